@@ -9,6 +9,7 @@ from .cases import CASES, Case
 from .conditioning import Posterior, condition
 from .criterion import Moments, assert_matches, assert_valid_covariances, scaled_error, stack
 from .problems import Problem, ill_scaled_problem, random_problem, rank_deficient_problem, rescale
+from .streaming import stream
 
 __all__ = [
     "CASES",
@@ -25,4 +26,5 @@ __all__ = [
     "rescale",
     "scaled_error",
     "stack",
+    "stream",
 ]

@@ -13,7 +13,7 @@ _mp.dps = 300
 _to_exact = np.frompyfunc(_mp.mpf, 1, 1)
 
 DIFFUSE = 1e80  # stands in for an infinite prior variance
-UNDETERMINED = 1e50  # a variance above this still grows with DIFFUSE
+UNDETERMINED = 1e50  # from a diffuse start, a variance above this still grows with DIFFUSE
 REDUNDANT = 1e-200  # a measurement with less than this share of its variance left repeats earlier ones
 
 
@@ -47,8 +47,10 @@ def condition(model, z, u=None, *, exact=False):
     z = np.array(z, dtype=float).reshape(len(z), -1)
     steps, m = z.shape
     lift = _to_exact if exact else np.asarray
-    if not exact and (isinstance(model["P0"], str) or np.isinf(model["P0"]).any()):
+    diffuse = isinstance(model["P0"], str) or np.isinf(model["P0"]).any()
+    if diffuse and not exact:
         raise ValueError("a diffuse start needs exact=True")
+    unbounded = UNDETERMINED if diffuse else np.inf
     states, sensors, source_mean, source_cov = _joint(model, u, steps, m, lift)
 
     present = np.argwhere(~np.isnan(z))
@@ -67,7 +69,7 @@ def condition(model, z, u=None, *, exact=False):
                 if not exact:
                     raise ValueError("the measurements have a singular covariance, which needs exact=True")
                 continue
-            loglik += _log_density(residual[i], variance)
+            loglik += _log_density(residual[i], variance, unbounded)
             x_gain, z_gain = cross[..., i] / variance, z_cov[later, i] / variance
             x_mean = x_mean + x_gain * residual[i]
             x_cov = x_cov - x_gain[:, :, None] * cross[:, None, :, i]
@@ -77,11 +79,11 @@ def condition(model, z, u=None, *, exact=False):
         means.append(x_mean.astype(float))
         covs.append(x_cov.astype(float))
     covs = np.array(covs)
-    return Posterior(np.array(means), np.where(np.abs(covs) > UNDETERMINED, np.copysign(np.inf, covs), covs), loglik)
+    return Posterior(np.array(means), np.where(np.abs(covs) > unbounded, np.copysign(np.inf, covs), covs), loglik)
 
 
-def _log_density(residual, variance):
-    spread = variance / DIFFUSE if variance > UNDETERMINED else variance
+def _log_density(residual, variance, unbounded):
+    spread = variance / DIFFUSE if variance > unbounded else variance
     return -0.5 * (np.log(2 * np.pi * float(spread)) + float(residual**2 / variance))
 
 
