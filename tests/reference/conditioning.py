@@ -109,7 +109,7 @@ def _joint(model, u, steps, m, lift):
     P0 = covariance(np.inf if isinstance(model["P0"], str) else model["P0"], n)
 
     noises = (np.block([[Q[k], S[k]], [S[k].T, R[k]]]) for k in range(steps))
-    source_cov = block_diag(0.0, np.minimum(P0, DIFFUSE), *noises)
+    source_cov = block_diag(0.0, np.where(np.isinf(P0), DIFFUSE, P0), *noises)
     source_mean = np.zeros(len(source_cov))
     source_mean[0], source_mean[1 : 1 + n] = 1.0, model.get("x0", 0.0)
 
