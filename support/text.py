@@ -29,17 +29,20 @@ _SIGNATURES = {
 # Tab, line ends, form feed, escape and the end-of-file mark of DOS occur in text. The other controls do not.
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _BLOCK = 1 << 20
+# Windows reads the five bytes that its code page leaves undefined as Latin-1, so that every file has a reading.
+_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
 class TextDecoder:
     """Decodes a file piece by piece, with every line end turned into ``\\n``.
 
     A byte-order mark decides the encoding, then ``encoding``, then the zero bytes of UTF-16 and UTF-32. Anything else
-    is UTF-8 if its first bytes outside ASCII are valid UTF-8, and Windows-1252 if not. A line is handed over as soon
-    as its end has been fed.
+    is UTF-8 if its first bytes outside ASCII are valid UTF-8, and Windows-1252 if not, which sets ``guessed``. A line
+    is handed over as soon as its end has been fed.
     """
 
     def __init__(self, name: str, encoding: str | None = None) -> None:
+        self.guessed = False
         self._name = name
         self._asked = _codec_name(encoding) if encoding else None
         self._head = b""
@@ -74,14 +77,13 @@ class TextDecoder:
         if known is None and _is_binary(head):
             raise DataError(f"{self._name} is not a text file: it holds binary data.")
         self._may_be_legacy = known is None
-        self._use(known or "utf-8")
-
-    def _use(self, encoding: str) -> None:
-        self._encoding = encoding
-        self._decoder = codecs.getincrementaldecoder(encoding)()
+        self._encoding = known or "utf-8"
+        self._decoder = codecs.getincrementaldecoder(self._encoding)()
 
     def _convert(self, data: bytes, final: bool) -> str:
         assert self._decoder is not None
+        if self.guessed:
+            return data.decode("latin-1").translate(_WINDOWS_1252)
         held = self._decoder.getstate()[0]
         try:
             text = self._decoder.decode(data, final)
@@ -89,8 +91,7 @@ class TextDecoder:
             start = getattr(error, "start", 0)
             before = (held + data)[:start]
             if self._may_be_legacy and before.isascii():
-                self._may_be_legacy = False
-                self._use("cp1252")
+                self.guessed = True
                 return self._convert(held + data, final)
             line = self._line + self._unify_line_ends(before.decode(self._encoding, "ignore")).count("\n")
             raise DataError(
