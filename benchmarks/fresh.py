@@ -1,0 +1,52 @@
+"""Work that is measured in a process of its own: `python -m benchmarks.fresh TASK ARGUMENT...`."""
+
+import sys
+import time
+
+import numpy as np
+
+from . import workloads
+
+SAMPLED = slice(None, None, 997)
+
+
+def first_call(lag: str) -> None:
+    """Print how much longer the first call takes than the second: loading, scheduling, compiling and late imports."""
+    import lagflow as lf
+
+    arguments = workloads.model("W2")
+    model, z = lf.Model(**arguments._asdict()), workloads.measurements(arguments, 5000)
+    marks = [time.perf_counter()]
+    for _ in range(2):
+        lf.smooth(model, z, lag=int(lag))
+        marks.append(time.perf_counter())
+    first, second = np.diff(marks)
+    print(first - second)
+
+
+def stability(lag: str) -> None:
+    """Print the time taken to load and check a ladder, and the verdict."""
+    import lagflow as lf
+
+    model = lf.Model(**workloads.model("W2")._asdict())
+    start = time.perf_counter()
+    verdict = lf.stability(lf.load("innovation_ladder", model=model, lag=int(lag))).verdict
+    print(time.perf_counter() - start, verdict)
+
+
+def fixed_interval(library: str, data: str, out: str) -> None:
+    """Smooth a saved series, and save a sample of the answer."""
+    model, z = workloads.model("W2"), np.load(data)
+    if library == "lagflow":
+        import lagflow as lf
+
+        result = lf.smooth(lf.Model(**model._asdict()), z, lag=None)
+    else:
+        from .peers import dynamax
+
+        result = dynamax.fixed_interval(model, z)()
+    np.savez(out, mean=result.mean[SAMPLED], cov=result.cov[SAMPLED])
+
+
+if __name__ == "__main__":
+    {task.__name__: task for task in (first_call, stability, fixed_interval)}[sys.argv[1]](*sys.argv[2:])
