@@ -29,6 +29,7 @@ class _BinarySource:
     row_word = "row"
     delimiter: str | None = None
     live = False
+    sees_all = True
 
     def __init__(self, path: Path, names: Sequence[str], rows: int) -> None:
         if not rows or not names:

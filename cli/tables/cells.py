@@ -26,7 +26,8 @@ _DECORATED = re.compile(
 
 def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"\d+|[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][+-]\d+|[eE]\d+)?", re.ASCII)
+    fraction = r"\.\d*" if decimal == "." else r",\d+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{fraction})?|[{decimal}]\d+)(?:[eEdD][+-]\d+|[eE]\d+)?", re.ASCII)
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}

@@ -17,8 +17,8 @@ import numpy as np
 from ...support.errors import DataError
 from ...support.text import reading
 from .cells import VALUES, Kind, kind_of, missing_spellings
-from .layout import Layout, find_layout, split_words
-from .lines import COMMENT, LineReader, Lines
+from .layout import SEARCHED_LINES, Layout, find_layout, split_words
+from .lines import COMMENT, LINE_LENGTH, SPACED_COMMENT, LineReader, Lines
 from .options import TableOptions
 from .source import Batch, Cells, as_text, column_names, shown, warn
 
@@ -29,6 +29,7 @@ _TOTALS = frozenset(
     for spell in (str.lower, str.upper, str.title, str.capitalize)
     for colon in ("", ":")
 )
+_STARTS_WITH_NUMBER = re.compile(r'[\s"+.-]*\d')
 _TRAILING_COMMENT = re.compile(r'\s(?:#|//)\s[^"]*$')
 
 
@@ -45,6 +46,7 @@ class DelimitedSource:
         self._reader = LineReader(file, name, options.encoding, options.skip)
         self._blocks = iter(self._reader)
         self._head, self._layout = self._read_head()
+        self.sees_all = self._path is not None or self.bytes_read == self.size
         self.delimiter = self._layout.delimiter
         header = self._layout.header or [""] * self._layout.width
         self.names = column_names(header)
@@ -69,11 +71,17 @@ class DelimitedSource:
             if block is not None:
                 numbers += block.numbers
                 texts += block.texts
-                if not self.live and len(texts) < SAMPLE_ROWS:
+                if self._needs_more(len(texts), block):
                     continue
             head = Lines(numbers, texts)
-            if layout := find_layout(self.name, head, self._options, can_wait=block is not None):
+            if layout := find_layout(self.name, head, self._options, can_wait=self.live and block is not None):
                 return head, layout
+
+    def _needs_more(self, count: int, block: Lines) -> bool:
+        if not self.live:
+            return count < SEARCHED_LINES and self.bytes_read < LINE_LENGTH
+        # A long banner is not searched again for each of its lines.
+        return len(block.texts) == 1 and count > 50 and count % 50 > 0 and not _STARTS_WITH_NUMBER.match(block.texts[0])
 
     def batches(self, indices: Sequence[int], *, timed: bool) -> Iterator[Batch]:
         splitter = _Splitter(self.name, self._layout, self._options, indices, timed=timed)
@@ -196,7 +204,7 @@ class _Splitter:
         cells = layout.split(text)
         if not "".join(cells).strip():
             return self._empty_row(number, text)
-        if "\n" in text:
+        if "\n" in text and not self.quiet:
             self._check_quotes(number, text)
         if self._is_not_data(number, cells):
             return []
@@ -209,7 +217,7 @@ class _Splitter:
     def _is_label(self, text: str) -> bool:
         """Whether a line such as ``#7,1.5`` is a row whose first column is text."""
         layout = self._layout
-        if 0 in layout.value_columns or re.match(r"\s*(?:#+|%+|//)(?:\s|$)", text):
+        if 0 in layout.value_columns or SPACED_COMMENT.match(text):
             return False
         cells = layout.split(text)
         return len(cells) == layout.width and any(kind_of(cell, self._missing) in VALUES for cell in cells)
@@ -265,16 +273,19 @@ class _Splitter:
         if self._options.ragged:
             return
         if len(cells) < layout.width:
-            if layout.delimiter != " " or len(cells) == 1:
+            if len(cells) <= min(layout.value_columns, default=0) and kind_of(cells[0], self._missing) is Kind.NUMBER:
+                cause = "its number stands in a column of text. If the table starts further down, add --skip"
+            elif layout.delimiter == " " and len(cells) > 1:
+                cause = "spaces do not show which is missing. Write NaN in its place"
+            else:
                 return
-            cause = "spaces do not show which is missing. Write NaN in its place"
         else:
             if not "".join(cells[layout.width :]).strip():
                 return
             spare = (cell for index, cell in enumerate(cells) if index not in layout.value_columns)
             if not any(kind_of(cell, self._missing) is Kind.NUMBER for cell in spare):
                 return
-            cause = "cells may have moved. Check for a decimal comma or a delimiter inside a cell"
+            cause = "cells may have moved. Check for a decimal comma, a stray delimiter or a title (see --no-header)"
         raise DataError(
             f"{self._name}, line {number}: the row has {len(cells)} cells where the table has {layout.width}, and "
             f"{cause}, or add --ragged to fill the columns from the left."

@@ -21,7 +21,7 @@ def _float_parser() -> Callable[[list[str]], list[float]]:
     """Parses a whole list in one call, rounding as `float` does."""
     from pydantic_core import SchemaValidator, core_schema
 
-    return SchemaValidator(core_schema.list_schema(core_schema.float_schema(), fail_fast=True)).validate_python
+    return SchemaValidator(core_schema.list_schema(core_schema.float_schema())).validate_python
 
 
 class NumberReader:
@@ -36,12 +36,15 @@ class NumberReader:
         self._gaps = {"": "nan"}
         codes = (plain_number(tidy(code), options.decimal or ".") for code in options.missing)
         self._codes = [float(code) for code in codes if code]
+        self._codes += [float(code) for code in ("inf", "-inf") if code in self._missing]
 
     def read(self, cells: Cells) -> NDArray[np.float64]:
         """The values, with NaN where one is missing."""
         values = self.parse(cells)[1] if isinstance(cells, list) else cells.astype(np.float64)
         if self._codes:
-            values[np.isin(values, self._codes)] = np.nan
+            # A code such as -999.9 is rounded as the file's own numbers were.
+            stored = cells.dtype if isinstance(cells, np.ndarray) and cells.dtype.kind == "f" else values.dtype
+            values[np.isin(values, np.array(self._codes, dtype=stored))] = np.nan
         if (infinite := np.isinf(values)).any():
             row = int(infinite.argmax())
             cell = str(cells[row]).strip()
@@ -98,10 +101,10 @@ class NumberReader:
             return mark
         if mark := _first_mark([source.sample[self._index]]):
             return mark
-        others = {mark for column in source.sample for mark in decimal_marks(column)}
+        others = _marks_in_sample(source)
         if not any("," in cell for cell in cells) and "," not in others and not self._may_group_with_points(cells):
             return "."
-        return _first_mark(source.look_ahead(self._index)) or (others.pop() if len(others) == 1 else None)
+        return _first_mark(source.look_ahead(self._index)) or (min(others) if len(others) == 1 else None)
 
     def _may_group_with_points(self, cells: list[str]) -> bool:
         """Semicolons come from countries that write 1.234 for 1234, and so may a column that runs 998, 999, 1.000."""
@@ -126,5 +129,10 @@ class NumberReader:
         )
 
 
+@functools.lru_cache(maxsize=1)
+def _marks_in_sample(source: Source) -> frozenset[str]:
+    return frozenset(mark for column in source.sample for mark in decimal_marks(column))
+
+
 def _first_mark(batches: Iterable[list[str]]) -> str | None:
-    return next((marks[0] for marks in map(decimal_marks, batches) if marks), None)
+    return next((max(_MARK_NAMES, key=marks.count) for marks in map(decimal_marks, batches) if marks), None)

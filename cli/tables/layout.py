@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
+from itertools import compress, takewhile
 
 from ...support.errors import DataError
 from .cells import VALUES, Kind, kind_of, missing_spellings
-from .lines import COMMENT, Lines
+from .lines import COMMENT, SPACED_COMMENT, Lines
 from .options import TableOptions
 from .source import shown, warn
 
@@ -27,6 +27,8 @@ _UNIT = re.compile(
         )(?:[/*·^²³-][\w/^²³-]*)?""",
     re.VERBOSE | re.IGNORECASE,
 )
+# What a wrong delimiter leaves of a row, such as the middle of 1,5;2,5.
+_FRAGMENT = re.compile(r"(?=.*\d)(?=.*[,;\s|])[\d\s,;|.:+-]{2,200}")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _WORD_OR_STAMP = re.compile(r'"((?:[^"]|"")*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\d\S*(?: [AP]M\b)?|\S+)')
 _PHRASE = re.compile(r'"((?:[^"]|"")*)"|(\S+(?: \S+)*)')
@@ -106,24 +108,29 @@ class _Reading:
     nearest row above it that has names in those columns.
     """
 
-    def __init__(self, lines: Lines, delimiter: str | None, split: Splitter, options: TableOptions) -> None:
+    def __init__(
+        self, lines: Lines, comments: Lines, delimiter: str | None, split: Splitter, options: TableOptions
+    ) -> None:
         self.delimiter, self.split, self._options = delimiter, split, options
         self._missing = missing_spellings(options.missing)
-        rows = [_Row(*line, split, self._missing) for line in zip(*lines, strict=True) if line[1].strip()]
-        self._comments = [row for row in rows if COMMENT.match(row.text)]
-        self.rows = [row for row in rows if not COMMENT.match(row.text)]
+        self.rows = [_Row(*line, split, self._missing) for line in zip(*lines, strict=True)]
+        self._comments = dict(zip(*comments, strict=True))
         self.body = self._find_body()
         self.width = _commonest([len(row.cells) for row in self.body])
         self._filled = _commonest([row.filled for row in self.body])
         self.columns = frozenset(filter(self._holds_values, range(self.width)))
-        self.first = next((index for index, row in enumerate(self.rows) if self._fits(row)), len(self.rows))
+        full = (index for index, row in enumerate(self.rows) if len(row.cells) >= self._filled and self._fits(row))
+        self.first = next(full, len(self.rows))
         self.header = self._find_header() if self.body else None
 
     def _find_body(self) -> list[_Row]:
+        """Rows of data from the last upwards: as far as a header, or else the half that is safe from titles."""
         found: list[_Row] = []
         for row in reversed(self.rows):
             if row.is_data:
                 found.append(row)
+            elif found and row.filled > 1 and row.filled >= found[-1].filled == found[0].filled:
+                return found
             if len(found) == 2 * _BODY_ROWS:
                 break
         return found[: len(found) // 2 + 1]
@@ -134,11 +141,13 @@ class _Reading:
         return values >= kinds.count(Kind.TEXT) and (values > 0 or Kind.MISSING in kinds)
 
     def _fits(self, row: _Row) -> bool:
-        return row.is_data and not row.count(self.columns, Kind.TEXT) and len(row.cells) >= min(self._filled, 2)
+        return row.is_data and not row.count(self.columns, Kind.TEXT)
 
     def _names_columns(self, row: _Row) -> bool:
         named = row.count(self.columns, Kind.TEXT)
         wide = row.filled >= min(self._filled, 2)
+        if any(_FRAGMENT.fullmatch(cell.strip()) for cell in row.cells):
+            return False
         return wide and not row.has_value and named > 0 and named >= len(self.columns) / 2
 
     def _find_header(self) -> _Row | None:
@@ -166,13 +175,12 @@ class _Reading:
 
     def _commented_header(self) -> _Row | None:
         """``# time,x``, as NumPy writes it, directly above the data."""
-        for comment in self._comments:
-            if self.first < len(self.rows) and comment.number == self.rows[0].number - 1 and self.first == 0:
-                text = re.sub(r"^\s*(?:#+|%+|//)(?![,;]) *", "", comment.text)
-                row = self._as_header(_Row(comment.number, text, self.split, self._missing))
-                if row and self._names_columns(row) and "```" not in text and (self.width > 1 or " " not in text):
-                    return row
-        return None
+        number = self.rows[0].number - 1
+        text = re.sub(r"^\s*(?:#+|%+|//)(?![,;]) *", "", self._comments.get(number, ""))
+        if "```" in text or (self.width == 1 and " " in text) or not self._fits(self.rows[0]):
+            return None
+        row = self._as_header(_Row(number, text, self.split, self._missing))
+        return row if row and self._names_columns(row) else None
 
     @property
     def header_agrees(self) -> bool:
@@ -182,12 +190,38 @@ class _Reading:
             return not any(mark in self.header.text for mark in _HARD_DELIMITERS)
         return self.header.filled > 1 and (self.header.filled >= self._filled > 1 or self.delimiter != " ")
 
+    @property
+    def is_exact(self) -> bool:
+        return self.header is not None and self.header_agrees and len(self.header.cells) == self.width
+
+    @property
+    def is_regular(self) -> bool:
+        return all(len(row.cells) == self.width for row in self.body)
+
+    @property
+    def is_tidy(self) -> bool:
+        return not any(_FRAGMENT.fullmatch(cell.strip()) for cell in self.text_cells)
+
     @cached_property
+    def covers(self) -> bool:
+        """Whether the rows go on, as they do not if this reading has only found settings above the table."""
+        below = self.rows[self.first :][: 2 * _BODY_ROWS]
+        return 2 * sum(row.is_data for row in below) >= sum(row.filled > 0 for row in below)
+
+    @cached_property
+    def text_cells(self) -> list[str]:
+        return [cell for row in self.body for cell, kind in zip(row.cells, row.kinds, strict=True) if kind is Kind.TEXT]
+
+    @property
     def share(self) -> float:
-        """How much of the body is read as values. A wrong delimiter leaves pieces such as ``5;2``."""
-        cells = [pair for row in self.body for pair in zip(row.cells, row.kinds, strict=True)]
-        text = sum(len(cell) for cell, kind in cells if kind is Kind.TEXT)
-        return 1 - text / max(1, sum(len(cell) for cell, _ in cells))
+        """How much of the body is read as values."""
+        return 1 - sum(map(len, self.text_cells)) / sum(len(cell) for row in self.body for cell in row.cells)
+
+    @property
+    def is_declared(self) -> bool:
+        """Whether every comma can be the decimal comma that the user has stated."""
+        single = self.delimiter is None and self._options.decimal == ","
+        return single and not any("," in row.text and not row.is_data for row in self.rows[self.first :])
 
     @property
     def is_certain(self) -> bool:
@@ -206,7 +240,7 @@ class _Reading:
             units = [row.number for row in takewhile(lambda row: _is_units(row) and not row.is_data, below)]
             first_line, width = max([self.header.number, *units]) + 1, len(self.header.cells)
         header = self.header.cells if self.header else None
-        return Layout(self.delimiter, self.split, header, width, first_line, self.columns)
+        return Layout(self.delimiter, self.split, header, width, first_line, self.columns & frozenset(range(width)))
 
     def _check_header(self, name: str, header: _Row) -> None:
         if self.delimiter == " " and len(header.cells) != self.width and not self._options.ragged:
@@ -215,7 +249,8 @@ class _Reading:
                 f"{self.width} cells. Put names with spaces in quotes, or add --skip {header.number} --no-header."
             )
         before = next((row for row in self.rows if row.number == header.number - 1), None)
-        if before and self._names_columns(before) and before.kinds == header.kinds and " " not in before.text.strip():
+        alike = before is not None and self._names_columns(before) and before.kinds == header.kinds
+        if before and alike and (self.width > 1 or " " not in before.text.strip()):
             warn(
                 f"{name}: line {header.number} is taken as the header, and line {before.number} as a title. "
                 f"--skip {before.number} confirms this."
@@ -234,7 +269,7 @@ class _Reading:
                     f"Add --header or --no-header, or pass over it with --skip {row.number}."
                 )
             doubtful = []
-        short = [row for row in above if row.is_data and Kind.TEXT not in row.kinds]
+        short = list(filter(self._fits, above))
         return min(row.number for row in [*doubtful, *short, *self.rows[self.first : self.first + 1], *self.body])
 
 
@@ -253,9 +288,16 @@ def _counts_columns(row: _Row) -> bool:
     return len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
 
 
-def _readings(lines: Lines, options: TableOptions, delimiter: str | None) -> list[_Reading]:
+def _select(lines: Lines, wanted: Callable[[str], object]) -> Lines:
+    chosen = list(map(wanted, lines.texts))
+    return Lines(list(compress(lines.numbers, chosen)), list(compress(lines.texts, chosen)))
+
+
+def _readings(lines: Lines, comment: re.Pattern[str], options: TableOptions, delimiter: str | None) -> list[_Reading]:
     """The ways to split the lines that find data, the more usual first."""
-    text = "\n".join(line.strip(" ") for line in lines.texts if not COMMENT.match(line))
+    comments = _select(lines, comment.match)
+    lines = _select(lines, lambda line: line.strip() and not comment.match(line))
+    text = "\n".join(line.strip(" ") for line in lines.texts).replace("\t\t", "\t ")  # Tabs may align, as spaces do.
     ways: list[tuple[str | None, Splitter]] = []
     for mark in delimiter or [mark for mark in _HARD_DELIMITERS + " " if mark in text]:
         if mark == " ":
@@ -263,16 +305,27 @@ def _readings(lines: Lines, options: TableOptions, delimiter: str | None) -> lis
         else:
             ways.append((mark, _by_character(mark)))
     if delimiter is None:
-        ways.insert(0 if options.decimal == "," else len(ways), (None, _whole_line))
-    readings = [_Reading(lines, *way, options) for way in ways]
+        ways.append((None, _whole_line))
+    readings = [_Reading(lines, comments, *way, options) for way in ways]
     return [
         one for one in readings if one.body and (delimiter or not one.delimiter or one.width > 1 or one.header_agrees)
     ]
 
 
-def _merit(reading: _Reading) -> tuple[bool, bool, bool, float]:
-    exact = reading.header is not None and reading.header_agrees and len(reading.header.cells) == reading.width
-    return reading.share == 1, exact, reading.header_agrees, reading.share
+def _merit(reading: _Reading) -> tuple[float, ...]:
+    top = -reading.header.number if reading.header and reading.is_exact else 0
+    fit = reading.covers, reading.is_tidy, reading.is_exact, reading.header_agrees
+    return reading.is_declared, *fit, reading.is_exact and reading.is_regular, top, reading.share
+
+
+def _yields_to(spaced: _Reading, other: _Reading) -> bool:
+    """Whether the spaces that one reading splits at are only those within the cells of another."""
+    if spaced.delimiter != " " or other.delimiter in (None, " ") or not (other.covers and other.is_tidy):
+        return False
+    if other.delimiter == "\t":
+        aligned = spaced.is_regular and any("\t\t" in row.text for row in spaced.rows)
+        return not aligned or (other.is_regular and (other.is_exact or other.header is None))
+    return any(str(other.delimiter) in cell for cell in spaced.text_cells)
 
 
 def _check_single_column(name: str, best: _Reading, readings: list[_Reading]) -> None:
@@ -281,13 +334,14 @@ def _check_single_column(name: str, best: _Reading, readings: list[_Reading]) ->
     double = next((one for one in readings if one.delimiter in (",", " ") and one.share == 1 and one.width > 1), None)
     if not single or not double or double.header_agrees or Kind.DATE in single.body[0].kinds:
         return
+    row = next(row for row in reversed(double.body) if len(row.cells) > 1)
+    word = "comma" if double.delimiter == "," else "space"
+    doubt = f"{name}, line {row.number}: {shown(row.text)} may be one number or several"
+    remedy = f"Give the decimal mark of one with --decimal, or separate several with --delimiter {word}."
     if best is single or any(re.search(r"\d,0\d", row.text) for row in double.body):
-        row = next(row for row in reversed(double.body) if len(row.cells) > 1)
-        word = "comma" if double.delimiter == "," else "space"
-        raise DataError(
-            f"{name}, line {row.number}: {shown(row.text)} may be one number or several. Give the decimal mark of "
-            f"one with --decimal, or separate several with --delimiter {word}."
-        )
+        raise DataError(f"{doubt}. {remedy}")
+    if word == "comma" and all(row.is_data for row in single.rows[single.first :][:100]):
+        warn(f"{doubt}, and is read as several. {remedy}")
 
 
 def find_layout(name: str, lines: Lines, options: TableOptions, *, can_wait: bool) -> Layout | None:
@@ -296,7 +350,10 @@ def find_layout(name: str, lines: Lines, options: TableOptions, *, can_wait: boo
     delimiter = options.delimiter
     if lines.texts and (declared := _DECLARATION.fullmatch(lines.texts[0].strip(" "))):
         delimiter, lines = delimiter or declared[1], Lines(lines.numbers[1:], lines.texts[1:])
-    readings = _readings(lines, options, delimiter)
+    readings = _readings(lines, COMMENT, options, delimiter)
+    if not readings and not (can_wait and len(lines.texts) < SEARCHED_LINES - 1):  # Each row may start with #7.
+        readings = _readings(lines, SPACED_COMMENT, options, delimiter)
+    readings = [one for one in readings if not any(_yields_to(one, other) for other in readings)]
     best = max(readings, key=_merit, default=None)
     if can_wait and len(lines.texts) < SEARCHED_LINES - 1 and (best is None or not best.is_certain):
         return None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from io import BufferedIOBase
+from itertools import repeat
 from typing import NamedTuple
 
 from ...support.errors import DataError
@@ -14,6 +15,8 @@ QUOTED_LINES = 100
 
 COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|[A-Z/0]+[!?])|//|%|```)")
 """The start of a comment line. Spreadsheet errors such as #N/A are cells."""
+SPACED_COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
+"""A comment line that cannot be a row with a label such as #7."""
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+\Z')
 
 
@@ -51,7 +54,7 @@ class LineReader:
             skipped = max(0, self._skip + 1 - number)
             lines = Lines(range(number, number + len(texts))[skipped:], texts[skipped:])
             number += len(texts)
-            if self._open or ('"' in text and any(line.count('"') % 2 for line in lines.texts)):
+            if self._open or ('"' in text and any(count % 2 for count in set(map(str.count, texts, repeat('"'))))):
                 lines = self._join_quoted(lines)
             if lines.texts:
                 yield lines

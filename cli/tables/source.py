@@ -1,7 +1,7 @@
 """What every file format gives the table: named columns of cells, in batches."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     columns: list[Cells]
 
 
-class Source(Protocol):
+class Source(Hashable, Protocol):
     name: str
     names: list[str]
     row_word: str
@@ -26,6 +26,8 @@ class Source(Protocol):
     delimiter: str | None
     live: bool
     size: int | None
+    sees_all: bool
+    """Whether `look_ahead` reaches the last row."""
     sample: list[list[str]]
     """The first cells of each column."""
 

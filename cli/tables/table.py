@@ -7,6 +7,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from ...support.errors import DataError, suggest
 from ...support.text import reading
 from .binary import NumpySource, ParquetSource
-from .cells import Kind, is_decorated, kind_of, missing_spellings
+from .cells import MISSING, Kind, is_decorated, kind_of, missing_spellings
 from .chunks import Chunk
 from .delimited import DelimitedSource
 from .floats import NumberReader
@@ -63,6 +64,7 @@ class Table:
         self._source, self._options = source, options
         self._missing = missing_spellings(options.missing)
         self._times: TimeReader | None = None
+        self._positions = {name: index for index, name in enumerate(self.names)}
         self._started = False
 
     @property
@@ -90,6 +92,8 @@ class Table:
         return self.names[index]
 
     def _lookup(self, name: str) -> int | None:
+        if name in self._positions:
+            return self._positions[name]
         for spelling in (str.strip, _folded, _bare):
             matches = [index for index, known in enumerate(self.names) if spelling(known) == spelling(name)]
             if len(matches) == 1:
@@ -103,7 +107,7 @@ class Table:
     def _indices(self, name: str) -> list[int]:
         """One column, or those of a time given as ``date,clock``."""
         parts = name.split(",") if self._lookup(name) is None else [name]
-        return [self.names.index(self.find(part)) for part in parts]
+        return [self._positions[self.find(part)] for part in parts]
 
     def numeric_columns(self, exclude: Iterable[str | None] = ()) -> list[str]:
         """The default choice: every column that holds mostly numbers, but for those in ``exclude``."""
@@ -118,6 +122,10 @@ class Table:
 
     def _is_numeric(self, index: int) -> bool:
         source = self._source
+        unnamed = self.names[index] == f"column{index + 1}"
+        trailing = unnamed and index == len(self.names) - 1 and not any(map(str.strip, source.sample[index]))
+        if trailing and (self.live or self.names[0] != "column1"):  # A delimiter ends each row.
+            return False
         for cells in itertools.chain([source.sample[index]], source.look_ahead(index)):
             absent = {cell for cell in set(cells) if kind_of(cell, self._missing) in (Kind.BLANK, Kind.MISSING)}
             if present := [cell for cell in cells if cell not in absent][:200]:
@@ -126,8 +134,7 @@ class Table:
                 words = {cell for cell in present if kind_of(cell, self._missing) is not Kind.NUMBER}
                 mostly = numbers >= len(present) / 2 or len(set(present) - words) > max(1, len(words))
                 return mostly and not are_compact_dates(present)
-        # A stream may yet fill a named column. A column without a name is the trace of a delimiter that ends each row.
-        return self.live and (self.names[index] != f"column{index + 1}" or any(map(str.strip, source.sample[index])))
+        return not source.sees_all  # Later rows may fill it.
 
     def chunks(
         self,
@@ -146,9 +153,9 @@ class Table:
             raise RuntimeError("A table can be read only once.")
         if columns is None:
             columns = self.numeric_columns(exclude=[time, key])
-        values = [self.names.index(self.find(name)) for name in columns]
+        values = [self._positions[self.find(name)] for name in columns]
         times = [] if time is None else self._indices(time)
-        keys = [] if key is None else [self.names.index(self.find(key))]
+        keys = [] if key is None else [self._positions[self.find(key)]]
         self._times = TimeReader(self._source, times, self._options, time_origin) if times else None
         self._started = True
         return self._read(values, times, keys)
@@ -159,8 +166,14 @@ class Table:
         empty = True
         for batch in self._source.batches(indices, timed=bool(times)):
             cells = dict(zip(indices, batch.columns, strict=True))
-            chunk, failure = self._convert(batch.lines, cells, readers, times, keys)
-            if chunk is not None and (failure is None or self.live):
+            lines, chunk, failure = batch.lines, None, None
+            # After a bad cell, the rows above it are read again: they may hold an earlier one, or be worth keeping.
+            while chunk is None and len(lines):
+                try:
+                    chunk = self._convert(lines, cells, readers, times, keys)
+                except _BadRow as error:
+                    lines, failure = lines[lines < error.line], DataError(str(error))
+            if chunk and (failure is None or self.live):
                 empty = False
                 yield chunk
             if failure:
@@ -175,33 +188,48 @@ class Table:
         readers: list[tuple[int, NumberReader]],
         times: list[int],
         keys: list[int],
-    ) -> tuple[Chunk | None, DataError | None]:
-        """The rows before the first bad cell, and the error for that cell."""
-        source = f"{self.name}, {self._source.row_word}"
-        end, failure = len(lines), None
-        while end:
-            values = np.empty((end, len(readers)))
-            time_text = time = None
-            try:
-                for position, (index, reader) in enumerate(readers):
-                    values[:, position] = reader.read(cells[index][:end])
-                if self._times:
-                    index = times[0]
-                    parts = [as_text(cells[part][:end]) for part in times]
-                    given = (
-                        parts[0]
-                        if len(parts) == 1
-                        else [" ".join(map(str.strip, row)) for row in zip(*parts, strict=True)]
-                    )
-                    text, time = self._times.read(given)
-                    time_text = np.array(text, dtype=object)
-            except CellError as error:
-                end = error.row
-                failure = DataError(f"{source} {lines[end]}, column {index + 1} ({self.names[index]}): {error}")
-                continue
-            labels = np.array(list(map(str.strip, as_text(cells[keys[0]][:end]))), dtype=object) if keys else None
-            return Chunk(values, lines[:end], time, time_text, labels, source), failure
-        return None, failure
+    ) -> Chunk:
+        rows = len(lines)
+        values = np.empty((rows, len(readers)))
+        for position, (index, reader) in enumerate(readers):
+            with self._placing(lines, index):
+                values[:, position] = reader.read(cells[index][:rows])
+        labels = _stripped([cells[index][:rows] for index in keys]) if keys else None
+        chunk = Chunk(values, lines, None, None, labels, f"{self.name}, {self._source.row_word}")
+        if self._times is None:
+            return chunk
+        given = _stripped([cells[index][:rows] for index in times])
+        void = np.asarray(np.isnan(values).all(axis=1))
+        if not MISSING.isdisjoint(map(str.casefold, given[void])):  # Neither a time nor a value: an empty row.
+            void[void] = [cell.casefold() in MISSING for cell in given[void]]
+            chunk, given = chunk[~void], given[~void]
+        if not chunk:
+            return chunk
+        with self._placing(chunk.lines, times[0]):
+            text, time = self._times.read(given.tolist())
+        return replace(chunk, time=time, time_text=np.array(text, dtype=object))
+
+    @contextlib.contextmanager
+    def _placing(self, lines: NDArray[np.int64], index: int) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            line = int(lines[error.row])
+            place = f"{self.name}, {self._source.row_word} {line}, column {index + 1} ({self.names[index]})"
+            raise _BadRow(line, f"{place}: {error}") from None
+
+
+class _BadRow(Exception):
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def _stripped(columns: list[Cells]) -> NDArray[np.object_]:
+    """Columns as one column of text."""
+    parts = [map(str.strip, as_text(column)) for column in columns]
+    cells = parts[0] if len(parts) == 1 else map(str.strip, map(" ".join, zip(*parts, strict=True)))
+    return np.array(list(cells), dtype=object)
 
 
 def _folded(name: str) -> str:

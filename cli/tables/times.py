@@ -5,12 +5,13 @@ import decimal
 import itertools
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...support.errors import DataError
-from .cells import Kind, kind_of, missing_spellings, tidy
+from .cells import MISSING, Kind, kind_of, tidy
 from .dates import Integers, Stamps, by_shape
 from .floats import NumberReader
 from .options import DATE_ORDERS, TableOptions
@@ -37,12 +38,11 @@ class TimeReader:
 
     def __init__(self, source: Source, indices: list[int], options: TableOptions, origin: str | None) -> None:
         self.origin = origin
-        self._missing = missing_spellings(options.missing)
-        self._numbers = NumberReader(source, indices[0], options)
+        self._numbers = NumberReader(source, indices[0], replace(options, missing=()))
         self._dates: _DateReader | None = None
         self._zero: int | None = None
         sample = source.sample[indices[0]]
-        kinds = [kind_of(cell, self._missing) for cell in sample]
+        kinds = [kind_of(cell, MISSING) for cell in sample]
         dated = kinds.count(Kind.NUMBER) < kinds.count(Kind.DATE) + kinds.count(Kind.TEXT) or are_compact_dates(sample)
         if options.date_format != "number" and (dated or options.date_format or len(indices) > 1):
             ahead = itertools.chain([[origin]] if origin else [], [sample], source.look_ahead(indices[0]))
@@ -64,12 +64,11 @@ class TimeReader:
             raise DataError(f"{name}: its times are not of the same kind as the earlier {shown(origin)}.") from None
 
     def read(self, cells: list[str]) -> tuple[list[str], Floats]:
-        """The times as text, with a decimal point if they are numbers, and as time since the origin."""
-        cells = list(map(str.strip, cells))
+        """Stripped cells as text, with a decimal point if they are numbers, and as time since the origin."""
         try:
             text, times = (cells, self._read_dates(self._dates, cells)) if self._dates else self._read_numbers(cells)
         except CellError as error:
-            if tidy(cells[error.row]).casefold() in self._missing:
+            if tidy(cells[error.row]).casefold() in MISSING:
                 raise CellError(error.row, _NO_TIME) from None
             raise
         self.origin = self.origin or text[0]
@@ -79,7 +78,7 @@ class TimeReader:
         try:
             plain, times = self._numbers.parse(cells)
         except CellError as error:
-            if kind_of(cells[error.row], self._missing) is Kind.NUMBER:
+            if kind_of(cells[error.row], MISSING) is Kind.NUMBER:
                 raise
             raise CellError(error.row, f"{shown(cells[error.row])} is not a number, as the other times are.") from None
         if not (finite := np.isfinite(times)).all():

@@ -4,6 +4,7 @@ import contextlib
 import re
 import struct
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -73,6 +74,8 @@ def write_table(path: Path | str | None, names: Sequence[str], *, time: str | No
     suffix = "" if to_output else Path(str(path)).suffix.lower()
     if suffix in _UNSUPPORTED:
         raise DataError(f"Cannot write {path}: the formats for tables are .csv, .tsv, .parquet and .npy.")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"The output would have two columns named {repeated[0]!r}. Rename or leave out one of them.")
     with _standard_output() if to_output else atomic_write(str(path), binary=True) as file:
         writer: TableWriter
         if suffix in (".parquet", ".pq"):
