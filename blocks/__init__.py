@@ -1,0 +1,42 @@
+"""The block library, the operations that blocks are written in, and the models they take.
+
+Importing this package registers the built-in blocks. The functions here are for the equations of a user's own block.
+"""
+
+from .algebra import cholesky, inverse, precision, solve, triangular, whiten
+from .arithmetic import Formula, Gain, Stack, Sum
+from .base import Block, Count, Operand, Setting, Signal, State, register
+from .delays import Advance, Delay, Reverse
+from .filters import Filter
+from .functions import (
+    atan2,
+    call,
+    cos,
+    diag,
+    diagonal,
+    equal,
+    exp,
+    eye,
+    floor,
+    hcat,
+    log,
+    maximum,
+    minimum,
+    ones,
+    select,
+    sin,
+    sqrt,
+    symmetric,
+    total,
+    vcat,
+)
+from .sources import Constant, Impulse, Noise, Periodic
+from .values import Value, constant, zeros
+
+__all__ = [
+    "Advance", "Block", "Constant", "Count", "Delay", "Filter", "Formula", "Gain", "Impulse", "Noise", "Operand",
+    "Periodic", "Reverse", "Setting", "Signal", "Stack", "State", "Sum", "Value", "atan2", "call", "cholesky",
+    "constant", "cos", "diag", "diagonal", "equal", "exp", "eye", "floor", "hcat", "inverse", "log", "maximum",
+    "minimum", "ones", "precision", "register", "select", "sin", "solve", "sqrt", "symmetric", "total", "triangular",
+    "vcat", "whiten", "zeros",
+]  # fmt: skip

@@ -1,0 +1,5 @@
+"""The scheduler, the back ends and ``Simulation``."""
+
+from .simulation import Simulation, Snapshot
+
+__all__ = ["Simulation", "Snapshot"]

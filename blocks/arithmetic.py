@@ -1,0 +1,62 @@
+"""Blocks with no memory."""
+
+from functools import reduce
+from typing import Literal
+
+from .base import Block, Operand, Signal, register
+from .functions import vcat
+from .values import EquationError, Unknown, Value, describe
+
+
+@register
+class Gain(Block):
+    """Multiply a signal by a matrix: ``out(k) = gain(k) @ in(k)``. A number, or a signal one wide, scales it."""
+
+    type: Literal["gain"] = "gain"
+    gain: Operand
+
+    def output(self, signal: Value, gain: Value) -> Value:
+        if gain.is_number or (gain.data is None and gain.shape == (1, 1)):
+            return gain * signal
+        if not isinstance(signal, Unknown) and gain.shape[1] != signal.shape[0]:
+            raise EquationError(
+                f"gain is {gain.shape[0]}x{gain.shape[1]}, so its input must be {gain.shape[1]} wide, "
+                f"but {self.source!r} is {describe(signal.shape)}"
+            )
+        return gain @ signal
+
+
+@register
+class Sum(Block):
+    """Add signals of one shape. A leading minus subtracts: ``in: [z, -expected]``."""
+
+    type: Literal["sum"] = "sum"
+
+    def output(self, signals: list[Value]) -> Value:
+        named = zip(self.sources.values(), signals, strict=True)
+        shapes = {value.shape: text.lstrip("+- ") for text, value in named if not isinstance(value, Unknown)}
+        if len(shapes) > 1:
+            sizes = " and ".join(f"{text!r} is {describe(shape)}" for shape, text in shapes.items())
+            raise EquationError(f"the inputs of a sum must have one shape, but {sizes}")
+        return reduce(lambda a, b: a + b, signals)
+
+
+@register
+class Stack(Block):
+    """Join signals into one wider signal, the first on top."""
+
+    type: Literal["stack"] = "stack"
+
+    def output(self, signals: list[Value]) -> Value:
+        return vcat(*signals)
+
+
+@register
+class Formula(Block):
+    """An expression of params and signals, such as ``A @ P @ A.T + Q``. A bare string in a file is short for this."""
+
+    type: Literal["formula"] = "formula"
+    value: Signal
+
+    def output(self, value: Value) -> Value:
+        return value

@@ -1,0 +1,204 @@
+"""What a block is: parameters, ports, state and equations, declared once."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from ..support.errors import DiagramError, suggest
+from .values import Value
+
+OUT = "out"
+"""The port that a bare block name reads."""
+
+
+def as_term(given: Any) -> Any:
+    """A number, an expression or a read-only array, from what a file or a caller gave."""
+    if isinstance(given, np.generic):
+        given = given.item()
+    if isinstance(given, bool | str) or (isinstance(given, int | float) and abs(given) < 2**1000):
+        return given
+    try:
+        array = np.asarray(given)
+        valid = array.dtype.kind in "biuf" and array.ndim <= 3 and not np.isnan(array).any()
+    except (ValueError, TypeError):
+        valid = False
+    if not valid:
+        raise ValueError("must be a number, a matrix of numbers with rows of equal length, or an expression")
+    if array.ndim == 0:
+        return array.item()
+    if array.flags.writeable or array.dtype != np.float64:
+        array = array.astype(np.float64)
+        array.flags.writeable = False
+    return array
+
+
+def plain(term: Any) -> Any:
+    return term.tolist() if isinstance(term, np.ndarray) else term
+
+
+_Term = Annotated[
+    Any,
+    PlainValidator(as_term),
+    PlainSerializer(plain),
+    WithJsonSchema({"type": ["number", "boolean", "string", "array"]}),
+]
+
+Operand = Annotated[_Term, "operand"]
+"""A coefficient: a number, a matrix, or an expression of params and signals. The equations get it as a ``Value``."""
+
+Signal = Annotated[_Term, "signal"]
+"""A further input port, named like an operand but drawn and analysed as a signal."""
+
+Setting = Annotated[_Term, "setting"]
+"""A number or matrix that may be an expression of params. The block's own field holds the result."""
+
+Count = Annotated[_Term, "count"]
+"""A setting that is a whole number, zero or more."""
+
+
+class Strict(BaseModel):
+    """An immutable record that refuses unknown keys and suggests the one that was meant."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            keys = {info.alias or name for name, info in cls.model_fields.items()}
+            for key in given:
+                if key not in keys and key not in cls.model_fields:
+                    context = {"key": str(key), "text": f"unknown key {key!r}.{suggest(str(key), keys)}"}
+                    raise PydanticCustomError("unknown_key", "{text}", context)
+        return given
+
+
+class Element(Strict):
+    """Anything that stands under ``blocks`` in a diagram, with its hints for drawing."""
+
+    type: str
+    only_if: str | bool = Field(True, description="An expression of params. If it is false, the block is left out.")
+    label: str | None = Field(None, description="Text to draw instead of the default.")
+    at: tuple[float, float] | None = Field(None, description="Grid cell to draw in: column, row.")
+    direction: Literal["right", "left", "up", "down"] | None = Field(None, description="The way the output points.")
+    _place: str = PrivateAttr("")
+
+    @property
+    def place(self) -> str:
+        """``file:line``, if the element came from a file."""
+        return self._place
+
+
+@dataclass(frozen=True)
+class State:
+    """A block's memory. Reading it gives what ``update`` wrote ``depth`` steps before, or the constant ``initial``.
+
+    With ``order="mirror"`` each frame of ``depth`` steps is read back in reverse during the next frame. With
+    ``order="backward"`` time runs the other way, so reading gives what the following step wrote.
+    """
+
+    initial: Value
+    depth: int = 1
+    order: Literal["forward", "mirror", "backward"] = "forward"
+
+
+class Block(Element):
+    """A block's equations are methods, and each names in its arguments what it needs.
+
+    ``output`` (or ``output_NAME`` for each of several ports) returns a value. ``states`` returns a ``State`` for each
+    name, and may use only the shapes of signals. ``update`` returns each state's next value. They can ask for:
+
+    - ``signal``, the input ``in``, or ``signals``, the list of them;
+    - any ``Operand`` or ``Signal`` field, and any state, by name;
+    - ``step``, the number of the time step, and ``identity``, a number unique to this block in its diagram.
+
+    An output depends directly on just the ports that its method asks for.
+    """
+
+    source: str | tuple[str, ...] | None = Field(None, alias="in", description="The wire or wires that feed the block.")
+
+    registry: ClassVar[dict[str, Any]] = {}
+
+    @model_validator(mode="after")
+    def _has_its_inputs(self) -> Block:
+        wanted = {name for names in methods(type(self)).values() for name in names}
+        if "signals" in wanted:
+            if not self.source:
+                raise ValueError("the key 'in' must list at least one wire")
+        elif "signal" in wanted:
+            if not isinstance(self.source, str):
+                raise ValueError("the key 'in' is missing" if self.source is None else "'in' takes a single wire")
+        elif self.source is not None:
+            raise ValueError(f"a block of type {self.type!r} takes no 'in'")
+        return self
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """The text of each ``in``, by port: ``in`` for a single wire, and ``in0``, ``in1``... for a list."""
+        if isinstance(self.source, tuple):
+            return {f"in{index}": text for index, text in enumerate(self.source)}
+        return {} if self.source is None else {"in": self.source}
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        """The method behind each output port."""
+        return {name[7:] or OUT: name for name in methods(type(self)) if name.startswith("output")}
+
+    def asks(self, method: str) -> tuple[str, ...]:
+        return methods(type(self)).get(method, ())
+
+    def feedthrough(self, port: str) -> set[str]:
+        """The arguments that an output needs within the same step. One left out here is passed as zeros."""
+        return set(self.asks(self.outputs[port]))
+
+
+@cache
+def methods(kind: type[Block]) -> dict[str, tuple[str, ...]]:
+    """The arguments of each equation of a block class."""
+    names = [
+        name for name in dir(kind) if name in ("output", "states", "update", "derivative") or name.startswith("output_")
+    ]
+    return {name: tuple(inspect.signature(getattr(kind, name)).parameters)[1:] for name in names}
+
+
+@cache
+def roles(kind: type[Element]) -> dict[str, str]:
+    """Which fields are an ``operand``, ``signal``, ``setting`` or ``count``."""
+    return {name: mark for name, info in kind.model_fields.items() for mark in info.metadata if isinstance(mark, str)}
+
+
+Kind = TypeVar("Kind", bound=type[Block])
+
+
+def register(kind: Kind) -> Kind:
+    """Make a block class available to diagram files under the default of its ``type`` field. Use as a decorator."""
+    if not (isinstance(kind, type) and issubclass(kind, Block)):
+        raise DiagramError(f"only a subclass of Block can be registered, but this is {kind!r}")
+    name = kind.model_fields["type"].default
+    if not isinstance(name, str):
+        raise DiagramError(f'{kind.__name__} needs a name, such as: type: Literal["my_block"] = "my_block"')
+    if not any(method.startswith("output") for method in methods(kind)):
+        raise DiagramError(f"{kind.__name__} needs a method called output")
+    taken = Block.registry.get(name)
+    # A user's own class may be replaced, as happens when a notebook cell runs again.
+    if name in ("diagram", "repeat") or (taken and taken.__module__.startswith("lagflow.")):
+        raise DiagramError(f"the block type {name!r} is built in; choose another name")
+    Block.registry[name] = kind
+    return kind

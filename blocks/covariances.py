@@ -1,0 +1,47 @@
+"""Checks on covariance matrices that hold in any units."""
+
+import numpy as np
+
+from ..support.errors import LagflowError
+from .operations import Array
+
+SLACK = 1e-10
+"""Asymmetry or a negative eigenvalue this small, as a correlation, is taken for the rounding of whoever computed it."""
+
+
+def correlations(covariance: Array) -> Array:
+    """One covariance or a stack of them, scaled to unit variances. A variance of zero keeps its row as it is."""
+    variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
+    return np.asarray(covariance / scale[..., :, None] / scale[..., None, :])
+
+
+def check_covariance(name: str, covariance: Array, error: type[LagflowError]) -> Array:
+    """Return it exactly symmetric, or say where it is not symmetric positive semidefinite."""
+    if not covariance.size:
+        return covariance
+    stack = covariance.reshape(-1, *covariance.shape[-2:])
+
+    def refuse(step: int, cause: str) -> LagflowError:
+        which = f"{name} at step {step}" if covariance.ndim == 3 else name
+        return error(f"{which} is not a covariance (symmetric positive semidefinite): {cause}")
+
+    variances = np.diagonal(stack, axis1=1, axis2=2)
+    for k, i in np.argwhere(~(np.isfinite(variances) & (variances >= 0)))[:1]:
+        raise refuse(k, f"the variance [{i}, {i}] is {variances[k, i]:g}")
+    bound = np.sqrt(variances)[:, :, None] * np.sqrt(variances)[:, None, :]
+    for k, i, j in np.argwhere(np.abs(stack - stack.mT) > SLACK * bound)[:1]:
+        raise refuse(
+            k, f"it is not symmetric, for [{i}, {j}] is {stack[k, i, j]:.15g} but [{j}, {i}] is {stack[k, j, i]:.15g}"
+        )
+    for k, i, j in np.argwhere(~(np.abs(stack) <= (1 + SLACK) * bound))[:1]:
+        raise refuse(k, f"[{i}, {j}] is {stack[k, i, j]:g}, more than the variances [{i}, {i}] and [{j}, {j}] allow")
+    lowest = np.linalg.eigvalsh(correlations(stack))[:, 0]
+    for (k,) in np.argwhere(lowest < -SLACK * stack.shape[1])[:1]:
+        raise refuse(k, f"its correlation matrix has the negative eigenvalue {lowest[k]:.3g}")
+    return np.asarray(covariance / 2 + covariance.mT / 2)
+
+
+def is_singular(covariance: Array) -> bool:
+    """Whether a covariance, or any of a stack, is singular to working precision."""
+    return bool((np.linalg.eigvalsh(correlations(covariance))[..., 0] < 1e-13).any())

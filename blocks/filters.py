@@ -1,0 +1,109 @@
+"""A constant linear filter, from polynomials or from state-space matrices."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import model_validator
+
+from .base import Block, Setting, State, register
+from .operations import Array
+from .values import EquationError, Unknown, Value, constant, describe, symbol
+
+Matrices = tuple[Array, Array, Array, Array]
+
+
+def from_polynomials(numerator: Array, denominator: Array) -> Matrices:
+    """Transposed direct form II for two coefficient lists of one length, as ``scipy.signal.lfilter`` uses."""
+    if not denominator.size or denominator[0] == 0:
+        raise EquationError("the first coefficient of the denominator must not be zero")
+    b, a = numerator / denominator[0], denominator / denominator[0]
+    order = len(a) - 1
+    A = np.eye(order, k=1)
+    A[:, :1] = -a[1:, None]
+    return A, (b[1:] - a[1:] * b[0])[:, None], np.eye(1, order), b[:1, None]
+
+
+class LinearSystem(Block):
+    """The fields and checks of a filter given either by ``b`` and ``a`` or by ``A``, ``B``, ``C`` and ``D``."""
+
+    b: Setting = None
+    a: Setting = None
+    A: Setting = None
+    B: Setting = None
+    C: Setting = None
+    D: Setting = None
+    initial: Setting = 0
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "LinearSystem":
+        given = {name for name in "baABCD" if getattr(self, name) is not None}
+        if given - {"a"} != {"b"} and given - {"D"} != set("ABC"):
+            raise ValueError("a filter takes either b and an optional a, or A, B, C and an optional D")
+        return self
+
+    def polynomials(self) -> tuple[Array, Array]:
+        """The coefficients, padded to one length."""
+        b, a = np.ravel(self.b), np.ravel(1.0 if self.a is None else self.a)
+        size = max(len(b), len(a))
+        return np.pad(b, (0, size - len(b))), np.pad(a, (0, size - len(a)))
+
+    def matrices(self) -> Matrices:
+        if self.b is not None:
+            return from_polynomials(*self.polynomials())
+        A, B, C = np.atleast_2d(self.A), np.atleast_2d(self.B), np.atleast_2d(self.C)
+        n, shape = len(A), (len(C), B.shape[1])
+        D = np.zeros(shape) if self.D is None or np.array_equal(self.D, 0) else np.atleast_2d(self.D)
+        for name, matrix, wanted in (
+            ("A", A, (n, n)),
+            ("B", B, (n, shape[1])),
+            ("C", C, (shape[0], n)),
+            ("D", D, shape),
+        ):
+            if matrix.shape != wanted:
+                raise EquationError(
+                    f"{name} must be {wanted[0]}x{wanted[1]}, but it is {len(matrix)}x{matrix.shape[1]}"
+                )
+        return A, B, C, D
+
+    def channels(self, signal: Value) -> Value:
+        """The input as the matrices take it: polynomials filter every entry on its own."""
+        if self.b is not None:
+            return signal.reshape(1, signal.size)
+        width = self.matrices()[1].shape[1]
+        if isinstance(signal, Unknown) and signal.guess:
+            return symbol((width, 1))
+        if signal.shape[0] != width:
+            raise EquationError(f"B needs an input {width} wide, but {self.source!r} is {describe(signal.shape)}")
+        return signal
+
+    def start(self, signal: Value) -> Value:
+        shape = (len(self.matrices()[0]), self.channels(signal).shape[1])
+        initial: Any = constant(self.initial)
+        if not initial.is_number and initial.shape not in (shape, (shape[0], 1)):
+            raise EquationError(f"initial is {describe(initial.shape)}, but the filter's state is {describe(shape)}")
+        return constant(np.broadcast_to(initial.data, shape))
+
+    def feedthrough(self, port: str) -> set[str]:
+        return {"signal"} if self.matrices()[3].any() else set()
+
+    def output(self, signal: Value, state: Value) -> Value:
+        _, _, C, D = self.matrices()
+        result = constant(C) @ state + constant(D) @ self.channels(signal)
+        return result if self.b is None else result.reshape(*signal.shape)
+
+    def motion(self, signal: Value, state: Value) -> Value:
+        A, B, _, _ = self.matrices()
+        return constant(A) @ state + constant(B) @ self.channels(signal)
+
+
+@register
+class Filter(LinearSystem):
+    """``out = b(1/z) / a(1/z) in``, or ``state(k+1) = A state + B in`` with ``out = C state + D in``."""
+
+    type: Literal["filter"] = "filter"
+
+    def states(self, signal: Value) -> dict[str, State]:
+        return {"state": State(self.start(signal))}
+
+    def update(self, signal: Value, state: Value) -> dict[str, Value]:
+        return {"state": self.motion(signal, state)}

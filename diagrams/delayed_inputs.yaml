@@ -1,0 +1,40 @@
+# Smooth the process noise, and drive a copy of the model with it (Moore 1973, Fig. 7b). With j = k - N,
+#
+#   w(k-i|k) = w(k-i|k-1) + D_i(k) e(k)      x(j|k) = A x(j-1|k-1) + B u(j-1) + G w(j-1|k-1) + K_N(k) e(k)
+#
+# Until step N the copy holds x(0|k). Its loop holds A with no feedback around it, so this structure is stable only
+# if the model is.
+format: 1
+title: Delayed inputs
+description: A ladder on the process noise and a copy of the model; stable only if the model is
+shares: model
+params: {late: "max(lag - 1, 0)"}
+inputs: {z: m, u: r}
+blocks:
+  filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
+  ladder:
+    type: repeat
+    count: max(lag, 1)
+    index: i
+    start: 1
+    chain:
+      older: {first: "zeros(p, n) @ filter.x", next: delayed}
+      cross: {first: filter.noise_cross * (step > 0 or stationary), next: stage.next_cross}
+    blocks:
+      update: {type: gain, in: filter.innovation, gain: stage.K, label: "D_{i}"}
+      improved: {type: sum, in: [older, update]}
+      delayed: {type: delay, in: improved}
+    gains:
+      stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: "zeros(p, p)"}}
+  noise: {type: gain, in: "ladder[late + 1].improved", gain: late_G * (step >= lag), label: G}
+  known: {type: delay, in: filter.forcing, steps: late}
+  following: {type: sum, in: [noise, propagated, known]}
+  held: {type: delay, in: following, initial: x0}
+  update: {type: gain, in: filter.innovation, gain: at_lag.K, label: "K_{N}"}
+  smoothed: {type: sum, in: [held, update]}
+  propagated: {type: gain, in: smoothed, gain: "select(step < lag, eye(n), late_A)", label: A}
+gains:
+  late_A: {type: delay, in: filter.transition, steps: late * tick, initial: filter.transition}
+  late_G: {type: delay, in: filter.noise_gain, steps: late * tick, initial: filter.noise_gain}
+  at_lag: {type: diagram, use: lag_gains, connect: filter}
+outputs: {x: smoothed if lag else filter.x, P: at_lag.P, loglik: filter.loglik}

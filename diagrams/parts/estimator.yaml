@@ -1,0 +1,68 @@
+# What smooth and Smoother run: a structure, with the screening of measurements before it and the prior after it.
+#
+# A huge or diffuse prior is split as x(0) = x0 + D y + (a part of moderate covariance P0). The structure's signals
+# get a column for each unknown in y, and what is learnt about y gathers in a triangle (see belief and fold).
+format: 1
+title: Estimator
+shares: model
+params:
+  structure_diagram: innovation_ladder
+  D: zeros(n, 0)
+  d: columns(D)
+  information: zeros(d, d + 1)     # the triangle before any measurement
+  units: ones(d)                   # the size of each unknown, which the likelihood of a diffuse start must not see
+  flat: false                      # whether some unknown has no prior at all
+  interval: false                  # whether the structure runs backwards, so that every row gets the final triangle
+  every_lag: false
+  gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
+  periods: zeros(m)                # of the measurements that are angles
+inputs: {z: m, u: r}
+blocks:
+  structure:
+    type: diagram
+    use: $structure_diagram
+    in: {z: "hcat(screened, zeros(m, d))", u: "hcat(u, zeros(r, d))"}
+    with: {x0: "hcat(x0, D)"}
+gains:
+  known: {type: delay, in: triangle, initial: information}
+  before: {type: diagram, use: belief, in: known, with: {flat: flat}}
+  forecast: {type: diagram, use: fold, connect: before, in: {x: structure.filter.expected, P: structure.filter.Se}}
+  variances: diagonal(forecast.P)
+  turns: select(periods * (variances < inf), floor((z - forecast.x) / periods + 0.5), 0)
+  unwrapped: z - turns * periods if any(periods) else z
+  rejected: (unwrapped - forecast.x)**2 > gate**2 * select(variances, variances, inf) if gate else zeros(m)
+  screened: select(rejected, nan, unwrapped)
+
+  absorbed: absorb(known, hcat(structure.filter.white[:, 1:], structure.filter.white[:, 0]), 2**-36)
+  triangle: absorbed[:d]
+  surprise: absorbed[d:, d].T @ absorbed[d:, d]
+  pivots: hcat(diagonal(triangle[:, :d]), diagonal(known[:, :d]))
+  final: {type: advance, in: final, final: triangle, only_if: interval and d}
+  after: {type: diagram, use: belief, in: final if interval and d else triangle, with: {flat: flat}}
+  result: {type: diagram, use: fold, connect: after, in: {x: structure.x, P: structure.P}, with: {wide: d}}
+  newest:
+    {type: diagram, use: fold, connect: before, in: {x: structure.filter.prediction, P: structure.filter.Pp}}
+  lags:
+    type: repeat
+    count: lag + 1 if every_lag else 0
+    index: i
+    gains:
+      stage:
+        type: diagram
+        use: fold
+        connect: after
+        with: {wide: d}
+        in:
+          x: reshape(reshape(structure.lags, lag + 1, n * (d + 1))[i], n, d + 1)
+          P: reshape(reshape(structure.lag_covariances, lag + 1, n * n)[i], n, n)
+outputs:
+  x: lags.stage.x if every_lag else result.x
+  P: lags.stage.P if every_lag else result.P
+  loglik: structure.filter.log_scale - surprise / 2 - total(log(select(pivots, pivots / units, 1)) @ [1, -1])
+  surprise: surprise               # the squared normalised innovation
+  freedom: structure.filter.freedom - total((pivots > 0) @ [1, -1])
+  rejected: rejected
+  screened: screened
+  shift: result.shift
+  extra: result.extra
+  share: max(result.share, newest.share) if not interval else 1

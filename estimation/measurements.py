@@ -1,0 +1,82 @@
+"""Checking measurements, control inputs and time stamps against a model."""
+
+from typing import Any
+
+import numpy as np
+
+from ..blocks.continuous_models import ContinuousModel
+from ..blocks.models import StateModel
+from ..blocks.operations import Array
+from ..runtime.arrays import many_steps
+from ..support.arrays import as_floats
+from ..support.errors import DataError, ModelError
+from .jobs import Job
+
+
+def check_control(model: StateModel, u: Any) -> None:
+    if u is None and model.r:
+        raise DataError("the model has a control matrix B, so u must be given")
+    if u is not None and not model.r:
+        raise DataError("u was given, but the model has no control matrix B")
+
+
+def rows_for(job: Job, z: Any, u: Any) -> dict[str, Array]:
+    """The inputs of a job's engines, each with one entry for each row of ``z``."""
+    model = job.model
+    rows = {"z": many_steps("z", z, (model.m, 1))}
+    if np.isinf(rows["z"]).any():
+        row, column, _ = np.argwhere(np.isinf(rows["z"]))[0]
+        raise DataError(f"z is infinite at row {row}, column {column}; a missing value is NaN or None")
+    check_control(model, u)
+    if u is not None:
+        rows["u"] = many_steps("u", u, (model.r, 1))
+        for row, column, _ in np.argwhere(~np.isfinite(rows["u"]))[:1]:
+            raise DataError(f"u is {rows['u'][row, column, 0]} at row {row}, column {column}; it cannot be missing")
+    rows |= {name: np.ascontiguousarray(data, np.float64) for name, data in job.varying.items()}
+    for name, array in rows.items():
+        if len(array) != len(rows["z"]):
+            raise DataError(f"{'t' if name == 'dt' else name} has {len(array)} rows, but z has {len(rows['z'])}")
+    return rows
+
+
+def intervals(t: Any) -> tuple[Array, float]:
+    """The time before each row (zero for the first), and the rounding of the stamps. Dates count in seconds."""
+    stamps = np.asarray(t)
+    if stamps.dtype.kind == "O" and stamps.size and hasattr(stamps.flat[0], "timestamp"):
+        stamps = np.array([stamp - stamps.flat[0] for stamp in stamps.flat], "timedelta64[ns]").reshape(stamps.shape)
+    if stamps.ndim != 1:
+        raise DataError(f"t must be a flat list of time stamps, but its shape is {stamps.shape}")
+    # Dates and whole numbers are subtracted first, which keeps every digit of a large stamp.
+    if stamps.dtype.kind in "mM":
+        gaps, rounding = np.diff(stamps, prepend=stamps[:1]) / np.timedelta64(1, "s"), 0.0
+    elif stamps.dtype.kind in "iu":
+        gaps, rounding = np.diff(stamps.astype(np.int64), prepend=stamps[:1].astype(np.int64)).astype(np.float64), 0.0
+    else:
+        stamps = as_floats("t", t, DataError)
+        with np.errstate(invalid="ignore"):
+            gaps, rounding = np.diff(stamps, prepend=stamps[:1]), 2 * float(np.spacing(np.abs(stamps).max(initial=0.0)))
+    for (row,) in np.argwhere(~np.isfinite(gaps))[:1]:
+        raise DataError(f"t is {stamps[row]} at row {row}; every row needs a time stamp")
+    for (row,) in np.argwhere(gaps < 0)[:1]:
+        raise DataError(
+            f"t runs backwards at row {row}, from {stamps[row - 1]} to {stamps[row]}; sort the rows by time"
+        )
+    return gaps, rounding
+
+
+def timing(model: StateModel, t: Any, dt: Any) -> dict[str, Any]:
+    """The param ``dt`` of a continuous model: a number if the rows are evenly spaced, else one for each row."""
+    if not isinstance(model, ContinuousModel):
+        if t is not None or dt is not None:
+            raise ModelError("t and dt need a ContinuousModel; a Model takes one step for each row")
+        return {}
+    if (t is None) == (dt is None):
+        raise DataError("a ContinuousModel needs either the time stamps t or a fixed interval dt")
+    if t is None:
+        if not isinstance(dt, int | float | np.integer | np.floating) or not 0 < dt < np.inf:
+            raise DataError(f"dt must be a positive number, but it is {dt!r}")
+        return {"dt": float(dt)}
+    gaps, rounding = intervals(t)
+    if len(gaps) > 2 and np.ptp(gaps[1:]) <= min(rounding, 1e-9 * gaps[1]):
+        return {"dt": float(gaps[1:].mean())}
+    return {"dt": gaps.reshape(-1, 1, 1)}

@@ -1,0 +1,163 @@
+"""The public face of a diagram: build, load, inspect, vary and save it."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol
+
+import networkx as nx
+
+from ..blocks.operations import Shape
+from ..support.documents import Document, check_format, located, write_document
+from ..support.errors import DiagramError, suggest
+from .flatten import flatten
+from .library import Embedder, find
+from .netlist import Netlist
+from .schema import FORMAT, Spec, dump, validate
+from .subdiagrams import defaults
+
+
+class HasParams(Protocol):
+    """A model, as a diagram sees it."""
+
+    def params(self) -> dict[str, Any]: ...
+
+
+class Diagram:
+    """An immutable block diagram, checked when it is made. The keywords are the keys of a diagram file.
+
+    A block is a mapping as in a file, or an object such as ``Gain(source="z", gain=2)``.
+    """
+
+    spec: Spec
+    netlist: Netlist
+    name: str
+    """The shipped name or the file's name, if it was loaded."""
+
+    def __init__(self, **keys: Any) -> None:
+        self._set(_from_data({"format": FORMAT, **keys}), "")
+
+    def _set(self, spec: Spec, name: str) -> None:
+        self.__dict__.update(spec=spec, name=name, netlist=flatten(spec))
+
+    @classmethod
+    def from_spec(cls, spec: Spec, name: str = "") -> Diagram:
+        diagram = cls.__new__(cls)
+        diagram._set(spec, name)
+        return diagram
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Diagram:
+        """From the contents of a diagram file."""
+        return cls.from_spec(_from_data(data))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Diagram is immutable; with_params makes a changed copy")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Diagram.from_spec, (self.spec, self.name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Diagram) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.title, frozenset(self.spec.blocks)))
+
+    def __repr__(self) -> str:
+        return f"<Diagram {self.name or self.title!r}: {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
+
+    @property
+    def title(self) -> str:
+        return self.spec.title
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Every param, as it was written or set."""
+        return copy.copy(defaults(self.spec))
+
+    @property
+    def inputs(self) -> dict[str, Shape]:
+        """The shape of each input that a run must be given."""
+        nodes = self.netlist.inputs
+        return {name: nodes[name].shape or (1, 1) for name in self.spec.inputs if name in nodes}
+
+    @property
+    def outputs(self) -> dict[str, Shape]:
+        return {name: self.netlist.shape(bound) for name, bound in self.netlist.outputs.items()}
+
+    @cached_property
+    def graph(self) -> nx.MultiDiGraph[str]:
+        """A frozen graph of the inputs and blocks by path, sub-diagrams expanded and each repeat drawn once.
+
+        A node has its ``type``. An edge has the ``output`` it leaves and the ``port`` it enters, its ``shape``, and
+        the ``role`` of that port: ``signal``, or ``operand`` for a gain that a signal drives.
+        """
+        graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        for node in self.netlist.nodes:
+            graph.add_node(node.path, type=node.block.type if node.block else node.kind, in_gains=node.in_gains)
+            for port, bound in node.ports.items():
+                for wire in bound.wires:
+                    shape = self.netlist.values[wire].shape
+                    graph.add_edge(
+                        wire.node.path, node.path, output=wire.port, port=port, shape=shape, role=node.role(port)
+                    )
+        nx.freeze(graph)
+        return graph
+
+    def with_params(self, model: HasParams | None = None, **params: Any) -> Diagram:
+        """A copy with other params. A model sets those of its matrices that the diagram has a param for."""
+        return Diagram.from_spec(set_params(self.spec, model, params), self.name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of its file, with its params as they are set and the user's sub-diagrams written in."""
+        return dict(dump(self.spec))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained file: JSON if the name ends in ``.json``, otherwise YAML."""
+        for name, value in self.spec.params.items():
+            if callable(value):
+                raise DiagramError(f"param {name!r} is a Python function, which a diagram file cannot hold")
+        write_document(Path(path), self.to_dict())
+
+
+def _from_data(data: Mapping[str, Any]) -> Spec:
+    document = Document(dict(data))
+    check_format(document, FORMAT, "diagram", DiagramError)
+    spec: Spec = Embedder().embed(validate(document), Path())
+    return spec
+
+
+def set_params(spec: Spec, model: HasParams | None, params: Mapping[str, Any]) -> Spec:
+    known = defaults(spec)
+    for name in params:
+        if name not in known:
+            raise DiagramError(
+                located(spec.place("params"), f"the diagram has no param {name!r}.{suggest(name, known)}")
+            )
+    if model is not None:
+        if not hasattr(model, "params"):
+            raise DiagramError(f"model must be a Model, but it is a {type(model).__name__}; load_model reads a file")
+        params = {**{name: value for name, value in model.params().items() if name in known}, **params}
+    if not params:
+        return spec
+    checked = _from_data({"format": FORMAT, "params": params}).params
+    return spec.model_copy(update={"params": spec.params | checked})
+
+
+def specification(source: str | os.PathLike[str] | Diagram) -> tuple[Spec, str]:
+    """What a shipped name, a path or a diagram holds, and its name."""
+    if isinstance(source, Diagram):
+        return source.spec, source.name or source.title
+    if not isinstance(source, str | os.PathLike):
+        raise DiagramError(f"a diagram is given by a shipped name, a path or a Diagram, but this is {source!r}")
+    return find(source if isinstance(source, str) else Path(source)), Path(source).stem
+
+
+def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = None, **params: Any) -> Diagram:
+    """A shipped diagram by name, or a YAML or JSON file. ``model`` and the other keywords set its params."""
+    spec, name = specification(source)
+    return Diagram.from_spec(set_params(spec, model, params), name)

@@ -1,0 +1,97 @@
+"""From a diagram as written to its netlist, ordered and with every shape known."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import networkx as nx
+
+from ..support.documents import located
+from ..support.errors import DiagramError
+from .expressions import Handle
+from .netlist import Netlist, Wire, needs
+from .repeats import Chain
+from .schema import Repeat, Spec
+from .scopes import Context, Flattening, NeedsUnrolling, Scope, reading
+from .shapes import infer_shapes
+from .subdiagrams import open_subdiagram, open_top
+
+
+def flatten(spec: Spec, *, unroll: bool = False, probes: Iterable[str] = ()) -> Netlist:
+    """``unroll`` writes out every stage of every repeat. Each probe is an expression read at the top level.
+
+    Otherwise a repeat is written out only if it has fewer than two stages or cannot be a loop: when a stage's
+    number sets a count, or when its output feeds a later stage within the same step.
+    """
+    forced: set[str] = set()
+    probes = tuple(probes)
+    while True:
+        try:
+            netlist = _expand(Flattening(lambda path: unroll or path in forced, _composite), spec, probes)
+            _order(netlist)
+        except NeedsUnrolling as repeats:
+            forced.update(repeats.paths)
+        else:
+            infer_shapes(netlist)
+            return netlist
+
+
+def _composite(scope: Scope, path: str, element: Any, context: Context) -> Handle:
+    return (Chain if isinstance(element, Repeat) else open_subdiagram)(scope, path, element, context)
+
+
+def _expand(work: Flattening, spec: Spec, probes: tuple[str, ...]) -> Netlist:
+    top, netlist = open_top(work, spec), work.netlist
+    work.finish()
+    for name in spec.outputs:
+        netlist.outputs[name] = top.output(name).bound()
+        netlist.assertions.append((spec.place("outputs", name), f"output {name!r}", netlist.outputs[name]))
+    for text in probes:
+        with reading("", "a probe"):
+            netlist.probes[text] = top.scope.bind(text)
+        netlist.assertions.append(("", f"probe {text!r}", netlist.probes[text]))
+    work.finish()
+    return netlist
+
+
+def feedthrough_graph(netlist: Netlist) -> "nx.DiGraph[Wire]":
+    """An edge for each wire that another needs within the same step and stage."""
+    graph: nx.DiGraph[Wire] = nx.DiGraph()
+    wires = [wire for node in netlist.nodes for wire in node.wires]
+    graph.add_nodes_from(wires)
+    graph.add_edges_from((source, wire) for wire in wires for source in needs(wire))
+    return graph
+
+
+def link_stages(netlist: Netlist, graph: "nx.DiGraph[Wire]") -> None:
+    """Add the edges from one stage of a loop to the next."""
+    for node in netlist.nodes:
+        if node.kind == "carry":
+            graph.add_edges_from((source, Wire(node)) for source in node.ports["next"].wires)
+
+
+def _order(netlist: Netlist) -> None:
+    graph = feedthrough_graph(netlist)
+    if netlist.repeats:
+        linked = graph.copy()
+        link_stages(netlist, linked)
+        for group in nx.strongly_connected_components(linked):
+            inside = {wire.node.stages[-1] for wire in group if wire.node.stages}
+            exits = [wire.node.repeat for wire in group if wire.node.kind in ("last", "stack")]
+            if tangled := [repeat.path for repeat in exits if repeat in inside and repeat]:
+                raise NeedsUnrolling(*tangled)
+    # Strongly connected components come out with each one after all that it feeds.
+    for group in reversed(list(nx.strongly_connected_components(graph))):
+        wires = sorted(group, key=str) if len(group) > 1 else list(group)
+        netlist.order += wires
+        if len(wires) > 1 or graph.has_edge(wires[0], wires[0]):
+            if not all(wire.node.solvable for wire in wires):
+                raise _algebraic_loop(graph.subgraph(wires), wires[0])
+            netlist.algebraic.append(wires)
+
+
+def _algebraic_loop(loop: "nx.DiGraph[Wire]", start: Wire) -> DiagramError:
+    cycle = [edge[0] for edge in nx.find_cycle(loop, start)]
+    others = sorted(str(wire) for wire in loop if wire not in cycle)
+    shown = " -> ".join(map(str, [*cycle, cycle[0]])) + (f" (also through {', '.join(others[:20])})" if others else "")
+    advice = "Put a delay in it or, if it is linear and constant, add 'algebraic_loops: solve' to the file."
+    return DiagramError(located(cycle[0].node.place, f"algebraic loop: {shown}. {advice}"))

@@ -1,0 +1,91 @@
+"""Finding and reading diagram files, shipped or the user's own."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .. import diagrams
+from ..support import limits
+from ..support.documents import check_format, located, read_document
+from ..support.errors import DiagramError, suggest
+from .schema import FORMAT, Repeat, Spec, Subdiagram, validate
+
+FOLDER = Path(diagrams.__file__).parent
+SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def shipped_names() -> list[str]:
+    """The shipped structures, without the parts that they share."""
+    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+
+
+@cache
+def _shipped_files() -> dict[str, Path]:
+    return {path.stem: path for path in (*FOLDER.glob("parts/*.yaml"), *FOLDER.glob("*.yaml"))}
+
+
+def _read(path: Path) -> Spec:
+    document = read_document(path, DiagramError)
+    check_format(document, FORMAT, "diagram", DiagramError)
+    return validate(document)
+
+
+@cache
+def _shipped(name: str) -> Spec:
+    path = _shipped_files()[name]
+    document = read_document(path, DiagramError)
+    return validate(type(document)(document.data, path.name, document.lines))
+
+
+def shipped(name: str, place: str = "") -> Spec:
+    if name not in _shipped_files():
+        hint = suggest(name, shipped_names()) or " A file's name ends in .yaml, .yml or .json."
+        raise DiagramError(located(place, f"there is no shipped diagram {name!r}.{hint}"))
+    return _shipped(name)
+
+
+def find(source: str | Path) -> Spec:
+    """A shipped diagram by name, or a file with every file that it uses read into it."""
+    if isinstance(source, str) and (source in _shipped_files() or not (_is_file(source) or Path(source).is_file())):
+        return shipped(source)
+    return Embedder().file(Path(source), "")
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, str) and value.lower().endswith(SUFFIXES)
+
+
+class Embedder:
+    """Replaces paths by the diagrams they hold, so that a loaded diagram no longer depends on any file."""
+
+    def __init__(self) -> None:
+        self.open: list[Path] = []
+        self.done: dict[Path, Spec] = {}
+
+    def file(self, path: Path, place: str) -> Spec:
+        if place and not path.is_file():
+            raise DiagramError(located(place, f"the file {str(path)!r} does not exist"))
+        key = path.resolve()
+        if key in self.open:
+            chain = " -> ".join(each.name for each in (*self.open[self.open.index(key) :], key))
+            raise DiagramError(located(place, f"a file includes itself: {chain}"))
+        if len(self.open) >= limits.DIAGRAM_DEPTH:
+            raise DiagramError(located(place, f"files include each other more than {limits.DIAGRAM_DEPTH} deep"))
+        if key not in self.done:
+            self.open.append(key)
+            self.done[key] = self.embed(_read(path), path.parent)
+            self.open.pop()
+        return self.done[key]
+
+    def embed(self, item: Any, folder: Path, place: str = "") -> Any:
+        if _is_file(item):
+            return self.file(folder / item, place)
+        if isinstance(item, dict):
+            return {name: self.embed(value, folder, place) for name, value in item.items()}
+        if not isinstance(item, Spec | Repeat | Subdiagram):
+            return item
+        changes = {}
+        for key in item.model_fields_set & {"shares", "params", "use", "blocks", "gains"}:
+            where = item.place(key) if isinstance(item, Spec) else item.place
+            changes[key] = self.embed(getattr(item, key), folder, where)
+        return item.model_copy(update=changes)

@@ -1,0 +1,179 @@
+"""A diagram with its sub-diagrams expanded and every name resolved: what is scheduled, analysed and drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from ..blocks import Block
+from ..blocks.base import OUT, roles
+from ..blocks.operations import Array, Shape
+from ..blocks.values import EquationError, Undetermined, Unknown, Value, ancestry
+from ..support.documents import located
+from ..support.errors import DiagramError
+
+
+class Wire(NamedTuple):
+    """One output port."""
+
+    node: Node
+    port: str = OUT
+
+    def __str__(self) -> str:
+        return self.node.path if self.port == OUT else f"{self.node.path}.{self.port}"
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """An expression whose names are resolved: a fixed value, a wire, or a function of other expressions."""
+
+    value: Value | None = None
+    wire: Wire | None = None
+    function: Callable[..., Value] | None = None
+    args: tuple[Bound, ...] = ()
+
+    @property
+    def constant(self) -> Value | None:
+        return self.value if self.value is not None and self.value.data is not None else None
+
+    @cached_property
+    def _parts(self) -> list[Bound]:
+        return list(ancestry([self], lambda part: part.args))
+
+    @cached_property
+    def wires(self) -> tuple[Wire, ...]:
+        return tuple(dict.fromkeys(part.wire for part in self._parts if part.wire))
+
+    def evaluate(self, read: Callable[[Wire], Value]) -> Value:
+        found: dict[Bound, Value] = {}
+        for part in self._parts:
+            if part.function:
+                try:
+                    found[part] = part.function(*(found[arg] for arg in part.args))
+                except Undetermined:
+                    found[part] = Unknown()
+            elif part.wire:
+                found[part] = read(part.wire)
+            else:
+                assert part.value is not None
+                found[part] = part.value
+        return found[self]
+
+
+def combine(function: Callable[..., Value], *args: Bound) -> Bound:
+    """A function of expressions, worked out now if none of them involves a wire."""
+    if all(arg.value is not None for arg in args):
+        return Bound(function(*(arg.value for arg in args)))
+    return Bound(function=function, args=args)
+
+
+@dataclass(eq=False)
+class Stages:
+    """A repeat that stays a loop. Its nodes stand for all of its stages at once."""
+
+    path: str
+    count: int
+    start: int
+    outer: tuple[Stages, ...]
+
+
+@dataclass(eq=False)
+class Node:
+    """A block, an input, or the plumbing of a repeat that stays a loop.
+
+    An ``index`` counts stages from zero. A ``carry`` has the ports ``first`` and ``next``. A ``last`` and a ``stack``
+    stand outside their repeat, and give their port ``value`` at the last stage or at all stages.
+    """
+
+    path: str
+    kind: Literal["block", "input", "index", "carry", "last", "stack"]
+    place: str = ""
+    stages: tuple[Stages, ...] = ()
+    """The loops around the node, outermost first."""
+    in_gains: bool = False
+    solvable: bool = False
+    """Whether its diagram allows algebraic loops."""
+    ports: dict[str, Bound] = field(default_factory=dict)
+    """By name: ``in`` (or ``in0``, ``in1``...), each operand and signal field, and ``identity`` if asked for."""
+    block: Block | None = None
+    """With its settings worked out."""
+    repeat: Stages | None = None
+    shape: Shape | None = None
+    feed: Array | None = None
+    """For an input that stands for a time-varying param, its value at each step."""
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.path}>"
+
+    @property
+    def wires(self) -> list[Wire]:
+        return [Wire(self, port) for port in self.block.outputs] if self.block else [Wire(self)]
+
+    def role(self, port: str) -> str:
+        """``operand`` for a coefficient's port, otherwise ``signal``."""
+        if port == "identity":
+            return "operand"
+        return roles(type(self.block)).get(port, "signal") if self.block else "signal"
+
+    def ports_of(self, argument: str) -> list[str]:
+        """The ports behind an argument of the block's equations."""
+        if self.block and argument in ("signal", "signals"):
+            return list(self.block.sources)
+        return [argument] if argument in self.ports else []
+
+    def direct(self, output: str) -> list[str]:
+        """The ports that an output needs within the same step and stage."""
+        if self.block:
+            return [port for name in sorted(self.block.feedthrough(output)) for port in self.ports_of(name)]
+        return [port for port in self.ports if port != "next"]
+
+    def error(self, cause: str) -> DiagramError:
+        return DiagramError(located(self.place, f"block {self.path!r}: {cause}"))
+
+
+@contextmanager
+def blaming(place: str, what: str) -> Iterator[None]:
+    """Add a place to the errors of the equations evaluated inside."""
+    try:
+        yield
+    except EquationError as error:
+        raise DiagramError(located(place, f"{what}: {error}" if what else str(error))) from None
+
+
+@dataclass(frozen=True)
+class Check:
+    """A requirement that depends on signals."""
+
+    condition: Bound
+    message: str
+    place: str
+
+
+@dataclass(eq=False)
+class Netlist:
+    nodes: list[Node] = field(default_factory=list)
+    inputs: dict[str, Node] = field(default_factory=dict)
+    """The diagram's own inputs that are not empty, and its time-varying params."""
+    outputs: dict[str, Bound] = field(default_factory=dict)
+    probes: dict[str, Bound] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+    assertions: list[tuple[str, str, Bound]] = field(default_factory=list)
+    """Expressions that must evaluate without a shape error, each with its place and name."""
+    repeats: list[Stages] = field(default_factory=list)
+    order: list[Wire] = field(default_factory=list)
+    """Every wire, after those that it needs directly."""
+    algebraic: list[list[Wire]] = field(default_factory=list)
+    """The algebraic loops that are to be solved."""
+    values: dict[Wire, Value] = field(default_factory=dict)
+    """For each wire, its constant value or else a symbol of its shape."""
+
+    def shape(self, bound: Bound) -> Shape:
+        return bound.evaluate(self.values.__getitem__).shape
+
+
+def needs(wire: Wire) -> list[Wire]:
+    """The wires that this one needs within the same step and stage."""
+    return [source for port in wire.node.direct(wire.port) for source in wire.node.ports[port].wires]

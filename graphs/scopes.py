@@ -1,0 +1,257 @@
+"""Names in a diagram: each diagram and each stage of a repeat is a scope, filled in as its names are asked for."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..blocks import Block
+from ..blocks.base import OUT, Element, methods, roles
+from ..blocks.values import EquationError, Value, constant, whole_number
+from ..support import limits
+from ..support.documents import located
+from ..support.errors import DiagramError, suggest
+from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
+from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine
+from .schema import Repeat, Spec, members
+from .vocabulary import NAMES
+
+
+class NeedsUnrolling(Exception):
+    """These repeats cannot stay loops, so flattening must start again."""
+
+    def __init__(self, *paths: str) -> None:
+        self.paths = paths
+
+
+@dataclass
+class Flattening:
+    """What all the scopes of one diagram share."""
+
+    unrolled: Callable[[str], bool]
+    composite: Callable[[Scope, str, Any, Context], Handle]
+    """Opens a sub-diagram or a repeat."""
+    netlist: Netlist = field(default_factory=Netlist)
+    later: deque[Callable[[], object]] = field(default_factory=deque)
+    """Work put off so that a block exists before its inputs are looked up, which lets wires form loops."""
+    paths: set[str] = field(default_factory=set)
+
+    def finish(self) -> None:
+        while self.later:
+            self.later.popleft()()
+
+    def claim(self, path: str, place: str) -> None:
+        if path in self.paths:
+            raise DiagramError(located(place, f"duplicate name {path!r}"))
+        if len(self.paths) >= limits.BLOCKS:
+            raise DiagramError(located(place, f"the diagram expands to more than {limits.BLOCKS:,} blocks"))
+        self.paths.add(path)
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where in the whole diagram a scope stands."""
+
+    prefix: str = ""
+    stages: tuple[Stages, ...] = ()
+    numbers: tuple[Bound, ...] = ()
+    """The stage number in each repeat around it, unrolled or not."""
+    in_gains: bool = False
+    solvable: bool = False
+    depth: int = 0
+
+
+class Ports(Handle):
+    """A block, read by port."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.bounds = {wire.port: Bound(wire=wire) for wire in node.wires}
+
+    def bound(self) -> Bound:
+        if OUT not in self.bounds and len(self.bounds) > 1:
+            raise EquationError(f"{self.node.path!r} has several outputs, so name one: {', '.join(self.bounds)}")
+        return self.bounds.get(OUT) or next(iter(self.bounds.values()))
+
+    def member(self, name: str) -> Handle:
+        if name in self.bounds:
+            return Plain(self.bounds[name])
+        if name == "T":
+            return super().member(name)
+        raise UnknownName(f"{self.node.path}.{name}", suggest(name, self.bounds))
+
+
+class Table(Handle):
+    """A param with three dimensions: one matrix for each step, or, when indexed, the matrix of that number."""
+
+    def __init__(self, scope: Scope, path: str, data: Any) -> None:
+        self.scope, self.path, self.data = scope, path, data
+
+    def bound(self) -> Bound:
+        inputs = self.scope.work.netlist.inputs
+        if self.path not in inputs:
+            inputs[self.path] = Node(self.path, "input", shape=self.data.shape[1:], feed=self.data)
+            self.scope.work.netlist.nodes.append(inputs[self.path])
+        return Bound(wire=Wire(inputs[self.path]))
+
+    def item(self, index: Bound) -> Handle:
+        count, rows, columns = self.data.shape
+        table = constant(self.data.reshape(count, rows * columns))
+        return Plain(combine(lambda number: table[number].reshape(rows, columns), index))
+
+
+@contextmanager
+def reading(place: str, what: str) -> Iterator[None]:
+    """Name the reader in the errors of the expressions bound inside."""
+    with blaming(place, what):
+        try:
+            yield
+        except UnknownName as error:
+            raise DiagramError(located(place, f"{what} {error}")) from None
+        except RecursionError:
+            raise EquationError("expressions refer to each other too deeply") from None
+
+
+class Scope:
+    def __init__(self, work: Flattening, context: Context, parent: Scope | None = None) -> None:
+        self.work, self.context, self.parent = work, context, parent
+        self.makers: dict[str, Callable[[], Handle]] = {}
+        self.made: dict[str, Handle | None] = {}
+        self.params: dict[str, Any] = parent.params if parent else {}
+        self.inherited: dict[Any, dict[str, Any]] = parent.inherited if parent else {}
+        """For each shared file, those of its params that were set, as opposed to left at their defaults."""
+        self.binder = Binder(self.has, self.find)
+
+    def declare(self, name: str, maker: Callable[[], Handle], place: str = "") -> None:
+        if name in self.makers:
+            raise DiagramError(
+                located(place, f"duplicate name {name!r}: params, inputs and blocks share one set of names")
+            )
+        self.makers[name] = maker
+
+    def has(self, name: str) -> bool:
+        return name in self.makers or (self.parent is not None and self.parent.has(name))
+
+    def names(self) -> list[str]:
+        return [*self.makers, *(self.parent.names() if self.parent else ())]
+
+    def find(self, name: str) -> Handle:
+        if not self.has(name):
+            if name in NAMES:
+                return Plain(Bound(NAMES[name]))
+            # Python's parser normalises the letters of a name.
+            spelled = [own for own in self.names() if unicodedata.normalize("NFKC", own) == name]
+            if not spelled:
+                raise UnknownName(name, suggest(name, self.names()))
+            name = spelled[0]
+        if self.parent and name not in self.makers:
+            return self.parent.find(name)
+        if name not in self.made:
+            self.made[name] = None
+            self.made[name] = self.makers[name]()
+        if (handle := self.made[name]) is None:
+            raise EquationError(f"{name!r} is defined in terms of itself")
+        return handle
+
+    def handle(self, term: Any, name: str = "") -> Handle:
+        """What a field or a param holds. ``name`` is for one that varies in time."""
+        if isinstance(term, str):
+            return self.binder.text(term)
+        if isinstance(term, Spec) or callable(term):
+            return Opaque(term)
+        if np.ndim(term) == 3:
+            return Table(self, self.context.prefix + name, term)
+        return Plain(Bound(constant(term)))
+
+    def bind(self, term: Any, name: str = "") -> Bound:
+        return self.handle(term, name).bound()
+
+    def fixed(self, term: Any, what: str) -> Value:
+        """The value of an expression that must not depend on a signal."""
+        bound = self.bind(term, what)
+        if bound.constant is not None:
+            return bound.constant
+        if bound.wires and all(wire.node.kind == "index" for wire in bound.wires):
+            raise NeedsUnrolling(*(wire.node.repeat.path for wire in bound.wires if wire.node.repeat))
+        raise EquationError(f"{what} must be a constant, but {term!r} changes from step to step")
+
+    def count(self, term: Any, what: str) -> int:
+        number = whole_number(self.fixed(term, what), what)
+        if not 0 <= number <= limits.LAG:
+            raise EquationError(f"{what} must be from 0 to {limits.LAG:,}, but it is {number}")
+        return number
+
+    def add_node(self, node: Node) -> Node:
+        self.work.netlist.nodes.append(node)
+        return node
+
+    def declare_blocks(self, holder: Spec | Repeat) -> None:
+        for section, name, element in members(holder):
+            context = replace(self.context, in_gains=self.context.in_gains or section == "gains")
+            self.declare(name, partial(self.open, name, element, context), element.place)
+            self.work.later.append(partial(self.find, name))
+
+    def open(self, name: str, element: Element, context: Context) -> Handle:
+        path = context.prefix + name
+        self.work.claim(path, element.place)
+        with reading(element.place, f"block {path!r}"):
+            if element.only_if is not True and not truth(Bound(self.fixed(element.only_if, "only_if"))):
+                return Absent(path, str(element.only_if))
+            if not isinstance(element, Block):
+                return self.work.composite(self, path, element, context)
+            node = Node(path, "block", element.place, context.stages, context.in_gains, context.solvable)
+            node.block = self.settled(element)
+        self.work.later.append(partial(self.wire_up, node, node.block))
+        return Ports(self.add_node(node))
+
+    def settled(self, block: Block) -> Block:
+        """The block with its settings worked out."""
+        changes: dict[str, Any] = {}
+        for name, role in roles(type(block)).items():
+            term = getattr(block, name)
+            if role == "count" and term is not None:
+                changes[name] = self.count(term, name)
+            elif role == "setting" and isinstance(term, str):
+                if isinstance(handle := self.handle(term), Table):
+                    changes[name] = handle.data
+                elif (value := self.fixed(term, name)).data is not None:
+                    changes[name] = value.data.item() if value.is_number else value.data
+        return block.model_copy(update=changes) if changes else block
+
+    def wire_up(self, node: Node, block: Block) -> None:
+        fields = {
+            name: getattr(block, name) for name, role in roles(type(block)).items() if role in ("operand", "signal")
+        }
+        own = node.path.removeprefix(self.context.prefix)
+        with reading(node.place, f"block {node.path!r}"):
+            for port, term in (block.sources | fields).items():
+                if term is not None:
+                    node.ports[port] = self.bind(term, f"{own}.{port}")
+        if any("identity" in names for names in methods(type(block)).values()):
+            # The same whether or not the repeats around the block are unrolled.
+            identity = Bound(constant(zlib.crc32(re.sub(r"\[-?\d+\]", "", node.path).encode())))
+            for number in self.context.numbers:
+                identity = combine(lambda known, stage: known * 1021 + stage, identity, number)
+            node.ports["identity"] = identity
+
+
+class Absent(Handle):
+    """A block whose ``only_if`` is false."""
+
+    def __init__(self, path: str, condition: str) -> None:
+        self.cause = f"{path!r} is left out, because {condition!r} is false"
+
+    def bound(self) -> Bound:
+        raise EquationError(self.cause)
+
+    def member(self, name: str) -> Handle:
+        raise EquationError(self.cause)

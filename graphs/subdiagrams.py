@@ -1,0 +1,202 @@
+"""One use of a diagram, at the top or inside another: its params, inputs, requirements and outputs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from ..blocks.base import OUT
+from ..blocks.functions import all_of
+from ..blocks.values import EquationError, Value, check_size, describe, whole_number, zeros
+from ..support import limits
+from ..support.documents import located
+from ..support.errors import DiagramError, suggest
+from .expressions import Handle, Plain, UnknownName, truth
+from .library import shipped
+from .netlist import Bound, Check, Node, Wire, combine
+from .schema import Spec, Subdiagram
+from .scopes import Context, Flattening, Scope, reading
+
+
+def shared_file(spec: Spec) -> Spec | None:
+    return shipped(spec.shares, spec.place("shares")) if isinstance(spec.shares, str) else spec.shares
+
+
+def defaults(spec: Spec) -> dict[str, Any]:
+    """Every param of a diagram, shared or its own, as written."""
+    shared = shared_file(spec)
+    return {**(shared.params if shared else {}), **spec.params}
+
+
+class Setting:
+    """A param as it was written, with the scope in which to read it."""
+
+    def __init__(self, scope: Scope, name: str, term: Any, place: str) -> None:
+        self.scope, self.name, self.term, self.place = scope, name, term, place
+        self.handle: Callable[[], Handle] = cache(self._handle)
+
+    def _handle(self) -> Handle:
+        with reading(self.place, f"param {self.name!r}"):
+            return self.scope.handle(self.term, self.name)
+
+    def diagram(self, hops: int = 0) -> Spec:
+        """The diagram that it holds or names, perhaps by way of other params."""
+        if isinstance(self.term, Spec):
+            return self.term
+        if not isinstance(self.term, str) or hops > limits.DIAGRAM_DEPTH:
+            raise EquationError(f"param {self.name!r} must name or hold a diagram")
+        if not self.term.startswith("$"):
+            return shipped(self.term, self.place)
+        if self.term[1:] not in self.scope.params:
+            raise UnknownName(self.term[1:], suggest(self.term[1:], self.scope.params))
+        found: Setting = self.scope.params[self.term[1:]]
+        return found.diagram(hops + 1)
+
+
+class Instance(Handle):
+    """A diagram in use. A member is one of its outputs or, failing that, any name inside it."""
+
+    def __init__(self, work: Flattening, spec: Spec, context: Context, given: dict[str, Setting], outer: Scope | None):
+        self.spec = spec
+        self.scope = Scope(work, replace(context, solvable=context.solvable or spec.algebraic_loops == "solve"))
+        self.outputs: dict[str, Handle | None] = {}
+        self.declare_params(given, outer)
+        self.scope.declare_blocks(spec)
+
+    def declare_params(self, given: dict[str, Setting], outer: Scope | None) -> None:
+        scope, spec, shared = self.scope, self.spec, shared_file(self.spec)
+        own = {name: Setting(scope, name, term, spec.place("params", name)) for name, term in spec.params.items()}
+        scope.inherited = dict(outer.inherited) if outer else {}
+        if shared:
+            # A default that nobody set is worked out again here, so that it follows the params that were set.
+            key = (shared.title, *shared.params)
+            inherited = scope.inherited.get(key, {})
+            chosen = {name: value for name, value in (own | inherited | given).items() if name in shared.params}
+            fallback = {
+                name: Setting(scope, name, term, shared.place("params", name)) for name, term in shared.params.items()
+            }
+            own = fallback | own | inherited
+            if key not in scope.inherited:
+                scope.work.later.append(partial(self.require, shared))
+            scope.inherited[key] = chosen
+        scope.params = own | given
+        for name, setting in scope.params.items():
+            scope.declare(name, setting.handle)
+        scope.work.later.append(partial(self.require, spec))
+
+    def require(self, spec: Spec) -> None:
+        for number, requirement in enumerate(spec.requires):
+            place = spec.place("requires", number)
+            with reading(place, "a requirement"):
+                condition = combine(all_of, self.scope.bind(requirement.that))
+            if (known := truth(condition)) is False:
+                raise DiagramError(requirement.otherwise)
+            if known is None:
+                if self.scope.context.stages:
+                    raise DiagramError(located(place, "a requirement inside a repeat cannot depend on signals"))
+                self.scope.work.netlist.checks.append(Check(condition, requirement.otherwise, place))
+
+    def sizes(self, name: str) -> list[Bound]:
+        """The declared rows and columns of an input, as far as they are given."""
+        size = self.spec.inputs[name]
+        with reading(self.spec.place("inputs", name), f"input {name!r}"):
+            return (
+                []
+                if size is None
+                else [self.scope.bind(part) for part in (size if isinstance(size, tuple) else [size])]
+            )
+
+    def output(self, name: str) -> Handle:
+        if name not in self.outputs:
+            self.outputs[name] = None
+            with reading(self.spec.place("outputs", name), f"output {name!r}"):
+                self.outputs[name] = Plain(self.scope.bind(self.spec.outputs[name]))
+        if (handle := self.outputs[name]) is None:
+            raise EquationError(f"{self.scope.context.prefix}{name} is wired to itself with no block in between")
+        return handle
+
+    def bound(self) -> Bound:
+        names = [OUT] if OUT in self.spec.outputs else list(self.spec.outputs)
+        if len(names) != 1:
+            raise EquationError(f"name one of the outputs of {self.scope.context.prefix[:-1]!r}: {', '.join(names)}")
+        return self.output(names[0]).bound()
+
+    def member(self, name: str) -> Handle:
+        if name in self.spec.outputs:
+            return self.output(name)
+        if self.scope.has(name):
+            return self.scope.find(name)
+        if name == "T":
+            return super().member(name)
+        raise UnknownName(self.scope.context.prefix + name, suggest(name, [*self.spec.outputs, *self.scope.names()]))
+
+
+def _any_signal(wire: Wire) -> Value:
+    raise EquationError(f"it must be a constant, but it depends on {str(wire)!r}")
+
+
+def open_top(work: Flattening, spec: Spec) -> Instance:
+    """The outermost diagram, whose inputs come from the caller."""
+    top = Instance(work, spec, Context(), {}, None)
+
+    def inlet(name: str) -> Handle:
+        place = spec.place("inputs", name)
+        with reading(place, f"input {name!r}"):
+            if not (sizes := top.sizes(name)):
+                raise EquationError("give its width; only a sub-diagram's input can take any shape")
+            rows, columns = (*(whole_number(size.evaluate(_any_signal), "its width") for size in sizes), 1)[:2]
+            if not min(check_size((rows, columns))):
+                return Plain(Bound(zeros(rows, columns)))
+        work.netlist.inputs[name] = top.scope.add_node(Node(name, "input", place, shape=(rows, columns)))
+        return Plain(Bound(wire=Wire(work.netlist.inputs[name])))
+
+    for name in spec.inputs:
+        top.scope.declare(name, partial(inlet, name), spec.place("inputs", name))
+        work.later.append(partial(top.scope.find, name))
+    return top
+
+
+def open_subdiagram(outer: Scope, path: str, element: Subdiagram, context: Context) -> Instance:
+    if context.depth >= limits.DIAGRAM_DEPTH:
+        raise EquationError(f"diagrams are nested more than {limits.DIAGRAM_DEPTH} deep; does one use itself?")
+    spec = Setting(outer, "use", element.use, element.place).diagram()
+    wires = element.source
+    if isinstance(wires, str):
+        wires = {next(iter(spec.inputs), "in"): wires}
+    for kind, names, known in (("param", element.params, defaults(spec)), ("input", wires, spec.inputs)):
+        for name in names:
+            if name not in known:
+                raise EquationError(f"its diagram has no {kind} {name!r}.{suggest(name, known)}")
+    own = path.removeprefix(outer.context.prefix)
+    given = {name: Setting(outer, f"{own}.{name}", term, element.place) for name, term in element.params.items()}
+    instance = Instance(outer.work, spec, replace(context, prefix=f"{path}.", depth=context.depth + 1), given, outer)
+
+    def inlet(name: str) -> Handle:
+        with reading(element.place, f"block {path!r}"):
+            sizes = instance.sizes(name)
+            if name in wires:
+                bound = outer.bind(wires[name], f"{own}.{name}")
+            elif element.connect:
+                bound = outer.handle(element.connect).member(name).bound()
+            elif sizes and truth(sizes[0]) is False:
+                return Plain(Bound(zeros(0)))
+            else:
+                raise EquationError(f"its input {name!r} is not connected")
+        check = Bound(function=partial(_fits, name, wires.get(name, element.connect)), args=(bound, *sizes))
+        outer.work.netlist.assertions.append((element.place, f"block {path!r}", check))
+        return Plain(bound)
+
+    for name in spec.inputs:
+        instance.scope.declare(name, partial(inlet, name), spec.place("inputs", name))
+        outer.work.later.append(partial(instance.scope.find, name))
+    outer.work.later.extend(partial(instance.output, name) for name in spec.outputs)
+    return instance
+
+
+def _fits(name: str, source: Any, value: Value, *sizes: Value) -> Value:
+    """A width alone leaves the columns free, so that one diagram can carry several signals side by side."""
+    wanted = tuple(whole_number(size, f"the width of {name!r}") for size in sizes)
+    if value.shape[: len(wanted)] != wanted:
+        shown = describe((wanted[0], wanted[1] if len(wanted) > 1 else 1))
+        raise EquationError(f"its input {name!r} must be {shown}, but {source!r} is {describe(value.shape)}")
+    return value

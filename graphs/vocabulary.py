@@ -1,0 +1,64 @@
+"""The functions and constants that an expression in a diagram may name."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+
+from ..blocks import algebra, design, functions
+from ..blocks.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
+
+NAMES: dict[str, Value] = {
+    "step": STEP,
+    "pi": constant(math.pi),
+    "inf": constant(math.inf),
+    "nan": constant(math.nan),
+    "true": constant(1),
+    "false": constant(0),
+}
+
+
+def _sized(make: Callable[..., Value]) -> Callable[..., Value]:
+    return lambda rows, columns=1: make(whole_number(rows, "a size"), whole_number(columns, "a size"))
+
+
+def _is_constant(first: Value, *others: Value) -> Value:
+    if any(isinstance(value, Unknown) for value in (first, *others)):
+        raise Undetermined
+    return constant(all(value.data is not None for value in (first, *others)))
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "abs": lambda x: abs(x),
+    "all": functions.all_of,
+    "any": functions.any_of,
+    "max": lambda a, b, *more: reduce(functions.maximum, (a, b, *more)),
+    "min": lambda a, b, *more: reduce(functions.minimum, (a, b, *more)),
+    "rows": lambda x: constant(x.shape[0]),
+    "columns": lambda x: constant(x.shape[1]),
+    "constant": _is_constant,
+    "rank": lambda x: constant(design.rank(x)),
+    "eye": lambda size: functions.eye(whole_number(size, "a size")),
+    "ones": _sized(functions.ones),
+    "zeros": _sized(zeros),
+    "reshape": lambda x, rows, columns: _sized(x.reshape)(rows, columns),
+    "absorb": lambda triangle, rows, noise=None: functions.vcat(*algebra.absorb(triangle, rows, noise)),
+    "riccati": design.riccati,
+    "krylov": design.krylov,
+    "sampled_transition": lambda F, density, B, dt: design.sample(F, density, B, dt)[0],
+    "sampled_noise": lambda F, density, B, dt: design.sample(F, density, B, dt)[1],
+    "sampled_control": lambda F, density, B, dt: design.sample(F, density, B, dt)[2],
+    **{
+        name: getattr(functions, name)
+        for name in (
+            "atan2", "cos", "diag", "diagonal", "exp", "floor", "hcat", "largest", "log", "observed", "present",
+            "row_sums", "select", "sin", "sqrt", "symmetric", "total", "vcat", "wrap",
+        )
+    },
+    **{
+        name: getattr(algebra, name)
+        for name in (
+            "back_substitute", "cholesky", "definite", "deviations", "inverse", "precision", "prune", "settle",
+            "solve", "triangular", "whiten",
+        )
+    },
+}  # fmt: skip

@@ -1,0 +1,151 @@
+"""Running a program's kernels over arrays, and turning their stops into errors."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ..blocks.operations import Array
+from ..blocks.values import Value
+from ..support.errors import DataError, SimulationError, suggest
+from .interpreter import Interpreted
+from .kernels import Kernel, Workspace
+from .overflow import diagnose
+from .program import Pass, Program, Status, Watch
+
+
+def _compiled(program: Program, sweep: Pass) -> Kernel:
+    from .llvm import Compiled
+
+    return Compiled(program, sweep)
+
+
+BACKENDS: dict[str, Callable[[Program, Pass], Kernel]] = {"compiled": _compiled, "numpy": Interpreted}
+
+
+def allocate(count: int, value: Value) -> Array:
+    try:
+        return np.empty((count, *value.shape))
+    except (MemoryError, ValueError):
+        size = count * value.size * 8 / 2**30
+        raise DataError(f"the results of {count:,} steps need {size:,.1f} GiB, which is more than there is") from None
+
+
+class Engine:
+    """A program with its kernels. It is immutable, so any number of workspaces and threads can use it."""
+
+    def __init__(self, program: Program, backend: str) -> None:
+        if not isinstance(backend, str) or backend not in BACKENDS:
+            raise DataError(f"unknown backend {backend!r}.{suggest(str(backend), BACKENDS)}")
+        self.program = program
+        self.kernels = [BACKENDS[backend](program, sweep) for sweep in program.passes]
+
+    def workspace(self) -> Workspace:
+        return Workspace(self.program.initial_state())
+
+    def run(
+        self, space: Workspace, inputs: Mapping[str, Array], count: int, into: Mapping[str, Array] | None = None
+    ) -> dict[str, Array]:
+        """Run ``count`` steps. Each input has the shape (count, rows, columns), and so has each output.
+
+        ``into`` gives arrays to hold some outputs. A time-varying param that is not among the inputs is fed in.
+        """
+        program, start = self.program, int(space.state[0])
+        arrays = {
+            value: inputs[name] if name in inputs else self.feed(name, start, count)
+            for name, value in program.inputs.items()
+        }
+        results = {program.outputs[name]: array for name, array in (into or {}).items()}
+        for value in program.outputs.values():
+            if value not in results:
+                results[value] = allocate(count, value)
+        # A backward pass overwrites each recorded row just after reading it, so results can house the recording.
+        spare = [results[value] for value in program.passes[-1].outputs] if len(program.passes) > 1 else []
+        for sweep, kernel in zip(program.passes, self.kernels, strict=True):
+            outputs = []
+            for value in sweep.outputs:
+                home = next((i for i, array in enumerate(spare) if array.shape[1:] == value.shape), None)
+                outputs.append(
+                    results[value] if value in results else allocate(count, value) if home is None else spare.pop(home)
+                )
+            sources = [arrays[value] for value in sweep.inputs]
+            arrays.update(zip(sweep.outputs, outputs, strict=True))
+            if sweep.backward:
+                space.state[0] = start + count - 1
+                sources, outputs = [array[::-1] for array in sources], [array[::-1] for array in outputs]
+            self.sweep(sweep, kernel, space, sources, outputs, count)
+        space.state[0] = start + count
+        for name, array in (into or {}).items():
+            if results[program.outputs[name]] is not array:
+                array[:] = results[program.outputs[name]]
+        return {name: results[value] for name, value in program.outputs.items()}
+
+    def feed(self, name: str, start: int, count: int) -> Array:
+        data = self.program.feeds[name]
+        if start + count > len(data):
+            raise DataError(
+                f"{name} varies in time and is given for {len(data)} steps, so step {len(data)} cannot be run"
+            )
+        return np.ascontiguousarray(data[start : start + count])
+
+    def sweep(
+        self,
+        sweep: Pass,
+        kernel: Kernel,
+        space: Workspace,
+        inputs: Sequence[Array],
+        outputs: Sequence[Array],
+        count: int,
+    ) -> None:
+        while count:
+            start = space.state[0]
+            if not (status := kernel.bind(space, inputs, outputs, count)()):
+                return
+            done = int(abs(space.state[0] - start))
+            self.stopped(status, sweep, space, [array[done - (status == Status.NOT_FINITE)] for array in inputs])
+            inputs, outputs, count = [a[done:] for a in inputs], [a[done:] for a in outputs], count - done
+
+    def stopped(self, status: int, sweep: Pass, space: Workspace, row: Sequence[Array]) -> None:
+        """Raise the error that a status stands for, or watch for less so that the run can go on."""
+        step = int(space.state[0])
+        if status == Status.INFINITE_INPUT:
+            name = next(name for name, array in zip(self.program.inputs, row, strict=True) if np.isinf(array).any())
+            raise DataError(f"{name} is infinite at step {step}; a missing value is NaN")
+        if status == Status.CALLBACK and space.failure:
+            failure, space.failure = space.failure, None
+            raise failure
+        if status >= Status.GUARD:
+            raise SimulationError(f"at step {step}: {self.program.guards[status - Status.GUARD].message}")
+        if error := diagnose(self.program, sweep, space.backup, row):
+            space.state[:] = space.backup
+            raise error
+        space.watch = Watch(space.watch - 1)
+
+
+class Stepper:
+    """One step at a time through buffers that stay in place, which keeps a step's overhead to one foreign call."""
+
+    def __init__(self, engine: Engine, space: Workspace) -> None:
+        program = engine.program
+        if len(program.passes) > 1:
+            raise DataError("this diagram advances a signal, so it needs all the data at once: use run instead of step")
+        self.engine, self.space, self.sweep = engine, space, program.passes[0]
+        self.inputs = {name: np.zeros(value.shape) for name, value in program.inputs.items()}
+        self.results = np.zeros(sum(value.size for value in self.sweep.outputs))
+        """Every output, end to end."""
+        ends = np.cumsum([value.size for value in self.sweep.outputs]).tolist()
+        self._spans = {value: slice(end - value.size, end) for value, end in zip(self.sweep.outputs, ends, strict=True)}
+        self.spans = {name: self._spans[value] for name, value in program.outputs.items()}
+        self.call = self._bind()
+        """Takes a step and returns its status. Anything but zero must be handed to ``stopped``."""
+
+    def _bind(self) -> Callable[[], int]:
+        outputs = [self.results[span].reshape(1, *value.shape) for value, span in self._spans.items()]
+        return self.engine.kernels[0].bind(self.space, [array[None] for array in self.inputs.values()], outputs, 1)
+
+    def stopped(self, status: int) -> None:
+        self.engine.stopped(status, self.sweep, self.space, list(self.inputs.values()))
+        self.call = self._bind()
+
+    def step(self) -> None:
+        if status := self.call():
+            self.stopped(status)

@@ -1,0 +1,236 @@
+"""The LLVM module for one pass of a program: ``i64 run(ptr arguments)``, which loops over the time steps."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from enum import IntEnum
+
+from ...blocks.values import STEP, Value
+from ..planner import Item
+from ..program import Body, Guard, Pass, Program, Repetition, Status, Watch
+from . import routines
+from .assembly import Function, Module, View, vec
+from .fusion import fuse, reads, results
+from .operations import CALLBACK, STATE, Operations
+from .resting import partition
+from .storage import CONSTANTS, SCRATCH, Registers, Storage, is_small, natural_axis
+
+
+class Argument(IntEnum):
+    """The 64-bit words that ``run`` is given. Then come an address and a stride for each input and each output."""
+
+    COUNT = 0
+    WATCH = 1
+    STATE = 2
+    BACKUP = 3
+    SCRATCH = 4
+    CONSTANTS = 5
+    CALLBACK = 6
+    ARRAYS = 7
+
+
+class Generator:
+    def __init__(self, program: Program, sweep: Pass) -> None:
+        self.program, self.sweep = program, sweep
+        self.module = Module()
+        self.f = Function(self.module, "define i64 @run(ptr %arguments) nounwind")
+        self.s = Storage(self.f)
+        self.operations = Operations(self.s, {value for value, node in program.origins.items() if node.in_gains})
+        self.alarms: dict[str, str] = {}
+        self.write_run()
+
+    def word(self, index: int, kind: str = "i64") -> str:
+        return self.f.get(self.f.let(f"getelementptr i64, ptr %arguments, i64 {index}"), kind)
+
+    def write_run(self) -> None:
+        f, sweep = self.f, self.sweep
+        for name in (STATE, SCRATCH, CONSTANTS, CALLBACK):
+            f.do(f"{name} = getelementptr i8, ptr {self.word(Argument[name[1:].upper()], 'ptr')}, i64 0")
+        with f.loop("0", self.word(Argument.COUNT)) as k:
+
+            def array(position: int, value: Value) -> View:
+                base, stride = (
+                    self.word(Argument.ARRAYS + 2 * position + i, kind) for i, kind in enumerate(("ptr", "i64"))
+                )
+                return View(
+                    f.let(f"getelementptr i8, ptr {base}, i64 {f.let(f'mul i64 {k}, {stride}')}"), 0, value.shape[1]
+                )
+
+            self.s.assemble(STEP, lambda *_: f.get(STATE, "double"))
+            self.s.homes.update((value, array(i, value)) for i, value in enumerate(sweep.inputs))
+            if not sweep.backward:
+                f.return_if(self.test("infinite", sweep.inputs), Status.INFINITE_INPUT)
+            self.alarms = {test: f.variable("i1", "false") for test in ("not_finite", "infinite")}
+            kept = [*sweep.outputs, *_written(sweep.body)]
+            before, resting, after = partition(self.program, sweep)
+            later = [*kept, *(value for step in after for value in reads(step))]
+            self.steps(before, [*later, *(value for step in resting for value in reads(step))])
+            if resting:
+                self.rest(resting, later)
+            self.steps(after, kept)
+            alarm = self.watch()
+            self.detach(kept)
+            for i, value in enumerate(sweep.outputs):
+                if value.size:
+                    self.s.put(array(len(sweep.inputs) + i, value), value)
+            self.commit(sweep.body)
+            f.set(STATE, "double", f.let(f"fadd double {self.s.entry(STEP)}, {-1.0 if sweep.backward else 1.0}"))
+            f.return_if(alarm, Status.NOT_FINITE)
+        f.do(f"ret i64 {Status.DONE}")
+
+    def test(self, test: str, values: Iterable[Value], against: Sequence[View] = ()) -> str:
+        """Whether any entry of any value passes one of the tests of ``routines.flags``."""
+        f, found = self.f, "false"
+        by_width: dict[int, str] = {}
+        for position, value in enumerate(values):
+            others = against[position : position + 1]
+            if not is_small(value.shape):
+                found = f.let(f"or i1 {found}, {routines.search(f, test, [self.s.view(value), *others], value.shape)}")
+                continue
+            axis = natural_axis(value.shape)
+            width = value.shape[1 - axis]
+            for i, vector in enumerate(self.s.vectors(value, axis)):
+                saved = [f.load((view.T if axis else view).at(i, 0), width) for view in others]
+                flags = routines.flags(f, test, width, vector, *saved)
+                by_width[width] = f.let(f"or <{width} x i1> {flags}, {by_width.get(width, 'zeroinitializer')}")
+        for width, flags in by_width.items():
+            found = f.let(f"or i1 {found}, {f.any_lane(flags, width)}")
+        return found
+
+    def inspect(self, values: Sequence[Value]) -> None:
+        """Raise the alarms that these values call for."""
+        if values:
+            with self.f.when(self.test("not_finite", values), rare=True), self.s.branch():
+                self.f.set(self.alarms["not_finite"], "i1", "true")
+                with self.f.when(self.test("infinite", values)):
+                    self.f.set(self.alarms["infinite"], "i1", "true")
+
+    def watch(self) -> str:
+        f = self.f
+        self.inspect(self.sweep.watched())
+        level, alarm = self.word(Argument.WATCH), "false"
+        for test, least in (("not_finite", Watch.ANYTHING), ("infinite", Watch.INFINITY)):
+            raised = f.let(f"and i1 {f.get(self.alarms[test], 'i1')}, {f.let(f'icmp sge i64 {level}, {least}')}")
+            alarm = f.let(f"or i1 {alarm}, {raised}")
+        with f.when(alarm, rare=True):
+            backup = View(self.word(Argument.BACKUP, "ptr"), 0, 0)
+            routines.copy(f, backup, View(STATE, 0, 0), (1, self.program.state_size))
+        return alarm
+
+    def steps(self, steps: Sequence[Item], kept: Sequence[Value]) -> None:
+        """Emit steps, releasing each one's memory after its last use unless it is ``kept``."""
+        steps, fused = fuse(steps, kept)
+        last: dict[Value, int] = {}
+        for position, step in enumerate(steps):
+            used = fused[step].operands if isinstance(step, Value) and step in fused else reads(step)
+            last.update((value, position) for value in used if value in last)
+            last.update((value, position) for value in results(step))
+        dying: dict[int, list[Value]] = {}
+        for value in kept:
+            last.pop(value, None)
+        for value, position in last.items():
+            dying.setdefault(position, []).append(value)
+        for position, step in enumerate(steps):
+            if isinstance(step, Repetition):
+                self.repeat(step)
+            elif isinstance(step, Guard):
+                failed = self.f.let(f"fcmp oeq double {self.s.entry(step.condition)}, 0.0")
+                self.f.return_if(failed, Status.GUARD + step.number)
+            else:
+                self.operations.emit(step, fused.get(step))
+            self.s.release(dying.get(position, ()))
+
+    def rest(self, steps: Sequence[Item], later: Sequence[Value]) -> None:
+        """Run steps only if their operands differ from those of their last run. Their results stay in scratch memory."""
+        f, s = self.f, self.s
+        made = dict.fromkeys(value for step in steps for value in results(step))
+        keys = list(dict.fromkeys(v for step in steps for v in reads(step) if v not in made and v.data is None))
+        saved, filled = [s.reserve(key.shape) for key in keys], f.address(s.reserve((1, 1)))
+        empty = f.let(f"icmp eq i64 {f.get(filled, 'i64')}, 0")
+        stale = f.let(f"or i1 {self.test('differ', keys, saved)}, {empty}")
+        leaving = [value for value in dict.fromkeys(later) if value in made]
+        shared, s.free = s.free, []
+        with f.when(stale), s.branch():
+            f.set(filled, "i64", "0")
+            self.steps(steps, leaving)
+            for value in leaving:
+                home, buffer = s.homes[value], s.buffers.pop(value, None)
+                if not (isinstance(home, View) and home.base == SCRATCH and buffer and buffer.pool is s.free):
+                    s.homes[value] = s.copied(value)
+            for key, view in zip(keys, saved, strict=True):
+                s.put(view, key)
+            f.set(filled, "i64", "1")
+        s.free = shared
+
+    def detach(self, values: Iterable[Value], carried: Sequence[View] = ()) -> None:
+        """Make sure that no store of the coming ones can change a value that another has yet to read."""
+        for value in dict.fromkeys(values):
+            home = self.s.homes.get(value)
+            if not isinstance(home, View) or value.data is not None:
+                continue
+            if is_small(value.shape):
+                self.s.vectors(value, natural_axis(value.shape))
+                self.s.entry(value)
+            elif home.base != SCRATCH or any(0 <= home.offset - view.offset < view.row_stride for view in carried):
+                self.s.homes[value] = self.s.copied(value)
+
+    def commit(self, body: Body) -> None:
+        for write in body.writes:
+            self.s.put(self.operations.slot(write.read), write.value)
+
+    def repeat(self, repetition: Repetition) -> None:
+        f, s, loop, body = self.f, self.s, repetition.loop, repetition.body
+        variables: dict[Value, list[str]] = {}
+        buffers: dict[Value, View] = {}
+        for carry in repetition.carries:
+            if is_small(carry.shape):
+                vectors = s.vectors(loop.initial[carry], natural_axis(carry.shape))
+                variables[carry] = [f.variable(_kind(carry), vector) for vector in vectors]
+            else:
+                buffers[carry] = s.copied(loop.initial[carry])
+        stacks = {exit: s.allocate(exit) for exit in repetition.exits if exit.op == "stack"}
+
+        def current(carry: Value) -> View | Registers:
+            if carry in buffers:
+                return buffers[carry]
+            return Registers(
+                natural_axis(carry.shape), [f.get(variable, _kind(carry)) for variable in variables[carry]]
+            )
+
+        count = loop.count if isinstance(loop.count, int) else self.operations.integer(loop.count)
+        outside = dict(s.homes)
+        with f.loop(0, count) as counter, s.branch():
+            self.operations.counters[loop.index] = counter
+            s.assemble(loop.index, lambda *_: f.let(f"sitofp i64 {counter} to double"))
+            s.homes.update((carry, current(carry)) for carry in repetition.carries)
+            kept = [
+                *(loop.following[carry] for carry in repetition.carries),
+                *(exit.args[0] for exit in stacks),
+                *_written(body),
+            ]
+            self.steps(body.steps, kept)
+            self.inspect(
+                [write.value for write in body.writes if write.value.shape[1] == 1 and write.value.data is None]
+            )
+            for exit, view in stacks.items():
+                rows = f.moved(replace(view, row_stride=exit.args[0].size), counter)
+                s.put(replace(rows, row_stride=view.row_stride), exit.args[0])
+            self.detach(kept, [replace(view, row_stride=carry.size) for carry, view in buffers.items()])
+            self.commit(body)
+            for carry, names in variables.items():
+                for variable, vector in zip(
+                    names, s.vectors(loop.following[carry], natural_axis(carry.shape)), strict=True
+                ):
+                    f.set(variable, _kind(carry), vector)
+            for carry, view in buffers.items():
+                s.put(view, loop.following[carry])
+            s.release(value for value in kept if value not in outside)
+        s.homes.update(outside)
+        s.homes.update((exit, current(exit.args[0])) for exit in repetition.exits if exit.op == "last")
+
+
+def _kind(value: Value) -> str:
+    return vec(value.shape[1 - natural_axis(value.shape)])
+
+
+def _written(body: Body) -> list[Value]:
+    return [value for write in body.writes for value in write.operands]

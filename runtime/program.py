@@ -1,0 +1,155 @@
+"""A program: the operations of one time step, in order. This is all that a back end sees."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from ..blocks import State
+from ..blocks.loops import Loop
+from ..blocks.operations import Array, Shape
+from ..blocks.values import Value
+from ..graphs.netlist import Node
+
+
+@dataclass(eq=False)
+class Memory:
+    """One state of one block: a row of slots, ``depth`` of them for each stage of the loops around the block."""
+
+    node: Node
+    key: str
+    state: State
+    offset: int = 0
+    """Where it starts in the state vector, whose first entry is the number of the step."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.node.path}:{self.key}"
+
+    @property
+    def shape(self) -> Shape:
+        return self.state.initial.shape
+
+    @property
+    def slots(self) -> int:
+        return math.prod(stages.count for stages in self.node.stages) * self.state.depth
+
+    @property
+    def size(self) -> int:
+        return self.slots * self.state.initial.size
+
+    def within(self, state: Array) -> Array:
+        """Its part of a state vector, as a view of shape (slots, rows, columns)."""
+        return state[self.offset : self.offset + self.size].reshape(self.slots, *self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Write:
+    """Store ``value`` where the operation ``read`` reads: in the memory ``read.attr``, at the slot in ``read.args``."""
+
+    read: Value
+    value: Value
+
+    @property
+    def operands(self) -> tuple[Value, ...]:
+        return (*self.read.args, self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Guard:
+    """Stop before the step changes anything, unless the condition holds."""
+
+    condition: Value
+    message: str
+    number: int
+
+
+@dataclass(eq=False)
+class Body:
+    """Steps in order, and then the writes, all at once. Constants and other leaves need no step."""
+
+    steps: list[Value | Repetition | Guard] = field(default_factory=list)
+    writes: list[Write] = field(default_factory=list)
+
+    def walk(self) -> Iterator[Body]:
+        yield self
+        for step in self.steps:
+            if isinstance(step, Repetition):
+                yield from step.body.walk()
+
+
+@dataclass(eq=False)
+class Repetition:
+    """A loop, with those of its carried values and exits (``last`` and ``stack``) that are needed."""
+
+    loop: Loop
+    body: Body = field(default_factory=Body)
+    carries: list[Value] = field(default_factory=list)
+    exits: list[Value] = field(default_factory=list)
+    needs: dict[Value, None] = field(default_factory=dict)
+    """What it reads of the body around it."""
+
+
+@dataclass(eq=False)
+class Pass:
+    """One sweep over the data."""
+
+    inputs: list[Value]
+    outputs: list[Value]
+    body: Body
+    backward: bool = False
+
+    def watched(self) -> list[Value]:
+        """What is checked for overflow at the top level. Within a loop, it is each vector that is written."""
+        vectors = [value for value in self.outputs if value.shape[1] == 1]
+        values = [*vectors, *(write.value for write in self.body.writes)]
+        return [value for value in dict.fromkeys(values) if value.data is None]
+
+
+@dataclass(eq=False)
+class Program:
+    """A forward pass and, if the diagram advances a signal, a backward pass that reads what the first one recorded."""
+
+    inputs: dict[str, Value]
+    outputs: dict[str, Value]
+    passes: list[Pass]
+    memories: list[Memory]
+    guards: list[Guard]
+    feeds: dict[str, Array]
+    """The inputs that stand for time-varying params, with their data."""
+    origins: dict[Value, Node]
+    """The block that first computed each value."""
+
+    @property
+    def state_size(self) -> int:
+        return 1 + sum(memory.size for memory in self.memories)
+
+    def initial_state(self) -> Array:
+        state = np.zeros(self.state_size)
+        for memory in self.memories:
+            if not memory.state.initial.is_zero:
+                memory.within(state)[:] = memory.state.initial.data
+        return state
+
+
+class Status(IntEnum):
+    """Why a kernel returned. Guard number ``i`` gives ``GUARD + i``."""
+
+    DONE = 0
+    INFINITE_INPUT = 1
+    NOT_FINITE = 2
+    """The step was completed, and the state from before its top-level writes was copied to the backup."""
+    CALLBACK = 3
+    GUARD = 4
+
+
+class Watch(IntEnum):
+    """Which values stop a run. NaN is let through once it is known to come from a missing input."""
+
+    NOTHING = 0
+    INFINITY = 1
+    ANYTHING = 2

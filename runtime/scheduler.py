@@ -1,0 +1,283 @@
+"""The scheduler: evaluates a netlist's equations on symbols, port by port in feedthrough order, to make a program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import networkx as nx
+import numpy as np
+
+from ..blocks import State
+from ..blocks.functions import floor, modulo, select
+from ..blocks.loops import Loop, operands
+from ..blocks.values import STEP, Value, ancestry, apply, constant, symbol, zeros
+from ..graphs import equations
+from ..graphs.flatten import feedthrough_graph, link_stages
+from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
+from .algebraic import solve_loop
+from .folding import stage_constants
+from .planner import plan
+from .program import Guard, Memory, Program, Write
+
+
+def schedule(netlist: Netlist, wanted: Mapping[str, Bound] | None = None) -> Program:
+    """The program that computes the ``wanted`` expressions (by default the outputs and probes) and nothing else."""
+    wanted = netlist.outputs | netlist.probes if wanted is None else wanted
+    settled: dict[tuple[Node, str], Value] = {}
+    while True:
+        trace = Trace(netlist, settled)
+        outputs = {name: trace.top.evaluate(bound) for name, bound in wanted.items()}
+        conditions = [(trace.top.evaluate(check.condition), check.message) for check in netlist.checks]
+        trace.top.update()
+        # A state that is only ever set to its initial value is a constant, and so may be much that depends on it.
+        if not (found := trace.constant_states()):
+            break
+        settled |= found
+    doubtful = [(value, message) for value, message in conditions if value.data is None or value.is_zero]
+    guards = [Guard(value, message, number) for number, (value, message) in enumerate(doubtful)]
+    feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}
+    return plan(trace.inputs, outputs, trace.writes, guards, feeds, trace.origins)
+
+
+class Trace:
+    """One evaluation of a whole netlist."""
+
+    def __init__(self, netlist: Netlist, settled: Mapping[tuple[Node, str], Value]) -> None:
+        self.netlist, self.settled = netlist, settled
+        self.inputs = {name: netlist.values[Wire(node)] for name, node in netlist.inputs.items()}
+        self.memories: dict[tuple[Node, str], Memory] = {}
+        self.writes: list[Write] = []
+        self.origins: dict[Value, Node] = {}
+        self.algebraic = {wire: group for group in netlist.algebraic for wire in group}
+        self.members: dict[tuple[Stages, ...], list[Node]] = {}
+        self.exits: dict[Stages, list[Node]] = {repeat: [] for repeat in netlist.repeats}
+        for node in netlist.nodes:
+            self.members.setdefault(node.stages, []).append(node)
+            if node.kind in ("last", "stack") and node.repeat:
+                self.exits[node.repeat].append(node)
+        self.split = self._fed_back()
+        self.top = Frame(self)
+
+    def _fed_back(self) -> set[Stages]:
+        """The repeats whose output comes back to them within a step. They run once for each exit, then to update."""
+        if not self.netlist.repeats:
+            return set()
+        graph = feedthrough_graph(self.netlist)
+        link_stages(self.netlist, graph)
+        # As one loop, a repeat needs all its inputs before it gives any exit.
+        units: nx.DiGraph[Wire | Stages] = nx.DiGraph(graph.edges)
+        for node in self.netlist.nodes:
+            for repeat in node.stages:
+                units.add_edges_from((wire, repeat) for bound in node.ports.values() for wire in bound.wires)
+        for repeat, exits in self.exits.items():
+            units.add_edges_from((repeat, Wire(node)) for node in exits)
+            units.add_edges_from((wire, repeat) for node in exits for wire in node.ports["value"].wires)
+        cycles = (group for group in nx.strongly_connected_components(units) if len(group) > 1)
+        return {unit for group in cycles for unit in group if isinstance(unit, Stages)}
+
+    def credit(self, value: Value, node: Node) -> Value:
+        """Record the node as the origin of whatever part of a value has none yet."""
+
+        def unclaimed(part: Value) -> Iterable[Value]:
+            open_carry = part.op == "carry" and part not in part.attr.following
+            return () if part in self.origins or open_carry else operands(part)
+
+        for part in ancestry([value], unclaimed):
+            self.origins.setdefault(part, node)
+        return value
+
+    def constant_states(self) -> dict[tuple[Node, str], Value]:
+        found = {}
+        for write in self.writes:
+            memory: Memory = write.read.attr
+            initial = memory.state.initial
+            if (
+                write.value.data is not None
+                and initial.data is not None
+                and np.array_equal(write.value.data, initial.data)
+            ):
+                found[memory.node, memory.key] = write.value
+        return found
+
+
+@dataclass(eq=False)
+class Frame:
+    """The values of the wires at the top level, or during one run of a repeat's loop."""
+
+    trace: Trace
+    outer: Frame | None = None
+    stages: tuple[Stages, ...] = ()
+    loop: Loop | None = None
+    updating: bool = True
+    values: dict[Wire, Value] = field(default_factory=dict)
+    states: dict[Node, dict[str, Value]] = field(default_factory=dict)
+    carries: list[tuple[Node, Value]] = field(default_factory=list)
+    updated: set[Stages] = field(default_factory=set)
+    written: list[Write] = field(default_factory=list)
+
+    def evaluate(self, bound: Bound) -> Value:
+        return bound.evaluate(self.read)
+
+    def read(self, wire: Wire) -> Value:
+        if self.outer and len(wire.node.stages) < len(self.stages):
+            return self.outer.read(wire)
+        if wire not in self.values:
+            for each in ancestry([wire], self._waiting):
+                if each not in self.values:
+                    self._compute(each)
+        return self.values[wire]
+
+    def _waiting(self, wire: Wire) -> list[Wire]:
+        """The wires of this frame to compute first. Going through these in order avoids deep recursion."""
+        if wire in self.values or wire.node.kind != "block":
+            return []
+        group = self.trace.algebraic.get(wire, [wire])
+        sources = (source for member in group for source in needs(member) if source not in group)
+        return [source for source in sources if source.node.stages == self.stages]
+
+    def _compute(self, wire: Wire) -> None:
+        node = wire.node
+        if wire in self.trace.algebraic:
+            self._solve(self.trace.algebraic[wire])
+        elif node.kind == "block":
+            self.values[wire] = self._output(wire)
+        elif node.kind == "input":
+            self.values[wire] = self.trace.netlist.values[wire]
+        elif node.kind in ("last", "stack") and node.repeat:
+            whole = node.repeat not in self.trace.split
+            self._repeat(node.repeat, self.trace.exits[node.repeat] if whole else [node], whole and self.updating)
+        elif self.loop and node.kind == "index":
+            self.values[wire] = self.loop.index
+        elif self.loop:
+            first = self.evaluate(node.ports["first"]).stretch(self.trace.netlist.values[wire].shape)
+            self.values[wire] = self.loop.carry(self.trace.credit(first, node))
+            self.carries.append((node, self.values[wire]))
+
+    def _port(self, node: Node, available: Iterable[str], otherwise_zero: bool) -> equations.Port:
+        """Read the ports that are available now. Any other gives only its shape."""
+        ready = set(available)
+
+        def port(name: str) -> Value:
+            if name in ready:
+                return self.evaluate(node.ports[name])
+            shaped = node.ports[name].evaluate(self.trace.netlist.values.__getitem__)
+            return zeros(*shaped.shape) if otherwise_zero and shaped.data is None else shaped
+
+        return port
+
+    def _output(self, wire: Wire) -> Value:
+        node = wire.node
+        with blaming(node.place, f"block {node.path!r}"):
+            value = equations.output(
+                node, wire.port, self._port(node, node.direct(wire.port), True), self._states(node)
+            )
+        return self.trace.credit(value, node)
+
+    def _states(self, node: Node) -> dict[str, Value]:
+        if node not in self.states:
+            always = set(node.ports).intersection(*(node.direct(wire.port) for wire in node.wires))
+            declared = equations.declared_states(node, self._port(node, always, False))
+            self.states[node] = {key: self._recall(node, key, state) for key, state in declared.items()}
+        return self.states[node]
+
+    def _recall(self, node: Node, key: str, state: State) -> Value:
+        if (node, key) in self.trace.settled:
+            return self.trace.settled[node, key]
+        memory = self.trace.memories.setdefault((node, key), Memory(node, key, state))
+        slot = self._stage() * state.depth + _position(state)
+        return apply("read", memory.shape, *([slot] if slot.data is None else []), attr=memory)
+
+    def _stage(self) -> Value:
+        """The number of this stage among all the stages of the loops around it."""
+        if self.outer is None or self.loop is None:
+            return constant(0)
+        return self.outer._stage() * self.stages[-1].count + self.loop.index
+
+    def _solve(self, group: list[Wire]) -> None:
+        unknowns = [symbol(self.trace.netlist.values[wire].shape) for wire in group]
+        if any(wire.node.kind != "block" for wire in group):
+            raise group[0].node.error("an algebraic loop through the stages of a repeat cannot be solved")
+        self.values.update(zip(group, unknowns, strict=True))
+        results = [self._output(wire) for wire in group]
+        with blaming(group[0].node.place, f"the algebraic loop of {', '.join(map(str, group))}"):
+            solved = solve_loop(unknowns, results)
+        for wire, value in zip(group, solved, strict=True):
+            self.values[wire] = self.trace.credit(value, wire.node)
+
+    def update(self) -> None:
+        """Write the next value of every state of this frame, and of the loops inside it."""
+        for node in self.trace.members.get(self.stages, ()):
+            if not hasattr(node.block, "update"):
+                continue
+            with blaming(node.place, f"block {node.path!r}"):
+                states = self._states(node)
+                changes = equations.changes(node, "update", self._port(node, node.ports, False), states)
+            for key, value in changes.items():
+                if states[key].op == "read":
+                    self.written.append(Write(states[key], self.trace.credit(value, node)))
+        for repeat in self.trace.netlist.repeats:
+            if repeat.outer == self.stages and repeat not in self.updated:
+                self._repeat(repeat, [] if repeat in self.trace.split else self.trace.exits[repeat], True)
+        if self.outer is None:
+            self.trace.writes = self.written
+
+    def _repeat(self, repeat: Stages, exits: list[Node], updating: bool) -> None:
+        """Run a repeat as one loop. What is constant in each stage is worked out now, and looked up at run time."""
+        frame, results = self._body(repeat, exits, updating, {})
+        assert frame.loop is not None
+        tables = stage_constants(frame.loop, [*frame.values.values(), *results])
+        fixed = [tables.get(value) for value in results]
+        if known := {
+            wire: tables[value] for wire, value in frame.values.items() if value in tables and value.op != "index"
+        }:
+            frame, results = self._body(repeat, exits, updating, known)
+        loop = frame.loop
+        assert loop is not None
+        for node, value, table in zip(exits, results, fixed, strict=True):
+            if table is not None:
+                leaving = table if node.kind == "stack" else table[-value.shape[0] :]
+            elif node.kind == "stack":
+                leaving = loop.stack(value)
+            else:
+                carried = next((own for own, following in loop.following.items() if following is value), None)
+                if carried is None:
+                    carried = loop.carry(zeros(*value.shape))
+                    loop.following[carried] = value
+                leaving = loop.last(carried)
+            self.values[Wire(node)] = self.trace.credit(leaving, node)
+        if updating:
+            self.updated.add(repeat)
+            self.written += frame.written
+
+    def _body(
+        self, repeat: Stages, exits: list[Node], updating: bool, known: dict[Wire, Value]
+    ) -> tuple[Frame, list[Value]]:
+        loop = Loop(repeat.count)
+        frame = Frame(self.trace, self, (*self.stages, repeat), loop, updating)
+        for wire, table in known.items():
+            shape = self.trace.netlist.values[wire].shape
+            frame.values[wire] = table.reshape(repeat.count, shape[0] * shape[1])[loop.index].reshape(*shape)
+        results = [frame.evaluate(node.ports["value"]) for node in exits]
+        if updating:
+            frame.update()
+        for node, carried in frame.carries:  # Grows as it goes: one link's next value may need another link.
+            loop.following[carried] = self.trace.credit(frame.evaluate(node.ports["next"]), node)
+        loop.close(results)
+        written = (value for write in frame.written for value in write.operands)
+        around = {each.loop for each in self._frames()}
+        loop.outer |= {other for value in written for other in value.loops if other in around}
+        return frame, results
+
+    def _frames(self) -> list[Frame]:
+        return [self, *(self.outer._frames() if self.outer else ())]
+
+
+def _position(state: State) -> Value:
+    """The slot that a step reads and then overwrites."""
+    if state.depth == 1:
+        return constant(0)
+    position = modulo(STEP, state.depth)
+    if state.order != "mirror":
+        return position
+    return select(modulo(floor(STEP / state.depth), 2), state.depth - 1 - position, position)

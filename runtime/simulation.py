@@ -1,0 +1,157 @@
+"""Stepping a diagram."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..blocks.operations import Array
+from ..graphs import Diagram
+from ..graphs.flatten import flatten
+from ..support.errors import DataError, DiagramError, suggest
+from .arrays import many_steps, one_step, published
+from .engine import Engine, Stepper
+from .program import Program, Watch
+from .scheduler import schedule
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The whole state of a simulation between two steps. Either back end can restore it."""
+
+    step: int
+    states: Mapping[str, Array]
+    """By ``block:state``, each of shape (slots, rows, columns)."""
+
+
+def take_snapshot(program: Program, state: Array) -> Snapshot:
+    return Snapshot(int(state[0]), {memory.name: memory.within(state).copy() for memory in program.memories})
+
+
+def restore_snapshot(program: Program, state: Array, snapshot: Snapshot) -> None:
+    """Either all of the state is replaced or none of it."""
+    if not isinstance(snapshot, Snapshot) or not (isinstance(snapshot.step, int) and 0 <= snapshot.step < 2**53):
+        raise DataError("restore takes what snapshot returned")
+    wanted = {memory.name: memory.within(state).shape for memory in program.memories}
+    for name in sorted({*wanted, *snapshot.states}):
+        if name not in snapshot.states or np.shape(snapshot.states[name]) != wanted.get(name):
+            raise DataError(f"the snapshot is of a different diagram, or of other outputs: the state {name!r} differs")
+    for memory in program.memories:
+        memory.within(state)[:] = snapshot.states[memory.name]
+    state[0] = snapshot.step
+
+
+def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: Iterable[str] = ()) -> Program:
+    """The program that gives some of a diagram's outputs (by default all), and the probed wires."""
+    if not isinstance(diagram, Diagram):
+        raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
+    probes = [probes] if isinstance(probes, str) else list(probes)
+    netlist = flatten(diagram.spec, probes=probes) if probes else diagram.netlist
+    names = list(netlist.outputs) if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    for name in names:
+        if name not in netlist.outputs:
+            raise DiagramError(f"the diagram has no output {name!r}.{suggest(name, netlist.outputs)}")
+    for name in set(names) & set(probes):
+        if diagram.spec.outputs[name] != name:
+            raise DiagramError(f"{name!r} is both an output and a wire; probe it as '({name})'")
+    return schedule(netlist, {name: netlist.outputs[name] for name in names} | netlist.probes)
+
+
+class Simulation:
+    """A diagram together with its state.
+
+    ``backend`` is ``"compiled"`` (machine code) or ``"numpy"``. ``outputs`` limits the work to some of the diagram's
+    outputs. ``probes`` adds any wires to the results, by path: ``"innovation"``, ``"filter.gains.K"``,
+    ``"ladder[2].improved"``, or ``"ladder.improved"`` for all stages at once.
+    """
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        backend: str = "compiled",
+        *,
+        outputs: Iterable[str] | None = None,
+        probes: Iterable[str] = (),
+    ) -> None:
+        self._program = program_for(diagram, outputs, probes)
+        self._engine = Engine(self._program, backend)
+        self._space = self._engine.workspace()
+        self._stepper: Stepper | None = None
+        self.diagram, self.backend = diagram, backend
+
+    @property
+    def steps_taken(self) -> int:
+        return int(self._space.state[0])
+
+    def _check_names(self, given: Mapping[str, Any]) -> None:
+        known = self._program.inputs
+        for name in given:
+            if name not in known:
+                raise DataError(f"the diagram has no input {name!r}.{suggest(name, known)}")
+        for name in known:
+            if name not in given and name not in self._program.feeds:
+                raise DataError(f"the diagram's input {name!r} was not given")
+
+    def step(self, /, **inputs: Any) -> dict[str, Array]:
+        """Take one step, and return each output and probe by name."""
+        self._check_names(inputs)
+        stepper = self._stepper = self._stepper or Stepper(self._engine, self._space)
+        for name, buffer in stepper.inputs.items():
+            given = inputs[name] if name in inputs else self._engine.feed(name, self.steps_taken, 1)[0]
+            buffer[:] = one_step(name, given, self._program.inputs[name].shape)
+        stepper.step()
+        outputs = self._program.outputs
+        return {
+            name: published(stepper.results[span].reshape(outputs[name].shape).copy())
+            for name, span in stepper.spans.items()
+        }
+
+    def run(self, steps: int | None = None, /, **inputs: Any) -> dict[str, Array]:
+        """Take a step for each row of the inputs, or ``steps`` of them, and return results with time first.
+
+        It goes on from the current state, except that a diagram with a backward pass always starts afresh. If it
+        raises an error, the state is as it was before.
+        """
+        if "steps" in inputs and "steps" not in self._program.inputs:
+            steps = inputs.pop("steps")
+        self._check_names(inputs)
+        arrays = {name: many_steps(name, given, self._program.inputs[name].shape) for name, given in inputs.items()}
+        count = _count(steps, arrays)
+        before = self._space.state.copy()
+        try:
+            if len(self._program.passes) > 1:
+                self.reset()
+            results = self._engine.run(self._space, arrays, count)
+        except BaseException:
+            self._space.state[:] = before
+            raise
+        unique: dict[int, str] = {}
+        return {
+            name: published(array if unique.setdefault(id(array), name) == name else array.copy())
+            for name, array in results.items()
+        }
+
+    def reset(self) -> None:
+        """Return to step zero and the initial state."""
+        self._space.state[:] = self._program.initial_state()
+        self._space.watch, self._stepper = Watch.ANYTHING, None
+
+    def snapshot(self) -> Snapshot:
+        return take_snapshot(self._program, self._space.state)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        restore_snapshot(self._program, self._space.state, snapshot)
+
+
+def _count(steps: Any, arrays: Mapping[str, Array]) -> int:
+    lengths = {f"{name} has {len(array)} rows": len(array) for name, array in arrays.items()}
+    if steps is not None:
+        if not isinstance(steps, int | np.integer) or steps < 0:
+            raise DataError("steps must be a whole number, zero or more; inputs are given by name, as in run(z=z)")
+        lengths[f"steps is {steps}"] = int(steps)
+    if not lengths:
+        raise DataError("the diagram has no inputs, so give the number of steps, as in run(100)")
+    if len(set(lengths.values())) > 1:
+        raise DataError(f"the lengths differ: {', '.join(lengths)}")
+    return next(iter(lengths.values()))
