@@ -26,7 +26,7 @@ from .loops import scan
 from .values import EquationError, Value, constant, zeros
 
 ROUNDING = 2.0**-46
-"""A variance that cancellation has reduced to this share of its terms is rounding error (64 units in the last place)."""
+"""A variance that cancellation has reduced to this share of its terms is rounding error: 64 times epsilon."""
 
 SETTLED = 2.0**-49
 """A covariance that moves by less than this, relative to its standard deviations, has converged."""

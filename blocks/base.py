@@ -191,7 +191,8 @@ def register(kind: Kind) -> Kind:
     """Make a block class available to diagram files under the default of its ``type`` field. Use as a decorator."""
     if not (isinstance(kind, type) and issubclass(kind, Block)):
         raise DiagramError(f"only a subclass of Block can be registered, but this is {kind!r}")
-    name = kind.model_fields["type"].default
+    block: type[Block] = kind
+    name = block.model_fields["type"].default
     if not isinstance(name, str):
         raise DiagramError(f'{kind.__name__} needs a name, such as: type: Literal["my_block"] = "my_block"')
     if not any(method.startswith("output") for method in methods(kind)):

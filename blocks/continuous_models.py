@@ -69,7 +69,7 @@ class ContinuousModel(StateModel):
         return self.F, density / 2 + density.mT / 2, np.zeros((self.n, 0)) if self.B is None else self.B
 
     def _over(self, dt: float) -> list[Array]:
-        return [np.asarray(part.data) for part in sample(*map(constant, (*self._motion(), dt)))]
+        return [np.asarray(part.data) for part in sample(*map(constant, self._motion()), constant(dt))]
 
     def discretise(self, dt: float) -> Model:
         """The exact model of samples ``dt`` apart. A continuous sensor is averaged over each interval."""
@@ -107,10 +107,8 @@ class ContinuousModel(StateModel):
     @cached_property
     def _typical(self) -> Model:
         """Sampled at the interval over which the process noise grows to the sensor's, or the state changes much."""
-        H, R = (
-            np.reshape(part, (-1, *part.shape[-2:]))[0]
-            for part in (self.H, self.R if self.R is not None else self.R_density)
-        )
+        sensor_noise = np.asarray(self.R_density if self.R is None else self.R)
+        H, R = (part if part.ndim == 2 else part[0] for part in (self.H, sensor_noise))
         rate = float(np.abs(np.linalg.eigvals(self.F)).max())
 
         def long_enough(power: int) -> bool:

@@ -18,6 +18,10 @@ def _truth(compare: Callable[[Array, Array], Any]) -> Callable[[Array, Array], A
     return lambda a, b: compare(a, b).astype(np.float64)
 
 
+def _select(condition: Array, a: Array, b: Array) -> Array:
+    return np.where(condition != 0, a, b)
+
+
 ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "neg": np.negative,
     "abs": np.abs,
@@ -35,7 +39,7 @@ ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "less": _truth(np.less),
     "less_equal": _truth(np.less_equal),
     "equal": _truth(np.equal),
-    "select": lambda condition, a, b: np.where(condition != 0, a, b),
+    "select": _select,
 }
 """These stretch an operand's dimensions of size one to the result's shape."""
 

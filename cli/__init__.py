@@ -1,0 +1,5 @@
+"""The ``lagflow`` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -34,7 +34,7 @@ def estimates(job: Job, found: Mapping[str, Array], lag: int | None) -> Estimate
 
 
 def run(job: Job, rows: Mapping[str, Array]) -> tuple[Job, dict[str, Array]]:
-    """The job as it was run, and its outputs. A lag that reaches far past the data is shortened, which changes nothing."""
+    """The job as it was run, and its outputs. A lag far past the data is shortened, which changes no result."""
     count = len(rows["z"])
     if job.lag is not None and job.lag > max(count, 64):
         job = job.changed(lag=None if job.structure is None else count)

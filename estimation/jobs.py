@@ -102,7 +102,7 @@ class Job:
 
     @cached_property
     def is_standard(self) -> bool:
-        """Whether the structure is built on the shared model and filter, so that the estimator diagram can wrap it."""
+        """Whether the structure is built on the shared model and filter, so the estimator diagram can wrap it."""
         spec = self.source[0]
         shared = shared_file(spec)
         ports = set(spec.inputs) == {"z", "u"} and "P" in spec.outputs and "filter" in spec.blocks
@@ -147,7 +147,7 @@ class Job:
         return self.lag is None and "at" not in self.params
 
     def engine(self, wide: bool = False, also: tuple[str, ...] = ()) -> Engine:
-        """With ``wide``, the signals have the extra columns of a split prior. Its inputs are named as in ``varying``."""
+        """With ``wide``, the signals have the extra columns of a split prior. ``also`` names further outputs."""
         # Without their data, time-varying params leave a program that serves any run.
         settings = self.settings | {name: data[:0] for name, data in self.varying.items()}
         if self.split:
@@ -159,26 +159,26 @@ class Job:
         with _lock:
             engine = _engines.pop(key, None) if is_shipped else None
             if engine is None:
-                engine = Engine(program_for(self._whole(settings, wide), outputs), self.backend)
-                self._check_direction(engine)
+                diagram = self._whole(settings, wide)
+                self._check_fit(diagram)
+                engine = Engine(program_for(diagram, outputs), self.backend)
             if is_shipped:
                 _engines[key] = engine
                 if len(_engines) > REMEMBERED:
                     del _engines[next(iter(_engines))]
         return engine
 
-    def _check_direction(self, engine: Engine) -> None:
-        program, spec = engine.program, self.source[0]
-        backward = any(m.state.order == "backward" and m.node.path != "final" for m in program.memories)
+    def _check_fit(self, diagram: Diagram) -> None:
+        spec, inputs = self.source[0], diagram.inputs
+        inside = "structure." if self.is_standard else ""
+        backward = any(node.path.startswith(inside) for node in diagram.netlist.backward)
         if backward and not self.is_interval:
             raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
         if not backward and self.is_interval and "lag" in defaults(spec):
             raise DataError(f"{self.name} needs a lag; for the whole interval use rts or bryson_frazier")
-        if program.inputs["z"].shape != (self.model.m, 1):
-            raise DiagramError(
-                f"{self.name!r} takes {program.inputs['z'].shape[0]} measurements, but the model has {self.model.m}"
-            )
-        if self.model.r and "u" not in program.inputs:
+        if inputs["z"] != (self.model.m, 1):
+            raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
+        if self.model.r and "u" not in inputs:
             raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
 
     def changed(self, **changes: Any) -> Job:

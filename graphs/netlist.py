@@ -163,6 +163,8 @@ class Netlist:
     assertions: list[tuple[str, str, Bound]] = field(default_factory=list)
     """Expressions that must evaluate without a shape error, each with its place and name."""
     repeats: list[Stages] = field(default_factory=list)
+    backward: list[Node] = field(default_factory=list)
+    """The blocks with a state that runs backwards in time."""
     order: list[Wire] = field(default_factory=list)
     """Every wire, after those that it needs directly."""
     algebraic: list[list[Wire]] = field(default_factory=list)

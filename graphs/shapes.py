@@ -101,6 +101,8 @@ def infer_shapes(netlist: Netlist) -> None:
             )
     for node in netlist.nodes:
         _check_node(node, read)
+        if any(state.order == "backward" for state in equations.declared_states(node, _ports(node, read)).values()):
+            netlist.backward.append(node)
     for check in netlist.checks:
         with blaming(check.place, "a requirement"):
             check.condition.evaluate(read)

@@ -41,7 +41,7 @@ def many_steps(name: str, given: Any, shape: Shape) -> Array:
     if array.shape != (0,) and (array.ndim == 0 or not _fits(array.shape[1:], shape)):
         wanted = ", ".join(map(str, _wanted(shape)))
         raise DataError(f"{name} must have the shape (steps, {wanted}), with time first, but it has {array.shape}")
-    return np.require(array.reshape(len(array), *shape), requirements="CA")
+    return np.require(array.reshape(len(array), *shape), requirements=["C", "A"])
 
 
 def published(array: Array) -> Array:

@@ -16,9 +16,8 @@ def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.fl
         array = np.asarray(given)
         text = array.dtype.kind == "O" and any(isinstance(entry, str | bytes) for entry in array.flat)
         if array.dtype.kind not in "biufO" or text:
-            raise error(
-                f"{name} must hold real numbers, but it holds {'text' if text or array.dtype.kind in 'US' else array.dtype}"
-            )
+            found = "text" if text or array.dtype.kind in "US" else array.dtype
+            raise error(f"{name} must hold real numbers, but it holds {found}")
         array = array.astype(np.float64, copy=False)
     except LagflowError:
         raise

@@ -14,3 +14,16 @@ if "LAGFLOW_CACHE" not in os.environ:
 @pytest.fixture(params=["compiled", "numpy"])
 def backend(request):
     return request.param
+
+
+@pytest.fixture
+def lagflow(capsys):
+    """Run the command line in this process: ``code, out, err = lagflow("list")``."""
+    from lagflow.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return (stop.value.code or 0, *capsys.readouterr())
+
+    return run

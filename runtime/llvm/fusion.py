@@ -56,10 +56,10 @@ def fuse(steps: Sequence[Item], kept: Iterable[Value]) -> tuple[list[Item], dict
             if value.op == "symmetric" and not is_small(value.shape):
                 absorbed.add(arg)
                 return replace(inner, product=replace(inner.product, lower=True))
-            if len(inner.operands) == 2 and (value.op, position) in (("add", 0), ("add", 1), ("sub", 1)):
-                if (other := value.args[1 - position]).shape == value.shape:
-                    absorbed.add(arg)
-                    return Fused((*inner.operands, other), replace(inner.product, sign=1 if value.op == "add" else -1))
+            adds = len(inner.operands) == 2 and (value.op, position) in (("add", 0), ("add", 1), ("sub", 1))
+            if adds and (other := value.args[1 - position]).shape == value.shape:
+                absorbed.add(arg)
+                return Fused((*inner.operands, other), replace(inner.product, sign=1 if value.op == "add" else -1))
         return None
 
     def into_tree(value: Value) -> Fused:

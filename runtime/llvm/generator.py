@@ -140,7 +140,7 @@ class Generator:
             self.s.release(dying.get(position, ()))
 
     def rest(self, steps: Sequence[Item], later: Sequence[Value]) -> None:
-        """Run steps only if their operands differ from those of their last run. Their results stay in scratch memory."""
+        """Run steps only if their operands differ from their last run's. Their results stay in scratch memory."""
         f, s = self.f, self.s
         made = dict.fromkeys(value for step in steps for value in results(step))
         keys = list(dict.fromkeys(v for step in steps for v in reads(step) if v not in made and v.data is None))

@@ -41,7 +41,7 @@ def _machine() -> Any:
 
 
 def _compile(text: str) -> bytes:
-    """The code is already vectorised and unrolled, so a few tidying passes do as well as a full pipeline, and sooner."""
+    """The code is already vectorised and unrolled, so a few tidying passes do as well as a full pipeline."""
     machine, module = _machine(), llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
