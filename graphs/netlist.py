@@ -127,7 +127,8 @@ class Node:
     def direct(self, output: str) -> list[str]:
         """The ports that an output needs within the same step and stage."""
         if self.block:
-            return [port for name in sorted(self.block.feedthrough(output)) for port in self.ports_of(name)]
+            with blaming(self.place, f"block {self.path!r}"):
+                return [port for name in sorted(self.block.feedthrough(output)) for port in self.ports_of(name)]
         return [port for port in self.ports if port != "next"]
 
     def error(self, cause: str) -> DiagramError:

@@ -88,12 +88,14 @@ def _check_node(node: Node, read: Read) -> None:
 
 
 def infer_shapes(netlist: Netlist) -> None:
-    _Inference(netlist).run()
+    try:
+        _Inference(netlist).run()
+    finally:
+        # What a sub-diagram says that it takes explains a mismatch better than the block inside that meets it.
+        for place, what, bound in netlist.assertions:
+            with blaming(place, what):
+                bound.evaluate(lambda wire: netlist.values.get(wire, Unknown()))
     read = netlist.values.__getitem__
-    # A sub-diagram's own statement of what it takes explains a mismatch better than the block inside that meets it.
-    for place, what, bound in netlist.assertions:
-        with blaming(place, what):
-            bound.evaluate(read)
     for wire in netlist.order:
         if (shape := _evaluate(wire, read).shape) != read(wire).shape:
             raise wire.node.error(
