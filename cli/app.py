@@ -38,10 +38,12 @@ def _overview(
 
 
 def build(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    from .groups import with_groups
+
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_overview)
     for name in names:
-        app.command(name)(import_module(f".commands.{name}", __package__).command)
+        app.command(name)(with_groups(import_module(f".commands.{name}", __package__).command))
     return app
 
 
