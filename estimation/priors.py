@@ -41,20 +41,33 @@ def _directions(covariance: Array) -> tuple[Array, Array]:
     return np.reshape(columns, (-1, len(covariance))).T, np.array(variances)
 
 
-def _information(model: Model, directions: Array) -> Array:
-    """Roughly, the inverse of the variance that the first measurements leave along each direction."""
+def _views(model: Model, directions: Array) -> tuple[Array, Array]:
+    """Over the first steps: how strongly each sensor sees each direction, squared, and the noise it sees it through."""
     parts = (model.A, model.H, model.process_noise(), model.R)
     steps = max([model.n + 1, *(min(len(part), STEPS) for part in parts if part.ndim == 3)])
-    gathered, drift, terms = np.zeros(directions.shape[1]), np.zeros((model.n, model.n)), np.abs(directions)
-    with np.errstate(all="ignore"):
-        for k in range(steps):
-            A, H, noise, R = (part if part.ndim == 2 else part[min(k, len(part) - 1)] for part in parts)
-            variances, seen = ((H @ drift) * H).sum(axis=1) + R.diagonal(), H @ directions
-            # What is seen only through rounding error is not seen.
-            ratios = np.where(np.abs(seen) > 1e-10 * (np.abs(H) @ terms), seen**2 / variances[:, None], 0)
-            gathered += np.where(np.isfinite(ratios) & (ratios > 0), ratios, 0).sum(axis=0)
-            directions, terms, drift = A @ directions, np.abs(A) @ np.abs(directions), A @ drift @ A.T + noise
-    return gathered
+    drift, terms, strengths, noises = np.zeros((model.n, model.n)), np.abs(directions), [], []
+    for k in range(steps):
+        A, H, noise, R = (part if part.ndim == 2 else part[min(k, len(part) - 1)] for part in parts)
+        seen, blurred = H @ directions, ((H @ drift) * H).sum(axis=1)
+        # What comes of rounding error alone counts as nothing.
+        strengths.append(np.where(np.abs(seen) > 1e-10 * (np.abs(H) @ terms), seen**2, 0))
+        noises.append(np.where(blurred > ROUNDING * (H**2 @ drift.diagonal()), blurred, 0) + R.diagonal())
+        directions, terms, drift = A @ directions, np.abs(A) @ np.abs(directions), A @ drift @ A.T + noise
+    return np.nan_to_num(strengths, posinf=0), np.nan_to_num(noises, posinf=0)
+
+
+def _information(model: Model, directions: Array, variances: Array) -> Array:
+    """Roughly, the inverse of the variance that the first measurements leave along each direction."""
+    strengths, noises = _views(model, directions)
+    information = np.where(noises[..., None] > 0, strengths / noises[..., None], 0).sum(axis=(0, 1))
+    # An exact sensor leaves no variance, so any size would do for a direction that only it sees. The one that suits
+    # the arithmetic is the size of whatever else the sensor sees or, if there is nothing, one far below the prior.
+    for strength, noise in zip(strengths.max(axis=0), noises.max(axis=0), strict=True):
+        if (unsized := (information == 0) & (strength > 0)).any():
+            others = strength @ np.where(information > 0, np.minimum(1 / information, variances), 0)
+            least = (strength * variances)[unsized].min()
+            information[unsized] = strength[unsized] / (noise + others or (least * 2.0**-52 if least < np.inf else 1))
+    return np.asarray(information)
 
 
 def split_prior(model: StateModel) -> Split | None:
@@ -63,7 +76,8 @@ def split_prior(model: StateModel) -> Split | None:
     directions, variances = _directions(np.where(np.isinf(model.P0), 0, model.P0))
     directions = np.hstack([np.eye(model.n)[:, flat], directions])
     variances = np.concatenate([np.full(flat.sum(), np.inf), variances])
-    information = _information(model.typical(), directions)
+    with np.errstate(all="ignore"):
+        information = _information(model.typical(), directions, variances)
     huge = np.isinf(variances) | (np.where(np.isinf(variances), 0, variances) * information > HUGE)
     if not huge.any():
         return None

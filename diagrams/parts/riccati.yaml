@@ -20,7 +20,7 @@ gains:
   cross: dynamics.transition @ before
   spread: symmetric(cross @ dynamics.transition.T + dynamics.noise)
   # Where a sensor has no noise, what rounding leaves of a variance that should be zero must not pass for information.
-  cleaned: prune(spread, 2**-46 * (abs(dynamics.transition) @ deviations(before))**2) if noise_free else spread
+  cleaned: prune(spread, 2**-36 * (abs(dynamics.transition) @ deviations(before))**2) if noise_free else spread
   predicted: riccati(dynamics.leaving, H, dynamics.noise, R) if stationary else select(step == 0, P0, cleaned)
 
   sensed: H @ predicted
@@ -32,7 +32,7 @@ gains:
   # Joseph's form, arranged to cost n²m. Its second line cancels the rounding error of its first.
   rough: predicted - K @ sensed
   joseph: symmetric(rough - (rough @ H.T - K @ R) @ K.T)
-  filtered: prune(joseph, 2**-46 * diagonal(predicted)) if noise_free else joseph
+  filtered: prune(joseph, 2**-36 * diagonal(predicted)) if noise_free else joseph
 outputs:
   K: K
   V: V
