@@ -8,7 +8,7 @@ shares: model
 params: {wait: 0 if arriving or stationary else 1}
 inputs: {seen: m}
 gains:
-  T: (S * seen.T) @ precision(seen * R * seen.T)
+  T: (S * seen.T) @ precision(seen * R * seen.T) if (any(S) if constant(S) else true) else zeros(p, m)
   coupling: G @ T
   leaving: A - coupling @ H
   loading: G @ (Q - T @ S.T)
