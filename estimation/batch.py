@@ -1,6 +1,7 @@
 """Smoothing a whole record at once."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from ..blocks.operations import Array
 from ..support.errors import DataError, DiagramError
 from .courses import run_forward, run_interval
 from .jobs import Job, Structure, check_lag
-from .measurements import rows_for, timing
-from .results import Estimates
+from .measurements import rows_for
+from .records import Record, take_in
+from .results import Estimates, Origin
+from .screening import PATIENCE, Angles, Screen, screen_for
+from .tuning import fitted
 
 
 def structure_params(stationary: bool | None, params: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -19,18 +23,46 @@ def structure_params(stationary: bool | None, params: Mapping[str, Any] | None) 
     return given if stationary is None else {**given, "stationary": bool(stationary)}
 
 
-def _prepare(job: Job, z: Any, u: Any, t: Any, dt: Any) -> tuple[Job, dict[str, Array]]:
-    job = job.changed(params={**job.params, **timing(job.model, t, dt)})
-    rows = rows_for(job, z, u)
-    if t is not None and len(t) != len(rows["z"]):
-        raise DataError(f"t has {len(t)} rows, but z has {len(rows['z'])}")
-    return job, rows
+def prepare(job: Job, record: Record) -> tuple[Job, dict[str, Array]]:
+    """The job for a record, and its rows."""
+    job = job.changed(model=record.model, params={**job.params, **record.params()})
+    return job, rows_for(job, record.z, record.u)
 
 
-def estimates(job: Job, found: Mapping[str, Array], lag: int | None) -> Estimates:
+def _state_names(job: Job, record: Record | None) -> tuple[str, ...] | None:
+    """The model's, or those of a frame's columns if each measures its own state."""
+    model = job.model
+    direct = record and record.frame and np.array_equal(getattr(model, "H", ()), np.eye(model.n))
+    return model.states or (tuple(record.measurements) if record and direct and record.measurements else None)
+
+
+def estimates(
+    job: Job, found: Mapping[str, Array], lag: int | None, record: Record | None = None, screen: Screen | None = None
+) -> Estimates:
     loglik = float(found["loglik"].sum()) if "loglik" in found else np.nan
-    states = job.model.states if found["x"].shape[1] == job.model.n and "M" not in job.source[0].params else None
-    return Estimates(found["x"][:, :, 0], found.get("P"), loglik, lag, job.name, states)
+    mean, rejected = found["x"][:, :, 0], found["rejected"][:, :, 0] != 0 if "rejected" in found else None
+    states = _state_names(job, record) if mean.shape[1] == job.model.n and "M" not in job.source[0].params else None
+    origin = None
+    if record is not None:
+        filtered = partial(_filtered, record, job.backend, job.cov, screen or Screen())
+        is_state = mean.shape[1] == job.model.n and "at" not in job.params
+        origin = Origin(record.z, record.t, record.measurements, record.frame, filtered if is_state else None)
+    if record is not None and record.frame is not None:
+        mean = record.frame.like(mean, states or [f"x{i}" for i in range(mean.shape[1])])
+        rejected = None if rejected is None else record.frame.like(rejected, record.measurements or ())
+    return Estimates(mean, found.get("P"), loglik, lag, job.name, states, job.model, rejected, _origin=origin)
+
+
+def smooth_record(job: Job, record: Record, screen: Screen) -> tuple[Estimates, dict[str, Array]]:
+    """The estimates, and every output of the job."""
+    extras = (*job.extras, *["rejected"] * screen.gated)
+    ran, found = run(*prepare(job.changed(options={**job.options, **screen.options}, extras=extras), record))
+    screen.wrap(found["x"][:, :, 0])
+    return estimates(ran, found, job.lag, record, screen), found
+
+
+def _filtered(record: Record, backend: str, cov: bool, screen: Screen) -> Estimates:
+    return smooth_record(Job(record.model, 0, None, backend, cov), record, screen)[0]
 
 
 def run(job: Job, rows: Mapping[str, Array]) -> tuple[Job, dict[str, Array]]:
@@ -49,6 +81,10 @@ def smooth(
     u: Any = None,
     t: Any = None,
     dt: float | None = None,
+    R: Any = None,
+    gate: float | None = None,
+    patience: int = PATIENCE,
+    angles: Angles | None = None,
     structure: Structure | None = None,
     backend: str = "compiled",
     cov: bool = True,
@@ -62,9 +98,18 @@ def smooth(
     ``dt``. ``structure`` is a shipped name, a path or a ``Diagram``, by default the fastest stable one, and ``params``
     sets that diagram's own params. ``stationary=True`` uses converged gains throughout. ``cov=False`` skips the
     covariances. ``backend`` is ``"compiled"`` or ``"numpy"``.
+
+    ``R`` gives each row its own noise: a variance, one for each measurement, or a matrix. ``gate`` treats a measurement
+    as missing if it is that many standard deviations from its forecast, for at most ``patience`` rows running.
+    ``angles`` is the period or the range of measurements that wrap, as in ``360`` or ``{"lon": (-180, 180)}``.
+
+    ``z`` may be a pandas or Polars frame. Then ``t``, ``u`` and ``R`` may name its columns, an index of dates stands in
+    for ``t``, and the results are frames.
     """
     job = Job(model, check_lag(lag), structure, backend, cov, structure_params(stationary, params))
-    return estimates(*run(*_prepare(job, z, u, t, dt)), job.lag)
+    record = take_in(model, z, u, t, dt, R)
+    screen = screen_for(record.model, gate, patience, angles, record.measurements)
+    return smooth_record(job, fitted(record, screen), screen)[0]
 
 
 def all_lags(
@@ -82,15 +127,17 @@ def all_lags(
     """What ``smooth`` gives for every lag from 0 to ``lag``, from one run of a ladder."""
     if (longest := check_lag(lag)) is None:
         raise DataError("all_lags needs a lag")
-    job, rows = _prepare(Job(model, longest, structure, backend, cov, options={"every_lag": True}), z, u, t, dt)
+    job = Job(model, longest, structure, backend, cov, options={"every_lag": True})
+    record = fitted(take_in(model, z, u, t, dt))
+    job, rows = prepare(job, record)
     if not {"lags", "lag_covariances"} <= set(job.source[0].outputs):
         raise DiagramError(f"{job.name} does not give every lag; innovation_ladder does")
-    found, count, n = run_forward(job, rows), len(rows["z"]), model.n
+    found, count, n = run_forward(job, rows), len(rows["z"]), job.model.n
 
     def stage(i: int) -> dict[str, Array]:
         return found | {name: found[name][i : i + count, i * n : (i + 1) * n] for name in ("x", "P") if name in found}
 
-    return [estimates(job, stage(i), i) for i in range(longest + 1)]
+    return [estimates(job, stage(i), i, record) for i in range(longest + 1)]
 
 
 def check_point(at: Any) -> int:
@@ -111,7 +158,8 @@ def fixed_point(
     cov: bool = True,
 ) -> Estimates:
     """The estimate of the one state x(at) as it improves: row i uses the measurements up to row ``at + i``."""
-    job, rows = _prepare(Job(model, None, "fixed_point", backend, cov, {"at": check_point(at)}), z, u, t, dt)
+    job = Job(model, None, "fixed_point", backend, cov, {"at": check_point(at)})
+    job, rows = prepare(job, fitted(take_in(model, z, u, t, dt)))
     if at >= len(rows["z"]):
         raise DataError(f"at is {at}, but z has only {len(rows['z'])} rows")
     found = run_forward(job, rows)

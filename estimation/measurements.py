@@ -1,10 +1,12 @@
 """Checking measurements, control inputs and time stamps against a model."""
 
+import datetime
 from typing import Any
 
 import numpy as np
 
 from ..blocks.continuous_models import ContinuousModel
+from ..blocks.covariances import check_covariance
 from ..blocks.models import StateModel
 from ..blocks.operations import Array
 from ..runtime.arrays import many_steps
@@ -39,11 +41,47 @@ def rows_for(job: Job, z: Any, u: Any) -> dict[str, Array]:
     return rows
 
 
+def row_noises(R: Any, z: Array) -> Array:
+    """A covariance for each row of ``z``, from a variance, a variance for each measurement, or a matrix for each row.
+
+    The variance of a missing measurement may be missing too.
+    """
+    (count, m), given = z.shape[:2], as_floats("R", R, DataError)
+    if given.shape not in ((count,), (count, m), (count, m, m)):
+        raise DataError(
+            f"R must give each row a variance, {m} variance(s) or a {m}x{m} matrix, "
+            f"but its shape is {given.shape} for {count} row(s)"
+        )
+    absent, diagonal = np.isnan(z).reshape(count, m, 1), np.eye(m, dtype=bool)
+    if given.ndim < 3:
+        given = np.where(diagonal, given[:, None, None] if given.ndim == 1 else given[:, :, None], 0.0)
+    unused = (absent | absent.mT) & ~np.isfinite(given)
+    # A variance like the others keeps the scale of the problem as it is.
+    usual = given[np.isfinite(given) & (given > 0) & diagonal][:1].sum() or 1.0
+    given = np.where(unused, diagonal * usual, given)
+    for row, _, _ in np.argwhere(~np.isfinite(given))[:1]:
+        raise DataError(f"R is not finite{f' at row {row}' * (count > 1)}, where there is a measurement")
+    return check_covariance("R", given, DataError)
+
+
+def as_date(stamp: Any) -> Any:
+    """A date, time or duration from Python or pandas as NumPy's own, in UTC."""
+    if hasattr(stamp, "to_numpy"):
+        return stamp.to_numpy()
+    if isinstance(stamp, datetime.datetime) and stamp.tzinfo is not None:
+        stamp = stamp.astimezone(datetime.UTC).replace(tzinfo=None)
+    if not isinstance(stamp, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64 | None):
+        raise DataError(f"t mixes dates with {stamp!r}")
+    return np.timedelta64(stamp) if isinstance(stamp, datetime.timedelta | np.timedelta64) else np.datetime64(stamp)
+
+
 def intervals(t: Any) -> tuple[Array, float]:
     """The time before each row (zero for the first), and the rounding of the stamps. Dates count in seconds."""
     stamps = np.asarray(t)
-    if stamps.dtype.kind == "O" and stamps.size and hasattr(stamps.flat[0], "timestamp"):
-        stamps = np.array([stamp - stamps.flat[0] for stamp in stamps.flat], "timedelta64[ns]").reshape(stamps.shape)
+    if stamps.dtype.kind == "O" and stamps.size and isinstance(stamps.flat[0], datetime.date | datetime.timedelta):
+        stamps = np.array([as_date(stamp) for stamp in stamps.flat]).reshape(stamps.shape)
+    if stamps.dtype in ("M8[M]", "M8[Y]"):
+        stamps = stamps.astype("M8[D]")
     if stamps.ndim != 1:
         raise DataError(f"t must be a flat list of time stamps, but its shape is {stamps.shape}")
     # Dates and whole numbers are subtracted first, which keeps every digit of a large stamp.

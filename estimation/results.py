@@ -2,20 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..blocks.models import StateModel
 from ..blocks.operations import Array
+from ..support.errors import DataError
+from .frames import Frame, make_frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def _deviations(cov: Array | None) -> Array | None:
+def deviations(cov: Array | None) -> Array | None:
     return None if cov is None else np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
 
 
 @dataclass(frozen=True, eq=False)
+class Origin:
+    """References to what some estimates were made from, for plots and frames."""
+
+    z: Array
+    t: Any
+    measurements: Sequence[str] | None
+    frame: Frame | None
+    filtered: Callable[[], Estimates] | None
+    """Runs the filter over the same rows."""
+    time_label: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Estimates:
-    """Row j estimates x(j). Without covariances, ``cov`` and ``std`` are None."""
+    """Row j estimates x(j). Without covariances, ``cov`` and ``std`` are None.
+
+    If the measurements were a data frame, ``mean``, ``std`` and ``rejected`` are frames too, with its index.
+    """
 
     mean: Array
     """Of shape (rows, states)."""
@@ -27,10 +53,60 @@ class Estimates:
     structure: str = ""
     """The diagram that was run."""
     states: tuple[str, ...] | None = None
+    model: StateModel | None = None
+    """The model that was used, with any noise levels that were fitted."""
+    rejected: NDArray[np.bool_] | None = None
+    """With a gate, the measurements that it treated as missing, of shape (rows, measurements)."""
+    _origin: Origin | None = field(default=None, kw_only=True)
+
+    @property
+    def _names(self) -> Sequence[str]:
+        return self.states or [f"x{i}" for i in range(self.mean.shape[-1])]
 
     @property
     def std(self) -> Array | None:
-        return _deviations(self.cov)
+        found, frame = deviations(self.cov), self._origin and self._origin.frame
+        return found if frame is None or found is None else frame.like(found, self._names)
+
+    def _one_series(self, what: str) -> Origin:
+        if len(self.mean.shape) != 2:
+            raise DataError(f"{what} takes the estimates of one series")
+        return self._origin or Origin(np.empty((len(self), 0)), None, None, None, None)
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """One data frame with the times, ``NAME`` and ``NAME_std`` for each state, and any flags of the gate.
+
+        ``library`` is ``"pandas"`` or ``"polars"``: by default that of the measurements, or else pandas.
+        """
+        origin, mean, std = self._one_series("to_frame"), np.asarray(self.mean), deviations(self.cov)
+        columns: list[tuple[str, Any]] = []
+        for i, name in enumerate(self._names):
+            columns += [(name, mean[:, i])] + ([] if std is None else [(f"{name}_std", std[:, i])])
+        for i, flags in enumerate(() if self.rejected is None else np.asarray(self.rejected).T):
+            columns.append((f"{origin.measurements[i] if origin.measurements else f'z{i}'}_rejected", flags))
+        return make_frame(columns, origin.t, origin.frame, library)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, only: str | Sequence[str] | None = None) -> Figure:
+        """Draw the measurements and the filtered and smoothed estimates, with 95% bands, and save them to ``path``.
+
+        ``only`` names the states to show.
+        """
+        from .plots import plot_estimates
+
+        origin = self._one_series("plot")
+        return plot_estimates(
+            self,
+            origin.filtered() if origin.filtered and self.lag != 0 else None,
+            z=origin.z,
+            H=getattr(self.model, "H", None) if origin.z.size else None,
+            t=origin.t,
+            states=self.states,
+            rejected=None if self.rejected is None else np.asarray(self.rejected),
+            path=path,
+            measurements=origin.measurements,
+            only=only,
+            time_label=origin.time_label,
+        )
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -43,7 +119,10 @@ class Estimates:
 class Estimate:
     """One row from a live smoother. It owns its numbers, and cuts them into arrays only when asked."""
 
-    __slots__ = ("_layout", "_numbers", "index")
+    __slots__ = ("_flags", "_layout", "_numbers", "_stamp", "index")
+    # Left unset where they do not apply, which keeps a plain step short.
+    _stamp: Any
+    _flags: NDArray[np.bool_] | None
 
     def __init__(self, index: int, numbers: Array, layout: tuple[slice, slice | None]) -> None:
         self.index = index
@@ -61,7 +140,17 @@ class Estimate:
 
     @property
     def std(self) -> Array | None:
-        return _deviations(self.cov)
+        return deviations(self.cov)
+
+    @property
+    def t(self) -> Any:
+        """The time stamp of that row, if rows have them. Dates come back as ``datetime64``, in UTC."""
+        return getattr(self, "_stamp", None)
+
+    @property
+    def rejected(self) -> NDArray[np.bool_] | None:
+        """With a gate, which of that row's measurements it treated as missing."""
+        return getattr(self, "_flags", None)
 
     def __repr__(self) -> str:
         return f"<Estimate of row {self.index}: {self.mean}>"

@@ -1,5 +1,6 @@
 """Smoothing measurements as they arrive."""
 
+import datetime
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,13 +11,17 @@ from ..blocks.continuous_models import ContinuousModel
 from ..blocks.models import StateModel
 from ..blocks.operations import Array
 from ..runtime.arrays import one_step
+from ..runtime.checkpoints import FilePath, read_checkpoint, using
 from ..runtime.engine import Stepper
-from ..support.errors import DataError
+from ..support.errors import DataError, ModelError
 from .batch import check_point, structure_params
-from .courses import Course, padding
 from .jobs import Job, Structure, check_lag
-from .measurements import check_control, intervals, timing
+from .measurements import as_date, check_control, row_noises, timing
+from .recipes import ReadyMade
+from .records import check_row_noise
 from .results import Estimate
+from .screening import PATIENCE, Angles, screen_for
+from .streams import EACH_ROW, Stream, own_noise
 
 _FLOAT = np.dtype(np.float64)
 
@@ -34,6 +39,9 @@ class Smoother:
         *,
         at: int | None = None,
         dt: float | None = None,
+        gate: float | None = None,
+        patience: int = PATIENCE,
+        angles: Angles | None = None,
         structure: Structure | None = None,
         backend: str = "compiled",
         cov: bool = True,
@@ -42,106 +50,194 @@ class Smoother:
     ) -> None:
         if (lag is None) == (at is None):
             raise DataError("a Smoother needs either a lag or, for a fixed point, at; smooth does the whole interval")
+        if isinstance(model, ReadyMade) and model.recipe.unknown:
+            raise ModelError(
+                f"a Smoother has no data to fit to, so give {' and '.join(model.recipe.unknown)}, "
+                "or use smooth(model, earlier_data).model"
+            )
         given = structure_params(stationary, params)
-        self._timed = isinstance(model, ContinuousModel) and dt is None
-        given |= {"dt": np.zeros((0, 1, 1))} if self._timed else timing(model, None, dt)
         if at is not None:
             given["at"], structure = check_point(at), structure or "fixed_point"
-        self._job = Job(model, check_lag(lag), structure, backend, cov, given)
-        self.model, self.lag, self.structure = model, self._job.lag, self._job.name
-        self.loglik = 0.0 if "loglik" in self._job.outputs else math.nan
-        """The log-likelihood of the rows so far."""
-        self._at = at
-        self._delay = self.lag or 0
-        self._taken = 0
-        self._returned = at or 0
-        """Estimates of the rows before this one have been returned, or never will be."""
-        self._time: Any = None
-        self._course = Course(self._job)
-        self._attach()
+        job = Job(model, check_lag(lag), structure, backend, cov, given)
+        self._screen = screen = screen_for(model, gate, patience, angles)
+        self._job = job.changed(options=screen.options, extras=("flags",) * (screen.gated and at is None))
+        self.model, self.lag, self.structure = model, job.lag, job.name
+        self._at, self._dt = at, dt
+        timed = isinstance(model, ContinuousModel) and dt is None
+        self._adopt(self._new_stream(timed, False), None)
 
-    def _attach(self) -> None:
-        stepper = self._stepper = Stepper(self._course.engine, self._course.space)
+    def _new_stream(self, timed: bool, noisy: bool) -> Stream:
+        dt = 1.0 if self._dt is None and isinstance(self.model, ReadyMade) else self._dt
+        params = {"dt": EACH_ROW} if timed else timing(self.model, None, dt)
+        params |= own_noise(self.model) if noisy else {}
+        return Stream(self._job.changed(params={**self._job.params, **params}), rewinds=timed)
+
+    def _adopt(self, stream: Stream, dates: str | None) -> None:
+        """``dates`` is the NumPy type of the time stamps, if they are not numbers."""
+        self._stream, self._dates = stream, dates
+        stepper = self._stepper = Stepper(stream.course.engine, stream.course.space)
         self._z, self._results = stepper.inputs["z"][:, 0], stepper.results
         self._layout = (stepper.spans["x"], stepper.spans.get("P"))
         self._loglik_at = stepper.spans["loglik"].start if "loglik" in stepper.spans else 0
         self._numbers = memoryview(stepper.results)  # type: ignore[arg-type]
-        self._shape = self._z.shape if len(stepper.inputs) == 1 and not self._timed else None
+        plain = len(stepper.inputs) == 1 and not (stream.rewinds or self._screen.options)
+        self._shape = self._z.shape if plain else None
 
     @property
     def steps_taken(self) -> int:
-        return self._taken
+        return self._stream.taken
 
-    def step(self, z: Any, u: Any = None, t: Any = None) -> Estimate | None:
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the rows so far."""
+        return self._stream.loglik
+
+    def step(self, z: Any, u: Any = None, t: Any = None, R: Any = None) -> Estimate | None:
         """Take row k, and return the estimate of x(k - lag), or None while there is none yet.
 
         ``None`` or NaN marks what is missing. ``u`` is the control input that acts from this row on, and ``t`` the
-        time stamp for a ``ContinuousModel``. A row that is refused leaves the smoother as it was.
+        time stamp for a ``ContinuousModel``. A late row takes its place in time order, unless the estimate of a later
+        one has been returned. ``R`` is this row's own noise; if any row has it, the first must. A row that is refused
+        leaves the smoother as it was.
         """
-        if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT and u is None and t is None:
+        if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT and u is t is R is None:
             self._z[...] = z
-        else:
-            self._load(z, u, t)
+        elif z is not _LOADED:
+            return self._step_checked(z, u, t, R)
         if status := self._stepper.call():
             self._stepper.stopped(status)
-        self._time = t
-        self.loglik += self._numbers[self._loglik_at]
-        row = self._taken - self._delay
-        self._taken += 1
+        stream = self._stream
+        stream.loglik += self._numbers[self._loglik_at]
+        row = stream.taken - stream.delay
+        stream.taken += 1
         found = None
-        if row >= self._returned:
+        if row >= stream.returned:
             found = Estimate(row if self._at is None else self._at, self._results.copy(), self._layout)
-        if self._course.wide:
-            self._course.look(self._results[self._stepper.spans["share"]].item())
-            if not self._course.wide:
-                self._attach()
+        if stream.course.wide:
+            stream.course.look(self._results[self._stepper.spans["share"]].item())
+            if not stream.course.wide:
+                self._adopt(stream, self._dates)
         return found
 
-    def _load(self, z: Any, u: Any, t: Any) -> None:
-        model, row = self.model, {"z": one_step("z", z, (self.model.m, 1))}
-        check_control(model, u)
-        if u is not None:
-            row["u"] = one_step("u", u, (model.r, 1))
-            if not np.isfinite(row["u"]).all():
-                raise DataError(f"u is not finite at row {self._taken}; it cannot be missing")
-        if self._timed != (t is not None):
-            raise DataError(
-                "each row needs its time stamp t" if self._timed else "t needs a ContinuousModel and no fixed dt"
-            )
-        if self._timed:
-            row["dt"] = self._interval(t)
-        for name, data in self._job.varying.items():
-            if name not in row:
-                if self._taken >= len(data):
-                    raise DataError(
-                        f"{name} varies in time and is given for {len(data)} rows, which have all been used"
-                    )
-                row[name] = data[self._taken]
+    def _step_checked(self, z: Any, u: Any, t: Any, R: Any) -> Estimate | None:
+        row = self._checked(z, u, R)
+        stamp, dates = (None, None) if t is None else _stamp(t)
+        if not self._stream.taken:
+            self._begin(t is not None, R is not None, dates)
+        stream = self._stream
+        if stream.rewinds != (t is not None):
+            raise DataError("each row needs its time stamp t" if t is None else "t needs a ContinuousModel and no dt")
+        if dates != self._dates or (R is not None and not self._noisy):
+            what = "t is not of the same kind as before" if dates != self._dates else "the first row had no R"
+            raise DataError(f"at row {stream.taken}, {what}")
+        if self._noisy and R is None:
+            row["R"] = self._model_noise()
+        if stream.latest is not None and stamp < stream.latest:
+            return self._step_late(row, stamp, t)
+        if stream.rewinds:
+            stream.mark()
+            row["dt"] = np.array(0 if stream.latest is None else (stamp - stream.latest) / stream.unit)
+        row, spans = stream.complete(row), self._stepper.spans
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
+        found = self.step(_LOADED)
+        if stream.rewinds:
+            stream.keep(row, stamp)
+        return found and self._describe(found, found._numbers[spans["flags"]] if "flags" in spans else None)
 
-    def _interval(self, t: Any) -> Array:
-        previous = t if self._time is None else self._time
-        if isinstance(t, float) and isinstance(previous, float) and 0 <= t - previous < math.inf:
-            return np.full((1, 1), t - previous)
-        try:
-            return intervals([previous, t])[0][1:, None]
-        except DataError:
-            raise DataError(
-                f"t must be a time no earlier than {previous}, but at row {self._taken} it is {t!r}"
-            ) from None
+    def _checked(self, z: Any, u: Any, R: Any) -> dict[str, Array]:
+        model, row = self.model, {"z": one_step("z", z, (self.model.m, 1))[None]}
+        check_control(model, u)
+        if u is not None:
+            row["u"] = one_step("u", u, (model.r, 1))[None]
+            if not np.isfinite(row["u"]).all():
+                raise DataError(f"u is not finite at row {self.steps_taken}; it cannot be missing")
+        if R is not None:
+            check_row_noise(model)
+            row["R"] = row_noises([R], row["z"])
+        return row
+
+    @property
+    def _noisy(self) -> bool:
+        return "R" in self._stream.job.params
+
+    def _model_noise(self) -> Array:
+        R: Array = vars(self.model)["R"]
+        if R.ndim == 3 and self.steps_taken >= len(R):
+            raise DataError(f"R varies in time and is given for {len(R)} rows, but there are more")
+        return (R[self.steps_taken] if R.ndim == 3 else R)[None]
+
+    def _begin(self, stamped: bool, noisy: bool, dates: str | None) -> None:
+        """The first row shows whether rows bring their own noise and, for a ready-made model, their time."""
+        timed = stamped and self._dt is None if isinstance(self.model, ReadyMade) else self._stream.rewinds
+        same = (timed, noisy) == (self._stream.rewinds, self._noisy)
+        stream = self._new_stream(timed, noisy) if timed or not same else self._stream
+        stream.unit = 1e9 if dates else 1
+        self._adopt(stream, dates)
+
+    def _step_late(self, row: Mapping[str, Array], stamp: Any, t: Any) -> Estimate | None:
+        stream = self._stream
+        if stream.rows_after(stamp) is None:
+            raise DataError(f"t is {t}, which is too late: it belongs before the lag window of {stream.delay} row(s)")
+        found = stream.insert(row, stamp)
+        self._adopt(stream, self._dates)
+        return next(iter(self._estimates(found, stream.taken - stream.delay)), None)
+
+    def _describe(self, estimate: Estimate, flags: Array | None) -> Estimate:
+        self._screen.wrap(estimate.mean)
+        if flags is not None:
+            estimate._flags = flags.ravel() != 0
+        if self._stream.rewinds and self._at is None:
+            stamp = self._stream.stamp(estimate.index)
+            estimate._stamp = np.int64(stamp).view(self._dates) if self._dates else stamp
+        return estimate
+
+    def _estimates(self, found: Mapping[str, Array], stop: int) -> list[Estimate]:
+        """Those of the rows just before ``stop``."""
+        count, size = found["x"].shape[:2]
+        layout = (slice(0, size), slice(size, None) if "P" in found else None)
+        estimates = []
+        for i in range(count):
+            numbers = np.concatenate([found[name][i].ravel() for name in ("x", "P") if name in found])
+            flags = found["flags"][i] if "flags" in found else None
+            estimates.append(self._describe(Estimate(stop - count + i, numbers, layout), flags))
+        return estimates
 
     def flush(self) -> list[Estimate]:
         """The estimates not yet returned, from the rows so far. Stepping may go on, and will not repeat them."""
-        first = max(self._taken - self._delay, self._returned)
-        if first >= self._taken:
-            return []
-        course = self._course.fork()
-        last = {name: buffer[None] for name, buffer in self._stepper.inputs.items()}
-        found = course.results(self._delay)
-        course.advance(padding(last, self._delay), found)
-        numbers = np.hstack([found[name].reshape(self._delay, -1) for name in ("x", "P") if name in found])
-        size = found["x"].shape[1]
-        layout = (slice(0, size), slice(size, None) if "P" in found else None)
-        self._returned = self._taken
-        return [Estimate(row, numbers[row - self._taken].copy(), layout) for row in range(first, self._taken)]
+        return self._estimates(self._stream.flush(), self.steps_taken)
+
+    def save(self, path: FilePath) -> None:
+        """Write the state to a checkpoint file, which replaces any earlier one atomically."""
+        notes = {"timed": self._stream.rewinds, "noisy": self._noisy, "dates": self._dates}
+        self._stream.checkpoint("Smoother", notes).write(path)
+
+    def restore(self, path: FilePath) -> None:
+        """Continue from a file that ``save`` wrote for the same model and options. A refusal changes nothing."""
+        saved = read_checkpoint(path, "Smoother")
+        with using(path):
+            timed, dates = self._stream.rewinds, saved.notes["dates"]
+            if isinstance(self.model, ReadyMade) and self._dt is None:
+                timed = bool(saved.notes["timed"])
+            stream = self._new_stream(timed, bool(saved.notes["noisy"]))
+            stream.unit = {None: 1, "M8[ns]": 1e9, "m8[ns]": 1e9}[dates]
+            stream.resume(saved)
+        self._adopt(stream, dates)
+
+
+_LOADED = object()
+"""Stands for a row that is already in the stepper's buffers."""
+
+
+def _stamp(t: Any) -> tuple[Any, str | None]:
+    """A time as a plain number, which for a date is whole nanoseconds, and the NumPy type that it then stands for."""
+    if isinstance(t, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+        date = as_date(t)
+        kind = f"{date.dtype.kind}8[ns]"
+        if not np.isnat(date):
+            return int(date.astype(kind).view(np.int64)), kind
+    elif isinstance(t, int | np.integer) and not isinstance(t, bool) and abs(int(t)) < 2**63:
+        return int(t), None
+    elif isinstance(t, float | np.floating) and math.isfinite(t):
+        return float(t), None
+    raise DataError(f"t must be a finite number or a date, but it is {t!r}")

@@ -1,5 +1,6 @@
 """Stepping a diagram."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from ..graphs import Diagram
 from ..graphs.flatten import flatten
 from ..support.errors import DataError, DiagramError, suggest
 from .arrays import many_steps, one_step, published
+from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
 from .engine import Engine, Stepper
 from .program import Program, Watch
 from .scheduler import schedule
@@ -140,8 +142,23 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         return take_snapshot(self._program, self._space.state)
 
-    def restore(self, snapshot: Snapshot) -> None:
-        restore_snapshot(self._program, self._space.state, snapshot)
+    def restore(self, snapshot: Snapshot | FilePath) -> None:
+        """Return to a snapshot, or to a file that ``save`` wrote for the same diagram and params."""
+        if not isinstance(snapshot, str | os.PathLike):
+            return restore_snapshot(self._program, self._space.state, snapshot)
+        saved = read_checkpoint(snapshot, "Simulation")
+        with using(snapshot):
+            saved.require(self._identity())
+            restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], saved.under("states/")))
+
+    def save(self, path: FilePath) -> None:
+        """Write the state to a checkpoint file, which replaces any earlier one atomically."""
+        snapshot = self.snapshot()
+        states = {f"states/{name}": state for name, state in snapshot.states.items()}
+        Checkpoint("Simulation", self._identity(), {"step": snapshot.step}, states).write(path)
+
+    def _identity(self) -> dict[str, str]:
+        return {"diagram or model": fingerprint(self.diagram.spec)}
 
 
 def _count(steps: Any, arrays: Mapping[str, Array]) -> int:

@@ -72,7 +72,7 @@ def require_time_order(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     for chunk in chunks:
         if chunk.time is not None and chunk.time_text is not None:
             faults = []
-            for key, rows in _series(chunk):
+            for key, rows in series_rows(chunk):
                 times, texts = chunk.time[rows], chunk.time_text[rows]
                 time_before, text_before = latest.get(key, (-np.inf, ""))
                 for step in np.flatnonzero(np.diff(times, prepend=time_before) < 0)[:1]:
@@ -87,7 +87,7 @@ def require_time_order(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         yield chunk
 
 
-def _series(chunk: Chunk) -> Iterable[tuple[str | None, NDArray[np.int64]]]:
+def series_rows(chunk: Chunk) -> Iterable[tuple[str | None, NDArray[np.int64]]]:
     if chunk.keys is None:
         return [(None, np.arange(len(chunk)))]
     rows: dict[str, list[int]] = {}

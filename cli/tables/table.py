@@ -85,6 +85,11 @@ class Table:
         """Whether the times asked of `chunks` are dates or clock times, and so in seconds."""
         return self._times is not None and self._times.dated
 
+    @property
+    def epoch(self) -> int | None:
+        """For dates, the seconds from 1970 to the zero of `Chunk.time`, once a chunk has been read."""
+        return self._times.epoch if self._times else None
+
     def find(self, name: str) -> str:
         """The file's spelling of a column, given by name in any case and spacing, or by its position from 1."""
         if (index := self._lookup(name)) is None:

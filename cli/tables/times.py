@@ -54,6 +54,10 @@ class TimeReader:
     def dated(self) -> bool:
         return self._dates is not None
 
+    @property
+    def epoch(self) -> int | None:
+        return self._zero if self._dates else None
+
     def _resume(self, origin: str, name: str) -> None:
         try:
             if self._dates:

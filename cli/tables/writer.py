@@ -30,6 +30,10 @@ class TableWriter:
     """Takes rows for a table with the given column names."""
 
     def __init__(self, file: IO[bytes], name: str, names: Sequence[str]) -> None:
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise DataError(
+                f"The output would have two columns named {repeated[0]!r}. Rename or leave out one of them."
+            )
         self._file, self._name, self._names = file, name, list(names)
 
     def write(self, *parts: ArrayLike | None) -> None:
@@ -44,7 +48,7 @@ class TableWriter:
     def _write(self, arrays: list[NDArray[Any]]) -> None:
         raise NotImplementedError
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         raise NotImplementedError
 
     def _abandon(self) -> None:
@@ -63,7 +67,9 @@ def _is_text(array: NDArray[Any]) -> bool:
 
 
 @contextlib.contextmanager
-def write_table(path: Path | str | None, names: Sequence[str], *, time: str | None = None) -> Iterator[TableWriter]:
+def write_table(
+    path: Path | str | None, names: Sequence[str], *, time: str | None = None, header: bool = True
+) -> Iterator[TableWriter]:
     """A writer of Parquet, NumPy, tab-separated or CSV data, by the suffix of ``path``.
 
     ``None`` and ``-`` are CSV on standard output. Text is flushed at every `TableWriter.write`, so a reader of a pipe
@@ -74,8 +80,6 @@ def write_table(path: Path | str | None, names: Sequence[str], *, time: str | No
     suffix = "" if to_output else Path(str(path)).suffix.lower()
     if suffix in _UNSUPPORTED:
         raise DataError(f"Cannot write {path}: the formats for tables are .csv, .tsv, .parquet and .npy.")
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise DataError(f"The output would have two columns named {repeated[0]!r}. Rename or leave out one of them.")
     with _standard_output() if to_output else atomic_write(str(path), binary=True) as file:
         writer: TableWriter
         if suffix in (".parquet", ".pq"):
@@ -83,13 +87,22 @@ def write_table(path: Path | str | None, names: Sequence[str], *, time: str | No
         elif suffix == ".npy":
             writer = _NumpyWriter(file, str(path), names)
         else:
-            writer = _TextWriter(file, str(path), names, "\t" if suffix == ".tsv" else ",")
+            writer = text_writer(file, Path(str(path)), names, header)
         try:
             yield writer
-            writer._finish()
+            writer.finish()
         except BaseException:
             writer._abandon()
             raise
+
+
+def is_text(path: Path) -> bool:
+    return path.suffix.lower() not in {*_UNSUPPORTED, ".parquet", ".pq", ".npy"}
+
+
+def text_writer(file: IO[bytes], path: Path, names: Sequence[str], header: bool) -> TableWriter:
+    """A writer to a file that the caller has opened, and will close after `TableWriter.finish`."""
+    return _TextWriter(file, str(path), names, "\t" if path.suffix.lower() == ".tsv" else ",", header)
 
 
 @contextlib.contextmanager
@@ -122,11 +135,11 @@ def _text_cells(cells: list[str]) -> list[str]:
 
 
 class _TextWriter(TableWriter):
-    def __init__(self, file: IO[bytes], name: str, names: Sequence[str], delimiter: str) -> None:
+    def __init__(self, file: IO[bytes], name: str, names: Sequence[str], delimiter: str, header: bool) -> None:
         super().__init__(file, name, names)
         self._delimiter = delimiter
         # The header waits for the first row, so that a run that is refused prints nothing.
-        self._header = delimiter.join(map(_text_cell, names)) + "\n"
+        self._header = delimiter.join(map(_text_cell, names)) + "\n" if header else ""
 
     def _write(self, arrays: list[NDArray[Any]]) -> None:
         parts: list[list[str]] = []
@@ -149,7 +162,7 @@ class _TextWriter(TableWriter):
             data = data[self._file.write(data) :]
         self._file.flush()
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         self._send("")
 
 
@@ -182,7 +195,7 @@ class _NumpyWriter(TableWriter):
         self._file.write(matrix.tobytes())
         self._rows += len(matrix)
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         self._file.seek(0)
         self._write_header()
 
@@ -230,7 +243,7 @@ class _ParquetWriter(TableWriter):
                     return column.cast(kind).type
         return column.type
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         if self._waiting or self._writer is None:
             self._write_group()
         self._writer.close()

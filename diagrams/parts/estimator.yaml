@@ -15,6 +15,7 @@ params:
   interval: false                  # whether the structure runs backwards, so that every row gets the final triangle
   every_lag: false
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
+  patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
   periods: zeros(m)                # of the measurements that are angles
 inputs: {z: m, u: r}
 blocks:
@@ -28,10 +29,22 @@ gains:
   before: {type: diagram, use: belief, in: known, with: {flat: flat}}
   forecast: {type: diagram, use: fold, connect: before, in: {x: structure.filter.expected, P: structure.filter.Se}}
   variances: diagonal(forecast.P)
-  turns: select(periods * (variances < inf), floor((z - forecast.x) / periods + 0.5), 0)
-  unwrapped: z - turns * periods if any(periods) else z
-  rejected: (unwrapped - forecast.x)**2 > gate**2 * select(variances, variances, inf) if gate else zeros(m)
-  screened: select(rejected, nan, unwrapped)
+  foreseen: (variances > 0) * (variances < inf)
+
+  # An angle is taken on the turn nearest to its forecast or, while there is none, to the angle before it.
+  last_angle: {type: delay, in: "select(observed(screened), screened, last_angle)", initial: "zeros(m)"}
+  any_angle: {type: delay, in: "max(observed(screened), any_angle)", initial: "zeros(m)"}
+  anchor: select(variances < inf, forecast.x, select(any_angle, last_angle, z))
+  unwrapped: z - periods * select(periods, floor((z - anchor) / periods + 0.5), 0) if any(periods) else z
+  distance: select(foreseen * observed(z), (unwrapped - forecast.x) / sqrt(variances), 0)
+  outside: abs(distance) > gate
+  streak: {type: delay, in: "select(observed(z), (streak + 1) * outside, streak)", initial: "zeros(m)"}
+  rejected: outside * (streak < patience) if gate else zeros(m)
+  screened: select(rejected, nan, unwrapped) if gate else unwrapped
+  flags: {type: delay, in: rejected, steps: lag}
+  counted: foreseen * observed(screened)
+  kept: distance * counted
+  last_kept: {type: delay, in: "select(counted, kept, last_kept)", initial: "zeros(m)"}
 
   absorbed: absorb(known, hcat(structure.filter.white[:, 1:], structure.filter.white[:, 0]), 2**-36)
   triangle: absorbed[:d]
@@ -62,6 +75,8 @@ outputs:
   surprise: surprise               # the squared normalised innovation
   freedom: structure.filter.freedom - total((pivots > 0) @ [1, -1])
   rejected: rejected
+  flags: flags                     # the same, for the row whose estimate is leaving
+  tally: hcat(observed(z), rejected, counted, kept**2, kept * last_kept)
   screened: screened
   shift: result.shift
   extra: result.extra

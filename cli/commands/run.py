@@ -1,0 +1,134 @@
+from collections.abc import Iterable, Mapping
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from ...blocks.operations import Array, Shape
+from ...estimation.recipes import TRENDS
+from ...runtime.engine import Engine
+from ...runtime.simulation import program_for
+from ...support.errors import DataError, suggest
+from ...support.files import refuse_overwrite
+from ..growing import open_output
+from ..options import (
+    BackendOption,
+    DiagramArgument,
+    LagOption,
+    ModelOption,
+    OutputOption,
+    SetOption,
+    open_diagram,
+    open_model,
+    option,
+)
+from ..reading import Reading, find_columns
+from ..tables import Chunk, Table, join_chunks, write_table
+from ..terminal import Interruption, progress, shows_progress, tracked
+
+NUMBERS_AT_ONCE = 2**20
+
+
+def command(
+    diagram: DiagramArgument,
+    reading: Reading,
+    data: Annotated[
+        str | None, typer.Argument(metavar="DATA", help="A table with a row for each step, or - for standard input.")
+    ] = None,
+    model: ModelOption = None,
+    lag: LagOption = None,
+    settings: SetOption = None,
+    inputs: Annotated[
+        list[str] | None, typer.Option("--input", metavar="NAME=A,B", help="The columns of an input. Repeatable.")
+    ] = None,
+    outputs: Annotated[str | None, option("A,B", "The diagram's outputs to write; all unless given.")] = None,
+    probe: Annotated[
+        list[str] | None, option("WIRE", "Also write a wire, such as filter.innovation. Repeatable.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", min=0, help="For a diagram without inputs.")] = None,
+    output: OutputOption = None,
+    backend: BackendOption = "compiled",
+) -> None:
+    """Step any diagram over the rows of a table.
+
+    An input takes the columns that --input gives it, else those with its name (z, or z[0], z[1] and so on). Otherwise
+    the columns of numbers fill the inputs in order. Row k holds the outputs of step k, so a smoother's are delayed.
+    """
+    refuse_overwrite(output or "-", data, diagram, None if model in TRENDS else model)
+    loaded = open_diagram(diagram, model, lag, settings)
+    wanted = None if outputs is None else [name.strip() for name in outputs.split(",")]
+    engine = Engine(program_for(loaded, wanted, probe or ()), backend)
+    shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
+    runner = _Runner(engine, shapes)
+    if data is None:
+        if shapes or steps is None:
+            raise DataError(f"give DATA for the input {next(iter(shapes))!r}" if shapes else "give DATA or --steps N")
+        with write_table(output, runner.names) as out:
+            size = steps if runner.at_once else runner.rows_at_once
+            for start in range(0, steps, size or 1):
+                out.write(runner.run(np.empty((min(size, steps - start), 0))))
+        return
+    if steps is not None:
+        raise DataError("DATA gives the number of steps, so --steps cannot go with it")
+    measured = open_model(model).measurements if model and model not in TRENDS else None
+    stop = Interruption()
+    with stop.watching(), reading.open(data) as table:
+        time, live = reading.time_name(table), table.live and not (runner.at_once or reading.sort)
+        chunks: Iterable[Chunk] = reading.chunks(table, _columns(table, reading, shapes, inputs or [], measured))
+        with (
+            open_output(output, [*filter(None, [time]), *runner.names], time, live, None, None) as opened,
+            progress("reading", table.size, shows_progress(table, output)) as update,
+        ):
+            chunks = stop.ending(chunks) if live else tracked(chunks, table, update)
+            for chunk in [join_chunks(chunks)] if runner.at_once else chunks:
+                size = len(chunk) if runner.at_once else runner.rows_at_once
+                for piece in (chunk[start : start + size] for start in range(0, len(chunk), size)):
+                    opened.writer.write(piece.time_text, runner.run(piece.values))
+
+
+class _Runner:
+    def __init__(self, engine: Engine, shapes: Mapping[str, Shape]) -> None:
+        self._engine, self._space, self._shapes = engine, engine.workspace(), shapes
+        self.names = [entry for name, value in engine.program.outputs.items() for entry in _entries(name, value.shape)]
+        if not self.names:
+            raise DataError("the diagram has no outputs to write; name a wire with --probe")
+        self.at_once = len(engine.program.passes) > 1
+        self.rows_at_once = max(1, NUMBERS_AT_ONCE // len(self.names))
+
+    def run(self, values: Array) -> Array:
+        count, start, arrays = len(values), 0, {}
+        for name, (rows, columns) in self._shapes.items():
+            arrays[name] = np.ascontiguousarray(values[:, start : start + rows * columns]).reshape(count, rows, columns)
+            start += rows * columns
+        found = self._engine.run(self._space, arrays, count)
+        return np.hstack([array.reshape(count, array[0].size) for array in found.values()])
+
+
+def _entries(name: str, shape: Shape) -> list[str]:
+    if shape == (1, 1):
+        return [name]
+    return [f"{name}[{i}]" + f"[{j}]" * (shape[1] > 1) for i in range(shape[0]) for j in range(shape[1])]
+
+
+def _columns(
+    table: Table, reading: Reading, shapes: Mapping[str, Shape], given: list[str], measured: Iterable[str] | None
+) -> list[str]:
+    """A column for each entry of each input, in order."""
+    chosen: dict[str, list[str]] = {}
+    for text in given:
+        name, _, columns = text.partition("=")
+        if name not in shapes:
+            raise DataError(f"--input {text}: the diagram has no input {name!r}.{suggest(name, shapes)}")
+        chosen[name], size = find_columns(table, columns or None), shapes[name][0] * shapes[name][1]
+        if len(chosen[name]) != size:
+            raise DataError(f"--input {text}: {name!r} takes {size} column(s), but was given {len(chosen[name])}")
+    if reading.columns is None:
+        known = {name.casefold() for name in table.names}
+        for name in shapes.keys() - chosen.keys():
+            for names in (_entries(name, shapes[name]), list(measured or ()) if name == "z" else []):
+                if names and known >= {each.casefold() for each in names}:
+                    chosen[name] = [table.find(each) for each in names]
+    sizes = {name: rows * columns for name, (rows, columns) in shapes.items() if name not in chosen}
+    taken = [column for columns in chosen.values() for column in columns]
+    rest = iter(reading.choose(table, None, sum(sizes.values()), taken) if sizes else ())
+    return [column for name in shapes for column in chosen.get(name) or [next(rest) for _ in range(sizes[name])]]

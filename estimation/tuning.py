@@ -1,0 +1,52 @@
+"""The choices that lagflow makes when the user does not: the lag, and the noise levels of a ready-made model."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..blocks.models import StateModel
+from ..blocks.operations import Array
+from ..support.errors import DataError, LagflowWarning
+from .measurements import intervals
+from .recipes import ReadyMade
+from .records import Record
+from .screening import Screen
+
+SHARE = 0.99
+"""Of the gain that smoothing can give, at the lag that is chosen."""
+FIT_ROWS = 20_000
+
+
+def typical_step(t: Array) -> float | None:
+    gaps = intervals(t)[0]
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else None
+
+
+def choose_lag(record: Record) -> int:
+    raise DataError("no lag can be chosen for this model")
+
+
+def fitted(record: Record, screen: Screen | None = None) -> Record:
+    """With a ready-made model's missing noise levels fitted, and a warning that gives them."""
+    if not isinstance(record.model, ReadyMade) or not record.model.recipe.unknown:
+        return record
+    model, unknown = fit_noise(record.head(FIT_ROWS), screen or Screen()), record.model.recipe.unknown
+    if unknown := tuple(name for name in unknown if name != "measurement_std" or record.R is None):
+        which = "the data" if len(record.z) <= FIT_ROWS else f"the first {FIT_ROWS:,} rows"
+        warnings.warn(f"fitted to {which}: {describe_fit(model, unknown)}", LagflowWarning, stacklevel=3)
+    return replace(record, model=model)
+
+
+def describe_fit(model: StateModel, noises: Sequence[str], flags: bool = False) -> str:
+    """The options that give the same model without a fit."""
+    assert isinstance(model, ReadyMade)
+    levels = {name: [f"{level:.4g}" for level in model.recipe.levels(name)] for name in noises}
+    if flags:
+        return " ".join(f"--{name.replace('_', '-')} {','.join(each)}" for name, each in levels.items())
+    return ", ".join(f"{name}=[{', '.join(each)}]" for name, each in levels.items())
+
+
+def fit_noise(record: Record, screen: Screen) -> ReadyMade:
+    raise DataError("give the noise levels")
