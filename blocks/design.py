@@ -5,7 +5,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from .functions import eye, floor, hcat, log, maximum, minimum, power, square_size, symmetric, vcat
+from .functions import (
+    diagonal,
+    eye,
+    floor,
+    hcat,
+    log,
+    maximum,
+    minimum,
+    power,
+    row_sums,
+    select,
+    square_size,
+    symmetric,
+    vcat,
+)
 from .loops import scan
 from .operations import Array
 from .values import EquationError, Undetermined, Unknown, Value, constant
@@ -77,7 +91,7 @@ def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value,
     unit = 1 / (rate or norm)
     halvings = minimum(maximum(floor(log(dt * rate) / math.log(2)) + 2, 0), 1100) if rate else constant(0)
     fraction = dt / unit / power(constant(2), halvings)
-    series: list[list[Array]] = [[np.eye(size), np.zeros_like(noise), np.zeros_like(control)]]
+    series: list[list[Array]] = [[np.zeros_like(dynamics), np.zeros_like(noise), np.zeros_like(control)]]
     terms = [dynamics * unit, noise * unit, control * unit]
     for k in range(2, TERMS + 2):
         if any(term.any() for term in terms):
@@ -93,8 +107,12 @@ def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value,
         for i, like in enumerate((F, density, B))
     ]
 
-    def double(_: Value, A: Value, Q: Value, *held: Value) -> tuple[list[Value], list[Value]]:
-        return [A @ A, symmetric(A @ Q @ A.T + Q), *(A @ part + part for part in held)], []
+    def double(_: Value, change: Value, A: Value, Q: Value, *held: Value) -> tuple[list[Value], list[Value]]:
+        # A slow state's entry of A is so near one that its digits survive only in the difference from one.
+        change = change * (2 + change) + row_sums(select(eye(size), 0, A * A.T))
+        squared = select(eye(size) * (abs(change) < 0.5), 1 + change, A @ A)
+        return [change, squared, symmetric(A @ Q @ A.T + Q), *(A @ part + part for part in held)], []
 
-    A, Q, *held = scan(halvings, double, *(parts if B.size else parts[:2]))
+    start = [diagonal(parts[0]), eye(size) + parts[0], *parts[1 : 3 if B.size else 2]]
+    _, A, Q, *held = scan(halvings, double, *start)
     return A, Q, held[0] if held else B
