@@ -8,7 +8,7 @@ from .. import diagrams
 from ..support import limits
 from ..support.documents import check_format, located, read_document
 from ..support.errors import DiagramError, suggest
-from .schema import FORMAT, Repeat, Spec, Subdiagram, validate
+from .schema import FORMAT, Repeat, Spec, Subdiagram, members, validate
 
 FOLDER = Path(diagrams.__file__).parent
 SUFFIXES = (".yaml", ".yml", ".json")
@@ -61,6 +61,7 @@ class Embedder:
     def __init__(self) -> None:
         self.open: list[Path] = []
         self.done: dict[Path, Spec] = {}
+        self.sizes: dict[int, int] = {}
 
     def file(self, path: Path, place: str) -> Spec:
         if place and not path.is_file():
@@ -75,7 +76,20 @@ class Embedder:
             self.open.append(key)
             self.done[key] = self.embed(_read(path), path.parent)
             self.open.pop()
+            if self.size(self.done[key]) > limits.BLOCKS:
+                raise DiagramError(located(str(path), f"the diagram expands to more than {limits.BLOCKS:,} blocks"))
         return self.done[key]
+
+    def size(self, spec: Spec) -> int:
+        """The blocks that it has whatever its params, counted without expanding it."""
+        if id(spec) not in self.sizes:
+            uses = [
+                getattr(element, "use", None)
+                for _, _, element in members(spec)
+                if "only_if" not in element.model_fields_set
+            ]
+            self.sizes[id(spec)] = sum(1 + self.size(use) if isinstance(use, Spec) else 1 for use in uses)
+        return self.sizes[id(spec)]
 
     def embed(self, item: Any, folder: Path, place: str = "") -> Any:
         if _is_file(item):
