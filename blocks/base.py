@@ -13,6 +13,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    FiniteFloat,
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
@@ -72,6 +73,9 @@ Setting = Annotated[_Term, "setting"]
 Count = Annotated[_Term, "count"]
 """A setting that is a whole number, zero or more."""
 
+Cell = tuple[FiniteFloat, FiniteFloat]
+Direction = Literal["right", "left", "up", "down"]
+
 
 class Strict(BaseModel):
     """An immutable record that refuses unknown keys and suggests the one that was meant."""
@@ -95,9 +99,11 @@ class Element(Strict):
 
     type: str
     only_if: str | bool = Field(True, description="An expression of params. If it is false, the block is left out.")
+    sample_time: float | str | None = Field(None, description="Run only this often: a whole multiple of the time_step.")
     label: str | None = Field(None, description="Text to draw instead of the default.")
-    at: tuple[float, float] | None = Field(None, description="Grid cell to draw in: column, row.")
-    direction: Literal["right", "left", "up", "down"] | None = Field(None, description="The way the output points.")
+    at: Cell | None = Field(None, description="Grid cell to draw in: column, row.")
+    direction: Direction | None = Field(None, description="The way the output points.")
+    boxed: bool = Field(False, description="Draw it as one plain box, even if it is a gain or a sub-diagram.")
     _place: str = PrivateAttr("")
 
     @property
@@ -130,11 +136,18 @@ class Block(Element):
     - ``step``, the number of the time step, and ``identity``, a number unique to this block in its diagram.
 
     An output depends directly on just the ports that its method asks for.
+
+    In continuous time, ``derivative`` returns the rate of change of states, and their ``update`` is a jump at the start
+    of a step. Equations can also ask for ``time``, and for ``boundary``, which is one only at the start of a step.
     """
 
     source: str | tuple[str, ...] | None = Field(None, alias="in", description="The wire or wires that feed the block.")
 
     registry: ClassVar[dict[str, Any]] = {}
+    latched: ClassVar[frozenset[str]] = frozenset()
+    """The ports that are read only at the start of a step."""
+    staged: ClassVar[bool] = False
+    """Whether each stage of the integration has its own copy of the states, and updates it."""
 
     @model_validator(mode="after")
     def _has_its_inputs(self) -> Block:
@@ -160,6 +173,13 @@ class Block(Element):
     def outputs(self) -> dict[str, str]:
         """The method behind each output port."""
         return {name[7:] or OUT: name for name in methods(type(self)) if name.startswith("output")}
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it moves within a step even if its inputs do not."""
+        known = methods(type(self))
+        timed = "time" not in type(self).model_fields and any("time" in names for names in known.values())
+        return self.staged or timed or "derivative" in known
 
     def asks(self, method: str) -> tuple[str, ...]:
         return methods(type(self)).get(method, ())

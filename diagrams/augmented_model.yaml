@@ -9,11 +9,13 @@ blocks:
   model: {type: diagram, use: signal_model, in: {u: u}, with: {seed: seed}}
   line:
     type: repeat
+    at: [5.5, 2]
     count: lag
     index: i
     start: 1
     chain:
       state: {first: model.x, next: older}
     blocks:
-      older: {type: delay, in: state}
+      older: {type: delay, in: state, at: [0, 0]}
 outputs: {x: model.x, z: model.z, lagged: line.state}
+terminals: {u: {label: u(k)}, x: {hidden: true}, z: {label: z(k)}, lagged: {label: x(k−$lag)}}

@@ -10,6 +10,7 @@ blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
   window:
     type: repeat
+    at: [4, 0]
     count: lag
     index: i
     start: 1
@@ -21,11 +22,11 @@ blocks:
       drop: {first: filter.weight * (filter.Pp - filter.P), next: older_drop}
       gained: {first: 0, next: passed}
     blocks:
-      difference: {type: sum, in: [later, -predicted]}
-      update: {type: gain, in: difference, gain: J, label: "J_{i}"}
-      smoothed: {type: sum, in: [filtered, update]}
-      older_prediction: {type: delay, in: predicted}
-      older_estimate: {type: delay, in: filtered}
+      difference: {type: sum, in: [later, -predicted], at: [0, 4]}
+      update: {type: gain, in: difference, gain: J, label: "J_{$i}", at: [1, 4]}
+      smoothed: {type: sum, in: [filtered, update], at: [2, 4]}
+      older_prediction: {type: delay, in: predicted, at: [1, 5]}
+      older_estimate: {type: delay, in: filtered, at: [3, 2]}
     gains:
       passed: J @ (gained + drop) @ J.T
       older_J: {type: delay, in: J, steps: tick}
@@ -34,3 +35,4 @@ gains:
   back: {type: diagram, use: backward_gain, connect: filter}
   late_P: {type: delay, in: filter.P, steps: lag * tick}
 outputs: {x: window.later, P: symmetric(late_P - window.gained), loglik: filter.loglik}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

@@ -10,15 +10,16 @@ shares: model
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
-  news: {type: gain, in: filter.white, gain: U.T, label: "U′"}
-  earlier: {type: sum, in: [news, carried]}
-  adjoint: {type: advance, in: earlier}
-  carried: {type: gain, in: adjoint, gain: loop.T, label: "F′"}
-  update: {type: gain, in: adjoint, gain: filter.P, label: P}
-  smoothed: {type: sum, in: [filter.x, update]}
+  news: {type: gain, in: filter.white, gain: U.T, label: "U′", at: [4, 0]}
+  earlier: {type: sum, in: [news, carried], at: [5, 0]}
+  adjoint: {type: advance, in: earlier, at: [6, 0]}
+  carried: {type: gain, in: adjoint, gain: loop.T, label: "F′", at: [6, -1]}
+  update: {type: gain, in: adjoint, gain: filter.P, label: P, at: [7, 0]}
+  smoothed: {type: sum, in: [filter.x, update], at: [8, 1]}
 gains:
   sensed: filter.sensing @ filter.transition
   U: filter.V @ sensed
   loop: filter.transition - filter.K @ sensed
   W: {type: advance, in: "settle(symmetric(loop.T @ (W @ loop) + U.T @ U), W)", final: "zeros(n, n)"}
 outputs: {x: smoothed, P: symmetric(filter.P - filter.P @ (W @ filter.P)), loglik: filter.loglik}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k|T)}}

@@ -12,9 +12,10 @@ params: {late: "max(lag - 1, 0)"}
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
-  newest: {type: gain, in: filter.innovation, gain: "taps[lag].K if lag else filter.K", label: "K_{N}"}
+  newest: {type: gain, in: filter.innovation, gain: "taps[lag].K if lag else filter.K", label: "K_{$lag}", at: [4, 1]}
   line:
     type: repeat
+    at: [5, 0]
     count: late
     index: i
     start: 1
@@ -22,16 +23,16 @@ blocks:
       older: {first: filter.innovation, next: delayed}
       partial: {first: newest, next: added}
     blocks:
-      delayed: {type: delay, in: older}
-      tap: {type: gain, in: delayed, gain: "taps[lag - i].K", label: "K_{N-i}"}
-      added: {type: sum, in: [partial, tap]}
-  correction: {type: gain, in: line.older, gain: late_K, label: K}
-  known: {type: delay, in: filter.forcing, steps: late}
-  start: {type: impulse, value: x0, when: late}
-  again: {type: sum, in: [correction, propagated, known, start]}
-  regenerated: {type: delay, in: again}
-  propagated: {type: gain, in: regenerated, gain: late_A, label: A}
-  smoothed: {type: sum, in: [line.partial, regenerated]}
+      delayed: {type: delay, in: older, at: [0, 0]}
+      tap: {type: gain, in: delayed, gain: "taps[lag - i].K", label: "K_{$(lag - i)}", at: [1, 1]}
+      added: {type: sum, in: [partial, tap], at: [1, 2]}
+  correction: {type: gain, in: line.older, gain: late_K, label: K, at: [6, 0]}
+  known: {type: delay, in: filter.forcing, steps: late, at: [6, -2]}
+  start: {type: impulse, value: x0, when: late, label: "x_{0}δ(k−$late)", at: [7, 1]}
+  again: {type: sum, in: [correction, propagated, known, start], at: [7, 0]}
+  regenerated: {type: delay, in: again, at: [8, 0]}
+  propagated: {type: gain, in: regenerated, gain: late_A, label: A, boxed: true, at: [8, -1]}
+  smoothed: {type: sum, in: [line.partial, regenerated], at: [9, 2]}
 gains:
   late_K: {type: delay, in: filter.K, steps: late * tick}
   late_A: {type: delay, in: filter.transition, steps: late * tick, initial: filter.transition}
@@ -58,3 +59,4 @@ gains:
       onward: cross @ history[lag - i].loop.T
   at_lag: {type: diagram, use: lag_gains, connect: filter}
 outputs: {x: smoothed if lag else again, P: at_lag.P, loglik: filter.loglik}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

@@ -10,9 +10,10 @@ shares: model
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
-  newest: {type: gain, in: filter.x, gain: taps.product, label: "T_{0}"}
+  newest: {type: gain, in: filter.x, gain: taps.product, label: "T_{0}", at: [2.5, 1]}
   line:
     type: repeat
+    at: [4, 0]
     count: lag
     index: i
     start: 1
@@ -20,11 +21,12 @@ blocks:
       older: {first: filter.previous, next: delayed}
       partial: {first: newest, next: added}
     blocks:
-      tap: {type: gain, in: older, gain: "taps[lag - i].tap", label: "T_{i}"}
-      added: {type: sum, in: [partial, tap]}
-      delayed: {type: delay, in: older}
+      tap: {type: gain, in: older, gain: "taps[lag - i].tap", label: "T_{$i}", at: [0, 1]}
+      added: {type: sum, in: [partial, tap], at: [0, 0]}
+      delayed: {type: delay, in: older, at: [1, 2]}
   known:
     type: repeat
+    at: [5, 0]
     count: lag if forced else 0
     index: i
     start: 1
@@ -32,9 +34,9 @@ blocks:
       older: {first: filter.forcing, next: delayed}
       partial: {first: line.partial, next: added}
     blocks:
-      tap: {type: gain, in: older, gain: "taps[lag - i].longer", label: "M_{N-i+1}"}
-      added: {type: sum, in: [partial, -tap]}
-      delayed: {type: delay, in: older}
+      tap: {type: gain, in: older, gain: "taps[lag - i].longer", label: "M_{$(lag - i + 1)}", at: [0, -1]}
+      added: {type: sum, in: [partial, -tap], at: [0, 0]}
+      delayed: {type: delay, in: older, at: [1, -2]}
 gains:
   back: {type: diagram, use: backward_gain, connect: filter}
   history:                           # stage i holds J(k-i) and I - J(k-i) A(k-i)
@@ -58,3 +60,4 @@ gains:
       longer: product @ history[lag - i].J
   at_lag: {type: diagram, use: lag_gains, connect: filter}
 outputs: {x: known.partial, P: at_lag.P, loglik: filter.loglik}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

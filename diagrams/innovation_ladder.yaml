@@ -10,6 +10,7 @@ blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
   ladder:
     type: repeat
+    at: [4, 0]
     count: lag
     index: i
     start: 1
@@ -18,9 +19,9 @@ blocks:
       cross: {first: filter.cross, next: stage.next_cross}
       spread: {first: filter.previous_P, next: stage.next_spread}
     blocks:
-      update: {type: gain, in: filter.innovation, gain: stage.K, label: "K_{i}"}
-      improved: {type: sum, in: [older, update]}
-      delayed: {type: delay, in: improved}
+      update: {type: gain, in: filter.innovation, gain: stage.K, label: "K_{$i}", at: [0, 1]}
+      improved: {type: sum, in: [older, update], at: [0, 2]}
+      delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}
 outputs:
@@ -29,3 +30,4 @@ outputs:
   loglik: filter.loglik
   lags: vcat(filter.x, ladder.improved)              # every lag from 0 to N, the newest on top
   lag_covariances: vcat(filter.P, ladder.stage.P)
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}, lags: {hidden: true}}

@@ -13,3 +13,4 @@ inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
 outputs: {x: filter.x, P: filter.P, loglik: filter.loglik, innovation: filter.innovation}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k|k), at: [4, 1]}, innovation: {hidden: true}}

@@ -10,6 +10,7 @@ blocks:
   filter: {type: diagram, use: predictor, in: {z: z, u: u}}
   ladder:
     type: repeat
+    at: [4, 0]
     count: lag + 1
     index: i
     chain:
@@ -17,9 +18,9 @@ blocks:
       cross: {first: filter.Pp, next: stage.next_cross}
       spread: {first: filter.Pp, next: stage.next_spread}
     blocks:
-      update: {type: gain, in: filter.innovation, gain: stage.K, label: "K_{i}"}
-      improved: {type: sum, in: [older, update]}
-      delayed: {type: delay, in: improved}
+      update: {type: gain, in: filter.innovation, gain: stage.K, label: "K_{$i}", at: [0, 1]}
+      improved: {type: sum, in: [older, update], at: [0, 2]}
+      delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}
 outputs:
@@ -28,3 +29,4 @@ outputs:
   loglik: filter.loglik
   lags: ladder.improved
   lag_covariances: ladder.stage.P
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}, lags: {hidden: true}}

@@ -9,7 +9,8 @@ params: {seed: 0}
 inputs: {u: r}
 blocks:
   noises: {type: diagram, use: noises, with: {seed: seed}}
-  plant: {type: diagram, use: plant, connect: noises, in: {u: u}}
-  signal: {type: gain, in: plant.x, gain: H}
-  measurement: {type: sum, in: [signal, noises.v]}
+  plant: {type: diagram, use: plant, connect: noises, in: {u: u}, at: [1, 0]}
+  signal: {type: gain, in: plant.x, gain: H, boxed: true, at: [4, 0]}
+  measurement: {type: sum, in: [signal, noises.v], at: [5, 0]}
 outputs: {x: plant.x, z: measurement, w: noises.w, v: noises.v}
+terminals: {u: {label: u(k)}, x: {label: x(k), at: [6, 1]}, z: {label: z(k)}, w: {hidden: true}, v: {hidden: true}}

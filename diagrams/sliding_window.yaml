@@ -16,25 +16,27 @@ params: {frame: "max(lag // 2, 1)", odd: lag % 2}
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
-  head: {type: diagram, use: accumulator, in: {white: filter.white, F: loop, U: U, fresh: fresh}, with: {n: n}}
-  middle: {type: formula, value: "select(fresh, head.held, held_middle)", label: hold}
-  held_middle: {type: delay, in: middle}
-  through_middle: {type: gain, in: head.r, gain: middle_F.T, label: "F′"}
-  recent: {type: sum, in: [middle, through_middle]}
+  head:
+    {type: diagram, use: accumulator, in: {white: filter.white, F: loop, U: U, fresh: fresh}, with: {n: n}, at: [5, 0]}
+  middle: {type: formula, value: "select(fresh, head.held, held_middle)", label: hold, at: [8, 1]}
+  held_middle: {type: delay, in: middle, at: [9, 2]}
+  through_middle: {type: gain, in: head.r, gain: middle_F.T, label: "F′", at: [8, 0]}
+  recent: {type: sum, in: [middle, through_middle], at: [11, 0]}
 
-  backwards: {type: reverse, in: filter.white, frame: frame}
+  backwards: {type: reverse, in: filter.white, frame: frame, at: [4, -3]}
   tail:
     type: diagram
+    at: [5, -3]
     use: accumulator
     in: {white: backwards, F: backwards_F, U: backwards_U, fresh: fresh}
     with: {n: n, earlier: true}
-  oldest: {type: reverse, in: tail.r if odd else tail.kept_r, frame: frame}
-  through_oldest: {type: gain, in: recent, gain: oldest_F.T, label: "F′"}
-  window: {type: sum, in: [oldest, through_oldest]}
+  oldest: {type: reverse, in: tail.r if odd else tail.kept_r, frame: frame, at: [11, -3]}
+  through_oldest: {type: gain, in: recent, gain: oldest_F.T, label: "F′", at: [12, 0]}
+  window: {type: sum, in: [oldest, through_oldest], at: [13, 0]}
 
-  filtered: {type: delay, in: filter.x, steps: lag}
-  update: {type: gain, in: window if lag > 1 else head.r * lag, gain: late_P, label: P}
-  smoothed: {type: sum, in: [filtered, update]}
+  filtered: {type: delay, in: filter.x, steps: lag, at: [5, 4]}
+  update: {type: gain, in: window if lag > 1 else head.r * lag, gain: late_P, label: P, at: [14, 0]}
+  smoothed: {type: sum, in: [filtered, update], at: [15, 0]}
 gains:
   fresh: step % frame == 0
   sensed: filter.sensing @ filter.transition
@@ -55,3 +57,4 @@ gains:
 
   late_P: {type: delay, in: filter.P, steps: lag * tick}
 outputs: {x: smoothed, P: symmetric(late_P - late_P @ (W @ late_P)), loglik: filter.loglik}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

@@ -70,6 +70,11 @@ class Diagram:
     def __repr__(self) -> str:
         return f"<Diagram {self.name or self.title!r}: {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
 
+    def _repr_svg_(self) -> str | None:
+        from .drawing import notebook_svg
+
+        return notebook_svg(self)
+
     @property
     def title(self) -> str:
         return self.spec.title

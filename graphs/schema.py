@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationError, WithJsonSchema
 
 from ..blocks import Block, Formula
-from ..blocks.base import Count, Element, Signal, Strict, as_term, plain
+from ..blocks.base import Cell, Count, Direction, Element, Signal, Strict, as_term, plain
 from ..support.documents import Document, Keys, located
 from ..support.errors import DiagramError, suggest
 
@@ -106,6 +106,15 @@ class Requirement(Strict):
     otherwise: str = Field(description="The error message.")
 
 
+class Terminal(Strict):
+    """Hints for drawing an input or an output."""
+
+    label: str | None = Field(None, description="Text to draw instead of the name.")
+    at: Cell | None = Field(None, description="Grid cell to draw in: column, row.")
+    direction: Direction | None = Field(None, description="The way the signal runs.")
+    hidden: bool = Field(False, description="Leave this output out of drawings.")
+
+
 class Spec(Strict):
     """A lagflow block diagram."""
 
@@ -116,10 +125,12 @@ class Spec(Strict):
     params: dict[Name, Param] = {}
     requires: tuple[Requirement, ...] = ()
     algebraic_loops: Literal["refuse", "solve"] = "refuse"
+    time_step: float | str | None = Field(None, description="The length of a step, for continuous-time blocks.")
     inputs: dict[Name, Size] = {}
     blocks: Elements = {}
     gains: Elements = Field({}, description="Blocks that compute gains and covariances, off the estimate's path.")
     outputs: dict[Name, str] = {}
+    terminals: dict[Name, Terminal] = Field({}, description="Hints for drawing the inputs and outputs, by name.")
     _document: Document = PrivateAttr(Document(None))
     _keys: Keys = PrivateAttr(())
 

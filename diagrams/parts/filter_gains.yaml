@@ -9,7 +9,7 @@ gains:
   # Stationary gains ignore gaps, but a row with nothing in it must not count as having reduced a covariance.
   weight: any(seen) if stationary else 1
   pivots: diagonal(covariance.V) * seen
-  white: covariance.V @ present(innovation)
+  white: {type: formula, value: "covariance.V @ present(innovation)", label: V, at: [3, 0]}
   log_scale: total(log(select(pivots, pivots, 1))) - total(pivots > 0) * (log(2 * pi) / 2)
 outputs:
   seen: seen

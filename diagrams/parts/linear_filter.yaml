@@ -6,16 +6,18 @@ title: Kalman filter
 shares: model
 inputs: {z: m, u: r}
 blocks:
-  innovation: {type: sum, in: [z, -expected]}
-  correction: {type: gain, in: present(innovation), gain: gains.covariance.K, label: K}
-  estimate: {type: sum, in: [prediction, correction]}
-  previous: {type: delay, in: estimate}
-  propagated: {type: gain, in: previous, gain: gains.covariance.transition, label: A}
-  start: {type: impulse, value: x0}
-  forcing: {type: diagram, use: forcing, in: {u: u, z: measured, coupling: gains.covariance.coupling}}
-  prediction: {type: sum, in: [propagated, forcing, start]}
-  expected: {type: gain, in: prediction, gain: H}
-  measured: select(gains.seen, z, expected if stationary and any(S) else 0)
+  innovation: {type: sum, in: [z, -expected], label: e(k), at: [1, 0]}
+  correction: {type: gain, in: present(innovation), gain: gains.covariance.K, label: K, at: [2, 1]}
+  estimate: {type: sum, in: [prediction, correction], at: [2, 2]}
+  previous: {type: delay, in: estimate, at: [3, 2]}
+  propagated:
+    {type: gain, in: previous, gain: gains.covariance.transition, label: A, boxed: true, at: [2, 3], direction: left}
+  start: {type: impulse, value: x0, label: "x_{0}δ(k)", at: [0, 1]}
+  forcing: {type: diagram, use: forcing, in: {u: u, z: measured, coupling: gains.covariance.coupling}, at: [-3, 2]}
+  prediction: {type: sum, in: [propagated, forcing, start], at: [0, 2]}
+  expected: {type: gain, in: prediction, gain: H, boxed: true, at: [1, 1]}
+  measured:
+    {type: formula, value: "select(gains.seen, z, expected if stationary and any(S) else 0)", label: seen, at: [-4, 1]}
 gains:
   gains: {type: diagram, use: filter_gains, in: {z: z, innovation: innovation}}
 outputs:

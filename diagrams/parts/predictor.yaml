@@ -11,13 +11,17 @@ requires:
       Use innovation_ladder, which gives the same estimates
 inputs: {z: m, u: r}
 blocks:
-  innovation: {type: sum, in: [z, -expected]}
-  steering: {type: gain, in: present(innovation), gain: L, label: L}
-  following: {type: sum, in: [propagated, steering, known]}
-  prediction: {type: delay, in: following, initial: x0}
-  propagated: {type: gain, in: prediction, gain: gains.covariance.leaving, label: A}
-  expected: {type: gain, in: prediction, gain: H}
-  known: B @ u + gains.covariance.coupling @ select(gains.seen, z, expected if stationary and any(S) else 0)
+  innovation: {type: sum, in: [z, -expected], label: e(k), at: [1, 0]}
+  steering: {type: gain, in: present(innovation), gain: L, label: L, at: [2, 1]}
+  following: {type: sum, in: [propagated, steering, known], at: [2, 2]}
+  prediction: {type: delay, in: following, initial: x0, at: [3, 2]}
+  propagated: {type: gain, in: prediction, gain: gains.covariance.leaving, label: A, boxed: true, at: [3, 3]}
+  expected: {type: gain, in: prediction, gain: H, boxed: true, at: [1, 1]}
+  known:
+    type: formula
+    value: B @ u + gains.covariance.coupling @ select(gains.seen, z, expected if stationary and any(S) else 0)
+    label: known inputs
+    at: [0, 2]
 gains:
   gains: {type: diagram, use: filter_gains, in: {z: z, innovation: innovation}}
   L: gains.covariance.leaving @ gains.covariance.K

@@ -1,0 +1,69 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...graphs.drawing import render
+from ...graphs.drawing.rendering import format_of
+from ...support.files import refuse_overwrite
+from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram
+
+EVERY = "all"
+
+
+def command(
+    diagram: DiagramArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="OUT", help="A .svg, .png, .pdf or .dot file, for SVG on standard output."
+        ),
+    ] = None,
+    model: ModelOption = None,
+    lag: LagOption = None,
+    settings: SetOption = None,
+    fold: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PART", help="Draw a sub-diagram or a repeat as one box, or 'all' sub-diagrams. Repeatable."
+        ),
+    ] = None,
+    unfold: Annotated[
+        list[str] | None, typer.Option(metavar="PART", help="Open a part that is drawn as a box, or 'all'. Repeatable.")
+    ] = None,
+    gains: Annotated[bool, typer.Option("--gains", help="Show the gain computation.")] = False,
+    stages: Annotated[int, typer.Option(metavar="N", min=3, help="A longer repeat gets an ellipsis.")] = 5,
+    widths: Annotated[bool, typer.Option("--widths", help="Write its width on each wire.")] = False,
+    unstable: Annotated[
+        bool, typer.Option("--unstable", help="Mark the unstable and marginal loops, with their poles.")
+    ] = False,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="Another title, or '' for none.")] = None,
+) -> None:
+    """Draw a diagram."""
+    path = None if output is None or str(output) == "-" else output
+    if path is not None:
+        format_of(path)
+        refuse_overwrite(path, diagram, model)
+    loaded, report = open_diagram(diagram, model, lag, settings), None
+    if unstable:
+        from ...analysis import stability
+
+        report = stability(loaded)
+    svg = render(
+        loaded,
+        path,
+        fold=_parts(fold),
+        unfold=_parts(unfold),
+        gains=gains,
+        stages=stages,
+        widths=widths,
+        report=report,
+        title=title,
+    )
+    if svg is not None:
+        sys.stdout.buffer.write(svg.encode())
+
+
+def _parts(names: list[str] | None) -> list[str] | bool:
+    return EVERY in (names or ()) or names or []

@@ -1,0 +1,112 @@
+"""The sub-diagrams and repeats around each block, which the netlist has expanded away, and their hints."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ...blocks.base import Cell, Element
+from ...blocks.values import EquationError, Value, constant
+from ...support.errors import DiagramError
+from ..expressions import Handle
+from ..netlist import Netlist, Wire
+from ..repeats import Chain
+from ..schema import Repeat, Spec
+from ..scopes import Context, Flattening, Scope
+from ..subdiagrams import open_subdiagram, open_top
+from .sketch import Hint
+
+Positions = tuple[int, ...]
+"""A stage, counted from zero, of each repeat around something that stays a loop."""
+
+_NUMBER = re.compile(r"\$(?:\(([^()]*)\)|([^\W\d_][^\W_]*(?:_[^\W_]+)*))")
+
+
+@dataclass(eq=False)
+class Frame:
+    """The whole diagram, a sub-diagram, a repeat that stays a loop, or one stage of a repeat that does not."""
+
+    scope: Scope
+    path: str = ""
+    element: Element | None = None
+    parent: Frame | None = None
+    title: str = ""
+    in_gains: bool = False
+    rolled: bool = False
+    position: int = 0
+
+    def lineage(self) -> list[Frame]:
+        """From the outermost part down to this one."""
+        return [*self.parent.lineage(), self] if self.parent else []
+
+    def staged(self, positions: Positions) -> list[tuple[Frame, int]]:
+        rest = iter(positions)
+        return [(frame, next(rest) if frame.rolled else frame.position) for frame in self.lineage()]
+
+    def name(self, path: str, positions: Positions) -> str:
+        """The path of something in this frame, as it would be with every repeat written out."""
+        for frame, position in reversed(self.staged(positions)):
+            if frame.rolled and isinstance(frame.element, Repeat):
+                path = f"{frame.path}[{frame.element.start + position}]{path[len(frame.path) :]}"
+        return path
+
+    def hint(self, at: Cell | None, positions: Positions) -> Hint | None:
+        """A cell of this frame in the whole drawing. A repeat takes one column of its parent and divides it."""
+        if at is None:
+            return None
+        column, row = [0.0], at[1]
+        for frame, position in self.staged(positions):
+            right, down = frame.element.at if frame.element and frame.element.at else (0, 0)
+            column[-1] += right
+            row += down
+            if isinstance(frame.element, Repeat):
+                column += [position, 0]
+        return (*column[:-1], column[-1] + at[0]), row
+
+    def fill(self, label: str, positions: Positions) -> str:
+        """Put the numbers in place of ``$name`` and ``$(expression)``. Whatever is not a number stays as written."""
+
+        def read(wire: Wire) -> Value:
+            if wire.node.kind != "index":
+                raise EquationError("not a constant")
+            return constant(positions[len(wire.node.stages) - 1])
+
+        def number(match: re.Match[str]) -> str:
+            try:
+                data = self.scope.bind(match[1] or match[2] or "").evaluate(read).data
+            except DiagramError:
+                return match[0]
+            return match[0] if data is None or data.size != 1 else f"{data.item():.8g}"
+
+        return _NUMBER.sub(number, label)
+
+
+class Outline:
+    def __init__(self, spec: Spec, netlist: Netlist) -> None:
+        self.frames: dict[str, Frame] = {}
+        self.parts: set[str] = set()
+        rolled = {repeat.path for repeat in netlist.repeats}
+        work = Flattening(lambda path: path not in rolled, self._open)
+        self.top = self.frames[""] = Frame(open_top(work, spec).scope)
+        work.finish()
+
+    def _open(self, outer: Scope, path: str, element: Any, context: Context) -> Handle:
+        parent = self.frames[context.prefix]
+        self.parts.add(path)
+        if not isinstance(element, Repeat):
+            inner = open_subdiagram(outer, path, element, context)
+            self.frames[f"{path}."] = Frame(inner.scope, path, element, parent, inner.spec.title, context.in_gains)
+            return inner
+        chain = Chain(outer, path, element, context)
+        for position, stage in enumerate(chain.stages):
+            frame = Frame(stage.scope, path, element, parent, "", context.in_gains, bool(chain.loop), position)
+            self.frames[stage.scope.context.prefix] = frame
+        return chain
+
+    def frame(self, path: str) -> Frame:
+        """The frame that holds a block. A name may have dots of its own, so the frame must know the rest."""
+        for end in range(len(path) - 1, 0, -1):
+            if path[end - 1] == "." and (frame := self.frames.get(path[:end])) and path[end:] in frame.scope.makers:
+                return frame
+        return self.top

@@ -1,0 +1,81 @@
+"""From a diagram and some options to a file, or to SVG text."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from ...support.errors import DataError, LagflowError
+from ...support.files import atomic_write
+from ..diagram import Diagram, load
+from .formats import FORMATS, paint
+from .marks import Report, mark, marked_loops
+from .picture import compose
+from .tracing import View, trace
+
+
+class Svg(str):
+    """SVG text, which shows itself in a notebook."""
+
+    def _repr_svg_(self) -> str:
+        return str(self)
+
+
+def render(
+    diagram: Diagram | str | os.PathLike[str],
+    path: str | os.PathLike[str] | None = None,
+    *,
+    fold: Collection[str] | bool = (),
+    unfold: Collection[str] | bool = (),
+    gains: bool = False,
+    stages: int = 5,
+    widths: bool = False,
+    report: Report | None = None,
+    title: str | None = None,
+) -> str | None:
+    """Draw a diagram to a file whose name ends in .svg, .png, .pdf or .dot. With no ``path``, return SVG text.
+
+    ``fold`` names sub-diagrams and repeats to draw as one box each, and ``unfold`` those to open; ``True`` means every
+    sub-diagram. ``gains`` shows the gain computation. A repeat of more than ``stages`` stages gets an ellipsis.
+    ``widths`` writes its width on each wire. ``report``, from ``stability``, marks the unstable and marginal loops.
+    ``title`` replaces the diagram's own, and ``""`` leaves it out.
+    """
+    kind = "svg" if path is None else format_of(path)
+    if not isinstance(stages, int) or stages < 3:
+        raise DataError(f"stages must be a whole number of at least 3, but it is {stages!r}")
+    if report is not None and not hasattr(report, "loops"):
+        raise DataError(f"report must be what stability(diagram) returns, but it is {report!r}")
+    if not isinstance(diagram, Diagram):
+        diagram = load(diagram)
+    loops = marked_loops(report)
+    keep = {block for loop in loops for block in loop.blocks}
+    sketch = trace(diagram.spec, diagram.netlist, View(gains, _paths(fold), _paths(unfold), stages, keep))
+    if title is not None:
+        sketch.title = title
+    mark(sketch, loops)
+    painted = paint(compose(sketch, widths), kind)
+    if path is None:
+        return Svg(painted.decode())
+    with atomic_write(Path(path), binary=True) as file:
+        file.write(painted)
+    return None
+
+
+def notebook_svg(diagram: Diagram, report: Report | None = None) -> str | None:
+    """For ``_repr_svg_``: nothing if it cannot be drawn, so that the notebook shows the plain text instead."""
+    try:
+        return str(render(diagram, report=report))
+    except LagflowError:
+        return None
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    kind = Path(path).suffix.lower()[1:]
+    if kind not in FORMATS:
+        raise DataError(f"{path}: the name of a drawing must end in .svg, .png, .pdf or .dot")
+    return kind
+
+
+def _paths(given: Collection[str] | bool) -> Collection[str] | bool:
+    return [given] if isinstance(given, str) else given
