@@ -17,6 +17,7 @@ import typer
 from ..support.errors import DataError
 from .options import option
 from .tables import Chunk, Table, TableOptions, open_table, require_time_order, sort_by_time
+from .tables.source import warn
 
 DataArgument = Annotated[
     str, typer.Argument(metavar="DATA", help="A text, Parquet or .npy table, or - for standard input.")
@@ -85,6 +86,8 @@ class Reading:
                 f"{count} column{'s are' if count != 1 else ' is'} needed, but {table.name} gives {len(chosen)}: "
                 f"{', '.join(chosen)}.{absent} Choose with --columns{hint}."
             )
+        if absent and names and table.names[0] != "column1":
+            warn(f"{table.name} has no column named {' or '.join(names)}, so using {', '.join(chosen)}; see --columns")
         return chosen
 
     def ordered(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:

@@ -54,5 +54,10 @@ def summary(counts: Counts, lag: int | None, names: Sequence[str], tally: Array 
     parts = [counted(counts.rows, "row"), counted(counts.gaps, "gap")]
     parts += [f"{int(tally[:, 1].sum()):,} rejected"] if gated and tally is not None else []
     parts += [f"{counts.late:,} late"] * bool(counts.late) + [f"{counts.dropped:,} too late"] * bool(counts.dropped)
+    parts += [
+        f"nothing in {name}"
+        for name, seen in zip(names, () if tally is None else tally[:, 0], strict=False)
+        if not seen
+    ]
     parts.append("whole interval" if lag is None else f"lag {lag}")
     return ", ".join(parts) + ("" if tally is None else f"; {verdict(names, tally)}")

@@ -127,7 +127,8 @@ class Columns:
         """The index, if it holds dates or durations."""
         if not _dated_index(index := self._index):
             return None
-        return (index.to_timestamp() if hasattr(index, "to_timestamp") else index).values
+        index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+        return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
 
     def choose(self, names: Sequence[str] | None) -> list[Any]:
         """The columns of these names or, if the frame has none of them, all of its unused columns of numbers."""

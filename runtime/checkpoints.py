@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.base import Element
 from ..blocks.operations import Array
 from ..graphs.schema import Spec, dump
 from ..support import limits
@@ -111,6 +110,6 @@ def meaning(spec: Spec) -> Any:
     return stripped(dump(spec))
 
 
-_APPEARANCE = {"title", "description", *Element.model_fields} - {"type"}
+_APPEARANCE = {"title", "description", "label", "at", "direction", "boxed", "terminals"}
 _NAMED = {"params", "inputs", "outputs", "blocks", "gains", "in", "with", "chain"}
 """Keys under which the user chooses the names."""
