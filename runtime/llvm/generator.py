@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from ...blocks.values import STEP, Value
 from ..planner import Item
-from ..program import Body, Guard, Pass, Program, Repetition, Status, Watch
+from ..program import Body, Guard, Pass, Program, Repetition, Status, Watch, Write
 from . import routines
 from .assembly import Function, Module, View, vec
 from .fusion import fuse, reads, results
@@ -45,6 +45,7 @@ class Generator:
         f, sweep = self.f, self.sweep
         for name in (STATE, SCRATCH, CONSTANTS, CALLBACK):
             f.do(f"{name} = getelementptr i8, ptr {self.word(Argument[name[1:].upper()], 'ptr')}, i64 0")
+        busy = f.variable("i1", "true")
         with f.loop("0", self.word(Argument.COUNT)) as k:
 
             def array(position: int, value: Value) -> View:
@@ -64,15 +65,24 @@ class Generator:
             before, resting, after = partition(self.program, sweep)
             later = [*kept, *(value for step in after for value in reads(step))]
             self.steps(before, [*later, *(value for step in resting for value in reads(step))])
+            # While a part rests, the states that it sets already hold its results, so they need no test and no copy.
+            made = {value for step in resting for value in results(step)}
+            idle = [write for write in sweep.body.writes if write.value in made and not write.read.args]
             if resting:
-                self.rest(resting, later)
+                stale = self.rest(resting, later, [write.read for write in idle], f.get(busy, "i1"))
+                f.set(busy, "i1", f.let(f"or i1 {stale}, {f.let(f'icmp eq i64 {k}, 0')}"))
+                with f.when(f.get(busy, "i1")), self.s.branch():
+                    self.inspect([value for value in sweep.watched() if value in made])
             self.steps(after, kept)
+            self.inspect([value for value in sweep.watched() if value not in made])
             alarm = self.watch()
             self.detach(kept)
             for i, value in enumerate(sweep.outputs):
                 if value.size:
                     self.s.put(array(len(sweep.inputs) + i, value), value)
-            self.commit(sweep.body)
+            self.commit(write for write in sweep.body.writes if write not in idle)
+            with f.when(f.get(busy, "i1")), self.s.branch():
+                self.commit(idle)
             f.set(STATE, "double", f.let(f"fadd double {self.s.entry(STEP)}, {-1.0 if sweep.backward else 1.0}"))
             f.return_if(alarm, Status.NOT_FINITE)
         f.do(f"ret i64 {Status.DONE}")
@@ -105,8 +115,8 @@ class Generator:
                     self.f.set(self.alarms["infinite"], "i1", "true")
 
     def watch(self) -> str:
+        """Whether the run must stop after this step, in which case the state is first copied to the backup."""
         f = self.f
-        self.inspect(self.sweep.watched())
         level, alarm = self.word(Argument.WATCH), "false"
         for test, least in (("not_finite", Watch.ANYTHING), ("infinite", Watch.INFINITY)):
             raised = f.let(f"and i1 {f.get(self.alarms[test], 'i1')}, {f.let(f'icmp sge i64 {level}, {least}')}")
@@ -139,14 +149,23 @@ class Generator:
                 self.operations.emit(step, fused.get(step))
             self.s.release(dying.get(position, ()))
 
-    def rest(self, steps: Sequence[Item], later: Sequence[Value]) -> None:
-        """Run steps only if their operands differ from their last run's. Their results stay in scratch memory."""
+    def rest(self, steps: Sequence[Item], later: Sequence[Value], own: Sequence[Value], rewritten: str) -> str:
+        """Run steps only if their operands differ from their last run's, and return whether they ran.
+
+        Their results stay in scratch memory. The operands in ``own`` can have changed only if ``rewritten``.
+        """
         f, s = self.f, self.s
         made = dict.fromkeys(value for step in steps for value in results(step))
         keys = list(dict.fromkeys(v for step in steps for v in reads(step) if v not in made and v.data is None))
-        saved, filled = [s.reserve(key.shape) for key in keys], f.address(s.reserve((1, 1)))
-        empty = f.let(f"icmp eq i64 {f.get(filled, 'i64')}, 0")
-        stale = f.let(f"or i1 {self.test('differ', keys, saved)}, {empty}")
+        saved, filled = {key: s.reserve(key.shape) for key in keys}, f.address(s.reserve((1, 1)))
+        changed = f.variable("i1", f.let(f"icmp eq i64 {f.get(filled, 'i64')}, 0"))
+        for condition, group in (
+            ("true", [key for key in keys if key not in own]),
+            (rewritten, [key for key in keys if key in own]),
+        ):
+            with f.when(condition), s.branch(), f.when(self.test("differ", group, [saved[key] for key in group])):
+                f.set(changed, "i1", "true")
+        stale = f.get(changed, "i1")
         leaving = [value for value in dict.fromkeys(later) if value in made]
         shared, s.free = s.free, []
         with f.when(stale), s.branch():
@@ -156,10 +175,11 @@ class Generator:
                 home, buffer = s.homes[value], s.buffers.pop(value, None)
                 if not (isinstance(home, View) and home.base == SCRATCH and buffer and buffer.pool is s.free):
                     s.homes[value] = s.copied(value)
-            for key, view in zip(keys, saved, strict=True):
+            for key, view in saved.items():
                 s.put(view, key)
             f.set(filled, "i64", "1")
         s.free = shared
+        return stale
 
     def detach(self, values: Iterable[Value], carried: Sequence[View] = ()) -> None:
         """Make sure that no store of the coming ones can change a value that another has yet to read."""
@@ -173,8 +193,8 @@ class Generator:
             elif home.base != SCRATCH or any(0 <= home.offset - view.offset < view.row_stride for view in carried):
                 self.s.homes[value] = self.s.copied(value)
 
-    def commit(self, body: Body) -> None:
-        for write in body.writes:
+    def commit(self, writes: Iterable[Write]) -> None:
+        for write in writes:
             self.s.put(self.operations.slot(write.read), write.value)
 
     def repeat(self, repetition: Repetition) -> None:
@@ -215,7 +235,7 @@ class Generator:
                 rows = f.moved(replace(view, row_stride=exit.args[0].size), counter)
                 s.put(replace(rows, row_stride=view.row_stride), exit.args[0])
             self.detach(kept, [replace(view, row_stride=carry.size) for carry, view in buffers.items()])
-            self.commit(body)
+            self.commit(body.writes)
             for carry, names in variables.items():
                 for variable, vector in zip(
                     names, s.vectors(loop.following[carry], natural_axis(carry.shape)), strict=True
