@@ -119,6 +119,8 @@ def parse_document(text: str, name: str, error: type[LagflowError] = DataError) 
         cause = getattr(problem, "problem", None) or str(problem).strip().splitlines()[0]
         if type(problem).__name__ == "MaxDepthExceededError":
             cause = f"nested more than {limits.DOCUMENT_DEPTH} deep"
+        elif (at := text.find("\xa0")) >= 0:
+            cause += f". Line {len(text[: at + 1].splitlines())} has a no-break space, which is not a space to YAML"
         raise error(f"{name}{f':{mark.line + 1}' if mark else ''}: not valid YAML or JSON: {cause}") from None
     if root is None:
         raise error(f"{name}: the file is empty")
