@@ -166,9 +166,12 @@ class Plan:
         head = head if head.time is None else head[np.argsort(head.time, kind="stable")]
         record, step = self.record(head), None if head.time is None else typical_step(head.time)
         if isinstance(self.model, ReadyMade) and (unknown := self.model.recipe.unknown):
-            says = self.needs_fit
-            record = replace(record, model=fit_noise(record, self.screen))
-            if says:
+            try:
+                record = replace(record, model=fit_noise(record, self.screen, self.request.backend))
+            except DataError as error:
+                flags = " and ".join("--" + name.replace("_", "-") for name in unknown)
+                raise DataError(f"cannot fit to {which}: {error}. Give {flags}, or other --columns") from None
+            if self.needs_fit:
                 self.request.tell(f"fitted to {which}: {describe_fit(record.model, unknown, flags=True)}")
         rows = None if lag == "all" else self._auto(record) if lag == "auto" else int(lag)
         self.adopt(record.model, rows, step)

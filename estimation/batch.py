@@ -109,7 +109,7 @@ def smooth(
     job = Job(model, check_lag(lag), structure, backend, cov, structure_params(stationary, params))
     record = take_in(model, z, u, t, dt, R)
     screen = screen_for(record.model, gate, patience, angles, record.measurements)
-    return smooth_record(job, fitted(record, screen), screen)[0]
+    return smooth_record(job, fitted(record, screen, backend), screen)[0]
 
 
 def all_lags(
@@ -128,7 +128,7 @@ def all_lags(
     if (longest := check_lag(lag)) is None:
         raise DataError("all_lags needs a lag")
     job = Job(model, longest, structure, backend, cov, options={"every_lag": True})
-    record = fitted(take_in(model, z, u, t, dt))
+    record = fitted(take_in(model, z, u, t, dt), backend=backend)
     job, rows = prepare(job, record)
     if not {"lags", "lag_covariances"} <= set(job.source[0].outputs):
         raise DiagramError(f"{job.name} does not give every lag; innovation_ladder does")
@@ -159,7 +159,7 @@ def fixed_point(
 ) -> Estimates:
     """The estimate of the one state x(at) as it improves: row i uses the measurements up to row ``at + i``."""
     job = Job(model, None, "fixed_point", backend, cov, {"at": check_point(at)})
-    job, rows = prepare(job, fitted(take_in(model, z, u, t, dt)))
+    job, rows = prepare(job, fitted(take_in(model, z, u, t, dt), backend=backend))
     if at >= len(rows["z"]):
         raise DataError(f"at is {at}, but z has only {len(rows['z'])} rows")
     found = run_forward(job, rows)

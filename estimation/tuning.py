@@ -28,11 +28,11 @@ def choose_lag(record: Record) -> int:
     raise DataError("no lag can be chosen for this model")
 
 
-def fitted(record: Record, screen: Screen | None = None) -> Record:
+def fitted(record: Record, screen: Screen | None = None, backend: str = "compiled") -> Record:
     """With a ready-made model's missing noise levels fitted, and a warning that gives them."""
     if not isinstance(record.model, ReadyMade) or not record.model.recipe.unknown:
         return record
-    model, unknown = fit_noise(record.head(FIT_ROWS), screen or Screen()), record.model.recipe.unknown
+    model, unknown = fit_noise(record.head(FIT_ROWS), screen or Screen(), backend), record.model.recipe.unknown
     if unknown := tuple(name for name in unknown if name != "measurement_std" or record.R is None):
         which = "the data" if len(record.z) <= FIT_ROWS else f"the first {FIT_ROWS:,} rows"
         warnings.warn(f"fitted to {which}: {describe_fit(model, unknown)}", LagflowWarning, stacklevel=3)
@@ -48,5 +48,22 @@ def describe_fit(model: StateModel, noises: Sequence[str], flags: bool = False) 
     return ", ".join(f"{name}=[{', '.join(each)}]" for name, each in levels.items())
 
 
-def fit_noise(record: Record, screen: Screen) -> ReadyMade:
-    raise DataError("give the noise levels")
+def fit_noise(record: Record, screen: Screen, backend: str) -> ReadyMade:
+    """The record's ready-made model with every noise level known. Rows with their own noise give it their median."""
+    model = record.model
+    assert isinstance(model, ReadyMade)
+    if record.R is not None and len(record.R) and "measurement_std" in model.recipe.unknown:
+        model = model.following(measurement_std=np.sqrt(np.median(record.R, axis=0).diagonal()))
+    if not model.recipe.unknown:
+        return model
+    from .fitting import Effort, fit_record
+
+    found = fit_record(replace(record, model=model), screen, effort=Effort(backend))
+    if not found.converged:
+        warnings.warn(f"the fit of the noise levels did not converge: {found.message}", LagflowWarning, stacklevel=4)
+    assert isinstance(found.model, ReadyMade)
+    levels = zip(model.recipe.names, found.model.recipe.levels("measurement_std"), strict=True)
+    if "measurement_std" in model.recipe.unknown and (exact := [name for name, level in levels if not level]):
+        message = f"the fit sees no measurement noise in {', '.join(exact)}, so their values are kept as they are"
+        warnings.warn(f"{message}; to smooth them, give the sensor's accuracy", LagflowWarning, stacklevel=4)
+    return found.model
