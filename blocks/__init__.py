@@ -6,6 +6,7 @@ Importing this package registers the built-in blocks. The functions here are for
 from .algebra import cholesky, inverse, precision, solve, triangular, whiten
 from .arithmetic import Formula, Gain, Stack, Sum
 from .base import Block, Count, Operand, Setting, Signal, State, register
+from .continuous import Clock, ContinuousFilter, Integrator, SampleHold, Switch, Time, TransportDelay
 from .delays import Advance, Delay, Reverse
 from .filters import Filter
 from .functions import (
@@ -34,9 +35,9 @@ from .sources import Constant, Impulse, Noise, Periodic
 from .values import Value, constant, zeros
 
 __all__ = [
-    "Advance", "Block", "Constant", "Count", "Delay", "Filter", "Formula", "Gain", "Impulse", "Noise", "Operand",
-    "Periodic", "Reverse", "Setting", "Signal", "Stack", "State", "Sum", "Value", "atan2", "call", "cholesky",
-    "constant", "cos", "diag", "diagonal", "equal", "exp", "eye", "floor", "hcat", "inverse", "log", "maximum",
-    "minimum", "ones", "precision", "register", "select", "sin", "solve", "sqrt", "symmetric", "total", "triangular",
-    "vcat", "whiten", "zeros",
+    "Advance", "Block", "Clock", "Constant", "ContinuousFilter", "Count", "Delay", "Filter", "Formula", "Gain",
+    "Impulse", "Integrator", "Noise", "Operand", "Periodic", "Reverse", "SampleHold", "Setting", "Signal", "Stack",
+    "State", "Sum", "Switch", "Time", "TransportDelay", "Value", "atan2", "call", "cholesky", "constant", "cos", "diag",
+    "diagonal", "equal", "exp", "eye", "floor", "hcat", "inverse", "log", "maximum", "minimum", "ones", "precision",
+    "register", "select", "sin", "solve", "sqrt", "symmetric", "total", "triangular", "vcat", "whiten", "zeros",
 ]  # fmt: skip

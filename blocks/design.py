@@ -28,7 +28,7 @@ TERMS = 18
 """Taylor terms for an interval over which ``F`` moves the state by at most half its size: the rest is below 1e-16."""
 
 
-def _entries(value: Value, what: str) -> Array:
+def constant_entries(value: Value, what: str) -> Array:
     if isinstance(value, Unknown):
         raise Undetermined
     if value.data is None:
@@ -56,7 +56,7 @@ def steady_prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
 
 @lru_cache(16)
 def riccati(A: Value, H: Value, noise: Value, R: Value) -> Value:
-    return constant(steady_prediction(*(_entries(value, "a stationary filter") for value in (A, H, noise, R))))
+    return constant(steady_prediction(*(constant_entries(value, "a stationary filter") for value in (A, H, noise, R))))
 
 
 def krylov(A: Value, G: Value) -> Value:
@@ -69,7 +69,7 @@ def krylov(A: Value, G: Value) -> Value:
 
 def rank(matrix: Value) -> int:
     """The rank of a constant matrix, whatever the units of its rows and columns."""
-    scaled = _entries(matrix, "rank")
+    scaled = constant_entries(matrix, "rank")
     for axis in (1, 0):
         sizes = np.abs(scaled).max(axis=axis, keepdims=True, initial=0.0)
         scaled = scaled / np.where(sizes > 0, sizes, 1.0)
@@ -83,7 +83,7 @@ def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value,
     These are the blocks of Van Loan's matrix exponential. They are summed as series over a short interval, which is
     then doubled. Doubling adds covariances and never forms ``exp(-F dt)``, so a long gap in a stiff model is safe.
     """
-    dynamics, noise, control = (_entries(value, "sampling") for value in (F, density, B))
+    dynamics, noise, control = (constant_entries(value, "sampling") for value in (F, density, B))
     size = square_size(F, "sampling")
     # The norm of a high power ignores units and is zero for a chain of integrators, whose series simply ends.
     norm = float(np.abs(dynamics).sum(axis=1).max()) or 1.0

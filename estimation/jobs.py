@@ -22,6 +22,14 @@ from ..runtime.engine import Engine
 from ..runtime.simulation import program_for
 from ..support import limits
 from ..support.errors import DataError, DiagramError, ModelError
+from .continuous_jobs import (
+    around_continuous,
+    averaged_params,
+    fixed_step,
+    has_continuous_sensor,
+    less_feedthrough,
+    split_for_integration,
+)
 from .priors import Split, split_prior
 
 Structure = str | os.PathLike[str] | Diagram
@@ -89,10 +97,26 @@ class Job:
     def name(self) -> str:
         return self.source[1]
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
+        return self.source[0].time_step is not None
+
+    def _model_params(self) -> dict[str, Any]:
+        if not has_continuous_sensor(self.model):
+            if self.is_continuous and self.is_standard:
+                raise ModelError(
+                    f"{self.name} works in continuous time, so it needs a ContinuousModel with R_density instead of R. "
+                    "For a sampled sensor, name no structure"
+                )
+            return self.model.params()
+        dt = fixed_step(self.params)
+        return self.model.params() if self.is_continuous else averaged_params(self.model, dt)
+
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The params that the model, the lag and the caller set."""
-        return {**self.model.params(), **({} if self.lag is None else {"lag": self.lag}), **self.params}
+        return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **self.params}
 
     @cached_property
     def varying(self) -> dict[str, Array]:
@@ -106,18 +130,19 @@ class Job:
         spec = self.source[0]
         shared = shared_file(spec)
         ports = set(spec.inputs) == {"z", "u"} and "P" in spec.outputs and "filter" in spec.blocks
-        return ports and shared is not None and shared.title == shipped("model").title
+        standard = shipped("continuous_model" if self.is_continuous else "model")
+        return ports and shared is not None and shared.title == standard.title
 
     @cached_property
     def split(self) -> Split | None:
         """How the prior is split, if it needs to be."""
         if not self.is_standard or (defaults(self.source[0]) | self.settings)["stationary"]:
             return None
-        return split_prior(self.model)
+        return split_for_integration(self.model) if self.is_continuous else split_prior(self.model)
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        has_loglik = self.is_standard or "loglik" in self.source[0].outputs
+        has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
         return ("x", *["P"] * self.cov, *["loglik"] * has_loglik, *self.extras)
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:
@@ -134,13 +159,15 @@ class Job:
             if self.options or self.extras:
                 raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
             return Diagram.from_spec(self._bound(settings))
+        unknowns = self.split.params if self.split and wide else {}
+        if self.is_continuous:
+            estimator = around_continuous(self._bound(settings), settings, self.model)
+            return Diagram.from_spec(set_params(estimator, None, {**self.options, **unknowns}))
         estimator, own = shipped("estimator"), self.source[0].params
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
         structure = self._bound({name: value for name, value in settings.items() if name not in shared})
         outer = {**shared, **self.options, "structure_diagram": structure, "interval": self.is_interval}
-        return Diagram.from_spec(
-            set_params(estimator, None, outer | (self.split.params if self.split and wide else {}))
-        )
+        return Diagram.from_spec(set_params(estimator, None, outer | unknowns))
 
     @property
     def is_interval(self) -> bool:
@@ -161,6 +188,8 @@ class Job:
             if engine is None:
                 diagram = self._whole(settings, wide)
                 self._check_fit(diagram)
+                if "feedthrough" in settings:
+                    diagram = Diagram.from_spec(less_feedthrough(diagram.spec, settings, self.model))
                 engine = Engine(program_for(diagram, outputs), self.backend)
             if is_shipped:
                 _engines[key] = engine

@@ -70,7 +70,7 @@ def _information(model: Model, directions: Array, variances: Array) -> Array:
     return np.asarray(information)
 
 
-def split_prior(model: StateModel) -> Split | None:
+def split_prior(model: StateModel, limit: float = HUGE) -> Split | None:
     """None if the prior can be used as it is."""
     flat = np.isinf(model.P0.diagonal())
     directions, variances = _directions(np.where(np.isinf(model.P0), 0, model.P0))
@@ -78,7 +78,7 @@ def split_prior(model: StateModel) -> Split | None:
     variances = np.concatenate([np.full(flat.sum(), np.inf), variances])
     with np.errstate(all="ignore"):
         information = _information(model.typical(), directions, variances)
-    huge = np.isinf(variances) | (np.where(np.isinf(variances), 0, variances) * information > HUGE)
+    huge = np.isinf(variances) | (np.where(np.isinf(variances), 0, variances) * information > limit)
     if not huge.any():
         return None
     moderate = np.where(huge, 1 / np.where(information > 0, information, 1.0), variances)

@@ -5,11 +5,17 @@ from typing import Any
 
 from ..blocks import State
 from ..blocks.base import roles
-from ..blocks.values import STEP, EquationError, Value, describe, lift
+from ..blocks.functions import floor
+from ..blocks.values import STEP, EquationError, Value, constant, describe, lift
 from .netlist import Node
 
 Port = Callable[[str], Value]
 """The value at each input port of one node."""
+
+
+def own_step(every: int) -> Value:
+    """The number of the step, as counted by a block that runs once in ``every``."""
+    return floor(STEP / every) if every > 1 else STEP
 
 
 def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> Any:
@@ -24,7 +30,9 @@ def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> A
         elif name in states:
             arguments[name] = states[name]
         elif name == "step":
-            arguments[name] = STEP
+            arguments[name] = own_step(node.every)
+        elif name in ("time", "boundary"):  # Within a step, the scheduler passes these among the states.
+            arguments[name] = STEP if name == "time" else constant(1)
         elif name in roles(type(block)) and getattr(block, name) is None:
             arguments[name] = None
     try:

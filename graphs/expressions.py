@@ -10,12 +10,14 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from ..blocks import functions
+from ..blocks import continuous_design, functions
 from ..blocks.values import EquationError, Value, constant, symbol, whole_number
 from ..support import limits
 from ..support.errors import suggest
+from . import vocabulary
 from .netlist import Bound, combine
-from .vocabulary import FUNCTIONS
+
+FUNCTIONS = vocabulary.FUNCTIONS | continuous_design.FUNCTIONS
 
 
 class UnknownName(EquationError):

@@ -27,6 +27,7 @@ def flatten(spec: Spec, *, unroll: bool = False, probes: Iterable[str] = ()) -> 
     while True:
         try:
             netlist = _expand(Flattening(lambda path: unroll or path in forced, _composite), spec, probes)
+            _unroll_unsampled(netlist)
             _order(netlist)
         except NeedsUnrolling as repeats:
             forced.update(repeats.paths)
@@ -51,6 +52,14 @@ def _expand(work: Flattening, spec: Spec, probes: tuple[str, ...]) -> Netlist:
         netlist.assertions.append(("", f"probe {text!r}", netlist.probes[text]))
     work.finish()
     return netlist
+
+
+def _unroll_unsampled(netlist: Netlist) -> None:
+    """In continuous time, a repeat stays a loop only if its blocks all have a ``sample_time``."""
+    if netlist.time_step is not None:
+        unsampled = (node for node in netlist.nodes if node.block and not node.every)
+        if paths := {repeat.path for node in unsampled for repeat in node.stages}:
+            raise NeedsUnrolling(*paths)
 
 
 def feedthrough_graph(netlist: Netlist) -> "nx.DiGraph[Wire]":

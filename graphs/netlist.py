@@ -104,6 +104,8 @@ class Node:
     shape: Shape | None = None
     feed: Array | None = None
     """For an input that stands for a time-varying param, its value at each step."""
+    every: int = 0
+    """With a ``sample_time``, the steps from one run of the block to the next."""
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.path}>"
@@ -172,6 +174,8 @@ class Netlist:
     """The algebraic loops that are to be solved."""
     values: dict[Wire, Value] = field(default_factory=dict)
     """For each wire, its constant value or else a symbol of its shape."""
+    time_step: float | None = None
+    """The length of a step, in continuous time."""
 
     def shape(self, bound: Bound) -> Shape:
         return bound.evaluate(self.values.__getitem__).shape

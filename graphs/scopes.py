@@ -16,10 +16,12 @@ import numpy as np
 
 from ..blocks import Block
 from ..blocks.base import OUT, Element, methods, roles
+from ..blocks.continuous import Timed, whole_steps
 from ..blocks.values import EquationError, Value, constant, whole_number
 from ..support import limits
 from ..support.documents import located
 from ..support.errors import DiagramError, suggest
+from .equations import own_step
 from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
 from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine
 from .schema import Repeat, Spec, members
@@ -68,6 +70,9 @@ class Context:
     in_gains: bool = False
     solvable: bool = False
     depth: int = 0
+    time_step: float | None = None
+    every: int = 0
+    """Within a ``sample_time``, the steps that it spans."""
 
 
 class Ports(Handle):
@@ -147,7 +152,7 @@ class Scope:
     def find(self, name: str) -> Handle:
         if not self.has(name):
             if name in NAMES:
-                return Plain(Bound(NAMES[name]))
+                return Plain(Bound(own_step(self.context.every) if name == "step" else NAMES[name]))
             # Python's parser normalises the letters of a name.
             spelled = [own for own in self.names() if unicodedata.normalize("NFKC", own) == name]
             if not spelled:
@@ -196,20 +201,23 @@ class Scope:
 
     def declare_blocks(self, holder: Spec | Repeat) -> None:
         for section, name, element in members(holder):
-            context = replace(self.context, in_gains=self.context.in_gains or section == "gains")
-            self.declare(name, partial(self.open, name, element, context), element.place)
+            self.declare(name, partial(self.open, name, element, section == "gains"), element.place)
             self.work.later.append(partial(self.find, name))
 
-    def open(self, name: str, element: Element, context: Context) -> Handle:
+    def open(self, name: str, element: Element, in_gains: bool) -> Handle:
+        context = replace(self.context, in_gains=self.context.in_gains or in_gains)
         path = context.prefix + name
         self.work.claim(path, element.place)
         with reading(element.place, f"block {path!r}"):
             if element.only_if is not True and not truth(Bound(self.fixed(element.only_if, "only_if"))):
                 return Absent(path, str(element.only_if))
+            if element.sample_time is not None:
+                duration = self.fixed(element.sample_time, "sample_time").data
+                context = replace(context, every=whole_steps("sample_time", duration, _time_step(context)))
             if not isinstance(element, Block):
                 return self.work.composite(self, path, element, context)
             node = Node(path, "block", element.place, context.stages, context.in_gains, context.solvable)
-            node.block = self.settled(element)
+            node.block, node.every = _timed(self.settled(element), context), context.every
         self.work.later.append(partial(self.wire_up, node, node.block))
         return Ports(self.add_node(node))
 
@@ -242,6 +250,21 @@ class Scope:
             for number in self.context.numbers:
                 identity = combine(lambda known, stage: known * 1021 + stage, identity, number)
             node.ports["identity"] = identity
+
+
+def _time_step(context: Context) -> float:
+    if context.time_step is None:
+        raise EquationError("it works in continuous time, so its diagram needs a step, such as 'time_step: 0.01'")
+    return context.time_step
+
+
+def _timed(block: Block, context: Context) -> Block:
+    if not block.is_continuous and not isinstance(block, Timed):
+        return block
+    time_step = _time_step(context)
+    if block.is_continuous and context.every:
+        raise EquationError("it works in continuous time, so it cannot have a sample_time; put a sample_hold after it")
+    return block.at_step(time_step * (context.every or 1)) if isinstance(block, Timed) else block
 
 
 class Absent(Handle):

@@ -85,6 +85,7 @@ def _check_node(node: Node, read: Read) -> None:
                 )
         elif node.kind == "block" and (states := _states(node, port)):
             equations.changes(node, "update", port, states)
+            equations.changes(node, "derivative", port, states)
 
 
 def infer_shapes(netlist: Netlist) -> None:

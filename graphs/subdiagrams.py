@@ -1,5 +1,6 @@
 """One use of a diagram, at the top or inside another: its params, inputs, requirements and outputs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -62,6 +63,20 @@ class Instance(Handle):
         self.outputs: dict[str, Handle | None] = {}
         self.declare_params(given, outer)
         self.scope.declare_blocks(spec)
+        if spec.time_step is not None:
+            self.set_time_step()
+
+    def set_time_step(self) -> None:
+        netlist = self.scope.work.netlist
+        with reading(self.spec.place("time_step"), "time_step"):
+            value = self.scope.fixed(self.spec.time_step, "it")
+            length = value.data.item() if value.data is not None and value.size == 1 else math.nan
+            if not 0 < length < math.inf:
+                raise EquationError("it must be a positive number")
+            if netlist.time_step not in (None, length):
+                raise EquationError(f"it is {length:g} here, but {netlist.time_step:g} elsewhere in the diagram")
+        netlist.time_step = length
+        self.scope.context = replace(self.scope.context, time_step=length)
 
     def declare_params(self, given: dict[str, Setting], outer: Scope | None) -> None:
         scope, spec, shared = self.scope, self.spec, shared_file(self.spec)

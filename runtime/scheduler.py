@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ..blocks import State
-from ..blocks.functions import floor, modulo, select
+from ..blocks.functions import equal, floor, modulo, select
 from ..blocks.loops import Loop, operands
 from ..blocks.values import STEP, Value, ancestry, apply, constant, symbol, zeros
 from ..graphs import equations
@@ -17,6 +17,7 @@ from ..graphs.flatten import feedthrough_graph, link_stages
 from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
 from .algebraic import solve_loop
 from .folding import stage_constants
+from .integrator import OFFSETS, check_step, runge_kutta
 from .planner import plan
 from .program import Guard, Memory, Program, Write
 
@@ -30,6 +31,8 @@ def schedule(netlist: Netlist, wanted: Mapping[str, Bound] | None = None) -> Pro
         outputs = {name: trace.top.evaluate(bound) for name, bound in wanted.items()}
         conditions = [(trace.top.evaluate(check.condition), check.message) for check in netlist.checks]
         trace.top.update()
+        if netlist.time_step is not None:
+            trace.integrate(netlist.time_step)
         # A state that is only ever set to its initial value is a constant, and so may be much that depends on it.
         if not (found := trace.constant_states()):
             break
@@ -87,6 +90,34 @@ class Trace:
             self.origins.setdefault(part, node)
         return value
 
+    def integrate(self, time_step: float) -> None:
+        """Take the continuous states through one step, by evaluating the netlist again at each later stage."""
+        top = self.top
+        nodes = [node for node in self.members.get((), ()) if node.block and node.block.is_continuous]
+        start: dict[tuple[Node, str], Value] = {}
+        for node in nodes:
+            jumps = top.changes(node, "update") if hasattr(node.block, "derivative") else {}
+            start |= {(node, key): value for key, value in (top.states_of(node) | jumps).items()}
+
+        def slopes(number: int, states: Mapping[tuple[Node, str], Value]) -> dict[tuple[Node, str], Value]:
+            frame = Stage(self, number=number) if number else top
+            own: dict[Node, dict[str, Value]] = {node: {} for node in nodes if hasattr(node.block, "derivative")}
+            for (node, key), value in {**start, **states}.items():
+                own.get(node, {})[key] = value
+            if number:
+                frame.states.update(own)
+                for node in nodes:
+                    if node not in own:
+                        self.writes += frame.writes_of(node)
+            found = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
+            if not number:
+                check_step([(key[0], start[key], k) for key, k in found.items()], time_step)
+            return found
+
+        for (node, key), value in (start | runge_kutta(start, slopes, time_step)).items():
+            if hasattr(node.block, "derivative") and (read := top.states_of(node)[key]).op == "read":
+                self.writes.append(Write(read, self.credit(value, node)))
+
     def constant_states(self) -> dict[tuple[Node, str], Value]:
         found = {}
         for write in self.writes:
@@ -115,6 +146,8 @@ class Frame:
     carries: list[tuple[Node, Value]] = field(default_factory=list)
     updated: set[Stages] = field(default_factory=set)
     written: list[Write] = field(default_factory=list)
+    number: int = 0
+    """Which stage of the integration this is. The first is the start of the step."""
 
     def evaluate(self, bound: Bound) -> Value:
         return bound.evaluate(self.read)
@@ -160,7 +193,8 @@ class Frame:
 
         def port(name: str) -> Value:
             if name in ready:
-                return self.evaluate(node.ports[name])
+                latched = self.number and node.block and name in node.block.latched
+                return (self.trace.top if latched else self).evaluate(node.ports[name])
             shaped = node.ports[name].evaluate(self.trace.netlist.values.__getitem__)
             return zeros(*shaped.shape) if otherwise_zero and shaped.data is None else shaped
 
@@ -169,12 +203,22 @@ class Frame:
     def _output(self, wire: Wire) -> Value:
         node = wire.node
         with blaming(node.place, f"block {node.path!r}"):
-            value = equations.output(
-                node, wire.port, self._port(node, node.direct(wire.port), True), self._states(node)
-            )
+            port = self._port(node, node.direct(wire.port), True)
+            value = equations.output(node, wire.port, port, self._instant() | self.states_of(node))
+        if node.every > 1 and value.data is None:
+            value = select(_due(node), value, self._held(wire))
         return self.trace.credit(value, node)
 
-    def _states(self, node: Node) -> dict[str, Value]:
+    def _instant(self) -> dict[str, Value]:
+        if (time_step := self.trace.netlist.time_step) is None:
+            return {}
+        return {"time": (STEP + OFFSETS[self.number]) * time_step, "boundary": constant(not self.number)}
+
+    def _held(self, wire: Wire) -> Value:
+        """What an output was when its block last ran."""
+        return self._recall(wire.node, f"last {wire.port}", State(zeros(*self.trace.netlist.values[wire].shape)))
+
+    def states_of(self, node: Node) -> dict[str, Value]:
         if node not in self.states:
             always = set(node.ports).intersection(*(node.direct(wire.port) for wire in node.wires))
             declared = equations.declared_states(node, self._port(node, always, False))
@@ -182,10 +226,11 @@ class Frame:
         return self.states[node]
 
     def _recall(self, node: Node, key: str, state: State) -> Value:
+        key += f" {self.number}" if self.number else ""
         if (node, key) in self.trace.settled:
             return self.trace.settled[node, key]
         memory = self.trace.memories.setdefault((node, key), Memory(node, key, state))
-        slot = self._stage() * state.depth + _position(state)
+        slot = self._stage() * state.depth + _position(state, equations.own_step(node.every))
         return apply("read", memory.shape, *([slot] if slot.data is None else []), attr=memory)
 
     def _stage(self) -> Value:
@@ -205,17 +250,26 @@ class Frame:
         for wire, value in zip(group, solved, strict=True):
             self.values[wire] = self.trace.credit(value, wire.node)
 
+    def changes(self, node: Node, method: str, states: Mapping[str, Value] | None = None) -> dict[str, Value]:
+        with blaming(node.place, f"block {node.path!r}"):
+            given = {**self._instant(), **(self.states_of(node) if states is None else states)}
+            found = equations.changes(node, method, self._port(node, node.ports, False), given)
+        return {key: self.trace.credit(value, node) for key, value in found.items()}
+
+    def writes_of(self, node: Node) -> list[Write]:
+        """Those of a block's ``update``, and of the outputs that it holds from one run to the next."""
+        changes = self.changes(node, "update") if hasattr(node.block, "update") else {}
+        pairs = [(self.states_of(node)[key], value) for key, value in changes.items()]
+        if node.every > 1:
+            pairs = [(read, select(_due(node), value, read)) for read, value in pairs]
+            pairs += [(self._held(wire), self.read(wire)) for wire in node.wires]
+        return [Write(read, value) for read, value in pairs if read.op == "read"]
+
     def update(self) -> None:
         """Write the next value of every state of this frame, and of the loops inside it."""
         for node in self.trace.members.get(self.stages, ()):
-            if not hasattr(node.block, "update"):
-                continue
-            with blaming(node.place, f"block {node.path!r}"):
-                states = self._states(node)
-                changes = equations.changes(node, "update", self._port(node, node.ports, False), states)
-            for key, value in changes.items():
-                if states[key].op == "read":
-                    self.written.append(Write(states[key], self.trace.credit(value, node)))
+            if not hasattr(node.block, "derivative"):
+                self.written += self.writes_of(node)
         for repeat in self.trace.netlist.repeats:
             if repeat.outer == self.stages and repeat not in self.updated:
                 self._repeat(repeat, [] if repeat in self.trace.split else self.trace.exits[repeat], True)
@@ -273,11 +327,36 @@ class Frame:
         return [self, *(self.outer._frames() if self.outer else ())]
 
 
-def _position(state: State) -> Value:
+class Stage(Frame):
+    """The values of the wires at a later stage of the integration. Discrete blocks keep theirs from the first."""
+
+    def _is_held(self, node: Node) -> bool:
+        if node.block is None or node.every:
+            return True
+        return not node.block.is_continuous and bool(self.trace.top.states_of(node))
+
+    def _waiting(self, wire: Wire) -> list[Wire]:
+        return [] if self._is_held(wire.node) else super()._waiting(wire)
+
+    def _compute(self, wire: Wire) -> None:
+        if self._is_held(wire.node):
+            self.values[wire] = self.trace.top.read(wire)
+        else:
+            super()._compute(wire)
+
+    def _output(self, wire: Wire) -> Value:
+        return self.trace.top.read(wire) if self._is_held(wire.node) else super()._output(wire)
+
+
+def _due(node: Node) -> Value:
+    return equal(modulo(STEP, node.every), 0)
+
+
+def _position(state: State, step: Value) -> Value:
     """The slot that a step reads and then overwrites."""
     if state.depth == 1:
         return constant(0)
-    position = modulo(STEP, state.depth)
+    position = modulo(step, state.depth)
     if state.order != "mirror":
         return position
-    return select(modulo(floor(STEP / state.depth), 2), state.depth - 1 - position, position)
+    return select(modulo(floor(step / state.depth), 2), state.depth - 1 - position, position)

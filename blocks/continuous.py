@@ -1,0 +1,215 @@
+"""Blocks that work in continuous time, in a diagram that has a ``time_step``."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from ..support import limits
+from .base import Block, Operand, Setting, State, register
+from .delays import filled
+from .filters import LinearSystem
+from .functions import equal, modulo, select
+from .operations import Array
+from .values import EquationError, Unknown, Value, describe, zeros
+
+
+def whole_steps(what: str, duration: Any, time_step: float, least: int = 1) -> int:
+    """The number of steps in a duration, which must end on a step boundary."""
+    if np.size(duration) != 1:
+        raise EquationError(f"{what} must be a single number")
+    duration = float(np.ravel(duration)[0])
+    ratio = duration / time_step
+    if not least - 1e-9 <= ratio <= limits.LAG:
+        raise EquationError(
+            f"{what} must be from {least} to {limits.LAG:,} steps of {time_step:g}, but is {duration:g}"
+        )
+    if abs(ratio - round(ratio)) > 1e-12 * max(ratio, 1000):
+        below = int(ratio)
+        raise EquationError(
+            f"{what} is {duration:.12g}, which is {ratio:.12g} steps of {time_step:.12g}. It must be a whole number of "
+            f"steps: make it {below * time_step:.12g} or {(below + 1) * time_step:.12g}, or make the step "
+            f"{duration / (below + 1):.12g}"
+        )
+    return round(ratio)
+
+
+class Timed(Block):
+    """A block with settings in units of time."""
+
+    _time_step: float = PrivateAttr(1.0)
+
+    def at_step(self, time_step: float) -> Self:
+        copy = self.model_copy()
+        copy._time_step = time_step
+        return copy
+
+    def steps_in(self, setting: str, least: int = 1) -> int:
+        return whole_steps(setting, getattr(self, setting), self._time_step, least)
+
+
+def _single(name: str, value: Value) -> Value:
+    if not isinstance(value, Unknown) and value.shape != (1, 1):
+        raise EquationError(f"{name} must be a single number, but it is {describe(value.shape)}")
+    return value
+
+
+@register
+class Integrator(Block):
+    """``d out/dt = in``, from ``initial``, to which it returns at the start of each step where ``reset`` is not zero.
+
+    The port ``before`` is the value that a reset is about to replace, so it may decide on that reset.
+    """
+
+    type: Literal["integrator"] = "integrator"
+    initial: Operand = 0
+    reset: Operand = 0
+
+    def states(self, signal: Value, initial: Value) -> dict[str, State]:
+        return {"state": State(filled(initial, signal))}
+
+    def output_before(self, state: Value, initial: Value, step: Value, boundary: Value) -> Value:
+        return state if initial.data is not None else select(boundary * equal(step, 0), initial, state)
+
+    def output(self, state: Value, initial: Value, reset: Value, step: Value, boundary: Value) -> Value:
+        return select(boundary * _single("reset", reset), initial, self.output_before(state, initial, step, boundary))
+
+    def update(self, state: Value, initial: Value, reset: Value, step: Value, boundary: Value) -> dict[str, Value]:
+        return {"state": self.output(state, initial, reset, step, boundary)}
+
+    def derivative(self, signal: Value) -> dict[str, Value]:
+        return {"state": signal}
+
+
+@register
+class ContinuousFilter(LinearSystem):
+    """``out = b(s) / a(s) in``, or ``d state/dt = A state + B in`` with ``out = C state + D in``.
+
+    The highest power of ``s`` comes first, as in ``scipy.signal.lti``.
+    """
+
+    type: Literal["continuous_filter"] = "continuous_filter"
+
+    def polynomials(self) -> tuple[Array, Array]:
+        b, a = np.trim_zeros(np.ravel(self.b), "f"), np.ravel(1.0 if self.a is None else self.a)
+        if len(b) > len(a):
+            raise EquationError("b has a higher degree than a, so the filter would have to differentiate its input")
+        return np.pad(b, (len(a) - len(b), 0)), a
+
+    def states(self, signal: Value) -> dict[str, State]:
+        return {"state": State(self.start(signal))}
+
+    def derivative(self, signal: Value, state: Value) -> dict[str, Value]:
+        return {"state": self.motion(signal, state)}
+
+
+@register
+class TransportDelay(Timed):
+    """``out(t) = in(t - duration)``, and ``initial`` until then. It stores the value at every stage of every step."""
+
+    type: Literal["transport_delay"] = "transport_delay"
+    duration: Setting
+    initial: Operand = 0
+
+    staged: ClassVar[bool] = True
+
+    @property
+    def steps(self) -> int:
+        return self.steps_in("duration", 0)
+
+    def feedthrough(self, port: str) -> set[str]:
+        return {"initial"} if self.steps else {"signal"}
+
+    def states(self, signal: Value, initial: Value) -> dict[str, State]:
+        return {"line": State(filled(initial, signal), self.steps)} if self.steps else {}
+
+    def output(self, signal: Value, initial: Value, step: Value, line: Value | None = None) -> Value:
+        if line is None:
+            return signal
+        return line if initial.data is not None else select(step < self.steps, initial, line)
+
+    def update(self, signal: Value) -> dict[str, Value]:
+        return {"line": signal} if self.steps else {}
+
+
+@register
+class Switch(Block):
+    """Pass on input number ``control``, counted from zero. In continuous time it moves only between steps."""
+
+    type: Literal["switch"] = "switch"
+    control: Operand
+
+    latched: ClassVar[frozenset[str]] = frozenset({"control"})
+
+    def output(self, signals: list[Value], control: Value) -> Value:
+        shapes = {value.shape for value in signals if not isinstance(value, Unknown) and not value.is_number}
+        if len(shapes) > 1:
+            sizes = " and ".join(map(describe, sorted(shapes)))
+            raise EquationError(f"the inputs of a switch must have one shape, but they are {sizes}")
+        chosen = signals[0]
+        for number, signal in enumerate(signals[1:], 1):
+            chosen = select(_single("control", control) >= number - 0.5, signal, chosen)
+        return chosen
+
+
+@register
+class Clock(Timed):
+    """One for the first ``width`` (by default half) of each ``period``, and zero for the rest.
+
+    A period starts at ``offset``. The ports ``rise`` and ``fall`` are one for the single step after each edge.
+    """
+
+    type: Literal["clock"] = "clock"
+    period: Setting
+    width: Setting = None
+    offset: Setting = 0
+
+    def _phase(self, step: Value) -> Value:
+        return modulo(step - self.steps_in("offset", 0), self.steps_in("period"))
+
+    def _high(self) -> int:
+        period = self.steps_in("period")
+        high = (period + 1) // 2 if self.width is None else self.steps_in("width")
+        if high > period:
+            raise EquationError("width is longer than the period")
+        return high
+
+    def output(self, step: Value) -> Value:
+        return self._phase(step) < self._high()
+
+    def output_rise(self, step: Value) -> Value:
+        return equal(self._phase(step), 0)
+
+    def output_fall(self, step: Value) -> Value:
+        return equal(self._phase(step), self._high())
+
+
+@register
+class SampleHold(Timed):
+    """Sample the input at the start of each ``period`` (by default, of each step) and hold it."""
+
+    type: Literal["sample_hold"] = "sample_hold"
+    period: Setting = None
+
+    def _due(self, step: Value) -> Value | int:
+        steps = 1 if self.period is None else self.steps_in("period")
+        return 1 if steps == 1 else equal(modulo(step, steps), 0)
+
+    def states(self, signal: Value) -> dict[str, State]:
+        return {"held": State(zeros(*signal.shape))}
+
+    def output(self, signal: Value, held: Value, step: Value) -> Value:
+        return select(self._due(step), signal, held)
+
+    def update(self, signal: Value, held: Value, step: Value) -> dict[str, Value]:
+        return {"held": self.output(signal, held, step)}
+
+
+@register
+class Time(Block):
+    """``out(t) = t``, from zero."""
+
+    type: Literal["time"] = "time"
+
+    def output(self, time: Value) -> Value:
+        return time

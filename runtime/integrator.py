@@ -1,0 +1,93 @@
+"""The classical Runge-Kutta rule, on symbols, and the test that a step is short enough for it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TypeVar
+
+import networkx as nx
+import numpy as np
+
+from ..blocks.loops import everything
+from ..blocks.operations import COMPARISONS, Array
+from ..blocks.values import Value
+from ..graphs.netlist import Node
+
+OFFSETS = (0.0, 0.5, 0.5, 1.0)
+"""Where in a step each stage lies. It moves that far along the slope of the stage before."""
+REACH = 2.6
+"""The rule damps every decaying mode whose pole, times the step, is no larger than this."""
+LARGEST_CHECK = 600
+"""The most scalar states whose poles are worked out before a run."""
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def runge_kutta(
+    start: Mapping[Key, Value], slopes: Callable[[int, Mapping[Key, Value]], Mapping[Key, Value]], time_step: float
+) -> dict[Key, Value]:
+    """The states after one step. ``slopes(stage, states)`` is called for each of the four stages in turn."""
+    found = [slopes(0, start)]
+    for stage, offset in enumerate(OFFSETS[1:], 1):
+        found.append(slopes(stage, {key: start[key] + offset * time_step * k for key, k in found[-1].items()}))
+    k1, k2, k3, k4 = found
+    return {key: start[key] + time_step / 6 * (k1[key] + k4[key] + 2 * (k2[key] + k3[key])) for key in k1}
+
+
+def _tangent(value: Value, given: list[Array | None], count: int) -> Array:
+    """How a value moves with each of ``count`` numbers, given that for its operands. NaN means not at a fixed rate."""
+    args = value.args
+    parts = [np.zeros((count, *arg.shape)) if part is None else part for arg, part in zip(args, given, strict=True)]
+    match value.op:
+        case "add" | "sub":
+            return parts[0] + parts[1] if value.op == "add" else parts[0] - parts[1]
+        case "neg":
+            return -parts[0]
+        case "matmul" | "mul" if args[0].data is not None or args[1].data is not None:
+            a, b = (part if arg.data is None else arg.data for arg, part in zip(args, parts, strict=True))
+            return a @ b if value.op == "matmul" else a * b
+        case "div" if args[1].data is not None:
+            return parts[0] / args[1].data
+        case "transpose":
+            return parts[0].mT
+        case "reshape":
+            return parts[0].reshape(count, *value.shape)
+        case "concat":
+            return np.concatenate(parts, axis=value.attr + 1)
+        case "slice":
+            return parts[0][:, value.attr[0] :, value.attr[1] :][:, : value.shape[0], : value.shape[1]]
+        case "select" if args[2].is_zero and args[0].op == "equal" and args[0].args[0] is args[0].args[1]:
+            return np.broadcast_to(parts[1], (count, *value.shape))  # A measurement counts as being there.
+    moved = np.any([part.any(axis=(1, 2)) for part in parts], axis=0)
+    return np.broadcast_to(np.where(moved, np.nan, 0.0)[:, None, None], (count, *value.shape))
+
+
+def _jacobian(states: Sequence[Value], slopes: Sequence[Value]) -> Array:
+    sizes = [state.size for state in states]
+    count = sum(sizes)
+    seeds = np.split(np.eye(count), np.cumsum(sizes)[:-1], axis=1)
+    tangents = {state: seed.reshape(count, *state.shape) for state, seed in zip(states, seeds, strict=True)}
+    for value in everything(slopes):
+        if value not in tangents and value.op not in COMPARISONS and any(arg in tangents for arg in value.args):
+            tangents[value] = _tangent(value, [tangents.get(arg) for arg in value.args], count)
+    rows = [tangents.get(slope, np.zeros((count, slope.size))).reshape(count, slope.size) for slope in slopes]
+    return np.hstack(rows).T
+
+
+def check_step(moving: Sequence[tuple[Node, Value, Value]], time_step: float) -> None:
+    """Refuse a step too long for a loop with constant gains. ``moving`` holds each state with its block and slope."""
+    moving = [each for each in moving if each[1].data is None and not each[0].in_gains]
+    owners = [node for node, state, _ in moving for _ in range(state.size)]
+    if not 0 < len(owners) <= LARGEST_CHECK:
+        return
+    with np.errstate(all="ignore"):
+        jacobian = _jacobian([state for _, state, _ in moving], [slope for _, _, slope in moving])
+    for group in map(sorted, nx.strongly_connected_components(nx.DiGraph(jacobian != 0))):
+        loop = jacobian[np.ix_(group, group)]
+        if np.isfinite(loop).all() and (rate := float(np.abs(np.linalg.eigvals(loop)).max())) * time_step > REACH:
+            raise owners[group[0]].error(too_long(time_step, rate))
+
+
+def too_long(time_step: float, rate: float) -> str:
+    return (
+        f"the step {time_step:g} is too long for the fastest pole, whose magnitude is {rate:.4g}. The integration "
+        f"needs a step below {REACH / rate:.3g} to be stable, and below about {0.1 / rate:.2g} to be accurate"
+    )
