@@ -1,0 +1,92 @@
+"""Running one job over series after series at little cost for each, and over bundles of series that share gains."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..graphs import Diagram
+from ..graphs.diagram import set_params
+from ..graphs.library import shipped, shipped_names
+from ..runtime.engine import allocate
+from .courses import INTERVAL, Rows, padding
+from .jobs import Job
+
+BUNDLE = 16
+"""Series in one run. More would save little, and the signals would no longer fit the nearest cache."""
+LONG = 2**14
+"""Beyond this many rows, setting up a run costs nothing beside the run."""
+
+
+class Rerun:
+    """A job's kernels, bound once to buffers of one length. It belongs to one thread.
+
+    Write a series into ``inputs``, call it, and copy from ``outputs``, which line up with the rows.
+    """
+
+    def __init__(self, job: Job, rows: Rows) -> None:
+        engine, count, lag = job.engine(job.split is not None), len(rows["z"]), job.lag or 0
+        program = engine.program
+        arrays = {
+            value: allocate(count + lag, value) for sweep in program.passes for value in (*sweep.inputs, *sweep.outputs)
+        }
+        beyond = padding(rows, lag)
+        for name, value in program.inputs.items():
+            arrays[value][:count], arrays[value][count:] = rows[name], beyond[name]
+        self.inputs = {name: arrays[program.inputs[name]][:count] for name in ("z", "u") if name in program.inputs}
+        self.outputs = {
+            name: arrays[value][lag:] if name in ("x", "P") else arrays[value][:count]
+            for name, value in program.outputs.items()
+        }
+        self._space, self._initial, self._calls = engine.workspace(), program.initial_state(), []
+        for sweep, kernel in zip(program.passes, engine.kernels, strict=True):
+            way = -1 if sweep.backward else 1
+            sources, results = ([arrays[value][::way] for value in side] for side in (sweep.inputs, sweep.outputs))
+            first = count - 1 if sweep.backward else 0
+            self._calls.append((first, kernel.bind(self._space, sources, results, count + lag)))
+
+    def __call__(self) -> bool:
+        """Whether all went well. If not, an ordinary run of the series finds out why."""
+        state = self._space.state
+        state[:] = self._initial
+        for first, call in self._calls:
+            state[0] = first
+            if call():
+                return False
+        return True
+
+
+def _is_one_run(job: Job, count: int) -> bool:
+    return count > 0 and (job.lag or 0) <= max(count, 64) and job.is_standard and not job.is_continuous
+
+
+def can_rerun(job: Job, count: int) -> bool:
+    """Whether one engine suits every row. A split prior's columns are worth dropping only from a long series."""
+    carries_prior = job.split is None or (not job.options and count <= 16 * INTERVAL)
+    return _is_one_run(job, count) and count <= LONG and carries_prior
+
+
+def can_bundle(job: Job, count: int) -> bool:
+    """Whether the gains are known to depend on nothing in the data but its gaps."""
+    is_shipped = job.structure is None or (isinstance(job.structure, str) and job.structure in shipped_names())
+    is_plain = job.settings.keys().isdisjoint({"filter_diagram", "gain_diagram", "feedthrough"})
+    return _is_one_run(job, count) and is_shipped and is_plain and not job.options and not job.extras
+
+
+class _Bundle(Job):
+    """A job whose structure runs inside ``parts/bundle.yaml`` instead of the estimator diagram."""
+
+    def _whole(self, settings: dict[str, Any], wide: bool) -> Diagram:
+        own, model = self.source[0].params, shipped("model").params
+        shared = {name: value for name, value in (own | settings).items() if name in model}
+        structure = self._bound({name: value for name, value in settings.items() if name not in shared})
+        unknowns = {name: value for name, value in (self.split.params if self.split else {}).items() if name != "flat"}
+        outer = {**shared, **unknowns, **self.options, "structure_diagram": structure, "interval": self.is_interval}
+        return Diagram.from_spec(set_params(shipped("bundle"), None, outer))
+
+    def _check_fit(self, diagram: Diagram) -> None:
+        """The first series of a bundle has been through this check alone."""
+
+
+def bundled(job: Job, rows: Rows) -> Rerun:
+    """A rerun that gives ``x`` and ``loglik`` with a column for each of ``BUNDLE`` series."""
+    return Rerun(_Bundle(job.model, job.lag, job.name, job.backend, False, job.params, {"series": BUNDLE}), rows)
