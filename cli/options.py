@@ -16,6 +16,7 @@ from ..graphs import Diagram, load
 from ..support.documents import parse_document
 from ..support.errors import DataError, LagflowWarning, ModelError, suggest
 
+WIDE_PRIOR = 1e6
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365.25 * 86400}
 
 DiagramArgument = Annotated[
@@ -130,4 +131,6 @@ def open_model(model: str, columns: Sequence[str] | None = None, unit: float | N
 
 def open_diagram(source: str, model: str | None, lag: int | None, settings: Sequence[str] | None) -> Diagram:
     params = parse_settings(settings) | ({} if lag is None else {"lag": lag})
-    return load(source, model=None if model is None else open_model(model), **params)
+    opened = None if model is None else open_model(model)
+    # A diagram on its own cannot start diffuse.
+    return load(source, model=opened.replace(P0=WIDE_PRIOR) if isinstance(opened, ReadyMade) else opened, **params)

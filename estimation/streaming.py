@@ -102,6 +102,8 @@ class Smoother:
         """
         if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT and u is t is R is None:
             self._z[...] = z
+        elif isinstance(z, float) and self._shape == (1,) and u is t is R is None:
+            self._z[0] = z
         elif z is not _LOADED:
             return self._step_checked(z, u, t, R)
         if status := self._stepper.call():

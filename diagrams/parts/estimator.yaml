@@ -43,7 +43,7 @@ gains:
   screened: select(rejected, nan, unwrapped) if gate else unwrapped
   flags: {type: delay, in: rejected, steps: lag}
   counted: foreseen * observed(screened)
-  kept: distance * counted
+  kept: select(counted, distance, 0)
   last_kept: {type: delay, in: "select(counted, kept, last_kept)", initial: "zeros(m)"}
 
   absorbed: absorb(known, hcat(structure.filter.white[:, 1:], structure.filter.white[:, 0]), 2**-36)

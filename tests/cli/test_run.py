@@ -70,3 +70,9 @@ def test_a_diagram_without_inputs_takes_a_number_of_steps(run):
 )
 def test_refusals_name_the_cause(run, arguments, message):
     assert message in run("mixer.yaml", *arguments, code=2)
+
+
+def test_a_ready_made_model_takes_its_options_here_too(run):
+    noise = ("--measurement-std", 2, "--process-std", 0)
+    table = run("kalman_filter", "log.csv", "--columns", "A", "--model", "level", *noise, "--outputs", "x,P")
+    np.testing.assert_allclose(table, [[10, 4], [15, 2], [20, 4 / 3]], rtol=1e-5)

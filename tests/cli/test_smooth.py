@@ -156,3 +156,30 @@ def test_structure_params_and_plot(lagflow, tmp_path):
 def test_refusals_name_the_cause(smooth, options, message):
     assert message in smooth("a,b\n1,2\n", *options, code=2)[1]
     assert Path("log.csv").read_text() == "a,b\n1,2\n"
+
+
+def test_a_ready_made_model_fits_itself_past_wild_values(smooth):
+    rng = np.random.default_rng(3)
+    z = np.cumsum(rng.normal(0, 0.5, 1500)) + rng.normal(0, 2, 1500)
+    z[[700, 1498, 1499]] = 1e4, -3e3, 500
+    table, err = smooth(pd.DataFrame({"z": z}).to_csv(index=False), "--model", "level", "--gate", 5)
+    flags = err.splitlines()[0].removeprefix("fitted to 1,500 rows: ").split()
+    assert flags[::2] == ["--measurement-std", "--process-std"]
+    np.testing.assert_allclose(np.array(flags[1::2], float), [2, 0.5], rtol=0.15)
+    assert np.flatnonzero(table["z_rejected"]).tolist() == [700, 1498, 1499]
+
+
+def test_forecasts_are_those_of_the_library(lagflow):
+    table = pd.read_csv(io.StringIO(lagflow("smooth", *NILE, "--forecast", 3, "--backend", "numpy")[1]))[-3:]
+    expected = lf.forecast(lf.load_model(NILE[2]), pd.read_csv(NILE[0])["volume"], 3, backend="numpy")
+    np.testing.assert_allclose(table, np.column_stack([[1971, 1972, 1973], expected.mean, expected.std, [1] * 3]))
+
+
+def test_a_long_file_shows_progress_only_on_a_terminal(smooth, monkeypatch):
+    monkeypatch.setattr("lagflow.cli.terminal.LONG", 4)
+    monkeypatch.setenv("TERM", "xterm")
+    assert "reading" not in smooth("z\n1\n2\n", *LEVEL)[1]
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    table, err = smooth("z\n1\n2\n", *LEVEL)
+    assert len(table) == 2
+    assert all(word in err for word in ("reading", "writing", "100%"))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.interpolate import make_smoothing_spline
@@ -63,3 +65,10 @@ def test_it_saves_as_a_continuous_model(tmp_path):
 def test_bad_arguments_are_refused(make, message):
     with pytest.raises(lf.LagflowError, match=message):
         make()
+
+
+def test_it_fits_the_niles_published_variances_and_says_so():
+    flows = np.loadtxt(Path(__file__).parents[2] / "examples" / "nile.csv", delimiter=",", skiprows=1)[:, 1]
+    with pytest.warns(lf.LagflowWarning, match=r"fitted to the data: measurement_std=\[122.9\], process_std=\[38.3"):
+        found = lf.smooth(lf.models.level(), flows)
+    np.testing.assert_allclose([found.model.R[0, 0], found.model.Q[0, 0]], [15099, 1469.1], rtol=2e-3)

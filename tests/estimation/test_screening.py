@@ -62,9 +62,9 @@ def test_the_gate_treats_wild_entries_as_missing(lag):
 
 def test_a_live_smoother_flags_the_row_that_it_returns():
     t, z = track()
-    z[[30, 118], [0, 1]] = 1e4
+    z[[30, 118], [0, 1]] = 1.7e308
     found = streamed(lf.Smoother(MOVING, 6, gate=5), z, t)
-    np.testing.assert_array_equal([each.rejected for each in found], z == 1e4)
+    np.testing.assert_array_equal([each.rejected for each in found], z > 1e300)
     np.testing.assert_allclose([each.mean for each in found], lf.smooth(MOVING, z, 6, t=t, gate=5).mean, atol=1e-8)
 
 
