@@ -98,7 +98,8 @@ class Plan:
         self.controls, self.spreads = find_columns(table, request.control), find_columns(table, request.std_columns)
         others = [*self.controls, *self.spreads, *filter(None, [self.key])]
         given = None if model in TRENDS else open_model(model)
-        self.measured = reading.choose(table, given and given.measurements, given and given.m, others)
+        names, count = (None, None) if given is None else (given.measurements, given.m)
+        self.measured = reading.choose(table, names, count, others)
         columns = [*self.measured, *self.controls, *self.spreads]
         self.chunks: Iterator[Chunk] = table.chunks(columns, time=reading.time, key=self.key, time_origin=origin)
         if request.time_unit and not table.dated:

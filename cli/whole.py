@@ -54,7 +54,7 @@ def _report(plan: Plan, rows: Chunk, results: list[_Smoothed]) -> None:
     counts = Counts()
     counts.add(rows.values[:, : len(plan.measured)])
     tally = sum(done.found["tally"].sum(axis=0) for done in results) if plan.job.extras else None
-    plan.request.tell(summary(counts, plan.job.lag, plan.measured, tally, plan.screen.gated))  # type: ignore[arg-type]
+    plan.request.tell(summary(counts, plan.job.lag, plan.measured, tally, plan.screen.gated))
 
 
 def smooth_whole(plan: Plan, rows: Chunk, lag: str) -> None:
@@ -90,6 +90,10 @@ def smooth_each(plan: Plan, rows: Chunk, lag: str) -> None:
     series = dict(series_rows(rows))
     richest = max(series, key=lambda key: np.isfinite(rows.values[series[key], : len(plan.measured)]).sum())
     plan.settle(rows[series[richest][:FIT_ROWS]], lag, f"{_which(len(series[richest]))} of {richest!r}")
+
+    for each in series.values():
+        if not plan.check_spacing(rows[each], None):
+            break
 
     def attempt(key: str | None) -> _Smoothed | LagflowError:
         try:

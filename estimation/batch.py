@@ -104,9 +104,15 @@ def smooth(
     ``angles`` is the period or the range of measurements that wrap, as in ``360`` or ``{"lon": (-180, 180)}``.
 
     ``z`` may be a pandas or Polars frame. Then ``t``, ``u`` and ``R`` may name its columns, an index of dates stands in
-    for ``t``, and the results are frames.
+    for ``t``, and the results are frames. An array of shape (series, rows, m), or a list of series, is smoothed on all
+    cores, and the results get a leading series axis.
     """
     job = Job(model, check_lag(lag), structure, backend, cov, structure_params(stationary, params))
+    if isinstance(z, list | tuple) or len(getattr(z, "shape", ())) == 3:
+        from .series import is_many, smooth_many
+
+        if is_many(model, z):
+            return smooth_many(job, z, u=u, t=t, dt=dt, R=R, gate=gate, patience=patience, angles=angles)
     record = take_in(model, z, u, t, dt, R)
     screen = screen_for(record.model, gate, patience, angles, record.measurements)
     return smooth_record(job, fitted(record, screen, backend), screen)[0]

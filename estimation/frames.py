@@ -125,7 +125,8 @@ class Columns:
 
     def dates(self) -> Any:
         """The index, if it holds dates or durations."""
-        if not _dated_index(index := self._index):
+        index: Any = self._index
+        if not _dated_index(index):
             return None
         index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
         return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()

@@ -116,5 +116,8 @@ def timing(model: StateModel, t: Any, dt: Any) -> dict[str, Any]:
         return {"dt": float(dt)}
     gaps, rounding = intervals(t)
     if len(gaps) > 2 and np.ptp(gaps[1:]) <= min(rounding, 1e-9 * gaps[1]):
-        return {"dt": float(gaps[1:].mean())}
+        # A step such as 0.1 is given as just that, so that records of any length share a compiled program.
+        step = float(gaps[1:].mean())
+        short = float(f"{step:.10g}")
+        return {"dt": short if abs(short - step) * (len(gaps) - 1) <= 2 * rounding else step}
     return {"dt": gaps.reshape(-1, 1, 1)}

@@ -40,8 +40,8 @@ class Record:
         return params if self.R is None else params | {"R": self.R, "noise_free": is_singular(self.R)}
 
     def head(self, count: int) -> Record:
-        cut: dict[str, Any] = {name: getattr(self, name) for name in ("z", "u", "t", "R")}
-        return replace(self, **{name: rows if rows is None else rows[:count] for name, rows in cut.items()})
+        z, u, t, R = (None if rows is None else rows[:count] for rows in (self.z, self.u, self.t, self.R))
+        return replace(self, z=z, u=u, t=t, R=R)
 
 
 def take_in(model: StateModel, z: Any, u: Any = None, t: Any = None, dt: Any = None, R: Any = None) -> Record:
@@ -53,7 +53,7 @@ def take_in(model: StateModel, z: Any, u: Any = None, t: Any = None, dt: Any = N
         if t is None and (dt is not None or not isinstance(model, ContinuousModel) or columns.dates() is not None):
             t = columns.dates()
         chosen = columns.choose(None if open_names else names)
-        z, names, frame = columns.numbers(chosen), [str(name) for name in chosen], columns.frame
+        z, names, frame = columns.numbers(chosen), tuple(map(str, chosen)), columns.frame
         if len(names) != model.m and not (isinstance(model, ReadyMade) and model.recipe.columns is None):
             raise DataError(
                 f"the model has {model.m} measurement(s), but the data frame has {len(names)} column(s) of numbers: "

@@ -65,7 +65,7 @@ class Estimates:
 
     @property
     def std(self) -> Array | None:
-        found, frame = deviations(self.cov), self._origin and self._origin.frame
+        found, frame = deviations(self.cov), None if self._origin is None else self._origin.frame
         return found if frame is None or found is None else frame.like(found, self._names)
 
     def _one_series(self, what: str) -> Origin:

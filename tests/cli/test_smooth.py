@@ -183,3 +183,13 @@ def test_a_long_file_shows_progress_only_on_a_terminal(smooth, monkeypatch):
     table, err = smooth("z\n1\n2\n", *LEVEL)
     assert len(table) == 2
     assert all(word in err for word in ("reading", "writing", "100%"))
+
+
+def test_series_are_smoothed_apart_and_a_bad_one_is_named(smooth):
+    text = "id,t,z\na,0,1\n=b,0,10\nc,5,0\na,1,2\nc,4,0\n=b,1,13\na,2,3\n"
+    table, err = smooth(text, *LEVEL, "--time", "t", "--by", "ID", "--forecast", 1, code=2)
+    assert table["id"].tolist() == ["a", "'=b", "a", "'=b", "a", "a", "'=b"]
+    np.testing.assert_allclose(table[["t", "z"]].T, [[0, 0, 1, 1, 2, 3, 2], [1.5, 11, 2, 12, 2.5, 2.5, 12]])
+    assert "id 'c': log.csv, line 6: time runs backwards" in err
+    assert "left out 1 of 3 series" in err
+    assert len(smooth(text, *LEVEL, "--time", "t", "--by", "id", "--sort")[0]) == 7

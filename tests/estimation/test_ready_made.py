@@ -72,3 +72,10 @@ def test_it_fits_the_niles_published_variances_and_says_so():
     with pytest.warns(lf.LagflowWarning, match=r"fitted to the data: measurement_std=\[122.9\], process_std=\[38.3"):
         found = lf.smooth(lf.models.level(), flows)
     np.testing.assert_allclose([found.model.R[0, 0], found.model.Q[0, 0]], [15099, 1469.1], rtol=2e-3)
+
+
+def test_a_leading_axis_holds_several_series():
+    z = [[[1], [2], [3]], [[3], [2], [1]]]
+    for given in (z, np.array(z)):
+        found = lf.smooth(lf.models.level(measurement_std=1, process_std=1), given, backend="numpy")
+        np.testing.assert_allclose(np.squeeze(found.mean), [[1.5, 2, 2.5], [2.5, 2, 1.5]])
