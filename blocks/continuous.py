@@ -19,7 +19,7 @@ def whole_steps(what: str, duration: Any, time_step: float, least: int = 1) -> i
     if np.size(duration) != 1:
         raise EquationError(f"{what} must be a single number")
     duration = float(np.ravel(duration)[0])
-    ratio = duration / time_step
+    ratio: float = duration / time_step
     if not least - 1e-9 <= ratio <= limits.LAG:
         raise EquationError(
             f"{what} must be from {least} to {limits.LAG:,} steps of {time_step:g}, but is {duration:g}"

@@ -46,7 +46,7 @@ def steady_filter(F: Array, H: Array, noise: Array, R: Array) -> tuple[Array, Ar
         loop = F - P @ sensed.T @ sensed
         poles = np.linalg.eigvals(loop)
         if poles.real.max() < -1e-14 * np.abs(poles).max():
-            return P, loop
+            return np.asarray(P), np.asarray(loop, float)
     except (np.linalg.LinAlgError, ValueError):
         pass
     raise EquationError(
@@ -63,11 +63,11 @@ def pade_network(order: int, delay: float) -> tuple[Array, Array, Array, Array]:
     first, weights = np.eye(order, 1), np.diag(2.0 * np.arange(order) + 1)
     inverse = np.linalg.inv(np.eye(order, k=1) - np.eye(order, k=-1) + first @ first.T)
     A, B = -2 / delay * inverse @ weights, 2 / delay * inverse @ first
-    return A, B, 2 * first.T @ inverse @ weights, np.full((1, 1), (-1.0) ** order)
+    return np.asarray(A, float), B, 2 * first.T @ inverse @ weights, np.full((1, 1), (-1.0) ** order)
 
 
 def _networks(order: int, delay: float, width: int) -> list[Array]:
-    return [np.kron(part, np.eye(width)) for part in pade_network(order, delay)]
+    return [np.asarray(np.kron(part, np.eye(width)), float) for part in pade_network(order, delay)]
 
 
 def pade_errors(F: Array, H: Array, noise: Array, R: Array, order: int, delay: float) -> tuple[Array, Array]:

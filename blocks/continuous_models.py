@@ -159,7 +159,7 @@ class ContinuousModel(StateModel):
 def _over(F: Array, density: Array, B: Array, dt: float) -> tuple[Array, ...]:
     if max(F.ndim, density.ndim, B.ndim) == 3:
         return sample_each(F, density, B, dt)
-    return tuple(np.asarray(part.data) for part in sample(*map(constant, (F, density, B, dt))))
+    return tuple(np.asarray(part.data) for part in sample(*map(constant, (F, density, B)), constant(dt)))
 
 
 def _padded(matrix: Array, rows: tuple[int, int], columns: tuple[int, int]) -> Array:
