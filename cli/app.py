@@ -1,5 +1,7 @@
 """Choosing the command, and turning errors and warnings into messages and exit codes."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -49,6 +51,10 @@ def build(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit."""
+    if arguments is None:
+        # Starting up makes many objects that live to the end, and searching them for garbage takes a tenth of a run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     usual = warnings.showwarning
 

@@ -7,8 +7,8 @@ A command takes them all with one parameter, ``reading: Reading``::
         whole = join_chunks(reading.chunks(table, columns))
 """
 
+import contextlib
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
@@ -51,9 +51,12 @@ class Reading:
     empty_rows: Annotated[str | None, option("gap|skip", "What an empty row is, in a table without times.")] = None
     ragged: Annotated[bool, typer.Option("--ragged", help="Fill rows of the wrong length from the left.")] = False
 
-    def open(self, data: str) -> AbstractContextManager[Table]:
+    @contextlib.contextmanager
+    def open(self, data: str) -> Iterator[Table]:
         given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(TableOptions)}
-        return open_table(data, TableOptions(**given | {"missing": tuple(self.missing or ())}))
+        with open_table(data, TableOptions(**given | {"missing": tuple(self.missing or ())})) as table:
+            table.live |= data == "-"  # A redirected file gives the same rows as a pipe would.
+            yield table
 
     def time_name(self, table: Table) -> str | None:
         """The heading of the time column in an output."""

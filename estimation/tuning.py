@@ -17,6 +17,7 @@ from .screening import Screen
 SHARE = 0.99
 """Of the gain that smoothing can give, at the lag that is chosen."""
 FIT_ROWS = 20_000
+START_ROWS = 25
 
 
 def typical_step(t: Array) -> float | None:
@@ -48,6 +49,18 @@ def describe_fit(model: StateModel, noises: Sequence[str], flags: bool = False) 
     return ", ".join(f"{name}=[{', '.join(each)}]" for name, each in levels.items())
 
 
+def _without_wild_start(z: Array, gate: float) -> Array:
+    """The gate has no forecast for the first values, so here they are judged by the spread of those around them."""
+    z = z.copy()
+    for column in z.T:
+        rows = np.flatnonzero(~np.isnan(column))[:START_ROWS]
+        if len(rows) == START_ROWS:
+            distances = np.abs(column[rows] - np.median(column[rows]))
+            spread = np.quantile(distances, 0.75) or np.inf
+            column[rows[distances > gate * spread]] = np.nan
+    return z
+
+
 def fit_noise(record: Record, screen: Screen, backend: str) -> ReadyMade:
     """The record's ready-made model with every noise level known. Rows with their own noise give it their median."""
     model = record.model
@@ -58,7 +71,8 @@ def fit_noise(record: Record, screen: Screen, backend: str) -> ReadyMade:
         return model
     from .fitting import Effort, fit_record
 
-    found = fit_record(replace(record, model=model), screen, effort=Effort(backend))
+    z = _without_wild_start(record.z, screen.options["gate"]) if screen.gated else record.z
+    found = fit_record(replace(record, model=model, z=z), screen, effort=Effort(backend))
     if not found.converged:
         warnings.warn(f"the fit of the noise levels did not converge: {found.message}", LagflowWarning, stacklevel=4)
     assert isinstance(found.model, ReadyMade)

@@ -79,3 +79,12 @@ def test_a_leading_axis_holds_several_series():
     for given in (z, np.array(z)):
         found = lf.smooth(lf.models.level(measurement_std=1, process_std=1), given, backend="numpy")
         np.testing.assert_allclose(np.squeeze(found.mean), [[1.5, 2, 2.5], [2.5, 2, 1.5]])
+
+
+def test_a_wild_first_value_does_not_spoil_a_gated_fit():
+    z = 500 + np.random.default_rng(0).normal(0, 2, 300)
+    z[0] = 0
+    with pytest.warns(lf.LagflowWarning, match="fitted"):
+        model = lf.smooth(lf.models.level(), z, gate=5).model
+    assert model.R[0, 0] == pytest.approx(4, rel=0.2)
+    assert model.Q[0, 0] < 0.1
