@@ -189,7 +189,8 @@ class Operations:
         for argument, start in zip(
             arguments, itertools.accumulate((a.size for a in arguments), initial=0), strict=False
         ):
-            self.s.put(View(packed.base, packed.offset + start, argument.shape[1]), argument)
+            if argument.size:
+                self.s.put(View(packed.base, packed.offset + start, argument.shape[1]), argument)
         result = self.s.allocate(value)
         failed = self.f.let(f"call i64 {CALLBACK}(i64 {len(self.calls)}, i64 {packed.offset}, i64 {result.offset})")
         self.calls.append(value)
