@@ -10,7 +10,7 @@ inputs: {seen: m}
 gains:
   T: (S * seen.T) @ precision(seen * R * seen.T) if (any(S) if constant(S) else true) else zeros(p, m)
   coupling: G @ T
-  leaving: A - coupling @ H
+  leaving: A - coupling @ H if (any(S) if constant(S) else true) else A
   loading: G @ (Q - T @ S.T)
   transition: {type: delay, in: leaving, steps: wait, initial: A}
   noise: {type: delay, in: loading @ G.T, steps: wait, initial: G @ Q @ G.T}
