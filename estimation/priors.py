@@ -13,6 +13,7 @@ import numpy as np
 
 from ..blocks.algebra import ROUNDING
 from ..blocks.models import Model, StateModel
+from ..blocks.nonlinear_models import NonlinearModel
 from ..blocks.operations import Array
 
 HUGE = 1e3
@@ -71,7 +72,9 @@ def _information(model: Model, directions: Array, variances: Array) -> Array:
 
 
 def split_prior(model: StateModel, limit: float = HUGE) -> Split | None:
-    """None if the prior can be used as it is."""
+    """None if the prior can be used as it is, or must be: the split rests on linearity."""
+    if isinstance(model, NonlinearModel):
+        return None
     flat = np.isinf(model.P0.diagonal())
     directions, variances = _directions(np.where(np.isinf(model.P0), 0, model.P0))
     directions = np.hstack([np.eye(model.n)[:, flat], directions])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import reduce
 
 from ..blocks import algebra, design, functions
+from ..blocks.nonlinear_models import nonlinear
 from ..blocks.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
 
 NAMES: dict[str, Value] = {
@@ -44,6 +45,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "absorb": lambda triangle, rows, noise=None: functions.vcat(*algebra.absorb(triangle, rows, noise)),
     "riccati": design.riccati,
     "krylov": design.krylov,
+    "lengths": lambda x: functions.sqrt(functions.ones(1, x.shape[0]) @ (x * x)),
+    "nonlinear": nonlinear,
     "sampled_transition": lambda F, density, B, dt: design.sample(F, density, B, dt)[0],
     "sampled_noise": lambda F, density, B, dt: design.sample(F, density, B, dt)[1],
     "sampled_control": lambda F, density, B, dt: design.sample(F, density, B, dt)[2],

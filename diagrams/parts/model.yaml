@@ -25,7 +25,17 @@ params:
   forced: r > 0 or any(S) if constant(S) else true
   noise_free: false                # whether R is singular, so that a variance can become exactly zero
   filter_diagram: linear_filter
-  gain_diagram: riccati
+  gain_diagram: riccati            # or square_root
+  periods: zeros(m)                # of the measurements that are angles
+
+  # A NonlinearModel has Python functions in place of A, B and H, and chooses nonlinear_filter.
+  linearisation_diagram: tangent   # or sigma_points
+  transition_function: 0
+  sensing_function: 0
+  transition_jacobian: 0
+  sensing_jacobian: 0
+  has_jacobians: [0, 0]
+  sigma_scaling: [1, 2, 0]         # alpha, beta and kappa
 
   # A continuous model sampled at any times writes A, B and Q in terms of these. The interval dt is known only when
   # it ends, so the matrices given at a step then lead into that step instead of out of it.

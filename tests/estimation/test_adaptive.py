@@ -1,0 +1,102 @@
+"""The adaptive smoother, on simulated changes of noise."""
+
+import numpy as np
+import pytest
+from reference import assert_matches, assert_valid_covariances, condition, random_problem, stream
+
+import lagflow as lf
+
+ROWS, CHANGE = 4000, 1000
+WALK = lf.Model(1, 1, 0.1, 1)
+KNOWN = WALK.replace(P0=1)
+
+
+def walk(process=1.0, sensor=1.0):
+    """A random walk with gaps, whose noise variances change by these factors."""
+    rng, late = np.random.default_rng(0), np.arange(ROWS) >= CHANGE
+    x = np.cumsum(rng.normal(size=ROWS) * np.sqrt(0.1 * np.where(late, process, 1)))
+    z = x + rng.normal(size=ROWS) * np.sqrt(np.where(late, sensor, 1))
+    return x, np.where(rng.random(ROWS) < 0.1, np.nan, z)
+
+
+def tracked(model, z, **params):
+    return lf.Simulation(lf.load("adaptive", model=model, lag=1, **params)).run(z=z)
+
+
+def errors(x, z, **options):
+    """The mean squared error after the change, and what the smoother takes it to be."""
+    result = lf.smooth(WALK, z, 10, **options)
+    return np.mean((result.mean[CHANGE:, 0] - x[CHANGE:]) ** 2), result.cov[CHANGE:].mean()
+
+
+@pytest.mark.parametrize("factor", [10, 0.1, 100])
+def test_it_follows_a_change_of_measurement_noise_and_beats_the_fixed_model(factor):
+    x, z = walk(sensor=factor)
+    R = tracked(KNOWN, z)["R"].ravel()
+    assert R[200:CHANGE].mean() == pytest.approx(1, rel=0.15)
+    assert R[CHANGE + 300 : CHANGE + 600].mean() == pytest.approx(factor, rel=0.3)
+    assert R[CHANGE + 600 :].mean() == pytest.approx(factor, rel=0.1)
+    error, claimed = errors(x, z, structure="adaptive")
+    assert error < 0.8 * errors(x, z)[0]
+    assert claimed == pytest.approx(error, rel=0.25)
+
+
+@pytest.mark.parametrize(("process", "sensor"), [(10, 1), (1, 10)])
+def test_it_tells_process_noise_from_measurement_noise(process, sensor):
+    x, z = walk(process, sensor)
+    found = tracked(KNOWN, z, track_Q=True)
+    assert np.median(found["Q"][2000:]) == pytest.approx(0.1 * process, rel=0.4)
+    assert np.median(found["R"][2000:]) == pytest.approx(sensor, rel=0.25)
+    assert errors(x, z, structure="adaptive", params={"track_Q": True})[0] < 0.8 * errors(x, z)[0]
+
+
+def test_correlated_sensors_with_gaps():
+    rng, R = np.random.default_rng(1), np.array([[4, 5.4], [5.4, 9]])
+    z = np.cumsum(rng.normal(size=(ROWS, 1)), axis=0) * 0.3 + rng.multivariate_normal([0, 0], R, ROWS)
+    z[rng.random(z.shape) < 0.3] = np.nan
+    found = tracked(lf.Model(1, [[1], [1]], 0.09, 1, P0=1), z)["R"]
+    assert_valid_covariances(found)
+    np.testing.assert_allclose(found[1000:].mean(axis=0), R, rtol=0.15)
+
+
+def test_a_diffuse_start_does_not_take_the_first_values_for_noise():
+    model = lf.models.velocity(measurement_std=1, process_std=0.1)
+    z, options = walk()[1][:400], {"structure": "adaptive", "params": {"track_Q": True}}
+    trend = 1e6 + 50.0 * np.arange(400)
+    near, far = lf.smooth(model, z, 2, **options), lf.smooth(model, z + trend, 2, **options)
+    np.testing.assert_allclose(far.mean[:, 0] - trend, near.mean[:, 0], atol=1e-6)
+    np.testing.assert_allclose(far.cov, near.cov, rtol=1e-6, atol=1e-9)
+    assert_matches(stream(lf.Smoother(model, 2, **options), 2, z, None), near, 1e-12)
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_it_is_the_exact_smoother_for_the_covariances_that_it_reports(correlated):
+    model, z, _ = random_problem(3, n=2, m=2, steps=12, gaps=True, correlated=correlated)
+    diagram = lf.load("adaptive", model=lf.Model(**model), lag=2, track_Q=True)
+    found = lf.Simulation(diagram, backend="numpy", probes=["tracked_S"]).run(z=z)
+    assert np.ptp(found["R"], axis=0).all()
+    used = {"Q": found["Q"], "R": found["R"]} | ({"S": found["tracked_S"]} if correlated else {})
+    expected = condition(model | used, z).smooth(2)
+    np.testing.assert_allclose(found["x"][2:], expected.mean[:-2], rtol=1e-9)
+    np.testing.assert_allclose(found["P"][2:], expected.cov[:-2], rtol=1e-9)
+
+
+def test_it_recovers_from_data_without_noise():
+    z = np.concatenate([np.zeros(60_000), walk()[1]])
+    found = tracked(KNOWN, z, track_Q=True)
+    assert np.isfinite(found["x"]).all()
+    assert np.median(found["R"][-1000:]) == pytest.approx(1, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"params": {"forgetting": 1.5}}, "forgetting must be"),
+        ({"stationary": True}, "stationary"),
+        ({"R": [1, 2, 3]}, "cannot be tracked"),
+        ({"lag": None}, "needs a lag"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(lf.LagflowError, match=message):
+        lf.smooth(KNOWN, [1, 2, 3], structure="adaptive", **{"lag": 1} | options)
