@@ -157,7 +157,7 @@ def _fit_ready_made(record: Record, screen: Screen, model: ReadyMade, bounds: Bo
     noises = [n for n in model.recipe.unknown or model.recipe.noises if n != "measurement_std" or record.R is None]
     if record.R is not None and "measurement_std" in model.recipe.unknown and len(record.R):
         # The rows' own noise is used, but the model that is returned needs a level too.
-        model = model.following(measurement_std=np.sqrt(record.R.mean(axis=0).diagonal()))
+        model = model.following(measurement_std=np.sqrt(np.median(record.R, axis=0).diagonal()))
         record = replace(record, model=model)
         if not noises:
             return Fit(model, {}, np.empty((0, 0)), Likelihood(record, effort.backend)(model).loglik, True, "")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -78,6 +79,15 @@ class _OpenJob(Job):
         return self.open_split
 
 
+class _Relay:
+    """A function in a compiled program that can be exchanged."""
+
+    target: Callable[..., Array]
+
+    def __call__(self, *arguments: Array) -> Array:
+        return self.target(*arguments)
+
+
 def _as_inputs(matrices: dict[str, Any]) -> dict[str, Any]:
     """Params that stand for these matrices without holding them."""
     return {
@@ -102,6 +112,7 @@ class Likelihood:
         """The place of the median among the intervals."""
         self.exact_rows = record.R is not None and is_singular(record.R)
         self._shell = Model(np.eye(record.model.n), np.ones((record.model.m, record.model.n)), 1, 1)
+        self._relays: dict[str, _Relay] = {}
         self._jobs: dict[str, Job] = {}
         self._split: tuple[Array, Array, Split | None] | None = None
 
@@ -148,9 +159,19 @@ class Likelihood:
         elif isinstance(model, Model):
             A, noise, names = model.A, model.process_noise(), "AHQG" + "S" * (model.S is not None)
         else:
-            return settings | {"Q": given["Q"]}, None
+            return self._nonlinear(given) | settings, None
         settings |= {name: given[name] for name in names + "B" * bool(model.r)}
         return settings, self._split_of(model, A, given["H"], noise, R)
+
+    def _nonlinear(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Its params, with relays for its functions, and with those that are not matrices as constants."""
+        for name, value in given.items():
+            if callable(value):
+                given[name] = self._relays.setdefault(name, _Relay())
+                given[name].target = value
+            elif np.ndim(value) == 1:
+                given[name] = value.tolist()
+        return given
 
     def _split_of(self, model: StateModel, *matrices: Array) -> Split | None:
         A, H, noise, R = (part if part.ndim == 2 else part[:64] for part in matrices)
@@ -169,9 +190,9 @@ class Likelihood:
             G, step = np.eye(model.n) if model.G is None else model.G, self.intervals[[self.usual]]
             each = [sample_many(model.F, np.outer(g, g), G[:, :0], step) for g in G.T]
             return each[0][0][0], _first(model.H), np.array([Q[0] for _, Q, _ in each])
-        linear = model.typical()
-        G = np.eye(model.n) if linear.G is None else _first(linear.G)
-        return _first(linear.A), _first(linear.H), G.T[:, :, None] * G.T[:, None, :]
+        G = _first(model.params()["G"])
+        A, H = (model.A, model.H) if isinstance(model, Model) else (np.eye(model.n), np.zeros((model.m, model.n)))
+        return _first(A), _first(H), G.T[:, :, None] * G.T[:, None, :]
 
 
 def _first(matrix: Array) -> Array:

@@ -80,7 +80,7 @@ class _Target:
     def cells(self, width: int) -> set[tuple[str, int, int]]:
         columns = range(width) if self.column is None else [self.column]
         pairs = [(i, j) for i in self.rows for j in columns]
-        return {(self.matrix, *(sorted(pair) if self.matrix in COVARIANCES else pair)) for pair in pairs}  # type: ignore[misc]
+        return {(self.matrix, *(sorted(pair) if self.matrix in COVARIANCES else pair)) for pair in pairs}
 
 
 def _matrices(model: StateModel) -> dict[str, Array]:

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -129,8 +130,8 @@ class Search:
             sides = np.where(valid, sides, here)
             return level - here, (sides[:, 0] - sides[:, 1]) / (1e-3 * np.maximum(valid.sum(axis=1), 1))
 
-        limits = np.column_stack([(end - origin) / widths for end in (self.low, self.high)])
-        options = {"maxiter": min(self.iterations, 30 + 5 * len(axes)), "gtol": 1e-4, "ftol": 1e-12, "maxcor": 30}
+        limits: Any = np.column_stack([(end - origin) / widths for end in (self.low, self.high)])
+        options: Any = {"maxiter": min(self.iterations, 30 + 5 * len(axes)), "gtol": 1e-4, "ftol": 1e-12, "maxcor": 30}
         found = minimize(cost, np.zeros(len(axes)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
         self.iterations -= found.nit
         return bool(np.abs(found.jac).max() < 1e-3)
@@ -156,7 +157,7 @@ class Search:
                 if there.freedom == self.best.freedom and abs(there.loglik - near.loglik) < 1e-2:
                     self.x, self.best = x, there
 
-    def curvature(self, free: Array) -> tuple[Array, Array, Array]:
+    def curvature(self, free: list[int]) -> tuple[Array, Array, Array]:
         """The axes of the free coordinates, each one width long, and the slope and the information along them."""
         axes, step = np.eye(len(self.x))[free] * np.array([self.width(i) for i in free]).reshape(-1, 1), 0.02
 
@@ -197,7 +198,7 @@ class Search:
             names = " and ".join(self.parameters[i].name for i in endless)
             cause = f"the likelihood rises without limit towards zero {names}: the model fits some rows exactly"
             return peak(cause)
-        axes, slope, information = self.curvature(free)
+        axes, slope, information = self.curvature(free.tolist())
         if not np.isfinite(information).all():
             return peak("the best values lie at the edge of those that give a valid model; give bounds")
         sizes, directions = np.linalg.eigh(information)

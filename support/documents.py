@@ -163,6 +163,15 @@ def _styled(data: Any, depth: int = 0) -> Any:
     return data
 
 
+def yaml_text(data: dict[str, Any]) -> str:
+    from ruamel.yaml import YAML
+
+    yaml, buffer = YAML(pure=True), io.StringIO()
+    yaml.width = 120
+    yaml.dump(_styled(data), buffer)
+    return buffer.getvalue()
+
+
 def write_document(path: Path, data: dict[str, Any]) -> None:
     """Replace ``path`` atomically: JSON for the suffix ``.json``, otherwise YAML."""
     if path.suffix.lower() == ".json":
@@ -170,11 +179,6 @@ def write_document(path: Path, data: dict[str, Any]) -> None:
         text = json.dumps(data, indent=2) + "\n"
         text = re.sub(r'"(?:[^"\\]|\\.)*"|Infinity', lambda m: "1e999" if m[0] == "Infinity" else m[0], text)
     else:
-        from ruamel.yaml import YAML
-
-        yaml, buffer = YAML(pure=True), io.StringIO()
-        yaml.width = 120
-        yaml.dump(_styled(data), buffer)
-        text = buffer.getvalue()
+        text = yaml_text(data)
     with atomic_write(path) as file:
         file.write(text)
