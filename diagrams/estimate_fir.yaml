@@ -34,7 +34,8 @@ blocks:
       older: {first: filter.forcing, next: delayed}
       partial: {first: line.partial, next: added}
     blocks:
-      tap: {type: gain, in: older, gain: "taps[lag - i].longer", label: "M_{$(lag - i + 1)}", at: [0, -1]}
+      tap:
+        {type: gain, in: older, gain: "taps[lag - i].longer", label: "M_{$(lag - i + 1)}", at: [0, -1], direction: down}
       added: {type: sum, in: [partial, -tap], at: [0, 0]}
       delayed: {type: delay, in: older, at: [1, -2]}
 gains:

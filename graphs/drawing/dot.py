@@ -15,6 +15,7 @@ from .sketch import Symbol
 COLOURS = {"unstable": "#c4161c", "marginal": "#b36b00", "gains": "#0b62a4", "note": "#555555", "title": "#555555"}
 LINES = {"unstable": ("dashed", 2.4), "marginal": ("dotted", 2.4), "gains": ("solid", 0.7), "note": ("solid", 1.0)}
 ARROW = 11
+_RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TURNS = {"up": 0, "left": 90, "down": 180, "right": 270}
 
 
@@ -32,7 +33,9 @@ def _markup(label: Label, size: float) -> str:
     for span in label.spans:
         text = html.escape(span.text).replace("\\", "\\\\").replace("]", "&#93;")
         text = f"<I>{text}</I>" if span.italic else text
-        if span.shift:
+        if span.shift == "super" and not span.text.strip("−0123456789"):
+            text = span.text.translate(_RAISED)  # Graphviz's own superscripts hardly rise.
+        elif span.shift:
             tag = "SUB" if span.shift == "sub" else "SUP"
             text = f'<FONT POINT-SIZE="{round(size * SCRIPT)}"><{tag}>{text}</{tag}></FONT>'
         parts.append(text)

@@ -62,7 +62,8 @@ class Figure:
     symbol: Symbol
     direction: Direction
     inputs: list[Link]
-    outputs: list[str]
+    outputs: dict[str, int]
+    """The number of each one's pin."""
     spot: Spot = (0, 0)
     shape: str = field(init=False)
     size: Point = field(init=False)
@@ -104,8 +105,8 @@ class Figure:
         return math.ceil((self.size[0] / 2 + STUB) / UNIT), math.ceil((self.size[1] / 2 + STUB) / UNIT)
 
     def pin(self, outward: Spot, number: int = 0) -> Pin:
-        """Pins are numbered from the middle of a side outwards."""
-        (dx, dy), offset = outward, (number + 1) // 2 * (2 if number % 2 else -2)
+        """Pins are numbered along a side, with zero in its middle."""
+        (dx, dy), offset = outward, 2 * number
         x, y = self.spot[0] + offset * abs(dy), self.spot[1] + offset * abs(dx)
         slanted = self.shape == "triangle" and abs(dx) != abs(STEPS[self.direction][0])
         depth = self.size[abs(dy)] / (4 if slanted else 2)
@@ -118,16 +119,17 @@ class Figure:
         return "" if obvious else output
 
     def exit(self, output: str) -> Pin:
-        return self.pin(STEPS[self.direction], self.outputs.index(output))
+        return self.pin(STEPS[self.direction], self.outputs[output])
 
     def entries(self, link: Link) -> list[Pin]:
         """The pins at which a link may arrive."""
         dx, dy = STEPS[self.direction]
         back, sides = (-dx, -dy), [self.pin((dy, dx)), self.pin((-dy, -dx))]
         if (count := len(self.contacts)) and len(self.inputs) - count <= 2:
-            return [self.pin(back, number + 1 - count % 2) for number in range(count)] if not link.operand else sides
-        if len(self.inputs) > 3:
-            return [self.pin(back, number) for number in range(len(self.inputs) // 2 * 2 + 1)]
+            numbers = [number for number in range(-(count // 2), count // 2 + 1) if number or count % 2]
+            return sides if link.operand else [self.pin(back, number) for number in numbers]
+        if (count := len(self.inputs)) > 3:
+            return [self.pin(back, number) for number in range(-(count // 2), count // 2 + 1)]
         main = [each for each in self.inputs if each.port == "in" and self.symbol.form != "part"]
         if main:
             return [self.pin(back)] if link is main[0] else sides
@@ -141,13 +143,23 @@ def arrange(
     incoming, outgoing = sketch.incoming(), sketch.outgoing()
     figures = {}
     for symbol in sketch.symbols:
-        leaving = sorted(outgoing[symbol], key=lambda link: abs(cells[link.target][1] - cells[symbol][1]))
-        outputs = list(dict.fromkeys(link.output for link in leaving))
+        outputs = _number_outputs(outgoing[symbol], cells, abs(STEPS[directions[symbol]][0]))
         figures[symbol] = Figure(symbol, directions[symbol], incoming[symbol], outputs)
     centres = [_centres(sketch, figures, cells, axis, slack + widths) for axis in (0, 1)]
     for symbol, figure in figures.items():
         figure.spot = centres[0][cells[symbol][0]], centres[1][cells[symbol][1]]
     return figures
+
+
+def _number_outputs(links: list[Link], cells: Cells, across: int) -> dict[str, int]:
+    """In the order of what they feed, with the most nearly level one as close to the middle as it can be."""
+    aside: dict[str, int] = {}
+    for link in links:
+        offset = cells[link.target][across] - cells[link.source][across]
+        aside[link.output] = min(aside.get(link.output, offset), offset, key=abs)
+    order = sorted(aside, key=aside.__getitem__)
+    middle = min({(len(order) - 1) // 2, len(order) // 2}, key=lambda index: abs(aside[order[index]])) if order else 0
+    return {output: index - middle for index, output in enumerate(order)}
 
 
 def _centres(sketch: Sketch, figures: dict[Symbol, Figure], cells: Cells, axis: int, slack: int) -> list[int]:

@@ -10,6 +10,7 @@ SCRIPT = 0.72
 LONGEST = 48
 
 _SCRIPTS = re.compile(r"([_^])\{([^{}]*)\}")
+_SHORT = re.compile(r"(?<!\w)([^\W\d_][_^])([A-Za-z]|\d+)(?!\w)")
 _WORDS = re.compile(r"((?:[^\W\d_][\u0300-\u036f]*)+)")
 _VARIABLE = re.compile(r"[A-Z]{2}|[A-Za-zα-ω][\u0300-\u036f]*")
 
@@ -62,7 +63,7 @@ def plain(text: str, longest: int = LONGEST) -> Label:
 
 def typeset(text: str) -> Label:
     """A label, in which ``_{...}`` is a subscript, ``^{...}`` a superscript, and a letter on its own is italic."""
-    pieces = _SCRIPTS.split(printable(text)[: 4 * LONGEST])
+    pieces = _SCRIPTS.split(_SHORT.sub(r"\1{\2}", printable(text)[: 4 * LONGEST]))
     spans = _spans(pieces[0], "")
     for mark, script, rest in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
         spans += _spans(script.replace("-", "−"), "sub" if mark == "_" else "super") + _spans(rest, "")

@@ -195,7 +195,7 @@ class _Letterer:
             dx, _ = _heading(a, b)
             clear = 7 if slash else 5
             for x, y in (((a[0] + b[0]) / 2, (a[1] + b[1]) / 2), b):
-                if slash and sum(Box.around((x, y), 9, 9).meets(box) for box in self.taken) > 1:
+                if slash and not self.is_bare((x, y)):
                     continue
                 for side in (-1, 1):
                     text.centre = (x, y + side * (height / 2 + clear)) if dx else (x - side * (width / 2 + clear), y)
@@ -210,6 +210,12 @@ class _Letterer:
                         return
         if not self.lenient:
             raise Crowded
+
+    def is_bare(self, point: Point) -> bool:
+        """Whether a wire has nothing else near it at this point."""
+        symbols = (figure.box for figure in self.picture.figures.values())
+        alone = sum(map(Box.around(point, 12, 12).meets, self.taken)) == 1
+        return alone and not any(map(Box.around(point, 24, 24).meets, symbols))
 
     def frame(self) -> None:
         """The title above, and the captions below."""

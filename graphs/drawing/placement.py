@@ -6,8 +6,7 @@ The rest is added one chain at a time: a chain that leads forwards goes above, a
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import count
+import itertools
 
 import networkx as nx
 
@@ -20,8 +19,9 @@ Cells = dict[Symbol, tuple[int, int]]
 def place(sketch: Sketch) -> tuple[Cells, dict[Symbol, Direction]]:
     grid = _Grid(sketch)
     grid.follow_hints()
-    signals = [symbol for symbol in sketch.symbols if not symbol.in_gains]
-    grid.fill(signals, [link for link in sketch.links if not link.operand], False)
+    signals = [link for link in sketch.links if not (link.operand or link.source.in_gains or link.target.in_gains)]
+    wired = {end for link in signals for end in (link.source, link.target)}
+    grid.fill([symbol for symbol in sketch.symbols if symbol in wired], signals, False)
     grid.fill(sketch.symbols, sketch.links, True)
     columns, rows = (sorted({cell[axis] for cell in grid.cells.values()}) for axis in (0, 1))
     cells = {symbol: (columns.index(column), rows.index(row)) for symbol, (column, row) in grid.cells.items()}
@@ -60,6 +60,10 @@ class _Grid:
         self.directions: dict[Symbol, Direction] = {}
         self.runs: list[tuple[Symbol, Symbol, Symbol]] = []
         """Stretches kept for a wire: in the row of the first symbol, between the columns of the other two."""
+        self.sides: set[tuple[Symbol, int]] = set()
+        """Each symbol that a wire enters from above (-1) or below (1)."""
+        self.returns: dict[Symbol, Symbol] = {}
+        """What the last symbol of each chain that leads back goes into."""
         self.outgoing = sketch.outgoing()
 
     def follow_hints(self) -> None:
@@ -90,7 +94,7 @@ class _Grid:
                 for feeder in graph.predecessors(symbol)
                 if feeder in self.cells or feeder in chains
             ]
-            start, chain = max(ways or [(None, [])], key=_promise)
+            start, chain = max(ways or [(None, [])], key=self.promise)
             chains[symbol] = start, [*chain, symbol]
         ears = [(*chains[s], end) for s in waiting for end in graph.successors(s) if end in self.cells]
         if ears:
@@ -99,6 +103,13 @@ class _Grid:
             chains.values(), key=lambda way: (way[0] is not None, way[1][-1].form == "output", len(way[1]))
         )
         return start, chain, None
+
+    def promise(self, way: tuple[Symbol | None, list[Symbol]]) -> tuple[float, ...]:
+        """A chain that is attached is best, then one from an input, then a long one. A line of delays wins a tie."""
+        start, chain = way
+        from_input = bool(chain) and chain[0].form == "input"
+        boxes = sum(symbol.form == "box" for symbol in chain)
+        return start is not None, from_input, len(chain), boxes, -self.cells[start][0] if start else 0
 
     def add(self, start: Symbol | None, chain: list[Symbol], end: Symbol | None, below: bool) -> None:
         if start and end:
@@ -114,52 +125,77 @@ class _Grid:
 
     def add_rung(self, start: Symbol, symbol: Symbol, end: Symbol) -> bool:
         """Stand a gain upright at its sum, if its input comes from another row or from a wire with many taps."""
-        (_, source_row), (column, row) = self.cells[start], self.cells[end]
+        (source_column, source_row), (column, row) = self.cells[start], self.cells[end]
         taps = sum(link.target.form == "gain" for link in self.outgoing[start])
-        if symbol.form != "gain" or end.form != "sum" or (source_row == row and taps < 3):
+        if symbol.form != "gain" or end.form != "sum" or source_column >= column or (source_row == row and taps < 3):
             return False
         step = 1 if source_row > row else -1
+        if (end, step) in self.sides:
+            return False
         if source_row == row + step or not self.is_free(row + step, column, column, ()):
             if source_row == row:
                 return False
             self.widen(1, max(row, row + step))
             row = self.cells[end][1]
+        if source_row != row and column == source_column + 1 and (column, self.cells[start][1]) in self.cells.values():
+            self.widen(0, column)
+            self.cells[end] = column, row
         self.put([symbol], [column], row + step, "up" if step > 0 else "down")
+        self.sides.add((end, step))
         return True
 
     def add_ear(self, start: Symbol, chain: list[Symbol], end: Symbol, below: bool) -> None:
         forward = self.cells[start][0] < self.cells[end][0]
         left, right = (start, end) if forward else (end, start)
-        # A chain that leads back may stand right under its ends.
-        tight = not forward and self.cells[start][1] == self.cells[end][1]
-        while (room := self.cells[right][0] - self.cells[left][0] - 1) + 2 * tight < len(chain):
-            if room < 0:
-                break
-            self.widen(0, self.cells[right][0])
-        low, high = self.cells[left][0], self.cells[right][0]
-        if room >= len(chain):
-            columns = [low + (number + 1) * (high - low) // (len(chain) + 1) for number in range(len(chain))]
+        if not forward and self.cells[self.returns.get(start, end)][0] > self.cells[end][0]:
+            right = self.returns[start]  # It carries on from where an inner loop closes.
+        # A chain that leads back may begin right under the block that it leaves.
+        under = not forward and start.form != "sum" and self.cells[start][1] == self.cells[end][1] and start is not end
+        low = self.cells[left][0]
+        room = self.cells[right][0] - low - 1
+        for _ in range(len(chain) - max(room + under, 0)):
+            self.widen(0, low + 1)
+        if (room := self.cells[right][0] - low - 1) >= len(chain):
+            columns = [low + (number + 1) * (room + 1) // (len(chain) + 1) for number in range(len(chain))]
         else:
-            columns = list(range(low, low + len(chain)))
+            columns = list(range(low + 1, low + 1 + len(chain)))
         way: Direction = "right" if forward else "left"
-        level = [each for each in (start, end) if self.directions.get(each, each.direction or "right") == way]
-        ends = level if room >= len(chain) else []
-        rows = [self.cells[each][1] for each in ends]
-        near = self.cells[start][1], self.cells[end][1]
-        outward = count(min(near) - 1, -1) if forward and not below else count(max(near) + 1)
-        span = low, max(high, columns[-1])
-        row = next(row for row in _then(rows, outward) if self.is_free(row, *span, tuple(ends)))
+        ends = tuple(each for each in (start, end) if room >= len(chain) and self.heading(each) == way)
+        side = self.side(start, end, -1 if forward and not below else 1)
+        nearest = max(side * self.cells[start][1], side * self.cells[end][1]) * side
+        rows = itertools.chain((self.cells[each][1] for each in ends), itertools.count(nearest + side, side))
+        row = next(row for row in rows if self.is_free(row, low, max(low + room + 1, columns[-1]), ends))
         self.put(chain, columns if forward else columns[::-1], row, way)
-        self.runs.append((chain[0], left, right))
+        self.runs.append((chain[0], left, right if room >= len(chain) else chain[0 if not forward else -1]))
+        if not forward:
+            self.returns[chain[-1]] = end
+        self.sides.add((end, (row > self.cells[end][1]) - (row < self.cells[end][1])))
+
+    def side(self, start: Symbol, end: Symbol, usual: int) -> int:
+        """Above (-1) or below (1): where a chain comes from, unless its sum already has a wire on that side."""
+        if rise := self.cells[start][1] - self.cells[end][1]:
+            usual = 1 if rise > 0 else -1
+        crowded = end.form == "sum" and (end, usual) in self.sides and (end, -usual) not in self.sides
+        return -usual if crowded else usual
+
+    def heading(self, symbol: Symbol) -> Direction:
+        return symbol.direction or self.directions.get(symbol, "right")
 
     def add_spur(self, anchor: Symbol, chain: list[Symbol], leaving: bool, below: bool) -> None:
         """A chain with one free end, such as an input or an output."""
         column, row = self.cells[anchor]
+        if not leaving and len(chain) == 1 and not self.is_free(row, column - 1, column, (anchor,)):
+            side = self.side(anchor, anchor, 1 if below else -1)
+            if (anchor, side) not in self.sides and self.is_free(row + side, column, column, ()):
+                self.put(chain, [column], row + side, "up" if side > 0 else "down")
+                self.sides.add((anchor, side))
+                return
         step = 1 if leaving else -1
         columns = sorted(column + step * (number + 1) for number in range(len(chain)))
         low, high = min(column, columns[0]), max(column, columns[-1])
-        level = [row] if self.directions.get(anchor, anchor.direction) != "left" else []
-        rows = _then(level, count(row + 1) if below else (row + side * far for far in count(1) for side in (-1, 1)))
+        level = [row] if self.heading(anchor) != "left" else []
+        around = (row + side * far for far in itertools.count(1) for side in ((1,) if below else (-1, 1)))
+        rows = itertools.chain(level, around)
         row = next(each for each in rows if self.is_free(each, low, high, (anchor,)))
         # A terminal goes to the edge if nothing is in the way, where its long label stretches no column.
         tip = -1 if leaving else 0
@@ -189,14 +225,3 @@ class _Grid:
     def put(self, chain: list[Symbol], columns: list[int], row: int, direction: Direction) -> None:
         for symbol, column in zip(chain, columns, strict=True):
             self.cells[symbol], self.directions[symbol] = (column, row), direction
-
-
-def _promise(way: tuple[Symbol | None, list[Symbol]]) -> tuple[bool, bool, int]:
-    """A chain that is attached is best, then one that starts at an input, then a long one."""
-    start, chain = way
-    return start is not None, bool(chain) and chain[0].form == "input", len(chain)
-
-
-def _then(first: list[int], rest: Iterator[int]) -> Iterator[int]:
-    yield from first
-    yield from rest

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 from .geometry import STEPS, Figure, Pin, Spot
 from .sketch import Link, Sketch, Symbol
 
 BEND, TAP, CROSSING, OFF_LINE, HUGGING = 6.0, 4.0, 14.0, 0.2, 0.8
 """Costs, in steps of the grid. The last two are for each step off a row's middle line, and next to something."""
+CRAMPED = 3.0
+"""The further cost of a bend right behind an arrowhead."""
+HASTE = 1.7
+"""The first laying overrates the distance left by this much, which finds a good path far sooner than the best."""
+MOST_POLISHED = 40
 
 State = tuple[Spot, Spot]
 """A spot, and the step by which it was reached."""
@@ -63,19 +70,21 @@ class Router:
                 spots.update((i, j) for i in xs for j in ys)
         self.pins = {pin.spot for link in sketch.links for pin in figures[link.target].entries(link)}
         self.pins.update(tree.root.spot for tree in self.trees)
+        self.facing = {pin.spot: link for tree in self.trees for link, pin in self.straight_ahead(tree)}
+        """The pins that are kept for a link that can reach them in a straight line."""
         self.lines = [{figure.spot[axis] for figure in figures.values()} for axis in (0, 1)]
         self.low = [min((spot[axis] for spot in self.close), default=0) - margin for axis in (0, 1)]
         self.high = [max((spot[axis] for spot in self.close), default=0) + margin for axis in (0, 1)]
         self.users: dict[Spot, list[Tree]] = defaultdict(list)
-        # A large drawing settles for good paths instead of the best.
-        self.haste = 1.0 if len(figures) < 60 else 1.6
+        self.haste = HASTE
 
     def run(self) -> list[Tree]:
         """Short signals go first. Then each net is laid again, now that it can see all the others."""
         order = sorted(self.trees, key=lambda tree: (tree.links[0].source.in_gains, self.length(tree)))
         for tree in order:
             self.grow(tree)
-        for tree in order if self.haste == 1 else ():
+        self.haste = 1.0
+        for tree in order if len(self.trees) <= MOST_POLISHED else ():
             for spot in tree.arms:
                 self.users[spot].remove(tree)
             earlier = tree.parents, tree.arms, tree.ends
@@ -85,6 +94,17 @@ class Router:
                 tree.parents, tree.arms, tree.ends = earlier
                 self.claim(tree)
         return self.trees
+
+    def straight_ahead(self, tree: Tree) -> list[tuple[Link, Pin]]:
+        (x, y), (dx, dy) = tree.root.spot, tree.root.outward
+        return [
+            (link, pin)
+            for link in tree.links
+            for pin in self.figures[link.target].entries(link)
+            if pin.outward == (-dx, -dy)
+            and pin.spot == (x + dx * (far := _distance(pin.spot, (x, y))), y + dy * far)
+            and self.blocked.isdisjoint((x + dx * step, y + dy * step) for step in range(far))
+        ]
 
     def length(self, tree: Tree) -> float:
         return min(_distance(tree.root.spot, self.figures[link.target].spot) for link in tree.links)
@@ -96,23 +116,24 @@ class Router:
     def grow(self, tree: Tree) -> None:
         """Wire the nearest ends first or the furthest, whichever costs less."""
         nearest = sorted(tree.links, key=lambda link: self.urgency(tree, link))
-        tries = []
+        tries: list[tuple[float, Any, Any, Any]] = []
         for links in (nearest, nearest[::-1]) if len(nearest) > 1 and self.haste == 1 else (nearest,):
             with suppress(Crowded):
-                self.branch_out(tree, links)
+                self.branch_out(tree, links, tries[0][0] if tries else math.inf)
                 tries.append((round(tree.cost, 3), tree.parents, tree.arms, tree.ends))
         if not tries:
             raise Crowded
         tree.cost, tree.parents, tree.arms, tree.ends = min(tries, key=lambda each: each[0])
         self.claim(tree)
 
-    def branch_out(self, tree: Tree, links: list[Link]) -> None:
+    def branch_out(self, tree: Tree, links: list[Link], budget: float) -> None:
         root = tree.root
         tree.parents, tree.arms, tree.ends, tree.cost = {root.spot: None}, {root.spot: {_back(root.outward)}}, {}, 0
         for link in links:
-            pins = self.figures[link.target].entries(link)
+            pins = [pin for pin in self.figures[link.target].entries(link) if self.facing.get(pin.spot, link) is link]
+            pins = [pin for pin in pins if pin.spot in self.facing] or pins
             goals = {pin.spot: pin for pin in pins if not self.users.get(pin.spot) and pin.spot not in tree.arms}
-            path = self.search(tree, goals)
+            path = self.search(tree, goals, budget - tree.cost)
             for a, b in pairwise(path):
                 step = b[0] - a[0], b[1] - a[1]
                 tree.parents[b], tree.arms[b] = a, {_back(step)}
@@ -132,13 +153,16 @@ class Router:
         arrows = {pin.spot for pin in tree.ends.values()}
         for spot, arms in tree.arms.items():
             if spot not in arrows and not self.users.get(spot):
+                neighbours = (tree.arms.get((spot[0] + dx, spot[1] + dy), ()) for dx, dy in arms)
+                awkward = (len(arms) == 3) + (spot in self.close) + TAP * any(len(each) > 2 for each in neighbours)
+                awkward += TAP * any(_distance(spot, arrow) <= 2 for arrow in arrows)
                 for step in STEPS.values():
                     if step not in arms:
                         cost = 0 if _back(step) in arms else TAP if len(arms) > 1 else BEND
-                        found.append((cost + TAP * (len(arms) == 3) + (spot in self.close), (spot, step)))
+                        found.append((cost + awkward, (spot, step)))
         return found
 
-    def search(self, tree: Tree, goals: dict[Spot, Pin]) -> list[Spot]:
+    def search(self, tree: Tree, goals: dict[Spot, Pin], budget: float) -> list[Spot]:
         if not goals:
             raise Crowded
         left, right = min(x for x, _ in goals), max(x for x, _ in goals)
@@ -156,7 +180,7 @@ class Router:
 
         for cost, (spot, step) in self.starts(tree):
             offer(cost, spot, step, None)
-        while queue:
+        while queue and queue[0][0] <= budget:
             _, spent, state, before, origin = heapq.heappop(queue)
             if state in came:
                 continue
@@ -175,7 +199,7 @@ class Router:
         """Of stepping on to a spot, if that is allowed. Another wire may only be crossed where it runs straight."""
         x, y = spot
         if spot in goals:
-            return 1 if step == _back(goals[spot].outward) else 1 + BEND
+            return 1 if step == _back(goals[spot].outward) else 1 + BEND + CRAMPED
         if spot in self.blocked or spot in self.pins or spot in tree.arms:
             return None
         if not (self.low[0] <= x <= self.high[0] and self.low[1] <= y <= self.high[1]):

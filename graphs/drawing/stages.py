@@ -39,6 +39,17 @@ def _is_switched_off(gain: Gain, factor: Bound) -> bool:
     return factor.constant is constant(1) and isinstance(gain.gain, str) and " if " in gain.gain
 
 
+def is_computation(node: Node) -> bool:
+    """Whether a node belongs to the gain computation. A repeat's plumbing does if all that it passes on does."""
+
+    def passed_on(each: Node) -> list[Node]:
+        port = None if each.block else each.ports.get("next") or each.ports.get("value")
+        return [wire.node for wire in port.wires] if port else []
+
+    ends = [each for each in ancestry([node], passed_on) if each.kind in ("block", "input")]
+    return node.in_gains or (bool(ends) and all(each.in_gains or each.feed is not None for each in ends))
+
+
 class Follower:
     """Evaluates ports on a symbol for each wire, so that what folds away to a constant is seen not to be read."""
 

@@ -16,7 +16,7 @@ from .labels import plain, typeset
 from .looks import brief, describe, look
 from .outline import Frame, Outline, Positions
 from .sketch import Form, Link, Sketch, Symbol
-from .stages import Follower, Reading, Source
+from .stages import Follower, Reading, Source, is_computation
 
 MOST_SYMBOLS = 600
 
@@ -90,7 +90,7 @@ class _Tracer:
                 raise DiagramError(f"{place}: {cause}" if place else cause)
 
     def is_folded_away(self, node: Node) -> bool:
-        return not self.view.gains and (node.in_gains or node.feed is not None)
+        return not self.view.gains and is_computation(node)
 
     def add_root(self, node: Node) -> None:
         for positions in itertools.product(*map(self.follower.shown, node.stages)):
@@ -129,17 +129,17 @@ class _Tracer:
     def is_computed(self, output: str, reading: Reading) -> bool:
         """Whether an output comes from the gain computation alone."""
         wires = [source.wire for source in reading.sources] or self.netlist.outputs[output].wires
-        return bool(wires) and all(wire.node.in_gains or wire.node.feed is not None for wire in wires)
+        return bool(wires) and all(is_computation(wire.node) for wire in wires)
 
-    def folded(self, frame: Frame, positions: Positions) -> Symbol | None:
-        """The box of the outermost folded part around a frame."""
+    def folded(self, frame: Frame, positions: Positions, hinted: bool = False) -> Symbol | None:
+        """The box of the outermost folded part around a frame. It stands where the hints inside it start from."""
         for part in frame.lineage():
             if self.view.folds(part) and part.parent and part.element:
                 outer, element = part.parent, part.element
                 name = outer.name(part.path, positions)
                 own = part.title or part.path.removeprefix(outer.scope.context.prefix)
                 label = plain(own) if element.label is None else typeset(outer.fill(element.label, positions))
-                hint = outer.hint(element.at, positions)
+                hint = outer.hint(element.at or ((0, 0) if hinted else None), positions)
                 return self.add(name, Symbol(name, "part", label, hint, element.direction, part.in_gains))
         return None
 
@@ -151,7 +151,8 @@ class _Tracer:
                 symbol = self.terminal(node.path, "input")
                 symbol.in_gains = node.feed is not None
             else:
-                symbol = self.folded(frame, positions) or self.add(name, look(node, name, frame, positions))
+                part = self.folded(frame, positions, node.block.at is not None and not node.in_gains)
+                symbol = part or self.add(name, look(node, name, frame, positions))
                 symbol.in_gains &= self.view.gains
                 symbol.paths |= {name, node.path}
                 self.waiting.append((node, positions))
@@ -166,7 +167,7 @@ class _Tracer:
         if source in self.symbols:
             return self.symbols[source]
         name = frame.name(node.path, (*outer, before + 1))
-        dots = self.folded(frame, outer) or Symbol(name, "ellipsis", plain("· · ·"), in_gains=node.in_gains)
+        dots = self.folded(frame, outer) or Symbol(name, "ellipsis", plain("· · ·"), in_gains=is_computation(node))
         if dots.form == "part":
             return dots
         self.add(source, dots)
@@ -206,7 +207,7 @@ class _Tracer:
     def connect(self, reading: Reading, target: Symbol, port: str, text: str) -> None:
         """Wire up a signal port. An expression of one wire is noted by the arrow, and any other gets a box."""
         sources = self.visible(reading, True)
-        if target.form == "part":
+        if target.form == "part" or (target.form == "output" and self.is_bundle(sources)):
             for source in sources:
                 self.link(source, target, port)
         elif len(sources) == 1:
@@ -215,6 +216,7 @@ class _Tracer:
             link.negative, link.note = reading.negative, "" if reading.direct else describe(reading.value, text)
         else:
             label = plain(brief(text.lstrip("+- ") if reading.negative else text) or "f(·)")
+            label = plain("0") if reading.value.is_zero else label
             form: Form = "box" if sources else "input"
             box = self.add(object(), Symbol(f"{target.name} ({port or 'value'})", form, label, None, None))
             box.in_gains, box.paths = target.in_gains, set(target.paths)
@@ -222,6 +224,11 @@ class _Tracer:
                 self.link(source, box, "value")
             width = _width(reading.value.shape)
             self.sketch.links.append(Link(box, OUT, target, port, reading.negative, target.in_gains, width))
+
+    def is_bundle(self, sources: list[Source]) -> bool:
+        """Whether they all come out of one folded part of the gain computation."""
+        parts = {self.folded(self.outline.frame(each.wire.node.path), each.positions) for each in sources}
+        return len(parts) == 1 and (part := parts.pop()) is not None and part.in_gains
 
     def link(self, source: Source, target: Symbol, port: str, operand: bool = False) -> Link | None:
         node = source.wire.node
@@ -233,7 +240,7 @@ class _Tracer:
             output = OUT if origin.in_gains else own.removeprefix(origin.name).lstrip(".")
         if target.form == "part" or origin.in_gains:
             if (origin is target and target.form == "part") or (
-                (origin, output, target) in self.linked and (operand or port == "value" or target.form == "part")
+                (origin, output, target) in self.linked and (operand or port in ("", "value") or target.form == "part")
             ):
                 return None
             self.linked.add((origin, output, target))
