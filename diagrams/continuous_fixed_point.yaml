@@ -12,11 +12,12 @@ time_step: dt
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: bucy_filter, in: {z: z, u: u}}
-  update: {type: gain, in: filter.innovation, gain: cross @ filter.sensing, label: "A(t)"}
-  smoothed: {type: integrator, in: update, initial: filter.x, reset: waiting}
+  update: {type: gain, in: filter.innovation, gain: cross @ filter.sensing, label: "A(t)", at: [4, 0]}
+  smoothed: {type: integrator, in: update, initial: filter.x, reset: waiting, at: [5, 0]}
 gains:
   waiting: step <= at
   cross: {type: integrator, in: cross @ filter.loop.T, initial: filter.P, reset: waiting}
   learnt: filter.weight * (cross @ filter.information @ cross.T)
   spread: {type: integrator, in: -learnt, initial: filter.P, reset: waiting}
 outputs: {x: smoothed, P: symmetric(spread)}
+terminals: {z: {label: z(t)}, u: {label: u(t)}, x: {label: x̂(s|t)}}

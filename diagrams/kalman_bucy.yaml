@@ -14,3 +14,4 @@ inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: bucy_filter, in: {z: z, u: u}}
 outputs: {x: filter.x, P: filter.P, innovation: filter.innovation}
+terminals: {z: {label: z(t)}, u: {label: u(t)}, x: {label: x̂(t|t)}, innovation: {hidden: true}}

@@ -28,14 +28,14 @@ time_step: dt
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: bucy_filter, in: {z: z, u: u}}
-  driven: {type: gain, in: filter.x, gain: Bd, label: B_d}
-  update: {type: gain, in: filter.innovation, gain: cross @ filter.sensing, label: K_d}
-  rate: {type: sum, in: [driven, update, feedback]}
-  state: {type: integrator, in: rate, initial: rest @ x0}
-  feedback: {type: gain, in: state, gain: Ad if lag else 0, label: A_d}
-  delayed: {type: gain, in: state, gain: Cd, label: C_d}
-  direct: {type: gain, in: filter.x, gain: Dd, label: D_d}
-  smoothed: {type: sum, in: [delayed, direct]}
+  driven: {type: gain, in: filter.x, gain: Bd, label: B_d, at: [4, 2]}
+  update: {type: gain, in: filter.innovation, gain: cross @ filter.sensing, label: K_d, at: [5, 1]}
+  rate: {type: sum, in: [driven, update, feedback], at: [5, 2]}
+  state: {type: integrator, in: rate, initial: rest @ x0, at: [6, 2]}
+  feedback: {type: gain, in: state, gain: Ad if lag else 0, label: A_d, at: [6, 3]}
+  delayed: {type: gain, in: state, gain: Cd, label: C_d, at: [7, 2]}
+  direct: {type: gain, in: filter.x, gain: Dd, label: D_d, at: [7, 4]}
+  smoothed: {type: sum, in: [delayed, direct], at: [8, 2]}
 gains:
   varying:
     type: integrator
@@ -54,3 +54,4 @@ outputs:
   x: smoothed if lag else filter.x
   P: own + excess if lag else filter.P
   own_P: own if lag else filter.P
+terminals: {z: {label: z(t)}, u: {label: u(t)}, x: {label: x̂(t−L|t)}}

@@ -7,13 +7,13 @@ shares: continuous_model
 time_step: dt
 inputs: {z: m, u: r}
 blocks:
-  innovation: {type: sum, in: [z, -expected]}
-  correction: {type: gain, in: present(innovation), gain: gains.K, label: K}
-  rate: {type: sum, in: [correction, drift, forcing]}
-  estimate: {type: integrator, in: rate, initial: x0}
-  drift: {type: gain, in: estimate, gain: F}
-  forcing: {type: gain, in: u, gain: B}
-  expected: {type: gain, in: estimate, gain: H}
+  innovation: {type: sum, in: [z, -expected], label: e(t), at: [1, 0]}
+  correction: {type: gain, in: present(innovation), gain: gains.K, label: K, at: [2, 1]}
+  rate: {type: sum, in: [correction, drift, forcing], at: [2, 2]}
+  estimate: {type: integrator, in: rate, initial: x0, at: [3, 2]}
+  drift: {type: gain, in: estimate, gain: F, boxed: true, at: [3, 3]}
+  forcing: {type: gain, in: u, gain: B, boxed: true, at: [0, 2]}
+  expected: {type: gain, in: estimate, gain: H, boxed: true, at: [1, 1]}
 gains:
   seen: observed(z)
   gains: {type: diagram, use: bucy_gains, in: seen}

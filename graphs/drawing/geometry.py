@@ -153,10 +153,10 @@ def arrange(
 
 def _number_outputs(links: list[Link], cells: Cells, across: int) -> dict[str, int]:
     """In the order of what they feed, with the most nearly level one as close to the middle as it can be."""
-    aside: dict[str, int] = {}
+    offsets: dict[str, list[int]] = {}
     for link in links:
-        offset = cells[link.target][across] - cells[link.source][across]
-        aside[link.output] = min(aside.get(link.output, offset), offset, key=abs)
+        offsets.setdefault(link.output, []).append(cells[link.target][across] - cells[link.source][across])
+    aside = {output: sum(each) / len(each) for output, each in offsets.items()}
     order = sorted(aside, key=aside.__getitem__)
     middle = min({(len(order) - 1) // 2, len(order) // 2}, key=lambda index: abs(aside[order[index]])) if order else 0
     return {output: index - middle for index, output in enumerate(order)}
@@ -188,6 +188,8 @@ def _gaps(sketch: Sketch, figures: dict[Symbol, Figure], cells: Cells, axis: int
                 turning.add((before, link.net))
             if axis and (link.operand or link.source.in_gains):
                 turning.add((max(source[1], target[1]), link.net))
+        if arrives and len(figures[link.target].contacts) > 1 and not link.operand:
+            turning.add((before, (link.target, link.port)))
         if not axis:
             named = figures[link.source].port_name(link.output)[:24]
             for gap, step, text in ((after, leaves, named), (before, arrives, link.note)):

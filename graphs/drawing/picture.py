@@ -168,10 +168,13 @@ class _Letterer:
         (x, y), (dx, dy) = figure.centre, STEPS[figure.direction]
         ends = {link: pin for tree in trees for link, pin in tree.ends.items() if link.target is figure.symbol}
         arm = [figure.pin((dx, dy)).touch, (x + 14 * dx, y + 14 * dy)]
+        if len(figure.contacts) == 1:  # Its other inputs are zero, so it only opens and closes.
+            self.trace(figure, [*arm, (x - 14 * dx - 12 * abs(dy), y - 14 * dy - 12 * abs(dx))])
         for link in figure.contacts:
             outer = ends[link].touch
             inner = outer[0] + 12 * dx, outer[1] + 12 * dy
-            self.trace(figure, [*arm, inner, outer] if link is figure.contacts[0] else [outer, inner])
+            closed = link is figure.contacts[0] and len(figure.contacts) > 1
+            self.trace(figure, [*arm, inner, outer] if closed else [outer, inner])
 
     def annotate(self, tree: Tree, widths: bool) -> None:
         first = tree.links[0]

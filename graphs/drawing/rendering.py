@@ -50,7 +50,9 @@ def render(
         diagram = load(diagram)
     loops = marked_loops(report)
     keep = {block for loop in loops for block in loop.blocks}
-    sketch = trace(diagram.spec, diagram.netlist, View(gains, _paths(fold), _paths(unfold), stages, keep))
+    sketch = trace(
+        diagram.spec, diagram.netlist, View(gains, _paths("fold", fold), _paths("unfold", unfold), stages, keep)
+    )
     if title is not None:
         sketch.title = title
     mark(sketch, loops)
@@ -77,5 +79,7 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return kind
 
 
-def _paths(given: Collection[str] | bool) -> Collection[str] | bool:
+def _paths(option: str, given: Collection[str] | bool) -> Collection[str] | bool:
+    if not isinstance(given, bool) and not (isinstance(given, Collection) and all(isinstance(p, str) for p in given)):
+        raise DataError(f"{option} must be True or a list of the paths of parts, but it is {given!r}")
     return [given] if isinstance(given, str) else given

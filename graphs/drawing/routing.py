@@ -13,7 +13,7 @@ from typing import Any
 from .geometry import STEPS, Figure, Pin, Spot
 from .sketch import Link, Sketch, Symbol
 
-BEND, TAP, CROSSING, OFF_LINE, HUGGING = 6.0, 4.0, 14.0, 0.2, 0.8
+BEND, TAP, CROSSING, OFF_LINE, HUGGING = 6.0, 4.0, 28.0, 0.2, 0.8
 """Costs, in steps of the grid. The last two are for each step off a row's middle line, and next to something."""
 CRAMPED = 3.0
 """The further cost of a bend right behind an arrowhead."""

@@ -188,7 +188,7 @@ class _Tracer:
             if node.role(port) == "operand" or isinstance(node.block, Formula):
                 for source in self.visible(reading, node.role(port) == "signal"):
                     self.link(source, target, port, operand=node.role(port) == "operand")
-            elif not reading.value.is_zero or (reading.value.size and node.block.type != "sum"):
+            elif not reading.value.is_zero or (reading.value.size and node.block.type not in ("sum", "switch")):
                 self.connect(reading, target, port, text if isinstance(text, str) else "")
 
     def visible(self, reading: Reading, signal: bool) -> list[Source]:
