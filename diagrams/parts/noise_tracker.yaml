@@ -4,7 +4,7 @@
 #
 # That is a sum of covariances for any gain g below one, and rests only where the innovations have the size that the
 # filter expects. Their size cannot tell Q from R, but their correlation can. So the logarithm of the factor on Q takes
-# a Gauss-Newton step on the likelihood at each row (Ljung and Söderström 1983), from the filter's derivatives by it.
+# a Gauss-Newton step on the likelihood at each row, from the filter's derivatives by it.
 format: 1
 title: Noise tracker
 shares: model

@@ -8,25 +8,32 @@ title: Nonlinear filter
 shares: model
 inputs: {z: m, u: r}
 blocks:
-  innovation: {type: sum, in: [z, -expected], label: e(k), at: [1, 0]}
+  innovation: {type: sum, in: [z, -sensor.value], label: e(k), at: [1, 0]}
   wrapped: {type: formula, value: "present(wrap(innovation, periods))", label: wrap, at: [2, 0]}
   correction: {type: gain, in: wrapped, gain: gains.covariance.K, label: K, at: [3, 1]}
   estimate: {type: sum, in: [prediction, correction], at: [3, 2]}
-  previous: {type: delay, in: estimate, initial: zeros(n), at: [3, 3]}
-  last_u: {type: delay, in: u, initial: u, only_if: r, at: [0, 4]}
-  prediction: {type: formula, value: "select(step == 0, x0, motion.value)", label: f, at: [1, 2]}
-  expected: {type: formula, value: sensor.value, label: h, at: [1, 1]}
-gains:
+  previous: {type: delay, in: estimate, initial: zeros(n), at: [3, 3], direction: down}
+  last_u: {type: delay, in: u, initial: u, only_if: r, at: [2, 4]}
   motion:
     type: diagram
+    label: f
+    boxed: true
+    at: [2, 3]
+    direction: left
     use: $linearisation_diagram
     in: {x: "select(step == 0, x0, previous)", P: gains.covariance.previous_P, u: last_u if r else u}
     with: {function: transition_function, jacobian: transition_jacobian, exact: "has_jacobians[0]", turns: zeros(n)}
+  start: {type: impulse, value: x0, label: "x_{0}δ(k)", at: [-1, 2]}
+  prediction: {type: sum, in: [motion.value * (step > 0), start], at: [0, 2]}
   sensor:
     type: diagram
+    label: h
+    boxed: true
+    at: [1, 1]
     use: $linearisation_diagram
     in: {x: prediction, P: gains.covariance.Pp, u: u}
     with: {function: sensing_function, jacobian: sensing_jacobian, exact: "has_jacobians[1]", turns: periods}
+gains:
   driven: {type: delay, in: G @ Q @ G.T, initial: G @ Q @ G.T}
   gains:
     type: diagram
@@ -50,7 +57,7 @@ outputs:
   noise_gain: gains.covariance.noise_gain
   noise_cross: gains.covariance.noise_cross
   innovation: wrapped
-  expected: expected
+  expected: sensor.value
   white: gains.white
   freedom: gains.freedom
   log_scale: gains.log_scale

@@ -1,6 +1,6 @@
 # The filter's gain and covariances from their square roots, in place of riccati: set gain_diagram to square_root.
 #
-# With P = U' U, rotations turn the array on the left into that on the right (Morf and Kailath 1975):
+# With P = U' U, rotations turn the array on the left into that on the right:
 #
 #   [ R^½'    0  ]      [ X  Y ]
 #   [ Up H'   Up ]  ->  [ 0  U ]      Se = X' X      K = Y' X'^-1      Up' Up = A P(k-1) A' + G Q G'
