@@ -96,6 +96,15 @@ class Search:
                 far = abs(home - self.x @ axis) > DECADES[-3]
                 points += [self.x * (1 - axis) + (home + step) * axis for step in (0, *DECADES[:6]) if far]
                 self.compare([np.clip(x, self.low, self.high) for x in points])
+                self.leave_plateau(axis)
+
+    def leave_plateau(self, axis: Array) -> None:
+        """Walk up to the edge of a plateau, where a peak may stand that is only a decade wide."""
+        x, level = self.x, self.best.loglik
+        if abs(self.score(x - 5 * axis).loglik - level) < 0.1:
+            for step in np.arange(1, 24) * math.log(10):
+                if self.consider(x + step * axis, NEGLIGIBLE).loglik < level - 5:
+                    break
 
     def width(self, i: int) -> float:
         """A step along one coordinate over which the log-likelihood bends by about one."""
