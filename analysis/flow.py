@@ -1,0 +1,214 @@
+"""A diagram's equations as one graph of values, sorted into signals and gains, with its feedback loops.
+
+The graph is the scheduler's own trace, so it covers any block. Every measurement is taken to be there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+
+from ..blocks.functions import ones, select
+from ..blocks.loops import Loop, operands
+from ..blocks.values import Value, ancestry, apply
+from ..graphs import Diagram
+from ..graphs.netlist import Netlist, Node
+from ..runtime.planner import across_steps, downstream
+from ..runtime.program import Guard, Memory, Write
+from ..runtime.scheduler import Trace
+from ..support.errors import DiagramError
+
+REARRANGING = frozenset(
+    {"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric", "carry", "last", "stack"}
+)
+EXITS = ("last", "stack")
+
+
+class Unanalysable(DiagramError):
+    """Equations that have no linear model. The message says why."""
+
+
+def checked(diagram: Diagram) -> Diagram:
+    if not isinstance(diagram, Diagram):
+        raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
+    return diagram
+
+
+def main_outputs(diagram: Diagram) -> list[str]:
+    """The estimate of a smoother, and every output of any other diagram."""
+    outputs = diagram.netlist.outputs
+    return ["x"] if "x" in outputs and "z" in diagram.spec.inputs else list(outputs)
+
+
+def coefficients(value: Value, signals: set[Value]) -> Sequence[Value] | None:
+    """The operands that set how a value depends on the signals, or None if it is not linear in them."""
+    if value.op in REARRANGING or value.op in ("read", "symbol"):
+        return None if value.op in EXITS and isinstance(value.attr.count, Value) else ()
+    if value.op in ("matmul", "mul"):
+        return [arg for arg in value.args if arg not in signals] or None
+    position = {"div": 1, "row": 1, "select": 0}.get(value.op)
+    return None if position is None or value.args[position] in signals else [value.args[position]]
+
+
+def nesting(value: Value) -> list[Loop]:
+    """The loops that a value changes within, outermost first."""
+    return sorted(value.loops, key=lambda loop: loop.serial)
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """Values that all depend on each other, across steps."""
+
+    values: set[Value]
+    memories: list[Memory]
+    per_stage: bool
+    """Whether it closes within a stage of a repeat, so that each stage has a loop of its own."""
+
+
+class _Claiming(Trace):
+    """Also notes every block that gives a value, since one that passes its input on is no value's origin."""
+
+    def __init__(self, netlist: Netlist, settled: Mapping[tuple[Node, str], Value]) -> None:
+        super().__init__(netlist, settled)
+        self.claims: list[tuple[Value, Node]] = []
+
+    def credit(self, value: Value, node: Node) -> Value:
+        self.claims.append((value, node))
+        return super().credit(value, node)
+
+
+class Flow:
+    def __init__(self, netlist: Netlist) -> None:
+        self.netlist = netlist
+        settled: dict[tuple[Node, str], Value] = {}
+        while True:
+            trace = _Claiming(netlist, settled)
+            outputs = {name: trace.top.evaluate(bound) for name, bound in netlist.outputs.items()}
+            conditions = [trace.top.evaluate(check.condition) for check in netlist.checks]
+            trace.top.update()
+            if netlist.time_step is not None:
+                trace.integrate(netlist.time_step)
+            if not (found := trace.constant_states()):
+                break
+            settled |= found
+        new, self.masked = _all_observed([*outputs.values(), *conditions, *(write.value for write in trace.writes)])
+        self.outputs = {name: new[value] for name, value in outputs.items()}
+        self.writes = {write.read.attr: Write(write.read, new[write.value]) for write in trace.writes}
+        self.origins = {new[value]: node for value, node in reversed(trace.origins.items()) if value in new}
+        self.claims = [(new[value], node) for value, node in trace.claims if value in new]
+        self.feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}
+        self.symbols = trace.inputs
+        self.inputs = {name: value for name, value in trace.inputs.items() if name not in self.feeds}
+        self.reach = across_steps(self.writes.values())
+        requirements = [(new[value], check.message) for value, check in zip(conditions, netlist.checks, strict=True)]
+        roots = [*self.outputs.values(), *(write.read for write in trace.writes), *(new[each] for each in conditions)]
+        self.values = self.behind(roots)
+        self.driven = downstream(self.inputs.values(), self.values, self.reach)
+        """What the numbers in the inputs affect."""
+        known = [(value, message) for value, message in requirements if value not in self.driven and value.data is None]
+        self.guards = [Guard(value, message, number) for number, (value, message) in enumerate(known)]
+        self.repeats = {loop for value in self.values if value.op == "read" for loop in value.loops}
+
+    def behind(self, roots: Iterable[Value]) -> list[Value]:
+        """The roots and all that they need, at this step or another."""
+        return list(ancestry(roots, self.reach))
+
+    def _cycles(self, values: Iterable[Value], across_stages: bool) -> list[set[Value]]:
+        inside = dict.fromkeys(values)
+        graph: nx.DiGraph[Value] = nx.DiGraph()
+        for value in inside:
+            if across_stages or value.op != "carry" or value.attr not in self.repeats:
+                graph.add_edges_from((operand, value) for operand in self.reach(value) if operand in inside)
+        groups = nx.strongly_connected_components(graph)
+        return [group for group in groups if len(group) > 1 or graph.has_edge(*group, *group)]
+
+    @cached_property
+    def feedback(self) -> list[Feedback]:
+        """Upstream first. A chain that only hands on from each stage to the next is not feedback."""
+        found = []
+        for group in reversed(self._cycles((value for value in self.values if value.data is None), True)):
+            closes = not any(value.loops & self.repeats for value in group) or any(
+                value.op in EXITS and value.attr in self.repeats for value in group
+            )
+            for values in [group] if closes else self._cycles(group, False):
+                if memories := {value.attr for value in values if value.op == "read"}:
+                    found.append(Feedback(values, sorted(memories, key=lambda memory: memory.name), not closes))
+        return found
+
+    @cached_property
+    def gains(self) -> set[Value]:
+        """What multiplies or switches a signal without depending on one, and all that is behind it."""
+        roots: list[Value] = []
+        for signals in (self.driven, *(loop.values for loop in self.feedback)):
+            for value in signals:
+                roots += [each for each in coefficients(value, signals) or () if each not in self.driven]
+        return set(self.behind(roots))
+
+    @cached_property
+    def signals(self) -> set[Value]:
+        """What the inputs affect, and the states that run by themselves without being gains."""
+        added = set(self.behind(self.driven))
+        free = [value for value in self.values if value.op == "read" and value not in self.gains]
+        sources = [read for read in free if read in added or not read.attr.node.in_gains]
+        return self.driven | downstream(sources, self.values, self.reach)
+
+    def blame(self, value: Value) -> str:
+        node = self.origins.get(value)
+        return f"block {node.path!r}" if node else "an output's expression"
+
+    def coefficients_of(self, values: Iterable[Value], signals: set[Value]) -> list[Value]:
+        """The gains of some values that must be linear in the signals."""
+        found: dict[Value, None] = {}
+        for value in sorted(values, key=lambda value: (value.op != "call", self.blame(value))):
+            needed = coefficients(value, signals)
+            if needed is None:
+                cause = "calls a Python function" if value.op == "call" else "is not linear"
+                raise Unanalysable(f"{self.blame(value)} {cause}")
+            if any(each in self.signals for each in needed):
+                raise Unanalysable(f"{self.blame(value)} has a gain that depends on the signals")
+            found.update(dict.fromkeys(needed))
+        return list(found)
+
+    def blocks(self, loop: Feedback) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The paths of a loop's blocks, and a shortest cycle through its first state, in the order of the signal."""
+        nodes = {node for value, node in self.claims if value in loop.values} | {each.node for each in loop.memories}
+        for group in self.netlist.algebraic:
+            if not nodes.isdisjoint(members := {wire.node for wire in group}):
+                nodes |= members
+        listed = [node for node in self.netlist.nodes if node in nodes or node.kind in ("carry", *EXITS)]
+        graph: nx.DiGraph[Node] = nx.DiGraph()
+        graph.add_nodes_from(listed)
+        for node in listed:
+            wires = (wire for bound in node.ports.values() for wire in bound.wires)
+            if not (loop.per_stage and node.kind == "carry"):
+                graph.add_edges_from((wire.node, node) for wire in wires if wire.node in graph)
+        first = loop.memories[0].node
+        routes = nx.single_source_shortest_path(graph, first)
+        members = (nx.ancestors(graph, first) & set(routes)) | {each.node for each in loop.memories}
+        cycle = min((routes[node] for node in graph.predecessors(first) if node in routes), key=len, default=[first])
+        paths = tuple(node.path for node in listed if node in members and node.block)
+        return paths, tuple(node.path for node in [*cycle[1:], first] if node.block)
+
+
+def _all_observed(roots: Sequence[Value]) -> tuple[dict[Value, Value], list[Value]]:
+    """Each value as it is when ``x == x`` always holds, and those ``x``. The trace's own loops are updated in place."""
+    new: dict[Value, Value] = {}
+    masked, values = [], list(ancestry(roots, operands))
+    for value in ancestry(values, lambda value: value.args):
+        args = [new[arg] for arg in value.args]
+        if value.op == "equal" and args[0] is args[1]:
+            new[value] = ones(*value.shape)
+            masked.append(args[0])
+        elif all(a is b for a, b in zip(args, value.args, strict=True)):
+            new[value] = value
+        elif value.op == "stack":
+            new[value] = value.attr.stack(args[0])
+        else:
+            new[value] = select(*args) if value.op == "select" else apply(value.op, value.shape, *args, attr=value.attr)
+    for carry in (value for value in values if value.op == "carry"):
+        loop = carry.attr
+        loop.initial[carry], loop.following[carry] = new[loop.initial[carry]], new[loop.following[carry]]
+    return new, masked

@@ -1,0 +1,110 @@
+"""The poles of a matrix, with the damage that rounding does to repeated ones undone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..blocks.operations import Array
+
+Complex = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+Sparse = Any
+"""A SciPy sparse array."""
+
+EPSILON = float(np.finfo(np.float64).eps)
+ON_CIRCLE = 1e-11
+"""How near to one a pole's size must be to count as one, if the pole is well conditioned."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """States that all feed each other: a diagonal block of the matrix in block-triangular form."""
+
+    states: Indices
+    balanced: Array
+    scales: Array
+    """The block is ``diag(scales) @ balanced @ diag(1 / scales)``."""
+    poles: Complex
+    """A repeated pole has exactly equal entries."""
+    doubts: Array
+    """How far each may be from where it was found."""
+
+    def near(self, pole: complex, doubt: float) -> int:
+        """How many of its poles are this one."""
+        return int((np.abs(self.poles - pole) <= self.doubts + doubt).sum())
+
+    def null_vectors(self, pole: complex, most: int) -> tuple[Complex, Complex]:
+        """Left and right null vectors of ``pole - balanced``, as orthonormal columns."""
+        left, values, right = np.linalg.svd(pole * np.eye(len(self.states), dtype=complex) - self.balanced)
+        count = min(max(int((values <= 1e-10 * np.abs(self.balanced).max()).sum()), 1), most)
+        return left[:, -count:], right[-count:].conj().T
+
+
+def parts_of(matrix: Sparse) -> list[Part]:
+    """The parts that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = csr_array(matrix)
+    matrix.eliminate_zeros()
+    if not matrix.shape[0]:
+        return []
+    _, labels = connected_components(matrix, connection="strong")
+    cyclic = (np.bincount(labels)[labels] > 1) | (matrix.diagonal() != 0)
+    groups = (np.flatnonzero(labels == label) for label in np.unique(labels[cyclic]))
+    return [_part(states, matrix[states][:, states].toarray()) for states in groups]
+
+
+def _part(states: Indices, block: Array) -> Part:
+    from scipy.linalg import eig, matrix_balance
+    from scipy.sparse.csgraph import connected_components
+
+    with np.errstate(invalid="ignore"):
+        balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
+    poles, left, right = eig(balanced, left=True)
+    alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
+    errors = np.minimum(16 * EPSILON * np.abs(balanced).sum(axis=0).max() / alignment, 0.02)
+    # Rounding scatters a k-fold pole by the k-th root of its size, but leaves the mean of the k in place.
+    _, labels = connected_components(np.abs(poles[:, None] - poles) <= 2 * np.minimum(errors[:, None], errors))
+    counts = np.bincount(labels)
+    means = (np.bincount(labels, poles.real) + 1j * np.bincount(labels, poles.imag)) / counts
+    doubts = np.where(counts[labels] > 1, np.minimum(errors, 1e-9), np.minimum(errors, 1e-7))
+    return Part(states, balanced, scales, means[labels], np.maximum(doubts, ON_CIRCLE))
+
+
+def all_poles(parts: list[Part], size: int) -> Complex:
+    """The poles of a matrix of ``size`` states, the outermost first."""
+    poles = np.concatenate([*(part.poles for part in parts), np.zeros(size, complex)])[:size]
+    return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles)))], complex)
+
+
+def spanned(A: Array, B: Array, tolerance: float, floor: float = 0.0) -> Array:
+    """An orthonormal basis of all that ``B``, ``A B``, ``A A B``... reach. ``B`` is nothing below ``floor``."""
+    basis, fresh = np.zeros((len(A), 0)), B
+    while fresh.size and basis.shape[1] < len(A):
+        for _ in range(2):
+            fresh = fresh - basis @ (basis.T @ fresh)
+        vectors, values, _ = np.linalg.svd(fresh, full_matrices=False)
+        new = vectors[:, values > floor]
+        basis, fresh = np.hstack([basis, new]), A @ new
+        floor = tolerance * float((np.abs(A) @ np.abs(new)).max(initial=0.0))
+    return basis
+
+
+def lasting_subspace(A: Array, beyond: float) -> tuple[Array, Complex]:
+    """An orthonormal basis of the modes whose poles are larger than ``beyond``, and those poles."""
+    from scipy.linalg import schur
+
+    poles = all_poles(parts_of(A), len(A))
+    if not (np.abs(poles) > beyond).any():
+        return np.zeros((len(A), 0)), poles[:0]
+
+    def lasts(real: float, imaginary: float = 0.0) -> bool:
+        return bool(abs(poles[np.abs(poles - complex(real, imaginary)).argmin()]) > beyond)
+
+    _, vectors, count = schur(A, sort=lasts)
+    return np.asarray(vectors[:, :count], float), poles[np.abs(poles) > beyond]
