@@ -203,7 +203,7 @@ def smooth_parquet(
     with _reading(source):
         if read.is_dir() and not any(read.rglob("*.parq*")) and not any(read.rglob("*.pq")):
             raise DataError(f"{source} holds no Parquet file")
-        table = dd.read_parquet(read, index=False, dtype_backend="pyarrow")  # type: ignore[attr-defined,no-untyped-call]
+        table = dd.read_parquet(read, index=False, dtype_backend="pyarrow")
     layout = _layout(model, dict(table.dtypes), by, t, columns, u)
     job = job.changed(model=_matched(model, layout))
     if isinstance(angles, Mapping):

@@ -83,7 +83,7 @@ class Work:
             given["u"] = _numbers(table, layout.controls)
         if layout.time is not None and self.dt is None and isinstance(self.job.model, ContinuousModel):
             given["t"] = table[layout.time].to_numpy()
-        own = {name: [rows[span] for span in spans] for name, rows in given.items()}
+        own: dict[str, Any] = {name: [rows[span] for span in spans] for name, rows in given.items()}
         return smooth_many(
             self.job, [z[span] for span in spans], dt=self.dt, threads=1, warn=False, **own, **self.screening
         )
@@ -125,7 +125,7 @@ def smooth_partition(frame: Any, work: Work, path: Path) -> Outcome:
     if not len(frame):
         return Outcome(0, 0, {})
     table, spans = work.sorted_series(frame)
-    failures = {}
+    failures: dict[Any, str] = {}
     for name in (name for name in (work.layout.time, work.layout.key) if name is not None):
         absent = pc.is_null(table[name], nan_is_null=True).to_numpy()
         counts = {key: absent[span].sum() for key, span in spans.items()} if absent.any() else {}

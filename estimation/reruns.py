@@ -2,19 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..graphs import Diagram
 from ..graphs.diagram import set_params
 from ..graphs.library import shipped, shipped_names
-from ..runtime.engine import allocate
+from ..runtime.engine import Engine, allocate
 from .courses import INTERVAL, Rows, padding
-from .jobs import Job
+from .jobs import Job, _key
 
 BUNDLE = 16
 """Series in one run. More would save little, and the signals would no longer fit the nearest cache."""
 LONG = 2**14
 """Beyond this many rows, setting up a run costs nothing beside the run."""
+
+
+@dataclass(frozen=True, eq=False)
+class Repeated(Job):
+    """A job that shares its engines with its changed copies, so a user's own structure too is compiled only once.
+
+    The copies must keep its model.
+    """
+
+    engines: dict[Hashable, Engine] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, job: Job) -> Repeated:
+        return cls(*(getattr(job, each.name) for each in fields(Job)))
+
+    def engine(self, wide: bool = False, also: tuple[str, ...] = ()) -> Engine:
+        params = {**self.params, **{name: data[:0] for name, data in self.varying.items()}}
+        key = (wide, also, self.name, self.lag, self.outputs, _key(params), _key(self.options))
+        if key not in self.engines:
+            self.engines[key] = super().engine(wide, also)
+        return self.engines[key]
 
 
 class Rerun:

@@ -31,7 +31,7 @@ from .measurements import rows_for
 from .panels import Panel, Sheets
 from .recipes import ReadyMade
 from .records import Record, take_in
-from .reruns import BUNDLE, Rerun, bundled, can_bundle, can_rerun
+from .reruns import BUNDLE, Repeated, Rerun, bundled, can_bundle, can_rerun
 from .results import Estimates
 from .screening import PATIENCE, Angles, Screen, screen_for
 from .tuning import fitted
@@ -238,7 +238,8 @@ def _tasks(job: Job, members: Sequence[Series], sheets: Sheets, threads: int) ->
             rest += alike
             continue
         try:
-            cov = _alone(job, alike[0][1] | {"z": np.where(np.isnan(alike[0][1]["z"]), np.nan, 0)}).get("P")
+            rows = alike[0][1]
+            cov = _alone(job, {**rows, "z": np.where(np.isnan(rows["z"]), np.nan, 0)}).get("P")
         except FAULTS:
             rest += alike
             continue
@@ -258,7 +259,7 @@ def _one(job: Job, given: _Given, screen: Screen, panel: Any, number: int) -> Es
 
 def _run(job: Job, given: _Given, screen: Screen, threads: int) -> Panel:
     sheets = Sheets([_length(z) for z in given.z])
-    groups = _sort(job, given, sheets)
+    groups = _sort(Repeated.of(job), given, sheets)
     tasks = [task for (own, _), members in groups.items() for task in _tasks(own, members, sheets, threads)]
     run_each(lambda task: task(), tasks, threads)
     if len(sheets.failures) == len(given.z):
