@@ -15,7 +15,7 @@ _HOMES = {
     ".graphs": "Diagram load",
     ".graphs.drawing": "render",
     ".runtime": "Simulation Snapshot",
-    ".runtime.c": "export_c",
+    ".estimation.exports": "export_c",
     ".analysis": "change_coordinates lag_performance minimal order stability state_space",
     ".estimation": "Estimate Estimates Smoother all_lags fixed_point smooth",
     ".estimation.fitting": "fit",

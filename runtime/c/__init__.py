@@ -1,1 +1,6 @@
-"""C source for a program."""
+"""The C back end: a program as one C99 header that needs only the standard library."""
+
+from .header import header
+from .text import identifier
+
+__all__ = ["header", "identifier"]

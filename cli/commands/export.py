@@ -1,0 +1,34 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...estimation.exports import export_c
+from ...support.files import refuse_overwrite
+from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram, option
+
+
+def command(
+    diagram: DiagramArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT", help="A .h file, for standard output.")
+    ] = None,
+    model: ModelOption = None,
+    lag: LagOption = None,
+    settings: SetOption = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Starts every C name; the file's name unless given.")
+    ] = None,
+    precision: Annotated[str, option("TYPE", "double, the default, or float.")] = "double",
+    outputs: Annotated[str | None, option("A,B", "Compute only these outputs of the diagram.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Export it even if it is unstable.")] = False,
+) -> None:
+    """Write a diagram as a C99 header."""
+    path = None if output is None or str(output) == "-" else output
+    refuse_overwrite(path, diagram, model)
+    chosen = None if outputs is None else [each.strip() for each in outputs.split(",")]
+    loaded = open_diagram(diagram, model, lag, settings)
+    text = export_c(loaded, path, name=name, precision=precision, outputs=chosen, force=force)
+    if path is None:
+        sys.stdout.buffer.write(text.encode())

@@ -1,0 +1,63 @@
+"""What changes when a program made for float64 runs in ``float``."""
+
+from ...blocks.algebra import ROUNDING
+from ...blocks.loops import operands
+from ...blocks.operations import COMPARISONS
+from ...blocks.values import STEP, Value, ancestry
+from ..planner import across_steps
+from ..program import Program, Write
+
+TOLERANCES = {ROUNDING: 2.0**-19, 2.0**-36: 2.0**-16}
+"""The shares below which a variance counts as rounding error, with their counterparts for ``float``."""
+
+
+def _writes(program: Program) -> list[Write]:
+    return [write for sweep in program.passes for body in sweep.body.walk() for write in body.writes]
+
+
+def _results(program: Program) -> list[Value]:
+    return [*program.outputs.values(), *(guard.condition for guard in program.guards)]
+
+
+def all_values(program: Program) -> list[Value]:
+    return list(ancestry(_results(program), across_steps(_writes(program))))
+
+
+def of_the_clock(program: Program) -> list[Value]:
+    """The values that follow from the step number, loop counters and constants alone, operands first."""
+    found: dict[Value, None] = {}
+    for value in ancestry(all_values(program), lambda value: value.args):
+        is_open = value.op in ("symbol", "read", "carry", "last", "stack", "uniform", "call")
+        if not is_open and all(arg in found for arg in value.args):
+            found[value] = None
+    return list(found)
+
+
+def _passed_on(value: Value) -> tuple[Value, ...]:
+    """The operands whose size can show in the result."""
+    if value.op in COMPARISONS:
+        return ()
+    return value.args[1:] if value.op == "select" else value.args[:1] if value.op == "row" else value.args
+
+
+def counting(program: Program) -> set[Value]:
+    """What stays ``double``, since ``float`` cannot count past 2^24: times, and positions in delay lines."""
+    clock = of_the_clock(program)
+    slots = [slot for value in all_values(program) if value.op == "read" for slot in value.args]
+    found = {STEP, *(value for value in ancestry(slots, _passed_on) if value.args)}.intersection(clock)
+    for value in clock:
+        if not found.isdisjoint(_passed_on(value)):
+            found.add(value)
+    return found
+
+
+def thresholds(program: Program) -> set[Value]:
+    """The products of a tolerance and a signal that serve only to be compared with."""
+    values = all_values(program)
+    used = {*_results(program), *(write.value for write in _writes(program))}
+    used.update(operand for value in values if value.op not in COMPARISONS for operand in operands(value))
+    return {value for value in values if value.op == "mul" and value not in used and is_tolerance(value.args[0])}
+
+
+def is_tolerance(value: Value) -> bool:
+    return value.data is not None and value.is_number and value.data.item() in TOLERANCES
