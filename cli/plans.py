@@ -26,6 +26,7 @@ from .tables import Chunk, Table
 from .tables.source import warn
 from .terminal import counted, say
 
+LONGEST_AUTO = 10_000
 _RANGES = {"deg": (0, 360), "rad": (-math.pi, math.pi)}
 _TIME_NAMES = ("t", "time", "date", "datetime", "timestamp", "year")
 
@@ -182,7 +183,11 @@ class Plan:
             lag = choose_lag(record)
         except LagflowError as error:
             raise DataError(f"cannot choose a lag, so give one with --lag N: {error}") from None
-        self.request.tell(f"chose --lag {lag}, which gives {SHARE:.0%} of the gain that smoothing can give")
+        gain = f"{SHARE:.0%} of the possible gain"
+        if lag > LONGEST_AUTO:
+            self.request.tell(f"chose --lag {LONGEST_AUTO}, the most that auto takes; {gain} needs --lag {lag}")
+            return LONGEST_AUTO
+        self.request.tell(f"chose --lag {lag}, the shortest with {gain}")
         return lag
 
     def adopt(self, model: Any, lag: int | None, step: float | None) -> None:

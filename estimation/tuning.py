@@ -18,6 +18,10 @@ SHARE = 0.99
 """Of the gain that smoothing can give, at the lag that is chosen."""
 FIT_ROWS = 20_000
 START_ROWS = 25
+_IF_ZERO = {
+    "measurement_std": "the values are kept as they are; to smooth them, give the sensor's accuracy",
+    "process_std": "the estimates would not follow a later change of course; if there may be one, give that level",
+}
 
 
 def typical_step(t: Array) -> float | None:
@@ -26,7 +30,19 @@ def typical_step(t: Array) -> float | None:
 
 
 def choose_lag(record: Record) -> int:
-    raise DataError("no lag can be chosen for this model")
+    """For the usual step and noise. A ready-made model's columns have their own units, so each is judged alone."""
+    from ..analysis import lag_performance
+
+    model, dt = record.model, record.dt
+    if record.t is not None and (dt := typical_step(record.t)) is None:
+        raise DataError("the first rows do not show the time step")
+    groups: list[list[int] | None] = [None]
+    if isinstance(model, ReadyMade):
+        groups = np.arange(model.n).reshape(model.m, -1).tolist()
+    if record.R is not None:
+        model = model.replace(R=np.diag(np.median(record.R, axis=0).diagonal()))
+    performance = lag_performance(model, dt=dt)
+    return max(performance.recommend(SHARE, states) for states in groups)
 
 
 def fitted(record: Record, screen: Screen | None = None, backend: str = "compiled") -> Record:
@@ -76,8 +92,11 @@ def fit_noise(record: Record, screen: Screen, backend: str) -> ReadyMade:
     if not found.converged:
         warnings.warn(f"the fit of the noise levels did not converge: {found.message}", LagflowWarning, stacklevel=4)
     assert isinstance(found.model, ReadyMade)
-    levels = zip(model.recipe.names, found.model.recipe.levels("measurement_std"), strict=True)
-    if "measurement_std" in model.recipe.unknown and (exact := [name for name, level in levels if not level]):
-        message = f"the fit sees no measurement noise in {', '.join(exact)}, so their values are kept as they are"
-        warnings.warn(f"{message}; to smooth them, give the sensor's accuracy", LagflowWarning, stacklevel=4)
+    for noise in model.recipe.unknown:
+        names = [
+            name for name, level in zip(model.recipe.names, found.model.recipe.levels(noise), strict=True) if not level
+        ]
+        if names and noise in _IF_ZERO:
+            message = f"the fit sees no {noise.removesuffix('_std')} noise in {', '.join(names)}, so {_IF_ZERO[noise]}"
+            warnings.warn(message, LagflowWarning, stacklevel=4)
     return found.model

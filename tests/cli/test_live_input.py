@@ -148,3 +148,21 @@ def test_format_1_still_resumes(piped):
     Path("state.npz").write_bytes(SAMPLE.read_bytes())  # After (0, 2) and (2, 4).
     out, _ = piped(["1,0\n"], *OPTIONS, "--checkpoint", "state.npz")
     np.testing.assert_allclose(np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1)[:, 1] * 13, [14, 16, 34])
+
+
+def test_a_stream_chooses_its_lag_and_says_so(piped):
+    # Each row of lag leaves 1/phi^4 of the gain for a unit random walk, and 1% needs three of those.
+    out, err = piped([f"{k},1\n" for k in range(9)], *OPTIONS[:4], *OPTIONS[-2:])
+    assert err.startswith("chose --lag 3, the shortest with 99% of the possible gain\n9 rows, 0 gaps, lag 3")
+    assert len(out.splitlines()) == 10
+
+
+def test_a_resumed_stream_keeps_the_noise_and_the_lag_that_it_chose(piped):
+    rng = np.random.default_rng(0)
+    rows = [f"{k},{z}\n" for k, z in enumerate(np.cumsum(rng.normal(size=300)) + rng.normal(0, 3, 300))]
+    options = ("--model", "level", "--time", "t")
+    unbroken, err = piped(rows, *options)
+    assert "fitted to the first 200 rows: --measurement-std" in err
+    piped(rows[:250], *options, *SAVING)
+    assert "fitted" not in piped(rows[250:], *options, *SAVING)[1]
+    assert Path("out.csv").read_text() == unbroken
