@@ -56,8 +56,7 @@ def connections(picture):
     for start in (point for point in lines if not lines.in_degree(point)):
         for end in (point for point in nx.descendants(lines, start) if not lines.out_degree(point)):
             near = [str(s.label) for s in signs if max(abs(s.centre[0] - end[0]), abs(s.centre[1] - end[1])) <= 12]
-            above = [str(s.label) for s in signs if abs(s.centre[0] - end[0]) == 7 and s.centre[1] == end[1] - 11]
-            found[touched(picture, start).name, touched(picture, end).name, "".join(above or near)] += 1
+            found[touched(picture, start).name, touched(picture, end).name, "".join(near)] += 1
     return found
 
 
@@ -95,7 +94,10 @@ def check(picture):
             assert not any(overlap(text.box, bounds(a, b)) for a, b in pieces), f"a wire strikes out {text.label}"
             left, top, right, bottom = text.box
             corners = [(left, top), (left, bottom), (right, top), (right, bottom), text.centre]
-            assert all(depth(f, corner) < 0 for f in figures for corner in corners), f"{text.label} is on a symbol"
+            for figure in figures:
+                inside = {depth(figure, corner) >= 0 for corner in corners}
+                sign = figure.symbol.form == "sum" and figure.shape == "box" and str(text.label) in "+−"
+                assert inside == {False} or (sign and inside == {True}), f"{text.label} is on {figure.symbol}"
     crossings(picture)
     assert connections(picture) == Counter(
         (link.source.name, link.target.name, "−" if link.negative else "+" * (link.target.form == "sum"))

@@ -14,7 +14,7 @@ from .sketch import Symbol
 
 COLOURS = {"unstable": "#c4161c", "marginal": "#b36b00", "gains": "#0b62a4", "note": "#555555", "title": "#555555"}
 LINES = {"unstable": ("dashed", 2.4), "marginal": ("dotted", 2.4), "gains": ("solid", 0.7), "note": ("solid", 1.0)}
-ARROW = 11
+ARROW = 10
 _RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TURNS = {"up": 0, "left": 90, "down": 180, "right": 270}
 

@@ -82,7 +82,7 @@ class Figure:
             wide = max(72, 1.55 * text + 16) if upright else max(54, 1.3 * text + 20)
             self.shape, self.size = "triangle", (wide, 48 if upright and text < 40 else 56)
         else:
-            width, height = max(56, text + 16), 52 if form == "part" else 36
+            width, height = max(56, text + 16), 52 if form in ("part", "sum") else 36
             across = 2 * UNIT * pins if pins > 1 else 0
             self.shape, self.size = "box", (max(width, across), height) if upright else (width, max(height, across))
 

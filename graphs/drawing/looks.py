@@ -10,6 +10,8 @@ from .labels import Label, plain, typeset
 from .outline import Frame, Positions
 from .sketch import Form, Symbol
 
+SOME_FUNCTION = "f(·)"
+
 _FORMS: dict[str, Form] = {"gain": "gain", "sum": "sum", "switch": "switch", "clock": "clock"}
 _FIXED = {
     "advance": "z",
@@ -34,7 +36,7 @@ def describe(value: Value, text: str) -> str:
     if value.op == "slice" and value.shape[1] == value.args[0].shape[1] and not value.args[0].args:
         return f"[{value.attr[0]}:{value.attr[0] + value.shape[0]}]"
     short = brief(text.lstrip("+- "))
-    return "f(·)" if not short or short.isidentifier() or len(short) > 24 else short
+    return SOME_FUNCTION if not short or short.isidentifier() or len(short) > 24 else short
 
 
 def look(node: Node, name: str, frame: Frame, positions: Positions) -> Symbol:

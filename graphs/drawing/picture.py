@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Literal
 
 from ...support.errors import DataError
-from .geometry import FONT, SMALL, STEPS, UNIT, Box, Figure, Point, Spot, arrange
+from .geometry import FONT, SMALL, STEPS, UNIT, Box, Figure, Pin, Point, Spot, arrange
 from .labels import Label, plain
 from .placement import place
 from .routing import Crowded, Router, Tree
@@ -140,9 +140,7 @@ class _Letterer:
         for tree in trees:
             for link, pin in tree.ends.items():
                 if link.target.form == "sum" or link.negative:
-                    (x, y), (dx, dy) = pin.touch, pin.outward
-                    centre = (x + 7 * dx, y - 11) if dx else (x + 12, y + 7 * dy)
-                    self.picture.texts.append(Text(plain("−" if link.negative else "+"), centre, 14))
+                    self.sign(link, pin)
         self.taken = list(self.picture.boxes())
         for tree in trees:
             self.annotate(tree, widths)
@@ -159,6 +157,14 @@ class _Letterer:
         elif figure.shape == "text" and symbol.form != "ellipsis" and dx:
             text.anchor = "end" if (symbol.form == "input") == (dx > 0) else "start"
         self.picture.texts.append(text)
+
+    def sign(self, link: Link, pin: Pin) -> None:
+        """Beside the arrow. A sum with many inputs is a box, which has each sign inside, in line with its arrow."""
+        (x, y), (dx, dy) = pin.touch, pin.outward
+        centre = (x + 6 * dx, y - 10) if dx else (x + 12, y + 6 * dy)
+        if link.target.form == "sum" and self.picture.figures[link.target].shape == "box":
+            centre = x - 9 * dx, y - 9 * dy
+        self.picture.texts.append(Text(plain("−" if link.negative else "+"), centre, 14))
 
     def trace(self, figure: Figure, points: list[Point]) -> None:
         self.picture.details.append(Stroke(points, points[0], points[-1], figure.symbol.verdict))

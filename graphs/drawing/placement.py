@@ -77,7 +77,7 @@ class _Grid:
 
     def fill(self, symbols: list[Symbol], links: list[Link], below: bool) -> None:
         graph: nx.DiGraph[Symbol] = nx.DiGraph()
-        graph.add_nodes_from(sorted(symbols, key=lambda symbol: symbol.form != "input"))
+        graph.add_nodes_from([symbol for symbol in symbols if symbol.form == "input"] + symbols)
         graph.add_edges_from((k.source, k.target) for k in links if k.source in graph and k.target in graph)
         order = list(nx.dfs_postorder_nodes(graph))[::-1]
         while waiting := [symbol for symbol in order if symbol not in self.cells]:

@@ -13,7 +13,7 @@ from ...support.errors import DataError, DiagramError, suggest
 from ..netlist import Bound, Netlist, Node
 from ..schema import Spec, Terminal
 from .labels import plain, typeset
-from .looks import brief, describe, look
+from .looks import SOME_FUNCTION, brief, describe, look
 from .outline import Frame, Outline, Positions
 from .sketch import Form, Link, Sketch, Symbol
 from .stages import Follower, Reading, Source, is_computation
@@ -214,8 +214,10 @@ class _Tracer:
             link = self.link(sources[0], target, port)
             assert link is not None
             link.negative, link.note = reading.negative, "" if reading.direct else describe(reading.value, text)
+            if link.source.form == "part" and link.note == SOME_FUNCTION:  # The part's own output is that function.
+                link.note = ""
         else:
-            label = plain(brief(text.lstrip("+- ") if reading.negative else text) or "f(·)")
+            label = plain(brief(text.lstrip("+- ") if reading.negative else text) or SOME_FUNCTION)
             label = plain("0") if reading.value.is_zero else label
             form: Form = "box" if sources else "input"
             box = self.add(object(), Symbol(f"{target.name} ({port or 'value'})", form, label, None, None))
