@@ -76,6 +76,15 @@ class Sheets:
             elif name in ("x", "rejected"):
                 self.place(name, number, array.shape[1:2])[:] = array[:, :, 0]
 
+    def put_means(self, numbers: Sequence[int], means: Array) -> None:
+        """Those of several series of one length, in rising order. Neighbours take one copy, which spares the GIL."""
+        self.place("x", numbers[0], means.shape[2:])
+        if numbers[-1] - numbers[0] == len(numbers) - 1:
+            self._arrays["x"][self.ends[numbers[0]] : self.ends[numbers[-1] + 1]].reshape(means.shape)[:] = means
+            return
+        for number, mean in zip(numbers, means, strict=True):
+            self.place("x", number, mean.shape[1:])[:] = mean
+
     def gathered(self, name: str, stacked: bool) -> Any:
         """An output as one array with a series axis, or as a list. None if the job has no such output."""
         count, shared = len(self.loglik), self.shared if name == "P" else {}

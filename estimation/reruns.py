@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any
 
+from ..blocks.values import Value, ancestry
 from ..graphs import Diagram
 from ..graphs.diagram import set_params
 from ..graphs.library import shipped, shipped_names
 from ..runtime.engine import Engine, allocate
+from ..runtime.planner import across_steps, downstream
+from ..runtime.program import Program
 from .courses import INTERVAL, Rows, padding
 from .jobs import Job, _key
 
@@ -17,6 +21,9 @@ BUNDLE = 16
 """Series in one run. More would save little, and the signals would no longer fit the nearest cache."""
 LONG = 2**14
 """Beyond this many rows, setting up a run costs nothing beside the run."""
+_REARRANGING = frozenset(
+    {"symbol", "read", "carry", "last", "stack", "add", "sub", "neg", "transpose", "slice", "concat", "reshape"}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +95,31 @@ def can_rerun(job: Job, count: int) -> bool:
     return _is_one_run(job, count) and count <= LONG and carries_prior
 
 
+@lru_cache(16)
+def _has_common_gains(program: Program) -> bool:
+    """Whether the estimate is linear in the data, with gains and covariances that depend only on their gaps."""
+    reach = across_steps(write for sweep in program.passes for body in sweep.body.walk() for write in body.writes)
+    fixed = [*(value for name, value in program.outputs.items() if name == "P"), *(g.condition for g in program.guards)]
+    values = list(ancestry([program.outputs["x"], *fixed], reach))
+    data = [value for name, value in program.inputs.items() if name in ("z", "u")]
+    moved = downstream(data, values, lambda v: () if v.op == "equal" and v.args[0] is v.args[1] else reach(v))
+
+    def is_linear(value: Value) -> bool:
+        args = [arg in moved for arg in value.args]
+        if value.op in ("matmul", "mul"):
+            return not all(args)
+        if value.op in ("select", "div", "row"):
+            return not args[0 if value.op == "select" else 1]
+        return value.op in _REARRANGING
+
+    return moved.isdisjoint(fixed) and all(map(is_linear, moved))
+
+
 def can_bundle(job: Job, count: int) -> bool:
-    """Whether the gains are known to depend on nothing in the data but its gaps."""
+    """Only the shipped structures are known to keep the columns of their signals apart."""
     is_shipped = job.structure is None or (isinstance(job.structure, str) and job.structure in shipped_names())
-    is_plain = job.settings.keys().isdisjoint({"filter_diagram", "gain_diagram", "feedthrough"})
-    return _is_one_run(job, count) and is_shipped and is_plain and not job.options and not job.extras
+    is_plain = is_shipped and not job.options and not job.extras and "feedthrough" not in job.settings
+    return is_plain and _is_one_run(job, count) and _has_common_gains(job.engine().program)
 
 
 class _Bundle(Job):

@@ -182,8 +182,8 @@ def _alone(job: Job, rows: Rows) -> dict[str, Array]:
     return batch.run(job, rows_for(job, rows["z"], rows.get("u")))[1]
 
 
-def _one_by_one(job: Job, members: Sequence[Series], sheets: Sheets, quick: bool = True) -> None:
-    rerun, quick = None, quick and len(members) > 1
+def _one_by_one(job: Job, members: Sequence[Series], sheets: Sheets) -> None:
+    rerun, quick = None, len(members) > 1
     for number, rows in members:
         try:
             if quick and can_rerun(job, len(rows["z"])):
@@ -200,21 +200,16 @@ def _in_bundles(job: Job, members: Sequence[Series], cov: Array | None, sheets: 
     rerun = bundled(job, members[0][1])
     for start in range(0, len(members), BUNDLE):
         bundle = members[start : start + BUNDLE]
+        numbers, used = [number for number, _ in bundle], np.s_[:, :, : len(bundle)]
         for name, buffer in rerun.inputs.items():
-            for column, (_, rows) in enumerate(bundle):
-                buffer[:, :, column] = rows[name][:, :, 0]
-        if not rerun():
-            _one_by_one(job, bundle, sheets, quick=False)
+            buffer[used] = np.array([rows[name] for _, rows in bundle])[..., 0].transpose(1, 2, 0)
+        if not (rerun() and all(np.isfinite(each).all() for each in rerun.outputs.values())):
+            _one_by_one(job, bundle, sheets)
             continue
-        x, loglik = rerun.outputs["x"], rerun.outputs["loglik"].sum(axis=0)[0]
-        if not np.isfinite(loglik + x.sum(axis=0)).all():
-            _one_by_one(job, bundle, sheets, quick=False)
-            continue
-        for column, (number, _) in enumerate(bundle):
-            sheets.place("x", number, x.shape[1:2])[:] = x[:, :, column]
-            sheets.loglik[number] = loglik[column]
-            if cov is not None:
-                sheets.shared[number] = cov
+        sheets.put_means(numbers, rerun.outputs["x"][used].transpose(2, 0, 1))
+        sheets.loglik[numbers] = rerun.outputs["loglik"][used].sum(axis=0)[0]
+        if cov is not None:
+            sheets.shared.update(dict.fromkeys(numbers, cov))
 
 
 def _shares(members: Sequence[Series], threads: int) -> list[Sequence[Series]]:
@@ -227,14 +222,12 @@ def _shares(members: Sequence[Series], threads: int) -> list[Sequence[Series]]:
 def _tasks(job: Job, members: Sequence[Series], sheets: Sheets, threads: int) -> list[Callable[[], None]]:
     """The work for series of one length. Many with the same gaps go in bundles, with the covariances of the first."""
     by_gaps: dict[bytes, list[Series]] = {}
-    if len(members) < 2 * BUNDLE or not can_bundle(job, len(members[0][1]["z"])):
-        return [partial(_one_by_one, job, part, sheets) for part in _shares(members, threads)]
     for member in members:
         by_gaps.setdefault(np.isnan(member[1]["z"]).tobytes(), []).append(member)
     tasks: list[Callable[[], None]] = []
     rest: list[Series] = []
     for alike in by_gaps.values():
-        if len(alike) < 2 * BUNDLE:
+        if len(alike) < 2 * BUNDLE or not can_bundle(job, len(alike[0][1]["z"])):
             rest += alike
             continue
         try:

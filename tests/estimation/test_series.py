@@ -74,6 +74,12 @@ def test_gains_that_follow_the_data_are_not_shared():
     assert many.cov[0, -1] != many.cov[1, -1]
 
 
+@pytest.mark.parametrize("cov", [True, False])
+def test_adaptive_gains_are_not_shared(cov):
+    model = lf.Model(A=0.9, H=1, Q=1, R=1, P0=1)
+    check(model, noise(MANY, 4, 1), 1, structure="adaptive", cov=cov, backend="numpy")
+
+
 def test_unequal_lengths():
     lengths = [7, 0, 1, 7, 30, 7]
     z, u = ([noise(n, width, gaps=gaps, seed=i) for i, n in enumerate(lengths)] for width, gaps in ((2, 0.2), (1, 0)))
