@@ -34,7 +34,7 @@ blocks:
   through_oldest: {type: gain, in: recent, gain: oldest_F.T, label: "F′", at: [12, 0]}
   window: {type: sum, in: [oldest, through_oldest], at: [13, 0]}
 
-  filtered: {type: delay, in: filter.x, steps: lag, at: [5, 4]}
+  filtered: {type: delay, in: filter.x, steps: lag, at: [4, 1]}
   update: {type: gain, in: window if lag > 1 else head.r * lag, gain: late_P, label: P, at: [14, 0]}
   smoothed: {type: sum, in: [filtered, update], at: [15, 0]}
 gains:

@@ -34,7 +34,7 @@ blocks:
 
   older: {type: switch, in: [first, second], control: clock, at: [10, 4]}
   scaled: {type: gain, in: older, gain: window.late_P, label: P, at: [11, 4]}
-  direct: {type: gain, in: filter.x, gain: window.Kb @ inverse_P, label: "K_b P^{-1}", at: [11, 0]}
+  direct: {type: gain, in: filter.x, gain: window.Kb @ inverse_P, label: "K_b P^{-1}", at: [11, 8]}
   smoothed: {type: sum, in: [scaled, direct], at: [12, 4]}
 gains:
   window: {type: diagram, use: window_gains, connect: filter}

@@ -8,7 +8,7 @@ inputs: {white: null, F: n, U: null, fresh: 1}
 blocks:
   news: {type: gain, in: white, gain: U.T if earlier else seen.T, label: "U′", at: [0, 0]}
   r: {type: sum, in: [news, carried], at: [1, 0]}
-  held: {type: delay, in: r, at: [2, 1]}
+  held: {type: delay, in: r, at: [2, 1], direction: right}
   kept: {type: gain, in: held, gain: 1 - fresh, label: keep, boxed: true, at: [2, 2]}
   carried: {type: gain, in: kept, gain: F.T if earlier else 1, label: "F′", at: [1, 1]}
 gains:

@@ -79,8 +79,8 @@ class Figure:
         elif form == "sum" and pins == 1:
             self.shape, self.size = "circle", (2 * RADIUS, 2 * RADIUS)
         elif form == "gain" and pins == 1 and text < 100:
-            wide = max(72, 1.55 * text + 16) if upright else max(54, 1.3 * text + 20)
-            self.shape, self.size = "triangle", (wide, 48 if upright and text < 40 else 56)
+            wide = max(72, 1.55 * text + 16) if upright else max(54, 1.45 * text + 18)
+            self.shape, self.size = "triangle", (wide, 48 if upright and text < 40 else 56 if text < 50 else 64)
         else:
             width, height = max(56, text + 16), 52 if form in ("part", "sum") else 36
             across = 2 * UNIT * pins if pins > 1 else 0
@@ -184,6 +184,8 @@ def _gaps(sketch: Sketch, figures: dict[Symbol, Figure], cells: Cells, axis: int
         if source[1 - axis] != target[1 - axis]:
             if leaves and ((target[axis] - source[axis]) * leaves < 1 or (not axis and len(nets[link.net]) > 1)):
                 turning.add((after, link.net))
+                if len(nets[link.net]) > 2 and (target[axis] - source[axis]) * leaves < 1 and not axis:
+                    turning.add((after, (link.source, "")))  # Room for a second tap.
             if arrives and figures[link.target].shape != "circle" and (axis or before != after):
                 turning.add((before, link.net))
             if axis and (link.operand or link.source.in_gains):

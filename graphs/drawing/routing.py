@@ -15,8 +15,8 @@ from .sketch import Link, Sketch, Symbol
 
 BEND, TAP, CROSSING, OFF_LINE, HUGGING = 6.0, 4.0, 28.0, 0.2, 0.8
 """Costs, in steps of the grid. The last two are for each step off a row's middle line, and next to something."""
-CRAMPED = 3.0
-"""The further cost of a bend right behind an arrowhead."""
+CRAMPED = 6.0
+"""The further cost of a bend right next to a symbol."""
 HASTE = 1.7
 """The first laying overrates the distance left by this much, which finds a good path far sooner than the best."""
 MOST_POLISHED = 40
@@ -158,7 +158,7 @@ class Router:
                 awkward += TAP * any(_distance(spot, arrow) <= 2 for arrow in arrows)
                 for step in STEPS.values():
                     if step not in arms:
-                        cost = 0 if _back(step) in arms else TAP if len(arms) > 1 else BEND
+                        cost = 0 if _back(step) in arms else TAP if len(arms) > 1 else BEND + CRAMPED
                         found.append((cost + awkward, (spot, step)))
         return found
 
