@@ -20,7 +20,7 @@ def live_states(flow: Flow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[i
         if value.op == "read":
             if write := flow.writes.get(value.attr):
                 yield write.value, dict(zip(nesting(write.read), stages.values(), strict=True))
-        elif (stack := _picked(value)) and stack.attr in flow.repeats:
+        elif (stack := _picked(value)) is not None and stack.attr in flow.repeats:
             yield stack.args[0], stages | {stack.attr: value.attr[0]}
         elif value.op not in ("carry", *EXITS) or (loop := value.attr) not in flow.repeats:
             yield from ((operand, stages) for operand in operands(value))

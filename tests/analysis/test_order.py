@@ -18,7 +18,7 @@ TABLE = {
     "predictor_ladder": lambda N: n * (N + 1),
 }
 rng = np.random.default_rng(0)
-MODEL = lf.Model(0.4 * rng.normal(size=(n, n)), rng.normal(size=(m, n)), 1, 1, G=rng.normal(size=(n, p)))
+MODEL = lf.Model(0.4 * rng.normal(size=(n, n)), rng.normal(size=(m, n)), 1, 1, P0=1, G=rng.normal(size=(n, p)))
 
 
 @pytest.mark.parametrize("name", TABLE)

@@ -1,0 +1,136 @@
+"""The stability of a diagram, loop by loop."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..blocks.operations import Array
+from ..graphs import Diagram
+from ..graphs.flatten import flatten
+from ..support.errors import DataError, LagflowError, LagflowWarning
+from . import wording
+from .conditions import Condition, decorrelated, detectability, stabilisability
+from .flow import Feedback, Flow, Unanalysable
+from .gains import Record, check_requirements, runnable, stationary
+from .interactions import Findings, in_context
+from .linearisation import Linear
+from .reports import FeedbackLoop, StabilityReport
+from .verdicts import judge, judge_gains
+
+GLANCE = 1000
+"""The steps of its gains that are looked at before a structure is run."""
+
+
+def stability(diagram: Diagram, *, states: Sequence[str] | None = None) -> StabilityReport:
+    """Find the feedback loops and judge each, with every measurement present. ``states`` names the model's states."""
+    diagram = runnable(diagram)
+    flow = Flow(diagram.netlist)
+    check_requirements(flow)
+    found, settled = _each_loop(flow, None)
+    if not settled and (direct := stationary(diagram)) is not None:
+        other = Flow(direct.netlist)
+        again, settled = _each_loop(other, None)
+        flow, found = (other, again) if settled else (flow, found)
+    found |= in_context(flow, _lasting(found), None)
+    loops, conditions = tuple(found.values()), _conditions(diagram, states)
+    return StabilityReport(_name(diagram), loops, conditions, _advice(diagram, loops, conditions))
+
+
+def warn_if_unstable(diagram: Diagram, stacklevel: int = 3) -> None:
+    """Give a ``LagflowWarning`` if a quick look finds an unstable loop. A diagram that cannot be judged passes."""
+    found: Findings = {}
+    with contextlib.suppress(Exception):  # The run itself reports what is wrong with a diagram.
+        flow = Flow(runnable(diagram).netlist)
+        found = _each_loop(flow, GLANCE)[0]
+        marginal = {key: loop for key, loop in _lasting(found).items() if loop.verdict == "marginal"}
+        if len(marginal) > 1 or any(key.per_stage for key in marginal):
+            found |= in_context(flow, marginal, GLANCE)
+    if loop := next((loop for loop in found.values() if loop.verdict == "unstable"), None):
+        details = " ".join(wording.sentences(loop))
+        message = f"{_name(diagram)} is unstable, in the loop {wording.cycle(loop)}. {details} See 'lagflow check'."
+        warnings.warn(message, LagflowWarning, stacklevel=stacklevel)
+
+
+def _lasting(found: Findings) -> Findings:
+    return {key: loop for key, loop in found.items() if loop.verdict in ("marginal", "unstable") and not loop.reason}
+
+
+def _each_loop(flow: Flow, longest: int | None) -> tuple[Findings, bool]:
+    """The verdict on each loop by itself, and whether the gains settled."""
+    found: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in flow.feedback}
+    linear: dict[Feedback, Linear] = {}
+    written = {
+        key: [flow.writes[memory].value for memory in key.memories]
+        for key in flow.feedback
+        if key.values.isdisjoint(flow.signals)
+    }
+    for key in found.keys() - written.keys():
+        try:
+            linear[key] = Linear.of_loop(flow, key)
+        except Unanalysable as error:
+            found[key] = replace(found[key], reason=str(error))
+    gains = [gain for key in found if key in linear for gain in linear[key].gains]
+    try:
+        record = Record(flow, [*gains, *(value for values in written.values() for value in values)], longest)
+    except Unanalysable as error:
+        return {key: replace(loop, reason=loop.reason or str(error)) for key, loop in found.items()}, True
+    judged: dict[Feedback, FeedbackLoop | None] = dict(found)
+    for key, values in written.items():
+        used = not key.values.isdisjoint(flow.gains)
+        judged[key] = judge_gains(replace(found[key], hidden=False), values, record, used)
+    for key, equations in linear.items():
+        try:
+            judged[key] = judge(replace(found[key], hidden=False), equations, record)
+        except Unanalysable as error:
+            judged[key] = replace(found[key], reason=str(error))
+    return {key: loop for key, loop in judged.items() if loop}, record.settled
+
+
+def _name(diagram: Diagram) -> str:
+    name, lag = diagram.name or diagram.title or "diagram", diagram.params.get("lag")
+    return f"{name}, lag {lag}" if isinstance(lag, int) and lag and not diagram.netlist.backward else name
+
+
+def _advice(diagram: Diagram, loops: Sequence[FeedbackLoop], conditions: Sequence[Condition]) -> str:
+    if not any(loop.hidden and loop.verdict in ("marginal", "unstable") for loop in loops):
+        return ""
+    if not all(condition.holds for condition in conditions):
+        return ""
+    repair = "'lagflow check --fix OUT' or minimal() takes out a hidden mode if the gains settle."
+    is_smoother = len(conditions) == 2 and "lag" in diagram.params and not diagram.netlist.backward
+    return (
+        f"For a fixed lag use innovation_ladder, which is stable whenever the filter is. {repair}"
+        if is_smoother
+        else repair
+    )
+
+
+def _conditions(diagram: Diagram, states: Sequence[str] | None) -> tuple[Condition, ...]:
+    """Those of a filter whose params have the usual letters, as far as they are constant."""
+    names = [name for name in "AHQRGS" if name in diagram.params]
+    if "z" not in diagram.spec.inputs or names[:2] != ["A", "H"] or diagram.params.get("transition_function"):
+        return ()
+    try:
+        probes = flatten(diagram.spec, probes=names).probes
+    except LagflowError:
+        return ()
+    given: dict[str, Array] = {
+        name: np.asarray(bound.constant.data) for name, bound in probes.items() if bound.constant is not None
+    }
+    A, H = given.get("A"), given.get("H")
+    if A is None or H is None or A.shape != (H.shape[1],) * 2 or not np.isfinite([A.sum(), H.sum()]).all():
+        return ()
+    if states is not None and len(states) != len(A):
+        raise DataError(f"states has {len(states)} names, but the model has {len(A)} states")
+    seen, G = detectability(A, H, states), given.get("G", np.eye(len(A)))
+    m, p = len(H), G.shape[1]
+    shapes = {"Q": (p, p), "R": (m, m), "G": (len(A), p), "S": (p, m)}
+    given = {"G": G, "S": np.zeros((p, m)), **given}
+    if given.keys() < set(names) or any(np.shape(given.get(name, 0)) != shape for name, shape in shapes.items()):
+        return (seen,)
+    return seen, stabilisability(*decorrelated(*(given[name] for name in "AHQRGS")), states)

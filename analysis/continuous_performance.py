@@ -1,0 +1,93 @@
+"""What a lag is worth with a continuous sensor, in the steady state (Anderson 1969, equations 9 to 13)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..blocks.continuous_design import steady_filter, transition_and_gramian
+from ..blocks.continuous_models import ContinuousModel
+from ..blocks.operations import Array
+from ..blocks.values import EquationError
+from ..support.errors import DataError, ModelError
+from .conditions import DECAYING, detectability
+from .performance import Performance, States, uncertain_modes
+
+FADED = 1000
+"""Time constants after which nothing is left to gain in double precision."""
+
+
+class ContinuousLagPerformance(Performance):
+    """The steady-state error of a smoother with a continuous sensor, at every lag. Lags are times.
+
+    With the filter's loop ``Ff``, the covariance at the lag ``L`` is ``P - P W P``, where ``W`` is the integral of
+    ``exp(Ff' s) H' R^-1 H exp(Ff s)`` from 0 to ``L``.
+    """
+
+    def __init__(self, model: ContinuousModel) -> None:
+        given, typical = model.params(), model.typical()
+        if varying := [name for name in ("F", "H", "Q", "G", "R_density") if np.ndim(given[name]) == 3]:
+            raise ModelError(f"lag performance is that of a steady state, but {varying[0]} varies in time")
+        if not (seen := detectability(typical.A, model.H, model.states)).holds:
+            raise ModelError(str(seen))
+        self.states, R = model.states, given["R_density"]
+        # Sampling changes neither which modes the noise drives nor which of them grow.
+        basis, inverse, known = uncertain_modes(typical.A, typical.Q)
+        F, H, G = inverse @ model.F @ basis, model.H @ basis, inverse @ given["G"]
+        try:
+            P, self._loop = steady_filter(F, H, G @ model.Q @ G.T, R) if F.size else (F, F)
+        except EquationError as error:
+            raise ModelError(str(error)) from None
+        self._cross, self._information = basis @ P, H.T @ np.linalg.solve(R, H)
+        self._filtered = _symmetric(self._cross @ basis.T)
+        self._slowest = -1 / float(np.linalg.eigvals(self._loop).real.max(initial=-math.inf))
+        interval = R[0, 0] / typical.R[0, 0]
+        undriven = math.inf if known > DECAYING else -interval / math.log(known) if known else 0.0
+        self.time_constant = max(self._slowest, undriven)
+
+    def __repr__(self) -> str:
+        return (
+            f"<ContinuousLagPerformance: time constant {self.time_constant:.4g}, 99% of the gain at lag "
+            f"{self.recommend():.4g}; five time constants are {self.rule_of_thumb:.4g}>"
+        )
+
+    @property
+    def rule_of_thumb(self) -> float:
+        """Anderson's lag of five time constants, which gives practically all of the gain."""
+        return 5 * self.time_constant
+
+    def _gain(self, lag: float) -> Array:
+        if not self._loop.size:
+            return np.zeros_like(self._filtered)
+        W = transition_and_gramian(self._loop.T, self._information, min(lag, FADED * self._slowest))[1]
+        return _symmetric(self._cross @ W @ self._cross.T)
+
+    def cov(self, lag: float | None) -> Array:
+        """The covariance of the error at this lag. Zero is the filter, and ``None`` the limit of an endless lag."""
+        number = isinstance(lag, int | float | np.integer | np.floating) and not isinstance(lag, bool)
+        if lag is not None and not (number and lag >= 0):
+            raise DataError(f"lag must be a time, zero or more, or None for the limit, not {lag!r}")
+        return self._filtered - self._gain(math.inf if lag is None else float(lag))
+
+    def share(self, lag: float, states: States = None) -> float:
+        """The part of the possible fall in the summed variances of ``states`` (by default all) that this lag gives."""
+        chosen = self._chosen(states)
+        filtered, found, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
+        return min((filtered - found) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
+
+    def recommend(self, share: float = 0.99, states: States = None) -> float:
+        """The shortest lag that gives this share of the possible gain, for some states by name or number, or all."""
+        from scipy.optimize import brentq
+
+        self._check_share(share)
+        if self.share(0, states) >= share:
+            return 0.0
+        longest = FADED * self._slowest
+        return float(
+            brentq(lambda lag: self.share(lag, states) - share, 0, longest, xtol=1e-300, rtol=1e-12, disp=False)
+        )
+
+
+def _symmetric(matrix: Array) -> Array:
+    return matrix / 2 + matrix.T / 2

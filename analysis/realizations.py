@@ -1,0 +1,221 @@
+"""A diagram as the four matrices of a linear time-invariant system, and such a system as a diagram."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..blocks.design import rank
+from ..blocks.operations import Array, Shape
+from ..blocks.values import Value, constant
+from ..graphs import Diagram
+from ..support.errors import DataError, DiagramError, suggest
+from .counting import live_states
+from .flow import Flow, Unanalysable, main_outputs
+from .gains import Record, check_requirements, runnable, stationary
+from .linearisation import Linear
+from .spectra import Complex, all_poles, parts_of
+from .timing import stages
+from .transitions import Layout, one_step
+from .verdicts import span
+
+Names = str | Iterable[str] | None
+MOST_STATES = 12_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSpace:
+    """``s(k+1) = A s(k) + B in(k)`` and ``out(k) = C s(k) + D in(k)``, with the inputs and outputs stacked in order."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    inputs: Mapping[str, Shape]
+    outputs: Mapping[str, Shape]
+    states: tuple[str, ...]
+    """The block that holds each state."""
+    dt: float = 1.0
+
+    def __repr__(self) -> str:
+        return f"<StateSpace: {len(self.A)} states, {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
+
+    @property
+    def poles(self) -> Complex:
+        """The outermost first."""
+        return all_poles(parts_of(self.A), len(self.A))
+
+    def to_scipy(self) -> Any:
+        """A discrete ``scipy.signal.StateSpace``."""
+        from scipy import signal
+
+        return signal.StateSpace(self.A, self.B, self.C, self.D, dt=self.dt)
+
+    def to_control(self) -> Any:
+        """A python-control ``StateSpace``, with the signals named."""
+        try:
+            import control
+        except ImportError:
+            raise DataError("to_control needs python-control: pip install control") from None
+        inputs, outputs = (
+            [f"{name}[{i}]" for name, (rows, columns) in ports.items() for i in range(rows * columns)]
+            for ports in (self.inputs, self.outputs)
+        )
+        return control.ss(self.A, self.B, self.C, self.D, self.dt, inputs=inputs, outputs=outputs)
+
+    def transformed(self, T: ArrayLike) -> StateSpace:
+        """The same system with the state ``T s``."""
+        size = len(self.A)
+        try:
+            matrix = np.atleast_2d(np.asarray(T, np.float64))
+        except (TypeError, ValueError):
+            raise DataError("T must be a matrix of numbers") from None
+        if matrix.shape != (size, size):
+            raise DataError(f"T must be {size}x{size} for the {size} states, but its shape is {matrix.shape}")
+        if not np.isfinite(matrix).all() or rank(constant(matrix)) < size:
+            raise DataError("T must be finite and invertible, or the new state would not determine the old")
+        back = np.linalg.inv(matrix)
+        return replace(self, A=matrix @ self.A @ back, B=matrix @ self.B, C=self.C @ back, states=("state",) * size)
+
+
+def _chosen(kind: str, given: Names, known: Iterable[str], otherwise: Iterable[str]) -> list[str]:
+    names = list(dict.fromkeys(otherwise if given is None else [given] if isinstance(given, str) else given))
+    for name in names:
+        if name not in known:
+            raise DiagramError(f"the diagram has no {kind} {name!r}.{suggest(str(name), known)}")
+    return names
+
+
+class Reading:
+    """A diagram's equations at their converged gains."""
+
+    def __init__(self, diagram: Diagram, inputs: Names, outputs: Names) -> None:
+        diagram = runnable(diagram)
+        self.diagram = stationary(diagram) or diagram
+        self.flow = flow = Flow(self.diagram.netlist)
+        check_requirements(flow)
+        self.inputs = {name: flow.inputs[name] for name in _chosen("input", inputs, flow.inputs, flow.inputs)}
+        names = _chosen("output", outputs, flow.outputs, main_outputs(diagram))
+        self.outputs = {name: flow.outputs[name] for name in names}
+
+    def system(self, extra: Mapping[str, Value] | None = None, unseen: bool = True) -> StateSpace:
+        """With ``extra`` outputs. ``unseen`` keeps the linear loops that feed no output."""
+        try:
+            return self._system({**self.outputs, **(extra or {})}, self._loops() if unseen else [])
+        except Unanalysable as error:
+            raise DiagramError(f"the diagram has no constant state-space form: {error}") from None
+
+    def _loops(self) -> list[Value]:
+        """A read of each memory in a loop that is linear, with all that feeds it."""
+        flow, reads = self.flow, []
+        for loop in flow.feedback:
+            with contextlib.suppress(Unanalysable):
+                flow.coefficients_of(flow.signals.intersection(flow.behind(loop.values)), flow.signals)
+                reads += [value for value in loop.values & flow.signals if value.op == "read"]
+        return reads
+
+    def _system(self, outputs: Mapping[str, Value], loops: Sequence[Value]) -> StateSpace:
+        flow, roots = self.flow, [*outputs.values(), *loops]
+        reads = {value.attr for value in flow.behind(roots) if value.op == "read" and value in flow.signals}
+        memories = sorted(reads & flow.writes.keys(), key=lambda memory: memory.name)
+        if late := [memory for memory in memories if memory.state.order == "backward"]:
+            raise Unanalysable(f"block {late[0].node.path!r} advances a signal, so it is not causal")
+        linear = Linear(flow, flow.signals, memories, list(flow.inputs.values()), list(outputs.values()))
+        layout = Layout(memories)
+        if layout.size > MOST_STATES:
+            raise Unanalysable(f"it has {layout.size:,} states, and the limit is {MOST_STATES:,}")
+        record = Record(flow, linear.gains)
+        method, steps = span(record, linear.gains, layout)
+        if method in ("periodic", "run"):
+            raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
+        self.start = record.timing.start
+        matrix = linear.matrices(record, 1)[0]
+        step, kept = one_step(layout, matrix), self._kept(layout, outputs.values(), loops)
+        columns = [i for name in self.inputs for i in _spans(flow.inputs)[name]]
+        return StateSpace(
+            step.A[kept][:, kept].toarray(),
+            step.B[kept][:, columns],
+            step.C[:, kept],
+            matrix[linear.ports :, linear.ports :][:, columns],
+            {name: value.shape for name, value in self.inputs.items()},
+            {name: value.shape for name, value in outputs.items()},
+            tuple(memories[owner].node.path for owner in layout.owners[kept]),
+            flow.netlist.time_step or 1.0,
+        )
+
+    def _kept(self, layout: Layout, outputs: Iterable[Value], loops: Sequence[Value]) -> Any:
+        """The states, but for those of stages that nothing reads."""
+        live = live_states(self.flow, outputs)
+        whole = {value.attr for value in self.flow.behind(loops) if value.op == "read"}
+        ports = [
+            memory in whole or (memory, stage) in live
+            for memory in layout.memories
+            for stage in np.ndindex(*(repeat.count for repeat in memory.node.stages))
+            for _ in range(memory.size // memory.state.depth // stages(memory))
+        ]
+        return np.flatnonzero(np.array(ports, bool)[layout.ports])
+
+
+def _spans(ports: Mapping[str, Value]) -> dict[str, range]:
+    ends = np.cumsum([value.size for value in ports.values()]).tolist()
+    return {name: range(end - value.size, end) for (name, value), end in zip(ports.items(), ends, strict=True)}
+
+
+def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -> StateSpace:
+    """The matrices of a linear diagram at its converged gains, hidden modes included and constant offsets left out.
+
+    By default it maps every input to the estimate ``x`` of a smoother, or to every output of any other diagram.
+    """
+    return Reading(diagram, inputs, outputs).system()
+
+
+def as_diagram(
+    system: StateSpace, like: Diagram, title: str, initial: Array, forecasts: Mapping[str, Array]
+) -> Diagram:
+    """``forecasts`` gives, for some inputs, the matrix of the state that stands in for a missing entry."""
+    taken, blocks = set(system.inputs), dict[str, Any]()
+
+    def free(name: str) -> str:
+        return free(name + "_") if name in taken else name
+
+    def add(name: str, kind: str, source: Any, **keys: Any) -> str:
+        taken.add(name := free(name))
+        blocks[name] = {"type": kind, **({} if source is None else {"in": source}), **keys}
+        return name
+
+    taken.add(state := free("state"))
+    entries = []
+    for name, (rows, columns) in system.inputs.items():
+        if name in forecasts:
+            expected = add(f"expected_{name}", "gain", state, gain=forecasts[name], label="forecast")
+            name = add(f"filled_{name}", "formula", None, value=f"select(observed({name}), {name}, {expected})")
+        entries.append(name if columns == 1 else f"reshape({name}, {rows * columns}, 1)")
+    given = "" if not entries else entries[0] if len(entries) == 1 else add("stacked", "stack", entries)
+
+    def combination(name: str, of_state: Array, of_inputs: Array, labels: str) -> str:
+        pairs = zip((state, given), (of_state, of_inputs), ("state", "inputs"), labels, strict=True)
+        terms = [
+            add(f"{name}_from_{what}", "gain", wire, gain=gain, label=label)
+            for wire, gain, what, label in pairs
+            if gain.size
+        ]
+        return add(name, "sum", terms) if terms else add(name, "constant", None, value=np.zeros(len(of_state)))
+
+    if len(system.A):
+        blocks[state] = {"type": "delay", "in": combination("following", system.A, system.B, "AB"), "initial": initial}
+    outputs, row = {}, 0
+    for name, (rows, columns) in system.outputs.items():
+        part, row = slice(row, row + rows * columns), row + rows * columns
+        wire = combination(f"out_{name}", system.C[part], system.D[part], "CD")
+        outputs[name] = wire if columns == 1 else f"reshape({wire}, {rows}, {columns})"
+    keys: dict[str, Any] = {}
+    if isinstance(lag := like.params.get("lag"), int) and "lag" not in taken:
+        refusal = f"this realization was made for lag {lag}, and has no other"
+        keys = {"params": {"lag": lag}, "requires": [{"that": f"lag == {lag}", "otherwise": refusal}]}
+    shapes = {name: rows if columns == 1 else [rows, columns] for name, (rows, columns) in system.inputs.items()}
+    return Diagram(title=title, inputs=shapes, blocks=blocks, outputs=outputs, **keys)

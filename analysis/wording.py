@@ -1,0 +1,92 @@
+"""A stability report in words."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .reports import FeedbackLoop, StabilityReport
+
+INDENT, WIDTH, MOST_BLOCKS = " " * 12, 110, 8
+
+
+def report(found: StabilityReport) -> str:
+    lines = [f"{found.name}: {_verdict(found.verdict)}"]
+    for loop in found.loops:
+        lines.append(f"  {_verdict(loop.verdict):10}{cycle(loop)}")
+        lines += [line for text in sentences(loop) for line in _wrapped(text, INDENT)]
+    if not found.loops:
+        lines.append("  There is no feedback loop.")
+    notes = [_sentence(str(condition)) for condition in found.conditions if not condition.holds]
+    if found.conditions and not notes:
+        notes = [f"The model is {' and '.join(condition.name for condition in found.conditions)}."]
+    return "\n".join([*lines, *(line for text in [*notes, found.advice] for line in _wrapped(text, "  "))])
+
+
+def cycle(loop: FeedbackLoop) -> str:
+    """Its blocks in order, with the sub-diagram that they share named once."""
+    prefix = loop.cycle[0].rpartition(".")[0]
+    while prefix and not all(path.startswith(prefix + ".") for path in loop.cycle):
+        prefix = prefix.rpartition(".")[0]
+    names = [path.removeprefix(prefix + ".") for path in loop.cycle]
+    if len(names) > MOST_BLOCKS:
+        names = [*names[: MOST_BLOCKS - 2], f"({len(names) - MOST_BLOCKS + 1} more)", names[-1]]
+    return f"{prefix}: " * bool(prefix) + " -> ".join(names)
+
+
+def sentences(loop: FeedbackLoop) -> Iterator[str]:
+    if loop.reason:
+        yield _sentence(f"cannot be analysed: {loop.reason}" if loop.verdict == "unknown" else loop.reason)
+        return
+    yield _sentence(_figures(loop))
+    if loop.degree:
+        yield "Poles on the unit circle are in series here, so errors grow without limit, as a power of the step."
+    elif loop.verdict == "marginal":
+        yield "Errors neither grow nor die away, so they add up."
+    elif loop.verdict == "bounded":
+        yield f"Errors grow by up to {loop.peak:.3g} times before a reset wipes them."
+    if loop.hidden:
+        causes = ["the inputs cannot reach it"] * loop.unreachable + ["the outputs do not show it"] * loop.unseen
+        yield f"The mode is hidden: {' and '.join(causes)}. Its pole cancels, so the transfer function lacks it."
+    elif loop.hidden is None:
+        yield "Whether the mode is hidden could not be determined."
+    if steps := loop.swamped_after:
+        yield (
+            f"Rounding errors swamp the signal after about {_count(steps['float64'])} steps in float64, "
+            f"and {_count(steps['float32'])} in float32."
+        )
+
+
+def _figures(loop: FeedbackLoop) -> str:
+    closeness = abs(loop.growth - 1)
+    size = f"{loop.growth:.{4 if closeness < 1e-11 else max(4, 2 - math.floor(math.log10(closeness)))}g}"
+    text = {
+        "constant": f"largest pole {size}",
+        "converged": f"largest pole {size} at the converged gains",
+        "periodic": f"growth {size} a step, from the product over a period of {loop.steps:,} steps",
+        "run": f"growth {size} a step, along a run of {loop.steps:,} steps",
+    }[loop.method]
+    if loop.doubling_time:
+        return f"{text}; errors double every {_count(loop.doubling_time)} steps"
+    if loop.time_constant:
+        return f"{text}; time constant {_count(loop.time_constant)} steps"
+    return f"{text}; it forgets an error completely" if loop.verdict == "stable" else text
+
+
+def _count(steps: float) -> str:
+    return f"{steps:.2g}" if steps < 10 or steps >= 1e7 else f"{steps:,.0f}"
+
+
+def _verdict(verdict: str) -> str:
+    return verdict if verdict in ("stable", "bounded") else verdict.upper()
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _wrapped(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(text, WIDTH, initial_indent=indent, subsequent_indent=indent)
