@@ -52,6 +52,8 @@ class Trace:
         self.memories: dict[tuple[Node, str], Memory] = {}
         self.writes: list[Write] = []
         self.origins: dict[Value, Node] = {}
+        self.slopes: dict[Memory, Value] = {}
+        """The rate of change of each continuous state at the start of a step."""
         self.algebraic = {wire: group for group in netlist.algebraic for wire in group}
         self.members: dict[tuple[Stages, ...], list[Node]] = {}
         self.exits: dict[Stages, list[Node]] = {repeat: [] for repeat in netlist.repeats}
@@ -111,6 +113,7 @@ class Trace:
                         self.writes += frame.writes_of(node)
             found = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
             if not number:
+                self.slopes = {self.memories[key]: k for key, k in found.items() if key in self.memories}
                 check_step([(key[0], start[key], k) for key, k in found.items()], time_step)
             return found
 
