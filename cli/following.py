@@ -11,6 +11,7 @@ import numpy as np
 
 from ..blocks.continuous_models import ContinuousModel
 from ..blocks.operations import Array
+from ..estimation.cautions import caution
 from ..estimation.measurements import timing
 from ..estimation.recipes import ReadyMade
 from ..estimation.streams import EACH_ROW, Stream, own_noise
@@ -52,6 +53,7 @@ class Follower:
         extras = (*job.extras, *["flags"] * plan.screen.gated)
         job = job.changed(params={**job.params, **params}, options=plan.screen.options, extras=extras)
         self.stream = Stream(job, plan.table.live and bool(plan.time) and not self._even, plan.unit)
+        caution(job)
         self.labels: list[str] = []
         self._regular = True
         self._last: Chunk | None = None

@@ -28,7 +28,7 @@ ModelOption = Annotated[
 BackendOption = Annotated[str, typer.Option("--backend", metavar="NAME", help="compiled or numpy.")]
 OutputOption = Annotated[
     Path | None,
-    typer.Option("--output", "-o", metavar="OUT", help="A .csv, .tsv, .parquet or .npy file, for standard output."),
+    typer.Option("--output", "-o", metavar="OUT", help="Write to this .csv, .tsv, .parquet or .npy file."),
 ]
 LagOption = Annotated[int | None, typer.Option("--lag", metavar="N", min=0, help="The lag, in rows.")]
 SetOption = Annotated[

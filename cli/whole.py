@@ -28,11 +28,11 @@ class _Smoothed:
     found: dict[str, Array]
 
 
-def _smooth(plan: Plan, rows: Chunk) -> _Smoothed:
+def _smooth(plan: Plan, rows: Chunk, warn: bool = True) -> _Smoothed:
     if count := plan.request.forecast:
         step = None if rows.time is None else typical_step(rows.time)
         rows = join_chunks([rows, future_rows(plan.table, rows, step or plan.future_step(), count)])
-    return _Smoothed(rows, *smooth_record(plan.job, plan.record(rows), plan.screen))
+    return _Smoothed(rows, *smooth_record(plan.job, plan.record(rows), plan.screen, warn))
 
 
 def _columns(plan: Plan, done: _Smoothed, span: slice) -> list[Any]:
@@ -97,7 +97,7 @@ def smooth_each(plan: Plan, rows: Chunk, lag: str) -> None:
 
     def attempt(key: str | None) -> _Smoothed | LagflowError:
         try:
-            return _smooth(plan, next(require_time_order([rows[series[key]]])))
+            return _smooth(plan, next(require_time_order([rows[series[key]]])), warn=key == richest)
         except LagflowError as error:
             return error
 

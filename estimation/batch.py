@@ -9,6 +9,7 @@ import numpy as np
 from ..blocks.models import StateModel
 from ..blocks.operations import Array
 from ..support.errors import DataError, DiagramError
+from .cautions import caution
 from .courses import run_forward, run_interval
 from .jobs import Job, Structure, check_lag
 from .measurements import rows_for
@@ -53,10 +54,13 @@ def estimates(
     return Estimates(mean, found.get("P"), loglik, lag, job.name, states, job.model, rejected, _origin=origin)
 
 
-def smooth_record(job: Job, record: Record, screen: Screen) -> tuple[Estimates, dict[str, Array]]:
+def smooth_record(job: Job, record: Record, screen: Screen, warn: bool = True) -> tuple[Estimates, dict[str, Array]]:
     """The estimates, and every output of the job."""
     extras = (*job.extras, *["rejected"] * screen.gated)
-    ran, found = run(*prepare(job.changed(options={**job.options, **screen.options}, extras=extras), record))
+    prepared, rows = prepare(job.changed(options={**job.options, **screen.options}, extras=extras), record)
+    if warn:
+        caution(prepared, stacklevel=4)
+    ran, found = run(prepared, rows)
     screen.wrap(found["x"][:, :, 0])
     return estimates(ran, found, job.lag, record, screen), found
 
@@ -112,6 +116,7 @@ def smooth(
         from .series import is_many, smooth_many
 
         if is_many(model, z):
+            caution(job if dt is None else job.changed(params={**job.params, "dt": dt}))
             return smooth_many(job, z, u=u, t=t, dt=dt, R=R, gate=gate, patience=patience, angles=angles)
     record = take_in(model, z, u, t, dt, R)
     screen = screen_for(record.model, gate, patience, angles, record.measurements)

@@ -15,6 +15,7 @@ from ..runtime.checkpoints import FilePath, read_checkpoint, using
 from ..runtime.engine import Stepper
 from ..support.errors import DataError, ModelError
 from .batch import check_point, structure_params
+from .cautions import caution
 from .jobs import Job, Structure, check_lag
 from .measurements import as_date, check_control, row_noises, timing
 from .recipes import ReadyMade
@@ -65,6 +66,8 @@ class Smoother:
         self._at, self._dt = at, dt
         timed = isinstance(model, ContinuousModel) and dt is None
         self._adopt(self._new_stream(timed, False), None)
+        if at is None:
+            caution(self._stream.job)
 
     def _new_stream(self, timed: bool, noisy: bool) -> Stream:
         dt = 1.0 if self._dt is None and isinstance(self.model, ReadyMade) else self._dt

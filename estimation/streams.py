@@ -180,7 +180,7 @@ class Stream:
         return {
             "model": fingerprint({key: value for key, value in job.model.arguments().items() if key not in _NAMES}),
             "lag": job.lag,
-            "structure": job.name if _is_named(job) else fingerprint(meaning(job.source[0])),
+            "structure": job.name if is_named(job) else fingerprint(meaning(job.source[0])),
             "choice of covariances": job.cov,
             "gate or choice of angles": fingerprint(dict(job.options)),
             "interval, noise input or param": fingerprint(dict(job.params)),
@@ -220,5 +220,5 @@ class Stream:
 _NAMES = ("states", "measurements")
 
 
-def _is_named(job: Job) -> bool:
+def is_named(job: Job) -> bool:
     return job.structure is None or (isinstance(job.structure, str) and job.structure in shipped_names())

@@ -36,7 +36,7 @@ def choose_lag(record: Record) -> int:
     model, dt = record.model, record.dt
     if record.t is not None and (dt := typical_step(record.t)) is None:
         raise DataError("the first rows do not show the time step")
-    groups: list[list[int] | None] = [None]
+    groups: Sequence[list[int] | None] = [None]
     if isinstance(model, ReadyMade):
         groups = np.arange(model.n).reshape(model.m, -1).tolist()
     if record.R is not None:
