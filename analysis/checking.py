@@ -12,10 +12,11 @@ import numpy as np
 from ..blocks.operations import Array
 from ..graphs import Diagram
 from ..graphs.flatten import flatten
+from ..runtime.planner import downstream
 from ..support.errors import DataError, LagflowError, LagflowWarning
 from . import wording
 from .conditions import Condition, decorrelated, detectability, stabilisability
-from .flow import Feedback, Flow, Unanalysable
+from .flow import Feedback, Flow, Unanalysable, coefficients
 from .gains import Record, check_requirements, runnable, stationary
 from .interactions import Findings, in_context
 from .linearisation import Linear
@@ -61,12 +62,30 @@ def _lasting(found: Findings) -> Findings:
 
 
 def _each_loop(flow: Flow, longest: int | None) -> tuple[Findings, bool]:
-    """The verdict on each loop by itself, and whether the gains settled."""
-    found: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in flow.feedback}
+    """The verdict on each loop by itself, and whether the gains settled.
+
+    A loop whose gains need no time-varying param is judged apart, since the params may end before its period does.
+    """
+    fed = downstream([flow.symbols[name] for name in flow.feeds], flow.values, flow.reach)
+
+    def is_fed(key: Feedback) -> bool:
+        if key.values.isdisjoint(flow.signals):
+            return not fed.isdisjoint(key.values)
+        needs = (coefficients(value, key.values) for value in key.values)
+        return any(fed.intersection(key.values if gains is None else gains) for gains in needs)
+
+    varying = [key for key in flow.feedback if is_fed(key)]
+    first, settled = _some_loops(flow, [key for key in flow.feedback if key not in varying], longest)
+    found = first | _some_loops(flow, varying, longest)[0]
+    return {key: found[key] for key in flow.feedback if key in found}, settled
+
+
+def _some_loops(flow: Flow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
+    found: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in loops}
     linear: dict[Feedback, Linear] = {}
     written = {
         key: [flow.writes[memory].value for memory in key.memories]
-        for key in flow.feedback
+        for key in loops
         if key.values.isdisjoint(flow.signals)
     }
     for key in found.keys() - written.keys():

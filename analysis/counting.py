@@ -35,8 +35,8 @@ def live_states(flow: Flow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[i
             if source in around:
                 yield source, tuple(stages.get(loop, 0) for loop in around[source])
 
-    uses = ancestry([(root, ()) for root in roots if root in around], needs)
-    return {(value.attr, stages) for value, stages in uses if value.op == "read"}
+    starts: list[Use] = [(root, ()) for root in roots if root in around]
+    return {(value.attr, stages) for value, stages in ancestry(starts, needs) if value.op == "read"}
 
 
 def _picked(value: Value) -> Value | None:

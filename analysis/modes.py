@@ -43,7 +43,7 @@ def modes_at(system: Transition, parts: Sequence[Part], pole: complex, doubt: fl
         where, scales = np.ix_(part.states, np.flatnonzero(labels == part.states[0])), part.scales[:, None]
         U[where], V[where] = left * scales * abs(pole), right.conj() / scales
         floors[0][where], floors[1][where] = 1e-3 * scales * abs(pole), 1e-3 / scales
-    K = (pole * eye_array(size) - system.A + coo_array(U) @ coo_array(V).T).tocsc()
+    K = (pole * eye_array(size, dtype=complex) - system.A + coo_array(U) @ coo_array(V).T).tocsc()
     found, sizes = _with_sensitivity(K, U, V, system, floors)
     apart = labels[:, None] != labels
     coupling, scale = found[0] * apart, sizes[0] * apart

@@ -38,9 +38,8 @@ def reduced(system: StateSpace) -> StateSpace:
     fast, slow, spread = _split(A, B, C)
     sizes = float(np.linalg.norm(B)), float(np.linalg.norm(C)) * spread
     parts = _truncated(*fast, NEGLIGIBLE * sizes[0] * float(np.linalg.norm(C))), _projected(*slow, *sizes)
-    A, B, C = (
-        join([part[i] for part in parts]) for i, join in enumerate((lambda x: block_diag(*x), np.vstack, np.hstack))
-    )
+    (A1, B1, C1), (A2, B2, C2) = parts
+    A, B, C = np.asarray(block_diag(A1, A2)), np.vstack([B1, B2]), np.hstack([C1, C2])
     return replace(system, A=A, B=B * inputs, C=outputs * C, states=("state",) * len(A))
 
 
@@ -67,7 +66,11 @@ def _split(A: Array, B: Array, C: Array) -> tuple[Matrices, Matrices, float]:
     edges = np.sort([0.99, 0.9999, *sizes[(sizes > 0.99) & (sizes < 0.9999)]])
     widest = np.diff(edges).argmax()
     cut = edges[widest : widest + 2].mean()
-    T, Q, count = schur(A, sort=lambda real, imaginary=0.0: abs(complex(real, imaginary)) < cut)
+
+    def is_fast(real: float, imaginary: float = 0.0) -> bool:
+        return bool(abs(complex(real, imaginary)) < cut)
+
+    T, Q, count = schur(A, sort=is_fast)
     f, s = slice(count), slice(count, None)
     B, C = Q.T @ B, C @ Q
     X = solve_sylvester(T[f, f], -T[s, s], -T[f, s]) if 0 < count < len(A) else T[f, s]
@@ -79,7 +82,7 @@ def _gramian_root(A: Array, B: Array) -> Array:
     for _ in range(64):
         if np.abs(A).max() < 1e-18:
             break
-        B, A = np.linalg.qr(np.hstack([B, A @ B]).T, mode="r").T, A @ A
+        B, A = np.asarray(np.linalg.qr(np.hstack([B, A @ B]).T, mode="r")).T, A @ A
     return B
 
 

@@ -65,7 +65,8 @@ def _part(states: Indices, block: Array) -> Part:
 
     with np.errstate(invalid="ignore"):
         balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
-    poles, left, right = eig(balanced, left=True)
+    solution: Any = eig(balanced, left=True)
+    poles, left, right = solution
     alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
     errors = np.minimum(16 * EPSILON * np.abs(balanced).sum(axis=0).max() / alignment, 0.02)
     # Rounding scatters a k-fold pole by the k-th root of its size, but leaves the mean of the k in place.
@@ -73,7 +74,9 @@ def _part(states: Indices, block: Array) -> Part:
     counts = np.bincount(labels)
     means = (np.bincount(labels, poles.real) + 1j * np.bincount(labels, poles.imag)) / counts
     doubts = np.where(counts[labels] > 1, np.minimum(errors, 1e-9), np.minimum(errors, 1e-7))
-    return Part(states, balanced, scales, means[labels], np.maximum(doubts, ON_CIRCLE))
+    return Part(
+        states, np.asarray(balanced), np.asarray(scales), np.asarray(means[labels]), np.maximum(doubts, ON_CIRCLE)
+    )
 
 
 def all_poles(parts: list[Part], size: int) -> Complex:

@@ -84,6 +84,10 @@ def _one(loop: FeedbackLoop, layout: Layout, matrices: Array, record: Record) ->
     if layout.size > MOST_STATES:
         raise Unanalysable(f"it has {layout.size:,} states, and the limit for one loop is {MOST_STATES:,}")
     system = transition(layout, matrices, record.first)
+    if loop.method == "run" and not system.A.nnz and (half := len(matrices) // 2):
+        # One gain of zero wipes the whole product, but says nothing of what follows it.
+        later = transition(layout, matrices[-half:], record.first + len(matrices) - half)
+        system, loop = (later, replace(loop, steps=half)) if later.A.nnz else (system, loop)
     parts = parts_of(system.A)
     poles = all_poles(parts, layout.size)
     if system.steps > 1:

@@ -77,7 +77,7 @@ def _figures(loop: FeedbackLoop) -> str:
 
 
 def _count(steps: float) -> str:
-    return f"{steps:.2g}" if steps < 10 or steps >= 1e7 else f"{steps:,.0f}"
+    return f"{steps:.2g}" if steps < 10 or steps >= 1e7 else f"{float(f'{steps:.3g}'):,.0f}"
 
 
 def _verdict(verdict: str) -> str:

@@ -238,3 +238,14 @@ def test_the_warning():
         warnings.simplefilter("error")
         warn_if_unstable(lf.load("innovation_ladder", model=WALK))
         warn_if_unstable(None)
+
+
+def test_a_window_longer_than_a_varying_model_is_stable():
+    model = VELOCITY.replace(R=np.random.default_rng(0).uniform(0.1, 1, (100, 1, 1)))
+    assert lf.stability(lf.load("sliding_window", model=model, lag=400)).verdict == "stable"
+
+
+def test_one_zero_gain_does_not_hide_a_diverging_run():
+    gains = np.where(np.arange(100) == 10, 0, 1.5).reshape(100, 1, 1)
+    diagram = lf.Diagram(params={"K": gains}, inputs={"u": 1}, blocks={"a": delay("K * a + u")}, outputs={"y": "a"})
+    assert lf.stability(diagram).loops[0].growth == pytest.approx(1.5)
