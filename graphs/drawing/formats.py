@@ -17,6 +17,7 @@ from .picture import Picture, Text
 FORMATS = ("svg", "png", "pdf", "dot")
 FONTS = "'Times New Roman',Times,'Liberation Serif',serif"
 MOST_PIXELS = 16_000
+_USUAL = {"fill": "none", "stroke": "black", "stroke-width": "1.3"}
 
 
 def paint(picture: Picture, kind: str) -> bytes:
@@ -59,7 +60,7 @@ def _tidy(painted: bytes, picture: Picture) -> str:
         element.tag, element.text, element.tail = element.tag.rpartition("}")[2], None, None
     root.attrib |= {"xmlns": "http://www.w3.org/2000/svg", "role": "img"}
     page, names = root[0], {f"b{number}": symbol.name for number, symbol in enumerate(picture.figures)}
-    shapes = []
+    shapes = Element("g", _USUAL)
     for group in page:
         for shape in [group] if group.tag != "g" else group:
             if shape.tag in ("polygon", "ellipse", "path", "polyline"):
@@ -67,8 +68,10 @@ def _tidy(painted: bytes, picture: Picture) -> str:
                     shape.set("d", _straightened(shape.attrib["d"]))
                 if name := names.get(group.get("id", "")):
                     SubElement(shape, "title").text = printable(name)
+                shape.attrib = {key: value for key, value in shape.items() if _USUAL.get(key) != value}
+                shape.tail = "\n"
                 shapes.append(shape)
-    page[:] = shapes + [_text(text) for text in picture.texts if text.label]
+    page[:] = [shapes] + [_text(text) for text in picture.texts if text.label]
     page.attrib = {"transform": page.attrib["transform"], "font-family": FONTS, "pointer-events": "all"}
     for element in page:
         element.tail = "\n"
@@ -84,10 +87,14 @@ def _straightened(path: str) -> str:
 
 def _text(text: Text) -> Element:
     x = {"start": text.box.left, "middle": text.centre[0], "end": text.box.right}[text.anchor]
-    attributes = {"x": f"{x:.1f}", "y": f"{text.centre[1] + 0.3 * text.size:.1f}", "font-size": f"{text.size:g}"}
+    attributes = {"x": f"{x:.0f}", "y": f"{text.centre[1] + 0.3 * text.size:.0f}", "font-size": f"{text.size:g}"}
     element = Element("text", attributes | {"text-anchor": text.anchor})
     if text.style:
         element.set("fill", COLOURS[text.style])
+    if len(text.label.spans) == 1 and not text.label.spans[0].shift:
+        element.text = str(text.label)
+        element.attrib |= {"font-style": "italic"} if text.label.spans[0].italic else {}
+        return element
     level = 0.0
     for span in text.label.spans:
         piece = SubElement(element, "tspan", {"font-style": "italic"} if span.italic else {})

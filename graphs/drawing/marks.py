@@ -49,7 +49,12 @@ def mark(sketch: Sketch, loops: list[Loop]) -> None:
 def _poles(poles: Iterable[complex]) -> str:
     """The outermost first, and a conjugate pair once."""
     upper = [pole for pole in map(complex, poles) if pole.imag >= -1e-9 * abs(pole)]
-    upper.sort(key=lambda pole: (pole.real <= 0 and abs(pole) < 1, -abs(pole)))
-    shown = [f"{p.real:.4g}" + (f" ± {p.imag:.4g}j" if p.imag > 1e-9 * abs(p) else "") for p in upper[:MOST_POLES]]
+    upper.sort(key=abs, reverse=True)
+    shown = [_pole(pole) for pole in upper[:MOST_POLES]]
     listed = ", ".join(shown + ["…"] * (len(upper) > MOST_POLES)).replace("-", "−")
     return f": pole{'s' * ('±' in listed or len(shown) > 1)} {listed}" if shown else ""
+
+
+def _pole(pole: complex) -> str:
+    digits = 9 if abs(abs(pole) - 1) < 1e-3 else 4  # So that a pole just outside the unit circle does not read as 1.
+    return f"{pole.real:.{digits}g}" + (f" ± {pole.imag:.{digits}g}j" if pole.imag > 1e-9 * abs(pole) else "")
