@@ -9,6 +9,7 @@ import numpy as np
 from ..blocks.models import StateModel
 from ..blocks.operations import Array
 from ..support.errors import DataError, DiagramError
+from .cancellation import refined
 from .cautions import caution
 from .courses import run_forward, run_interval
 from .jobs import Job, Structure, check_lag
@@ -74,7 +75,7 @@ def run(job: Job, rows: Mapping[str, Array]) -> tuple[Job, dict[str, Array]]:
     count = len(rows["z"])
     if job.lag is not None and job.lag > max(count, 64):
         job = job.changed(lag=None if job.structure is None else count)
-    return job, (run_interval if job.is_interval else run_forward)(job, rows)
+    return refined(job, rows, run_interval(job, rows)) if job.is_interval else (job, run_forward(job, rows))
 
 
 def smooth(

@@ -143,7 +143,9 @@ class Job:
     @property
     def outputs(self) -> tuple[str, ...]:
         has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
-        return ("x", *["P"] * self.cov, *["loglik"] * has_loglik, *self.extras)
+        # See cancellation.py. With an exact sensor a variance may truly shrink to nothing.
+        may_refine = self.structure is None and self.is_interval and self.cov and not self.settings.get("noise_free")
+        return ("x", *["P"] * self.cov, *["loglik"] * has_loglik, *["shrinkage"] * may_refine, *self.extras)
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:
         spec = self.source[0]
@@ -167,6 +169,7 @@ class Job:
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
         structure = self._bound({name: value for name, value in settings.items() if name not in shared})
         outer = {**shared, **self.options, "structure_diagram": structure, "interval": self.is_interval}
+        outer["watch_shrinkage"] = "shrinkage" in self.outputs
         return Diagram.from_spec(set_params(estimator, None, outer | unknowns))
 
     @property

@@ -111,7 +111,8 @@ def plot_estimates(
     with drawing(path, (9, 1.4 + 1.9 * len(panels))) as figure:
         grid = figure.subplots(len(panels), 1, sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(grid, panels, strict=True):
-            shown, bands = [], []
+            shown: list[Array] = []
+            bands: list[Array] = []
             for estimates, label, colour, width in tracks:
                 mean, std = panel.track(estimates, rows)
                 axes.plot(times[rows], mean, color=colour, linewidth=width, label=label, zorder=3)

@@ -25,6 +25,7 @@ from ..blocks.models import StateModel
 from ..blocks.operations import Array
 from ..support.errors import DataError, LagflowError, LagflowWarning
 from . import batch
+from .cancellation import lost_digits
 from .courses import Rows
 from .jobs import Job, _key
 from .measurements import rows_for
@@ -191,7 +192,8 @@ def _one_by_one(job: Job, members: Sequence[Series], sheets: Sheets) -> None:
             if rerun:
                 for name, buffer in rerun.inputs.items():
                     buffer[:] = rows[name]
-            sheets.put(number, rerun.outputs if rerun and rerun() else _alone(job, rows))
+            done = rerun is not None and rerun() and not lost_digits(rerun.outputs)
+            sheets.put(number, rerun.outputs if rerun and done else _alone(job, rows))
         except FAULTS as error:
             sheets.failures[number] = error
 

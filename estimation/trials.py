@@ -59,7 +59,7 @@ class Trials:
         return len(self.trials)
 
     def __str__(self) -> str:
-        table = [("structure", "lag", "order", "measured", "std error", "predicted", "")]
+        table: list[tuple[str, ...]] = [("structure", "lag", "order", "measured", "std error", "predicted", "")]
         for trial in self.trials:
             figures = (f"{trial.measured:.5g}", f"{trial.standard_error:.2g}", f"{trial.predicted:.5g}")
             lag, remark = "all" if trial.lag is None else str(trial.lag), _remark(trial)
@@ -118,7 +118,7 @@ def _job(model: StateModel, structure: Structure, lag: int, backend: str, params
     if "at" in known:
         raise DataError(f"{name} estimates one state only, so its error cannot be averaged over time")
     own = {key: value for key, value in params.items() if key in known}
-    lag = 0 if "lag" not in known or np.array_equal(spec.params.get("lag"), 0) else lag
+    lag = 0 if "lag" not in known or np.array_equal(spec.params.get("lag", 1), 0) else lag
     job = Job(model, lag, structure, backend, "P" in spec.outputs, own)
     return job.changed(lag=None) if job.diagram().netlist.backward else job
 
@@ -145,7 +145,7 @@ def _target(diagram: Diagram, x: Array, backend: str) -> Array:
         return x
     inputs = {name: np.zeros((len(x), *shape)) for name, shape in diagram.inputs.items()}
     M = Simulation(diagram, backend, outputs=[], probes=["M"]).run(**inputs)["M"]
-    return np.einsum("kij,kj->ki", M.reshape(len(x), -1, x.shape[1]), x)
+    return (M.reshape(len(x), -1, x.shape[1]) @ x[:, :, None])[:, :, 0]
 
 
 def _trial(job: Job, records: Sequence[Mapping[str, Array]], u: Any, count: int) -> Trial:

@@ -14,6 +14,7 @@ params:
   flat: false                      # whether some unknown has no prior at all
   interval: false                  # whether the structure runs backwards, so that every row gets the final triangle
   every_lag: false
+  watch_shrinkage: false           # whether to report the largest factor by which later rows shrink a variance
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
   patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
   periods: zeros(m)                # of the measurements that are angles
@@ -53,6 +54,7 @@ gains:
   final: {type: advance, in: final, final: triangle, only_if: interval and d}
   after: {type: diagram, use: belief, in: final if interval and d else triangle, with: {flat: flat}}
   result: {type: diagram, use: fold, connect: after, in: {x: structure.x, P: structure.P}, with: {wide: d}}
+  filtered: diagonal(structure.filter.P)
   newest:
     {type: diagram, use: fold, connect: before, in: {x: structure.filter.prediction, P: structure.filter.Pp}}
   lags:
@@ -78,6 +80,7 @@ outputs:
   flags: flags                     # the same, for the row whose estimate is leaving
   tally: hcat(observed(z), rejected, counted, kept**2, kept * last_kept)
   screened: screened
+  shrinkage: largest(select(filtered, filtered / max(diagonal(structure.P), 0), 1)) if watch_shrinkage else 1
   shift: result.shift
   extra: result.extra
   share: max(result.share, newest.share) if not interval else 1
