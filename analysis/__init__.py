@@ -1,6 +1,7 @@
 """Stability, state space, minimal realizations and lag performance."""
 
 from .checking import stability, warn_if_unstable
+from .continuous_performance import ContinuousLagPerformance
 from .counting import order
 from .performance import LagPerformance, lag_performance
 from .realizations import StateSpace, state_space
@@ -8,6 +9,7 @@ from .repairs import change_coordinates, minimal
 from .reports import FeedbackLoop, StabilityReport
 
 __all__ = [
+    "ContinuousLagPerformance",
     "FeedbackLoop",
     "LagPerformance",
     "StabilityReport",

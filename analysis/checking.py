@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..blocks.continuous_design import transition_and_gramian
 from ..blocks.operations import Array
 from ..graphs import Diagram
 from ..graphs.flatten import flatten
@@ -16,7 +17,9 @@ from ..runtime.planner import downstream
 from ..support.errors import DataError, LagflowError, LagflowWarning
 from . import wording
 from .conditions import Condition, decorrelated, detectability, stabilisability
-from .flow import Feedback, Flow, Unanalysable, coefficients
+from .continuous_loops import DISCRETISED, continuous_advice, digits_warning, in_s_plane
+from .continuous_systems import delay_channels
+from .flow import Feedback, Flow, Unanalysable, coefficients, main_outputs
 from .gains import Record, check_requirements, runnable, stationary
 from .interactions import Findings, in_context
 from .linearisation import Linear
@@ -39,7 +42,11 @@ def stability(diagram: Diagram, *, states: Sequence[str] | None = None) -> Stabi
         flow, found = (other, again) if settled else (flow, found)
     found |= in_context(flow, _lasting(found), None)
     loops, conditions = tuple(found.values()), _conditions(diagram, states)
-    return StabilityReport(_name(diagram), loops, conditions, _advice(diagram, loops, conditions))
+    if (time_step := flow.netlist.time_step) is None:
+        return StabilityReport(_name(diagram), loops, conditions, _advice(diagram, loops, conditions))
+    advice = continuous_advice(loops, time_step, bool(conditions) and all(each.holds for each in conditions))
+    channels = delay_channels(flow, [flow.outputs[name] for name in main_outputs(diagram)])
+    return StabilityReport(_name(diagram), loops, conditions, advice, channels)
 
 
 def warn_if_unstable(diagram: Diagram, stacklevel: int = 3) -> None:
@@ -55,6 +62,8 @@ def warn_if_unstable(diagram: Diagram, stacklevel: int = 3) -> None:
         details = " ".join(wording.sentences(loop))
         message = f"{_name(diagram)} is unstable, in the loop {wording.cycle(loop)}. {details} See 'lagflow check'."
         warnings.warn(message, LagflowWarning, stacklevel=stacklevel)
+    elif lost := digits_warning(list(found.values())):
+        warnings.warn(f"{_name(diagram)}: {lost} {DISCRETISED}", LagflowWarning, stacklevel=stacklevel)
 
 
 def _lasting(found: Findings) -> Findings:
@@ -104,7 +113,9 @@ def _some_loops(flow: Flow, loops: Sequence[Feedback], longest: int | None) -> t
         judged[key] = judge_gains(replace(found[key], hidden=False), values, record, used)
     for key, equations in linear.items():
         try:
-            judged[key] = judge(replace(found[key], hidden=False), equations, record)
+            judged[key] = loop = judge(replace(found[key], hidden=False), equations, record)
+            if loop and flow.netlist.time_step is not None:
+                judged[key] = in_s_plane(loop, flow, key, record)
         except Unanalysable as error:
             judged[key] = replace(found[key], reason=str(error))
     return {key: loop for key, loop in judged.items() if loop}, record.settled
@@ -131,19 +142,24 @@ def _advice(diagram: Diagram, loops: Sequence[FeedbackLoop], conditions: Sequenc
 
 def _conditions(diagram: Diagram, states: Sequence[str] | None) -> tuple[Condition, ...]:
     """Those of a filter whose params have the usual letters, as far as they are constant."""
-    names = [name for name in "AHQRGS" if name in diagram.params]
+    letters = {name: name for name in "AHQRGS"}
+    if (time_step := diagram.netlist.time_step) is not None:
+        letters |= {"A": "F", "R": "R_density"}
+    names = [name for name in "AHQRGS" if letters[name] in diagram.params]
     if "z" not in diagram.spec.inputs or names[:2] != ["A", "H"] or diagram.params.get("transition_function"):
         return ()
     try:
-        probes = flatten(diagram.spec, probes=names).probes
+        probes = flatten(diagram.spec, probes=[letters[name] for name in names]).probes
     except LagflowError:
         return ()
     given: dict[str, Array] = {
-        name: np.asarray(bound.constant.data) for name, bound in probes.items() if bound.constant is not None
+        name: np.asarray(value.data) for name in names if (value := probes[letters[name]].constant) is not None
     }
     A, H = given.get("A"), given.get("H")
     if A is None or H is None or A.shape != (H.shape[1],) * 2 or not np.isfinite([A.sum(), H.sum()]).all():
         return ()
+    if time_step is not None:
+        A = transition_and_gramian(A, np.zeros_like(A), time_step)[0]
     if states is not None and len(states) != len(A):
         raise DataError(f"states has {len(states)} names, but the model has {len(A)} states")
     seen, G = detectability(A, H, states), given.get("G", np.eye(len(A)))

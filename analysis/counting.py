@@ -51,11 +51,14 @@ def _picked(value: Value) -> Value | None:
 def order(diagram: Diagram) -> int:
     """The number of scalar states on the path of the estimate ``x`` or, if it is no smoother, of any output.
 
-    The computation of gains does not count, nor does a delay whose output nothing reads.
+    The computation of gains does not count, nor does a delay whose output nothing reads. A transport delay has no
+    finite order; the stability report counts its channels.
     """
     flow = Flow(checked(diagram).netlist)
     roots = [flow.outputs[name] for name in main_outputs(diagram)]
-    memories = [memory for memory, _ in live_states(flow, roots)]
+    memories = [
+        memory for memory, _ in live_states(flow, roots) if not (memory.node.block and memory.node.block.staged)
+    ]
     # Gains that depend on the data are signals to the graph, and only the diagram's own sections tell them apart.
     if any(coefficients(value, flow.signals) is None for value in flow.behind(roots) if value in flow.signals):
         memories = [memory for memory in memories if not memory.node.in_gains]

@@ -97,6 +97,7 @@ class Flow:
         new, self.masked = _all_observed([*outputs.values(), *conditions, *(write.value for write in trace.writes)])
         self.outputs = {name: new[value] for name, value in outputs.items()}
         self.writes = {write.read.attr: Write(write.read, new[write.value]) for write in trace.writes}
+        self.slopes = {memory: new.get(slope, slope) for memory, slope in trace.slopes.items()}
         self.origins = {new[value]: node for value, node in reversed(trace.origins.items()) if value in new}
         self.claims = [(new[value], node) for value, node in trace.claims if value in new]
         self.feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}

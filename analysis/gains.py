@@ -33,9 +33,20 @@ WIDE_PRIOR = 1e6
 def runnable(diagram: Diagram) -> Diagram:
     """The diagram with a wide prior for a diffuse one. Converged gains do not depend on it."""
     prior = checked(diagram).spec.params.get("P0")
+    if isinstance(prior, np.ndarray) and (widest := _widest_integrable(diagram)):
+        return diagram.with_params(P0=np.eye(len(prior)) * widest / 10) if prior.max() > widest else diagram
     if isinstance(prior, np.ndarray) and np.isinf(prior).any():
         return diagram.with_params(P0=np.where(np.isinf(prior), WIDE_PRIOR, prior))
     return diagram
+
+
+def _widest_integrable(diagram: Diagram) -> float | None:
+    """In continuous time, the prior variance beyond which the Riccati equation is too stiff for the step."""
+    H, R = (diagram.params.get(name) for name in ("H", "R_density"))
+    if diagram.netlist.time_step is None or not (isinstance(H, np.ndarray) and isinstance(R, np.ndarray)):
+        return None
+    information = (np.linalg.pinv(np.atleast_2d(R)) @ H * H).sum(axis=(-1, -2)).max(initial=0.0)
+    return 1 / float(information * diagram.netlist.time_step) if information > 0 else None
 
 
 def stationary(diagram: Diagram) -> Diagram | None:

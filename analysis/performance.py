@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from ..blocks.values import EquationError
 from ..support.errors import DataError, ModelError, suggest
 from .conditions import DECAYING, decorrelated, detectability, reached, root, whitening
 from .spectra import all_poles, lasting_subspace, parts_of
+
+if TYPE_CHECKING:
+    from .continuous_performance import ContinuousLagPerformance
 
 States = int | str | Sequence[int | str] | None
 
@@ -70,7 +74,7 @@ class LagPerformance(Performance):
             raise ModelError(str(seen))
         A, noise = decorrelated(*(given[name] for name in "AHQRGS"))
         self.states = model.states
-        self._basis, inverse, known = _uncertain(A, noise)
+        self._basis, inverse, known = uncertain_modes(A, noise)
         A, H = inverse @ A @ self._basis, model.H @ self._basis
         K, V, self._P = _update(_prediction(A, H, inverse @ noise @ inverse.T, model.R), H, model.R)
         self._loop, self._news = A - K @ H @ A, V @ H @ A
@@ -128,7 +132,7 @@ class LagPerformance(Performance):
         return bisect.bisect_left(range(longest), True, key=lambda lag: gain(lag) >= share * possible)
 
 
-def _uncertain(A: Array, noise: Array) -> tuple[Array, Array, float]:
+def uncertain_modes(A: Array, noise: Array) -> tuple[Array, Array, float]:
     """A basis, free of units, of the modes that stay uncertain; its left inverse; and the others' largest pole.
 
     A mode that no noise drives and that does not grow is known exactly in the end.
@@ -165,11 +169,23 @@ def _prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
     raise ModelError("the filter's covariance does not settle for this model; give the measurements some noise in R")
 
 
-def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance:
-    """The steady-state error against the lag, for a constant model. A continuous one is sampled every ``dt``."""
+@overload
+def lag_performance(model: ContinuousModel, dt: None = None) -> ContinuousLagPerformance: ...  # type: ignore[overload-overlap]
+@overload
+def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance: ...
+def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance | ContinuousLagPerformance:
+    """The steady-state error against the lag, for a constant model.
+
+    With ``dt``, a continuous model is sampled that often and lags count rows. Without it they are times, which needs
+    a continuous sensor.
+    """
     if isinstance(model, ContinuousModel):
+        if dt is None and model.R is None:
+            from .continuous_performance import ContinuousLagPerformance
+
+            return ContinuousLagPerformance(model)
         if dt is None:
-            raise ModelError("a continuous model's lag counts samples, so give dt, the time between them")
+            raise ModelError("a sampled sensor's lag counts samples, so give dt, the time between them")
         if not isinstance(dt, int | float | np.number) or not 0 < dt < math.inf:
             raise ModelError(f"dt must be a positive number, but it is {dt!r}")
         return LagPerformance(model.discretise(dt))

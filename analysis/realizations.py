@@ -15,6 +15,8 @@ from ..blocks.operations import Array, Shape
 from ..blocks.values import Value, constant
 from ..graphs import Diagram
 from ..support.errors import DataError, DiagramError, suggest
+from .continuous_loops import s_plane_poles
+from .continuous_systems import differential_equation
 from .counting import live_states
 from .flow import Flow, Unanalysable, main_outputs
 from .gains import Record, check_requirements, runnable, stationary
@@ -41,20 +43,21 @@ class StateSpace:
     states: tuple[str, ...]
     """The block that holds each state."""
     dt: float = 1.0
+    """Zero in continuous time, where the first equation is ``ds/dt = A s + B in``."""
 
     def __repr__(self) -> str:
         return f"<StateSpace: {len(self.A)} states, {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
 
     @property
     def poles(self) -> Complex:
-        """The outermost first."""
-        return all_poles(parts_of(self.A), len(self.A))
+        """The outermost first or, in continuous time, the rightmost."""
+        return all_poles(parts_of(self.A), len(self.A)) if self.dt else s_plane_poles(self.A)
 
     def to_scipy(self) -> Any:
-        """A discrete ``scipy.signal.StateSpace``."""
+        """A ``scipy.signal.StateSpace``."""
         from scipy import signal
 
-        return signal.StateSpace(self.A, self.B, self.C, self.D, dt=self.dt)
+        return signal.StateSpace(self.A, self.B, self.C, self.D, **({"dt": self.dt} if self.dt else {}))
 
     def to_control(self) -> Any:
         """A python-control ``StateSpace``, with the signals named."""
@@ -134,7 +137,8 @@ class Reading:
         if method in ("periodic", "run"):
             raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
         self.start = record.timing.start
-        matrix = linear.matrices(record, 1)[0]
+        rates = differential_equation(flow, memories, outputs, record)
+        matrix = linear.matrices(record, 1)[0] if rates is None else rates
         step, kept = one_step(layout, matrix), self._kept(layout, outputs.values(), loops)
         columns = [i for name in self.inputs for i in _spans(flow.inputs)[name]]
         return StateSpace(
@@ -145,7 +149,7 @@ class Reading:
             {name: value.shape for name, value in self.inputs.items()},
             {name: value.shape for name, value in outputs.items()},
             tuple(memories[owner].node.path for owner in layout.owners[kept]),
-            flow.netlist.time_step or 1.0,
+            (flow.netlist.time_step or 1.0) if rates is None else 0.0,
         )
 
     def _kept(self, layout: Layout, outputs: Iterable[Value], loops: Sequence[Value]) -> Any:
@@ -170,6 +174,7 @@ def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -
     """The matrices of a linear diagram at its converged gains, hidden modes included and constant offsets left out.
 
     By default it maps every input to the estimate ``x`` of a smoother, or to every output of any other diagram.
+    A continuous-time diagram gives its differential equation or, if it has a delay or a discrete block, its steps.
     """
     return Reading(diagram, inputs, outputs).system()
 

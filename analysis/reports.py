@@ -44,26 +44,30 @@ class FeedbackLoop:
     unseen: bool = False
     reason: str = ""
     """Why the verdict is not one from poles."""
+    time_step: float | None = None
+    """In continuous time. The poles are then in the s-plane, the rightmost first, and the times below are not steps."""
+    delayed: bool = False
+    """Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found."""
 
     @property
     def time_constant(self) -> float | None:
         """The steps in which an error falls by a factor of e."""
         if self.verdict != "stable":
             return None
-        return -1 / math.log(self.growth) if self.growth else 0.0
+        return -(self.time_step or 1) / math.log(self.growth) if self.growth else 0.0
 
     @property
     def doubling_time(self) -> float | None:
         """The steps in which an error doubles, if it grows exponentially."""
         exponential = self.verdict == "unstable" and self.growth > 1 and not self.degree
-        return math.log(2) / math.log(self.growth) if exponential else None
+        return (self.time_step or 1) * math.log(2) / math.log(self.growth) if exponential else None
 
     @property
     def swamped_after(self) -> dict[str, float] | None:
         """About how many steps rounding errors take to reach the size of the signal, in float64 and in float32."""
         digits = {"float64": 53, "float32": 24}
         if doubling := self.doubling_time:
-            return {name: bits * doubling for name, bits in digits.items()}
+            return {name: bits * doubling / (self.time_step or 1) for name, bits in digits.items()}
         # Rounding errors add up like a random walk, which gives half a power more.
         return {name: 2 ** (bits / (self.degree + 0.5)) for name, bits in digits.items()} if self.degree else None
 
@@ -80,6 +84,8 @@ class StabilityReport:
     conditions: tuple[Condition, ...] = ()
     """Detectability and stabilisability, if the diagram has a constant model among its params."""
     advice: str = ""
+    delay_channels: int = 0
+    """In continuous time, the scalar signals that pass through a transport delay on the estimate's path."""
 
     @property
     def verdict(self) -> Verdict:
@@ -98,7 +104,8 @@ class StabilityReport:
             for each in self.conditions
         }
         loops = [loop.to_dict() for loop in self.loops]
-        return {"format": FORMAT, "name": self.name, "verdict": self.verdict, "loops": loops, "conditions": conditions}
+        found = {"format": FORMAT, "name": self.name, "verdict": self.verdict, "loops": loops, "conditions": conditions}
+        return found | {"delay_channels": self.delay_channels, "advice": self.advice}
 
 
 def _plain(value: Any) -> Any:

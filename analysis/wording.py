@@ -23,6 +23,8 @@ def report(found: StabilityReport) -> str:
     notes = [_sentence(str(condition)) for condition in found.conditions if not condition.holds]
     if found.conditions and not notes:
         notes = [f"The model is {' and '.join(condition.name for condition in found.conditions)}."]
+    if found.delay_channels:
+        notes.append(f"It delays {found.delay_channels} channel{'s' * (found.delay_channels > 1)}.")
     return "\n".join([*lines, *(line for text in [*notes, found.advice] for line in _wrapped(text, "  "))])
 
 
@@ -41,9 +43,10 @@ def sentences(loop: FeedbackLoop) -> Iterator[str]:
     if loop.reason:
         yield _sentence(f"cannot be analysed: {loop.reason}" if loop.verdict == "unknown" else loop.reason)
         return
-    yield _sentence(_figures(loop))
+    yield _sentence(_figures_in_time(loop, loop.time_step) if loop.time_step else _figures(loop))
     if loop.degree:
-        yield "Poles on the unit circle are in series here, so errors grow without limit, as a power of the step."
+        edge = "imaginary axis" if loop.time_step else "unit circle"
+        yield f"Poles on the {edge} are in series here, so errors grow without limit, as a power of the step."
     elif loop.verdict == "marginal":
         yield "Errors neither grow nor die away, so they add up."
     elif loop.verdict == "bounded":
@@ -58,6 +61,22 @@ def sentences(loop: FeedbackLoop) -> Iterator[str]:
             f"Rounding errors swamp the signal after about {_count(steps['float64'])} steps in float64, "
             f"and {_count(steps['float32'])} in float32."
         )
+
+
+def _figures_in_time(loop: FeedbackLoop, time_step: float) -> str:
+    text = "no pole"
+    if loop.poles.size:
+        pole = complex(loop.poles[0])
+        real = 0.0 if abs(pole.real) < 1e-11 * abs(pole) else pole.real
+        text = f"rightmost pole {real:.4g}" + f" +- {abs(pole.imag):.4g}j" * bool(pole.imag)
+    text += {
+        "converged": " at the converged gains",
+        "periodic": f", {'over a period of' if loop.peak is None else 'reset every'} {loop.steps * time_step:.6g}",
+        "run": f", along a run of {loop.steps * time_step:.6g}",
+    }.get(loop.method, "")
+    if loop.doubling_time:
+        return f"{text}; errors double in a time of {loop.doubling_time:.3g}"
+    return f"{text}; time constant {loop.time_constant:.3g}" if loop.time_constant else text
 
 
 def _figures(loop: FeedbackLoop) -> str:

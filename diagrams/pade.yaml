@@ -11,7 +11,7 @@ description: A rational approximation in place of the delay; stable, but subopti
 shares: continuous_model
 params:
   order: 4
-  network: pade(order, L, n)
+  network: pade(order, L if lag else 100 * order * dt, n)     # with no lag it is unused, and any slow one will do
   Ad: network[:-n, :-n]
   Bd: network[:-n, -n:]
   Cd: network[-n:, :-n]
@@ -22,7 +22,7 @@ params:
   steady_drive: Bd @ steady_cross.T - steady_cross @ H.T @ precision(R_density) @ H @ steady_cross.T / 2
   excess: pade_excess(F, H, process_noise, R_density, order, L) if constant(F, H, Q, G, R_density) else 0
 requires:
-  - that: not lag or dt * fastest_pole(Ad) < 1.3
+  - that: dt * fastest_pole(Ad) < 1.3
     otherwise: the step dt is too long for the fastest pole of the Padé network. Lower its order, or raise the lag
 time_step: dt
 inputs: {z: m, u: r}
@@ -32,7 +32,7 @@ blocks:
   update: {type: gain, in: filter.innovation, gain: cross @ filter.sensing, label: K_d, at: [5, 1]}
   rate: {type: sum, in: [driven, update, feedback], at: [5, 2]}
   state: {type: integrator, in: rate, initial: rest @ x0, at: [6, 2]}
-  feedback: {type: gain, in: state, gain: Ad if lag else 0, label: A_d, at: [6, 3]}
+  feedback: {type: gain, in: state, gain: Ad, label: A_d, at: [6, 3]}
   delayed: {type: gain, in: state, gain: Cd, label: C_d, at: [7, 2]}
   direct: {type: gain, in: filter.x, gain: Dd, label: D_d, at: [7, 4]}
   smoothed: {type: sum, in: [delayed, direct], at: [8, 2]}

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import math
 from typing import Annotated, Any
@@ -5,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ...analysis import LagPerformance, lag_performance
+from ...analysis import ContinuousLagPerformance, LagPerformance, lag_performance
 from ...support.errors import DataError
 from ..options import open_model, option
 
@@ -14,7 +15,12 @@ def command(
     model: Annotated[
         str, typer.Option("--model", metavar="MODEL", help="A model file, or level, velocity or acceleration.")
     ],
-    dt: Annotated[float | None, option("STEP", "The time between rows, for a continuous model.")] = None,
+    dt: Annotated[
+        float | None,
+        option(
+            "STEP", "The time between rows, for a continuous model. Without it, a continuous sensor's lags are times."
+        ),
+    ] = None,
     share: Annotated[float, typer.Option(metavar="PART", help="The share of the possible gain to reach.")] = 0.99,
     states: Annotated[str | None, option("A,B", "The states that count, by name or number; all unless given.")] = None,
     lags: Annotated[str | None, option("N,N", "The lags to list.")] = None,
@@ -27,11 +33,12 @@ def command(
     lagflow lag --model velocity --dt 0.1 --measurement-std 0.5 --process-std 1 --share 0.95
     """
     opened = open_model(model)
-    performance = lag_performance(opened, dt)
+    performance: LagPerformance | ContinuousLagPerformance = lag_performance(opened, dt)
     names = list(opened.states or (f"x[{index}]" for index in range(opened.n)))
     chosen = None if states is None else [_state(text.strip(), names) for text in states.split(",")]
     best = performance.recommend(share, chosen)
-    listed = _spread(best) if lags is None else _lags(lags)
+    in_time = isinstance(performance, ContinuousLagPerformance)
+    listed = _spread(best, in_time) if lags is None else _lags(lags, in_time)
     found = {
         "format": 1,
         "states": names,
@@ -42,6 +49,9 @@ def command(
         "lags": [{"lag": lag, "share": performance.share(lag, chosen), **_errors(performance, lag)} for lag in listed],
         "limit": _errors(performance, None),
     }
+    if isinstance(performance, ContinuousLagPerformance):
+        rule = performance.rule_of_thumb
+        found["rule_of_thumb"] = {"lag": rule, "share": performance.share(rule, chosen)} if rule < math.inf else None
     print(json.dumps(found, indent=2) if as_json else _text(found))
 
 
@@ -49,20 +59,29 @@ def _state(text: str, names: list[str]) -> int | str:
     return names.index(text) if text in names else int(text) if text.isdecimal() else text
 
 
-def _lags(text: str) -> list[int]:
+def _lags(text: str, in_time: bool) -> list[Any]:
     parts = [part.strip() for part in text.split(",")]
+    if in_time:
+        with contextlib.suppress(ValueError):
+            if all(0 <= float(part) < math.inf for part in parts):
+                return [float(part) for part in parts]
+        raise DataError(f"--lags takes times, zero or more, with commas between, but was given {text!r}")
     if not all(part.isdecimal() for part in parts):
         raise DataError(f"--lags takes whole numbers with commas between, but was given {text!r}")
     return [int(part) for part in parts]
 
 
-def _spread(best: int) -> list[int]:
+def _spread(best: float, in_time: bool) -> list[Any]:
     """Round lags up to twice the recommended one."""
+    if in_time:
+        top = math.floor(math.log10(best)) if best else 0
+        times = [float(f"{digit}e{power}") for power in range(top - 2, top + 2) for digit in (1, 2, 5)]
+        return sorted({0.0, best, *[lag for lag in times if lag <= 2 * best][-7:]})
     steps = [digit * 10**power for power in range(19) for digit in (1, 2, 5)]
     return sorted({0, best, *[lag for lag in steps if lag <= max(2 * best, 2)][-9:]})
 
 
-def _errors(performance: LagPerformance, lag: int | None) -> dict[str, Any]:
+def _errors(performance: LagPerformance | ContinuousLagPerformance, lag: Any) -> dict[str, Any]:
     cov = performance.cov(lag)
     return {"std": np.sqrt(cov.diagonal()).tolist(), "cov": cov.tolist()}
 
@@ -70,11 +89,14 @@ def _errors(performance: LagPerformance, lag: int | None) -> dict[str, Any]:
 def _text(found: dict[str, Any]) -> str:
     rows = [["lag", *(f"{name}_std" for name in found["states"]), "gain"]]
     for row in [*found["lags"], {"lag": "limit", "share": 1, **found["limit"]}]:
-        rows.append([str(row["lag"]), *(f"{std:.5g}" for std in row["std"]), f"{row['share']:.1%}"])
+        lag = f"{row['lag']:.5g}" if isinstance(row["lag"], float) else str(row["lag"])
+        rows.append([lag, *(f"{std:.5g}" for std in row["std"]), f"{row['share']:.1%}"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
 
     def span(count: float) -> str:
+        if "rule_of_thumb" in found:
+            return f"{count:.5g}"
         time = f" ({count * found['dt']:.4g} in time)" if found["dt"] else ""
         return f"{count if isinstance(count, int) else format(count, '.5g')} row{'s' * (count != 1)}{time}"
 
@@ -82,4 +104,7 @@ def _text(found: dict[str, Any]) -> str:
     if found["time_constant"] is not None:
         slowest = span(found["time_constant"])
     advice = f"{span(found['recommended'])}, the shortest with {100 * found['share']:.10g}% of the possible gain"
-    return "\n".join([*lines, "", f"time constant of the filter: {slowest}", f"recommended lag: {advice}"])
+    lines += ["", f"time constant of the filter: {slowest}", f"recommended lag: {advice}"]
+    if rule := found.get("rule_of_thumb"):
+        lines.append(f"five time constants: {span(rule['lag'])}, with {rule['share']:.3%} of the possible gain")
+    return "\n".join(lines)

@@ -11,8 +11,9 @@ from scipy.linalg import expm
 
 import lagflow as lf
 
+pytestmark = pytest.mark.filterwarnings("error::lagflow.LagflowWarning")
+
 SWITCHED = ["switched_pair", "switched_shared_delay", "switched_min_delay"]
-EXACT = [*SWITCHED, "continuous_unstable"]
 PLANT = lf.ContinuousModel(**EXAMPLE, P0=1)
 DECAY = 1.094675
 
@@ -67,7 +68,8 @@ def test_switched_structures_hold_for_a_thousand_time_constants(structure, stati
 
 def test_the_unstable_structure_diverges_at_the_mirrored_pole():
     z, expected = long_record()
-    found = lf.smooth(PLANT, z[:20_000], 200, dt=0.01, structure="continuous_unstable", stationary=True, cov=False)
+    with pytest.warns(lf.LagflowWarning, match="is unstable"):
+        found = lf.smooth(PLANT, z[:20_000], 200, dt=0.01, structure="continuous_unstable", stationary=True, cov=False)
     errors = np.abs(found.mean - expected[:20_000]).max(axis=1)
     assert errors[:500].max() < 1e-7
     rate = np.log(errors[18_000:19_000].max() / errors[5_000:6_000].max()) / 130
@@ -96,7 +98,7 @@ def test_time_varying_gains_converge_to_the_discretised_ladder(structure):
     assert errors[1] < errors[0] / 10 < 2e-4
 
 
-@pytest.mark.parametrize("structure", EXACT)
+@pytest.mark.parametrize("structure", SWITCHED)
 def test_varying_model_with_gaps_and_control(structure, backend):
     model, z, u = busy()
     found = lf.smooth(lf.ContinuousModel(**model), z, 25, dt=0.01, u=u, structure=structure, backend=backend)
@@ -111,6 +113,13 @@ def test_shortest_and_longest_lags(structure, lag):
     model, z, u = busy()
     found = lf.smooth(lf.ContinuousModel(**model), z, lag, dt=0.01, u=u, structure=structure, backend="numpy")
     assert_matches(found, busy_answer(lag), 1e-6)
+
+
+def test_the_unstable_structure_is_exact_at_first():
+    model, z, u = busy()
+    with pytest.warns(lf.LagflowWarning, match="is unstable"):
+        found = lf.smooth(lf.ContinuousModel(**model), z, 25, dt=0.01, u=u, structure="continuous_unstable")
+    assert_matches(found, busy_answer(25), 1e-6)
 
 
 def test_streaming():
