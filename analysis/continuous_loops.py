@@ -84,11 +84,17 @@ def _along_a_run(loop: FeedbackLoop, linear: Linear, record: Record, interval: i
 def in_s_plane(loop: FeedbackLoop, flow: Flow, key: Feedback, record: Record) -> FeedbackLoop:
     """A loop that was judged step by step, with its poles and its times in continuous time."""
     time_step = flow.netlist.time_step or 1.0
-    if loop.method == "run" and (interval := _reset_interval(flow, key)):
-        return _along_a_run(replace(loop, time_step=time_step), Linear.of_loop(flow, key), record, interval)
+    if loop.peak is None and (loop.method == "run" or record.whole_run) and (interval := _reset_interval(flow, key)):
+        return _along_a_run(
+            replace(loop, time_step=time_step, method="run", steps=record.count),
+            Linear.of_loop(flow, key),
+            record,
+            interval,
+        )
     A = _between_resets(flow, key, record, loop.steps)
     if A is None:
         poles, delayed = np.log(loop.poles[loop.poles != 0]) / time_step, any(map(is_transport, key.memories))
+        poles = poles.real.astype(complex) if loop.method == "run" else poles
         return replace(loop, time_step=time_step, poles=poles, delayed=delayed)
     loop = replace(loop, time_step=time_step, poles=(poles := s_plane_poles(A)))
     rate, fastest = float(poles[0].real), float(np.abs(poles).max())
