@@ -22,7 +22,7 @@ from .chunks import Chunk
 from .delimited import DelimitedSource
 from .floats import NumberReader
 from .options import TableOptions
-from .source import CellError, Cells, Source, as_text
+from .source import CellError, Cells, Source, as_text, shown, warn
 from .times import TimeReader, are_compact_dates
 
 
@@ -66,6 +66,8 @@ class Table:
         self._times: TimeReader | None = None
         self._positions = {name: index for index, name in enumerate(self.names)}
         self._started = False
+        self._strays: dict[int, int] = {}
+        """For a column that was chosen by default, the next one if that is usually filled with words."""
 
     @property
     def bytes_read(self) -> int:
@@ -123,6 +125,12 @@ class Table:
                 f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "
                 "Name the columns with --columns, or see --delimiter and --missing."
             )
+        for index in (self._positions[name] for name in names):
+            after = index + 1
+            if after < len(self.names) and after not in excluded and self.names[after] not in names:
+                sample = self._source.sample[after]
+                if sum(bool(cell.strip()) for cell in sample) > len(sample) / 2:
+                    self._strays[index] = after
         return names
 
     def _is_numeric(self, index: int) -> bool:
@@ -167,10 +175,13 @@ class Table:
 
     def _read(self, values: list[int], times: list[int], keys: list[int]) -> Iterator[Chunk]:
         readers = [(index, NumberReader(self._source, index, self._options)) for index in values]
-        indices = sorted({*values, *times, *keys}) or [0]
+        strays = {index: home for index, home in self._strays.items() if index in values}
+        indices = sorted({*values, *times, *keys, *strays.values()}) or [0]
         empty = True
         for batch in self._source.batches(indices, timed=bool(times)):
             cells = dict(zip(indices, batch.columns, strict=True))
+            for index, home in strays.items():
+                self._drop_strays(batch.lines, index, cells[index], cells[home])
             lines, chunk, failure = batch.lines, None, None
             # After a bad cell, the rows above it are read again: they may hold an earlier one, or be worth keeping.
             while chunk is None and len(lines):
@@ -185,6 +196,22 @@ class Table:
                 raise failure
         if empty:
             raise DataError(f"{self.name} has no rows of numbers.")
+
+    def _drop_strays(self, lines: NDArray[np.int64], index: int, cells: Cells, home: Cells) -> None:
+        """A word beside the empty cell where it belongs has moved there, so the row has no number for this column."""
+        if not isinstance(cells, list) or not isinstance(home, list) or all(map(str.strip, home)):
+            return
+        for row, (cell, beside) in enumerate(zip(cells, home, strict=True)):
+            if not beside.strip() and kind_of(cell, self._missing) is Kind.TEXT and not any(map(str.isdigit, cell)):
+                cells[row] = ""
+                if self._strays.pop(index, None) is not None:
+                    warn(
+                        f"{self._place(int(lines[row]), index)}: {shown(cell)} seems to have moved from the next "
+                        "column, so it and any like it count as missing. Other cells of such rows may have moved too."
+                    )
+
+    def _place(self, line: int, index: int) -> str:
+        return f"{self.name}, {self._source.row_word} {line}, column {index + 1} ({self.names[index]})"
 
     def _convert(
         self,
@@ -220,8 +247,7 @@ class Table:
             yield
         except CellError as error:
             line = int(lines[error.row])
-            place = f"{self.name}, {self._source.row_word} {line}, column {index + 1} ({self.names[index]})"
-            raise _BadRow(line, f"{place}: {error}") from None
+            raise _BadRow(line, f"{self._place(line, index)}: {error}") from None
 
 
 class _BadRow(Exception):

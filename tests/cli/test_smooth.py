@@ -193,3 +193,13 @@ def test_series_are_smoothed_apart_and_a_bad_one_is_named(smooth):
     assert "id 'c': log.csv, line 6: time runs backwards" in err
     assert "left out 1 of 3 series" in err
     assert len(smooth(text, *LEVEL, "--time", "t", "--by", "id", "--sort")[0]) == 7
+
+
+def test_a_word_that_moved_into_a_default_column_is_a_gap(smooth):
+    rows = "x,y,event\n" + "1,5,-\n" * 4
+    table, err = smooth(rows + "2,Drogue,\n3,Main,\n", *LEVEL)
+    assert np.allclose(table["y"], 5)
+    assert "line 6, column 2 (y): 'Drogue' seems to have moved" in err
+    assert "2 gaps" in err
+    for row, options in (("2,Drogue,\n", ("--columns", "y")), ("2,Drogue,-\n", ()), ("2,1O,\n", ())):
+        assert "is not a number" in smooth(rows + row, *LEVEL, *options, code=2)[1]
