@@ -12,7 +12,6 @@ from ..blocks.continuous_models import ContinuousModel
 from ..runtime.checkpoints import fingerprint
 from ..support.errors import LagflowError, LagflowWarning
 from .jobs import REMEMBERED, Job
-from .streams import is_named
 
 _answers: dict[Hashable, list[str]] = {}
 _lock = threading.Lock()
@@ -24,7 +23,7 @@ def caution(job: Job, stacklevel: int = 3) -> None:
         return
     try:
         job = _without_unknowns(job)
-        key = (job.name if is_named(job) else fingerprint(job.source[0]), *map(_digest, job.settings.items()))
+        key = (job.name if job.is_shipped else fingerprint(job.source[0]), *map(_digest, job.settings.items()))
         with _lock:
             messages = _answers.pop(key) if key in _answers else _check(job)
             _answers[key] = messages

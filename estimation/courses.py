@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from collections.abc import Mapping
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..blocks.operations import Array
 from ..runtime.engine import Engine, allocate
 from ..runtime.kernels import Workspace
+from ..support.errors import SimulationError
 from .jobs import Job
 
 FADED = 2.0**-54
@@ -26,7 +28,7 @@ def part(rows: Rows, start: int, stop: int) -> dict[str, Array]:
 
 def padding(last: Rows, count: int) -> dict[str, Array]:
     """Rows with no measurement, which push the remaining estimates out of a smoother. ``last`` holds one row."""
-    fixed = {"z": np.nan, "u": 0.0, "dt": 0.0}
+    fixed = {"z": np.nan, "u": 0.0, "dt": 0.0, "moving": 0.0}
     rows = {name: np.full_like(array[-1], fixed[name]) if name in fixed else array[-1] for name, array in last.items()}
     return {name: np.broadcast_to(row, (count, *row.shape)) for name, row in rows.items()}
 
@@ -37,9 +39,12 @@ class Course:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.wide = job.split is not None
-        self.engine: Engine = job.engine(True, ("share",)) if self.wide else job.engine()
+        self.engine = self._engine_for(job)
         self.space = self.engine.workspace()
         self.faded_since: int | None = None
+
+    def _engine_for(self, job: Job) -> Engine:
+        return job.engine(True, ("share",)) if self.wide else job.engine()
 
     @property
     def step(self) -> int:
@@ -79,13 +84,40 @@ class Course:
             self.narrow()
 
     def narrow(self) -> None:
+        self.wide = False
+        self._move_to(self.job.engine())
+
+    def _move_to(self, engine: Engine) -> None:
+        """Go on with an engine whose memories are among the present ones."""
         held = {memory.name: memory.within(self.space.state) for memory in self.engine.program.memories}
-        engine = self.job.engine()
         space = engine.workspace()
         for memory in engine.program.memories:
             memory.within(space.state)[:] = held[memory.name][:, : memory.shape[0], : memory.shape[1]]
         space.state[0] = self.step
-        self.engine, self.space, self.wide = engine, space, False
+        self.engine, self.space = engine, space
+
+    def flush(self, last: Rows, into: Rows) -> None:
+        """Fill ``into`` with the estimates still in the lag window. The course stays where it is.
+
+        The empty rows tell nothing, so the state may do anything in them. If it overflows, it is held still instead.
+        """
+        count = len(into["x"])
+        with contextlib.suppress(SimulationError):
+            self.fork().advance(padding(last, count), into)
+            if np.isfinite(into["x"]).all() and not ("P" in into and np.isnan(into["P"]).any()):
+                return
+        course = self.fork()
+        course._let_rest()
+        course.advance(padding({**last, "moving": np.zeros((1, 1, 1))}, count), into)
+
+    def _let_rest(self) -> None:
+        """Take the input ``moving``, unless the structure would then need a past that it has not kept."""
+        if self.job.is_standard and not self.job.is_continuous and not self.job.is_stationary:
+            job = self.job.changed(params={**self.job.params, "moving": np.zeros((0, 1, 1))})
+            engine = self._engine_for(job)
+            if {each.name for each in engine.program.memories} <= {each.name for each in self.engine.program.memories}:
+                self.job = job
+                self._move_to(engine)
 
 
 def run_forward(job: Job, rows: Rows) -> dict[str, Array]:
@@ -94,7 +126,7 @@ def run_forward(job: Job, rows: Rows) -> dict[str, Array]:
     found = course.results(count + lag)
     course.advance(rows, found)
     if count and lag:
-        course.advance(padding(rows, lag), part(found, count, count + lag))
+        course.flush(rows, part(found, count, count + lag))
     late = () if job.options.get("every_lag") else ("x", "P")
     return {
         name: array[lag:] if name in late else array if name in ("x", "P") else array[:count]

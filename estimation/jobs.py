@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.base import Strict
 from ..blocks.models import StateModel
 from ..blocks.operations import Array
 from ..graphs import Diagram
@@ -98,6 +99,14 @@ class Job:
         return self.source[1]
 
     @property
+    def is_shipped(self) -> bool:
+        return self.structure is None or (isinstance(self.structure, str) and self.structure in shipped_names())
+
+    @cached_property
+    def _identity(self) -> Hashable:
+        return self.name, None if self.is_shipped else _frozen(self.source[0])
+
+    @property
     def is_continuous(self) -> bool:
         """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
         return self.source[0].time_step is not None
@@ -133,10 +142,14 @@ class Job:
         standard = shipped("continuous_model" if self.is_continuous else "model")
         return ports and shared is not None and shared.title == standard.title
 
+    @property
+    def is_stationary(self) -> bool:
+        return bool((defaults(self.source[0]) | self.settings).get("stationary"))
+
     @cached_property
     def split(self) -> Split | None:
         """How the prior is split, if it needs to be."""
-        if not self.is_standard or (defaults(self.source[0]) | self.settings)["stationary"]:
+        if not self.is_standard or self.is_stationary:
             return None
         return split_for_integration(self.model) if self.is_continuous else split_prior(self.model)
 
@@ -165,12 +178,15 @@ class Job:
         if self.is_continuous:
             estimator = around_continuous(self._bound(settings), settings, self.model)
             return Diagram.from_spec(set_params(estimator, None, {**self.options, **unknowns}))
-        estimator, own = shipped("estimator"), self.source[0].params
+        return self._inside("estimator", settings, {**unknowns, "watch_shrinkage": "shrinkage" in self.outputs})
+
+    def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Diagram:
+        """The structure within a shipped diagram, which takes over the model's params."""
+        own = self.source[0].params
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
         structure = self._bound({name: value for name, value in settings.items() if name not in shared})
-        outer = {**shared, **self.options, "structure_diagram": structure, "interval": self.is_interval}
-        outer["watch_shrinkage"] = "shrinkage" in self.outputs
-        return Diagram.from_spec(set_params(estimator, None, outer | unknowns))
+        outer = {**shared, **self.options, **params, "structure_diagram": structure, "interval": self.is_interval}
+        return Diagram.from_spec(set_params(shipped(wrapper), None, outer))
 
     @property
     def is_interval(self) -> bool:
@@ -184,20 +200,18 @@ class Job:
             settings["P0"] = self.split.moderate
         outputs = tuple(dict.fromkeys((*self.outputs, *also)))
         unknowns = self.split.params if self.split and wide else {}
-        is_shipped = self.structure is None or (isinstance(self.structure, str) and self.structure in shipped_names())
-        key = (self.name, self.backend, outputs, self.is_interval, _key(settings), _key(self.options), _key(unknowns))
+        key = (self._identity, self.backend, outputs, self.is_interval, *map(_key, (settings, self.options, unknowns)))
         with _lock:
-            engine = _engines.pop(key, None) if is_shipped else None
+            engine = _engines.pop(key, None)
             if engine is None:
                 diagram = self._whole(settings, wide)
                 self._check_fit(diagram)
                 if "feedthrough" in settings:
                     diagram = Diagram.from_spec(less_feedthrough(diagram.spec, settings, self.model))
                 engine = Engine(program_for(diagram, outputs), self.backend)
-            if is_shipped:
-                _engines[key] = engine
-                if len(_engines) > REMEMBERED:
-                    del _engines[next(iter(_engines))]
+            _engines[key] = engine
+            if len(_engines) > REMEMBERED:
+                del _engines[next(iter(_engines))]
         return engine
 
     def _check_fit(self, diagram: Diagram) -> None:
@@ -218,9 +232,21 @@ class Job:
 
 
 def _key(params: Mapping[str, Any]) -> Hashable:
-    def frozen(value: Any) -> Hashable:
-        if isinstance(value, np.ndarray):
-            return value.shape, value.dtype.str, value.tobytes()
-        return value if callable(value) or isinstance(value, Diagram) else repr(value)
+    return tuple((name, _frozen(value)) for name, value in params.items())
 
-    return tuple((name, frozen(value)) for name, value in params.items())
+
+def _frozen(value: Any) -> Hashable:
+    """Equal for equal contents. A function or a block's class counts by its identity, since a name can be reused."""
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    if isinstance(value, str | int | float):
+        return repr(value)
+    if isinstance(value, Diagram):
+        return _frozen(value.spec)
+    if isinstance(value, Strict):
+        return type(value), _key(dict(value)), frozenset(value.model_fields_set)
+    if isinstance(value, Mapping):
+        return _key(value)
+    if isinstance(value, list | tuple):
+        return tuple(map(_frozen, value))
+    return value if callable(value) else repr(value)

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from typing import Any
 
 from ..blocks.values import Value, ancestry
 from ..graphs import Diagram
-from ..graphs.diagram import set_params
-from ..graphs.library import shipped, shipped_names
-from ..runtime.engine import Engine, allocate
+from ..runtime.engine import allocate
 from ..runtime.planner import across_steps, downstream
 from ..runtime.program import Program
 from .courses import INTERVAL, Rows, padding
-from .jobs import Job, _key
+from .jobs import Job
 
 BUNDLE = 16
 """Series in one run. More would save little, and the signals would no longer fit the nearest cache."""
@@ -24,27 +20,6 @@ LONG = 2**14
 _REARRANGING = frozenset(
     {"symbol", "read", "carry", "last", "stack", "add", "sub", "neg", "transpose", "slice", "concat", "reshape"}
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Repeated(Job):
-    """A job that shares its engines with its changed copies, so a user's own structure too is compiled only once.
-
-    The copies must keep its model.
-    """
-
-    engines: dict[Hashable, Engine] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, job: Job) -> Repeated:
-        return cls(*(getattr(job, each.name) for each in fields(Job)))
-
-    def engine(self, wide: bool = False, also: tuple[str, ...] = ()) -> Engine:
-        params = {**self.params, **{name: data[:0] for name, data in self.varying.items()}}
-        key = (wide, also, self.name, self.lag, self.outputs, _key(params), _key(self.options))
-        if key not in self.engines:
-            self.engines[key] = super().engine(wide, also)
-        return self.engines[key]
 
 
 class Rerun:
@@ -117,8 +92,7 @@ def _has_common_gains(program: Program) -> bool:
 
 def can_bundle(job: Job, count: int) -> bool:
     """Only the shipped structures are known to keep the columns of their signals apart."""
-    is_shipped = job.structure is None or (isinstance(job.structure, str) and job.structure in shipped_names())
-    is_plain = is_shipped and not job.options and not job.extras and "feedthrough" not in job.settings
+    is_plain = job.is_shipped and not job.options and not job.extras and "feedthrough" not in job.settings
     return is_plain and _is_one_run(job, count) and _has_common_gains(job.engine().program)
 
 
@@ -126,12 +100,8 @@ class _Bundle(Job):
     """A job whose structure runs inside ``parts/bundle.yaml`` instead of the estimator diagram."""
 
     def _whole(self, settings: dict[str, Any], wide: bool) -> Diagram:
-        own, model = self.source[0].params, shipped("model").params
-        shared = {name: value for name, value in (own | settings).items() if name in model}
-        structure = self._bound({name: value for name, value in settings.items() if name not in shared})
         unknowns = {name: value for name, value in (self.split.params if self.split else {}).items() if name != "flat"}
-        outer = {**shared, **unknowns, **self.options, "structure_diagram": structure, "interval": self.is_interval}
-        return Diagram.from_spec(set_params(shipped("bundle"), None, outer))
+        return self._inside("bundle", settings, unknowns)
 
     def _check_fit(self, diagram: Diagram) -> None:
         """The first series of a bundle has been through this check alone."""

@@ -32,7 +32,7 @@ from .measurements import rows_for
 from .panels import Panel, Sheets
 from .recipes import ReadyMade
 from .records import Record, take_in
-from .reruns import BUNDLE, Repeated, Rerun, bundled, can_bundle, can_rerun
+from .reruns import BUNDLE, Rerun, bundled, can_bundle, can_rerun
 from .results import Estimates
 from .screening import PATIENCE, Angles, Screen, screen_for
 from .tuning import fitted
@@ -254,7 +254,7 @@ def _one(job: Job, given: _Given, screen: Screen, panel: Any, number: int) -> Es
 
 def _run(job: Job, given: _Given, screen: Screen, threads: int) -> Panel:
     sheets = Sheets([_length(z) for z in given.z])
-    groups = _sort(Repeated.of(job), given, sheets)
+    groups = _sort(job, given, sheets)
     tasks = [task for (own, _), members in groups.items() for task in _tasks(own, members, sheets, threads)]
     run_each(lambda task: task(), tasks, threads)
     if len(sheets.failures) == len(given.z):

@@ -83,6 +83,7 @@ class Smoother:
         self._layout = (stepper.spans["x"], stepper.spans.get("P"))
         self._loglik_at = stepper.spans["loglik"].start if "loglik" in stepper.spans else 0
         self._numbers = memoryview(stepper.results)  # type: ignore[arg-type]
+        self._entries: Any = memoryview(self._z)  # type: ignore[arg-type]
         plain = len(stepper.inputs) == 1 and not (stream.rewinds or self._screen.options)
         self._shape = self._z.shape if plain else None
 
@@ -106,8 +107,8 @@ class Smoother:
         if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT and u is t is R is None:
             self._z[...] = z
         elif isinstance(z, float) and self._shape == (1,) and u is t is R is None:
-            self._z[0] = z
-        elif z is not _LOADED:
+            self._entries[0] = z
+        elif z is not _LOADED and not (u is t is R is None and self._load(z)):
             return self._step_checked(z, u, t, R)
         if status := self._stepper.call():
             self._stepper.stopped(status)
@@ -123,6 +124,20 @@ class Smoother:
             if not stream.course.wide:
                 self._adopt(stream, self._dates)
         return found
+
+    def _load(self, z: Any) -> bool:
+        """Put a row of plain numbers straight into the stepper's buffer. Anything else needs the checks."""
+        row = z if type(z) in (list, tuple) else (z,) * len(self._z) if z is None else (z,)
+        if (len(row),) != self._shape:
+            return False
+        for i, entry in enumerate(row):
+            if isinstance(entry, float) or (type(entry) is int and abs(entry) < 2**63):
+                self._entries[i] = entry
+            elif entry is None:
+                self._entries[i] = math.nan
+            else:
+                return False
+        return True
 
     def _step_checked(self, z: Any, u: Any, t: Any, R: Any) -> Estimate | None:
         row = self._checked(z, u, R)

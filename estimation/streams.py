@@ -11,11 +11,10 @@ import numpy as np
 
 from ..blocks.models import StateModel
 from ..blocks.operations import Array
-from ..graphs.library import shipped_names
 from ..runtime.checkpoints import Checkpoint, fingerprint, meaning
 from ..runtime.simulation import Snapshot, restore_snapshot, take_snapshot
 from ..support.errors import DataError
-from .courses import Course, Rows, padding, part
+from .courses import Course, Rows, part
 from .jobs import Job
 
 LEAVING = ("x", "P", "flags")
@@ -163,7 +162,7 @@ class Stream:
     def flush(self) -> dict[str, Array]:
         """The estimates not yet returned, from the rows so far."""
         waiting = max(self.taken - max(self.taken - self.delay, self.returned), 0)
-        course = self.course.fork()
+        course = self.course
         found = course.results(self.delay if waiting else 0)
         if waiting:
             inputs, varying = course.engine.program.inputs, self.job.varying
@@ -171,7 +170,7 @@ class Stream:
                 name: varying[name][self.taken - 1] if len(varying.get(name, ())) else np.eye(*value.shape)
                 for name, value in inputs.items()
             }
-            course.advance(padding({name: row[None] for name, row in last.items()}, self.delay), found)
+            course.flush({name: row[None] for name, row in last.items()}, found)
             self.returned = self.taken
         return {name: found[name][len(found[name]) - waiting :] for name in LEAVING if name in found}
 
@@ -180,7 +179,7 @@ class Stream:
         return {
             "model": fingerprint({key: value for key, value in job.model.arguments().items() if key not in _NAMES}),
             "lag": job.lag,
-            "structure": job.name if is_named(job) else fingerprint(meaning(job.source[0])),
+            "structure": job.name if job.is_shipped else fingerprint(meaning(job.source[0])),
             "choice of covariances": job.cov,
             "gate or choice of angles": fingerprint(dict(job.options)),
             "interval, noise input or param": fingerprint(dict(job.params)),
@@ -218,7 +217,3 @@ class Stream:
 
 
 _NAMES = ("states", "measurements")
-
-
-def is_named(job: Job) -> bool:
-    return job.structure is None or (isinstance(job.structure, str) and job.structure in shipped_names())

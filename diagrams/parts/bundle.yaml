@@ -22,13 +22,16 @@ blocks:
     with: {x0: "hcat(x0 @ ones(1, series), D)"}
 gains:
   known: {type: delay, in: triangle, initial: "hcat(information[:, :d], zeros(d, series))"}
-  absorbed: absorb(known, hcat(structure.filter.white[:, series:], structure.filter.white[:, :series]), 2**-36)
-  triangle: absorbed[:d]
-  surprise: ones(1, m) @ absorbed[d:, d:]**2
-  pivots: hcat(diagonal(triangle[:, :d]), diagonal(known[:, :d]))
+  evidence:
+    type: diagram
+    use: evidence
+    connect: structure.filter
+    in: {known: known}
+    with: {d: d, series: series, units: units}
+  triangle: evidence.triangle
   final: {type: advance, in: final, final: triangle, only_if: interval and d}
   after: final if interval and d else triangle
   unknowns: -(back_substitute(after[:, :d]) @ after[:, d:])
 outputs:
   x: structure.x[:, :series] + structure.x[:, series:] @ unknowns
-  loglik: structure.filter.log_scale - surprise / 2 - total(log(select(pivots, pivots / units, 1)) @ [1, -1])
+  loglik: evidence.loglik

@@ -17,7 +17,7 @@ gains:
   noise_cross: {type: delay, in: loading, steps: wait, initial: G @ Q}
   noise_gain: {type: delay, in: G, steps: wait, initial: G}
 outputs:
-  transition: transition
+  transition: transition if constant(moving) else select(moving, transition, eye(n))
   leaving: leaving
   noise: noise
   noise_gain: noise_gain

@@ -36,7 +36,7 @@ gains:
   last_angle: {type: delay, in: "select(observed(screened), screened, last_angle)", initial: "zeros(m)"}
   any_angle: {type: delay, in: "max(observed(screened), any_angle)", initial: "zeros(m)"}
   anchor: select(variances < inf, forecast.x, select(any_angle, last_angle, z))
-  unwrapped: z - periods * select(periods, floor((z - anchor) / periods + 0.5), 0) if any(periods) else z
+  unwrapped: z - periods * floor((z - anchor) / select(periods, periods, inf) + 0.5) if any(periods) else z
   distance: select(foreseen * observed(z), (unwrapped - forecast.x) / sqrt(variances), 0)
   outside: abs(distance) > gate
   streak: {type: delay, in: "select(observed(z), (streak + 1) * outside, streak)", initial: "zeros(m)"}
@@ -47,10 +47,8 @@ gains:
   kept: select(counted, distance, 0)
   last_kept: {type: delay, in: "select(counted, kept, last_kept)", initial: "zeros(m)"}
 
-  absorbed: absorb(known, hcat(structure.filter.white[:, 1:], structure.filter.white[:, 0]), 2**-36)
-  triangle: absorbed[:d]
-  surprise: absorbed[d:, d].T @ absorbed[d:, d]
-  pivots: hcat(diagonal(triangle[:, :d]), diagonal(known[:, :d]))
+  evidence: {type: diagram, use: evidence, connect: structure.filter, in: {known: known}, with: {d: d, units: units}}
+  triangle: evidence.triangle
   final: {type: advance, in: final, final: triangle, only_if: interval and d}
   after: {type: diagram, use: belief, in: final if interval and d else triangle, with: {flat: flat}}
   result: {type: diagram, use: fold, connect: after, in: {x: structure.x, P: structure.P}, with: {wide: d}}
@@ -73,9 +71,9 @@ gains:
 outputs:
   x: lags.stage.x if every_lag else result.x
   P: lags.stage.P if every_lag else result.P
-  loglik: structure.filter.log_scale - surprise / 2 - total(log(select(pivots, pivots / units, 1)) @ [1, -1])
-  surprise: surprise               # the squared normalised innovation
-  freedom: structure.filter.freedom - total((pivots > 0) @ [1, -1])
+  loglik: evidence.loglik
+  surprise: evidence.surprise      # the squared normalised innovation
+  freedom: structure.filter.freedom - evidence.determined
   rejected: rejected
   flags: flags                     # the same, for the row whose estimate is leaving
   tally: hcat(observed(z), rejected, counted, kept**2, kept * last_kept)

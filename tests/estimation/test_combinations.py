@@ -1,0 +1,42 @@
+"""Features that work alone, used together."""
+
+import numpy as np
+import pytest
+
+import lagflow as lf
+from lagflow.estimation.jobs import Job
+
+
+def test_one_angle_among_other_measurements_with_gaps_and_a_diffuse_start():
+    model = lf.Model(np.eye(2), np.eye(2), 1, 1)
+    plain = np.array([[358, 1], [361, np.nan], [np.nan, 3], [363, 4]])
+    found = lf.smooth(model, plain % 360, angles={0: 360}, backend="numpy")
+    assert np.allclose(found.mean, lf.smooth(model, plain, backend="numpy").mean % 360)
+
+
+def test_an_unstable_model_is_flushed_without_overflow():
+    model, z = lf.Model(10, 1, 1, 1, P0=1), np.random.default_rng(0).normal(size=400)
+    whole, live = lf.smooth(model, z, backend="numpy"), lf.Smoother(model, 400)
+    assert not any(live.step(value) for value in z)
+    assert np.allclose([row.mean for row in live.flush()], whole.mean, rtol=1e-9, atol=1e-12)
+    assert np.allclose(lf.smooth(model, z, 400).cov, whole.cov, rtol=1e-9, atol=0)
+
+
+def test_a_row_of_plain_numbers_steps_like_an_array():
+    model = lf.Model(np.eye(2), np.eye(2), 1, 1, P0=1)
+    rows, live = [[1.0, 2], (None, 3.5), None, [True, np.float32(2)]], lf.Smoother(model, 0, backend="numpy")
+    for bad in ([1.0], 1.0, [1.0, "2"], [1.0, np.inf], [1.0, 10**400]):
+        with pytest.raises(lf.DataError):
+            live.step(bad)
+    assert np.allclose([live.step(row).mean for row in rows], lf.smooth(model, rows, 0, backend="numpy").mean)
+
+
+def test_a_structure_of_ones_own_is_compiled_once_for_each_content(tmp_path):
+    def engine(gain):
+        path = tmp_path / "own.yaml"
+        path.write_text(f"format: 1\ninputs: {{z: 1}}\nblocks: {{g: {{type: gain, in: z, gain: {gain}}}}}\n")
+        path.write_text(path.read_text() + "outputs: {x: g}\n")
+        return Job(lf.Model(1, 1, 1, 1), 0, path, "numpy", cov=False).engine()
+
+    assert engine(2) is engine(2)
+    assert engine(2) is not engine(3)
