@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -17,6 +17,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
+    ValidationError,
     WithJsonSchema,
     model_validator,
 )
@@ -44,13 +45,22 @@ def as_term(given: Any) -> Any:
         raise ValueError("must be a number, a matrix of numbers with rows of equal length, or an expression")
     if array.ndim == 0:
         return array.item()
-    if array.flags.writeable or array.dtype != np.float64:
+    if _can_change(array) or array.dtype != np.float64:
         array = array.astype(np.float64)
         array.flags.writeable = False
     return array
 
 
+def _can_change(array: Any) -> bool:
+    """A read-only view still changes with the array that it is a view of."""
+    if not isinstance(array, np.ndarray):
+        return array is not None
+    return bool(array.flags.writeable) or _can_change(array.base)
+
+
 def plain(term: Any) -> Any:
+    if isinstance(term, np.ndarray) and term.ndim == 2 and not len(term):
+        return f"zeros(0, {term.shape[1]})"  # An empty list would lose the number of columns.
     return term.tolist() if isinstance(term, np.ndarray) else term
 
 
@@ -106,6 +116,19 @@ class Element(Strict):
     boxed: bool = Field(False, description="Draw it as one plain box, even if it is a gain or a sub-diagram.")
     _place: str = PrivateAttr("")
 
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **keys):
+            try:
+                super().__init__(**keys)
+            except ValidationError as error:
+                problem = error.errors()[0]
+                parts = [type(self).__name__, *map(str, problem["loc"][:1]), problem["msg"]]
+                raise DiagramError(": ".join(parts).replace("Value error, ", "")) from None
+
+        # Marked as pydantic's own, it is passed over when a file is read, where errors get their line instead.
+        __init__.__pydantic_base_init__ = True
+
     @property
     def place(self) -> str:
         """``file:line``, if the element came from a file."""
@@ -133,7 +156,7 @@ class Block(Element):
 
     - ``signal``, the input ``in``, or ``signals``, the list of them;
     - any ``Operand`` or ``Signal`` field, and any state, by name;
-    - ``step``, the number of the time step, and ``identity``, a number unique to this block in its diagram.
+    - ``step``, the number of the time step, and ``identity``, a column of whole numbers unique to this block.
 
     An output depends directly on just the ports that its method asks for.
 

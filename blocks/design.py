@@ -56,6 +56,12 @@ def steady_prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
 
 @lru_cache(16)
 def riccati(A: Value, H: Value, noise: Value, R: Value) -> Value:
+    n, m = square_size(A, "riccati"), square_size(R, "riccati")
+    if not n * m or H.shape != (m, n) or noise.shape != (n, n):
+        shapes = ", ".join(f"{rows}x{columns}" for rows, columns in (each.shape for each in (A, H, noise, R)))
+        raise EquationError(
+            f"riccati needs matrices that are n by n, m by n, n by n and m by m, but these are {shapes}"
+        )
     return constant(steady_prediction(*(constant_entries(value, "a stationary filter") for value in (A, H, noise, R))))
 
 

@@ -6,18 +6,25 @@ import numpy as np
 from pydantic import model_validator
 
 from .base import Block, Setting, State, register
+from .functions import vcat
 from .operations import Array
-from .values import EquationError, Unknown, Value, constant, describe, symbol
+from .values import EquationError, Unknown, Value, check_size, constant, describe, symbol, zeros
 
 Matrices = tuple[Array, Array, Array, Array]
 
 
-def from_polynomials(numerator: Array, denominator: Array) -> Matrices:
-    """Transposed direct form II for two coefficient lists of one length, as ``scipy.signal.lfilter`` uses."""
+def _normalised(numerator: Array, denominator: Array) -> tuple[Array, Array]:
     if not denominator.size or denominator[0] == 0:
         raise EquationError("the first coefficient of the denominator must not be zero")
-    b, a = numerator / denominator[0], denominator / denominator[0]
-    order = len(a) - 1
+    if not np.isfinite([numerator, denominator]).all():
+        raise EquationError("the coefficients must be finite")
+    return numerator / denominator[0], denominator / denominator[0]
+
+
+def from_polynomials(numerator: Array, denominator: Array) -> Matrices:
+    """Transposed direct form II for two coefficient lists of one length, as ``scipy.signal.lfilter`` uses."""
+    b, a = _normalised(numerator, denominator)
+    order, _ = check_size((len(a) - 1, len(a) - 1))
     A = np.eye(order, k=1)
     A[:, :1] = -a[1:, None]
     return A, (b[1:] - a[1:] * b[0])[:, None], np.eye(1, order), b[:1, None]
@@ -41,6 +48,10 @@ class LinearSystem(Block):
             raise ValueError("a filter takes either b and an optional a, or A, B, C and an optional D")
         return self
 
+    @property
+    def order(self) -> int:
+        return len(self.matrices()[0]) if self.b is None else len(_normalised(*self.polynomials())[1]) - 1
+
     def polynomials(self) -> tuple[Array, Array]:
         """The coefficients, padded to one length."""
         b, a = np.ravel(self.b), np.ravel(1.0 if self.a is None else self.a)
@@ -51,6 +62,8 @@ class LinearSystem(Block):
         if self.b is not None:
             return from_polynomials(*self.polynomials())
         A, B, C = np.atleast_2d(self.A), np.atleast_2d(self.B), np.atleast_2d(self.C)
+        # A flat list, whether it arrives as a row or as a column, is one input or one output.
+        B, C = B.T if B.shape == (1, len(A)) else B, C.T if C.shape == (len(A), 1) else C
         n, shape = len(A), (len(C), B.shape[1])
         D = np.zeros(shape) if self.D is None or np.array_equal(self.D, 0) else np.atleast_2d(self.D)
         for name, matrix, wanted in (
@@ -77,7 +90,7 @@ class LinearSystem(Block):
         return signal
 
     def start(self, signal: Value) -> Value:
-        shape = (len(self.matrices()[0]), self.channels(signal).shape[1])
+        shape = (self.order, self.channels(signal).shape[1])
         initial: Any = constant(self.initial)
         if not initial.is_number and initial.shape not in (shape, (shape[0], 1)):
             raise EquationError(f"initial is {describe(initial.shape)}, but the filter's state is {describe(shape)}")
@@ -101,6 +114,35 @@ class Filter(LinearSystem):
     """``out = b(1/z) / a(1/z) in``, or ``state(k+1) = A state + B in`` with ``out = C state + D in``."""
 
     type: Literal["filter"] = "filter"
+
+    # Polynomials shift the state instead of multiplying it by A: the work grows only with the order, and without
+    # feedback a missing value leaves the filter again.
+
+    def polynomials(self) -> tuple[Array, Array]:
+        for name in "ba":
+            if sum(size > 1 for size in np.shape(getattr(self, name))) > 1:
+                raise EquationError(f"{name} must be a flat list of coefficients; for matrices, give A, B, C and D")
+        return _normalised(*super().polynomials())
+
+    def feedthrough(self, port: str) -> set[str]:
+        if self.b is None:
+            return super().feedthrough(port)
+        return {"signal"} if self.polynomials()[0][0] else set()
+
+    def output(self, signal: Value, state: Value) -> Value:
+        if self.b is None:
+            return super().output(signal, state)
+        direct = constant(self.polynomials()[0][:1]) @ self.channels(signal)
+        return (state[:1] + direct if self.order else direct).reshape(*signal.shape)
+
+    def motion(self, signal: Value, state: Value) -> Value:
+        if self.b is None:
+            return super().motion(signal, state)
+        if not self.order:
+            return state
+        b, a = self.polynomials()
+        shifted = vcat(state[1:], zeros(1, state.shape[1]))
+        return shifted + constant(-a[1:]) @ state[:1] + constant(b[1:] - a[1:] * b[0]) @ self.channels(signal)
 
     def states(self, signal: Value) -> dict[str, State]:
         return {"state": State(self.start(signal))}

@@ -14,6 +14,7 @@ from .values import (
     Unknown,
     Value,
     apply,
+    as_number,
     check_size,
     common_shape,
     constant,
@@ -59,6 +60,10 @@ def equal(a: Term, b: Term) -> Value:
 
 def select(condition: Term, a: Term, b: Term) -> Value:
     """``a`` where the condition is not zero and ``b`` elsewhere. A NaN on the side not taken does no harm."""
+    if isinstance(condition, bool):
+        raise EquationError(
+            f"select was given {condition}, not a signal; compare signals with equal(a, b), not == or !="
+        )
     condition, a, b = lift(condition), lift(a), lift(b)
     if any(isinstance(value, Unknown) for value in (condition, a, b)):
         known = [side for side in (a, b) if not isinstance(side, Unknown) and not side.is_number]
@@ -70,15 +75,17 @@ def select(condition: Term, a: Term, b: Term) -> Value:
 
 
 def minimum(a: Term, b: Term) -> Value:
-    return select(lift(b) < a, b, a)
+    """The smaller of each pair of entries, or NaN if either is."""
+    return select(equal(b, b), select(lift(b) < a, b, a), b)
 
 
 def maximum(a: Term, b: Term) -> Value:
-    return select(lift(a) < b, b, a)
+    """The larger of each pair of entries, or NaN if either is."""
+    return select(equal(b, b), select(lift(a) < b, b, a), b)
 
 
 def modulo(a: Term, b: Term) -> Value:
-    return a - floor(lift(a) / b) * b
+    return lift(a) % b
 
 
 def wrap(x: Term, period: Term) -> Value:
@@ -138,7 +145,10 @@ def diagonal(x: Value) -> Value:
 
 
 def diag(x: Value) -> Value:
-    """The square matrix with the column ``x`` on its diagonal."""
+    """The square matrix with the column or row ``x`` on its diagonal."""
+    if min(x.shape) > 1:
+        raise EquationError(f"diag needs a vector, but this is {describe(x.shape)}; diagonal reads a matrix's diagonal")
+    x = x.T if x.shape[0] == 1 else x
     return select(eye(x.shape[0]), x, 0)
 
 
@@ -153,12 +163,14 @@ def row_sums(x: Value) -> Value:
 
 def total(x: Value) -> Value:
     """The sum of all entries."""
-    return ones(1, x.shape[0]) @ row_sums(x)
+    return as_number(ones(1, x.shape[0]) @ row_sums(x))
 
 
 def largest(x: Value) -> Value:
     """The largest entry."""
-    return x if x.shape == (1, 1) else apply("largest", (1, 1), x)
+    if not x.size:
+        raise EquationError("largest needs at least one entry")
+    return as_number(x if x.shape == (1, 1) else apply("largest", (1, 1), x))
 
 
 def any_of(x: Value) -> Value:
@@ -191,6 +203,9 @@ def normal(shape: Shape, *keys: Value) -> Value:
         return zeros(*shape)
     if any(key.shape != (1, 1) for key in keys):
         raise EquationError("a seed must be a single number")
+    for key in (key.data.item() for key in keys if key.data is not None):
+        if not (key.is_integer() and abs(key) < 2**63):
+            raise EquationError(f"a seed must be a whole number below 2**63, but it is {key:g}")
     radius, angle = (apply("uniform", shape, *keys, constant(part)) for part in (0, 1))
     return sqrt(-2 * log(radius)) * cos(2 * math.pi * angle)
 

@@ -30,4 +30,6 @@ def model_from(document: Document) -> Model | ContinuousModel:
 
 def load_model(path: str | os.PathLike[str]) -> Model | ContinuousModel:
     """Read YAML or JSON with ``format: 1`` and the arguments of ``Model`` or, given ``F``, of ``ContinuousModel``."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"load_model takes the path of a file, but this is {path!r}")
     return model_from(read_document(Path(path), ModelError))

@@ -46,6 +46,15 @@ class StateModel:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a model is immutable; replace makes a changed copy")
 
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickling and copying make arrays writeable again."""
+        for name, value in state.items():
+            thawed = isinstance(value, np.ndarray) and value.flags.writeable
+            self.__dict__[name] = matrices.frozen(value) if thawed else value
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n} states, {self.m} measurements>"
 

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.arrays import as_floats
+from ..support.errors import DiagramError
+
 Array = NDArray[np.float64]
 Shape = tuple[int, int]
 
@@ -72,6 +75,14 @@ def _row(matrix: Array, index: Array) -> Array:
     return matrix[first : first + 1]
 
 
+def _call(function: Callable[..., Any], shape: Shape, arguments: tuple[Array, ...]) -> Array:
+    what = f"the result of the function {getattr(function, '__name__', type(function).__name__)}"
+    result = as_floats(what, function(*(argument.copy() for argument in arguments)), DiagramError)
+    if result.size != shape[0] * shape[1]:
+        raise DiagramError(f"{what} must be {shape[0]}x{shape[1]}, but its shape is {result.shape}")
+    return result.reshape(shape).copy()
+
+
 def implementation(op: str, shape: Shape, attr: Any) -> Callable[..., Array]:
     """The NumPy function of the operands' values that defines an operation."""
     match op:
@@ -98,5 +109,5 @@ def implementation(op: str, shape: Shape, attr: Any) -> Callable[..., Array]:
         case "uniform":
             return lambda *keys: _uniform(shape, *keys)
         case "call":  # attr is a Python function
-            return lambda *arguments: np.array(attr(*(a.copy() for a in arguments)), np.float64).reshape(shape)
+            return lambda *arguments: _call(attr, shape, arguments)
     return ELEMENTWISE[op]

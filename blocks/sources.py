@@ -65,4 +65,4 @@ class Noise(Block):
         factor = cholesky(cov)
         if cov.data is not None:
             check_covariance("cov", cov.data, EquationError)
-        return factor @ normal((cov.shape[0], 1), seed, identity, step)
+        return factor @ normal((cov.shape[0], 1), seed, *identity, step)

@@ -91,7 +91,11 @@ class Value:
         if isinstance(columns, Value) and columns.data is None:
             return self[rows].T[columns].T
         (top, height), (left, width) = _span(rows, self.shape[0]), _span(columns, self.shape[1])
-        return self if (height, width) == self.shape else apply("slice", (height, width), self, attr=(top, left))
+        part = self if (height, width) == self.shape else apply("slice", (height, width), self, attr=(top, left))
+        return part if isinstance(rows, slice) and isinstance(columns, slice) else as_number(part)
+
+    def __iter__(self) -> Iterator[Value]:
+        return (self[row] for row in range(self.shape[0]))
 
     def __matmul__(self, other: Term) -> Value:
         return _matmul(self, lift(other))
@@ -128,6 +132,20 @@ class Value:
 
     def __rtruediv__(self, other: Term) -> Value:
         return elementwise("div", other, self)
+
+    def __floordiv__(self, other: Term) -> Value:
+        return elementwise("floor", self / other)
+
+    def __mod__(self, other: Term) -> Value:
+        return self - self // other * other
+
+    def __pow__(self, other: Term) -> Value:
+        from .functions import power
+
+        return power(self, lift(other))
+
+    def __rpow__(self, other: Term) -> Value:
+        return lift(other) ** self
 
     def __lt__(self, other: Term) -> Value:
         return elementwise("less", self, other)
@@ -191,7 +209,14 @@ def constant(entries: ArrayLike) -> Value:
     return _shared.setdefault(("const", data.shape, number, data.tobytes()), value)
 
 
+def as_number(value: Value) -> Value:
+    """A constant with one entry as a plain number, so that it scales any shape, as a signal in its place would."""
+    return constant(value.data.item()) if value.data is not None and value.size == 1 else value
+
+
 def lift(term: Term) -> Value:
+    if term is None:
+        raise EquationError("it gives None where a value is needed; is a return missing?")
     return term if isinstance(term, Value) else constant(term)
 
 
@@ -320,7 +345,7 @@ def _multiply(a: Value, b: Value) -> Value:
     for this, other in ((a, b), (b, a)):
         if this.data is not None and other.data is None and not isinstance(other, Unknown):
             if this.is_zero:
-                return zeros(*common_shape(a, b))
+                return as_number(zeros(*common_shape(a, b)))
             if (this.data == 1).all() and other.shape == common_shape(a, b):
                 return other
     return elementwise("mul", a, b)

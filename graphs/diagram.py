@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import networkx as nx
+import numpy as np
 
+from ..blocks.base import as_term
 from ..blocks.operations import Shape
 from ..support.documents import Document, check_format, located, write_document
 from ..support.errors import DiagramError, suggest
@@ -82,7 +84,7 @@ class Diagram:
     @property
     def params(self) -> dict[str, Any]:
         """Every param, as it was written or set."""
-        return copy.copy(defaults(self.spec))
+        return {name: _detached(value) for name, value in defaults(self.spec).items()}
 
     @property
     def inputs(self) -> dict[str, Shape]:
@@ -123,14 +125,27 @@ class Diagram:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained file: JSON if the name ends in ``.json``, otherwise YAML."""
-        for name, value in self.spec.params.items():
-            if callable(value):
-                raise DiagramError(f"param {name!r} is a Python function, which a diagram file cannot hold")
-        write_document(Path(path), self.to_dict())
+        _refuse_functions(data := self.to_dict())
+        write_document(Path(path), data)
+
+
+def _refuse_functions(data: Mapping[str, Any]) -> None:
+    for name, value in data.items():
+        if callable(value):
+            raise DiagramError(f"param {name!r} is a Python function, which a diagram file cannot hold")
+        if isinstance(value, Mapping):
+            _refuse_functions(value)
+
+
+def _detached(param: Any) -> Any:
+    """A param through which the diagram cannot be changed. Pickling leaves arrays writeable."""
+    if isinstance(param, np.ndarray):
+        return as_term(param)
+    return copy.deepcopy(param) if isinstance(param, Spec) else param
 
 
 def _from_data(data: Mapping[str, Any]) -> Spec:
-    document = Document(dict(data))
+    document = Document(dict(data) if isinstance(data, Mapping) else data)
     check_format(document, FORMAT, "diagram", DiagramError)
     spec: Spec = Embedder().embed(validate(document), Path())
     return spec

@@ -1,12 +1,14 @@
 """Calling a block's equations with the arguments that they ask for."""
 
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 from ..blocks import State
 from ..blocks.base import roles
 from ..blocks.functions import floor
-from ..blocks.values import STEP, EquationError, Value, constant, describe, lift
+from ..blocks.values import STEP, EquationError, Undetermined, Value, constant, describe, lift
+from ..support.errors import LagflowError
 from .netlist import Node
 
 Port = Callable[[str], Value]
@@ -37,34 +39,57 @@ def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> A
             arguments[name] = None
     try:
         return getattr(block, method)(**arguments)
-    except TypeError:
-        if absent := [name for name in block.asks(method) if name not in arguments]:
-            raise EquationError(f"{method} asks for {absent[0]!r}, which is not an operand or a state") from None
+    except (LagflowError, Undetermined):
         raise
+    except Exception as error:
+        absent = [name for name in block.asks(method) if name not in arguments]
+        if absent and error.__traceback__ and not error.__traceback__.tb_next:
+            raise EquationError(f"{method} asks for {absent[0]!r}, which is not an operand or a state") from None
+        advice = ". Signals are symbolic, so use the functions of lagflow.blocks on them" * ("'Value'" in str(error))
+        raise EquationError(f"{method} raised {type(error).__name__}: {error}{advice}") from error
+
+
+def _value(method: str, result: Any) -> Value:
+    try:
+        return lift(result)
+    except (TypeError, ValueError):
+        raise EquationError(f"{method} must give a signal or numbers, but it gave {result!r}") from None
+
+
+def _by_name(method: str, result: Any) -> Mapping[str, Any]:
+    if not isinstance(result, Mapping):
+        raise EquationError(f"{method} must return a dict with an entry for each state, but it gave {result!r}")
+    return result
 
 
 def declared_states(node: Node, port: Port) -> dict[str, State]:
     if not hasattr(node.block, "states"):
         return {}
     states = {}
-    for name, state in _call(node, "states", port, {}).items():
-        state = state if isinstance(state, State) else State(lift(state))
-        states[name] = State(lift(state.initial), state.depth, state.order)
-        if states[name].initial.data is None or state.depth < 1:
-            raise EquationError(f"the state {name!r} needs a constant initial value and a depth of at least one")
+    for name, state in _by_name("states", _call(node, "states", port, {})).items():
+        state = state if isinstance(state, State) else State(state)
+        states[name] = State(_value("states", state.initial), state.depth, state.order)
+        if states[name].initial.data is None or not isinstance(state.depth, Integral) or state.depth < 1:
+            raise EquationError(f"the state {name!r} needs a constant initial value and a whole depth of at least one")
+        if state.order not in ("forward", "mirror", "backward"):
+            raise EquationError(f"the order of {name!r} must be forward, mirror or backward, but it is {state.order!r}")
+        if name in node.ports or name in ("signal", "signals"):
+            raise EquationError(f"the state {name!r} has the name of one of the block's inputs")
+        if not hasattr(node.block, "update") and not hasattr(node.block, "derivative"):
+            raise EquationError(f"it has the state {name!r}, but no method called update to set it")
     return states
 
 
 def output(node: Node, name: str, port: Port, states: Mapping[str, Value]) -> Value:
     assert node.block is not None
-    return lift(_call(node, node.block.outputs[name], port, states))
+    return _value(method := node.block.outputs[name], _call(node, method, port, states))
 
 
 def changes(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> dict[str, Value]:
     """What ``update`` (or another method that returns a value for each of some states) gives."""
     if not hasattr(node.block, method):
         return {}
-    found = {name: lift(value) for name, value in _call(node, method, port, states).items()}
+    found = {name: _value(method, value) for name, value in _by_name(method, _call(node, method, port, states)).items()}
     for name, value in found.items():
         if name not in states:
             raise EquationError(f"{method} sets {name!r}, which is not one of its states")

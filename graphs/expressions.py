@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import inspect
 import operator
+import sys
 import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -15,7 +16,7 @@ from ..blocks.values import EquationError, Value, constant, symbol, whole_number
 from ..support import limits
 from ..support.errors import suggest
 from . import vocabulary
-from .netlist import Bound, combine
+from .netlist import Bound, combine, unroll_for, unroll_outside
 
 FUNCTIONS = vocabulary.FUNCTIONS | continuous_design.FUNCTIONS
 
@@ -39,7 +40,11 @@ class Handle:
         return Plain(combine(lambda value: value.T, self.bound()))
 
     def item(self, index: Bound) -> Handle:
-        return Plain(combine(operator.getitem, self.bound(), index))
+        def take(value: Value, position: Value) -> Value:
+            unroll_outside(index, range(value.shape[0]))
+            return value[position]
+
+        return Plain(combine(take, self.bound(), index))
 
 
 class Plain(Handle):
@@ -139,7 +144,7 @@ class Binder:
 
     def arithmetic(self, node: ast.expr) -> Bound:
         match node:
-            case ast.Constant(value=int() | float() as number) if abs(number) < 2**1000:
+            case ast.Constant(value=int() | float() as number) if abs(number) <= sys.float_info.max:
                 return Bound(constant(number))
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return combine(operator.neg, self.bound(operand))
@@ -151,6 +156,9 @@ class Binder:
                 type(op) in _BINARY
             ):
                 return combine(_BINARY[type(op)], self.bound(left), self.bound(right))
+            case ast.Compare(left=left, ops=[_, _, *_] as ops, comparators=rights):
+                pairs = zip([left, *rights], ops, rights, strict=False)
+                return self.logic(False, [ast.Compare(a, [op], [b]) for a, op, b in pairs])
             case ast.BoolOp(op=op, values=terms):
                 return self.logic(isinstance(op, ast.Or), terms)
             case ast.List(elts=items) if items:
@@ -178,15 +186,21 @@ class Binder:
     def slice(self, owner: Bound, keys: list[ast.expr]) -> Bound:
         if len(keys) not in (1, 2) or any(isinstance(key, ast.Slice) and key.step for key in keys):
             raise EquationError("a matrix takes one or two indices or slices, without a step")
-        parts = [[key.lower, key.upper] if isinstance(key, ast.Slice) else [key] for key in keys]
+        written = [[key.lower, key.upper] if isinstance(key, ast.Slice) else [key] for key in keys]
+        parts = [[self.bound(end) if end else None for end in part] for part in written]
+        for end in (end for part in parts if len(part) == 2 for end in part if end):
+            unroll_for(end)
 
         def take(value: Value, *given: Value) -> Value:
+            for part, size in zip(parts, value.shape, strict=False):
+                if len(part) == 1 and part[0]:
+                    unroll_outside(part[0], range(size))
             rest = iter(given)
             ends = [[None if end is None else next(rest) for end in part] for part in parts]
             key = tuple(slice(*part) if len(part) == 2 else part[0] for part in ends)
             return value[key if len(key) == 2 else key[0]]
 
-        return combine(take, owner, *(self.bound(end) for part in parts for end in part if end))
+        return combine(take, owner, *(end for part in parts for end in part if end))
 
     def call(self, name: str, args: list[ast.expr]) -> Bound:
         if name == "call" and len(args) > 3:
@@ -203,6 +217,9 @@ class Binder:
         if not args or not _accepts(name, len(args)):
             raise EquationError(f"{name} cannot take {len(args)} argument{'s' * (len(args) != 1)}")
         bounds = [self.bound(arg) for arg in args]
+        if name in ("eye", "ones", "zeros", "reshape"):
+            for size in bounds[name == "reshape" :]:
+                unroll_for(size)
         if name in ("rows", "columns", "constant") and all(_reads_only_inputs(bound) for bound in bounds):
             # Inputs declare their shapes, so the size of a time-varying param can set a width or a count.
             bounds = [Bound(bound.evaluate(lambda wire: symbol(wire.node.shape or (1, 1)))) for bound in bounds]

@@ -5,13 +5,14 @@ from typing import Any
 
 import networkx as nx
 
+from ..blocks.operations import Shape
 from ..support.documents import located
 from ..support.errors import DiagramError
 from .expressions import Handle
-from .netlist import Netlist, Wire, needs
+from .netlist import NeedsUnrolling, Netlist, Wire, needs
 from .repeats import Chain
 from .schema import Repeat, Spec
-from .scopes import Context, Flattening, NeedsUnrolling, Scope, reading
+from .scopes import Context, Flattening, Scope, reading
 from .shapes import infer_shapes
 from .subdiagrams import open_subdiagram, open_top
 
@@ -20,20 +21,29 @@ def flatten(spec: Spec, *, unroll: bool = False, probes: Iterable[str] = ()) -> 
     """``unroll`` writes out every stage of every repeat. Each probe is an expression read at the top level.
 
     Otherwise a repeat is written out only if it has fewer than two stages or cannot be a loop: when a stage's
-    number sets a count, or when its output feeds a later stage within the same step.
+    number sets a count or a shape, or when its output feeds a later stage within the same step.
     """
     forced: set[str] = set()
     probes = tuple(probes)
+    widths: dict[str, Shape] | None = None
     while True:
+        work = Flattening(lambda path: unroll or path in forced, _composite, widths)
         try:
-            netlist = _expand(Flattening(lambda path: unroll or path in forced, _composite), spec, probes)
+            netlist = _expand(work, spec, probes)
             _unroll_unsampled(netlist)
             _order(netlist)
+            infer_shapes(netlist)
         except NeedsUnrolling as repeats:
             forced.update(repeats.paths)
+            widths = None
+        except DiagramError:
+            if not work.sought:
+                raise
+            widths = {}  # The stages may need the links to be the plain numbers that they are written as.
         else:
-            infer_shapes(netlist)
-            return netlist
+            if not work.sought:
+                return netlist
+            widths = {node.path: netlist.values[Wire(node)].shape for node in work.sought}
 
 
 def _composite(scope: Scope, path: str, element: Any, context: Context) -> Handle:
@@ -74,7 +84,7 @@ def feedthrough_graph(netlist: Netlist) -> "nx.DiGraph[Wire]":
 def link_stages(netlist: Netlist, graph: "nx.DiGraph[Wire]") -> None:
     """Add the edges from one stage of a loop to the next."""
     for node in netlist.nodes:
-        if node.kind == "carry":
+        if node.kind == "carry" and node.repeat:
             graph.add_edges_from((source, Wire(node)) for source in node.ports["next"].wires)
 
 

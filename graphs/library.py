@@ -24,6 +24,11 @@ def _shipped_files() -> dict[str, Path]:
     return {path.stem: path for path in (*FOLDER.glob("parts/*.yaml"), *FOLDER.glob("*.yaml"))}
 
 
+def is_shipped(place: str) -> bool:
+    """Whether a ``file:line`` is in a shipped diagram, which goes by its bare file name."""
+    return place.rpartition(".yaml:")[0] in _shipped_files()
+
+
 def _read(path: Path) -> Spec:
     document = read_document(path, DiagramError)
     check_format(document, FORMAT, "diagram", DiagramError)

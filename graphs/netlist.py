@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from typing import Literal, NamedTuple
 from ..blocks import Block
 from ..blocks.base import OUT, roles
 from ..blocks.operations import Array, Shape
-from ..blocks.values import EquationError, Undetermined, Unknown, Value, ancestry
+from ..blocks.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
 from ..support.documents import located
 from ..support.errors import DiagramError
 
@@ -68,6 +69,34 @@ def combine(function: Callable[..., Value], *args: Bound) -> Bound:
     if all(arg.value is not None for arg in args):
         return Bound(function(*(arg.value for arg in args)))
     return Bound(function=function, args=args)
+
+
+class NeedsUnrolling(Exception):
+    """These repeats cannot stay loops, so flattening must start again."""
+
+    def __init__(self, *paths: str) -> None:
+        self.paths = paths
+
+
+def _numbered(bound: Bound) -> dict[Wire, Stages]:
+    """The loops whose stage numbers an expression reads, if it reads no other wire."""
+    loops = {wire: wire.node.repeat for wire in bound.wires if wire.node.kind == "index" and wire.node.repeat}
+    return loops if len(loops) == len(bound.wires) else {}
+
+
+def unroll_for(bound: Bound) -> None:
+    """Write out the repeats whose stage numbers are all that keep an expression from being a constant."""
+    if loops := _numbered(bound):
+        raise NeedsUnrolling(*(loop.path for loop in loops.values()))
+
+
+def unroll_outside(index: Bound, allowed: range) -> None:
+    """In a loop, an index out of range takes the nearest row. Written out, it counts from the end or is refused."""
+    if loops := _numbered(index):
+        for corner in itertools.product(*((constant(0), constant(loop.count - 1)) for loop in loops.values())):
+            data = index.evaluate(dict(zip(loops, corner, strict=True)).__getitem__).data
+            if data is not None and not ((allowed.start <= data) & (data < allowed.stop)).all():
+                unroll_for(index)
 
 
 @dataclass(eq=False)
@@ -143,7 +172,7 @@ def blaming(place: str, what: str) -> Iterator[None]:
     try:
         yield
     except EquationError as error:
-        raise DiagramError(located(place, f"{what}: {error}" if what else str(error))) from None
+        raise DiagramError(located(place, f"{what}: {error}" if what else str(error))) from error.__cause__
 
 
 @dataclass(frozen=True)

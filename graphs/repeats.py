@@ -10,7 +10,7 @@ from ..blocks.values import EquationError, Value, constant, whole_number, zeros
 from ..support import limits
 from ..support.errors import suggest
 from .expressions import Handle, Plain, UnknownName
-from .netlist import Bound, Node, Stages, Wire, combine
+from .netlist import Bound, Node, Stages, Wire, combine, unroll_outside
 from .schema import Repeat
 from .scopes import Context, Scope, reading
 
@@ -96,9 +96,21 @@ class Chain(Handle):
         handed, link = self.handed[name], self.element.chain[name]
         with reading(self.element.place, f"block {self.path!r}"):
             while (done := len(handed)) <= position:
-                bound = self.stages[done - 1].scope.bind(link.next) if done else self.outer.bind(link.first)
+                bound = self.stages[done - 1].scope.bind(link.next) if done else self.first(name)
                 handed[done:] = [bound, *handed[done + 1 :]]
         return handed[position]
+
+    def first(self, name: str) -> Bound:
+        """What the first stage of an unrolled repeat receives. As in a loop, a number fills the shape handed on."""
+        link, work = self.element.chain[name], self.outer.work
+        bound = self.outer.bind(link.first)
+        if not self.count or bound.constant is None or not bound.constant.is_number:
+            return bound
+        if work.widths is not None:
+            return Bound(bound.constant.stretch(work.widths.get(f"{self.path}.{name}", (1, 1))))
+        work.sought.append(node := self.plumbing(name, "carry", self.context))
+        work.later.append(lambda: node.ports.update(first=bound, next=self.entering(name, 1)))
+        return Bound(wire=Wire(node))
 
     def open_loop(self, loop: Stages) -> None:
         context = replace(self.context, prefix=f"{self.path}.", stages=(*self.context.stages, loop))
@@ -143,6 +155,9 @@ class Chain(Handle):
 
     def member(self, name: str) -> Handle:
         if name not in self.element.chain:
+            known = [*self.element.chain, *self.element.blocks, *self.element.gains]
+            if not self.count and name not in (*known, self.element.index, "T"):
+                raise UnknownName(f"{self.path}.{name}", suggest(name, known))
             return Gathered(list(self.stages), self.stacked).member(name)
         if self.loop:
             return Plain(self.exit("last", self.stages[0].scope.bind(self.element.chain[name].next)))
@@ -158,6 +173,8 @@ class Chain(Handle):
                 return self.stages[position]
             if position == count - 1:
                 return Gathered(list(self.stages), partial(self.exit, "last"))
+
+        unroll_outside(index, range(start, start + count))
 
         def pick(stack: Value, number: Value) -> Value:
             if not count:

@@ -15,24 +15,19 @@ from typing import Any
 import numpy as np
 
 from ..blocks import Block
-from ..blocks.base import OUT, Element, methods, roles
+from ..blocks.base import OUT, Element, as_term, methods, roles
 from ..blocks.continuous import Timed, whole_steps
+from ..blocks.functions import vcat
+from ..blocks.operations import Shape
 from ..blocks.values import EquationError, Value, constant, whole_number
 from ..support import limits
 from ..support.documents import located
 from ..support.errors import DiagramError, suggest
 from .equations import own_step
 from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
-from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine
+from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine, unroll_for, unroll_outside
 from .schema import Repeat, Spec, members
 from .vocabulary import NAMES
-
-
-class NeedsUnrolling(Exception):
-    """These repeats cannot stay loops, so flattening must start again."""
-
-    def __init__(self, *paths: str) -> None:
-        self.paths = paths
 
 
 @dataclass
@@ -42,6 +37,10 @@ class Flattening:
     unrolled: Callable[[str], bool]
     composite: Callable[[Scope, str, Any, Context], Handle]
     """Opens a sub-diagram or a repeat."""
+    widths: dict[str, Shape] | None = field(default_factory=dict)
+    """The shape of each link that starts as a number in an unrolled repeat, or None to find these shapes."""
+    sought: list[Node] = field(default_factory=list)
+    """The nodes that stand in for such links while their shapes are being found."""
     netlist: Netlist = field(default_factory=Netlist)
     later: deque[Callable[[], object]] = field(default_factory=deque)
     """Work put off so that a block exists before its inputs are looked up, which lets wires form loops."""
@@ -110,6 +109,7 @@ class Table(Handle):
 
     def item(self, index: Bound) -> Handle:
         count, rows, columns = self.data.shape
+        unroll_outside(index, range(count))
         table = constant(self.data.reshape(count, rows * columns))
         return Plain(combine(lambda number: table[number].reshape(rows, columns), index))
 
@@ -185,9 +185,8 @@ class Scope:
         bound = self.bind(term, what)
         if bound.constant is not None:
             return bound.constant
-        if bound.wires and all(wire.node.kind == "index" for wire in bound.wires):
-            raise NeedsUnrolling(*(wire.node.repeat.path for wire in bound.wires if wire.node.repeat))
-        raise EquationError(f"{what} must be a constant, but {term!r} changes from step to step")
+        unroll_for(bound)
+        raise EquationError(f"{what} must be a constant, but {term!r} reads a signal; use params")
 
     def count(self, term: Any, what: str) -> int:
         number = whole_number(self.fixed(term, what), what)
@@ -233,6 +232,8 @@ class Scope:
                     changes[name] = handle.data
                 elif (value := self.fixed(term, name)).data is not None:
                     changes[name] = value.data.item() if value.is_number else value.data
+            elif role == "setting" and isinstance(term, list | tuple):  # A default, which pydantic leaves as it is.
+                changes[name] = as_term(term)
         return block.model_copy(update=changes) if changes else block
 
     def wire_up(self, node: Node, block: Block) -> None:
@@ -246,10 +247,10 @@ class Scope:
                     node.ports[port] = self.bind(term, f"{own}.{port}")
         if any("identity" in names for names in methods(type(block)).values()):
             # The same whether or not the repeats around the block are unrolled.
-            identity = Bound(constant(zlib.crc32(re.sub(r"\[-?\d+\]", "", node.path).encode())))
-            for number in self.context.numbers:
-                identity = combine(lambda known, stage: known * 1021 + stage, identity, number)
-            node.ports["identity"] = identity
+            code, numbers = zlib.crc32(re.sub(r"\[-?\d+\]", "", node.path).encode()), self.context.numbers
+            # Beside stage numbers it is stored as a signal, so it comes in halves that single precision holds exactly.
+            own_part = Bound(constant(divmod(code, 2**16) if numbers else code))
+            node.ports["identity"] = combine(vcat, own_part, *numbers)
 
 
 def _time_step(context: Context) -> float:

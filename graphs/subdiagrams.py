@@ -13,9 +13,9 @@ from ..support import limits
 from ..support.documents import located
 from ..support.errors import DiagramError, suggest
 from .expressions import Handle, Plain, UnknownName, truth
-from .library import shipped
-from .netlist import Bound, Check, Node, Wire, combine
-from .schema import Spec, Subdiagram
+from .library import is_shipped, shipped
+from .netlist import Bound, Check, Node, Wire, combine, unroll_for
+from .schema import Spec, Subdiagram, dump
 from .scopes import Context, Flattening, Scope, reading
 
 
@@ -84,7 +84,7 @@ class Instance(Handle):
         scope.inherited = dict(outer.inherited) if outer else {}
         if shared:
             # A default that nobody set is worked out again here, so that it follows the params that were set.
-            key = (shared.title, *shared.params)
+            key = repr((shared.title, dump(shared.params)))  # By contents, since a loaded diagram keeps no paths.
             inherited = scope.inherited.get(key, {})
             chosen = {name: value for name, value in (own | inherited | given).items() if name in shared.params}
             fallback = {
@@ -105,9 +105,11 @@ class Instance(Handle):
             with reading(place, "a requirement"):
                 condition = combine(all_of, self.scope.bind(requirement.that))
             if (known := truth(condition)) is False:
-                raise DiagramError(requirement.otherwise)
+                # A shipped diagram's message is about the caller's model or options, not about its own file.
+                raise DiagramError(located("" if is_shipped(place) else place, requirement.otherwise))
             if known is None:
                 if self.scope.context.stages:
+                    unroll_for(condition)
                     raise DiagramError(located(place, "a requirement inside a repeat cannot depend on signals"))
                 self.scope.work.netlist.checks.append(Check(condition, requirement.otherwise, place))
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..blocks.design import rank
 from ..blocks.functions import vcat
 from ..blocks.loops import operands
-from ..blocks.values import EquationError, Value, ancestry, apply, constant, zeros
+from ..blocks.values import EquationError, Value, ancestry, apply, check_size, constant, zeros
 
 _REARRANGING = frozenset({"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
 _REFUSAL = "only a loop that is linear, with constant gains, can be solved"
@@ -40,7 +40,7 @@ def solve_loop(unknowns: list[Value], results: list[Value]) -> list[Value]:
             known[value] = apply(value.op, value.shape, *args, attr=value.attr)
         return known.get(whole, whole if offsets else zeros(whole.size))
 
-    identity = np.eye(whole.size)
+    identity = np.eye(*check_size((whole.size, whole.size)))
     system = identity - np.hstack([np.asarray(replay(constant(column), False).data) for column in identity])
     if not np.isfinite(system).all() or rank(constant(system)) < whole.size:
         raise EquationError("it is ill-posed: its loop gain has the eigenvalue one, so there is no unique solution")

@@ -38,6 +38,8 @@ class Engine:
             raise DataError(f"unknown backend {backend!r}.{suggest(str(backend), BACKENDS)}")
         self.program = program
         self.kernels = [BACKENDS[backend](program, sweep) for sweep in program.passes]
+        self.looped = [memory for memory in program.memories if memory.node.stages]
+        """The states that are written as their stages run, so that a kernel's backup of them is a step too new."""
 
     def workspace(self) -> Workspace:
         return Workspace(self.program.initial_state())
@@ -98,9 +100,15 @@ class Engine:
     ) -> None:
         while count:
             start = space.state[0]
+            origin = space.state.copy() if self.looped and space.watch and not sweep.backward else None
             if not (status := kernel.bind(space, inputs, outputs, count)()):
                 return
             done = int(abs(space.state[0] - start))
+            if status == Status.NOT_FINITE and origin is not None:
+                sound = done - 1
+                again = Workspace(origin, Watch.NOTHING)
+                kernel.bind(again, [a[:sound] for a in inputs], [a[:sound] for a in outputs], sound)()
+                space.backup[:] = again.state
             self.stopped(status, sweep, space, [array[done - (status == Status.NOT_FINITE)] for array in inputs])
             inputs, outputs, count = [a[done:] for a in inputs], [a[done:] for a in outputs], count - done
 
@@ -147,5 +155,10 @@ class Stepper:
         self.call = self._bind()
 
     def step(self) -> None:
+        """Slower than ``call``, but a step that fails is traced and undone within repeats too."""
+        space, looped = self.space, self.engine.looped
+        before = [memory.within(space.state).copy() for memory in looped]
         if status := self.call():
+            for memory, saved in zip(looped, before, strict=True):
+                memory.within(space.backup if status == Status.NOT_FINITE else space.state)[:] = saved
             self.stopped(status)

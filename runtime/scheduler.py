@@ -11,7 +11,7 @@ import numpy as np
 from ..blocks import State
 from ..blocks.functions import equal, floor, modulo, select
 from ..blocks.loops import Loop, operands
-from ..blocks.values import STEP, Value, ancestry, apply, constant, symbol, zeros
+from ..blocks.values import STEP, Value, ancestry, apply, as_number, constant, symbol, zeros
 from ..graphs import equations
 from ..graphs.flatten import feedthrough_graph, link_stages
 from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
@@ -194,11 +194,16 @@ class Frame:
         """Read the ports that are available now. Any other gives only its shape."""
         ready = set(available)
 
+        def inferred(name: str) -> Value:
+            return node.ports[name].evaluate(self.trace.netlist.values.__getitem__)
+
         def port(name: str) -> Value:
             if name in ready:
                 latched = self.number and node.block and name in node.block.latched
-                return (self.trace.top if latched else self).evaluate(node.ports[name])
-            shaped = node.ports[name].evaluate(self.trace.netlist.values.__getitem__)
+                value = (self.trace.top if latched else self).evaluate(node.ports[name])
+                # A signal one wide scales any shape, and must still do so if it turns out to be constant.
+                return as_number(value) if value.data is not None and inferred(name).data is None else value
+            shaped = inferred(name)
             return zeros(*shaped.shape) if otherwise_zero and shaped.data is None else shaped
 
         return port

@@ -10,6 +10,7 @@ import numpy as np
 from ..blocks.operations import Array
 from ..graphs import Diagram
 from ..graphs.flatten import flatten
+from ..support.arrays import as_floats
 from ..support.errors import DataError, DiagramError, suggest
 from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
@@ -39,18 +40,26 @@ def restore_snapshot(program: Program, state: Array, snapshot: Snapshot) -> None
     for name in sorted({*wanted, *snapshot.states}):
         if name not in snapshot.states or np.shape(snapshot.states[name]) != wanted.get(name):
             raise DataError(f"the snapshot is of a different diagram, or of other outputs: the state {name!r} differs")
+    numbers = {name: as_floats(f"the state {name!r}", snapshot.states[name], DataError) for name in wanted}
     for memory in program.memories:
-        memory.within(state)[:] = snapshot.states[memory.name]
+        memory.within(state)[:] = numbers[memory.name]
     state[0] = snapshot.step
+
+
+def _names(given: Iterable[str]) -> list[str]:
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise DataError(f"outputs and probes are lists of names, but this is {given!r}")
+    return names
 
 
 def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: Iterable[str] = ()) -> Program:
     """The program that gives some of a diagram's outputs (by default all), and the probed wires."""
     if not isinstance(diagram, Diagram):
         raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
-    probes = [probes] if isinstance(probes, str) else list(probes)
+    probes = _names(probes)
     netlist = flatten(diagram.spec, probes=probes) if probes else diagram.netlist
-    names = list(netlist.outputs) if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    names = list(netlist.outputs) if outputs is None else _names(outputs)
     for name in names:
         if name not in netlist.outputs:
             raise DiagramError(f"the diagram has no output {name!r}.{suggest(name, netlist.outputs)}")
@@ -76,11 +85,21 @@ class Simulation:
         outputs: Iterable[str] | None = None,
         probes: Iterable[str] = (),
     ) -> None:
-        self._program = program_for(diagram, outputs, probes)
+        self._wanted = (None if outputs is None else _names(outputs), _names(probes))
+        self._program = program_for(diagram, *self._wanted)
         self._engine = Engine(self._program, backend)
         self._space = self._engine.workspace()
         self._stepper: Stepper | None = None
         self.diagram, self.backend = diagram, backend
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.diagram, self.backend, self._wanted, self.snapshot()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        """A copy has a state of its own, and machine code for the processor that it finds itself on."""
+        diagram, backend, (outputs, probes), snapshot = state
+        Simulation.__init__(self, diagram, backend, outputs=outputs, probes=probes)
+        self.restore(snapshot)
 
     @property
     def steps_taken(self) -> int:
@@ -144,6 +163,7 @@ class Simulation:
 
     def restore(self, snapshot: Snapshot | FilePath) -> None:
         """Return to a snapshot, or to a file that ``save`` wrote for the same diagram and params."""
+        self._space.watch, self._stepper = Watch.ANYTHING, None
         if not isinstance(snapshot, str | os.PathLike):
             return restore_snapshot(self._program, self._space.state, snapshot)
         saved = read_checkpoint(snapshot, "Simulation")

@@ -37,6 +37,11 @@ def located(place: str, message: str) -> str:
     return f"{place}: {message}" if place else message
 
 
+def _text(node: Any) -> str:
+    """JSON writes a character beyond U+FFFF as two escapes."""
+    return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
 class _Builder:
     """Turns YAML nodes into dicts, lists and scalars, within the limits."""
 
@@ -71,8 +76,7 @@ class _Builder:
         if (node.id, kind) == ("sequence", "seq"):
             return [self.build(item, (*keys, index)) for index, item in enumerate(node.value)]
         if node.id == "scalar" and kind in ("str", "timestamp", "value"):
-            # JSON writes a character beyond U+FFFF as two escapes.
-            return node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+            return _text(node)
         if node.id == "scalar" and kind in ("int", "float", "bool", "null"):
             try:
                 return self.scalar(node)
@@ -92,12 +96,10 @@ class _Builder:
                         raise self.refuse(part, "only a mapping can be merged")
                     merged = self.mapping(part, keys) | merged
                 continue
-            if key.value in own:
-                raise self.refuse(
-                    key, f"duplicate name {key.value!r}, first used on line {self.lines[*keys, key.value]}"
-                )
-            self.lines[*keys, key.value] = key.start_mark.line + 1
-            own[key.value] = self.build(value, (*keys, key.value))
+            if (name := _text(key)) in own:
+                raise self.refuse(key, f"duplicate name {name!r}, first used on line {self.lines[*keys, name]}")
+            self.lines[*keys, name] = key.start_mark.line + 1
+            own[name] = self.build(value, (*keys, name))
         return merged | own
 
 

@@ -1,3 +1,5 @@
+import copy
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -162,3 +164,28 @@ def test_resting_gains_thaw_at_a_gap(lag):
     np.testing.assert_allclose(result.mean, getattr(expected, f"{kind}_state").T, atol=1e-12)
     np.testing.assert_allclose(result.cov, getattr(expected, f"{kind}_state_cov").T, atol=1e-12)
     np.testing.assert_array_equal(result.cov[120], result.cov[121])
+
+
+def reciprocals(source, backend):
+    """The input plus twice the reciprocal of a delayed signal, with the delay inside a repeat."""
+    chain, blocks = {"x": {"first": "u", "next": "x + 1 / d"}}, {"d": {"type": "delay", "in": source, "initial": 1}}
+    line = {"type": "repeat", "count": 2, "chain": chain, "blocks": blocks}
+    return lf.Simulation(lf.Diagram(inputs={"u": 1}, blocks={"line": line}, outputs={"y": "line"}), backend)
+
+
+def test_an_overflow_is_traced_from_the_states_that_a_repeat_had_before_the_step(backend):
+    simulation = reciprocals("u", backend)
+    with pytest.raises(lf.SimulationError, match="divided by zero or overflowed at step 2"):
+        simulation.run(u=[1, 0, 1, 1])
+    simulation.run(u=[1, 0])
+    with pytest.raises(lf.SimulationError, match="at step 2"):
+        simulation.step(u=5)
+    assert not simulation.snapshot().states["line.d:line"].any()
+    np.testing.assert_array_equal(reciprocals("step - 1", backend).run(u=[1, np.nan])["y"], [[3], [np.nan]])
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_goes_on_by_itself(duplicate, backend):
+    simulation = reciprocals("u", backend)
+    simulation.step(u=4)
+    assert duplicate(simulation).step(u=1)["y"] == simulation.step(u=1)["y"] == 1.5
