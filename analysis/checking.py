@@ -43,10 +43,10 @@ def stability(diagram: Diagram, *, states: Sequence[str] | None = None) -> Stabi
     found |= in_context(flow, _lasting(found), None)
     loops, conditions = tuple(found.values()), _conditions(diagram, states)
     if (time_step := flow.netlist.time_step) is None:
-        return StabilityReport(_name(diagram), loops, conditions, _advice(diagram, loops, conditions))
+        return StabilityReport(_name(diagram), loops, conditions, _advice(diagram, loops, conditions), diagram=diagram)
     advice = continuous_advice(loops, time_step, bool(conditions) and all(each.holds for each in conditions))
     channels = delay_channels(flow, [flow.outputs[name] for name in main_outputs(diagram)])
-    return StabilityReport(_name(diagram), loops, conditions, advice, channels)
+    return StabilityReport(_name(diagram), loops, conditions, advice, channels, diagram)
 
 
 def warn_if_unstable(diagram: Diagram, stacklevel: int = 3) -> None:

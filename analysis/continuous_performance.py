@@ -70,12 +70,6 @@ class ContinuousLagPerformance(Performance):
             raise DataError(f"lag must be a time, zero or more, or None for the limit, not {lag!r}")
         return self._filtered - self._gain(math.inf if lag is None else float(lag))
 
-    def share(self, lag: float, states: States = None) -> float:
-        """The part of the possible fall in the summed variances of ``states`` (by default all) that this lag gives."""
-        chosen = self._chosen(states)
-        filtered, found, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
-        return min((filtered - found) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
-
     def recommend(self, share: float = 0.99, states: States = None) -> float:
         """The shortest lag that gives this share of the possible gain, for some states by name or number, or all."""
         from scipy.optimize import brentq

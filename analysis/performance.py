@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import bisect
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -15,10 +16,14 @@ from ..blocks.models import Model, StateModel
 from ..blocks.operations import Array
 from ..blocks.values import EquationError
 from ..support.errors import DataError, ModelError, suggest
+from ..support.figures import Target
 from .conditions import DECAYING, decorrelated, detectability, reached, root, whitening
+from .plots import plot_lags
 from .spectra import all_poles, lasting_subspace, parts_of
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .continuous_performance import ContinuousLagPerformance
 
 States = int | str | Sequence[int | str] | None
@@ -27,13 +32,29 @@ ENDLESS = 2**60
 MOST_ITERATIONS = 20_000
 
 
-class Performance:
+class Performance(ABC):
     """What lag performance has in discrete and in continuous time."""
 
     time_constant: float
     """That of the filter's slowest pole."""
     states: tuple[str, ...] | None
     _filtered: Array
+
+    @abstractmethod
+    def cov(self, lag: Any) -> Array: ...
+
+    @abstractmethod
+    def recommend(self, share: float = 0.99, states: States = None) -> float: ...
+
+    def share(self, lag: float, states: States = None) -> float:
+        """The part of the possible fall in the summed variances of ``states`` (by default all) that this lag gives."""
+        chosen = self._chosen(states)
+        filtered, found, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
+        return min((filtered - found) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
+
+    def plot(self, path: Target = None, *, share: float = 0.99, states: States = None) -> Figure:
+        """Draw the error against the lag, with the recommended lag marked, and save it to ``path``."""
+        return plot_lags(self, self._chosen(states), self.recommend(share, states), share, path)
 
     def _chosen(self, states: States) -> list[int]:
         count, names = len(self._filtered), self.states or ()
@@ -109,12 +130,6 @@ class LagPerformance(Performance):
         left = self._filtered - self._gain(ENDLESS if lag is None else min(int(lag), ENDLESS))
         kept = left.diagonal() > 0
         return np.asarray(left * kept * kept[:, None])
-
-    def share(self, lag: int, states: States = None) -> float:
-        """The part of the possible fall in the summed variances of ``states`` (by default all) that this lag gives."""
-        chosen = self._chosen(states)
-        filtered, found, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
-        return min((filtered - found) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
 
     def recommend(self, share: float = 0.99, states: States = None) -> int:
         """The shortest lag that gives this share of the possible gain, for some states by name or number, or all."""

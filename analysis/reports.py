@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import base64
+import html
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..graphs import Diagram
+from ..support.figures import Target
 from . import wording
 from .conditions import Condition
+from .plots import plot_poles
 from .spectra import Complex
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Verdict = Literal["stable", "bounded", "marginal", "unknown", "unstable"]
 Method = Literal["constant", "converged", "periodic", "run", "gain computation", "none"]
@@ -86,6 +94,7 @@ class StabilityReport:
     advice: str = ""
     delay_channels: int = 0
     """In continuous time, the scalar signals that pass through a transport delay on the estimate's path."""
+    diagram: Diagram | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -96,6 +105,21 @@ class StabilityReport:
         return wording.report(self)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        """The text, and the diagram with its unstable loops marked."""
+        from ..graphs.drawing import notebook_svg
+
+        text = f"<pre>{html.escape(str(self))}</pre>"
+        if self.diagram is None or (svg := notebook_svg(self.diagram, self)) is None:
+            return text
+        return (
+            f'{text}<img alt="The diagram" src="data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}">'
+        )
+
+    def plot(self, path: Target = None) -> Figure:
+        """Draw the poles of each loop, and save them to ``path``."""
+        return plot_poles(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. A pole is a pair of its real and imaginary parts."""

@@ -10,8 +10,9 @@ from ...analysis.repairs import NoRepair, repair
 from ...estimation.recipes import TRENDS
 from ...graphs import Diagram
 from ...support.errors import DataError
+from ...support.figures import check_target
 from ...support.files import refuse_overwrite
-from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram, open_model
+from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram, open_model, option
 
 NOT_STABLE = 1
 
@@ -25,6 +26,7 @@ def command(
     fix: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Write a stable diagram with the same response, if there is one.")
     ] = None,
+    plot: Annotated[Path | None, option("PNG", "Draw the poles of each loop, as .png, .svg or .pdf.")] = None,
 ) -> None:
     """Report the stability of each feedback loop.
 
@@ -38,12 +40,16 @@ def command(
         if str(fix) == "-":
             raise DataError("--fix takes a file name, since the report goes to standard output")
         refuse_overwrite(fix, diagram, None if model in TRENDS else model)
+    if plot is not None:
+        check_target(plot)
     loaded = open_diagram(diagram, model, lag, settings)
     report = stability(loaded, states=open_model(model).states if model else None)
     outcome = {} if fix is None else {"fix": _fix(loaded, fix)}
     print(json.dumps(report.to_dict() | outcome, indent=2) if as_json else report)
     if outcome:
         print(outcome["fix"]["message"], file=sys.stderr)
+    if plot is not None:
+        report.plot(plot)
     if report.verdict not in ("stable", "bounded"):
         raise typer.Exit(NOT_STABLE)
 

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import math
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import typer
 
 from ...analysis import ContinuousLagPerformance, LagPerformance, lag_performance
 from ...support.errors import DataError
+from ...support.figures import check_target
 from ..options import open_model, option
 
 
@@ -24,6 +26,7 @@ def command(
     share: Annotated[float, typer.Option(metavar="PART", help="The share of the possible gain to reach.")] = 0.99,
     states: Annotated[str | None, option("A,B", "The states that count, by name or number; all unless given.")] = None,
     lags: Annotated[str | None, option("N,N", "The lags to list.")] = None,
+    plot: Annotated[Path | None, option("PNG", "Draw the error against the lag, as .png, .svg or .pdf.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show the steady-state error against the lag, and recommend a lag.
@@ -32,6 +35,8 @@ def command(
     lagflow lag --model model.yaml
     lagflow lag --model velocity --dt 0.1 --measurement-std 0.5 --process-std 1 --share 0.95
     """
+    if plot is not None:
+        check_target(plot)
     opened = open_model(model)
     performance: LagPerformance | ContinuousLagPerformance = lag_performance(opened, dt)
     names = list(opened.states or (f"x[{index}]" for index in range(opened.n)))
@@ -53,6 +58,8 @@ def command(
         rule = performance.rule_of_thumb
         found["rule_of_thumb"] = {"lag": rule, "share": performance.share(rule, chosen)} if rule < math.inf else None
     print(json.dumps(found, indent=2) if as_json else _text(found))
+    if plot is not None:
+        performance.plot(plot, share=share, states=chosen)
 
 
 def _state(text: str, names: list[str]) -> int | str:

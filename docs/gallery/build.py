@@ -1,11 +1,14 @@
-"""Rebuild the gallery page and its pictures: python docs/gallery/build.py"""
+"""Rebuild the gallery page and every picture in the docs: python docs/gallery/build.py"""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import lagflow as lf
 from lagflow.graphs.library import shipped, shipped_names
 
 FOLDER = Path(__file__).parent
+EXAMPLES = FOLDER.parents[1] / "examples"
 
 # With a single state, some structures have nothing to stack or to change the coordinates of.
 MODEL = lf.Model(A=[[0.9, 0.1], [0, 0.8]], G=[[0], [1]], H=[[1, 0]], Q=1, R=1, x0=[0, 0], P0=[[1, 0], [0, 1]])
@@ -30,7 +33,7 @@ def pictures() -> dict[str, str | None]:
         "option-fold": lf.render(ladder, fold=["filter"], title=""),
         "option-gains": lf.render(ladder.with_params(lag=2), gains=True, title=""),
         "option-unstable": lf.render(meditch, report=lf.stability(meditch), title=""),
-        "option-automatic": lf.render(FOLDER.parents[1] / "examples" / "observer.yaml", title=""),
+        "option-automatic": lf.render(EXAMPLES / "observer.yaml", title=""),
     }
 
 
@@ -42,7 +45,22 @@ def page() -> str:
     return "\n".join(sections)
 
 
+def plots() -> None:
+    """The plots in the README and the docs."""
+    images, nile = FOLDER.parent / "images", lf.load_model(EXAMPLES / "nile.yaml")
+    smooth = ["smooth", EXAMPLES / "nile.csv", "--model", EXAMPLES / "nile.yaml", "--time", "year", "--lag", "10"]
+    subprocess.run(
+        [sys.executable, "-m", "lagflow.cli", *smooth, "--plot", images / "nile.png"], check=True, capture_output=True
+    )
+    lf.stability(lf.load("meditch", model=nile, lag=5)).plot(images / "poles.png")
+    velocity = lf.models.velocity(measurement_std=0.5, process_std=1)
+    lf.lag_performance(velocity, dt=0.1).plot(images / "lag.png")
+    structures = ["kalman_filter", "innovation_ladder", "rts", "meditch"]
+    lf.simulate(lf.Model(0.9, 1, 0.19, 1, 0, 1), structures, 5, steps=150).plot(images / "simulate.png")
+
+
 def main() -> None:
+    plots()
     drawn = pictures()
     for old in FOLDER.glob("*.svg"):
         old.unlink()
