@@ -11,14 +11,13 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from ..blocks import continuous_design, functions
+from ..blocks import functions
 from ..blocks.values import EquationError, Value, constant, symbol, whole_number
 from ..support import limits
 from ..support.errors import suggest
 from . import vocabulary
 from .netlist import Bound, combine, unroll_for, unroll_outside
-
-FUNCTIONS = vocabulary.FUNCTIONS | continuous_design.FUNCTIONS
+from .vocabulary import FUNCTIONS
 
 
 class UnknownName(EquationError):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from ..blocks import algebra, design, functions
+from ..blocks import algebra, continuous_design, design, functions
 from ..blocks.nonlinear_models import nonlinear
 from ..blocks.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
 
@@ -50,6 +50,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sampled_transition": lambda F, density, B, dt: design.sample(F, density, B, dt)[0],
     "sampled_noise": lambda F, density, B, dt: design.sample(F, density, B, dt)[1],
     "sampled_control": lambda F, density, B, dt: design.sample(F, density, B, dt)[2],
+    **continuous_design.FUNCTIONS,
     **{
         name: getattr(functions, name)
         for name in (
