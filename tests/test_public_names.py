@@ -1,0 +1,35 @@
+"""What a release exports, it keeps."""
+
+import subprocess
+import sys
+
+import pytest
+
+import lagflow as lf
+
+RELEASED = """
+    ContinuousModel DataError Diagram DiagramError Estimate Estimates LagflowError LagflowWarning Model ModelError
+    NonlinearModel Simulation SimulationError Smoother Snapshot all_lags blocks change_coordinates export_c fit
+    fixed_point forecast lag_performance load load_model minimal models order render simulate smooth smooth_parquet
+    stability state_space
+"""
+
+
+def test_the_public_names():
+    assert sorted(lf.__all__) == RELEASED.split()
+    assert all(getattr(lf, name).__doc__ for name in lf.__all__)
+
+
+@pytest.mark.parametrize(
+    "command", ["smooth", "fit", "run", "simulate", "lag", "check", "render", "export", "list", "schema"]
+)
+def test_every_command_has_help(command, lagflow):
+    assert f"\n  {command} " in lagflow("--help")[1]
+    code, out, _ = lagflow(command, "--help")
+    assert (code, out.split()[:3]) == (0, ["Usage:", "lagflow", command])
+
+
+def test_smoothing_imports_nothing_heavy(tmp_path):
+    script = "import sys, lagflow as lf; lf.smooth(lf.Model(1, 1, 1, 1), [1, 2, 3], 1); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=tmp_path)
+    assert {"scipy", "matplotlib", "pandas", "pyarrow", "dask", "narwhals"}.isdisjoint(loaded.stdout.split())
