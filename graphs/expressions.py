@@ -15,7 +15,6 @@ from ..blocks import functions
 from ..blocks.values import EquationError, Value, constant, symbol, whole_number
 from ..support import limits
 from ..support.errors import suggest
-from . import vocabulary
 from .netlist import Bound, combine, unroll_for, unroll_outside
 from .vocabulary import FUNCTIONS
 
