@@ -17,7 +17,7 @@ from ..runtime.planner import downstream
 from ..support.errors import DataError, LagflowError, LagflowWarning
 from . import wording
 from .conditions import Condition, decorrelated, detectability, stabilisability
-from .continuous_loops import DISCRETISED, continuous_advice, digits_warning, in_s_plane
+from .continuous_loops import DISCRETISED, continuous_advice, digits_warning, in_s_plane, undamped_poles
 from .continuous_systems import delay_channels
 from .flow import Feedback, Flow, Unanalysable, coefficients, main_outputs
 from .gains import Record, check_requirements, runnable, stationary
@@ -43,7 +43,14 @@ def stability(diagram: Diagram, *, states: Sequence[str] | None = None) -> Stabi
     found |= in_context(flow, _lasting(found), None)
     loops, conditions = tuple(found.values()), _conditions(diagram, states)
     if (time_step := flow.netlist.time_step) is None:
-        return StabilityReport(_name(diagram), loops, conditions, _advice(diagram, loops, conditions), diagram=diagram)
+        live = _feeding_an_output(flow, found)
+        notes = [
+            f"No output depends on the loop {wording.cycle(loop)}, so it cannot spoil a run."
+            for key, loop in _lasting(found).items()
+            if key not in live
+        ]
+        advice = " ".join([*notes, _advice(diagram, list(live.values()), conditions)]).strip()
+        return StabilityReport(_name(diagram), loops, conditions, advice, diagram=diagram)
     advice = continuous_advice(loops, time_step, bool(conditions) and all(each.holds for each in conditions))
     channels = delay_channels(flow, [flow.outputs[name] for name in main_outputs(diagram)])
     return StabilityReport(_name(diagram), loops, conditions, advice, channels, diagram)
@@ -54,9 +61,9 @@ def warn_if_unstable(diagram: Diagram, stacklevel: int = 3) -> None:
     found: Findings = {}
     with contextlib.suppress(Exception):  # The run itself reports what is wrong with a diagram.
         flow = Flow(runnable(diagram).netlist)
-        found = _each_loop(flow, GLANCE)[0]
+        found = _feeding_an_output(flow, _each_loop(flow, GLANCE)[0])
         marginal = {key: loop for key, loop in _lasting(found).items() if loop.verdict == "marginal"}
-        if len(marginal) > 1 or any(key.per_stage for key in marginal):
+        if len(marginal) > 1 or any(key.per_stage or undamped_poles(loop).size for key, loop in marginal.items()):
             found |= in_context(flow, marginal, GLANCE)
     if loop := next((loop for loop in found.values() if loop.verdict == "unstable"), None):
         details = " ".join(wording.sentences(loop))
@@ -64,6 +71,11 @@ def warn_if_unstable(diagram: Diagram, stacklevel: int = 3) -> None:
         warnings.warn(message, LagflowWarning, stacklevel=stacklevel)
     elif lost := digits_warning(list(found.values())):
         warnings.warn(f"{_name(diagram)}: {lost} {DISCRETISED}", LagflowWarning, stacklevel=stacklevel)
+
+
+def _feeding_an_output(flow: Flow, found: Findings) -> Findings:
+    needed = set(flow.behind(flow.outputs.values()))
+    return {key: loop for key, loop in found.items() if not needed.isdisjoint(key.values)}
 
 
 def _lasting(found: Findings) -> Findings:

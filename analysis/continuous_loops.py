@@ -111,6 +111,15 @@ def in_s_plane(loop: FeedbackLoop, flow: Flow, key: Feedback, record: Record) ->
     return replace(_at_rate(loop, 0.0), verdict="marginal" if loop.verdict == "stable" else loop.verdict)
 
 
+def undamped_poles(loop: FeedbackLoop) -> Complex:
+    """What one Runge-Kutta step makes of the loop's oscillations on the imaginary axis. It damps them a little."""
+    if loop.time_step is None or loop.steps > 1 or loop.delayed:
+        return np.zeros(0, complex)
+    on_axis = np.abs(loop.poles.real) <= ON_AXIS * np.abs(loop.poles).max(initial=0.0)
+    moves = loop.poles[on_axis & (loop.poles.imag > 0)] * loop.time_step
+    return np.asarray(np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], moves), complex)
+
+
 def _at_rate(loop: FeedbackLoop, rate: float) -> FeedbackLoop:
     return replace(loop, growth=math.exp(rate * (loop.time_step or 1.0)))
 

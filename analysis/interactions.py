@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..blocks.loops import operands
 from ..blocks.values import Value, ancestry
 from ..runtime.planner import downstream
+from .continuous_loops import undamped_poles
 from .flow import Feedback, Flow, Unanalysable, coefficients
 from .gains import Record
 from .linearisation import Linear
 from .modes import modes_at
 from .reports import FeedbackLoop
-from .spectra import parts_of
+from .spectra import Part, parts_of
 from .transitions import Layout, transition
 from .verdicts import is_repeated, lasting_poles, matrices_over, span
 
@@ -82,7 +85,7 @@ def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) 
     def concerned(states: list[int]) -> set[Feedback]:
         return {owner[memory] for state in states if (memory := linear.memories[layout.owners[state]]) in owner}
 
-    for pole, doubt, on_circle in lasting_poles(parts, steps):
+    for pole, doubt, on_circle in _poles_to_examine(loops, parts, steps):
         if work > MOST_WORK and not is_repeated(parts, pole, doubt):
             continue
         work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
@@ -95,6 +98,17 @@ def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) 
                 found[key] = replace(found[key], hidden=True, unreachable=True)
         for key in concerned(modes.unseen):
             found[key] = replace(found[key], hidden=True, unseen=True)
+    return found
+
+
+def _poles_to_examine(loops: Findings, parts: list[Part], steps: int) -> list[tuple[complex, float, bool]]:
+    """Those that last, and those that would but for the integration's damping."""
+    found = lasting_poles(parts, steps)
+    every = [(complex(pole), float(own)) for part in parts for pole, own in zip(part.poles, part.doubts, strict=True)]
+    for undamped in (pole**steps for loop in loops.values() for pole in undamped_poles(loop)):
+        pole, doubt = every[np.abs([each - undamped for each, _ in every]).argmin()]
+        if all(abs(pole - each[0]) > doubt for each in found):
+            found.append((pole, doubt, True))
     return found
 
 

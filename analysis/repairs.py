@@ -21,6 +21,7 @@ from .counting import order
 from .flow import checked
 from .realizations import Names, Reading, StateSpace, as_diagram, state_space
 from .reduction import POINTS, reduced, response
+from .wording import pole_size
 
 AGREEMENT = 1e-7
 
@@ -67,9 +68,9 @@ def repair(diagram: Diagram) -> Diagram:
     if not same:
         raise NoRepair("rounding changes the response of the minimal realization")
     if (report := stability(repaired)).verdict != "stable":
-        size = max(loop.growth for loop in report.loops)
+        size = pole_size(max(loop.growth for loop in report.loops), 6)
         raise NoRepair(
-            f"a pole of size {size:.6g} is part of the response itself, so every realization is {report.verdict}"
+            f"a pole of size {size} is part of the response itself, so every realization is {report.verdict}"
         )
     return repaired
 

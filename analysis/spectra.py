@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ Sparse = Any
 EPSILON = float(np.finfo(np.float64).eps)
 ON_CIRCLE = 1e-11
 """How near to one a pole's size must be to count as one, if the pole is well conditioned."""
+SCATTER = 1e-11
+"""How far rounding may move the coefficients of the polynomial of a repeated pole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,22 +64,43 @@ def parts_of(matrix: Sparse) -> list[Part]:
 
 def _part(states: Indices, block: Array) -> Part:
     from scipy.linalg import eig, matrix_balance
-    from scipy.sparse.csgraph import connected_components
 
     with np.errstate(invalid="ignore"):
         balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
     solution: Any = eig(balanced, left=True)
     poles, left, right = solution
     alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
-    errors = np.minimum(16 * EPSILON * np.abs(balanced).sum(axis=0).max() / alignment, 0.02)
-    # Rounding scatters a k-fold pole by the k-th root of its size, but leaves the mean of the k in place.
-    _, labels = connected_components(np.abs(poles[:, None] - poles) <= 2 * np.minimum(errors[:, None], errors))
-    counts = np.bincount(labels)
-    means = (np.bincount(labels, poles.real) + 1j * np.bincount(labels, poles.imag)) / counts
-    doubts = np.where(counts[labels] > 1, np.minimum(errors, 1e-9), np.minimum(errors, 1e-7))
-    return Part(
-        states, np.asarray(balanced), np.asarray(scales), np.asarray(means[labels]), np.maximum(doubts, ON_CIRCLE)
-    )
+    norm = float(np.abs(balanced).sum(axis=0).max())
+    errors = np.minimum(16 * EPSILON * norm / alignment, 0.02)
+    doubts = np.minimum(errors, 1e-7)
+    for group in _repeated(poles, np.arange(len(poles)), 2 * errors, norm):
+        poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
+    return Part(states, np.asarray(balanced), np.asarray(scales), np.asarray(poles), np.maximum(doubts, ON_CIRCLE))
+
+
+def _repeated(poles: Complex, among: Indices, radii: Array, norm: float) -> Iterator[Indices]:
+    """The groups that are one pole each. A group that is merely crowded is searched again, for tighter ones."""
+    from scipy.sparse.csgraph import connected_components
+
+    distances = np.abs(poles[among, None] - poles[among])
+    _, labels = connected_components(distances <= np.minimum(radii[among, None], radii[among]))
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        group = among[labels == label]
+        if _is_one_pole(poles[group], norm):
+            yield group
+        else:
+            yield from _repeated(poles, group, radii / 2, norm)
+
+
+def _is_one_pole(poles: Complex, norm: float) -> bool:
+    """Rounding scatters a k-fold pole by the k-th root of its size, but leaves the polynomial of the k in place.
+
+    A scatter from within the unit circle that crosses it is kept, since rounded coefficients then do diverge.
+    """
+    mean = poles.mean()
+    if abs(mean) < 1 - 1e-9 and np.abs(poles).max() > 1:
+        return False
+    return bool(np.abs(np.poly((poles - mean) / norm)[1:]).max() <= SCATTER)
 
 
 def all_poles(parts: list[Part], size: int) -> Complex:

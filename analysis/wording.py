@@ -79,9 +79,14 @@ def _figures_in_time(loop: FeedbackLoop, time_step: float) -> str:
     return f"{text}; time constant {loop.time_constant:.3g}" if loop.time_constant else text
 
 
+def pole_size(size: float, digits: int = 4) -> str:
+    """With more digits if it would otherwise read as one."""
+    closeness = abs(size - 1)
+    return f"{size:.{max(digits, 2 - math.floor(math.log10(closeness))) if 1e-11 <= closeness < 1 else digits}g}"
+
+
 def _figures(loop: FeedbackLoop) -> str:
-    closeness = abs(loop.growth - 1)
-    size = f"{loop.growth:.{4 if closeness < 1e-11 else max(4, 2 - math.floor(math.log10(closeness)))}g}"
+    size = pole_size(loop.growth)
     text = {
         "constant": f"largest pole {size}",
         "converged": f"largest pole {size} at the converged gains",

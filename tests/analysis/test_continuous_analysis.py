@@ -196,3 +196,13 @@ def test_the_commands(lagflow, tmp_path):
     assert lagflow("check", "continuous_unstable", "--model", model, "--set", "stationary=true")[0] == 1
     code, out, _ = lagflow("check", "switched_min_delay", "--model", model, "--lag", 20, "--json")
     assert (code, json.loads(out)["delay_channels"]) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "verdict"),
+    [([1, 0, 1], [1, 0, 1], "unstable"), ([1, 1], [1, 0, 2, 0, 1], "unstable"), ([1, 0, 1], [1, 0, 1.1], "marginal")],
+)
+def test_resonance_is_found_at_a_coarse_step(first, second, verdict):
+    block = {"type": "continuous_filter", "b": [1]}
+    chain = diagram(0.5, v=block | {"in": "u", "a": first}, y=block | {"in": "v", "a": second})
+    assert lf.stability(chain).verdict == verdict

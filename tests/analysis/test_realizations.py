@@ -73,3 +73,11 @@ def test_a_change_of_coordinates():
     np.testing.assert_allclose(run(changed, z), run(diagram, z), atol=1e-10)
     with pytest.raises(lf.DataError, match="invertible"):
         lf.change_coordinates(diagram, np.ones((2, 2)))
+
+
+def test_a_narrow_filter_with_no_state_to_spare_is_kept():
+    b, a = signal.butter(8, 0.02)
+    blocks = {"y": {"type": "filter", "in": "u", "b": b.tolist(), "a": a.tolist()}}
+    small = lf.minimal(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"}))
+    y = lf.Simulation(small, "numpy").run(u=np.ones(100))["y"][:, 0]
+    np.testing.assert_allclose(y, signal.lfilter(b, a, np.ones(100)), atol=1e-5)

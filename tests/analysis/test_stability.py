@@ -5,6 +5,7 @@ from typing import Literal
 import control
 import numpy as np
 import pytest
+from scipy import signal
 from scipy.linalg import solve_discrete_are
 
 import lagflow as lf
@@ -249,3 +250,31 @@ def test_one_zero_gain_does_not_hide_a_diverging_run():
     gains = np.where(np.arange(100) == 10, 0, 1.5).reshape(100, 1, 1)
     diagram = lf.Diagram(params={"K": gains}, inputs={"u": 1}, blocks={"a": delay("K * a + u")}, outputs={"y": "a"})
     assert lf.stability(diagram).loops[0].growth == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(
+    ("a", "verdict"),
+    [
+        (signal.butter(8, 0.001)[1], "unstable"),
+        (signal.cheby1(10, 1, 0.01)[1], "unstable"),
+        (np.poly([0.999] * 8), "unstable"),
+        (signal.butter(10, 0.03)[1], "stable"),
+    ],
+)
+def test_crowded_poles_are_not_taken_for_one(a, verdict):
+    report = check("narrow", narrow={"type": "filter", "in": "u", "b": [1], "a": a.tolist()})
+    tail = np.abs(signal.lfilter([1], a, np.eye(1, 8000)[0]))
+    growth = (tail[-1000:].max() / tail[-5000:-4000].max()) ** (1 / 4000)
+    assert report.verdict == verdict == ("stable" if growth < 1 else "unstable")
+    if verdict == "stable":
+        assert report.loops[0].growth == pytest.approx(growth, abs=1e-3)
+
+
+def test_a_loop_that_feeds_no_output_is_reported_but_gives_no_warning():
+    blocks = {"idle": {"type": "filter", "in": "u", "b": [1], "a": [1, -2]}, "late": delay("u")}
+    report = check("late", **blocks)
+    assert report.verdict == "unstable"
+    assert report.advice.startswith("No output depends on the loop idle")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warn_if_unstable(report.diagram)
