@@ -8,28 +8,28 @@ title: Nonlinear filter
 shares: model
 inputs: {z: m, u: r}
 blocks:
-  innovation: {type: sum, in: [z, -sensor.value], label: e(k), at: [1, 0]}
-  wrapped: {type: formula, value: "present(wrap(innovation, periods))", label: wrap, at: [2, 0]}
-  correction: {type: gain, in: wrapped, gain: gains.covariance.K, label: K, at: [3, 1]}
-  estimate: {type: sum, in: [prediction, correction], at: [3, 2]}
-  previous: {type: delay, in: estimate, initial: zeros(n), at: [3, 3], direction: down}
+  innovation: {type: sum, in: [z, -sensor.value], label: e(k), at: [0, 0]}
+  wrapped: {type: formula, value: "present(wrap(innovation, periods))", label: wrap, at: [1, 0]}
+  correction: {type: gain, in: wrapped, gain: gains.covariance.K, label: K, at: [2, 1]}
+  estimate: {type: sum, in: [prediction, correction], at: [2, 2]}
+  previous: {type: delay, in: estimate, initial: zeros(n), at: [3, 2]}
   last_u: {type: delay, in: u, initial: u, only_if: r, at: [2, 4]}
   motion:
     type: diagram
     label: f
     boxed: true
-    at: [2, 3]
+    at: [1, 3]
     direction: left
     use: $linearisation_diagram
     in: {x: "select(step == 0, x0, previous)", P: gains.covariance.previous_P, u: last_u if r else u}
     with: {function: transition_function, jacobian: transition_jacobian, exact: "has_jacobians[0]", turns: zeros(n)}
-  start: {type: impulse, value: x0, label: "x_{0}δ(k)", at: [-1, 2]}
-  prediction: {type: sum, in: [motion.value * (step > 0), start], at: [0, 2]}
+  start: {type: impulse, value: x0, label: "x_{0}δ(k)", at: [-2, 2]}
+  prediction: {type: sum, in: [motion.value * (step > 0), start], at: [-1, 2]}
   sensor:
     type: diagram
     label: h
     boxed: true
-    at: [1, 1]
+    at: [0, 1]
     use: $linearisation_diagram
     in: {x: prediction, P: gains.covariance.Pp, u: u}
     with: {function: sensing_function, jacobian: sensing_jacobian, exact: "has_jacobians[1]", turns: periods}
