@@ -49,12 +49,12 @@ def mark(sketch: Sketch, loops: list[Loop]) -> None:
 def _poles(poles: Iterable[complex]) -> str:
     """The outermost first, and a conjugate pair once."""
     upper = [pole for pole in map(complex, poles) if pole.imag >= -1e-9 * abs(pole)]
-    upper.sort(key=abs, reverse=True)
+    upper.sort(key=lambda pole: (round(abs(pole), 10), pole.real), reverse=True)
     shown = [_pole(pole) for pole in upper[:MOST_POLES]]
     listed = ", ".join(shown + ["…"] * (len(upper) > MOST_POLES)).replace("-", "−")
     return f": pole{'s' * ('±' in listed or len(shown) > 1)} {listed}" if shown else ""
 
 
 def _pole(pole: complex) -> str:
-    digits = 9 if abs(abs(pole) - 1) < 1e-3 else 4  # So that a pole just outside the unit circle does not read as 1.
+    digits = 9 if 1e-10 < abs(abs(pole) - 1) < 1e-3 else 4  # A pole just off the unit circle must not read as on it.
     return f"{pole.real:.{digits}g}" + (f" ± {pole.imag:.{digits}g}j" if pole.imag > 1e-9 * abs(pole) else "")

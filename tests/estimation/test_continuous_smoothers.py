@@ -18,6 +18,12 @@ PLANT = lf.ContinuousModel(**EXAMPLE, P0=1)
 DECAY = 1.094675
 
 
+@pytest.fixture
+def unchecked(monkeypatch):
+    """Without the stability check before a run, which costs more than a short run does."""
+    monkeypatch.setattr("lagflow.estimation.cautions._instabilities", lambda job: [])
+
+
 def noise(count, dt=0.01, width=1, seed=0):
     return np.random.default_rng(seed).normal(size=(count, width)) * np.sqrt(0.1 / dt)
 
@@ -89,6 +95,7 @@ def test_fourth_order_convergence(structure, stationary):
 
 
 @pytest.mark.parametrize("structure", SWITCHED)
+@pytest.mark.usefixtures("unchecked")
 def test_time_varying_gains_converge_to_the_discretised_ladder(structure):
     z, errors = noise(40, 0.1), []
     for parts in (10, 40):
@@ -122,6 +129,7 @@ def test_the_unstable_structure_is_exact_at_first():
     assert_matches(found, busy_answer(25), 1e-6)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_streaming():
     model, z, u = busy()
     live = lf.Smoother(lf.ContinuousModel(**model), 25, dt=0.01, structure="switched_shared_delay")
@@ -129,6 +137,7 @@ def test_streaming():
     assert_matches(stack(found), busy_answer(25), 1e-6)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_fixed_point():
     model, z, u = busy()
     live = lf.Smoother(lf.ContinuousModel(**model), at=7, dt=0.01, structure="continuous_fixed_point", backend="numpy")
@@ -196,6 +205,7 @@ def test_the_covariance_of_pade_is_the_energy_of_its_error(F):
     assert to_sensor["P"][-1, 0, 0] == pytest.approx(energy, rel=2e-3)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_pade_with_varying_gains_nears_the_window_integral():
     model, z = EXAMPLE | {"x0": [1, -1], "P0": np.eye(2) / 4}, np.sin(np.arange(400) / 40)
     expected = varying_window(model, z, 0.01, 100)
@@ -232,6 +242,7 @@ def test_the_default_is_the_exact_smoother_of_the_averages(varies, lag):
         assert_matches(found, expected.smooth(lag), 1e-9)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_gate_turns_an_outlier_into_a_gap():
     z = noise(120)
     wild, missing = z.copy(), z.copy()
@@ -263,6 +274,7 @@ def test_a_gate_turns_an_outlier_into_a_gap():
         (lambda: PLANT.replace(R_density=0), "positive definite"),
     ],
 )
+@pytest.mark.usefixtures("unchecked")
 def test_refusals(call, message):
     with pytest.raises(lf.LagflowError, match=message):
         call()
