@@ -21,7 +21,11 @@ from .tuning import fitted
 
 
 def structure_params(stationary: bool | None, params: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(params, Mapping | None):
+        raise DataError(f"params must map names to values, but it is {params!r}")
     given = dict(params or {})
+    if "lag" in given:
+        raise DataError("the lag also lines the results up with the rows, so give it as lag or --lag, not as a param")
     return given if stationary is None else {**given, "stationary": bool(stationary)}
 
 

@@ -1,26 +1,40 @@
-"""The warning for a structure that the caller chose and that is not stable."""
+"""Warnings for choices of the caller's that run, but may not give what was meant."""
 
 import hashlib
 import threading
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ..blocks.continuous_models import ContinuousModel
+from ..graphs.subdiagrams import defaults
 from ..runtime.checkpoints import fingerprint
 from ..support.errors import LagflowError, LagflowWarning
 from .jobs import REMEMBERED, Job
+from .recipes import ReadyMade
 
 _answers: dict[Hashable, list[str]] = {}
 _lock = threading.Lock()
 
 
 def caution(job: Job, stacklevel: int = 3) -> None:
+    for message in (*_doubts(job), *_instabilities(job)):
+        warnings.warn(message, LagflowWarning, stacklevel=stacklevel)
+
+
+def _doubts(job: Job) -> Iterator[str]:
+    if isinstance(job.model, ReadyMade) and job.params.get("stationary") and np.isinf(job.model.P0).any():
+        yield "stationary gains have no diffuse start, so the first estimates are drawn towards x0, by default zero"
+    if job.lag and not job.is_shipped and "lag" not in defaults(job.source[0]):
+        yield f"{job.name!r} has no param 'lag', so its output is taken to be {job.lag} row(s) late as it stands"
+
+
+def _instabilities(job: Job) -> list[str]:
     """The default structures are stable, so they are not checked. An answer is remembered for the next call."""
     if job.structure is None:
-        return
+        return []
     try:
         job = _without_unknowns(job)
         key = (job.name if job.is_shipped else fingerprint(job.source[0]), *map(_digest, job.settings.items()))
@@ -30,9 +44,8 @@ def caution(job: Job, stacklevel: int = 3) -> None:
             if len(_answers) > REMEMBERED:
                 del _answers[next(iter(_answers))]
     except LagflowError:
-        return  # The run says what is wrong, and where.
-    for message in messages:
-        warnings.warn(message, LagflowWarning, stacklevel=stacklevel)
+        return []  # The run says what is wrong, and where.
+    return messages
 
 
 def _without_unknowns(job: Job) -> Job:

@@ -131,6 +131,9 @@ class Columns:
         index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
         return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
 
+    def unused_dates(self) -> list[Any]:
+        return [name for name in self._unused if self._frame.schema[name].is_temporal()]
+
     def choose(self, names: Sequence[str] | None) -> list[Any]:
         """The columns of these names or, if the frame has none of them, all of its unused columns of numbers."""
         if names and any(name in self._unused for name in names):

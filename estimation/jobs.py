@@ -151,7 +151,8 @@ class Job:
         """How the prior is split, if it needs to be."""
         if not self.is_standard or self.is_stationary:
             return None
-        return split_for_integration(self.model) if self.is_continuous else split_prior(self.model)
+        model = self.model.replace(P0=self.params["P0"]) if "P0" in self.params else self.model
+        return split_for_integration(model) if self.is_continuous else split_prior(model)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -222,6 +223,10 @@ class Job:
             raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
         if not backward and self.is_interval and "lag" in defaults(spec):
             raise DataError(f"{self.name} needs a lag; for the whole interval use rts or bryson_frazier")
+        if self.lag is not None and self.is_standard and "at" in spec.params:
+            raise DataError(f"{self.name} estimates the state at one row, so it takes the param at and no lag")
+        if "periods" in self.options and "M" in spec.params:
+            raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
         if inputs["z"] != (self.model.m, 1):
             raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
         if self.model.r and "u" not in inputs:

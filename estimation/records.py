@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from ..blocks.continuous_models import ContinuousModel
 from ..blocks.covariances import is_singular
 from ..blocks.models import Model, StateModel
 from ..runtime.arrays import many_steps
-from ..support.errors import DataError
+from ..support.errors import DataError, LagflowWarning
 from .frames import Columns, Frame
 from .measurements import row_noises, timing
 from .recipes import ReadyMade
@@ -52,6 +53,9 @@ def take_in(model: StateModel, z: Any, u: Any = None, t: Any = None, dt: Any = N
         u, R = columns.named(u), columns.named(R)
         if t is None and (dt is not None or not isinstance(model, ContinuousModel) or columns.dates() is not None):
             t = columns.dates()
+        if t is None and dt is None and isinstance(model, ReadyMade) and (dated := columns.unused_dates()):
+            message = f"the rows are taken to be 1 apart. If {dated[0]!r} holds their times, add t={dated[0]!r}"
+            warnings.warn(message, LagflowWarning, stacklevel=3)
         chosen = columns.choose(None if open_names else names)
         z, names, frame = columns.numbers(chosen), tuple(map(str, chosen)), columns.frame
         if len(names) != model.m and not (isinstance(model, ReadyMade) and model.recipe.columns is None):

@@ -166,7 +166,13 @@ class Smoother:
         return found and self._describe(found, found._numbers[spans["flags"]] if "flags" in spans else None)
 
     def _checked(self, z: Any, u: Any, R: Any) -> dict[str, Array]:
-        model, row = self.model, {"z": one_step("z", z, (self.model.m, 1))[None]}
+        model = self.model
+        try:
+            row = {"z": one_step("z", z, (model.m, 1))[None]}
+        except DataError as error:
+            if isinstance(model, ReadyMade) and model.recipe.columns is None:
+                raise DataError(f"{error}. For several columns, a Smoother's model needs its columns given") from None
+            raise
         check_control(model, u)
         if u is not None:
             row["u"] = one_step("u", u, (model.r, 1))[None]

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ...blocks.models import Model
+from ...estimation.recipes import ReadyMade
 from ...estimation.trials import Trials, simulate
 from ...graphs import load
 from ...graphs.flatten import flatten
@@ -39,6 +40,7 @@ def command(
         check_target(plot)
     params = parse_settings(settings)
     plant = _own_model(diagrams[0], params) if model is None else open_model(model)
+    dt = 1.0 if dt is None and isinstance(plant, ReadyMade) else dt
     trials = simulate(plant, diagrams, lag, steps=steps, runs=runs, seed=seed, dt=dt, backend=backend, params=params)
     print(json.dumps(_plain(trials), indent=2) if as_json else trials)
     if plot is not None:

@@ -49,4 +49,4 @@ requires:
   - that: lag >= 0 and lag == floor(lag)
     otherwise: lag must be a whole number of rows, zero or more
   - that: not stationary or constant(A, H, Q, R, G, S)
-    otherwise: stationary gains need a constant model, but this one varies in time
+    otherwise: stationary gains need a constant model, but this one varies in time (for a continuous one, give dt)

@@ -1,6 +1,7 @@
 """Features that work alone, used together."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lagflow as lf
@@ -40,3 +41,34 @@ def test_a_structure_of_ones_own_is_compiled_once_for_each_content(tmp_path):
 
     assert engine(2) is engine(2)
     assert engine(2) is not engine(3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"params": {"lag": 3}}, "not as a param"),
+        ({"params": 3}, "map names to values"),
+        ({"structure": "fixed_point"}, "no lag"),
+        ({"structure": "signal_ladder", "angles": 360}, "cannot wrap angles"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::lagflow.LagflowWarning")
+def test_options_that_would_misplace_the_results_are_refused(options, message):
+    with pytest.raises(lf.DataError, match=message):
+        lf.smooth(lf.Model(0.5, 1, 1, 1, P0=1), [1, 2, 3], 2, backend="numpy", **options)
+
+
+def test_a_prior_given_as_a_param_replaces_a_diffuse_one():
+    found = lf.smooth(lf.Model(1, 1, 1, 1), [4.0], params={"P0": 3}, backend="numpy")
+    assert np.allclose([found.mean.item(), found.cov.item()], [3, 0.75])
+
+
+def test_doubtful_choices_get_a_warning():
+    level, z = lf.models.level(measurement_std=1, process_std=1), [5.0, 6.0]
+    with pytest.warns(lf.LagflowWarning, match="no diffuse start"):
+        lf.smooth(level, z, 0, stationary=True, backend="numpy")
+    with pytest.warns(lf.LagflowWarning, match="add t='day'"):
+        lf.smooth(level, pd.DataFrame({"day": pd.date_range("2020", periods=2), "z": z}), 0, backend="numpy")
+    wire = lf.Diagram(inputs={"z": 1}, outputs={"x": "z"})
+    with pytest.warns(lf.LagflowWarning, match="no param 'lag'"):
+        lf.smooth(lf.Model(1, 1, 1, 1), z, 1, structure=wire, cov=False, backend="numpy")
