@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.1.0"
+from .support.version import __version__ as __version__
 
 # The public names are those in __init__.pyi. Each is imported when first used, so a command pays only for its own.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,8 +11,8 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from .. import __version__
 from ..support.errors import LagflowError, LagflowWarning
+from ..support.version import __version__
 
 COMMANDS = ("smooth", "fit", "run", "simulate", "lag", "check", "render", "export", "list", "schema")
 """Each is the function ``command`` in the module of that name under ``commands``."""

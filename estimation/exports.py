@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from .. import __version__
 from ..graphs import Diagram
 from ..runtime.c import header, identifier
 from ..runtime.simulation import program_for
 from ..support.errors import DataError, DiagramError, LagflowError, LagflowWarning, suggest
 from ..support.files import atomic_write
+from ..support.version import __version__
 
 PRECISIONS = ("double", "float")
 

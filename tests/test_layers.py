@@ -18,7 +18,7 @@ def folders_imported(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_from_below(layer):
-    allowed = {*LAYERS[: LAYERS.index(layer)], *(["__version__"] if layer == "cli" else [])}
+    allowed = LAYERS[: LAYERS.index(layer)]
     found = {(path.name, name) for path in (ROOT / layer).rglob("*.py") for name in folders_imported(path)}
     assert {(file, name) for file, name in found if name not in allowed} == set()
     assert found or layer in ("support", "diagrams")
