@@ -75,6 +75,14 @@ def split_prior(model: StateModel, limit: float = HUGE) -> Split | None:
     """None if the prior can be used as it is, or must be: the split rests on linearity."""
     if isinstance(model, NonlinearModel):
         return None
+    # A model never changes, so it keeps the answer, which for many states takes as long as a thousand rows.
+    known: dict[float, Split | None] = vars(model).setdefault("_splits", {})
+    if limit not in known:
+        known[limit] = _split(model, limit)
+    return known[limit]
+
+
+def _split(model: StateModel, limit: float) -> Split | None:
     flat = np.isinf(model.P0.diagonal())
     directions, variances = _directions(np.where(np.isinf(model.P0), 0, model.P0))
     directions = np.hstack([np.eye(model.n)[:, flat], directions])

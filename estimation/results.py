@@ -116,41 +116,22 @@ class Estimates:
         return f"<Estimates: {rows} rows of {states} states, lag {self.lag}, from {self.structure}>"
 
 
+@dataclass(eq=False, slots=True)
 class Estimate:
-    """One row from a live smoother. It owns its numbers, and cuts them into arrays only when asked."""
+    """One row from a live smoother."""
 
-    __slots__ = ("_flags", "_layout", "_numbers", "_stamp", "index")
-    # Left unset where they do not apply, which keeps a plain step short.
-    _stamp: Any
-    _flags: NDArray[np.bool_] | None
-
-    def __init__(self, index: int, numbers: Array, layout: tuple[slice, slice | None]) -> None:
-        self.index = index
-        """The number of the row that it estimates, from zero."""
-        self._numbers, self._layout = numbers, layout
-
-    @property
-    def mean(self) -> Array:
-        return self._numbers[self._layout[0]]
-
-    @property
-    def cov(self) -> Array | None:
-        mean, cov = self._layout
-        return None if cov is None else self._numbers[cov].reshape(mean.stop - mean.start, -1)
+    index: int
+    """The number of the row that it estimates, from zero."""
+    mean: Array
+    cov: Array | None
+    t: Any = None
+    """The time stamp of that row, if rows have them. Dates come back as ``datetime64``, in UTC."""
+    rejected: NDArray[np.bool_] | None = None
+    """With a gate, which of that row's measurements it treated as missing."""
 
     @property
     def std(self) -> Array | None:
         return deviations(self.cov)
-
-    @property
-    def t(self) -> Any:
-        """The time stamp of that row, if rows have them. Dates come back as ``datetime64``, in UTC."""
-        return getattr(self, "_stamp", None)
-
-    @property
-    def rejected(self) -> NDArray[np.bool_] | None:
-        """With a gate, which of that row's measurements it treated as missing."""
-        return getattr(self, "_flags", None)
 
     def __repr__(self) -> str:
         return f"<Estimate of row {self.index}: {self.mean}>"

@@ -80,7 +80,8 @@ class Smoother:
         self._stream, self._dates = stream, dates
         stepper = self._stepper = Stepper(stream.course.engine, stream.course.space)
         self._z, self._results = stepper.inputs["z"][:, 0], stepper.results
-        self._layout = (stepper.spans["x"], stepper.spans.get("P"))
+        self._mean = mean = stepper.results[stepper.spans["x"]]
+        self._cov = stepper.results[stepper.spans["P"]].reshape(len(mean), -1) if "P" in stepper.spans else None
         self._loglik_at = stepper.spans["loglik"].start if "loglik" in stepper.spans else 0
         self._numbers = memoryview(stepper.results)  # type: ignore[arg-type]
         self._entries: Any = memoryview(self._z)  # type: ignore[arg-type]
@@ -118,7 +119,8 @@ class Smoother:
         stream.taken += 1
         found = None
         if row >= stream.returned:
-            found = Estimate(row if self._at is None else self._at, self._results.copy(), self._layout)
+            cov = None if self._cov is None else self._cov.copy()
+            found = Estimate(row if self._at is None else self._at, self._mean.copy(), cov)
         if stream.course.wide:
             stream.course.look(self._results[self._stepper.spans["share"]].item())
             if not stream.course.wide:
@@ -157,13 +159,13 @@ class Smoother:
         if stream.rewinds:
             stream.mark()
             row["dt"] = np.array(0 if stream.latest is None else (stamp - stream.latest) / stream.unit)
-        row, spans = stream.complete(row), self._stepper.spans
+        row, spans, results = stream.complete(row), self._stepper.spans, self._results
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
         found = self.step(_LOADED)
         if stream.rewinds:
             stream.keep(row, stamp)
-        return found and self._describe(found, found._numbers[spans["flags"]] if "flags" in spans else None)
+        return found and self._describe(found, results[spans["flags"]] if "flags" in spans else None)
 
     def _checked(self, z: Any, u: Any, R: Any) -> dict[str, Array]:
         model = self.model
@@ -212,21 +214,21 @@ class Smoother:
     def _describe(self, estimate: Estimate, flags: Array | None) -> Estimate:
         self._screen.wrap(estimate.mean)
         if flags is not None:
-            estimate._flags = flags.ravel() != 0
+            estimate.rejected = flags.ravel() != 0
         if self._stream.rewinds and self._at is None:
             stamp = self._stream.stamp(estimate.index)
-            estimate._stamp = np.int64(stamp).view(self._dates) if self._dates else stamp
+            estimate.t = np.int64(stamp).view(self._dates) if self._dates else stamp
         return estimate
 
     def _estimates(self, found: Mapping[str, Array], stop: int) -> list[Estimate]:
         """Those of the rows just before ``stop``."""
-        count, size = found["x"].shape[:2]
-        layout = (slice(0, size), slice(size, None) if "P" in found else None)
-        estimates = []
+        count, estimates = len(found["x"]), []
         for i in range(count):
-            numbers = np.concatenate([found[name][i].ravel() for name in ("x", "P") if name in found])
+            estimate = Estimate(
+                stop - count + i, found["x"][i].flatten(), found["P"][i].copy() if "P" in found else None
+            )
             flags = found["flags"][i] if "flags" in found else None
-            estimates.append(self._describe(Estimate(stop - count + i, numbers, layout), flags))
+            estimates.append(self._describe(estimate, flags))
         return estimates
 
     def flush(self) -> list[Estimate]:
