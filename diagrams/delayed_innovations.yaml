@@ -31,7 +31,7 @@ blocks:
   start: {type: impulse, value: x0, when: late, label: "x_{0}δ(k−$late)", at: [7, 1]}
   again: {type: sum, in: [correction, propagated, known, start], at: [7, 0]}
   regenerated: {type: delay, in: again, at: [8, 0]}
-  propagated: {type: gain, in: regenerated, gain: late_A, label: A, boxed: true, at: [8, -1]}
+  propagated: {type: gain, in: regenerated, gain: late_A * (lag > 0), label: A, boxed: true, at: [8, -1]}
   smoothed: {type: sum, in: [line.partial, regenerated], at: [9, 2]}
 gains:
   late_K: {type: delay, in: filter.K, steps: late * tick}
@@ -58,5 +58,5 @@ gains:
       K: cross @ history[lag - i].entry
       onward: cross @ history[lag - i].loop.T
   at_lag: {type: diagram, use: lag_gains, connect: filter}
-outputs: {x: smoothed if lag else again, P: at_lag.P, loglik: filter.loglik}
+outputs: {x: smoothed if lag else filter.x, P: at_lag.P, loglik: filter.loglik}
 terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

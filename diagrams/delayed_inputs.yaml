@@ -33,10 +33,11 @@ blocks:
   held: {type: delay, in: following, initial: x0, at: [7, 2]}
   update: {type: gain, in: filter.innovation, gain: at_lag.K, label: "K_{$lag}", at: [8, 1]}
   smoothed: {type: sum, in: [held, update], at: [8, 2]}
-  propagated: {type: gain, in: smoothed, gain: "select(step < lag, eye(n), late_A)", label: A, boxed: true, at: [7, 3]}
+  propagated: {type: gain, in: smoothed, gain: onward, label: A, boxed: true, at: [7, 3]}
 gains:
   late_A: {type: delay, in: filter.transition, steps: late * tick, initial: filter.transition}
   late_G: {type: delay, in: filter.noise_gain, steps: late * tick, initial: filter.noise_gain}
+  onward: select(step < lag, eye(n), late_A) * (lag > 0)     # lag 0 is the filter, and needs no copy
   at_lag: {type: diagram, use: lag_gains, connect: filter}
 outputs: {x: smoothed if lag else filter.x, P: at_lag.P, loglik: filter.loglik}
 terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

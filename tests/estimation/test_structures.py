@@ -129,3 +129,12 @@ def test_signal_model_follows_the_model():
     joint = np.block([[model["Q"], model["S"]], [model["S"].T, model["R"]]])
     error = np.sqrt((np.outer(joint.diagonal(), joint.diagonal()) + joint**2) / len(u))
     assert (np.abs(np.cov(np.hstack([w, v]).T) - joint) < 4 * error).all()
+
+
+@pytest.mark.parametrize("structure", ["delayed_innovations", "delayed_inputs"])
+def test_at_lag_zero_no_copy_of_the_model_runs(structure):
+    velocity = lf.Model([[1, 1], [0, 1]], [1, 0], 1, 1)
+    assert [lf.stability(lf.load(structure, model=velocity, lag=lag)).verdict for lag in (0, 1)] == [
+        "stable",
+        "unstable",
+    ]
