@@ -139,19 +139,19 @@ def _estimate(job: Job, rows: Mapping[str, Array]) -> dict[str, Array]:
     return {name: array[job.lag :] for name, array in found.items()}
 
 
-def _target(diagram: Diagram, x: Array, backend: str) -> Array:
-    """What a structure estimates: the state or, if it has the param ``M``, that matrix times the state."""
+def _target(diagram: Diagram, steps: int, n: int, backend: str) -> Array:
+    """The matrix that takes the state to what a structure estimates: its param ``M`` at each step, if it has one."""
     if "M" not in diagram.params:
-        return x
-    inputs = {name: np.zeros((len(x), *shape)) for name, shape in diagram.inputs.items()}
-    M = Simulation(diagram, backend, outputs=[], probes=["M"]).run(**inputs)["M"]
-    return (M.reshape(len(x), -1, x.shape[1]) @ x[:, :, None])[:, :, 0]
+        return np.eye(n)
+    inputs = {name: np.zeros((steps, *shape)) for name, shape in diagram.inputs.items()}
+    return Simulation(diagram, backend, outputs=[], probes=["M"]).run(**inputs)["M"].reshape(steps, -1, n)
 
 
 def _trial(job: Job, records: Sequence[Mapping[str, Array]], u: Any, count: int) -> Trial:
     diagram, squares, predicted = job.diagram(), [], []
+    M = _target(diagram, len(records[0]["x"]), job.model.n, job.backend)
     for record in records:
-        found, truth = _estimate(job, rows_for(job, record["z"], u)), _target(diagram, record["x"], job.backend)
+        found, truth = _estimate(job, rows_for(job, record["z"], u)), (M @ record["x"][:, :, None])[:, :, 0]
         if found["x"].shape[1] != truth.shape[1]:
             raise DataError(
                 f"{job.name} gives {found['x'].shape[1]} estimates, but the model has {truth.shape[1]} states"
