@@ -5,9 +5,11 @@ format: 1
 title: Kalman-Bucy filter
 description: The continuous-time filter, with its Riccati equation
 shares: continuous_model
-params: {lag: 0}
+params:
+  lag: 0
+  shifted_by_lag: false   # set by smooth, which lines the output up with the rows
 requires:
-  - that: lag == 0
+  - that: lag == 0 or not shifted_by_lag
     otherwise: kalman_bucy gives only lag 0. Use switched_shared_delay for a longer lag
 time_step: dt
 inputs: {z: m, u: r}

@@ -5,9 +5,11 @@ format: 1
 title: Kalman filter
 description: The filter, from sum, gain and delay blocks
 shares: model
-params: {lag: 0}
+params:
+  lag: 0
+  shifted_by_lag: false   # set by smooth, which lines the output up with the rows
 requires:
-  - that: lag == 0
+  - that: lag == 0 or not shifted_by_lag
     otherwise: kalman_filter gives only lag 0. Use innovation_ladder or sliding_window for a longer lag
 inputs: {z: m, u: r}
 blocks:

@@ -1,6 +1,7 @@
 """Smoothing a whole record at once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -53,6 +54,7 @@ def estimates(
         filtered = partial(_filtered, record, job.backend, job.cov, screen or Screen())
         is_state = mean.shape[1] == job.model.n and "at" not in job.params
         origin = Origin(record.z, record.t, record.measurements, record.frame, filtered if is_state else None)
+        origin = replace(origin, ranges=screen.ranges) if screen else origin
     if record is not None and record.frame is not None:
         mean = record.frame.like(mean, states or [f"x{i}" for i in range(mean.shape[1])])
         rejected = None if rejected is None else record.frame.like(rejected, record.measurements or ())
@@ -175,8 +177,12 @@ def fixed_point(
 ) -> Estimates:
     """The estimate of the one state x(at) as it improves: row i uses the measurements up to row ``at + i``."""
     job = Job(model, None, "fixed_point", backend, cov, {"at": check_point(at)})
-    job, rows = prepare(job, fitted(take_in(model, z, u, t, dt), backend=backend))
+    record = fitted(take_in(model, z, u, t, dt), backend=backend)
+    job, rows = prepare(job, record)
     if at >= len(rows["z"]):
         raise DataError(f"at is {at}, but z has only {len(rows['z'])} rows")
     found = run_forward(job, rows)
-    return estimates(job, found | {name: found[name][at:] for name in ("x", "P") if name in found}, None)
+    found |= {name: found[name][at:] for name in ("x", "P") if name in found}
+    # The measurements are of other states than the one estimated, so a plot is given none.
+    t, frame = None if record.t is None else record.t[at:], record.frame and record.frame.since(at)
+    return estimates(job, found, None, replace(record, z=rows["z"][at:, :0, 0], t=t, frame=frame))

@@ -189,7 +189,7 @@ def smooth_parquet(
     A series that cannot be smoothed is left out and reported. The destination appears whole or not at all.
     """
     if not all(map(find_spec, ("dask", "distributed", "pandas", "pyarrow"))):
-        raise DataError("smooth_parquet needs Dask: pip install 'lagflow[dask]'")
+        raise DataError("smooth_parquet needs Dask: install lagflow with its dask extra")
     import dask.dataframe as dd
 
     from .partitions import Work

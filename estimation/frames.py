@@ -22,6 +22,9 @@ class Frame:
     time: Any = None
     """The frame's own column of times."""
 
+    def since(self, row: int) -> Frame:
+        return Frame(self.library, *(None if part is None else part[row:] for part in (self.index, self.time)))
+
     def like(self, matrix: Any, names: Sequence[str]) -> Any:
         return self.build(dict(zip(names, matrix.T, strict=True)))
 

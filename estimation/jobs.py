@@ -163,7 +163,7 @@ class Job:
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:
         spec = self.source[0]
-        known = defaults(spec)
+        known, settings = defaults(spec), {"shifted_by_lag": True, **settings}
         return set_params(spec, None, {k: v for k, v in settings.items() if k in known or k in self.params})
 
     def diagram(self) -> Diagram:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -34,6 +34,11 @@ class _Panel:
 
     def __init__(self, name: str, weights: Array, column: int | None = None) -> None:
         self.name, self.weights, self.column = name, weights, column
+        self.period = np.inf
+
+    def wraps(self, mean: Array) -> Any:
+        """The rows before which an angle leaves one end of its range for the other, where a line must break."""
+        return np.flatnonzero(np.abs(np.diff(mean)) > self.period / 2) + 1
 
     def track(self, estimates: Moments, rows: slice) -> tuple[Array, Array | None]:
         """Its mean and standard deviation, with NaN wherever it is not determined."""
@@ -94,16 +99,22 @@ def plot_estimates(
     measurements: Sequence[str] | None = None,
     only: str | Sequence[str] | None = None,
     time_label: str | None = None,
+    periods: Mapping[int, float] | None = None,
 ) -> Figure:
     """A panel for each state, with 95% bands. ``states`` and ``measurements`` are names, and ``only`` picks panels.
 
-    The measurements ``z`` are shown if ``H`` says what they measure. ``rejected`` flags those to cross out.
+    The measurements ``z`` are shown if ``H`` says what they measure. ``rejected`` flags those to cross out, and
+    ``periods`` gives the period of each state that is an angle.
     """
     count, n = np.shape(smoothed.mean)
     rows = slice(0, count, max(1, -(-count // MOST_POINTS)))
     times = np.arange(count) if t is None else np.asarray(t)
     sensing = None if H is None or z is None or np.shape(H)[-1] != n else np.asarray(H, dtype=np.float64)
     panels = _panels(states or [f"x{i}" for i in range(n)], sensing, measurements, only)
+    for state, period in (periods or {}).items():
+        for panel in panels:
+            if np.array_equal(panel.weights, np.eye(n)[state]):
+                panel.period = period
     lag = getattr(smoothed, "lag", None)
     tracks = [(smoothed, "filtered" if lag == 0 else "smoothed" + (f", lag {lag}" if lag else ""), BLUE, 1.5)]
     if filtered is not None and lag != 0:
@@ -115,11 +126,14 @@ def plot_estimates(
             bands: list[Array] = []
             for estimates, label, colour, width in tracks:
                 mean, std = panel.track(estimates, rows)
-                axes.plot(times[rows], mean, color=colour, linewidth=width, label=label, zorder=3)
+                breaks = panel.wraps(mean)
+                when, mean = np.insert(times[rows], breaks, times[rows][breaks]), np.insert(mean, breaks, np.nan)
+                axes.plot(when, mean, color=colour, linewidth=width, label=label, zorder=3)
                 (shown if estimates is smoothed else bands).append(mean)
                 if std is not None:
+                    std = np.insert(std, breaks, np.nan)
                     bands += [mean - BAND * std, mean + BAND * std]
-                    axes.fill_between(times[rows], *bands[-2:], color=colour, alpha=0.2, linewidth=0)
+                    axes.fill_between(when, *bands[-2:], color=colour, alpha=0.2, linewidth=0)
             if panel.column is not None:
                 measured = np.asarray(z, dtype=np.float64).reshape(count, -1)[:, panel.column]
                 wild = (

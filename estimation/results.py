@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +34,8 @@ class Origin:
     filtered: Callable[[], Estimates] | None
     """Runs the filter over the same rows."""
     time_label: str | None = None
+    ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """Of each state that is an angle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,7 @@ class Estimates:
             measurements=origin.measurements,
             only=only,
             time_label=origin.time_label,
+            periods={state: high - low for state, (low, high) in origin.ranges.items()},
         )
 
     def __len__(self) -> int:

@@ -153,6 +153,8 @@ def _from_data(data: Mapping[str, Any]) -> Spec:
 
 def set_params(spec: Spec, model: HasParams | None, params: Mapping[str, Any]) -> Spec:
     known = defaults(spec)
+    # The whole interval, as smooth spells it. A diagram that runs backwards makes no use of its lag.
+    params = {name: value for name, value in params.items() if not (name == "lag" and value is None)}
     for name in params:
         if name not in known:
             raise DiagramError(

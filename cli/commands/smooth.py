@@ -8,6 +8,7 @@ from ...estimation.recipes import TRENDS
 from ...estimation.tuning import FIT_ROWS
 from ...runtime.checkpoints import Checkpoint, read_checkpoint, using
 from ...support.errors import DataError
+from ...support.figures import check_target
 from ...support.files import refuse_overwrite
 from ..following import KIND, adopt_saved, follow
 from ..growing import partial_name
@@ -64,6 +65,8 @@ def command(
 
 
 def _protect(data: str, model: str, request: Request) -> None:
+    if request.plot:
+        check_target(request.plot)
     taken = [data, None if model in TRENDS else model, request.structure]
     draft = partial_name(request.output) if request.output and request.checkpoint else None
     for written in (request.output or "-", request.plot, request.checkpoint, draft):

@@ -20,7 +20,7 @@ def import_pyarrow(name: Path | str) -> Any:
         import pyarrow.parquet
     except ImportError:
         raise DataError(
-            f"{name}: Parquet files need pyarrow. Install it with: pip install 'lagflow[parquet]'"
+            f"{name}: Parquet files need pyarrow. Install lagflow with its parquet extra, or pip install pyarrow"
         ) from None
     return pyarrow
 

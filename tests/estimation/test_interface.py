@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from reference import Moments, assert_matches, condition, random_problem, stream
 from reference.recursion import precise_smoother
@@ -131,3 +132,18 @@ def test_the_whole_interval_keeps_its_digits_where_later_rows_say_nearly_all(cas
     else:
         given |= {"Q": np.zeros((2, 2))}
     assert_matches(lf.smooth(lf.Model(**given), z), precise_smoother(given, z, None)[0], 1e-10, unit=1e-9)
+
+
+def test_the_filter_loads_with_any_lag_but_smooths_with_none():
+    assert lf.load("kalman_filter", lag=3).outputs["x"] == lf.load("rts", lag=None).outputs["x"] == (1, 1)
+    with pytest.raises(lf.DiagramError, match="only lag 0"):
+        lf.smooth(lf.Model(**WALK), [1, 2], 1, structure="kalman_filter")
+
+
+def test_a_fixed_point_keeps_the_index_and_the_times_of_a_frame(tmp_path):
+    table = pd.DataFrame({"when": [0, 1, 5], "level": [0, 1, 6]}, index=list("abc"))
+    found = lf.fixed_point(lf.ContinuousModel(0, 1, 1, 1, 0, 1), table, at=1, t="when", backend="numpy")
+    frame = found.to_frame()
+    assert (list(frame.index), list(frame["when"])) == (["b", "c"], [1, 5])
+    assert frame["level"]["c"] == pytest.approx(33 / 28)
+    assert len(found.plot(tmp_path / "plot.svg").axes) == 1

@@ -30,3 +30,9 @@ def test_bad_requests(tmp_path):
     with pytest.raises(lf.DataError, match="Did you mean '<rate>'"):
         smoothed.plot(tmp_path / "plot.png", only="rate")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_line_breaks_where_an_angle_wraps(tmp_path):
+    compass = lf.smooth(lf.Model(1, 1, 1, 1e-6), [350, 358, 4, 9], angles=360, backend="numpy")
+    line = compass.plot(tmp_path / "plot.svg").axes[0].lines[1]
+    np.testing.assert_allclose(line.get_ydata(), [350, 358, np.nan, 4, 9], atol=1e-4)
