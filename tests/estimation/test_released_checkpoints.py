@@ -1,0 +1,48 @@
+"""Checkpoints name the blocks of the shipped diagrams, so a change to one of those needs a migration.
+
+Each sample was saved in format 1 after the first ``SAVED`` rows, and must never be written again.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import Moments, assert_matches, condition, stack
+
+import lagflow as lf
+
+SAMPLES = Path(__file__).parents[1] / "samples" / "structures-1"
+GIVEN = {
+    "A": [[0.5, 1], [0, 0.75]],
+    "B": [[0], [1]],
+    "G": [[0], [1]],
+    "H": [[1, 0]],
+    "Q": [[1]],
+    "R": [[2]],
+    "x0": [1, 0],
+    "P0": np.eye(2),
+}
+DIFFUSE = GIVEN | {"P0": "diffuse"}
+Z, U, LAG, SAVED = [1, 3, np.nan, 2, 5, 4, 1, 0], [1, 0, 2, 0, 1, 1, 0, 3], 4, 5
+STRUCTURES = [
+    "backward_window", "canonical_ladder", "correction_ladder", "delayed_innovations", "delayed_inputs", "estimate_fir",
+    "estimate_ladder", "innovation_ladder", "predictor_ladder", "sliding_window",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_a_smoother_resumes(structure):
+    live = lf.Smoother(lf.Model(**DIFFUSE), LAG, structure=structure, backend="numpy")
+    live.restore(SAMPLES / f"{structure}-smoother.npz")
+    found = stack([*map(live.step, Z[SAVED:], U[SAVED:]), *live.flush()])
+    mean, cov = condition(DIFFUSE, Z, np.c_[U], exact=True).smooth(LAG)
+    assert_matches(found, Moments(mean[SAVED - LAG :], cov[SAVED - LAG :]), 1e-9)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_a_simulation_resumes(structure):
+    simulation = lf.Simulation(lf.load(structure, model=lf.Model(**GIVEN), lag=LAG), "numpy")
+    simulation.restore(SAMPLES / f"{structure}-simulation.npz")
+    found = simulation.run(z=Z[SAVED:], u=U[SAVED:])
+    mean, cov = condition(GIVEN, Z, np.c_[U]).smooth(LAG)
+    assert_matches(Moments(found["x"], found["P"]), Moments(mean[SAVED - LAG : -LAG], cov[SAVED - LAG : -LAG]), 1e-9)
