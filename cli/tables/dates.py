@@ -122,7 +122,9 @@ class Stamps(NamedTuple):
         if len(self.text(fields["y"])) in (1, 2):
             year = year + np.where(year < 69, 2000, 1900)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        start, end = (first.astype("datetime64[D]").astype(np.int64) for first in (months, months + 1))
+        start, end = (
+            first.astype("datetime64[D]").astype(np.int64) for first in (months, months + np.timedelta64(1, "M"))
+        )
         return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
 
     def clock(self) -> tuple[Integers, NDArray[np.float64], NDArray[np.bool_]]:
