@@ -112,5 +112,5 @@ def test_files_cut_short(read, npy, parquet):
 def test_parquet_without_pyarrow(read, parquet, monkeypatch):
     path = parquet(x=[1])
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(DataError, match=r"lagflow\[parquet\]"):
+    with pytest.raises(DataError, match="its parquet extra, or pip install pyarrow"):
         read(path)
