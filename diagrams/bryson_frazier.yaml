@@ -1,4 +1,4 @@
-# The fixed-interval smoother in the adjoint form of Bryson and Frazier, as modified by Bierman (1973).
+# The fixed-interval smoother in the adjoint form of Bryson and Frazier, as modified by Bierman.
 # It inverts no state covariance, so it suits any model. With F = (I - K H) A,
 #
 #   a(k-1) = F' a(k) + A' H' Se^-1 e(k)      x(k|T) = xf(k) + P(k) a(k)

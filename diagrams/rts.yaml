@@ -1,4 +1,4 @@
-# The fixed-interval smoother of Rauch, Tung and Striebel (1965): the filter forwards, then this loop backwards.
+# The fixed-interval smoother of Rauch, Tung and Striebel: the filter forwards, then this loop backwards.
 #
 #   x(k|T) = xf(k) + J(k) (x(k+1|T) - xp(k+1))      P(k|T) = (I - J A) P (I - J A)' + J (G Q G' + P(k+1|T)) J'
 #
