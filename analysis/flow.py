@@ -83,17 +83,7 @@ class _Claiming(Trace):
 class Flow:
     def __init__(self, netlist: Netlist) -> None:
         self.netlist = netlist
-        settled: dict[tuple[Node, str], Value] = {}
-        while True:
-            trace = _Claiming(netlist, settled)
-            outputs = {name: trace.top.evaluate(bound) for name, bound in netlist.outputs.items()}
-            conditions = [trace.top.evaluate(check.condition) for check in netlist.checks]
-            trace.top.update()
-            if netlist.time_step is not None:
-                trace.integrate(netlist.time_step)
-            if not (found := trace.constant_states()):
-                break
-            settled |= found
+        trace, outputs, conditions = _Claiming.whole(netlist, netlist.outputs)
         new, self.masked = _all_observed([*outputs.values(), *conditions, *(write.value for write in trace.writes)])
         self.outputs = {name: new[value] for name, value in outputs.items()}
         self.writes = {write.read.attr: Write(write.read, new[write.value]) for write in trace.writes}

@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from ..support import limits
 from .base import Block, Operand, Setting, State, register
-from .delays import filled
+from .delays import DelayLine, filled
 from .filters import LinearSystem
 from .functions import equal, modulo, select
 from .operations import Array
@@ -104,7 +104,7 @@ class ContinuousFilter(LinearSystem):
 
 
 @register
-class TransportDelay(Timed):
+class TransportDelay(Timed, DelayLine):
     """``out(t) = in(t - duration)``, and ``initial`` until then. It stores the value at every stage of every step."""
 
     type: Literal["transport_delay"] = "transport_delay"
@@ -114,22 +114,8 @@ class TransportDelay(Timed):
     staged: ClassVar[bool] = True
 
     @property
-    def steps(self) -> int:
+    def length(self) -> int:
         return self.steps_in("duration", 0)
-
-    def feedthrough(self, port: str) -> set[str]:
-        return {"initial"} if self.steps else {"signal"}
-
-    def states(self, signal: Value, initial: Value) -> dict[str, State]:
-        return {"line": State(filled(initial, signal), self.steps)} if self.steps else {}
-
-    def output(self, signal: Value, initial: Value, step: Value, line: Value | None = None) -> Value:
-        if line is None:
-            return signal
-        return line if initial.data is not None else select(step < self.steps, initial, line)
-
-    def update(self, signal: Value) -> dict[str, Value]:
-        return {"line": signal} if self.steps else {}
 
 
 @register

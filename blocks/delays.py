@@ -18,27 +18,39 @@ def filled(contents: Value, signal: Value, key: str = "initial") -> Value:
     return contents
 
 
+class DelayLine(Block):
+    """The equations of a delay of ``length`` steps, for a block with the operand ``initial``."""
+
+    @property
+    def length(self) -> int:
+        raise NotImplementedError
+
+    def feedthrough(self, port: str) -> set[str]:
+        return {"initial"} if self.length else {"signal"}
+
+    def states(self, signal: Value, initial: Value) -> dict[str, State]:
+        return {"line": State(filled(initial, signal), self.length)} if self.length else {}
+
+    def output(self, signal: Value, initial: Value, step: Value, line: Value | None = None) -> Value:
+        if line is None:
+            return signal
+        return line if initial.data is not None else select(step < self.length, initial, line)
+
+    def update(self, signal: Value) -> dict[str, Value]:
+        return {"line": signal} if self.length else {}
+
+
 @register
-class Delay(Block):
+class Delay(DelayLine):
     """``out(k) = in(k - steps)``, and ``initial`` until then. With ``steps: 0`` it is a plain wire."""
 
     type: Literal["delay"] = "delay"
     steps: Count = 1
     initial: Operand = 0
 
-    def feedthrough(self, port: str) -> set[str]:
-        return {"initial"} if self.steps else {"signal"}
-
-    def states(self, signal: Value, initial: Value) -> dict[str, State]:
-        return {"line": State(filled(initial, signal), self.steps)} if self.steps else {}
-
-    def output(self, signal: Value, initial: Value, step: Value, line: Value | None = None) -> Value:
-        if line is None:
-            return signal
-        return line if initial.data is not None else select(step < self.steps, initial, line)
-
-    def update(self, signal: Value) -> dict[str, Value]:
-        return {"line": signal} if self.steps else {}
+    @property
+    def length(self) -> int:
+        return int(self.steps)
 
 
 @register

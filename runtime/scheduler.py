@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 import networkx as nx
 import numpy as np
@@ -25,19 +26,9 @@ from .program import Guard, Memory, Program, Write
 def schedule(netlist: Netlist, wanted: Mapping[str, Bound] | None = None) -> Program:
     """The program that computes the ``wanted`` expressions (by default the outputs and probes) and nothing else."""
     wanted = netlist.outputs | netlist.probes if wanted is None else wanted
-    settled: dict[tuple[Node, str], Value] = {}
-    while True:
-        trace = Trace(netlist, settled)
-        outputs = {name: trace.top.evaluate(bound) for name, bound in wanted.items()}
-        conditions = [(trace.top.evaluate(check.condition), check.message) for check in netlist.checks]
-        trace.top.update()
-        if netlist.time_step is not None:
-            trace.integrate(netlist.time_step)
-        # A state that is only ever set to its initial value is a constant, and so may be much that depends on it.
-        if not (found := trace.constant_states()):
-            break
-        settled |= found
-    doubtful = [(value, message) for value, message in conditions if value.data is None or value.is_zero]
+    trace, outputs, conditions = Trace.whole(netlist, wanted)
+    checks = zip(conditions, netlist.checks, strict=True)
+    doubtful = [(value, check.message) for value, check in checks if value.data is None or value.is_zero]
     guards = [Guard(value, message, number) for number, (value, message) in enumerate(doubtful)]
     feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}
     return plan(trace.inputs, outputs, trace.writes, guards, feeds, trace.origins)
@@ -63,6 +54,22 @@ class Trace:
                 self.exits[node.repeat].append(node)
         self.split = self._fed_back()
         self.top = Frame(self)
+
+    @classmethod
+    def whole(cls, netlist: Netlist, wanted: Mapping[str, Bound]) -> tuple[Self, dict[str, Value], list[Value]]:
+        """The finished trace, the wanted values, and the condition of each of the netlist's checks."""
+        settled: dict[tuple[Node, str], Value] = {}
+        while True:
+            trace = cls(netlist, settled)
+            outputs = {name: trace.top.evaluate(bound) for name, bound in wanted.items()}
+            conditions = [trace.top.evaluate(check.condition) for check in netlist.checks]
+            trace.top.update()
+            if netlist.time_step is not None:
+                trace.integrate(netlist.time_step)
+            # A state that is only ever set to its initial value is a constant, and so may be much that depends on it.
+            if not (found := trace.constant_states()):
+                return trace, outputs, conditions
+            settled |= found
 
     def _fed_back(self) -> set[Stages]:
         """The repeats whose output comes back to them within a step. They run once for each exit, then to update."""
