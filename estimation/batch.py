@@ -12,7 +12,7 @@ from ..blocks.operations import Array
 from ..support.errors import DataError, DiagramError
 from .cancellation import refined
 from .cautions import caution
-from .courses import run_forward, run_interval
+from .courses import outruns, run_forward, run_interval
 from .jobs import Job, Structure, check_lag
 from .measurements import rows_for
 from .records import Record, take_in
@@ -79,7 +79,7 @@ def _filtered(record: Record, backend: str, cov: bool, screen: Screen) -> Estima
 def run(job: Job, rows: Mapping[str, Array]) -> tuple[Job, dict[str, Array]]:
     """The job as it was run, and its outputs. A lag far past the data is shortened, which changes no result."""
     count = len(rows["z"])
-    if job.lag is not None and job.lag > max(count, 64):
+    if outruns(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
     return refined(job, rows, run_interval(job, rows)) if job.is_interval else (job, run_forward(job, rows))
 

@@ -18,8 +18,20 @@ FADED = 2.0**-54
 """The prior's unknowns no longer matter once they move no estimate by this share of its standard deviation."""
 INTERVAL = 64
 """Rows between looks at that share. They fall on the same rows however the data arrive, so results do not vary."""
+SHORT = 16 * INTERVAL
+"""Over a whole interval of up to this many rows, carrying the extra columns costs less than finding where they fade."""
 
 Rows = Mapping[str, Array]
+
+
+def outruns(lag: int | None, count: int) -> bool:
+    """Whether a lag reaches so far past the rows that a shorter one, with the same results, should run instead."""
+    return lag is not None and lag > max(count, 64)
+
+
+def _spacing(step: int) -> int:
+    """Rows between looks after this step. They grow rarer, so that a prior which never fades costs few calls."""
+    return max(INTERVAL, 1 << max(step.bit_length() - 3, 0))
 
 
 def part(rows: Rows, start: int, stop: int) -> dict[str, Array]:
@@ -61,7 +73,6 @@ class Course:
     def advance(self, rows: Rows, into: Rows, until_narrow: bool = False) -> None:
         done, count = 0, len(rows["z"])
         while done < count and (self.wide or not until_narrow):
-            # Looks grow rarer, so that a prior which never fades costs few calls.
             stop = min(count, done + self.next_look() - self.step) if self.wide else count
             found = self.engine.run(self.space, part(rows, done, stop), stop - done, part(into, done, stop))
             done = stop
@@ -69,12 +80,12 @@ class Course:
                 self.look(found["share"][-1].item())
 
     def next_look(self) -> int:
-        spacing = max(INTERVAL, 1 << max(self.step.bit_length() - 3, 0))
+        spacing = _spacing(self.step)
         return (self.step // spacing + 1) * spacing
 
     def look(self, share: float) -> None:
         """Drop the extra columns once they have stayed negligible for long enough to have left every delay line."""
-        if self.step % max(INTERVAL, 1 << max((self.step - 1).bit_length() - 3, 0)):
+        if self.step % _spacing(self.step - 1):
             return
         if not share <= FADED:
             self.faded_since = None
@@ -147,7 +158,7 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
         smoothed = run_interval(job.changed(options={}, extras=()), {**rows, "z": filtered["screened"]})
         return {name: filtered[name] for name in job.extras} | smoothed
     head = count
-    if count > 16 * INTERVAL:
+    if count > SHORT:
         course = Course(forward)
         course.advance(rows, {}, until_narrow=True)
         head = course.step

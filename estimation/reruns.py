@@ -10,7 +10,7 @@ from ..graphs import Diagram
 from ..runtime.engine import allocate
 from ..runtime.planner import across_steps, downstream
 from ..runtime.program import Program
-from .courses import INTERVAL, Rows, padding
+from .courses import SHORT, Rows, outruns, padding
 from .jobs import Job
 
 BUNDLE = 16
@@ -61,12 +61,12 @@ class Rerun:
 
 
 def _is_one_run(job: Job, count: int) -> bool:
-    return count > 0 and (job.lag or 0) <= max(count, 64) and job.is_standard and not job.is_continuous
+    return count > 0 and not outruns(job.lag, count) and job.is_standard and not job.is_continuous
 
 
 def can_rerun(job: Job, count: int) -> bool:
     """Whether one engine suits every row. A split prior's columns are worth dropping only from a long series."""
-    carries_prior = job.split is None or (not job.options and count <= 16 * INTERVAL)
+    carries_prior = job.split is None or (not job.options and count <= SHORT)
     return _is_one_run(job, count) and count <= LONG and carries_prior
 
 
