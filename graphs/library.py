@@ -16,7 +16,7 @@ SUFFIXES = (".yaml", ".yml", ".json")
 
 def shipped_names() -> list[str]:
     """The shipped structures, without the parts that they share."""
-    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+    return sorted(name for name, path in _shipped_files().items() if path.parent == FOLDER)
 
 
 @cache
