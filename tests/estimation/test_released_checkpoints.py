@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import released_runs as runs
 from reference import Moments, assert_matches, condition, stack
 
 import lagflow as lf
@@ -46,3 +47,16 @@ def test_a_simulation_resumes(structure):
     found = simulation.run(z=Z[SAVED:], u=U[SAVED:])
     mean, cov = condition(GIVEN, Z, np.c_[U]).smooth(LAG)
     assert_matches(Moments(found["x"], found["P"]), Moments(mean[SAVED - LAG : -LAG], cov[SAVED - LAG : -LAG]), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*is unstable")
+@pytest.mark.parametrize("name", runs.RUNS)
+def test_every_kind_of_run_resumes_as_if_unbroken(name):
+    resumed, unbroken = runs.start(name), runs.start(name)
+    resumed.restore(SAMPLES.parent / "kinds-1" / f"{name}.npz")
+    runs.feed(unbroken, name, range(runs.SAVED))
+    found, expected = ([*runs.feed(live, name, range(runs.SAVED, 20)), *live.flush()] for live in (resumed, unbroken))
+    assert_matches(stack(found), stack(expected), 1e-9)
+    assert [(each.index, each.t, str(each.rejected)) for each in found] == [
+        (each.index, each.t, str(each.rejected)) for each in expected
+    ]

@@ -1,0 +1,34 @@
+"""What a release exports, it keeps. The samples were written by the release, and are never written again."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from interface import describe
+
+import lagflow as lf
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def test_names_arguments_flags_and_ports_are_kept():
+    now, lost = describe(), []
+    for name, released in json.loads((SAMPLES / "interface-1.json").read_text(encoding="utf-8")).items():
+        if name not in now:
+            lost.append(name)
+            continue
+        for kind, items in released.items():
+            present = now[name].get(kind, [])[: len(items) if kind == "positional" else None]
+            if present != items if kind == "positional" else not set(items) <= set(present):
+                lost.append((name, kind, items, present))
+    assert lost == []
+
+
+@pytest.mark.parametrize("path", sorted((SAMPLES / "diagrams-1").iterdir()), ids=lambda path: path.stem)
+def test_a_copy_of_a_released_diagram_runs_as_the_shipped_one(path):
+    copy, shipped = (lf.Simulation(lf.load(source), "numpy") for source in (path, path.stem))
+    rows = {name: np.sin(np.arange(8 * size)).reshape(8, size) for name, (size, _) in lf.load(path).inputs.items()}
+    expected = shipped.run(8, **rows)
+    for name, values in copy.run(8, **rows).items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
