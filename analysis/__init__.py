@@ -1,12 +1,14 @@
 """Stability, state space, minimal realizations and lag performance."""
 
-from .checking import stability, warn_if_unstable
 from .continuous_performance import ContinuousLagPerformance
-from .counting import order
-from .performance import LagPerformance, lag_performance
+from .lags import lag_performance
+from .orders import order
+from .performance import LagPerformance
 from .realizations import StateSpace, state_space
 from .repairs import change_coordinates, minimal
-from .reports import FeedbackLoop, StabilityReport
+from .stability.checking import stability, warn_if_unstable
+from .stability.loops import FeedbackLoop
+from .stability.reports import StabilityReport
 
 __all__ = [
     "ContinuousLagPerformance",

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from ..blocks.continuous_design import steady_filter, transition_and_gramian
-from ..blocks.continuous_models import ContinuousModel
-from ..blocks.operations import Array
-from ..blocks.values import EquationError
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import EquationError
+from ..models.continuous import ContinuousModel
+from ..support.arrays import symmetrised
 from ..support.errors import DataError, ModelError
-from .conditions import DECAYING, detectability
+from .detectability import DECAYING, detectability
 from .performance import Performance, States, uncertain_modes
 
 FADED = 1000
@@ -40,7 +41,7 @@ class ContinuousLagPerformance(Performance):
         except EquationError as error:
             raise ModelError(str(error)) from None
         self._cross, self._information = basis @ P, H.T @ np.linalg.solve(R, H)
-        self._filtered = _symmetric(self._cross @ basis.T)
+        self._filtered = symmetrised(self._cross @ basis.T)
         self._slowest = -1 / float(np.linalg.eigvals(self._loop).real.max(initial=-math.inf))
         interval = R[0, 0] / typical.R[0, 0]
         undriven = math.inf if known > DECAYING else -interval / math.log(known) if known else 0.0
@@ -61,7 +62,7 @@ class ContinuousLagPerformance(Performance):
         if not self._loop.size:
             return np.zeros_like(self._filtered)
         W = transition_and_gramian(self._loop.T, self._information, min(lag, FADED * self._slowest))[1]
-        return _symmetric(self._cross @ W @ self._cross.T)
+        return symmetrised(self._cross @ W @ self._cross.T)
 
     def cov(self, lag: float | None) -> Array:
         """The covariance of the error at this lag. Zero is the filter, and ``None`` the limit of an endless lag."""
@@ -81,7 +82,3 @@ class ContinuousLagPerformance(Performance):
         return float(
             brentq(lambda lag: self.share(lag, states) - share, 0, longest, xtol=1e-300, rtol=1e-12, disp=False)
         )
-
-
-def _symmetric(matrix: Array) -> Array:
-    return matrix / 2 + matrix.T / 2

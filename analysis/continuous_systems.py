@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..blocks.operations import Array
-from ..blocks.values import Value
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import Value
 from ..runtime.program import Memory
 from .flow import Flow
 from .gains import Record

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import networkx as nx
 
-from ..blocks.functions import ones, select
-from ..blocks.loops import Loop, operands
-from ..blocks.values import Value, ancestry, apply
+from ..blocks.symbolic.functions import ones
+from ..blocks.symbolic.loops import Loop, operands
+from ..blocks.symbolic.values import Value, ancestry, apply, select
 from ..graphs import Diagram
 from ..graphs.netlist import Netlist, Node
 from ..runtime.planner import across_steps, downstream

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..blocks.loops import Loop
-from ..blocks.operations import Array
-from ..blocks.values import Value
+from ..blocks.symbolic.loops import Loop
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import Value
 from ..graphs import Diagram
 from ..graphs.schema import Spec
 from ..graphs.subdiagrams import defaults, shared_file

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..blocks.loops import Loop, operands
-from ..blocks.operations import Array
-from ..blocks.values import Value, ancestry
+from ..blocks.symbolic.loops import Loop, operands
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import Value, ancestry
 from ..runtime.planner import arrange
 from ..runtime.program import Body, Memory, Repetition
 from .flow import Feedback, Flow, Unanalysable, nesting

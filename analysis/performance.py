@@ -6,25 +6,23 @@ import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.continuous_models import ContinuousModel
 from ..blocks.design import steady_prediction
-from ..blocks.models import Model, StateModel
-from ..blocks.operations import Array
-from ..blocks.values import EquationError
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import EquationError
+from ..models.linear import Model
+from ..support.arrays import as_count, symmetrised
 from ..support.errors import DataError, ModelError, suggest
 from ..support.figures import Target
-from .conditions import DECAYING, decorrelated, detectability, reached, root, whitening
+from .detectability import DECAYING, decorrelated, detectability, reached, root, whitening
 from .plots import plot_lags
 from .spectra import all_poles, lasting_subspace, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .continuous_performance import ContinuousLagPerformance
 
 States = int | str | Sequence[int | str] | None
 
@@ -108,7 +106,7 @@ class LagPerformance(Performance):
 
     def _in_states(self, covariance: Array) -> Array:
         full = self._basis @ covariance @ self._basis.T
-        return np.asarray((full + full.T) / 2)
+        return symmetrised(full)
 
     def _gain(self, lag: int) -> Array:
         """``P W P``, with ``W`` summed by doubling."""
@@ -124,10 +122,8 @@ class LagPerformance(Performance):
 
     def cov(self, lag: int | None) -> Array:
         """The covariance of the error at this lag. Zero is the filter, and ``None`` the limit of an endless lag."""
-        whole = isinstance(lag, int | np.integer) or (isinstance(lag, float) and lag.is_integer())
-        if lag is not None and (not whole or isinstance(lag, bool) or lag < 0):
-            raise DataError(f"lag must be a whole number of rows, zero or more, or None for the limit, not {lag!r}")
-        left = self._filtered - self._gain(ENDLESS if lag is None else min(int(lag), ENDLESS))
+        lag = None if lag is None else as_count("lag", lag, otherwise=", or None for the limit")
+        left = self._filtered - self._gain(ENDLESS if lag is None else min(lag, ENDLESS))
         kept = left.diagonal() > 0
         return np.asarray(left * kept * kept[:, None])
 
@@ -182,30 +178,3 @@ def _prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
         if (np.abs(predicted - before) <= 1e-11 * np.outer(deviations, deviations)).all():
             return predicted
     raise ModelError("the filter's covariance does not settle for this model; give the measurements some noise in R")
-
-
-@overload
-def lag_performance(model: ContinuousModel, dt: None = None) -> ContinuousLagPerformance: ...  # type: ignore[overload-overlap]
-@overload
-def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance: ...
-def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance | ContinuousLagPerformance:
-    """The steady-state error against the lag, for a constant model.
-
-    With ``dt``, a continuous model is sampled that often and lags count rows. Without it they are times, which needs
-    a continuous sensor.
-    """
-    if isinstance(model, ContinuousModel):
-        if dt is None and model.R is None:
-            from .continuous_performance import ContinuousLagPerformance
-
-            return ContinuousLagPerformance(model)
-        if dt is None:
-            raise ModelError("a sampled sensor's lag counts samples, so give dt, the time between them")
-        if not isinstance(dt, int | float | np.number) or not 0 < dt < math.inf:
-            raise ModelError(f"dt must be a positive number, but it is {dt!r}")
-        return LagPerformance(model.discretise(dt))
-    if not isinstance(model, Model):
-        raise ModelError(f"lag performance needs a linear Model or ContinuousModel, not a {type(model).__name__}")
-    if dt is not None:
-        raise ModelError("dt is for a ContinuousModel; this model is discrete already")
-    return LagPerformance(model)

@@ -11,20 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.design import rank
-from ..blocks.operations import Array, Shape
-from ..blocks.values import Value, constant
+from ..blocks.symbolic.operations import Array, Shape
+from ..blocks.symbolic.values import Value, constant
 from ..graphs import Diagram
 from ..support.errors import DataError, DiagramError, suggest
-from .continuous_loops import s_plane_poles
 from .continuous_systems import differential_equation
-from .counting import live_states
 from .flow import Flow, Unanalysable, main_outputs
 from .gains import Record, check_requirements, runnable, stationary
 from .linearisation import Linear
+from .orders import live_states
 from .spectra import Complex, all_poles, parts_of
+from .stability.continuous_loops import s_plane_poles
+from .stability.verdicts import span
 from .timing import stages
-from .transitions import Layout, one_step
-from .verdicts import span
+from .transitions import StateLayout, one_step
 
 Names = str | Iterable[str] | None
 MOST_STATES = 12_000
@@ -94,7 +94,7 @@ def _chosen(kind: str, given: Names, known: Iterable[str], otherwise: Iterable[s
     return names
 
 
-class Reading:
+class SteadyEquations:
     """A diagram's equations at their converged gains."""
 
     def __init__(self, diagram: Diagram, inputs: Names, outputs: Names) -> None:
@@ -129,7 +129,7 @@ class Reading:
         if late := [memory for memory in memories if memory.state.order == "backward"]:
             raise Unanalysable(f"block {late[0].node.path!r} advances a signal, so it is not causal")
         linear = Linear(flow, flow.signals, memories, list(flow.inputs.values()), list(outputs.values()))
-        layout = Layout(memories)
+        layout = StateLayout(memories)
         if layout.size > MOST_STATES:
             raise Unanalysable(f"it has {layout.size:,} states, and the limit is {MOST_STATES:,}")
         record = Record(flow, linear.gains)
@@ -152,7 +152,7 @@ class Reading:
             (flow.netlist.time_step or 1.0) if rates is None else 0.0,
         )
 
-    def _kept(self, layout: Layout, outputs: Iterable[Value], loops: Sequence[Value]) -> Any:
+    def _kept(self, layout: StateLayout, outputs: Iterable[Value], loops: Sequence[Value]) -> Any:
         """The states, but for those of stages that nothing reads."""
         live = live_states(self.flow, outputs)
         whole = {value.attr for value in self.flow.behind(loops) if value.op == "read"}
@@ -176,7 +176,7 @@ def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -
     By default it maps every input to the estimate ``x`` of a smoother, or to every output of any other diagram.
     A continuous-time diagram gives its differential equation or, if it has a delay or a discrete block, its steps.
     """
-    return Reading(diagram, inputs, outputs).system()
+    return SteadyEquations(diagram, inputs, outputs).system()
 
 
 def as_diagram(

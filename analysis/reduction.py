@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 from .realizations import StateSpace
 from .spectra import spanned
 

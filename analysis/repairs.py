@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.design import rank
-from ..blocks.operations import Array
-from ..blocks.values import constant
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import constant
 from ..graphs import Diagram
 from ..runtime import Simulation
 from ..support.errors import DiagramError, LagflowError, LagflowWarning
-from .checking import stability
-from .counting import order
 from .flow import checked
-from .realizations import Names, Reading, StateSpace, as_diagram, state_space
+from .orders import order
+from .realizations import Names, StateSpace, SteadyEquations, as_diagram, state_space
 from .reduction import POINTS, reduced, response
-from .wording import pole_size
+from .stability.checking import stability
+from .stability.wording import pole_size
 
 AGREEMENT = 1e-7
 
@@ -75,10 +75,10 @@ def repair(diagram: Diagram) -> Diagram:
     return repaired
 
 
-def _discrete(diagram: Diagram, inputs: Names, outputs: Names) -> Reading:
+def _discrete(diagram: Diagram, inputs: Names, outputs: Names) -> SteadyEquations:
     if checked(diagram).netlist.time_step is not None:
         raise DiagramError("only a discrete-time diagram can be realized anew, but this one has a time_step")
-    return Reading(diagram, inputs, outputs)
+    return SteadyEquations(diagram, inputs, outputs)
 
 
 def _same_response(a: StateSpace, b: StateSpace) -> bool:
@@ -92,7 +92,7 @@ def _same_response(a: StateSpace, b: StateSpace) -> bool:
 INNOVATION = "(innovation)"
 
 
-def _with_innovation(reading: Reading, unseen: bool = False) -> StateSpace | None:
+def _with_innovation(reading: SteadyEquations, unseen: bool = False) -> StateSpace | None:
     """The system with a further output: the difference from the first input that is zeroed where that is missing."""
     flow, first = reading.flow, next(iter(reading.inputs.values()), None)
     if first is None or first.shape[1] > 1:
@@ -108,7 +108,7 @@ def _with_innovation(reading: Reading, unseen: bool = False) -> StateSpace | Non
     return None
 
 
-def _less_innovation(system: StateSpace, reading: Reading) -> tuple[StateSpace, dict[str, Array]]:
+def _less_innovation(system: StateSpace, reading: SteadyEquations) -> tuple[StateSpace, dict[str, Array]]:
     """The system as it was, and the forecast of the first input that makes the innovation zero."""
     name, value = next(iter(reading.inputs.items()))
     outputs, m = {key: shape for key, shape in system.outputs.items() if key != INNOVATION}, value.size
@@ -116,7 +116,7 @@ def _less_innovation(system: StateSpace, reading: Reading) -> tuple[StateSpace, 
     return replace(system, C=system.C[:-m], D=system.D[:-m], outputs=outputs), {name: forecast} if forecast.size else {}
 
 
-def _diagram(reading: Reading, system: StateSpace, what: str, forecasts: dict[str, Array]) -> Diagram:
+def _diagram(reading: SteadyEquations, system: StateSpace, what: str, forecasts: dict[str, Array]) -> Diagram:
     title = f"{reading.diagram.title or reading.diagram.name or 'Diagram'}, {what}"
     initial = _initial_state(reading, system)
     if initial is None:
@@ -127,7 +127,7 @@ def _diagram(reading: Reading, system: StateSpace, what: str, forecasts: dict[st
     )
 
 
-def _initial_state(reading: Reading, system: StateSpace) -> Array | None:
+def _initial_state(reading: SteadyEquations, system: StateSpace) -> Array | None:
     """The state from which the system moves as the diagram does with no input, at least after its start-up."""
     size, start = len(system.A), reading.start
     lag = reading.diagram.params.get("lag")

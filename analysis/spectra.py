@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..blocks.loops import operands
-from ..blocks.operations import COMPARISONS
-from ..blocks.values import Value, ancestry
+from ..blocks.symbolic.loops import operands
+from ..blocks.symbolic.operations import COMPARISONS
+from ..blocks.symbolic.values import Value, ancestry
 from ..runtime.program import Memory
 from .flow import Flow
 

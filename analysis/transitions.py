@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 from ..runtime.program import Memory
 from .flow import Unanalysable
 from .spectra import Indices, Sparse
@@ -18,7 +18,7 @@ MOST_STATES = 3000
 PROBES = 8
 
 
-class Layout:
+class StateLayout:
     """The states of some memories. Each port has as many as its memory is deep, the oldest first."""
 
     def __init__(self, memories: Sequence[Memory], per_stage: bool = False) -> None:
@@ -64,7 +64,7 @@ class Transition:
     log_scale: float = 0.0
 
 
-def one_step(layout: Layout, matrix: Array) -> Transition:
+def one_step(layout: StateLayout, matrix: Array) -> Transition:
     from scipy.sparse import coo_array
 
     count, size = len(layout.depths), layout.size
@@ -78,7 +78,7 @@ def one_step(layout: Layout, matrix: Array) -> Transition:
     return Transition(coo_array((entries, places), shape=(size, size)).tocsr(), B, C)
 
 
-def transition(layout: Layout, matrices: Array, first: int) -> Transition:
+def transition(layout: StateLayout, matrices: Array, first: int) -> Transition:
     """Over all the steps. ``B`` and ``C`` then stand for a few random input sequences and sums of outputs."""
     if len(matrices) == 1 and layout.period == 1:
         return one_step(layout, matrices[0])
@@ -103,7 +103,7 @@ def transition(layout: Layout, matrices: Array, first: int) -> Transition:
     return Transition(csr_array(state[:, :size]), state[:, size:], C, len(matrices), log_scale)
 
 
-def growth_between_resets(layout: Layout, matrices: Array, first: int) -> float:
+def growth_between_resets(layout: StateLayout, matrices: Array, first: int) -> float:
     """The most that a periodic loop, whose whole state is wiped in each period, magnifies an error before that."""
     state, peak = np.eye(layout.size), 0.0
     for matrix, slots in list(zip(matrices, layout.slots(first, len(matrices)), strict=True)) * 2:

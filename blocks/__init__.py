@@ -1,15 +1,16 @@
-"""The block library, the operations that blocks are written in, and the models they take.
+"""The block library, and the operations that blocks are written in.
 
 Importing this package registers the built-in blocks. The functions here are for the equations of a user's own block.
 """
 
-from .algebra import cholesky, inverse, precision, solve, triangular, whiten
 from .arithmetic import Formula, Gain, Stack, Sum
 from .base import Block, Count, Operand, Setting, Signal, State, register
 from .continuous import Clock, ContinuousFilter, Integrator, SampleHold, Switch, Time, TransportDelay
 from .delays import Advance, Delay, Reverse
 from .filters import Filter
-from .functions import (
+from .sources import Constant, Impulse, Noise, Periodic
+from .symbolic.algebra import cholesky, inverse, precision, solve, triangular, whiten
+from .symbolic.functions import (
     atan2,
     call,
     cos,
@@ -24,15 +25,13 @@ from .functions import (
     maximum,
     minimum,
     ones,
-    select,
     sin,
     sqrt,
     symmetric,
     total,
     vcat,
 )
-from .sources import Constant, Impulse, Noise, Periodic
-from .values import Value, constant, zeros
+from .symbolic.values import Value, constant, select, zeros
 
 __all__ = [
     "Advance", "Block", "Clock", "Constant", "ContinuousFilter", "Count", "Delay", "Filter", "Formula", "Gain",

@@ -4,8 +4,8 @@ from functools import reduce
 from typing import Literal
 
 from .base import Block, Operand, Signal, register
-from .functions import vcat
-from .values import EquationError, Unknown, Value, describe
+from .symbolic.functions import vcat
+from .symbolic.values import EquationError, Unknown, Value, describe
 
 
 @register

@@ -24,7 +24,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from ..support.errors import DiagramError, suggest
-from .values import Value
+from .symbolic.values import Value
 
 OUT = "out"
 """The port that a bare block name reads."""

@@ -9,9 +9,9 @@ from ..support import limits
 from .base import Block, Operand, Setting, State, register
 from .delays import DelayLine, filled
 from .filters import LinearSystem
-from .functions import equal, modulo, select
-from .operations import Array
-from .values import EquationError, Unknown, Value, describe, zeros
+from .symbolic.functions import equal, modulo
+from .symbolic.operations import Array
+from .symbolic.values import EquationError, Unknown, Value, describe, select, zeros
 
 
 def whole_steps(what: str, duration: Any, time_step: float, least: int = 1) -> int:

@@ -6,33 +6,37 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .design import constant_entries, sample
-from .operations import Array
-from .values import EquationError, Value, constant, whole_number, zeros
+from ..support.arrays import symmetrised
+from .design import constant_entries, rate_of, sample, taylor_series
+from .symbolic.operations import Array
+from .symbolic.values import EquationError, Value, constant, whole_number, zeros
 
 LARGEST_PADE = 40
 
 
 def transition_and_gramian(F: Array, density: Array, time: float) -> tuple[Array, Array]:
     """``exp(F time)``, and the integral of ``exp(F s) density exp(F s)'`` from zero to ``time``."""
-    A, Q, _ = sample(constant(F), constant(density / 2 + density.T / 2), zeros(len(F), 0), constant(time))
+    A, Q, _ = sample(constant(F), constant(symmetrised(density)), zeros(len(F), 0), constant(time))
     return np.asarray(A.data), np.asarray(Q.data)
 
 
-def sample_each(F: Array, density: Array, B: Array, dt: float) -> tuple[Array, Array, Array]:
-    """What ``sample`` gives, for stacks of matrices: Van Loan's exponential over a short interval, then doubled."""
-    from scipy.linalg import expm
-
-    n, size = F.shape[-1], 2 * F.shape[-1] + B.shape[-1]
-    halvings = max(int(np.frexp(np.abs(F).sum(axis=-1).max() * dt)[1]), 0)
-    blocks = np.zeros((*np.broadcast_shapes(F.shape[:-2], density.shape[:-2], B.shape[:-2]), size, size))
-    blocks[..., :n, :n], blocks[..., n : 2 * n, n : 2 * n] = F, -F.mT
-    blocks[..., :n, n : 2 * n], blocks[..., :n, 2 * n :] = density, B
-    A, Q, held = np.split(expm(blocks * (dt / 2**halvings))[..., :n, :], [n, 2 * n], axis=-1)
-    Q = Q @ A.mT
-    for _ in range(halvings):
-        A, Q, held = A @ A, A @ Q @ A.mT + Q, A @ held + held
-    return A, Q / 2 + Q.mT / 2, held
+def sample_each(F: Array, density: Array, B: Array, intervals: Array) -> list[Array]:
+    """What ``sample`` gives, in NumPy, over each of the rising ``intervals``. The matrices may be stacks."""
+    stack = np.broadcast_shapes(F.shape[:-2], density.shape[:-2], B.shape[:-2])
+    F, density, B = (np.broadcast_to(part, stack + part.shape[-2:]) for part in (F, density, B))
+    reach = intervals * rate_of(F)
+    halvings = np.maximum(np.frexp(reach)[1] + 1, 0) * (reach > 0)
+    short = np.ldexp(intervals, -halvings)
+    series = taylor_series(F, density, B, unit := short.max() or 1.0)
+    powers = np.vander(short / unit, len(series[0]), increasing=True)
+    A, Q, held = (np.tensordot(powers, terms, 1) for terms in series)
+    A += np.eye(F.shape[-1])
+    for done in range(halvings.max()):
+        rest = slice(int(np.argmax(halvings > done)), None)
+        Q[rest] += A[rest] @ Q[rest] @ A[rest].mT
+        held[rest] += A[rest] @ held[rest]
+        A[rest] = A[rest] @ A[rest]
+    return [A, symmetrised(Q), held]
 
 
 def steady_filter(F: Array, H: Array, noise: Array, R: Array) -> tuple[Array, Array]:
@@ -42,7 +46,7 @@ def steady_filter(F: Array, H: Array, noise: Array, R: Array) -> tuple[Array, Ar
     sensed = np.linalg.solve(np.linalg.cholesky(R), H)
     unit = float(np.abs(sensed).max()) or 1.0
     try:
-        P = solve_continuous_are(F.T, sensed.T / unit, (noise + noise.T) / 2 * unit**2, np.eye(len(H))) / unit**2
+        P = solve_continuous_are(F.T, sensed.T / unit, symmetrised(noise) * unit**2, np.eye(len(H))) / unit**2
         loop = F - P @ sensed.T @ sensed
         poles = np.linalg.eigvals(loop)
         if poles.real.max() < -1e-14 * np.abs(poles).max():
@@ -86,7 +90,7 @@ def pade_errors(F: Array, H: Array, noise: Array, R: Array, order: int, delay: f
     transition, recent = transition_and_gramian(joint, density, delay)
     older = reading @ transition + np.hstack([state, 0 * state])
     true = reading @ recent @ reading.T + older @ transition_and_gramian(joint, density, _memory(F, loop))[1] @ older.T
-    return output @ P @ output.T, true / 2 + true.T / 2
+    return output @ P @ output.T, symmetrised(true)
 
 
 def _memory(F: Array, loop: Array) -> float:

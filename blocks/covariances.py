@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..support.arrays import symmetrised
 from ..support.errors import LagflowError
-from .operations import Array
+from .symbolic.operations import Array
 
 SLACK = 1e-10
 """Asymmetry or a negative eigenvalue this small, as a correlation, is taken for the rounding of whoever computed it."""
@@ -39,7 +40,7 @@ def check_covariance(name: str, covariance: Array, error: type[LagflowError]) ->
     lowest = np.linalg.eigvalsh(correlations(stack))[:, 0]
     for (k,) in np.argwhere(lowest < -SLACK * stack.shape[1])[:1]:
         raise refuse(k, f"its correlation matrix has the negative eigenvalue {lowest[k]:.3g}")
-    return np.asarray(covariance / 2 + covariance.mT / 2)
+    return symmetrised(covariance)
 
 
 def is_singular(covariance: Array) -> bool:

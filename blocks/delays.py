@@ -3,8 +3,7 @@
 from typing import Literal
 
 from .base import Block, Count, Operand, State, register
-from .functions import select
-from .values import EquationError, Unknown, Value, describe, zeros
+from .symbolic.values import EquationError, Unknown, Value, describe, select, zeros
 
 
 def filled(contents: Value, signal: Value, key: str = "initial") -> Value:

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .functions import (
+from ..support.arrays import symmetrised
+from .symbolic.functions import (
     diagonal,
     eye,
     floor,
@@ -13,16 +14,14 @@ from .functions import (
     log,
     maximum,
     minimum,
-    power,
     row_sums,
-    select,
     square_size,
     symmetric,
     vcat,
 )
-from .loops import scan
-from .operations import Array
-from .values import EquationError, Undetermined, Unknown, Value, constant
+from .symbolic.loops import scan
+from .symbolic.operations import Array
+from .symbolic.values import EquationError, Undetermined, Unknown, Value, constant, power, select
 
 TERMS = 18
 """Taylor terms for an interval over which ``F`` moves the state by at most half its size: the rest is below 1e-16."""
@@ -45,7 +44,7 @@ def steady_prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
     H, R = H / sensors, R / sensors / sensors.T
     unit = float(np.abs(H).max()) or 1.0
     try:
-        solution = solve_discrete_are(A.T, H.T / unit, (noise + noise.T) / 2 * unit**2, (R + R.T) / 2)
+        solution = solve_discrete_are(A.T, H.T / unit, symmetrised(noise) * unit**2, symmetrised(R))
     except (np.linalg.LinAlgError, ValueError) as error:
         raise EquationError(
             "the filter has no steady state: every mode that does not decay must be seen by the measurements "
@@ -82,6 +81,22 @@ def rank(matrix: Value) -> int:
     return int(np.linalg.matrix_rank(scaled)) if scaled.size else 0
 
 
+def rate_of(F: Array) -> float:
+    """How fast ``F`` moves the state. The norm of a high power ignores units, and is zero for integrators."""
+    norm = float(np.abs(F).sum(axis=-1).max()) or 1.0
+    return norm * float(float(np.abs(np.linalg.matrix_power(F / norm, 8)).sum(axis=-1).max()) ** (1 / 8))
+
+
+def taylor_series(F: Array, density: Array, B: Array, unit: float) -> list[Array]:
+    """The terms of ``A - I``, ``Q`` and ``B`` in powers of ``dt / unit``. For a chain of integrators they end early."""
+    series, terms = [[0 * F, 0 * density, 0 * B]], [F * unit, density * unit, B * unit]
+    while len(series) <= TERMS and any(term.any() for term in terms):
+        series.append(terms)
+        moved = [F @ term * (unit / len(series)) for term in terms]
+        terms = [moved[0], moved[1] + moved[1].mT, moved[2]]
+    return [np.array(part) for part in zip(*series, strict=True)]
+
+
 @lru_cache(16)
 def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value, Value]:
     """``(A, Q, B)`` over an interval ``dt`` of ``dx/dt = F x + B u + noise``, with ``u`` held.
@@ -91,27 +106,14 @@ def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value,
     """
     dynamics, noise, control = (constant_entries(value, "sampling") for value in (F, density, B))
     size = square_size(F, "sampling")
-    # The norm of a high power ignores units and is zero for a chain of integrators, whose series simply ends.
-    norm = float(np.abs(dynamics).sum(axis=1).max()) or 1.0
-    rate = norm * float(np.abs(np.linalg.matrix_power(dynamics / norm, 8)).sum(axis=1).max()) ** (1 / 8)
-    unit = 1 / (rate or norm)
+    rate = rate_of(dynamics)
+    unit = 1 / (rate or float(np.abs(dynamics).sum(axis=1).max()) or 1.0)
     halvings = minimum(maximum(floor(log(dt * rate) / math.log(2)) + 2, 0), 1100) if rate else constant(0)
     fraction = dt / unit / power(constant(2), halvings)
-    series: list[list[Array]] = [[np.zeros_like(dynamics), np.zeros_like(noise), np.zeros_like(control)]]
-    terms = [dynamics * unit, noise * unit, control * unit]
-    for k in range(2, TERMS + 2):
-        if any(term.any() for term in terms):
-            series.append(terms)
-        moved = [dynamics @ term * (unit / k) for term in terms]
-        terms = [moved[0], moved[1] + moved[1].T, moved[2]]
-    powers = [eye(1)]
-    for _ in series[1:]:
+    series, powers = taylor_series(dynamics, noise, control, unit), [eye(1)]
+    for _ in series[0][1:]:
         powers.append(powers[-1] * fraction)
-    weights = vcat(*powers).T
-    parts = [
-        (weights @ np.array([row[i].ravel() for row in series])).reshape(*like.shape)
-        for i, like in enumerate((F, density, B))
-    ]
+    parts = [(vcat(*powers).T @ terms.reshape(len(powers), -1)).reshape(*terms.shape[1:]) for terms in series]
 
     def double(_: Value, change: Value, A: Value, Q: Value, *held: Value) -> tuple[list[Value], list[Value]]:
         # A slow state's entry of A is so near one that its digits survive only in the difference from one.

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from .base import Block, Setting, State, register
-from .functions import vcat
-from .operations import Array
-from .values import EquationError, Unknown, Value, check_size, constant, describe, symbol, zeros
+from .symbolic.functions import vcat
+from .symbolic.operations import Array
+from .symbolic.values import EquationError, Unknown, Value, check_size, constant, describe, symbol, zeros
 
 Matrices = tuple[Array, Array, Array, Array]
 

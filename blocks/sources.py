@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from .algebra import cholesky, covariance_of
 from .base import Block, Count, Operand, Setting, register
 from .covariances import check_covariance
-from .functions import equal, modulo, normal, select
-from .values import EquationError, Value, constant
+from .symbolic.algebra import cholesky, covariance_of
+from .symbolic.functions import equal, modulo, normal
+from .symbolic.values import EquationError, Value, constant, select
 
 
 @register

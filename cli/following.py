@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.continuous_models import ContinuousModel
-from ..blocks.operations import Array
-from ..estimation.cautions import caution
-from ..estimation.measurements import timing
-from ..estimation.recipes import ReadyMade
-from ..estimation.streams import EACH_ROW, Stream, own_noise
-from ..estimation.tuning import typical_step
+from ..blocks.symbolic.operations import Array
+from ..estimation.fitting.noise_levels import typical_step
+from ..estimation.inputs.times import timing
+from ..estimation.passes.checks import caution
+from ..estimation.passes.streams import EACH_ROW, Stream, own_noise
+from ..models.continuous import ContinuousModel
+from ..models.structural import ReadyMade
 from ..runtime.checkpoints import Checkpoint, using
 from ..support.errors import DataError
+from ..tables import Chunk, TableWriter
+from ..tables.partial_output import open_output
+from ..tables.resuming import Seen
+from ..tables.source import warn
 from .future import future_rows
-from .growing import open_output
 from .plans import Plan
-from .resuming import Seen
 from .summary import Counts, summary
-from .tables import Chunk, TableWriter
-from .tables.source import warn
 from .terminal import Interruption, say
 
 KIND = "smooth command"

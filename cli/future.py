@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from ..support.errors import DataError
-from .tables import Chunk, Table
+from ..tables import Chunk, Table
 
 DAY = 86400
 MONTH = 365.25 * DAY / 12

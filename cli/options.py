@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..blocks.model_files import load_model
-from ..blocks.models import StateModel
-from ..estimation.recipes import TRENDS, ReadyMade, Recipe
 from ..graphs import Diagram, load
+from ..models.files import load_model
+from ..models.linear import StateModel
+from ..models.structural import TRENDS, ReadyMade, Recipe
 from ..support.documents import parse_document
 from ..support.errors import DataError, LagflowWarning, ModelError, suggest
 

@@ -9,21 +9,21 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ..blocks.continuous_models import ContinuousModel
-from ..blocks.operations import Array
-from ..estimation.batch import structure_params
-from ..estimation.jobs import Job, check_lag
-from ..estimation.measurements import row_noises
-from ..estimation.recipes import TRENDS, ReadyMade
-from ..estimation.records import Record, check_row_noise
-from ..estimation.screening import PATIENCE, Screen, screen_for
-from ..estimation.tuning import SHARE, choose_lag, describe_fit, fit_noise, typical_step
+from ..blocks.symbolic.operations import Array
+from ..estimation.fitting.noise_levels import SHARE, choose_lag, describe_fit, fit_noise, typical_step
+from ..estimation.inputs.gating import PATIENCE, Screen, screen_for
+from ..estimation.inputs.observations import Record, check_row_noise
+from ..estimation.inputs.times import row_noises
+from ..estimation.passes.jobs import Job, check_lag
+from ..estimation.smoothing import structure_params
+from ..models.continuous import ContinuousModel
+from ..models.structural import TRENDS, ReadyMade
 from ..support import limits
 from ..support.errors import DataError, LagflowError
+from ..tables import Chunk, Table
+from ..tables.source import warn
 from .options import SECONDS, BackendOption, OutputOption, SetOption, open_model, option, parse_settings
 from .reading import Reading, find_columns
-from .tables import Chunk, Table
-from .tables.source import warn
 from .terminal import counted, say
 
 LONGEST_AUTO = 10_000

@@ -15,9 +15,9 @@ from typing import Annotated, Any
 import typer
 
 from ..support.errors import DataError
+from ..tables import Chunk, Table, TableOptions, open_table, require_time_order, sort_by_time
+from ..tables.source import warn
 from .options import option
-from .tables import Chunk, Table, TableOptions, open_table, require_time_order, sort_by_time
-from .tables.source import warn
 
 DataArgument = Annotated[
     str, typer.Argument(metavar="DATA", help="A text, Parquet or .npy table, or - for standard input.")
@@ -54,7 +54,8 @@ class Reading:
     @contextlib.contextmanager
     def open(self, data: str) -> Iterator[Table]:
         given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(TableOptions)}
-        with open_table(data, TableOptions(**given | {"missing": tuple(self.missing or ())})) as table:
+        given["missing"] = tuple(self.missing or ())
+        with open_table(data, TableOptions(**given)) as table:
             table.live |= data == "-"  # A redirected file gives the same rows as a pipe would.
             yield table
 

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from .tables import Chunk, Table
+from ..tables import Chunk, Table
 
 LONG = 4 * 2**20
 """Bytes from which a file is worth a progress bar."""

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.operations import Array
-from ..estimation.batch import smooth_record
+from ..blocks.symbolic.operations import Array
+from ..estimation.fitting.noise_levels import FIT_ROWS, typical_step
 from ..estimation.results import Estimates
-from ..estimation.tuning import FIT_ROWS, typical_step
+from ..estimation.smoothing import smooth_record
 from ..support.errors import DataError, LagflowError
+from ..tables import Chunk, join_chunks, require_time_order, write_table
+from ..tables.chunks import series_rows
 from .future import future_rows
 from .plans import Plan
 from .summary import Counts, summary
-from .tables import Chunk, join_chunks, require_time_order, write_table
-from .tables.chunks import series_rows
 from .terminal import counted, progress, say, shows_progress
 
 ROWS_AT_ONCE = 2**16
@@ -53,7 +53,7 @@ def _which(count: int) -> str:
 def _report(plan: Plan, rows: Chunk, results: list[_Smoothed]) -> None:
     counts = Counts()
     counts.add(rows.values[:, : len(plan.measured)])
-    tally = sum(done.found["tally"].sum(axis=0) for done in results) if plan.job.extras else None
+    tally = np.sum([done.found["tally"].sum(axis=0) for done in results], axis=0) if plan.job.extras else None
     plan.request.tell(summary(counts, plan.job.lag, plan.measured, tally, plan.screen.gated))
 
 
@@ -85,7 +85,7 @@ def _plot(plan: Plan, done: _Smoothed) -> None:
 
 def smooth_each(plan: Plan, rows: Chunk, lag: str) -> None:
     """One series for each key. The rows leave in the order in which they came, and then any forecasts."""
-    from ..estimation.series import run_each
+    from ..estimation.parallel.threads import run_each
 
     series = dict(series_rows(rows))
     richest = max(series, key=lambda key: np.isfinite(rows.values[series[key], : len(plan.measured)]).sum())

@@ -8,6 +8,7 @@ title: Continuous fixed-point smoother
 description: Keeps improving the estimate of one chosen state, in continuous time
 shares: continuous_model
 params: {at: 0}
+estimates: {row: at}
 time_step: dt
 inputs: {z: m, u: r}
 blocks:

@@ -8,6 +8,7 @@ title: Fixed-point smoother
 description: Keeps improving the estimate of one chosen state x(at)
 shares: model
 params: {at: 0}
+estimates: {row: at}
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}

@@ -6,6 +6,7 @@ title: Signal ladder
 description: Smooths only M x, by default H x, with a narrower ladder
 shares: model
 params: {M: H}
+estimates: {signal: M}
 inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.continuous_models import ContinuousModel
-from ..blocks.models import Model, StateModel
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
+from ..models.continuous import ContinuousModel
+from ..models.linear import Model, StateModel
 from ..runtime.arrays import many_steps
 from ..support import limits
 from ..support.errors import DataError
-from .batch import prepare
-from .courses import run_forward
-from .jobs import Job
-from .measurements import as_date, check_control, intervals
-from .records import Record, take_in
+from .fitting.noise_levels import fitted
+from .inputs.gating import PATIENCE, Angles, screen_for
+from .inputs.observations import Record, take_in
+from .inputs.times import as_date, check_control, intervals
+from .passes.forward_pass import run_forward
+from .passes.jobs import Job
 from .results import deviations
-from .screening import PATIENCE, Angles, screen_for
-from .tuning import fitted
+from .smoothing import prepare
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 from ..support.errors import DataError, suggest
 from ..support.figures import BLUE, GREY, ORANGE, RED, Target, drawing
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.models import StateModel
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
+from ..models.linear import StateModel
 from ..support.errors import DataError
-from .frames import Frame, make_frame
+from .inputs.frames import Frame, make_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

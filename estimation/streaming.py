@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.continuous_models import ContinuousModel
-from ..blocks.models import StateModel
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
+from ..models.continuous import ContinuousModel
+from ..models.linear import StateModel
+from ..models.structural import ReadyMade
 from ..runtime.arrays import one_step
 from ..runtime.checkpoints import FilePath, read_checkpoint, using
 from ..runtime.engine import Stepper
 from ..support.errors import DataError, ModelError
-from .batch import check_point, structure_params
-from .cautions import caution
-from .jobs import Job, Structure, check_lag
-from .measurements import as_date, check_control, row_noises, timing
-from .recipes import ReadyMade
-from .records import check_row_noise
+from .inputs.gating import PATIENCE, Angles, screen_for
+from .inputs.observations import check_row_noise
+from .inputs.times import as_date, check_control, row_noises, timing
+from .passes.checks import caution
+from .passes.jobs import Job, Structure, check_lag
+from .passes.streams import EACH_ROW, Stream, own_noise
 from .results import Estimate
-from .screening import PATIENCE, Angles, screen_for
-from .streams import EACH_ROW, Stream, own_noise
+from .smoothing import check_point, structure_params
 
 _FLOAT = np.dtype(np.float64)
 

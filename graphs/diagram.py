@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.base import as_term
-from ..blocks.operations import Shape
+from ..blocks.symbolic.operations import Shape
 from ..support.documents import Document, check_format, located, write_document
 from ..support.errors import DiagramError, suggest
 from .flatten import flatten
@@ -75,7 +75,7 @@ class Diagram:
     def _repr_svg_(self) -> str | None:
         from .drawing import notebook_svg
 
-        return notebook_svg(self)
+        return notebook_svg(self.spec, self.netlist)
 
     @property
     def title(self) -> str:

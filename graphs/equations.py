@@ -6,8 +6,8 @@ from typing import Any
 
 from ..blocks import State
 from ..blocks.base import roles
-from ..blocks.functions import floor
-from ..blocks.values import STEP, EquationError, Undetermined, Value, constant, describe, lift
+from ..blocks.symbolic.functions import floor
+from ..blocks.symbolic.values import STEP, EquationError, Undetermined, Value, constant, describe, lift
 from ..support.errors import LagflowError
 from .netlist import Node
 

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from ..blocks import functions
-from ..blocks.values import EquationError, Value, constant, symbol, whole_number
+from ..blocks.symbolic import functions
+from ..blocks.symbolic.values import EquationError, Value, constant, power, select, symbol, whole_number
 from ..support import limits
 from ..support.errors import suggest
 from .netlist import Bound, combine, unroll_for, unroll_outside
@@ -71,7 +71,7 @@ _BINARY: dict[type[ast.AST], Callable[[Value, Value], Value]] = {
     ast.MatMult: operator.matmul,
     ast.FloorDiv: lambda a, b: functions.floor(a / b),
     ast.Mod: functions.modulo,
-    ast.Pow: functions.power,
+    ast.Pow: power,
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
@@ -137,7 +137,7 @@ class Binder:
                 condition = self.bound(test)
                 if (known := truth(condition)) is not None:
                     return self.handle(body if known else otherwise)
-                return Plain(combine(functions.select, condition, self.bound(body), self.bound(otherwise)))
+                return Plain(combine(select, condition, self.bound(body), self.bound(otherwise)))
         return Plain(self.arithmetic(node))
 
     def arithmetic(self, node: ast.expr) -> Bound:
@@ -178,7 +178,7 @@ class Binder:
             if truth(bound) is decisive:
                 return Bound(constant(decisive))
             sides = (Bound(constant(1)), result) if decisive else (result, Bound(constant(0)))
-            result = combine(functions.select, bound, *sides)
+            result = combine(select, bound, *sides)
         return result
 
     def slice(self, owner: Bound, keys: list[ast.expr]) -> Bound:

@@ -5,7 +5,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..blocks.operations import Shape
+from ..blocks.symbolic.operations import Shape
 from ..support.documents import located
 from ..support.errors import DiagramError
 from .expressions import Handle

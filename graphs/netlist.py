@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 
 from ..blocks import Block
 from ..blocks.base import OUT, roles
-from ..blocks.operations import Array, Shape
-from ..blocks.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
+from ..blocks.symbolic.operations import Array, Shape
+from ..blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
 from ..support.documents import located
 from ..support.errors import DiagramError
 

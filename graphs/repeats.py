@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from ..blocks.functions import vcat
-from ..blocks.values import EquationError, Value, constant, whole_number, zeros
+from ..blocks.symbolic.functions import vcat
+from ..blocks.symbolic.values import EquationError, Value, constant, whole_number, zeros
 from ..support import limits
 from ..support.errors import suggest
 from .expressions import Handle, Plain, UnknownName

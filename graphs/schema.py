@@ -115,6 +115,13 @@ class Terminal(Strict):
     hidden: bool = Field(False, description="Leave this output out of drawings.")
 
 
+class Estimand(Strict):
+    """What a smoother's output ``x`` estimates, if not the state of ``lag`` rows ago."""
+
+    signal: Name | None = Field(None, description="A param: x estimates this matrix times the state.")
+    row: Name | None = Field(None, description="A param: x estimates the state at this one row, ever better.")
+
+
 class Spec(Strict):
     """A lagflow block diagram."""
 
@@ -123,6 +130,7 @@ class Spec(Strict):
     description: str = ""
     shares: Source = Field(None, description="A file of params that sub-diagrams which also share it inherit.")
     params: dict[Name, Param] = {}
+    estimates: Estimand | None = Field(None, description="For a smoother, what its output x estimates.")
     requires: tuple[Requirement, ...] = ()
     algebraic_loops: Literal["refuse", "solve"] = "refuse"
     time_step: float | str | None = Field(None, description="The length of a step, for continuous-time blocks.")

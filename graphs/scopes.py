@@ -17,9 +17,9 @@ import numpy as np
 from ..blocks import Block
 from ..blocks.base import OUT, Element, as_term, methods, roles
 from ..blocks.continuous import Timed, whole_steps
-from ..blocks.functions import vcat
-from ..blocks.operations import Shape
-from ..blocks.values import EquationError, Value, constant, whole_number
+from ..blocks.symbolic.functions import vcat
+from ..blocks.symbolic.operations import Shape
+from ..blocks.symbolic.values import EquationError, Value, constant, whole_number
 from ..support import limits
 from ..support.documents import located
 from ..support.errors import DiagramError, suggest

@@ -4,7 +4,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable
 
-from ..blocks.values import EquationError, Undetermined, Unknown, Value, describe, symbol
+from ..blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, describe, symbol
 from . import equations
 from .netlist import Netlist, Node, Wire, blaming
 

@@ -7,8 +7,8 @@ from functools import cache, partial
 from typing import Any
 
 from ..blocks.base import OUT
-from ..blocks.functions import all_of
-from ..blocks.values import EquationError, Value, check_size, describe, whole_number, zeros
+from ..blocks.symbolic.functions import all_of
+from ..blocks.symbolic.values import EquationError, Value, check_size, describe, whole_number, zeros
 from ..support import limits
 from ..support.documents import located
 from ..support.errors import DiagramError, suggest

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from ..blocks import algebra, continuous_design, design, functions
-from ..blocks.nonlinear_models import nonlinear
-from ..blocks.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
+from ..blocks import continuous_design, design
+from ..blocks.symbolic import algebra, functions
+from ..blocks.symbolic.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
+from ..models.nonlinear import nonlinear
 
 NAMES: dict[str, Value] = {
     "step": STEP,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..blocks.design import rank
-from ..blocks.functions import vcat
-from ..blocks.loops import operands
-from ..blocks.values import EquationError, Value, ancestry, apply, check_size, constant, zeros
+from ..blocks.symbolic.functions import vcat
+from ..blocks.symbolic.loops import operands
+from ..blocks.symbolic.values import EquationError, Value, ancestry, apply, check_size, constant, zeros
 
 _REARRANGING = frozenset({"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
 _REFUSAL = "only a loop that is linear, with constant gains, can be solved"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.operations import Array, Shape
+from ..blocks.symbolic.operations import Array, Shape
 from ..support.arrays import as_floats
 from ..support.errors import DataError
 

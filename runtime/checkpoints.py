@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 from ..graphs.schema import Spec, dump
 from ..support import limits
 from ..support.errors import DataError, LagflowError
@@ -99,7 +99,7 @@ def fingerprint(value: Any) -> str:
 
 
 def meaning(spec: Spec) -> Any:
-    """The contents of a diagram's file, without what only its drawing uses."""
+    """The contents of a diagram's file, without what its equations do not use."""
 
     def stripped(part: Any, named: bool = False) -> Any:
         if not isinstance(part, dict):
@@ -110,6 +110,6 @@ def meaning(spec: Spec) -> Any:
     return stripped(dump(spec))
 
 
-_APPEARANCE = {"title", "description", "label", "at", "direction", "boxed", "terminals"}
+_APPEARANCE = {"title", "description", "label", "at", "direction", "boxed", "terminals", "estimates"}
 _NAMED = {"params", "inputs", "outputs", "blocks", "gains", "in", "with", "chain"}
 """Keys under which the user chooses the names."""

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..blocks.operations import Array
-from ..blocks.values import Value
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import Value
 from ..support.errors import DataError, SimulationError, suggest
 from .interpreter import Interpreted
 from .kernels import Kernel, Workspace

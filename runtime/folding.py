@@ -1,7 +1,7 @@
 """Work in a loop that is the same at every time step, done once."""
 
-from ..blocks.loops import Loop, operands
-from ..blocks.values import Value, ancestry, constant
+from ..blocks.symbolic.loops import Loop, operands
+from ..blocks.symbolic.values import Value, ancestry, constant
 from .interpreter import evaluate
 
 LARGEST_TABLE = 2**22

@@ -6,9 +6,9 @@ from typing import TypeVar
 import networkx as nx
 import numpy as np
 
-from ..blocks.loops import everything
-from ..blocks.operations import COMPARISONS, Array
-from ..blocks.values import Value
+from ..blocks.symbolic.loops import everything
+from ..blocks.symbolic.operations import COMPARISONS, Array
+from ..blocks.symbolic.values import Value
 from ..graphs.netlist import Node
 
 OFFSETS = (0.0, 0.5, 0.5, 1.0)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..blocks.loops import everything
-from ..blocks.operations import Array, implementation
-from ..blocks.values import STEP, Value
+from ..blocks.symbolic.loops import everything
+from ..blocks.symbolic.operations import Array, implementation
+from ..blocks.symbolic.values import STEP, Value
 from .kernels import Workspace, check_arrays
 from .planner import arrange
 from .program import Body, Guard, Pass, Program, Repetition, Status, Watch

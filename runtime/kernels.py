@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 from .program import Pass, Watch
 
 

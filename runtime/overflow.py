@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..blocks.loops import operands
-from ..blocks.operations import Array
-from ..blocks.values import Value
+from ..blocks.symbolic.loops import operands
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import Value
 from ..support.documents import located
 from ..support.errors import SimulationError
 from .interpreter import Machine, Stop, Values

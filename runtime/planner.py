@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from ..blocks.loops import Loop, operands
-from ..blocks.operations import Array
-from ..blocks.values import Value, ancestry
+from ..blocks.symbolic.loops import Loop, operands
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import Value, ancestry
 from ..graphs.netlist import Node
 from ..support import limits
 from ..support.errors import DiagramError

@@ -10,9 +10,9 @@ from enum import IntEnum
 import numpy as np
 
 from ..blocks import State
-from ..blocks.loops import Loop
-from ..blocks.operations import Array, Shape
-from ..blocks.values import Value
+from ..blocks.symbolic.loops import Loop
+from ..blocks.symbolic.operations import Array, Shape
+from ..blocks.symbolic.values import Value
 from ..graphs.netlist import Node
 
 

@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 
 from ..blocks import State
-from ..blocks.functions import equal, floor, modulo, select
-from ..blocks.loops import Loop, operands
-from ..blocks.values import STEP, Value, ancestry, apply, as_number, constant, symbol, zeros
+from ..blocks.symbolic.functions import equal, floor, modulo
+from ..blocks.symbolic.loops import Loop, operands
+from ..blocks.symbolic.values import STEP, Value, ancestry, apply, as_number, constant, select, symbol, zeros
 from ..graphs import equations
 from ..graphs.flatten import feedthrough_graph, link_stages
 from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.operations import Array
+from ..blocks.symbolic.operations import Array
 from ..graphs import Diagram
 from ..graphs.flatten import flatten
 from ..support.arrays import as_floats

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import LagflowError
+from .errors import DataError, LagflowError
 
 
 def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.float64]:
@@ -24,3 +24,17 @@ def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.fl
     except (ValueError, TypeError, OverflowError):
         raise error(f"{name} must hold real numbers, in rows of equal length") from None
     return np.where(np.ma.getmaskarray(given), np.nan, array) if isinstance(given, np.ma.MaskedArray) else array
+
+
+def symmetrised(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The mean of a matrix, or each of a stack, and its transpose. Halving first cannot overflow."""
+    return np.asarray(matrix / 2 + matrix.mT / 2)
+
+
+def as_count(name: str, given: Any, least: int = 0, most: float = np.inf, otherwise: str = "") -> int:
+    """A count that a caller gave. ``otherwise`` goes on the refusal's sentence, to say what else is allowed."""
+    whole = isinstance(given, int | np.integer) or (isinstance(given, float) and given.is_integer())
+    if not whole or isinstance(given, bool) or not least <= given <= most:
+        span = f", {least} or more" if most == np.inf else f" from {least} to {most:,}"
+        raise DataError(f"{name} must be a whole number{span}{otherwise}, but it is {given!r}")
+    return int(given)

@@ -1,4 +1,4 @@
-"""What a release exports, it keeps."""
+"""Only what is meant to be kept is exported, and none of it is imported before it is needed."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ import pytest
 
 import lagflow as lf
 
-RELEASED = """
+NAMES = """
     ContinuousModel DataError Diagram DiagramError Estimate Estimates LagflowError LagflowWarning Model ModelError
     NonlinearModel Simulation SimulationError Smoother Snapshot all_lags blocks change_coordinates export_c fit
     fixed_point forecast lag_performance load load_model minimal models order render simulate smooth smooth_parquet
@@ -16,7 +16,7 @@ RELEASED = """
 
 
 def test_the_public_names():
-    assert sorted(lf.__all__) == RELEASED.split()
+    assert sorted(lf.__all__) == NAMES.split()
     assert all(getattr(lf, name).__doc__ for name in lf.__all__)
 
 

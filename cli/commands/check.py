@@ -7,8 +7,8 @@ import typer
 
 from ...analysis import order, stability
 from ...analysis.repairs import NoRepair, repair
-from ...estimation.recipes import TRENDS
 from ...graphs import Diagram
+from ...models.structural import TRENDS
 from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite

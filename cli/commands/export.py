@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ...estimation.exports import export_c
+from ...analysis.exports import export_c
 from ...support.files import refuse_overwrite
 from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram, option
 

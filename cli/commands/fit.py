@@ -3,18 +3,18 @@ from typing import Annotated
 
 import typer
 
-from ...estimation.fitting import ITERATIONS, Effort, fit_record
-from ...estimation.recipes import TRENDS
-from ...estimation.screening import PATIENCE
-from ...estimation.tuning import typical_step
+from ...estimation.fitting.maximum_likelihood import ITERATIONS, Effort, fit_record
+from ...estimation.fitting.noise_levels import typical_step
+from ...estimation.inputs.gating import PATIENCE
+from ...models.structural import TRENDS
 from ...support.documents import yaml_text
 from ...support.errors import DataError
 from ...support.files import refuse_overwrite
+from ...tables import join_chunks
+from ...tables.source import warn
 from ..options import SECONDS, BackendOption, option
 from ..plans import Plan, Request
 from ..reading import DataArgument, Reading
-from ..tables import join_chunks
-from ..tables.source import warn
 
 
 def command(

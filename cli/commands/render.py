@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ...graphs.drawing import render
-from ...graphs.drawing.rendering import format_of
+from ...graphs.rendering import format_of, render
 from ...support.files import refuse_overwrite
 from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram
 

@@ -4,13 +4,14 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ...blocks.operations import Array, Shape
-from ...estimation.recipes import TRENDS
+from ...blocks.symbolic.operations import Array, Shape
+from ...models.structural import TRENDS
 from ...runtime.engine import Engine
 from ...runtime.simulation import program_for
 from ...support.errors import DataError, suggest
 from ...support.files import refuse_overwrite
-from ..growing import open_output
+from ...tables import Chunk, Table, join_chunks, write_table
+from ...tables.partial_output import open_output
 from ..options import (
     BackendOption,
     DiagramArgument,
@@ -23,7 +24,6 @@ from ..options import (
     option,
 )
 from ..reading import Reading, find_columns
-from ..tables import Chunk, Table, join_chunks, write_table
 from ..terminal import Interruption, progress, shows_progress, tracked
 
 NUMBERS_AT_ONCE = 2**20

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from ...blocks.models import Model
-from ...estimation.recipes import ReadyMade
-from ...estimation.trials import Trials, simulate
+from ...estimation.monte_carlo import Trials, simulate
 from ...graphs import load
 from ...graphs.flatten import flatten
+from ...models.linear import Model
+from ...models.structural import ReadyMade
 from ...support.errors import ModelError
 from ...support.figures import check_target
 from ..options import BackendOption, ModelOption, SetOption, open_model, option, parse_settings

@@ -4,17 +4,17 @@ from typing import Annotated
 
 import typer
 
-from ...estimation.recipes import TRENDS
-from ...estimation.tuning import FIT_ROWS
+from ...estimation.fitting.noise_levels import FIT_ROWS
+from ...models.structural import TRENDS
 from ...runtime.checkpoints import Checkpoint, read_checkpoint, using
 from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite
+from ...tables import Chunk, join_chunks, sort_by_time
+from ...tables.partial_output import partial_name
 from ..following import KIND, adopt_saved, follow
-from ..growing import partial_name
 from ..plans import Plan, Request
 from ..reading import DataArgument, Reading
-from ..tables import Chunk, join_chunks, sort_by_time
 from ..terminal import Interruption, counted, progress, shows_progress, tracked
 from ..whole import smooth_each, smooth_whole
 

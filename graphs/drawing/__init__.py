@@ -4,6 +4,31 @@
 ``picture`` adds the lettering, and ``dot`` and ``formats`` have Graphviz paint the result.
 """
 
-from .rendering import notebook_svg, render
+from dataclasses import replace
 
-__all__ = ["notebook_svg", "render"]
+from ...support.errors import LagflowError
+from ..netlist import Netlist
+from ..schema import Spec
+from .formats import paint
+from .marks import Report, mark, marked_loops
+from .picture import compose
+from .tracing import View, trace
+
+
+def draw(
+    spec: Spec, netlist: Netlist, kind: str, view: View, report: Report | None, title: str | None, widths: bool
+) -> bytes:
+    loops = marked_loops(report)
+    sketch = trace(spec, netlist, replace(view, keep={block for loop in loops for block in loop.blocks}))
+    if title is not None:
+        sketch.title = title
+    mark(sketch, loops)
+    return paint(compose(sketch, widths), kind)
+
+
+def notebook_svg(spec: Spec, netlist: Netlist, report: Report | None = None) -> str | None:
+    """For ``_repr_svg_``: nothing if it cannot be drawn, so that the notebook shows the plain text instead."""
+    try:
+        return draw(spec, netlist, "svg", View(), report, None, False).decode()
+    except LagflowError:
+        return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...blocks.base import Cell, Element
-from ...blocks.values import EquationError, Value, constant
+from ...blocks.symbolic.values import EquationError, Value, constant
 from ...support.errors import DiagramError
 from ..expressions import Handle
 from ..netlist import Netlist, Wire
@@ -24,23 +24,23 @@ _NUMBER = re.compile(r"\$(?:\(([^()]*)\)|([^\W\d_][^\W_]*(?:_[^\W_]+)*))")
 
 
 @dataclass(eq=False)
-class Frame:
+class Section:
     """The whole diagram, a sub-diagram, a repeat that stays a loop, or one stage of a repeat that does not."""
 
     scope: Scope
     path: str = ""
     element: Element | None = None
-    parent: Frame | None = None
+    parent: Section | None = None
     title: str = ""
     in_gains: bool = False
     rolled: bool = False
     position: int = 0
 
-    def lineage(self) -> list[Frame]:
+    def lineage(self) -> list[Section]:
         """From the outermost part down to this one."""
         return [*self.parent.lineage(), self] if self.parent else []
 
-    def staged(self, positions: Positions) -> list[tuple[Frame, int]]:
+    def staged(self, positions: Positions) -> list[tuple[Section, int]]:
         rest = iter(positions)
         return [(frame, next(rest) if frame.rolled else frame.position) for frame in self.lineage()]
 
@@ -84,11 +84,11 @@ class Frame:
 
 class Outline:
     def __init__(self, spec: Spec, netlist: Netlist) -> None:
-        self.frames: dict[str, Frame] = {}
+        self.frames: dict[str, Section] = {}
         self.parts: set[str] = set()
         rolled = {repeat.path for repeat in netlist.repeats}
         work = Flattening(lambda path: path not in rolled, self._open)
-        self.top = self.frames[""] = Frame(open_top(work, spec).scope)
+        self.top = self.frames[""] = Section(open_top(work, spec).scope)
         work.finish()
 
     def _open(self, outer: Scope, path: str, element: Any, context: Context) -> Handle:
@@ -96,15 +96,15 @@ class Outline:
         self.parts.add(path)
         if not isinstance(element, Repeat):
             inner = open_subdiagram(outer, path, element, context)
-            self.frames[f"{path}."] = Frame(inner.scope, path, element, parent, inner.spec.title, context.in_gains)
+            self.frames[f"{path}."] = Section(inner.scope, path, element, parent, inner.spec.title, context.in_gains)
             return inner
         chain = Chain(outer, path, element, context)
         for position, stage in enumerate(chain.stages):
-            frame = Frame(stage.scope, path, element, parent, "", context.in_gains, bool(chain.loop), position)
+            frame = Section(stage.scope, path, element, parent, "", context.in_gains, bool(chain.loop), position)
             self.frames[stage.scope.context.prefix] = frame
         return chain
 
-    def frame(self, path: str) -> Frame:
+    def frame(self, path: str) -> Section:
         """The frame that holds a block. A name may have dots of its own, so the frame must know the rest."""
         for end in range(len(path) - 1, 0, -1):
             if path[end - 1] == "." and (frame := self.frames.get(path[:end])) and path[end:] in frame.scope.makers:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...blocks import Delay, Gain, Sum
-from ...blocks.functions import present
-from ...blocks.values import Value, ancestry, constant, symbol, zeros
+from ...blocks.symbolic.functions import present
+from ...blocks.symbolic.values import Value, ancestry, constant, symbol, zeros
 from ...support.errors import DiagramError
 from ..netlist import Bound, Netlist, Node, Stages, Wire
 from .outline import Positions
-from .silence import silent_wires, vanishes
+from .zero_signals import silent_wires, vanishes
 
 _TESTS = ("equal", "less", "less_equal", "observed")
 
@@ -23,7 +23,7 @@ class Source(NamedTuple):
     elided: bool = False
 
 
-class Reading(NamedTuple):
+class PortInput(NamedTuple):
     """What a port gets."""
 
     sources: list[Source]
@@ -121,19 +121,19 @@ class Follower:
         value = self.evaluate(terms[0], positions)
         return value if value in self.sources else None
 
-    def read(self, bound: Bound, positions: Positions, tests: bool = True) -> Reading:
+    def read(self, bound: Bound, positions: Positions, tests: bool = True) -> PortInput:
         """Without ``tests``, a wire that is only compared with something does not count."""
         value = self.evaluate(bound, positions)
         if negative := value.op == "neg":
             value = value.args[0]
         if vanishes(value):
-            return Reading([], zeros(*value.shape), False, False)
+            return PortInput([], zeros(*value.shape), False, False)
         while value.op == "select" and value is present(value.args[1]):
             value = value.args[1]
         if (picked := self._picked(value)) is not None:
             value = picked
         sources = self._sources(value, tests)
-        return Reading(sources, value, negative, len(sources) == 1 and value in self.sources)
+        return PortInput(sources, value, negative, len(sources) == 1 and value in self.sources)
 
     def _sources(self, value: Value, tests: bool) -> list[Source]:
         def operands(part: Value) -> tuple[Value, ...]:

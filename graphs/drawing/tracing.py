@@ -13,10 +13,10 @@ from ...support.errors import DataError, DiagramError, suggest
 from ..netlist import Bound, Netlist, Node
 from ..schema import Spec, Terminal
 from .labels import plain, typeset
-from .looks import SOME_FUNCTION, brief, describe, look
-from .outline import Frame, Outline, Positions
+from .outline import Outline, Positions, Section
 from .sketch import Form, Link, Sketch, Symbol
-from .stages import Follower, Reading, Source, is_computation
+from .stages import Follower, PortInput, Source, is_computation
+from .symbols import SOME_FUNCTION, brief, describe, look
 
 MOST_SYMBOLS = 600
 
@@ -32,7 +32,7 @@ class View:
     keep: Collection[str] = ()
     """Blocks to draw even if they lead nowhere."""
 
-    def folds(self, frame: Frame) -> bool:
+    def folds(self, frame: Section) -> bool:
         assert frame.element is not None
         for choice, paths in ((True, self.fold), (False, self.unfold)):
             if not isinstance(paths, bool) and frame.path in paths:
@@ -126,12 +126,12 @@ class _Tracer:
                 target.in_gains = name in computed
                 self.connect(reading, target, "", self.spec.outputs[name])
 
-    def is_computed(self, output: str, reading: Reading) -> bool:
+    def is_computed(self, output: str, reading: PortInput) -> bool:
         """Whether an output comes from the gain computation alone."""
         wires = [source.wire for source in reading.sources] or self.netlist.outputs[output].wires
         return bool(wires) and all(is_computation(wire.node) for wire in wires)
 
-    def folded(self, frame: Frame, positions: Positions, hinted: bool = False) -> Symbol | None:
+    def folded(self, frame: Section, positions: Positions, hinted: bool = False) -> Symbol | None:
         """The box of the outermost folded part around a frame. It stands where the hints inside it start from."""
         for part in frame.lineage():
             if self.view.folds(part) and part.parent and part.element:
@@ -191,7 +191,7 @@ class _Tracer:
             elif not reading.value.is_zero or (reading.value.size and node.block.type not in ("sum", "switch")):
                 self.connect(reading, target, port, text if isinstance(text, str) else "")
 
-    def visible(self, reading: Reading, signal: bool) -> list[Source]:
+    def visible(self, reading: PortInput, signal: bool) -> list[Source]:
         """A block of the gain computation stays if the signal itself passes through it."""
         return [s for s in reading.sources if not self.is_folded_away(s.wire.node) or (signal and self.conveys(s))]
 
@@ -204,7 +204,7 @@ class _Tracer:
             for feeder in self.follower.read(bound, source.positions, tests=False).sources
         )
 
-    def connect(self, reading: Reading, target: Symbol, port: str, text: str) -> None:
+    def connect(self, reading: PortInput, target: Symbol, port: str, text: str) -> None:
         """Wire up a signal port. An expression of one wire is noted by the arrow, and any other gets a box."""
         sources = self.visible(reading, True)
         if target.form == "part" or (target.form == "output" and self.is_bundle(sources)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ...blocks.values import Value
+from ...blocks.symbolic.values import Value
 from ..planner import Item
 from ..program import Body, Guard, Program, Repetition, Write
 from .operations import Operations

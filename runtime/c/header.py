@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ...blocks.values import STEP, Value, describe
+from ...blocks.symbolic.values import STEP, Value, describe
 from ...support.errors import DiagramError
 from ..interpreter import evaluate
 from ..program import Pass, Program

@@ -3,7 +3,7 @@
 import textwrap
 from string import Template
 
-from ...blocks.operations import MIX_INCREMENT, MIX_STEPS, Array
+from ...blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Array
 from .text import WIDTH, literal
 
 _MIXING = "\n".join(f"    word = (word ^ (word >> {shift})) * UINT64_C({factor:#x});" for shift, factor in MIX_STEPS)

@@ -1,10 +1,10 @@
-"""Each operation of ``blocks/operations.py`` in C."""
+"""Each operation of ``blocks/symbolic/operations.py`` in C."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
-from ...blocks.operations import COMPARISONS, ELEMENTWISE, Shape
-from ...blocks.values import Value
+from ...blocks.symbolic.operations import COMPARISONS, ELEMENTWISE, Shape
+from ...blocks.symbolic.values import Value
 from ..program import Memory
 from .precision import TOLERANCES
 from .storage import Home, Storage

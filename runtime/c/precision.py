@@ -1,9 +1,9 @@
 """What changes when a program made for float64 runs in ``float``."""
 
-from ...blocks.algebra import ROUNDING
-from ...blocks.loops import operands
-from ...blocks.operations import COMPARISONS
-from ...blocks.values import STEP, Value, ancestry
+from ...blocks.symbolic.algebra import ROUNDING
+from ...blocks.symbolic.loops import operands
+from ...blocks.symbolic.operations import COMPARISONS
+from ...blocks.symbolic.values import STEP, Value, ancestry
 from ..planner import across_steps
 from ..program import Program, Write
 

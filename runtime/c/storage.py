@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ...blocks.values import Value
+from ...blocks.symbolic.values import Value
 from .library import Library
 from .text import literal
 

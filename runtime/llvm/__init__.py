@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.operations import Array, implementation
+from ...blocks.symbolic.operations import Array, implementation
 from ..kernels import Workspace, check_arrays
 from ..program import Pass, Program
 from .generator import Generator

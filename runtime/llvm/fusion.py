@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ...blocks.operations import ELEMENTWISE
-from ...blocks.values import Value
+from ...blocks.symbolic.operations import ELEMENTWISE
+from ...blocks.symbolic.values import Value
 from ..planner import Item
 from ..program import Guard, Repetition
 from .routines import Product, Tree

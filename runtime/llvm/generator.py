@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from enum import IntEnum
 
-from ...blocks.values import STEP, Value
+from ...blocks.symbolic.values import STEP, Value
 from ..planner import Item
 from ..program import Body, Guard, Pass, Program, Repetition, Status, Watch, Write
 from . import routines
 from .assembly import Function, Module, View, vec
 from .fusion import fuse, reads, results
 from .operations import CALLBACK, STATE, Operations
-from .resting import partition
+from .steady_state import partition
 from .storage import CONSTANTS, SCRATCH, Registers, Storage, is_small, natural_axis
 
 
@@ -62,14 +62,14 @@ class Generator:
                 f.return_if(self.test("infinite", sweep.inputs), Status.INFINITE_INPUT)
             self.alarms = {test: f.variable("i1", "false") for test in ("not_finite", "infinite")}
             kept = [*sweep.outputs, *_written(sweep.body)]
-            before, resting, after = partition(self.program, sweep)
+            before, steady, after = partition(self.program, sweep)
             later = [*kept, *(value for step in after for value in reads(step))]
-            self.steps(before, [*later, *(value for step in resting for value in reads(step))])
-            # While a part rests, the states that it sets already hold its results, so they need no test and no copy.
-            made = {value for step in resting for value in results(step)}
+            self.steps(before, [*later, *(value for step in steady for value in reads(step))])
+            # While a part is skipped, the states that it sets already hold its results, and need no test or copy.
+            made = {value for step in steady for value in results(step)}
             idle = [write for write in sweep.body.writes if write.value in made and not write.read.args]
-            if resting:
-                stale = self.rest(resting, later, [write.read for write in idle], f.get(busy, "i1"))
+            if steady:
+                stale = self.run_if_changed(steady, later, [write.read for write in idle], f.get(busy, "i1"))
                 f.set(busy, "i1", f.let(f"or i1 {stale}, {f.let(f'icmp eq i64 {k}, 0')}"))
                 with f.when(f.get(busy, "i1")), self.s.branch():
                     self.inspect([value for value in sweep.watched() if value in made])
@@ -149,7 +149,9 @@ class Generator:
                 self.operations.emit(step, fused.get(step))
             self.s.release(dying.get(position, ()))
 
-    def rest(self, steps: Sequence[Item], later: Sequence[Value], own: Sequence[Value], rewritten: str) -> str:
+    def run_if_changed(
+        self, steps: Sequence[Item], later: Sequence[Value], own: Sequence[Value], rewritten: str
+    ) -> str:
         """Run steps only if their operands differ from their last run's, and return whether they ran.
 
         Their results stay in scratch memory. The operands in ``own`` can have changed only if ``rewritten``.

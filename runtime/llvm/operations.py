@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.operations import ELEMENTWISE
-from ...blocks.values import Value
+from ...blocks.symbolic.operations import ELEMENTWISE
+from ...blocks.symbolic.values import Value
 from ..program import Status
 from . import routines
 from .assembly import ZERO, View

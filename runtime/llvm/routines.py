@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from ...blocks.operations import MIX_INCREMENT, MIX_STEPS, Shape
+from ...blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Shape
 from .assembly import ZERO, Function, View, literal, vec
 
 LANES = 4

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.operations import Array, Shape
-from ...blocks.values import Value
+from ...blocks.symbolic.operations import Array, Shape
+from ...blocks.symbolic.values import Value
 from . import routines
 from .assembly import Function, View, literal, number
 

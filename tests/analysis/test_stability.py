@@ -11,8 +11,8 @@ from scipy.linalg import solve_discrete_are
 import lagflow as lf
 from lagflow.analysis import warn_if_unstable
 from lagflow.blocks.base import Block, State, register
-from lagflow.blocks.functions import call
-from lagflow.blocks.values import zeros
+from lagflow.blocks.symbolic.functions import call
+from lagflow.blocks.symbolic.values import zeros
 
 STABLE = lf.Model([[0.9, 0.2], [-0.1, 0.7]], [[1, 0]], np.diag([0.2, 0.1]), 1, x0=[1, -2], P0=1)
 WALK = lf.Model(1, 1, 0.1, 1)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lagflow as lf
-from lagflow.estimation.jobs import Job
+from lagflow.estimation.passes.jobs import Job
 
 
 def test_one_angle_among_other_measurements_with_gaps_and_a_diffuse_start():

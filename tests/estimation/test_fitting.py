@@ -9,8 +9,8 @@ from scipy.linalg import expm
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import lagflow as lf
-from lagflow.estimation.likelihood import Likelihood
-from lagflow.estimation.records import take_in
+from lagflow.estimation.fitting.likelihood import Likelihood
+from lagflow.estimation.inputs.observations import take_in
 
 NILE = np.loadtxt(Path(__file__).parents[2] / "examples" / "nile.csv", delimiter=",", skiprows=1)[:, 1]
 LEVEL = lf.Model(1, 1, 1, 1)

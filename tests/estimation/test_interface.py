@@ -10,8 +10,8 @@ from reference.recursion import precise_smoother
 from scipy.signal import lfilter
 
 import lagflow as lf
-from lagflow.estimation.courses import Course
-from lagflow.estimation.jobs import Job
+from lagflow.estimation.passes.forward_pass import Course
+from lagflow.estimation.passes.jobs import Job
 from lagflow.graphs.library import FOLDER
 
 WALK = {"A": [[1.0]], "H": [[1.0]], "Q": [[1.0]], "R": [[1.0]], "x0": [0.0], "P0": [[1.0]]}

@@ -8,8 +8,8 @@ import pytest
 from reference import assert_matches, condition, random_problem
 
 import lagflow as lf
-from lagflow.estimation.reruns import BUNDLE
-from lagflow.estimation.series import run_each
+from lagflow.estimation.parallel.batched import BUNDLE
+from lagflow.estimation.parallel.threads import run_each
 
 ARGUMENTS = random_problem(0, 3, 2, controls=1, correlated=True).model
 MODEL = lf.Model(**ARGUMENTS)
@@ -108,7 +108,7 @@ def test_a_gate_and_angles():
 
 
 def test_a_users_structure_is_compiled_once(monkeypatch):
-    from lagflow.estimation import jobs
+    from lagflow.estimation.passes import jobs
 
     blocks = {"mean": {"type": "filter", "in": "z", "b": [0.5, 0.5], "a": [1]}}
     structure, made, engine = lf.Diagram(inputs={"z": 1}, blocks=blocks, outputs={"x": "mean"}), [], jobs.Engine

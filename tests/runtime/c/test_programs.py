@@ -6,7 +6,7 @@ from reference import assert_matches, condition, random_problem
 from reference.criterion import Moments
 
 import lagflow as lf
-from lagflow.blocks.operations import ELEMENTWISE
+from lagflow.blocks.symbolic.operations import ELEMENTWISE
 from lagflow.graphs.library import shipped, shipped_names
 from lagflow.runtime.c.precision import all_values
 from lagflow.runtime.simulation import program_for

@@ -1,0 +1,37 @@
+"""What a lag is worth, for any kind of linear model."""
+
+import math
+from typing import overload
+
+import numpy as np
+
+from ..models.continuous import ContinuousModel
+from ..models.linear import Model, StateModel
+from ..support.errors import ModelError
+from .continuous_performance import ContinuousLagPerformance
+from .performance import LagPerformance
+
+
+@overload
+def lag_performance(model: ContinuousModel, dt: None = None) -> ContinuousLagPerformance: ...  # type: ignore[overload-overlap]
+@overload
+def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance: ...
+def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance | ContinuousLagPerformance:
+    """The steady-state error against the lag, for a constant model.
+
+    With ``dt``, a continuous model is sampled that often and lags count rows. Without it they are times, which needs
+    a continuous sensor.
+    """
+    if isinstance(model, ContinuousModel):
+        if dt is None and model.R is None:
+            return ContinuousLagPerformance(model)
+        if dt is None:
+            raise ModelError("a sampled sensor's lag counts samples, so give dt, the time between them")
+        if not isinstance(dt, int | float | np.number) or not 0 < dt < math.inf:
+            raise ModelError(f"dt must be a positive number, but it is {dt!r}")
+        return LagPerformance(model.discretise(dt))
+    if not isinstance(model, Model):
+        raise ModelError(f"lag performance needs a linear Model or ContinuousModel, not a {type(model).__name__}")
+    if dt is not None:
+        raise ModelError("dt is for a ContinuousModel; this model is discrete already")
+    return LagPerformance(model)

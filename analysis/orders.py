@@ -1,0 +1,65 @@
+"""The order of a realization, counted from its graph."""
+
+from collections.abc import Iterable, Iterator
+
+from ..blocks.symbolic.loops import Loop, operands
+from ..blocks.symbolic.values import Value, ancestry
+from ..graphs import Diagram
+from ..runtime.program import Memory
+from .flow import EXITS, Flow, checked, coefficients, main_outputs, nesting
+
+Use = tuple[Value, tuple[int, ...]]
+"""A value at one stage of each repeat around it."""
+
+
+def live_states(flow: Flow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[int, ...]]]:
+    """The memories of signals that the roots need, stage by stage."""
+    around = {value: [loop for loop in nesting(value) if loop in flow.repeats] for value in flow.signals}
+
+    def sources(value: Value, stages: dict[Loop, int]) -> Iterator[tuple[Value, dict[Loop, int]]]:
+        if value.op == "read":
+            if write := flow.writes.get(value.attr):
+                yield write.value, dict(zip(nesting(write.read), stages.values(), strict=True))
+        elif (stack := _picked(value)) is not None and stack.attr in flow.repeats:
+            yield stack.args[0], stages | {stack.attr: value.attr[0]}
+        elif value.op not in ("carry", *EXITS) or (loop := value.attr) not in flow.repeats:
+            yield from ((operand, stages) for operand in operands(value))
+        elif value.op == "stack":
+            yield from ((value.args[0], stages | {loop: stage}) for stage in range(loop.count))
+        else:
+            carry, stage = (value, stages[loop]) if value.op == "carry" else (value.args[0], loop.count)
+            yield (loop.following[carry], stages | {loop: stage - 1}) if stage else (loop.initial[carry], stages)
+
+    def needs(use: Use) -> Iterator[Use]:
+        for source, stages in sources(use[0], dict(zip(around[use[0]], use[1], strict=True))):
+            if source in around:
+                yield source, tuple(stages.get(loop, 0) for loop in around[source])
+
+    starts: list[Use] = [(root, ()) for root in roots if root in around]
+    return {(value.attr, stages) for value, stages in ancestry(starts, needs) if value.op == "read"}
+
+
+def _picked(value: Value) -> Value | None:
+    """The stack of which this value is one fixed stage, if it is."""
+    if value.op != "slice" or value.shape[0] != 1:
+        return None
+    table = value.args[0]
+    stack = table.args[0] if table.op == "reshape" else table
+    return stack if stack.op == "stack" and table.shape[0] == stack.attr.count else None
+
+
+def order(diagram: Diagram) -> int:
+    """The number of scalar states on the path of the estimate ``x`` or, if it is no smoother, of any output.
+
+    The computation of gains does not count, nor does a delay whose output nothing reads. A transport delay has no
+    finite order; the stability report counts its channels.
+    """
+    flow = Flow(checked(diagram).netlist)
+    roots = [flow.outputs[name] for name in main_outputs(diagram)]
+    memories = [
+        memory for memory, _ in live_states(flow, roots) if not (memory.node.block and memory.node.block.staged)
+    ]
+    # Gains that depend on the data are signals to the graph, and only the diagram's own sections tell them apart.
+    if any(coefficients(value, flow.signals) is None for value in flow.behind(roots) if value in flow.signals):
+        memories = [memory for memory in memories if not memory.node.in_gains]
+    return sum(memory.state.initial.size * memory.state.depth for memory in memories)

@@ -1,0 +1,1 @@
+"""The stability of a diagram, loop by loop."""

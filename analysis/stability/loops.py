@@ -1,0 +1,79 @@
+"""What a stability analysis finds of one feedback loop."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ..spectra import Complex
+
+Verdict = Literal["stable", "bounded", "marginal", "unknown", "unstable"]
+Method = Literal["constant", "converged", "periodic", "run", "gain computation", "none"]
+
+SEVERITY: tuple[Verdict, ...] = ("stable", "bounded", "marginal", "unknown", "unstable")
+
+
+@dataclass(frozen=True, eq=False)
+class FeedbackLoop:
+    """Blocks that all feed each other."""
+
+    blocks: tuple[str, ...]
+    cycle: tuple[str, ...]
+    """One way round, in the order of the signal."""
+    verdict: Verdict
+    method: Method = "none"
+    poles: Complex = field(default_factory=lambda: np.zeros(0, complex))
+    """The outermost first. With gains that vary, the roots per step of the poles of the product over ``steps``."""
+    growth: float = math.nan
+    """The factor by which an error changes in a step, in the long run."""
+    steps: int = 1
+    """The period of the gains, or the length of the run."""
+    degree: int = 0
+    """With poles in series on the unit circle, a bound on the power of the step that errors grow by."""
+    peak: float | None = None
+    """For a loop that is reset, the most that an error grows before that."""
+    hidden: bool | None = False
+    """Whether a mode that does not decay is unreachable or unseen. None if that could not be determined."""
+    unreachable: bool = False
+    unseen: bool = False
+    reason: str = ""
+    """Why the verdict is not one from poles."""
+    time_step: float | None = None
+    """In continuous time. The poles are then in the s-plane, the rightmost first, and the times below are not steps."""
+    delayed: bool = False
+    """Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found."""
+
+    @property
+    def time_constant(self) -> float | None:
+        """The steps in which an error falls by a factor of e."""
+        if self.verdict != "stable":
+            return None
+        return -(self.time_step or 1) / math.log(self.growth) if self.growth else 0.0
+
+    @property
+    def doubling_time(self) -> float | None:
+        """The steps in which an error doubles, if it grows exponentially."""
+        exponential = self.verdict == "unstable" and self.growth > 1 and not self.degree
+        return (self.time_step or 1) * math.log(2) / math.log(self.growth) if exponential else None
+
+    @property
+    def swamped_after(self) -> dict[str, float] | None:
+        """About how many steps rounding errors take to reach the size of the signal, in float64 and in float32."""
+        digits = {"float64": 53, "float32": 24}
+        if doubling := self.doubling_time:
+            return {name: bits * doubling / (self.time_step or 1) for name, bits in digits.items()}
+        # Rounding errors add up like a random walk, which gives half a power more.
+        return {name: 2 ** (bits / (self.degree + 0.5)) for name, bits in digits.items()} if self.degree else None
+
+    def to_dict(self) -> dict[str, Any]:
+        names = [*vars(self), "time_constant", "doubling_time", "swamped_after"]
+        return {name: plain(getattr(self, name)) for name in names}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, tuple | np.ndarray):
+        return [plain(each) for each in value]
+    if isinstance(value, complex):
+        return [float(value.real), float(value.imag)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

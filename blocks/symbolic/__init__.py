@@ -1,0 +1,1 @@
+"""Symbolic matrices, and the operations on them that every back end has."""

@@ -1,0 +1,380 @@
+"""Symbolic matrices. Ordinary operators on them record operations instead of computing."""
+
+from __future__ import annotations
+
+import math
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...support import limits
+from ...support.errors import DiagramError
+from .operations import Array, Shape, implementation
+
+
+class EquationError(DiagramError):
+    """An equation that does not fit its operands. Whoever evaluates it adds the block's place."""
+
+
+class Undetermined(Exception):
+    """Shape inference asked for a shape that it has not found yet."""
+
+
+class Value:
+    """A matrix known by its shape and the operation that produces it. A vector is a column.
+
+    Equal operations on equal operands give the same object, so common work is shared, and operations on constants
+    are carried out at once. ``==`` compares identity; use ``equal`` to compare entries.
+    """
+
+    __slots__ = ("__weakref__", "args", "attr", "data", "loops", "op", "shape")
+    __array_ufunc__ = None
+
+    def __init__(self, op: str, shape: Shape, args: tuple[Value, ...] = (), attr: Any = None) -> None:
+        self.op = op
+        self.shape = shape
+        self.args = args
+        self.attr = attr
+        self.data: Array | None = None
+        """The entries, for a constant."""
+        self.loops: frozenset[Any] = frozenset().union(*(arg.loops for arg in args))
+        """The loops within which the value changes."""
+
+    def __repr__(self) -> str:
+        return f"<{self.op} {self.shape[0]}x{self.shape[1]}>"
+
+    def __bool__(self) -> bool:
+        raise EquationError("a signal has no truth value until it runs; use select(condition, a, b)")
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def is_number(self) -> bool:
+        """Whether this is a plain number, which fits any shape, as opposed to a matrix with one entry."""
+        return self.op == "const" and bool(self.attr)
+
+    @property
+    def is_zero(self) -> bool:
+        return self.data is not None and not self.data.any()
+
+    @property
+    def T(self) -> Value:
+        if self.op == "transpose":
+            return self.args[0]
+        if self.op == "symmetric" or self.shape == (1, 1):
+            return self
+        return apply("transpose", (self.shape[1], self.shape[0]), self)
+
+    def reshape(self, rows: int, columns: int) -> Value:
+        if rows * columns != self.size:
+            raise EquationError(f"cannot reshape {describe(self.shape)} to {rows}x{columns}")
+        return self if self.shape == (rows, columns) else apply("reshape", (rows, columns), self)
+
+    def stretch(self, shape: Shape) -> Value:
+        """Repeat a dimension of size one until the value has the shape."""
+        return self if self.shape == shape else elementwise("mul", self, constant(np.ones(shape)))
+
+    def __getitem__(self, key: Any) -> Value:
+        """Rows, or rows and columns, by number or slice. The result keeps both dimensions. A row may be a signal."""
+        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        if isinstance(rows, Value) and rows.data is None:
+            if rows.shape != (1, 1):
+                raise EquationError(f"an index must be a single number, but it is {describe(rows.shape)}")
+            return apply("row", (1, self.shape[1]), self, rows)[:, columns]
+        if isinstance(columns, Value) and columns.data is None:
+            return self[rows].T[columns].T
+        (top, height), (left, width) = _span(rows, self.shape[0]), _span(columns, self.shape[1])
+        part = self if (height, width) == self.shape else apply("slice", (height, width), self, attr=(top, left))
+        return part if isinstance(rows, slice) and isinstance(columns, slice) else as_number(part)
+
+    def __iter__(self) -> Iterator[Value]:
+        return (self[row] for row in range(self.shape[0]))
+
+    def __matmul__(self, other: Term) -> Value:
+        return _matmul(self, lift(other))
+
+    def __rmatmul__(self, other: Term) -> Value:
+        return _matmul(lift(other), self)
+
+    def __neg__(self) -> Value:
+        return self.args[0] if self.op == "neg" else elementwise("neg", self)
+
+    def __abs__(self) -> Value:
+        return elementwise("abs", self)
+
+    def __add__(self, other: Term) -> Value:
+        return _add(self, lift(other))
+
+    def __radd__(self, other: Term) -> Value:
+        return _add(lift(other), self)
+
+    def __sub__(self, other: Term) -> Value:
+        return _add(self, -lift(other))
+
+    def __rsub__(self, other: Term) -> Value:
+        return _add(lift(other), -self)
+
+    def __mul__(self, other: Term) -> Value:
+        return _multiply(self, lift(other))
+
+    def __rmul__(self, other: Term) -> Value:
+        return _multiply(lift(other), self)
+
+    def __truediv__(self, other: Term) -> Value:
+        return elementwise("div", self, other)
+
+    def __rtruediv__(self, other: Term) -> Value:
+        return elementwise("div", other, self)
+
+    def __floordiv__(self, other: Term) -> Value:
+        return elementwise("floor", self / other)
+
+    def __mod__(self, other: Term) -> Value:
+        return self - self // other * other
+
+    def __pow__(self, other: Term) -> Value:
+        return power(self, lift(other))
+
+    def __rpow__(self, other: Term) -> Value:
+        return lift(other) ** self
+
+    def __lt__(self, other: Term) -> Value:
+        return elementwise("less", self, other)
+
+    def __le__(self, other: Term) -> Value:
+        return elementwise("less_equal", self, other)
+
+    def __gt__(self, other: Term) -> Value:
+        return elementwise("less", other, self)
+
+    def __ge__(self, other: Term) -> Value:
+        return elementwise("less_equal", other, self)
+
+
+Term = Value | ArrayLike
+Item = TypeVar("Item")
+
+
+class Unknown(Value):
+    """A wire whose shape is not yet inferred. A sum takes the shape of its other term; the rest stays unknown."""
+
+    def __init__(self, guess: bool = False) -> None:
+        self.op, self.args, self.attr, self.data, self.loops = "unknown", (), None, None, frozenset()
+        self.guess = guess
+        """Whether a matrix times this may be taken for a vector, the last resort in a loop with no input."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise Undetermined if name == "shape" else AttributeError(name)
+
+    def __neg__(self) -> Value:
+        return self
+
+    @property
+    def T(self) -> Value:
+        return Unknown()
+
+
+_shared: weakref.WeakValueDictionary[tuple[Any, ...], Value] = weakref.WeakValueDictionary()
+
+
+def describe(shape: Shape) -> str:
+    return f"{shape[0]} wide" if shape[1] == 1 else f"{shape[0]}x{shape[1]}"
+
+
+def check_size(shape: Shape) -> Shape:
+    if min(shape) < 0 or max(shape[0] * shape[1], *shape) > limits.MATRIX_ENTRIES:
+        raise EquationError(f"a {shape[0]}x{shape[1]} matrix is outside the limit of {limits.MATRIX_ENTRIES:,} entries")
+    return shape
+
+
+def constant(entries: ArrayLike) -> Value:
+    """A number, a column (from a flat list) or a matrix that never changes."""
+    data = np.array(entries, dtype=np.float64, order="C")
+    if data.ndim > 2:
+        raise EquationError(f"a matrix has two dimensions, but this has {data.ndim}")
+    number = data.ndim == 0
+    data = data if data.ndim == 2 else data.reshape(-1, 1)
+    data.flags.writeable = False
+    value = Value("const", (data.shape[0], data.shape[1]), attr=number)
+    value.data = data
+    return _shared.setdefault(("const", data.shape, number, data.tobytes()), value)
+
+
+def as_number(value: Value) -> Value:
+    """A constant with one entry as a plain number, so that it scales any shape, as a signal in its place would."""
+    return constant(value.data.item()) if value.data is not None and value.size == 1 else value
+
+
+def lift(term: Term) -> Value:
+    if term is None:
+        raise EquationError("it gives None where a value is needed; is a return missing?")
+    return term if isinstance(term, Value) else constant(term)
+
+
+def zeros(rows: int, columns: int = 1) -> Value:
+    return constant(np.zeros(check_size((rows, columns))))
+
+
+def symbol(shape: Shape, name: str = "") -> Value:
+    """A value supplied from outside, distinct from every other."""
+    return Value("symbol", shape, attr=name) if min(check_size(shape)) else zeros(*shape)
+
+
+STEP = Value("step", (1, 1))
+"""The number of the current time step, from zero."""
+
+
+def apply(op: str, shape: Shape, *args: Value, attr: Any = None) -> Value:
+    """Record one operation, or carry it out if its operands are constants."""
+    if not min(check_size(shape)):
+        return zeros(*shape)
+    if op != "read" and all(arg.data is not None for arg in args):
+        with np.errstate(all="ignore"):
+            data = implementation(op, shape, attr)(*(arg.data for arg in args))
+        return constant(data.item() if shape == (1, 1) and all(arg.is_number for arg in args) else data)
+    key = (op, shape, attr, *map(id, args))
+    found = _shared.get(key)
+    return _shared.setdefault(key, Value(op, shape, args, attr)) if found is None else found
+
+
+def common_shape(*args: Value) -> Shape:
+    """The shape of an entrywise result."""
+    sizes = [{arg.shape[axis] for arg in args} - {1} or {1} for axis in (0, 1)]
+    if len(sizes[0]) > 1 or len(sizes[1]) > 1:
+        raise EquationError(f"cannot combine entry by entry: {' and '.join(describe(arg.shape) for arg in args)}")
+    return sizes[0].pop(), sizes[1].pop()
+
+
+def elementwise(op: str, *terms: Term) -> Value:
+    args = [lift(term) for term in terms]
+    if any(isinstance(arg, Unknown) for arg in args):
+        return Unknown()
+    return apply(op, common_shape(*args), *args)
+
+
+def select(condition: Term, a: Term, b: Term) -> Value:
+    """``a`` where the condition is not zero and ``b`` elsewhere. A NaN on the side not taken does no harm."""
+    if isinstance(condition, bool):
+        raise EquationError(
+            f"select was given {condition}, not a signal; compare signals with equal(a, b), not == or !="
+        )
+    condition, a, b = lift(condition), lift(a), lift(b)
+    if any(isinstance(value, Unknown) for value in (condition, a, b)):
+        known = [side for side in (a, b) if not isinstance(side, Unknown) and not side.is_number]
+        return symbol(known[0].shape) if known else Unknown()
+    shape = common_shape(condition, a, b)
+    if a is b or (condition.data is not None and condition.data.all()):
+        return a.stretch(shape)
+    return b.stretch(shape) if condition.is_zero else apply("select", shape, condition, a, b)
+
+
+def power(x: Value, exponent: Value) -> Value:
+    """Entry by entry. A small whole exponent multiplies, so it also suits a negative base."""
+    if x.data is not None and exponent.data is not None:
+        common_shape(x, exponent)
+        with np.errstate(all="ignore"):
+            result = x.data**exponent.data
+        return constant(result.item() if x.is_number and exponent.is_number else result)
+    if exponent.data is not None and exponent.size == 1 and exponent.data.item() in range(-16, 17):
+        times = int(exponent.data.item())
+        product = reduce(lambda a, b: a * b, [x] * abs(times), constant(np.ones(x.shape)))
+        return product if times >= 0 else 1 / product
+    magnitude = select(exponent, elementwise("exp", exponent * elementwise("log", abs(x))), 1)
+    parity = exponent % 2
+    return magnitude * select(x < 0, select(parity, select(elementwise("equal", parity, 1), -1, math.nan), 1), 1)
+
+
+def whole_number(value: Value | int, what: str = "this") -> int:
+    """The integer that a constant holds."""
+    if not isinstance(value, Value):
+        return value
+    if isinstance(value, Unknown):
+        raise Undetermined
+    if value.data is None:
+        raise EquationError(f"{what} must be a constant, but it depends on a signal")
+    if value.size != 1 or not value.data.item().is_integer():
+        shown = f"{value.data.item():g}" if value.size == 1 else describe(value.shape)
+        raise EquationError(f"{what} must be a whole number, but it is {shown}")
+    return int(value.data.item())
+
+
+def ancestry(roots: Iterable[Item], operands: Callable[[Item], Iterable[Item]]) -> Iterator[Item]:
+    """The roots and all that they depend on, operands first, without recursion."""
+    seen: set[Item] = set()
+    for root in roots:
+        pending = [] if root in seen else [(root, iter(operands(root)))]
+        seen.add(root)
+        while pending:
+            for operand in pending[-1][1]:
+                if operand not in seen:
+                    seen.add(operand)
+                    pending.append((operand, iter(operands(operand))))
+                    break
+            else:
+                yield pending.pop()[0]
+
+
+def _span(key: Any, size: int) -> tuple[int, int]:
+    if isinstance(key, slice):
+        if key.step is not None:
+            raise EquationError("a slice cannot have a step")
+        ends = (None if end is None else whole_number(end, "the end of a slice") for end in (key.start, key.stop))
+        start, stop, _ = slice(*ends).indices(size)
+        return start, max(stop - start, 0)
+    index = whole_number(key, "an index")
+    if not -size <= index < size:
+        raise EquationError(f"index {index} is out of range for size {size}")
+    return index % size, 1
+
+
+def _is_identity(value: Value) -> bool:
+    return value.data is not None and np.array_equal(value.data, np.eye(value.shape[0]))
+
+
+def _matmul(a: Value, b: Value) -> Value:
+    if isinstance(a, Unknown):
+        return Unknown()
+    if isinstance(b, Unknown):
+        return symbol((a.shape[0], 1)) if b.guess else b
+    if a.shape[1] != b.shape[0]:
+        raise EquationError(f"cannot multiply {a.shape[0]}x{a.shape[1]} by {b.shape[0]}x{b.shape[1]}")
+    shape = (a.shape[0], b.shape[1])
+    if a.is_zero or b.is_zero:
+        return zeros(*shape)
+    if a.shape[0] == a.shape[1] and _is_identity(a):
+        return b
+    if b.shape[0] == b.shape[1] and _is_identity(b):
+        return a
+    return apply("matmul", shape, a, b)
+
+
+def _add(a: Value, b: Value) -> Value:
+    for this, other in ((a, b), (b, a)):
+        if isinstance(this, Unknown):
+            return this if isinstance(other, Unknown) or other.is_number else symbol(other.shape)
+    if a.shape != b.shape and (1, 1) not in (a.shape, b.shape):
+        raise EquationError(f"cannot add {describe(a.shape)} and {describe(b.shape)}")
+    shape = common_shape(a, b)
+    for this, other in ((a, b), (b, a)):
+        if this.is_zero and other.data is None and other.shape == shape:
+            return other
+    for this, other in ((a, b), (b, a)):
+        if other.op == "neg":
+            return apply("sub", shape, this, other.args[0])
+    return apply("add", shape, a, b)
+
+
+def _multiply(a: Value, b: Value) -> Value:
+    for this, other in ((a, b), (b, a)):
+        if this.data is not None and other.data is None and not isinstance(other, Unknown):
+            if this.is_zero:
+                return as_number(zeros(*common_shape(a, b)))
+            if (this.data == 1).all() and other.shape == common_shape(a, b):
+                return other
+    return elementwise("mul", a, b)

@@ -1,0 +1,148 @@
+"""Data frames in and out, through narwhals, which is imported only when something may be a frame."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...blocks.symbolic.operations import Array
+from ...support.errors import DataError, suggest
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What results take over from the frame that held the measurements."""
+
+    library: str
+    index: Any
+    time: Any = None
+    """The frame's own column of times."""
+
+    def since(self, row: int) -> Frame:
+        return Frame(self.library, *(None if part is None else part[row:] for part in (self.index, self.time)))
+
+    def like(self, matrix: Any, names: Sequence[str]) -> Any:
+        return self.build(dict(zip(names, matrix.T, strict=True)))
+
+    def build(self, columns: dict[Any, Any]) -> Any:
+        import narwhals as nw
+
+        try:
+            native = nw.from_dict(columns, backend=self.library).to_native()  # type: ignore[arg-type]
+        except ImportError:
+            raise DataError(f"a data frame needs {self.library}: pip install {self.library}") from None
+        if self.index is not None:
+            native.index = self.index
+        return native
+
+
+def make_frame(columns: list[tuple[str, Any]], t: Any, frame: Frame | None, library: str | None) -> Any:
+    if library not in (None, "pandas", "polars"):
+        raise DataError(f"library must be 'pandas' or 'polars', but it is {library!r}")
+    own = frame is not None and library in (None, frame.library)
+    if frame is not None and frame.time is not None:
+        columns = [(frame.time.name, frame.time if own else t), *columns]
+    elif t is not None and not (own and frame is not None and _dated_index(frame.index)):
+        columns = [("time", np.asarray(t)), *columns]
+    for name, count in Counter(name for name, _ in columns).items():
+        if count > 1:
+            raise DataError(f"the frame would have two columns named {name!r}; rename a state")
+    return (frame if own and frame else Frame(library or "pandas", None)).build(dict(columns))
+
+
+def _dated_index(index: Any) -> bool:
+    return index is not None and (getattr(index.dtype, "kind", "") in ("M", "m") or hasattr(index, "to_timestamp"))
+
+
+class Columns:
+    """The columns of a frame or a series, handed out by name."""
+
+    def __init__(self, frame: Any) -> None:
+        import narwhals as nw
+
+        self._frame, self._index = frame, nw.maybe_get_index(frame)
+        self._unused = list(frame.columns)
+        self._time: Any = None
+
+    @classmethod
+    def of(cls, given: Any) -> Columns | None:
+        """None unless ``given`` is a data frame or a series."""
+        if given is None or isinstance(given, np.ndarray | list | tuple | range | str | int | float):
+            return None
+        import narwhals as nw
+
+        try:
+            found = nw.from_native(given, allow_series=True, pass_through=True)
+        except nw.exceptions.DuplicateError:
+            raise DataError("the data frame has two columns of the same name") from None
+        if isinstance(found, nw.Series):
+            found = found.alias("z" if found.name in (None, "") else found.name).to_frame()
+        if isinstance(found, nw.LazyFrame):
+            found = found.collect()
+        return cls(found) if isinstance(found, nw.DataFrame) else None
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self._frame.implementation.value, self._index, self._time)
+
+    def _take(self, name: Any) -> Any:
+        if name not in self._frame.columns:
+            raise DataError(f"the data frame has no column {name!r}.{suggest(name, map(str, self._frame.columns))}")
+        self._unused = [other for other in self._unused if other != name]
+        return self._frame.get_column(name)
+
+    def numbers(self, names: Sequence[Any]) -> Array:
+        import narwhals as nw
+
+        matrix = np.empty((len(self._frame), len(names)))
+        for i, name in enumerate(names):
+            column = self._take(name)
+            if column.dtype.is_numeric() or column.dtype == nw.Boolean:
+                matrix[:, i] = column.cast(nw.Float64).to_numpy()
+            elif column.null_count() == len(column):
+                matrix[:, i] = np.nan
+            else:
+                raise DataError(f"the column {name!r} must hold numbers, but it holds {column.dtype}")
+        return matrix
+
+    def named(self, given: Any) -> Any:
+        """The columns that ``given`` names, or else ``given`` itself."""
+        names = [given] if isinstance(given, str) else given
+        is_names = isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)
+        return self.numbers(names) if is_names else given
+
+    def times(self, name: str) -> Any:
+        import narwhals as nw
+
+        if name not in self._frame.columns and self._index is not None and self._index.name == name:
+            return self.dates() if _dated_index(self._index) else self._index.to_numpy()
+        column = self._take(name)
+        self._time = nw.maybe_reset_index(column)
+        if isinstance(column.dtype, nw.Datetime) and column.dtype.time_zone:
+            column = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return column.to_numpy()
+
+    def dates(self) -> Any:
+        """The index, if it holds dates or durations."""
+        index: Any = self._index
+        if not _dated_index(index):
+            return None
+        index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+        return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+
+    def unused_dates(self) -> list[Any]:
+        return [name for name in self._unused if self._frame.schema[name].is_temporal()]
+
+    def choose(self, names: Sequence[str] | None) -> list[Any]:
+        """The columns of these names or, if the frame has none of them, all of its unused columns of numbers."""
+        if names and any(name in self._unused for name in names):
+            return list(names)
+        columns = [self._frame.get_column(name) for name in self._unused]
+        chosen = [column.name for column in columns if column.dtype.is_numeric()]
+        if not chosen:
+            raise DataError(f"the data frame has no column of numbers among {self._unused}")
+        return chosen

@@ -1,0 +1,1 @@
+"""Many series, on threads or on a Dask cluster."""

@@ -1,0 +1,112 @@
+"""Running one job over series after series at little cost for each, and over bundles of series that share gains."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+from ...blocks.symbolic.values import Value, ancestry
+from ...graphs import Diagram
+from ...runtime.engine import allocate
+from ...runtime.planner import across_steps, downstream
+from ...runtime.program import Program
+from ..passes.forward_pass import SHORT, Rows, outruns, padding
+from ..passes.jobs import Job
+
+BUNDLE = 16
+"""Series in one run. More would save little, and the signals would no longer fit the nearest cache."""
+LONG = 2**14
+"""Beyond this many rows, setting up a run costs nothing beside the run."""
+_REARRANGING = frozenset(
+    {"symbol", "read", "carry", "last", "stack", "add", "sub", "neg", "transpose", "slice", "concat", "reshape"}
+)
+
+
+class Rerun:
+    """A job's kernels, bound once to buffers of one length. It belongs to one thread.
+
+    Write a series into ``inputs``, call it, and copy from ``outputs``, which line up with the rows.
+    """
+
+    def __init__(self, job: Job, rows: Rows) -> None:
+        engine, count, lag = job.engine(job.split is not None), len(rows["z"]), job.lag or 0
+        program = engine.program
+        arrays = {
+            value: allocate(count + lag, value) for sweep in program.passes for value in (*sweep.inputs, *sweep.outputs)
+        }
+        beyond = padding(rows, lag)
+        for name, value in program.inputs.items():
+            arrays[value][:count], arrays[value][count:] = rows[name], beyond[name]
+        self.inputs = {name: arrays[program.inputs[name]][:count] for name in ("z", "u") if name in program.inputs}
+        self.outputs = {
+            name: arrays[value][lag:] if name in ("x", "P") else arrays[value][:count]
+            for name, value in program.outputs.items()
+        }
+        self._space, self._initial, self._calls = engine.workspace(), program.initial_state(), []
+        for sweep, kernel in zip(program.passes, engine.kernels, strict=True):
+            way = -1 if sweep.backward else 1
+            sources, results = ([arrays[value][::way] for value in side] for side in (sweep.inputs, sweep.outputs))
+            first = count - 1 if sweep.backward else 0
+            self._calls.append((first, kernel.bind(self._space, sources, results, count + lag)))
+
+    def __call__(self) -> bool:
+        """Whether all went well. If not, an ordinary run of the series finds out why."""
+        state = self._space.state
+        state[:] = self._initial
+        for first, call in self._calls:
+            state[0] = first
+            if call():
+                return False
+        return True
+
+
+def _is_one_run(job: Job, count: int) -> bool:
+    return count > 0 and not outruns(job.lag, count) and job.is_standard and not job.is_continuous
+
+
+def can_rerun(job: Job, count: int) -> bool:
+    """Whether one engine suits every row. A split prior's columns are worth dropping only from a long series."""
+    carries_prior = job.split is None or (not job.options and count <= SHORT)
+    return _is_one_run(job, count) and count <= LONG and carries_prior
+
+
+@lru_cache(16)
+def _has_common_gains(program: Program) -> bool:
+    """Whether the estimate is linear in the data, with gains and covariances that depend only on their gaps."""
+    reach = across_steps(write for sweep in program.passes for body in sweep.body.walk() for write in body.writes)
+    fixed = [*(value for name, value in program.outputs.items() if name == "P"), *(g.condition for g in program.guards)]
+    values = list(ancestry([program.outputs["x"], *fixed], reach))
+    data = [value for name, value in program.inputs.items() if name in ("z", "u")]
+    moved = downstream(data, values, lambda v: () if v.op == "equal" and v.args[0] is v.args[1] else reach(v))
+
+    def is_linear(value: Value) -> bool:
+        args = [arg in moved for arg in value.args]
+        if value.op in ("matmul", "mul"):
+            return not all(args)
+        if value.op in ("select", "div", "row"):
+            return not args[0 if value.op == "select" else 1]
+        return value.op in _REARRANGING
+
+    return moved.isdisjoint(fixed) and all(map(is_linear, moved))
+
+
+def can_bundle(job: Job, count: int) -> bool:
+    """Only the shipped structures are known to keep the columns of their signals apart."""
+    is_plain = job.is_shipped and not job.options and not job.extras and "feedthrough" not in job.settings
+    return is_plain and _is_one_run(job, count) and _has_common_gains(job.engine().program)
+
+
+class _Bundle(Job):
+    """A job whose structure runs inside ``parts/bundle.yaml`` instead of the estimator diagram."""
+
+    def _whole(self, settings: dict[str, Any], wide: bool) -> Diagram:
+        unknowns = {name: value for name, value in (self.split.params if self.split else {}).items() if name != "flat"}
+        return self._inside("bundle", settings, unknowns)
+
+    def _check_fit(self, diagram: Diagram) -> None:
+        """The first series of a bundle has been through this check alone."""
+
+
+def bundled(job: Job, rows: Rows) -> Rerun:
+    """A rerun that gives ``x`` and ``loglik`` with a column for each of ``BUNDLE`` series."""
+    return Rerun(_Bundle(job.model, job.lag, job.name, job.backend, False, job.params, {"series": BUNDLE}), rows)

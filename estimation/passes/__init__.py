@@ -1,0 +1,1 @@
+"""Running a structure over rows: forwards, over the whole interval, or as a stream."""

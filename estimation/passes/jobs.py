@@ -1,0 +1,257 @@
+"""From a model and options to the compiled diagrams that do the job."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...blocks.base import Strict
+from ...blocks.symbolic.operations import Array
+from ...graphs import Diagram
+from ...graphs.diagram import set_params, specification
+from ...graphs.library import shipped, shipped_names
+from ...graphs.schema import Spec
+from ...graphs.subdiagrams import defaults, shared_file
+from ...models.linear import StateModel
+from ...runtime.engine import Engine
+from ...runtime.simulation import program_for
+from ...support import limits
+from ...support.errors import DataError, DiagramError, ModelError
+from .continuous_jobs import (
+    around_continuous,
+    averaged_params,
+    fixed_step,
+    has_continuous_sensor,
+    less_feedthrough,
+    split_for_integration,
+)
+from .priors import Split, split_prior
+
+Structure = str | os.PathLike[str] | Diagram
+
+REMEMBERED = 64
+_engines: dict[Hashable, Engine] = {}
+_lock = threading.Lock()
+
+
+def check_lag(lag: Any) -> int | None:
+    if lag is None:
+        return None
+    whole = isinstance(lag, int | np.integer) or (isinstance(lag, float) and lag.is_integer())
+    if not whole or isinstance(lag, bool) or not 0 <= lag <= limits.LAG:
+        raise DataError(
+            f"lag must be a whole number of rows from 0 to {limits.LAG:,}, or None for all, but it is {lag!r}"
+        )
+    return int(lag)
+
+
+def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
+    """Among the structures that are stable for every model. A window costs about as much as four ladder stages."""
+    if lag is None:
+        return "bryson_frazier"
+    if lag == 0:
+        return "kalman_filter"
+    return "innovation_ladder" if lag <= (32 if stationary and not cov else 4) else "sliding_window"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Everything but the data. ``lag=None`` is the fixed interval, unless the structure has no lag at all."""
+
+    model: StateModel
+    lag: int | None
+    structure: Structure | None = None
+    backend: str = "compiled"
+    cov: bool = True
+    params: Mapping[str, Any] = field(default_factory=dict)
+    """For the structure, or overriding the model's. One with three dimensions is an input, of any length."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """For the estimator diagram around the structure, such as ``gate`` and ``periods``."""
+    extras: tuple[str, ...] = ()
+    """Further outputs of the estimator diagram, such as ``surprise`` and ``rejected``."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, StateModel):
+            raise ModelError(f"model must be a Model, but it is a {type(self.model).__name__}; load_model reads a file")
+
+    @cached_property
+    def source(self) -> tuple[Spec, str]:
+        chosen = self.structure
+        if chosen is None:
+            chosen = fastest_structure(self.lag, bool(self.params.get("stationary")), self.cov)
+        spec, name = specification(chosen)
+        if "z" not in spec.inputs or "x" not in spec.outputs:
+            raise DiagramError(f"{name!r} is not a smoother: a structure needs the input 'z' and the output 'x'")
+        if self.cov and "P" not in spec.outputs:
+            raise DiagramError(
+                f"{name!r} has no output 'P' for the covariances; add one, or ask for none with cov=False"
+            )
+        return spec, name
+
+    @property
+    def name(self) -> str:
+        return self.source[1]
+
+    @property
+    def is_shipped(self) -> bool:
+        return self.structure is None or (isinstance(self.structure, str) and self.structure in shipped_names())
+
+    @cached_property
+    def _identity(self) -> Hashable:
+        return self.name, None if self.is_shipped else _frozen(self.source[0])
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
+        return self.source[0].time_step is not None
+
+    def _model_params(self) -> dict[str, Any]:
+        if not has_continuous_sensor(self.model):
+            if self.is_continuous and self.is_standard:
+                raise ModelError(
+                    f"{self.name} works in continuous time, so it needs a ContinuousModel with R_density instead of R. "
+                    "For a sampled sensor, name no structure"
+                )
+            return self.model.params()
+        dt = fixed_step(self.params)
+        return self.model.params() if self.is_continuous else averaged_params(self.model, dt)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The params that the model, the lag and the caller set."""
+        return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **self.params}
+
+    @cached_property
+    def varying(self) -> dict[str, Array]:
+        return {
+            name: value for name, value in self.settings.items() if isinstance(value, np.ndarray) and value.ndim == 3
+        }
+
+    @cached_property
+    def is_standard(self) -> bool:
+        """Whether the structure is built on the shared model and filter, so the estimator diagram can wrap it."""
+        spec = self.source[0]
+        shared = shared_file(spec)
+        ports = set(spec.inputs) == {"z", "u"} and "P" in spec.outputs and "filter" in spec.blocks
+        standard = shipped("continuous_model" if self.is_continuous else "model")
+        return ports and shared is not None and shared.title == standard.title
+
+    @property
+    def is_stationary(self) -> bool:
+        return bool((defaults(self.source[0]) | self.settings).get("stationary"))
+
+    @cached_property
+    def split(self) -> Split | None:
+        """How the prior is split, if it needs to be."""
+        if not self.is_standard or self.is_stationary:
+            return None
+        model = self.model.replace(P0=self.params["P0"]) if "P0" in self.params else self.model
+        return split_for_integration(model) if self.is_continuous else split_prior(model)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
+        # See cancellation.py. With an exact sensor a variance may truly shrink to nothing.
+        may_refine = self.structure is None and self.is_interval and self.cov and not self.settings.get("noise_free")
+        return ("x", *["P"] * self.cov, *["loglik"] * has_loglik, *["shrinkage"] * may_refine, *self.extras)
+
+    def _bound(self, settings: Mapping[str, Any]) -> Spec:
+        spec = self.source[0]
+        known, settings = defaults(spec), {"shifted_by_lag": True, **settings}
+        return set_params(spec, None, {k: v for k, v in settings.items() if k in known or k in self.params})
+
+    def diagram(self) -> Diagram:
+        """The structure alone, with the model and the lag set: what ``load`` would give."""
+        return Diagram.from_spec(self._bound(self.settings), self.name)
+
+    def _whole(self, settings: dict[str, Any], wide: bool) -> Diagram:
+        if not self.is_standard:
+            if self.options or self.extras:
+                raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
+            return Diagram.from_spec(self._bound(settings))
+        unknowns = self.split.params if self.split and wide else {}
+        if self.is_continuous:
+            estimator = around_continuous(self._bound(settings), settings, self.model)
+            return Diagram.from_spec(set_params(estimator, None, {**self.options, **unknowns}))
+        return self._inside("estimator", settings, {**unknowns, "watch_shrinkage": "shrinkage" in self.outputs})
+
+    def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Diagram:
+        """The structure within a shipped diagram, which takes over the model's params."""
+        own = self.source[0].params
+        shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
+        structure = self._bound({name: value for name, value in settings.items() if name not in shared})
+        outer = {**shared, **self.options, **params, "structure_diagram": structure, "interval": self.is_interval}
+        return Diagram.from_spec(set_params(shipped(wrapper), None, outer))
+
+    @property
+    def is_interval(self) -> bool:
+        return self.lag is None and "at" not in self.params
+
+    def engine(self, wide: bool = False, also: tuple[str, ...] = ()) -> Engine:
+        """With ``wide``, the signals have the extra columns of a split prior. ``also`` names further outputs."""
+        # Without their data, time-varying params leave a program that serves any run.
+        settings = self.settings | {name: data[:0] for name, data in self.varying.items()}
+        if self.split:
+            settings["P0"] = self.split.moderate
+        outputs = tuple(dict.fromkeys((*self.outputs, *also)))
+        unknowns = self.split.params if self.split and wide else {}
+        key = (self._identity, self.backend, outputs, self.is_interval, *map(_key, (settings, self.options, unknowns)))
+        with _lock:
+            engine = _engines.pop(key, None)
+            if engine is None:
+                diagram = self._whole(settings, wide)
+                self._check_fit(diagram)
+                if "feedthrough" in settings:
+                    diagram = Diagram.from_spec(less_feedthrough(diagram.spec, settings, self.model))
+                engine = Engine(program_for(diagram, outputs), self.backend)
+            _engines[key] = engine
+            if len(_engines) > REMEMBERED:
+                del _engines[next(iter(_engines))]
+        return engine
+
+    def _check_fit(self, diagram: Diagram) -> None:
+        spec, inputs = self.source[0], diagram.inputs
+        inside = "structure." if self.is_standard else ""
+        backward = any(node.path.startswith(inside) for node in diagram.netlist.backward)
+        if backward and not self.is_interval:
+            raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
+        if not backward and self.is_interval and "lag" in defaults(spec):
+            raise DataError(f"{self.name} needs a lag; for the whole interval use rts or bryson_frazier")
+        if self.lag is not None and self.is_standard and "at" in spec.params:
+            raise DataError(f"{self.name} estimates the state at one row, so it takes the param at and no lag")
+        if "periods" in self.options and "M" in spec.params:
+            raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
+        if inputs["z"] != (self.model.m, 1):
+            raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
+        if self.model.r and "u" not in inputs:
+            raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
+
+    def changed(self, **changes: Any) -> Job:
+        return replace(self, **changes)
+
+
+def _key(params: Mapping[str, Any]) -> Hashable:
+    return tuple((name, _frozen(value)) for name, value in params.items())
+
+
+def _frozen(value: Any) -> Hashable:
+    """Equal for equal contents. A function or a block's class counts by its identity, since a name can be reused."""
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    if isinstance(value, str | int | float):
+        return repr(value)
+    if isinstance(value, Diagram):
+        return _frozen(value.spec)
+    if isinstance(value, Strict):
+        return type(value), _key(dict(value)), frozenset(value.model_fields_set)
+    if isinstance(value, Mapping):
+        return _key(value)
+    if isinstance(value, list | tuple):
+        return tuple(map(_frozen, value))
+    return value if callable(value) else repr(value)

@@ -1,0 +1,70 @@
+"""From a diagram and some options to a file, or to SVG text."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from ..support.errors import DataError
+from ..support.files import atomic_write
+from .diagram import Diagram, load
+from .drawing import draw
+from .drawing.formats import FORMATS
+from .drawing.marks import Report
+from .drawing.tracing import View
+
+
+class Svg(str):
+    """SVG text, which shows itself in a notebook."""
+
+    def _repr_svg_(self) -> str:
+        return str(self)
+
+
+def render(
+    diagram: Diagram | str | os.PathLike[str],
+    path: str | os.PathLike[str] | None = None,
+    *,
+    fold: Collection[str] | bool = (),
+    unfold: Collection[str] | bool = (),
+    gains: bool = False,
+    stages: int = 5,
+    widths: bool = False,
+    report: Report | None = None,
+    title: str | None = None,
+) -> str | None:
+    """Draw a diagram to a file whose name ends in .svg, .png, .pdf or .dot. With no ``path``, return SVG text.
+
+    ``fold`` names sub-diagrams and repeats to draw as one box each, and ``unfold`` those to open; ``True`` means every
+    sub-diagram. ``gains`` shows the gain computation. A repeat of more than ``stages`` stages gets an ellipsis.
+    ``widths`` writes its width on each wire. ``report``, from ``stability``, marks the unstable and marginal loops.
+    ``title`` replaces the diagram's own, and ``""`` leaves it out.
+    """
+    kind = "svg" if path is None else format_of(path)
+    if not isinstance(stages, int) or stages < 3:
+        raise DataError(f"stages must be a whole number of at least 3, but it is {stages!r}")
+    if report is not None and not hasattr(report, "loops"):
+        raise DataError(f"report must be what stability(diagram) returns, but it is {report!r}")
+    if not isinstance(diagram, Diagram):
+        diagram = load(diagram)
+    view = View(gains, _paths("fold", fold), _paths("unfold", unfold), stages)
+    painted = draw(diagram.spec, diagram.netlist, kind, view, report, title, widths)
+    if path is None:
+        return Svg(painted.decode())
+    with atomic_write(Path(path), binary=True) as file:
+        file.write(painted)
+    return None
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    kind = Path(path).suffix.lower()[1:]
+    if kind not in FORMATS:
+        raise DataError(f"{path}: the name of a drawing must end in .svg, .png, .pdf or .dot")
+    return kind
+
+
+def _paths(option: str, given: Collection[str] | bool) -> Collection[str] | bool:
+    if not isinstance(given, bool) and not (isinstance(given, Collection) and all(isinstance(p, str) for p in given)):
+        raise DataError(f"{option} must be True or a list of the paths of parts, but it is {given!r}")
+    return [given] if isinstance(given, str) else given

@@ -1,0 +1,173 @@
+"""A model whose state moves in continuous time."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..blocks.continuous_design import sample_each
+from ..blocks.covariances import is_singular
+from ..blocks.design import sample
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import constant
+from ..support.arrays import symmetrised
+from ..support.errors import ModelError
+from . import matrices
+from .linear import Model, StateModel, shared_arguments
+
+
+class ContinuousModel(StateModel):
+    """``dx/dt = F x + B u + G w``, where the white noise ``w`` has the density ``Q``, measured as ``z = H x + v``.
+
+    Give ``R``, the covariance of ``v``, for a sensor that is sampled, or ``R_density`` for one that is continuous.
+    ``x0`` and ``P0`` describe the state at the first time stamp. A control input is held until the next one.
+    """
+
+    F: Array
+    H: Array
+    Q: Array
+    R: Array | None
+    R_density: Array | None
+    G: Array | None
+    B: Array | None
+
+    def __init__(
+        self,
+        F: ArrayLike,
+        H: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        P0: ArrayLike | str = "diffuse",
+        *,
+        G: ArrayLike | None = None,
+        B: ArrayLike | None = None,
+        R_density: ArrayLike | None = None,
+        states: Sequence[str] | None = None,
+        measurements: Sequence[str] | None = None,
+    ) -> None:
+        F = matrices.square("F", F)
+        found = shared_arguments(F.shape[-1], H, Q, x0, P0, G, B, states, measurements)
+        if (R is None) == (R_density is None):
+            raise ModelError(
+                "R or R_density must be given, not both: R for a sampled sensor, R_density for a continuous one"
+            )
+        for name, given in (("R", R), ("R_density", R_density)):
+            found[name] = None if given is None else matrices.covariance(name, given, found["m"], " for the rows of H")
+        if R is None and is_singular(found["R_density"]):
+            raise ModelError("R_density must be positive definite: a continuous sensor needs noise on every signal")
+        self._fill(F=F, **found)
+        if R is not None:
+            for name in ("F", "Q", "G", "B"):
+                if np.ndim(getattr(self, name)) == 3:
+                    raise ModelError(f"{name} must be constant for a sampled sensor; only H and R may vary")
+
+    def _motion(self) -> tuple[Array, Array, Array]:
+        """``F``, ``G Q G'`` and ``B``."""
+        density = self.Q if self.G is None else self.G @ self.Q @ self.G.mT
+        return self.F, symmetrised(density), np.zeros((self.n, 0)) if self.B is None else self.B
+
+    def discretise(self, dt: float) -> Model:
+        """The exact model of samples ``dt`` apart.
+
+        A continuous sensor is averaged over each interval, so its noise is correlated with the process noise. With a
+        control input, that model describes ``z - feedthrough(dt) @ u``.
+        """
+        if self.R is None:
+            return self._averaged(dt)[0]
+        if not 0 <= dt < np.inf:
+            raise ModelError(f"dt must be a positive number, but it is {dt}")
+        A, Q, B = _over(*self._motion(), dt)
+        return self._sampled(A, self.H, _rounded_up(Q), self.R, B)
+
+    def feedthrough(self, dt: float) -> Array:
+        """How a control input moves the measurement of its own row, as it does if the sensor is continuous."""
+        return self._averaged(dt)[1] if self.R is None else np.zeros((self.m, self.r))
+
+    def _sampled(self, A: Array, H: Array, Q: Array, R: Array, B: Array, S: Array | None = None) -> Model:
+        names: dict[str, Any] = {"states": self.states, "measurements": self.measurements}
+        return Model(A, H, Q, R, self.x0, self.P0, B=B if self.r else None, S=S, **names)
+
+    def _averaged(self, dt: float) -> tuple[Model, Array]:
+        """Sample the model together with further states that gather the average of ``H x``."""
+        if not 0 < dt < np.inf:
+            raise ModelError(f"dt must be a positive number, but it is {dt}")
+        assert self.R_density is not None
+        (F, density, B), n, m = self._motion(), self.n, self.m
+        A, Q, B = _over(
+            _padded(F, (0, m), (0, m)) + _padded(self.H / dt, (n, 0), (0, m)),
+            _padded(density, (0, m), (0, m)),
+            _padded(B, (0, m), (0, 0)),
+            dt,
+        )
+        Q, x, y = _rounded_up(Q), slice(n), slice(n, None)
+        R = Q[..., y, y] + self.R_density / dt
+        return self._sampled(A[..., x, x], A[..., y, x], Q[..., x, x], R, B[..., x, :], Q[..., x, y]), B[..., y, :]
+
+    def params(self) -> dict[str, Any]:
+        """For a sampled sensor, ``A``, ``Q`` and ``B`` are expressions of the param ``dt``."""
+        if self.R is None:
+            return {
+                **{name: getattr(self, name) for name in ("F", "H", "Q", "R_density", "x0", "P0")},
+                "G": np.eye(self.n) if self.G is None else self.G,
+                "B": "zeros(n, 0)" if self.B is None else self.B,
+                "A": "unsampled(0)",  # Only a discrete-time diagram has this param, and is refused by it.
+            }
+        arguments = "(F, noise_density, control_rate, dt)"
+        F, density, B = self._motion()
+        return {
+            **{name: getattr(self, name) for name in ("H", "R", "x0", "P0")},
+            "F": F,
+            "noise_density": density,
+            "control_rate": B if self.r else "zeros(rows(F), 0)",
+            "A": f"sampled_transition{arguments}",
+            "Q": f"sampled_noise{arguments}",
+            "B": f"sampled_control{arguments}",
+            "G": np.eye(self.n),
+            "S": np.zeros((self.n, self.m)),
+            "noise_free": is_singular(self.R),
+            "arriving": "not constant(dt)",
+        }
+
+    def typical(self) -> Model:
+        return self._typical
+
+    @cached_property
+    def _typical(self) -> Model:
+        """Sampled at the interval over which the process noise grows to the sensor's, or the state changes much."""
+        sensor_noise = np.asarray(self.R_density if self.R is None else self.R)
+        H, R, F, density, B = (part if part.ndim == 2 else part[0] for part in (self.H, sensor_noise, *self._motion()))
+        rate = float(np.abs(np.linalg.eigvals(F)).max())
+
+        def long_enough(power: int) -> bool:
+            if 2.0**power * rate >= 0.5:
+                return True
+            sensor = R.diagonal() / (1 if self.R is not None else 2.0**power)
+            return bool((((H @ _over(F, density, B, 2.0**power)[1] @ H.T).diagonal() >= sensor) & (sensor > 0)).any())
+
+        powers = range(-60, 60)
+        found = bisect.bisect_left(powers, True, key=long_enough)
+        dt = 2.0 ** powers[found] if found < len(powers) else 1.0
+        A, Q, B = _over(F, density, B, dt)
+        return self._sampled(A, self.H, _rounded_up(Q), sensor_noise / (dt if self.R is None else 1), B)
+
+
+def _over(F: Array, density: Array, B: Array, dt: float) -> tuple[Array, ...]:
+    if max(F.ndim, density.ndim, B.ndim) == 3:
+        return tuple(part[0] for part in sample_each(F, density, B, np.array([dt])))
+    return tuple(np.asarray(part.data) for part in sample(*map(constant, (F, density, B)), constant(dt)))
+
+
+def _padded(matrix: Array, rows: tuple[int, int], columns: tuple[int, int]) -> Array:
+    return np.pad(matrix, [*[(0, 0)] * (matrix.ndim - 2), rows, columns])
+
+
+def _rounded_up(covariance: Array) -> Array:
+    """Without the rows that rounding has left with a variance below zero."""
+    kept = np.diagonal(covariance, axis1=-2, axis2=-1) > 0
+    return np.asarray(covariance * kept[..., None, :] * kept[..., None])

@@ -1,0 +1,186 @@
+"""The linear Gaussian model that the discrete-time diagrams take."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..blocks.covariances import check_covariance, is_singular
+from ..blocks.symbolic.operations import Array
+from ..support.documents import write_document
+from ..support.errors import ModelError
+from . import matrices
+
+FORMAT = 1
+
+
+class StateModel:
+    """What every kind of model has. Its constructor's arguments are its attributes, and it never changes."""
+
+    n: int
+    """The number of states."""
+    m: int
+    """The number of measurements."""
+    r: int
+    """The number of control inputs."""
+    x0: Array
+    P0: Array
+    """A diffuse state has ``inf`` on the diagonal."""
+    states: tuple[str, ...] | None
+    measurements: tuple[str, ...] | None
+
+    def _fill(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+        lengths = {name: len(value) for name, value in attributes.items() if np.ndim(value) == 3}
+        if len(set(lengths.values())) > 1:
+            raise ModelError(
+                f"{', '.join(f'{name} has {steps} steps' for name, steps in lengths.items())}: they must agree"
+            )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a model is immutable; replace makes a changed copy")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickling and copying make arrays writeable again."""
+        for name, value in state.items():
+            thawed = isinstance(value, np.ndarray) and value.flags.writeable
+            self.__dict__[name] = matrices.frozen(value) if thawed else value
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.n} states, {self.m} measurements>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.n, self.m, self.r))
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that would make this model again."""
+        given = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed."""
+        return type(self)(**self.arguments() | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of its file."""
+        data = {name: np.asarray(value).tolist() for name, value in self.arguments().items()}
+        if np.isinf(self.P0.diagonal()).all():
+            data["P0"] = "diffuse"
+        return {"format": FORMAT, **data}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file: JSON if the name ends in ``.json``, otherwise YAML."""
+        write_document(Path(path), self.to_dict())
+
+    def params(self) -> dict[str, Any]:
+        """The params that it sets in a diagram. One with three dimensions varies in time."""
+        raise NotImplementedError
+
+    def typical(self) -> Model:
+        """A discrete linear model like this one at its start, from which to judge scales."""
+        raise NotImplementedError
+
+
+class Model(StateModel):
+    """``x(k+1) = A x(k) + B u(k) + G w(k)`` and ``z(k) = H x(k) + v(k)``.
+
+    ``Q`` and ``R`` are the covariances of ``w`` and ``v``, and ``S`` is ``E[w v']``. A number for a covariance stands
+    for that many times the identity. A matrix that varies has one entry for each row of ``z``, with time first.
+    ``x0`` and ``P0`` describe ``x(0)`` before ``z(0)`` is seen. ``P0="diffuse"`` means that nothing is known, and
+    ``inf`` on its diagonal means so for chosen states. ``states`` and ``measurements`` are names for files and plots.
+    """
+
+    A: Array
+    H: Array
+    Q: Array
+    R: Array
+    G: Array | None
+    B: Array | None
+    S: Array | None
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        H: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        x0: ArrayLike | None = None,
+        P0: ArrayLike | str = "diffuse",
+        *,
+        G: ArrayLike | None = None,
+        B: ArrayLike | None = None,
+        S: ArrayLike | None = None,
+        states: Sequence[str] | None = None,
+        measurements: Sequence[str] | None = None,
+    ) -> None:
+        A = matrices.square("A", A)
+        found = shared_arguments(A.shape[-1], H, Q, x0, P0, G, B, states, measurements)
+        m, p = found["m"], found["Q"].shape[-1]
+        R = matrices.covariance("R", R, m, f" for the {m} rows of H")
+        S = None if S is None else matrices.matrix("S", S, p, m, f" for {p} noises and {m} measurements")
+        self._fill(A=A, R=R, S=S, **found)
+        if S is not None:
+            steps = np.broadcast_shapes(self.Q.shape[:-2], R.shape[:-2], S.shape[:-2])
+            wide = [
+                [np.broadcast_to(part, steps + part.shape[-2:]) for part in row] for row in ((self.Q, S), (S.mT, R))
+            ]
+            check_covariance("S is too large for Q and R: [[Q, S], [S', R]]", np.block(wide), ModelError)
+
+    def params(self) -> dict[str, Any]:
+        p = self.Q.shape[-1]
+        return {
+            **{name: getattr(self, name) for name in ("A", "H", "Q", "R", "x0", "P0")},
+            "G": np.eye(self.n) if self.G is None else self.G,
+            "B": "zeros(n, 0)" if self.B is None else self.B,
+            "S": np.zeros((p, self.m)) if self.S is None else self.S,
+            "noise_free": is_singular(self.R),
+            "arriving": False,
+        }
+
+    def typical(self) -> Model:
+        return self
+
+    def process_noise(self) -> Array:
+        """``G Q G'``."""
+        return self.Q if self.G is None else np.asarray(self.G @ self.Q @ self.G.mT)
+
+
+def shared_arguments(
+    n: int, H: Any, Q: Any, x0: Any, P0: Any, G: Any, B: Any, states: Any, measurements: Any
+) -> dict[str, Any]:
+    """Check the arguments that discrete and continuous models have in common."""
+    why = f" for {n} state{'s' * (n > 1)}"
+    H = matrices.matrix("H", H, None, n, why)
+    G, B = (
+        None if given is None else matrices.matrix(name, given, n, None, why) for name, given in (("G", G), ("B", B))
+    )
+    p, m = n if G is None else G.shape[-1], H.shape[-2]
+    for name, given in (("H", H), ("G", G), ("B", B)):
+        if given is not None and not given.size:
+            raise ModelError(f"{name} is empty")
+    x0, P0 = matrices.prior(x0, P0, n)
+    return {
+        "n": n,
+        "m": m,
+        "r": 0 if B is None else B.shape[-1],
+        "H": H,
+        "Q": matrices.covariance("Q", Q, p, why if G is None else f" for the {p} columns of G"),
+        "x0": x0,
+        "P0": P0,
+        "G": G,
+        "B": B,
+        "states": matrices.names("states", states, n),
+        "measurements": matrices.names("measurements", measurements, m),
+    }

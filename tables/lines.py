@@ -1,0 +1,79 @@
+"""A byte stream as blocks of numbered lines, each handed over as soon as it is complete."""
+
+import re
+from collections.abc import Iterator, Sequence
+from io import BufferedIOBase
+from itertools import repeat
+from typing import NamedTuple
+
+from ..support.errors import DataError
+from ..support.text import TextDecoder, reading
+
+BLOCK_BYTES = 2**19
+LINE_LENGTH = 2**24
+QUOTED_LINES = 100
+
+COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|[A-Z/0]+[!?])|//|%|```)")
+"""The start of a comment line. Spreadsheet errors such as #N/A are cells."""
+SPACED_COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
+"""A comment line that cannot be a row with a label such as #7."""
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+\Z')
+
+
+class Lines(NamedTuple):
+    numbers: Sequence[int]
+    texts: list[str]
+
+
+class LineReader:
+    """Iterates over a file in blocks. A quoted cell that holds line ends stays within one entry."""
+
+    def __init__(self, file: BufferedIOBase, name: str, encoding: str | None, skip: int) -> None:
+        self.bytes_read = 0
+        self.decoder = TextDecoder(name, encoding)
+        self._file = file
+        self._name = name
+        self._skip = skip
+        self._open: list[str] = []
+        self._opened_at = 0
+
+    def __iter__(self) -> Iterator[Lines]:
+        number, rest, more = 1, "", True
+        while more:
+            with reading(self._name):
+                data = self._file.read1(BLOCK_BYTES)
+            self.bytes_read += len(data)
+            more = bool(data)
+            text = rest + self.decoder.decode(data, final=not more)
+            texts = text.split("\n")
+            rest = texts.pop() if more or not texts[-1] else ""
+            if len(rest) > LINE_LENGTH:
+                raise DataError(f"{self._name}, line {number + len(texts)}: longer than {LINE_LENGTH:,} characters.")
+            if "\0" in text:  # What a logger leaves when it loses power.
+                texts = [line.strip("\0") for line in texts]
+            skipped = max(0, self._skip + 1 - number)
+            lines = Lines(range(number, number + len(texts))[skipped:], texts[skipped:])
+            number += len(texts)
+            if self._open or ('"' in text and any(count % 2 for count in set(map(str.count, texts, repeat('"'))))):
+                lines = self._join_quoted(lines)
+            if lines.texts:
+                yield lines
+            if self._open and (not more or len(self._open) > QUOTED_LINES):
+                raise DataError(f"{self._name}, line {self._opened_at}: a quotation mark is opened and never closed.")
+
+    def _join_quoted(self, lines: Lines) -> Lines:
+        numbers, texts = [], []
+        for number, text in zip(*lines, strict=True):
+            odd = text.count('"') % 2
+            if self._open:
+                self._open.append(text)
+                if odd and len(self._open) <= QUOTED_LINES:
+                    numbers.append(self._opened_at)
+                    texts.append("\n".join(self._open))
+                    self._open = []
+            elif odd and _OPEN_QUOTE.search(text) and not COMMENT.match(text):
+                self._open, self._opened_at = [text], number
+            else:
+                numbers.append(number)
+                texts.append(text)
+        return Lines(numbers, texts)

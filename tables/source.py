@@ -1,0 +1,77 @@
+"""What every file format gives the table: named columns of cells, in batches."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..support.errors import LagflowWarning
+
+Cells = list[str] | NDArray[Any]
+"""A column as text, or as numbers where the format stores numbers."""
+
+
+class Batch(NamedTuple):
+    lines: NDArray[np.int64]
+    columns: list[Cells]
+
+
+class Source(Hashable, Protocol):
+    name: str
+    names: list[str]
+    row_word: str
+    """What the numbers in `Batch.lines` count."""
+    delimiter: str | None
+    live: bool
+    size: int | None
+    sees_all: bool
+    """Whether `look_ahead` reaches the last row."""
+    sample: list[list[str]]
+    """The first cells of each column."""
+
+    @property
+    def bytes_read(self) -> int: ...
+
+    def batches(self, indices: Sequence[int], *, timed: bool) -> Iterator[Batch]:
+        """The given columns, once through. ``timed`` says that the rows' times are among them."""
+
+    def look_ahead(self, index: int) -> Iterator[list[str]]:
+        """As much of a column as can be seen without waiting, and without disturbing `batches`."""
+
+
+class CellError(Exception):
+    """A cell that cannot be read. The table adds the file, line and column."""
+
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def as_text(cells: Cells) -> list[str]:
+    return cells if isinstance(cells, list) else list(cells.astype(str).tolist())
+
+
+def shown(cell: str) -> str:
+    """A cell as a message quotes it."""
+    cell = cell.strip()
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, LagflowWarning, stacklevel=2)
+
+
+def column_names(given: Sequence[str]) -> list[str]:
+    """Tidy and distinct names: the third is ``column3`` if it is blank, and ``x_3`` if it repeats ``x``."""
+    tidy = [" ".join("".join(c if c.isprintable() else " " for c in name).split()) for name in given]
+    taken, names = set(tidy), dict[str, None]()
+    for position, name in enumerate(tidy, 1):
+        if not name or name in names:
+            name = f"{name}_{position}" if name else f"column{position}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        names[name] = None
+    return list(names)
