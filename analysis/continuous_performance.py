@@ -20,10 +20,28 @@ FADED = 1000
 
 
 class ContinuousLagPerformance(Performance):
-    """The steady-state error of a smoother with a continuous sensor, at every lag. Lags are times.
+    """The steady-state error of a smoother with a continuous sensor, as `lag_performance` gives it. Lags are times.
 
     With the filter's loop ``Ff``, the covariance at the lag ``L`` is ``P - P W P``, where ``W`` is the integral of
     ``exp(Ff' s) H' R^-1 H exp(Ff s)`` from 0 to ``L``.
+
+    Parameters
+    ----------
+    model : ContinuousModel
+        Constant in time, detectable, and with ``R_density``.
+
+    Attributes
+    ----------
+    time_constant : float
+        That of the filter's slowest pole.
+    states : tuple of str or None
+        The names of the model's states.
+
+    Examples
+    --------
+    >>> performance = lf.lag_performance(lf.ContinuousModel(F=0, H=1, Q=1, R_density=1))
+    >>> performance.cov(0).round(3), performance.cov(None).round(3), round(performance.rule_of_thumb, 3)
+    (array([[1.]]), array([[0.5]]), 5.0)
     """
 
     def __init__(self, model: ContinuousModel) -> None:
@@ -65,14 +83,28 @@ class ContinuousLagPerformance(Performance):
         return symmetrised(self._cross @ W @ self._cross.T)
 
     def cov(self, lag: float | None) -> Array:
-        """The covariance of the error at this lag. Zero is the filter, and ``None`` the limit of an endless lag."""
+        """The covariance of the error at a lag, of shape (n, n).
+
+        Parameters
+        ----------
+        lag : float or None
+            A time. Zero is the filter, and ``None`` the limit of an endless lag.
+        """
         number = isinstance(lag, int | float | np.integer | np.floating) and not isinstance(lag, bool)
         if lag is not None and not (number and lag >= 0):
             raise DataError(f"lag must be a time, zero or more, or None for the limit, not {lag!r}")
         return self._filtered - self._gain(math.inf if lag is None else float(lag))
 
     def recommend(self, share: float = 0.99, states: States = None) -> float:
-        """The shortest lag that gives this share of the possible gain, for some states by name or number, or all."""
+        """The shortest lag that gives a share of the possible fall in the summed variances.
+
+        Parameters
+        ----------
+        share : float
+            The part of the possible improvement to reach, at least 0 and below 1.
+        states : int, str or sequence of them, optional
+            The states that count, by number or name. By default all.
+        """
         from scipy.optimize import brentq
 
         self._check_share(share)

@@ -37,11 +37,33 @@ def export_c(
     outputs: Iterable[str] | None = None,
     force: bool = False,
 ) -> str:
-    """Return a diagram as one C99 header, and write it to ``path`` if that is given.
+    """Write a diagram as one C99 header.
 
-    ``name`` starts every name in the header. By default it is that of the file, or else of the diagram. ``precision``
-    is ``"double"`` or ``"float"``. ``outputs`` limits the code to some of the diagram's outputs. An unstable
-    realization is refused, unless ``force`` skips that check.
+    Parameters
+    ----------
+    diagram : Diagram
+        It must call no Python function.
+    path : str or path-like, optional
+        The file to write.
+    name : str, optional
+        Starts every name in the header. By default it is that of the file, or else of the diagram.
+    precision : {"double", "float"}
+        The type of the numbers.
+    outputs : iterable of str, optional
+        Limits the code to some of the diagram's outputs.
+    force : bool
+        Skips the check that refuses an unstable realization.
+
+    Returns
+    -------
+    str
+        The text of the header.
+
+    Examples
+    --------
+    >>> text = lf.export_c(lf.load("innovation_ladder", lag=3), name="smoother")
+    >>> "int smoother_step(" in text
+    True
     """
     if precision not in PRECISIONS:
         raise DataError(f"unknown precision {precision!r}.{suggest(str(precision), PRECISIONS)}")

@@ -17,10 +17,24 @@ def lag_performance(model: ContinuousModel, dt: None = None) -> ContinuousLagPer
 @overload
 def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance: ...
 def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformance | ContinuousLagPerformance:
-    """The steady-state error against the lag, for a constant model.
+    """The steady-state error of a model's smoother against the lag.
 
-    With ``dt``, a continuous model is sampled that often and lags count rows. Without it they are times, which needs
-    a continuous sensor.
+    Parameters
+    ----------
+    model : Model or ContinuousModel
+        Constant in time.
+    dt : float, optional
+        A continuous model is sampled this often, and lags count rows. Without it they are times, which needs a
+        continuous sensor.
+
+    Returns
+    -------
+    LagPerformance or ContinuousLagPerformance
+
+    Examples
+    --------
+    >>> lf.lag_performance(lf.Model(A=0.9, H=1, Q=0.19, R=1)).recommend(0.99)
+    5
     """
     if isinstance(model, ContinuousModel):
         if dt is None and model.R is None:

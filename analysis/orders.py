@@ -53,6 +53,20 @@ def order(diagram: Diagram) -> int:
 
     The computation of gains does not count, nor does a delay whose output nothing reads. A transport delay has no
     finite order; the stability report counts its channels.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        The realization to count.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> lf.order(lf.load("innovation_ladder", lag=5))
+    5
     """
     flow = Flow(checked(diagram).netlist)
     roots = [flow.outputs[name] for name in main_outputs(diagram)]

@@ -45,13 +45,31 @@ class Performance(ABC):
     def recommend(self, share: float = 0.99, states: States = None) -> float: ...
 
     def share(self, lag: float, states: States = None) -> float:
-        """The part of the possible fall in the summed variances of ``states`` (by default all) that this lag gives."""
+        """The part of the possible fall in the summed variances that a lag gives, from 0 to 1.
+
+        Parameters
+        ----------
+        lag : int or float
+            In rows or, for a continuous sensor, in time.
+        states : int, str or sequence of them, optional
+            The states that count, by number or name. By default all.
+        """
         chosen = self._chosen(states)
         filtered, found, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
         return min((filtered - found) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
 
     def plot(self, path: Target = None, *, share: float = 0.99, states: States = None) -> Figure:
-        """Draw the error against the lag, with the recommended lag marked, and save it to ``path``."""
+        """Draw the error against the lag, with the recommended lag marked, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
+        share : float
+            The part of the possible improvement to reach, at least 0 and below 1.
+        states : int, str or sequence of them, optional
+            The states that count, by number or name. By default all.
+        """
         return plot_lags(self, self._chosen(states), self.recommend(share, states), share, path)
 
     def _chosen(self, states: States) -> list[int]:
@@ -79,10 +97,28 @@ class Performance(ABC):
 
 
 class LagPerformance(Performance):
-    """The steady-state error of a model's smoother at every lag. Lags and the time constant count rows.
+    """The steady-state error of a model's smoother at every lag, as `lag_performance` gives it. Lags count rows.
 
     With ``F = (I - K H) A`` and ``U = Se^-1/2 H A``, the covariance at lag N is ``P - P W P``, where ``W`` sums
     ``(U F^i)' (U F^i)`` over ``i < N``. That needs no inverse of a state covariance.
+
+    Parameters
+    ----------
+    model : Model
+        Constant in time, and detectable.
+
+    Attributes
+    ----------
+    time_constant : float
+        That of the filter's slowest pole, in rows.
+    states : tuple of str or None
+        The names of the model's states.
+
+    Examples
+    --------
+    >>> performance = lf.lag_performance(lf.Model(A=0.9, H=1, Q=0.19, R=1))
+    >>> performance.cov(0).round(3), performance.cov(5).round(3)
+    (array([[0.304]]), array([[0.219]]))
     """
 
     def __init__(self, model: Model) -> None:
@@ -121,14 +157,28 @@ class LagPerformance(Performance):
         return self._in_states(self._P @ total @ self._P)
 
     def cov(self, lag: int | None) -> Array:
-        """The covariance of the error at this lag. Zero is the filter, and ``None`` the limit of an endless lag."""
+        """The covariance of the error at a lag, of shape (n, n).
+
+        Parameters
+        ----------
+        lag : int or None
+            In rows. Zero is the filter, and ``None`` the limit of an endless lag.
+        """
         lag = None if lag is None else as_count("lag", lag, otherwise=", or None for the limit")
         left = self._filtered - self._gain(ENDLESS if lag is None else min(lag, ENDLESS))
         kept = left.diagonal() > 0
         return np.asarray(left * kept * kept[:, None])
 
     def recommend(self, share: float = 0.99, states: States = None) -> int:
-        """The shortest lag that gives this share of the possible gain, for some states by name or number, or all."""
+        """The shortest lag that gives a share of the possible fall in the summed variances.
+
+        Parameters
+        ----------
+        share : float
+            The part of the possible improvement to reach, at least 0 and below 1.
+        states : int, str or sequence of them, optional
+            The states that count, by number or name. By default all.
+        """
         self._check_share(share)
         chosen = self._chosen(states)
 

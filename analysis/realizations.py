@@ -32,7 +32,25 @@ MOST_STATES = 12_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateSpace:
-    """``s(k+1) = A s(k) + B in(k)`` and ``out(k) = C s(k) + D in(k)``, with the inputs and outputs stacked in order."""
+    """``s(k+1) = A s(k) + B in(k)`` and ``out(k) = C s(k) + D in(k)``, as `state_space` gives it.
+
+    Attributes
+    ----------
+    A, B, C, D : ndarray
+        Of the shapes (n, n), (n, i), (o, n) and (o, i), for n states and i and o entries of inputs and of outputs.
+    inputs, outputs : mapping of str to (int, int)
+        The shape of each, in the order in which their entries are stacked.
+    states : tuple of str
+        The block that holds each state.
+    dt : float
+        The length of a step. It is zero in continuous time, where the first equation is ``ds/dt = A s + B in``.
+
+    Examples
+    --------
+    >>> system = lf.state_space(lf.load("kalman_filter"))
+    >>> system.poles.real.round(3)
+    array([0.627])
+    """
 
     A: Array
     B: Array
@@ -41,9 +59,7 @@ class StateSpace:
     inputs: Mapping[str, Shape]
     outputs: Mapping[str, Shape]
     states: tuple[str, ...]
-    """The block that holds each state."""
     dt: float = 1.0
-    """Zero in continuous time, where the first equation is ``ds/dt = A s + B in``."""
 
     def __repr__(self) -> str:
         return f"<StateSpace: {len(self.A)} states, {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
@@ -72,7 +88,13 @@ class StateSpace:
         return control.ss(self.A, self.B, self.C, self.D, self.dt, inputs=inputs, outputs=outputs)
 
     def transformed(self, T: ArrayLike) -> StateSpace:
-        """The same system with the state ``T s``."""
+        """The same system with the state ``T s``.
+
+        Parameters
+        ----------
+        T : array_like, shape (n, n)
+            An invertible matrix.
+        """
         size = len(self.A)
         try:
             matrix = np.atleast_2d(np.asarray(T, np.float64))
@@ -173,8 +195,25 @@ def _spans(ports: Mapping[str, Value]) -> dict[str, range]:
 def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -> StateSpace:
     """The matrices of a linear diagram at its converged gains, hidden modes included and constant offsets left out.
 
-    By default it maps every input to the estimate ``x`` of a smoother, or to every output of any other diagram.
     A continuous-time diagram gives its differential equation or, if it has a delay or a discrete block, its steps.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        Its gains must settle.
+    inputs, outputs : str or iterable of str, optional
+        By default every input, and the estimate ``x`` of a smoother or every output of any other diagram.
+
+    Returns
+    -------
+    StateSpace
+
+    Examples
+    --------
+    >>> blocks = {"y": {"type": "delay", "in": "0.5 * y + 2 * u"}}
+    >>> system = lf.state_space(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"}))
+    >>> system.A, system.B
+    (array([[0.5]]), array([[2.]]))
     """
     return SteadyEquations(diagram, inputs, outputs).system()
 

@@ -31,7 +31,25 @@ class NoRepair(DiagramError):
 
 
 def minimal(diagram: Diagram, inputs: Names = None, outputs: Names = None) -> Diagram:
-    """A diagram with the response of ``state_space(diagram)`` and the fewest states, so with no hidden mode."""
+    """A diagram with the response of ``state_space(diagram)`` and the fewest states, so with no hidden mode.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        Linear, in discrete time, and with gains that settle.
+    inputs, outputs : str or iterable of str, optional
+        By default every input, and the estimate ``x`` of a smoother or every output of any other diagram.
+
+    Returns
+    -------
+    Diagram
+
+    Examples
+    --------
+    >>> repaired = lf.minimal(lf.load("meditch", lag=5))
+    >>> lf.stability(repaired).verdict, lf.order(repaired)
+    ('stable', 5)
+    """
     reading = _discrete(diagram, inputs, outputs)
     full = reading.system(unseen=False)
     small, forecasts = reduced(full), dict[str, Array]()
@@ -47,7 +65,26 @@ def change_coordinates(system: Diagram, T: ArrayLike) -> Diagram: ...
 @overload
 def change_coordinates(system: StateSpace, T: ArrayLike) -> StateSpace: ...
 def change_coordinates(system: Diagram | StateSpace, T: ArrayLike) -> Diagram | StateSpace:
-    """The same response with the state ``T s``, where ``s`` is the state of ``state_space(system)``."""
+    """The same response with the state ``T s``, where ``s`` is the state of ``state_space(system)``.
+
+    Parameters
+    ----------
+    system : Diagram or StateSpace
+        A diagram must be linear and in discrete time.
+    T : array_like, shape (n, n)
+        An invertible matrix.
+
+    Returns
+    -------
+    Diagram or StateSpace
+        Of the same kind as ``system``.
+
+    Examples
+    --------
+    >>> system = lf.state_space(lf.load("kalman_filter"))
+    >>> lf.change_coordinates(system, [[2.0]]).B / system.B
+    array([[2.]])
+    """
     if isinstance(system, StateSpace):
         return system.transformed(T)
     reading = _discrete(system, None, None)

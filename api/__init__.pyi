@@ -1,6 +1,11 @@
 # Editors see a name in a stub only if it is imported as itself.
 from . import blocks as blocks
 from . import models as models
+from .analysis import ContinuousLagPerformance as ContinuousLagPerformance
+from .analysis import FeedbackLoop as FeedbackLoop
+from .analysis import LagPerformance as LagPerformance
+from .analysis import StabilityReport as StabilityReport
+from .analysis import StateSpace as StateSpace
 from .analysis import change_coordinates as change_coordinates
 from .analysis import lag_performance as lag_performance
 from .analysis import minimal as minimal
@@ -16,6 +21,8 @@ from .estimation import fixed_point as fixed_point
 from .estimation import smooth as smooth
 from .estimation.fitting.maximum_likelihood import fit as fit
 from .estimation.forecasts import forecast as forecast
+from .estimation.monte_carlo import Trial as Trial
+from .estimation.monte_carlo import Trials as Trials
 from .estimation.monte_carlo import simulate as simulate
 from .estimation.parallel.dask import smooth_parquet as smooth_parquet
 from .graphs import Diagram as Diagram

@@ -56,9 +56,23 @@ def _single(name: str, value: Value) -> Value:
 
 @register
 class Integrator(Block):
-    """``d out/dt = in``, from ``initial``, to which it returns at the start of each step where ``reset`` is not zero.
+    """``d out/dt = in``.
 
     The port ``before`` is the value that a reset is about to replace, so it may decide on that reset.
+
+    Parameters
+    ----------
+    initial : number, matrix or expression
+        The value at the start, and after a reset.
+    reset : number or expression
+        The output returns to ``initial`` at the start of each step where this is not zero.
+
+    Examples
+    --------
+    >>> blocks = {"y": lf.blocks.Integrator(source="2", initial=1)}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(3)["y"][:, 0].round(3)
+    array([1., 2., 3.])
     """
 
     type: Literal["integrator"] = "integrator"
@@ -85,7 +99,21 @@ class Integrator(Block):
 class ContinuousFilter(LinearSystem):
     """``out = b(s) / a(s) in``, or ``d state/dt = A state + B in`` with ``out = C state + D in``.
 
-    The highest power of ``s`` comes first, as in ``scipy.signal.lti``.
+    Parameters
+    ----------
+    b, a : list of numbers
+        The highest power of ``s`` comes first, as in ``scipy.signal.lti``. Each entry of the input is filtered apart.
+    A, B, C, D : matrix
+        In place of ``b`` and ``a``, of the shapes (n, n), (n, i), (o, n) and (o, i). ``D`` is zero unless given.
+    initial : number or matrix
+        The state at the start.
+
+    Examples
+    --------
+    >>> blocks = {"y": lf.blocks.ContinuousFilter(source="1", b=[1], a=[1, 1])}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(3)["y"][:, 0].round(3)
+    array([0.   , 0.393, 0.632])
     """
 
     type: Literal["continuous_filter"] = "continuous_filter"
@@ -105,7 +133,22 @@ class ContinuousFilter(LinearSystem):
 
 @register
 class TransportDelay(Timed, DelayLine):
-    """``out(t) = in(t - duration)``, and ``initial`` until then. It stores the value at every stage of every step."""
+    """``out(t) = in(t - duration)``. It stores the value at every stage of every step.
+
+    Parameters
+    ----------
+    duration : float
+        A whole number of steps, given as a time.
+    initial : number, matrix or expression
+        The output until ``duration`` has passed.
+
+    Examples
+    --------
+    >>> blocks = {"t": lf.blocks.Time(), "y": lf.blocks.TransportDelay(source="t", duration=1)}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(5)["y"][:, 0].round(3)
+    array([0. , 0. , 0. , 0.5, 1. ])
+    """
 
     type: Literal["transport_delay"] = "transport_delay"
     duration: Setting
@@ -120,7 +163,20 @@ class TransportDelay(Timed, DelayLine):
 
 @register
 class Switch(Block):
-    """Pass on input number ``control``, counted from zero. In continuous time it moves only between steps."""
+    """Pass on one of several inputs. In continuous time it moves only between steps.
+
+    Parameters
+    ----------
+    control : number or expression
+        The number of the input to pass on, counted from zero.
+
+    Examples
+    --------
+    >>> blocks = {"t": lf.blocks.Time(), "y": lf.blocks.Switch(source=["5", "7"], control="t >= 1")}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(4)["y"][:, 0].round(3)
+    array([5., 5., 7., 7.])
+    """
 
     type: Literal["switch"] = "switch"
     control: Operand
@@ -140,9 +196,25 @@ class Switch(Block):
 
 @register
 class Clock(Timed):
-    """One for the first ``width`` (by default half) of each ``period``, and zero for the rest.
+    """One for the first part of each period, and zero for the rest.
 
-    A period starts at ``offset``. The ports ``rise`` and ``fall`` are one for the single step after each edge.
+    The ports ``rise`` and ``fall`` are one for the single step after each edge.
+
+    Parameters
+    ----------
+    period : float
+        A whole number of steps, given as a time. So are the others.
+    width : float, optional
+        How long the output is one. By default half the period.
+    offset : float
+        When a period starts.
+
+    Examples
+    --------
+    >>> blocks = {"y": lf.blocks.Clock(period=2)}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(5)["y"][:, 0].round(3)
+    array([1., 1., 0., 0., 1.])
     """
 
     type: Literal["clock"] = "clock"
@@ -172,7 +244,20 @@ class Clock(Timed):
 
 @register
 class SampleHold(Timed):
-    """Sample the input at the start of each ``period`` (by default, of each step) and hold it."""
+    """Sample the input at the start of each period, and hold it.
+
+    Parameters
+    ----------
+    period : float, optional
+        A whole number of steps, given as a time. By default one step.
+
+    Examples
+    --------
+    >>> blocks = {"t": lf.blocks.Time(), "y": lf.blocks.SampleHold(source="t", period=1)}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(4)["y"][:, 0].round(3)
+    array([0., 0., 1., 1.])
+    """
 
     type: Literal["sample_hold"] = "sample_hold"
     period: Setting = None
@@ -193,7 +278,15 @@ class SampleHold(Timed):
 
 @register
 class Time(Block):
-    """``out(t) = t``, from zero."""
+    """``out(t) = t``, from zero.
+
+    Examples
+    --------
+    >>> blocks = {"y": lf.blocks.Time()}
+    >>> diagram = lf.Diagram(time_step=0.5, blocks=blocks, outputs={"y": "y"})
+    >>> lf.Simulation(diagram, "numpy").run(3)["y"][:, 0].round(3)
+    array([0. , 0.5, 1. ])
+    """
 
     type: Literal["time"] = "time"
 

@@ -30,23 +30,62 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """How one structure did. Errors are mean squares, summed over what it estimates."""
+    """How one structure did in `simulate`. Errors are mean squares, summed over what it estimates.
+
+    Attributes
+    ----------
+    structure : str
+        Its name.
+    lag : int or None
+        In rows. None stands for the whole interval.
+    order : int
+        The number of its states, as `order` counts them.
+    measured : float
+        The error against the true state, over all rows and runs.
+    standard_error : float
+        Of ``measured``, from the spread between runs.
+    predicted : float
+        The error that theory predicts, or NaN if the structure has no covariance.
+    measured_by_row, predicted_by_row : ndarray, shape (steps - lag,)
+        The same for each row.
+
+    Examples
+    --------
+    >>> model = lf.Model(A=0.9, H=1, Q=0.19, R=1, x0=0, P0=1)
+    >>> trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], lag=3, steps=50, runs=5)
+    >>> trial = trials["innovation_ladder"]
+    >>> trial.order, abs(trial.measured - trial.predicted) < 4 * trial.standard_error
+    (3, True)
+    """
 
     structure: str
     lag: int | None
     order: int
     measured: float
     standard_error: float
-    """Of ``measured``, from the spread between runs."""
     predicted: float
-    """From the structure's own covariance, or NaN if it has none."""
     measured_by_row: Array
     predicted_by_row: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The result of ``simulate``: a ``Trial`` for each structure, by position or by name."""
+    """The result of `simulate`: a `Trial` for each structure, by position or by name. Printing it gives a table.
+
+    Attributes
+    ----------
+    trials : tuple of Trial
+        In the order in which the structures were given.
+    runs, steps : int
+        The number of records, and the rows in each.
+
+    Examples
+    --------
+    >>> model = lf.Model(A=0.9, H=1, Q=0.19, R=1, x0=0, P0=1)
+    >>> trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], lag=3, steps=50, runs=5)
+    >>> trials["innovation_ladder"].predicted < trials[0].predicted
+    True
+    """
 
     trials: tuple[Trial, ...]
     runs: int
@@ -72,7 +111,13 @@ class Trials:
         return "\n".join([title, *(line.rstrip() for line in lines)])
 
     def plot(self, path: Target = None) -> Figure:
-        """The error against time for each structure. With a path the figure is saved there."""
+        """Draw the error against time for each structure, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
+        """
         with drawing(path, (8, 4.5)) as figure:
             axes = figure.subplots()
             for number, trial in enumerate(self.trials):
@@ -179,10 +224,39 @@ def simulate(
     backend: str = "compiled",
     params: Mapping[str, Any] | None = None,
 ) -> Trials:
-    """Run each structure on the same ``runs`` seeded records from ``signal_model``, and measure its error.
+    """Run each structure on the same seeded records from ``signal_model``, and measure its error.
 
     The last ``lag`` rows of a record, which would have had a shorter lag, are left out. The control input is zero.
-    ``params`` go to the structures that have them but not to the plant, so they can also make a smoother mistuned.
+
+    Parameters
+    ----------
+    model : Model or ContinuousModel
+        It makes the records, and sets the params of the structures.
+    structures : str, path-like, Diagram or a sequence of them
+        The smoothers to compare.
+    lag : int
+        In rows.
+    steps, runs : int
+        The rows in each record, and the number of records.
+    seed : int
+        Chooses the noise.
+    dt : float, optional
+        The time between rows, for a continuous model.
+    backend : {"compiled", "numpy"}
+        What runs the diagrams.
+    params : mapping, optional
+        They go to the structures that have them but not to the plant, so they can also make a smoother mistuned.
+
+    Returns
+    -------
+    Trials
+
+    Examples
+    --------
+    >>> model = lf.Model(A=0.9, H=1, Q=0.19, R=1, x0=0, P0=1)
+    >>> trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], lag=3, steps=50, runs=5)
+    >>> [round(trial.predicted, 2) for trial in trials]
+    [0.31, 0.23]
     """
     lag = check_lag(lag) or 0
     if not (lag < steps and runs >= 1 and 0 <= seed < 2**30 and steps * runs <= 10**8):

@@ -32,7 +32,27 @@ GLANCE = 1000
 
 
 def stability(diagram: Diagram, *, states: Sequence[str] | None = None) -> StabilityReport:
-    """Find the feedback loops and judge each, with every measurement present. ``states`` names the model's states."""
+    """Find the feedback loops of a diagram and judge each, with every measurement present.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        In discrete or in continuous time.
+    states : sequence of str, optional
+        Names for the states of the diagram's model, used to say which are not detectable or not stabilisable.
+
+    Returns
+    -------
+    StabilityReport
+
+    Examples
+    --------
+    >>> blocks = {"y": {"type": "delay", "in": "0.5 * y + u"}}
+    >>> print(lf.stability(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"})))
+    diagram: stable
+      stable    y
+                Largest pole 0.5; time constant 1.4 steps.
+    """
     diagram = runnable(diagram)
     flow = Flow(diagram.netlist)
     check_requirements(flow)

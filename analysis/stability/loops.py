@@ -16,33 +16,61 @@ SEVERITY: tuple[Verdict, ...] = ("stable", "bounded", "marginal", "unknown", "un
 
 @dataclass(frozen=True, eq=False)
 class FeedbackLoop:
-    """Blocks that all feed each other."""
+    """Blocks that all feed each other, and what becomes of an error among them.
+
+    Attributes
+    ----------
+    blocks : tuple of str
+        The paths of its blocks. A block of a repeat stands for all its stages.
+    cycle : tuple of str
+        One way round, in the order of the signal.
+    verdict : {"stable", "bounded", "marginal", "unknown", "unstable"}
+        Errors die away, grow until a reset wipes them, add up, cannot be followed, or grow without limit.
+    method : {"constant", "converged", "periodic", "run", "gain computation", "none"}
+        How its gains behave, and so how it was judged.
+    poles : ndarray of complex, shape (states,)
+        The outermost first. With gains that vary, the roots per step of the poles of the product over ``steps``.
+    growth : float
+        The factor by which an error changes in a step, in the long run.
+    steps : int
+        The period of the gains, or the length of the run.
+    degree : int
+        With poles in series on the unit circle, a bound on the power of the step that errors grow by.
+    peak : float or None
+        For a loop that is reset, the most that an error grows before that.
+    hidden : bool or None
+        Whether a mode that does not decay is unreachable or unseen. None if that could not be determined.
+    unreachable, unseen : bool
+        Whether nothing drives such a mode, and whether no output shows it.
+    reason : str
+        Why the verdict is not one from poles.
+    time_step : float or None
+        In continuous time. The poles are then in the s-plane, the rightmost first, and times are not in steps.
+    delayed : bool
+        Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found.
+
+    Examples
+    --------
+    >>> loop = lf.stability(lf.load("meditch", lag=5)).loops[1]
+    >>> loop.hidden, round(loop.growth, 3), round(loop.doubling_time, 1)
+    (True, 1.595, 1.5)
+    """
 
     blocks: tuple[str, ...]
     cycle: tuple[str, ...]
-    """One way round, in the order of the signal."""
     verdict: Verdict
     method: Method = "none"
     poles: Complex = field(default_factory=lambda: np.zeros(0, complex))
-    """The outermost first. With gains that vary, the roots per step of the poles of the product over ``steps``."""
     growth: float = math.nan
-    """The factor by which an error changes in a step, in the long run."""
     steps: int = 1
-    """The period of the gains, or the length of the run."""
     degree: int = 0
-    """With poles in series on the unit circle, a bound on the power of the step that errors grow by."""
     peak: float | None = None
-    """For a loop that is reset, the most that an error grows before that."""
     hidden: bool | None = False
-    """Whether a mode that does not decay is unreachable or unseen. None if that could not be determined."""
     unreachable: bool = False
     unseen: bool = False
     reason: str = ""
-    """Why the verdict is not one from poles."""
     time_step: float | None = None
-    """In continuous time. The poles are then in the s-plane, the rightmost first, and the times below are not steps."""
     delayed: bool = False
-    """Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found."""
 
     @property
     def time_constant(self) -> float | None:
@@ -67,6 +95,7 @@ class FeedbackLoop:
         return {name: 2 ** (bits / (self.degree + 0.5)) for name, bits in digits.items()} if self.degree else None
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON. A pole is a pair of its real and imaginary parts."""
         names = [*vars(self), "time_constant", "doubling_time", "swamped_after"]
         return {name: plain(getattr(self, name)) for name in names}
 

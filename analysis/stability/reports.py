@@ -22,19 +22,41 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class StabilityReport:
+    """What `stability` finds: a verdict on each feedback loop. Printing it gives the report in words.
+
+    Attributes
+    ----------
+    name : str
+        The diagram's name, with its lag.
+    loops : tuple of FeedbackLoop
+        In the order of the signal.
+    conditions : tuple
+        Detectability and stabilisability, if the diagram has a constant model among its params. Each has a ``name``,
+        ``holds``, and the ``states`` and ``poles`` at fault.
+    advice : str
+        What could be done about the verdict.
+    delay_channels : int
+        In continuous time, the scalar signals that pass through a transport delay on the estimate's path.
+    diagram : Diagram
+        The diagram that was judged.
+
+    Examples
+    --------
+    >>> report = lf.stability(lf.load("meditch", lag=5))
+    >>> report.verdict, [loop.verdict for loop in report.loops]
+    ('unstable', ['stable', 'unstable'])
+    """
+
     name: str
     loops: tuple[FeedbackLoop, ...]
-    """In the order of the signal."""
     conditions: tuple[Condition, ...] = ()
-    """Detectability and stabilisability, if the diagram has a constant model among its params."""
     advice: str = ""
     delay_channels: int = 0
-    """In continuous time, the scalar signals that pass through a transport delay on the estimate's path."""
     diagram: Diagram | None = None
 
     @property
     def verdict(self) -> Verdict:
-        """That of the worst loop."""
+        """That of the worst loop: ``stable``, ``bounded``, ``marginal``, ``unknown`` or ``unstable``."""
         return max((loop.verdict for loop in self.loops), key=SEVERITY.index, default="stable")
 
     def __str__(self) -> str:
@@ -54,7 +76,13 @@ class StabilityReport:
         )
 
     def plot(self, path: Target = None) -> Figure:
-        """Draw the poles of each loop, and save them to ``path``."""
+        """Draw the poles of each loop, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
+        """
         return plot_poles(self.loops, f"{self.name}: {self.verdict}", path)
 
     def to_dict(self) -> dict[str, Any]:
