@@ -87,10 +87,18 @@ Cell = tuple[FiniteFloat, FiniteFloat]
 Direction = Literal["right", "left", "up", "down"]
 
 
+def _summarise(schema: dict[str, Any]) -> None:
+    """An editor shows a schema's description in a tooltip, which has room for a docstring's first paragraph only."""
+    if "description" in schema:
+        schema["description"] = schema["description"].split("\n\n")[0]
+
+
 class Strict(BaseModel):
     """An immutable record that refuses unknown keys and suggests the one that was meant."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", populate_by_name=True, defer_build=True, json_schema_extra=_summarise
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -139,8 +147,20 @@ class Element(Strict):
 class State:
     """A block's memory. Reading it gives what ``update`` wrote ``depth`` steps before, or the constant ``initial``.
 
-    With ``order="mirror"`` each frame of ``depth`` steps is read back in reverse during the next frame. With
-    ``order="backward"`` time runs the other way, so reading gives what the following step wrote.
+    Parameters
+    ----------
+    initial : Value
+        A constant, which also gives the state its shape.
+    depth : int, default 1
+        The number of steps between a write and its read.
+    order : {"forward", "mirror", "backward"}, default "forward"
+        With ``mirror`` each frame of ``depth`` steps is read back in reverse during the next frame. With
+        ``backward`` time runs the other way, so reading gives what the following step wrote.
+
+    Examples
+    --------
+    >>> lf.blocks.State(lf.blocks.zeros(2), depth=3).initial.shape
+    (2, 1)
     """
 
     initial: Value
@@ -162,6 +182,33 @@ class Block(Element):
 
     In continuous time, ``derivative`` returns the rate of change of states, and their ``update`` is a jump at the start
     of a step. Equations can also ask for ``time``, and for ``boundary``, which is one only at the start of a step.
+
+    Parameters
+    ----------
+    source : str or tuple of str, optional
+        The wire or wires that feed the block. A file calls it ``in``.
+    only_if : str or bool, default True
+        An expression of params. If it is false, the block is left out.
+    sample_time : float or str, optional
+        Run only this often, and hold the output in between.
+    label : str, optional
+        Text to draw instead of the default.
+    at : (float, float), optional
+        The column and row to draw it in.
+    direction : {"right", "left", "up", "down"}, optional
+        The way its output points in a drawing.
+    boxed : bool, default False
+        Draw it as a plain box.
+
+    Examples
+    --------
+    >>> class Square(lf.blocks.Block):
+    ...     type: str = "square"
+    ...     def output(self, signal):
+    ...         return signal * signal
+    >>> diagram = lf.Diagram(inputs={"u": 1}, blocks={"y": Square(source="u")}, outputs={"y": "y"})
+    >>> lf.Simulation(diagram).run(u=[2, 3])["y"].T
+    array([[4., 9.]])
     """
 
     source: str | tuple[str, ...] | None = Field(None, alias="in", description="The wire or wires that feed the block.")
@@ -205,10 +252,23 @@ class Block(Element):
         return self.staged or timed or "derivative" in known
 
     def asks(self, method: str) -> tuple[str, ...]:
+        """The names of an equation's arguments, or none if the block lacks that equation.
+
+        Parameters
+        ----------
+        method : str
+            Such as ``output`` or ``update``.
+        """
         return methods(type(self)).get(method, ())
 
     def feedthrough(self, port: str) -> set[str]:
-        """The arguments that an output needs within the same step. One left out here is passed as zeros."""
+        """The arguments that an output needs within the same step. One left out here is passed as zeros.
+
+        Parameters
+        ----------
+        port : str
+            The name of an output.
+        """
         return set(self.asks(self.outputs[port]))
 
 
@@ -231,7 +291,30 @@ Kind = TypeVar("Kind", bound=type[Block])
 
 
 def register(kind: Kind) -> Kind:
-    """Make a block class available to diagram files under the default of its ``type`` field. Use as a decorator."""
+    """Make a block class available to diagram files under the default of its ``type`` field. Use as a decorator.
+
+    Parameters
+    ----------
+    kind : type
+        A subclass of ``Block`` with an ``output`` method.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    Examples
+    --------
+    >>> @lf.blocks.register
+    ... class Cube(lf.blocks.Block):
+    ...     type: str = "cube"
+    ...     def output(self, signal):
+    ...         return signal**3
+    >>> diagram = lf.Diagram(inputs={"u": 1}, blocks={"y": {"type": "cube", "in": "u"}}, outputs={"y": "y"})
+    >>> lf.Simulation(diagram).run(u=[2])["y"]
+    array([[8.]])
+    >>> del lf.blocks.Block.registry["cube"]
+    """
     if not (isinstance(kind, type) and issubclass(kind, Block)):
         raise DiagramError(f"only a subclass of Block can be registered, but this is {kind!r}")
     block: type[Block] = kind

@@ -50,6 +50,7 @@ class LinearSystem(Block):
 
     @property
     def order(self) -> int:
+        """The number of states for each channel."""
         return len(self.matrices()[0]) if self.b is None else len(_normalised(*self.polynomials())[1]) - 1
 
     def polynomials(self) -> tuple[Array, Array]:
@@ -59,6 +60,7 @@ class LinearSystem(Block):
         return np.pad(b, (0, size - len(b))), np.pad(a, (0, size - len(a)))
 
     def matrices(self) -> Matrices:
+        """``A``, ``B``, ``C`` and ``D``, whichever form was given."""
         if self.b is not None:
             return from_polynomials(*self.polynomials())
         A, B, C = np.atleast_2d(self.A), np.atleast_2d(self.B), np.atleast_2d(self.C)
@@ -79,7 +81,13 @@ class LinearSystem(Block):
         return A, B, C, D
 
     def channels(self, signal: Value) -> Value:
-        """The input as the matrices take it: polynomials filter every entry on its own."""
+        """The input as the matrices take it: polynomials filter every entry on its own.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
         if self.b is not None:
             return signal.reshape(1, signal.size)
         width = self.matrices()[1].shape[1]
@@ -90,6 +98,13 @@ class LinearSystem(Block):
         return signal
 
     def start(self, signal: Value) -> Value:
+        """The initial state, with a column for each channel.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
         shape = (self.order, self.channels(signal).shape[1])
         initial: Any = constant(self.initial)
         if not initial.is_number and initial.shape not in (shape, (shape[0], 1)):
@@ -97,21 +112,61 @@ class LinearSystem(Block):
         return constant(np.broadcast_to(initial.data, shape))
 
     def feedthrough(self, port: str) -> set[str]:
+        """The input is needed within the step only if ``D`` is not zero.
+
+        Parameters
+        ----------
+        port : str
+            The name of an output.
+        """
         return {"signal"} if self.matrices()[3].any() else set()
 
     def output(self, signal: Value, state: Value) -> Value:
+        """``C state + D in``.
+
+        Parameters
+        ----------
+        signal, state : Value
+            The input, and the state with a column for each channel.
+        """
         _, _, C, D = self.matrices()
         result = constant(C) @ state + constant(D) @ self.channels(signal)
         return result if self.b is None else result.reshape(*signal.shape)
 
     def motion(self, signal: Value, state: Value) -> Value:
+        """``A state + B in``.
+
+        Parameters
+        ----------
+        signal, state : Value
+            The input, and the state with a column for each channel.
+        """
         A, B, _, _ = self.matrices()
         return constant(A) @ state + constant(B) @ self.channels(signal)
 
 
 @register
 class Filter(LinearSystem):
-    """``out = b(1/z) / a(1/z) in``, or ``state(k+1) = A state + B in`` with ``out = C state + D in``."""
+    """``out = b(1/z) / a(1/z) in``, or ``state(k+1) = A state + B in`` with ``out = C state + D in``.
+
+    Parameters
+    ----------
+    b, a : 1-D array_like or str, optional
+        The numerator and the denominator (1 by default), as ``scipy.signal.lfilter`` takes them. Each entry of the
+        input is filtered on its own.
+    A, B, C, D : array_like or str, optional
+        In place of ``b`` and ``a``: matrices of shapes (n, n), (n, inputs), (outputs, n) and (outputs, inputs).
+        ``D`` is zero by default.
+    initial : float, array_like or str, default 0
+        The first state. For polynomials it is ``lfilter``'s ``zi``.
+
+    Examples
+    --------
+    >>> block = lf.blocks.Filter(source="u", b=[1], a=[1, -0.5])
+    >>> diagram = lf.Diagram(inputs={"u": 1}, blocks={"y": block}, outputs={"y": "y"})
+    >>> lf.Simulation(diagram).run(u=[8, 0, 0])["y"].T
+    array([[8., 4., 2.]])
+    """
 
     type: Literal["filter"] = "filter"
 
@@ -145,7 +200,21 @@ class Filter(LinearSystem):
         return shifted + constant(-a[1:]) @ state[:1] + constant(b[1:] - a[1:] * b[0]) @ self.channels(signal)
 
     def states(self, signal: Value) -> dict[str, State]:
+        """The filter's state.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
         return {"state": State(self.start(signal))}
 
     def update(self, signal: Value, state: Value) -> dict[str, Value]:
+        """The next state.
+
+        Parameters
+        ----------
+        signal, state : Value
+            The input, and the state with a column for each channel.
+        """
         return {"state": self.motion(signal, state)}

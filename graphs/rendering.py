@@ -34,12 +34,39 @@ def render(
     report: Report | None = None,
     title: str | None = None,
 ) -> str | None:
-    """Draw a diagram to a file whose name ends in .svg, .png, .pdf or .dot. With no ``path``, return SVG text.
+    """Draw a diagram, to a file or as SVG text.
 
-    ``fold`` names sub-diagrams and repeats to draw as one box each, and ``unfold`` those to open; ``True`` means every
-    sub-diagram. ``gains`` shows the gain computation. A repeat of more than ``stages`` stages gets an ellipsis.
-    ``widths`` writes its width on each wire. ``report``, from ``stability``, marks the unstable and marginal loops.
-    ``title`` replaces the diagram's own, and ``""`` leaves it out.
+    Parameters
+    ----------
+    diagram : Diagram, str or path
+        A diagram, a shipped name or a file.
+    path : str or path, optional
+        The file to write, whose name ends in .svg, .png, .pdf or .dot.
+    fold, unfold : list of str, or bool
+        The paths of the sub-diagrams and repeats to draw as one box each, and of those to open. ``True`` means
+        every sub-diagram.
+    gains : bool, default False
+        Show the gain computation.
+    stages : int, default 5
+        A repeat of more stages gets an ellipsis.
+    widths : bool, default False
+        Write its width on each wire.
+    report : optional
+        What ``stability`` returns, to mark the unstable and marginal loops.
+    title : str, optional
+        Replaces the diagram's own, and ``""`` leaves it out.
+
+    Returns
+    -------
+    str or None
+        With no ``path``, the SVG text, which shows itself in a notebook.
+
+    Examples
+    --------
+    >>> ladder = lf.load("innovation_ladder", lag=3)
+    >>> lf.render(ladder, "ladder.svg")
+    >>> "<svg" in lf.render(ladder, fold=["filter"])
+    True
     """
     kind = "svg" if path is None else format_of(path)
     if not isinstance(stages, int) or stages < 3:
