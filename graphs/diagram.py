@@ -30,9 +30,21 @@ class HasParams(Protocol):
 
 
 class Diagram:
-    """An immutable block diagram, checked when it is made. The keywords are the keys of a diagram file.
+    """An immutable block diagram, checked when it is made.
 
-    A block is a mapping as in a file, or an object such as ``Gain(source="z", gain=2)``.
+    Parameters
+    ----------
+    **keys
+        The keys of a diagram file: ``inputs`` (the width of each), ``blocks``, ``outputs`` (the wire behind each),
+        ``params``, ``title`` and so on. A block is a mapping as in a file, an expression, or an object such as
+        ``Gain(source="z", gain=2)``.
+
+    Examples
+    --------
+    >>> blocks = {"total": "x + before", "before": {"type": "delay", "in": "total"}}
+    >>> adder = lf.Diagram(inputs={"x": 1}, blocks=blocks, outputs={"y": "total"})
+    >>> adder.inputs, adder.outputs
+    ({'x': (1, 1)}, {'y': (1, 1)})
     """
 
     spec: Spec
@@ -48,13 +60,28 @@ class Diagram:
 
     @classmethod
     def from_spec(cls, spec: Spec, name: str = "") -> Diagram:
+        """From a file's contents that are already validated.
+
+        Parameters
+        ----------
+        spec : Spec
+            Such as the ``spec`` of another diagram.
+        name : str
+            What messages call it.
+        """
         diagram = cls.__new__(cls)
         diagram._set(spec, name)
         return diagram
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Diagram:
-        """From the contents of a diagram file."""
+        """From the contents of a diagram file.
+
+        Parameters
+        ----------
+        data : mapping
+            The file's keys, ``format`` included, as ``to_dict`` gives them.
+        """
         return cls.from_spec(_from_data(data))
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -79,6 +106,7 @@ class Diagram:
 
     @property
     def title(self) -> str:
+        """The title in its file, or an empty string."""
         return self.spec.title
 
     @property
@@ -94,6 +122,7 @@ class Diagram:
 
     @property
     def outputs(self) -> dict[str, Shape]:
+        """The shape of each output, as (rows, columns)."""
         return {name: self.netlist.shape(bound) for name, bound in self.netlist.outputs.items()}
 
     @cached_property
@@ -116,7 +145,21 @@ class Diagram:
         return graph
 
     def with_params(self, model: HasParams | None = None, **params: Any) -> Diagram:
-        """A copy with other params. A model sets those of its matrices that the diagram has a param for."""
+        """A copy with other params.
+
+        Parameters
+        ----------
+        model : Model, optional
+            Sets those of its matrices that the diagram has a param for. Any kind of model will do.
+        **params
+            Params by name: a number, a matrix, an array of shape (steps, rows, columns) for one that varies in time,
+            or an expression. They take precedence over the model's.
+
+        Returns
+        -------
+        Diagram
+            The same blocks, checked again with the new params.
+        """
         return Diagram.from_spec(set_params(self.spec, model, params), self.name)
 
     def to_dict(self) -> dict[str, Any]:
@@ -124,7 +167,13 @@ class Diagram:
         return dict(dump(self.spec))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained file: JSON if the name ends in ``.json``, otherwise YAML."""
+        """Write one self-contained file.
+
+        Parameters
+        ----------
+        path : str or path
+            JSON if the name ends in ``.json``, otherwise YAML.
+        """
         _refuse_functions(data := self.to_dict())
         write_document(Path(path), data)
 
@@ -180,6 +229,28 @@ def specification(source: str | os.PathLike[str] | Diagram) -> tuple[Spec, str]:
 
 
 def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = None, **params: Any) -> Diagram:
-    """A shipped diagram by name, or a YAML or JSON file. ``model`` and the other keywords set its params."""
+    """Read a shipped diagram, or a file of your own.
+
+    Parameters
+    ----------
+    source : str, path or Diagram
+        A shipped name (``lagflow list`` shows them), a YAML or JSON file, or a diagram to copy.
+    model : Model, optional
+        Sets those of its matrices that the diagram has a param for. Any kind of model will do.
+    **params
+        Params by name: a number, a matrix, an array of shape (steps, rows, columns) for one that varies in time,
+        or an expression. They take precedence over the model's.
+
+    Returns
+    -------
+    Diagram
+        With its params set, and every file that it uses read into it.
+
+    Examples
+    --------
+    >>> model = lf.Model(A=[[1, 1], [0, 1]], H=[[1, 0]], Q=0.01, R=4, P0=10)
+    >>> lf.load("innovation_ladder", model=model, lag=5).outputs["x"]
+    (2, 1)
+    """
     spec, name = specification(source)
     return Diagram.from_spec(set_params(spec, model, params), name)

@@ -21,7 +21,24 @@ from .scheduler import schedule
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The whole state of a simulation between two steps. Either back end can restore it."""
+    """The whole state of a simulation between two steps. Either back end can restore it.
+
+    Attributes
+    ----------
+    step : int
+        The number of steps taken.
+    states : mapping of str to ndarray
+        By ``block:state``, each of shape (slots, rows, columns). A delay of ten steps has ten slots.
+
+    Examples
+    --------
+    >>> sim = lf.Simulation(lf.load("kalman_filter"), "numpy")
+    >>> start = sim.snapshot()
+    >>> first = sim.step(z=1.0)["x"]
+    >>> sim.restore(start)
+    >>> start.step, bool(sim.step(z=1.0)["x"] == first)
+    (0, True)
+    """
 
     step: int
     states: Mapping[str, Array]
@@ -70,11 +87,29 @@ def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: 
 
 
 class Simulation:
-    """A diagram together with its state.
+    """A diagram together with its state, to be run a step at a time or over whole arrays.
 
-    ``backend`` is ``"compiled"`` (machine code) or ``"numpy"``. ``outputs`` limits the work to some of the diagram's
-    outputs. ``probes`` adds any wires to the results, by path: ``"innovation"``, ``"filter.gains.K"``,
-    ``"ladder[2].improved"``, or ``"ladder.improved"`` for all stages at once.
+    Parameters
+    ----------
+    diagram : Diagram
+        What to run.
+    backend : {"compiled", "numpy"}
+        Machine code, or one NumPy call for each operation. They agree to rounding error.
+    outputs : list of str, optional
+        Limits the work to these of the diagram's outputs. By default all are computed.
+    probes : list of str
+        Wires to add to the results, by path: ``"innovation"``, ``"filter.gains.K"``, ``"ladder[2].improved"``, or
+        ``"ladder.improved"`` for all stages at once.
+
+    Examples
+    --------
+    >>> blocks = {"total": "x + before", "before": {"type": "delay", "in": "total"}}
+    >>> adder = lf.Diagram(inputs={"x": 1}, blocks=blocks, outputs={"y": "total"})
+    >>> sim = lf.Simulation(adder)
+    >>> sim.run(x=[1, 2, 3])["y"].tolist()
+    [[1.0], [3.0], [6.0]]
+    >>> sim.step(x=4)["y"].tolist()
+    [10.0]
     """
 
     def __init__(
@@ -103,6 +138,7 @@ class Simulation:
 
     @property
     def steps_taken(self) -> int:
+        """The number of steps since the start or the last ``reset``."""
         return int(self._space.state[0])
 
     def _check_names(self, given: Mapping[str, Any]) -> None:
@@ -115,7 +151,18 @@ class Simulation:
                 raise DataError(f"the diagram's input {name!r} was not given")
 
     def step(self, /, **inputs: Any) -> dict[str, Array]:
-        """Take one step, and return each output and probe by name."""
+        """Take one step.
+
+        Parameters
+        ----------
+        **inputs : array_like
+            Each input by name, of shape (rows,) or (rows, columns). NaN or None marks what is missing.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each output and probe, of shape (rows,) or (rows, columns).
+        """
         self._check_names(inputs)
         stepper = self._stepper = self._stepper or Stepper(self._engine, self._space)
         for name, buffer in stepper.inputs.items():
@@ -129,10 +176,22 @@ class Simulation:
         }
 
     def run(self, steps: int | None = None, /, **inputs: Any) -> dict[str, Array]:
-        """Take a step for each row of the inputs, or ``steps`` of them, and return results with time first.
+        """Take a step for each row of the inputs.
 
         It goes on from the current state, except that a diagram with a backward pass always starts afresh. If it
         raises an error, the state is as it was before.
+
+        Parameters
+        ----------
+        steps : int, optional
+            How many steps to take. Only a diagram without inputs needs it.
+        **inputs : array_like
+            Each input by name, of shape (steps, rows) or (steps, rows, columns). NaN or None marks what is missing.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each output and probe, of shape (steps, rows) or (steps, rows, columns).
         """
         if "steps" in inputs and "steps" not in self._program.inputs:
             steps = inputs.pop("steps")
@@ -159,10 +218,17 @@ class Simulation:
         self._space.watch, self._stepper = Watch.ANYTHING, None
 
     def snapshot(self) -> Snapshot:
+        """A copy of the present state, as a ``Snapshot`` that ``restore`` takes."""
         return take_snapshot(self._program, self._space.state)
 
     def restore(self, snapshot: Snapshot | FilePath) -> None:
-        """Return to a snapshot, or to a file that ``save`` wrote for the same diagram and params."""
+        """Return to an earlier state.
+
+        Parameters
+        ----------
+        snapshot : Snapshot or path
+            What ``snapshot`` returned, or a file that ``save`` wrote for the same diagram and params.
+        """
         self._space.watch, self._stepper = Watch.ANYTHING, None
         if not isinstance(snapshot, str | os.PathLike):
             return restore_snapshot(self._program, self._space.state, snapshot)
@@ -172,7 +238,13 @@ class Simulation:
             restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], saved.under("states/")))
 
     def save(self, path: FilePath) -> None:
-        """Write the state to a checkpoint file, which replaces any earlier one atomically."""
+        """Write the state to a checkpoint file, which ``restore`` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It replaces any earlier one atomically.
+        """
         snapshot = self.snapshot()
         states = {f"states/{name}": state for name, state in snapshot.states.items()}
         Checkpoint("Simulation", self._identity(), {"step": snapshot.step}, states).write(path)

@@ -47,21 +47,70 @@ def _eliminate(covariance: Value, scale: Value) -> tuple[Value, Value]:
 
 
 def cholesky(covariance: Value) -> Value:
-    """Lower triangular ``L`` with ``L @ L.T`` the covariance. A singular covariance gives columns of zeros."""
+    """Lower triangular ``L`` with ``L @ L.T`` the covariance. A singular covariance gives columns of zeros.
+
+    Parameters
+    ----------
+    covariance : Value
+        Of shape (n, n), symmetric and positive semidefinite.
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.cholesky(lf.blocks.constant([[4, 2], [2, 2]])).data.tolist()
+    [[2.0, 0.0], [1.0, 1.0]]
+    """
     return _eliminate(covariance, diagonal(covariance))[0].T
 
 
 def whiten(covariance: Value, scale: Value | None = None) -> Value:
     """Lower triangular ``V`` that turns noise of this covariance into independent unit noise.
 
-    A component that the earlier ones determine gets a row of zeros, so ``V.T @ V`` is a generalised inverse. ``scale``
-    gives the size of the terms that each variance was summed from, and defaults to the variances.
+    A component that the earlier ones determine gets a row of zeros, so ``V.T @ V`` is a generalised inverse.
+
+    Parameters
+    ----------
+    covariance : Value
+        Of shape (n, n), symmetric and positive semidefinite.
+    scale : Value, optional
+        Of shape (n, 1): the size of the terms that each variance was summed from, beside which a remainder counts as
+        rounding error. By default the variances.
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.whiten(lf.blocks.constant([[4, 2], [2, 2]])).data.tolist()
+    [[0.5, 0.0], [-0.5, 1.0]]
     """
     return _eliminate(covariance, diagonal(covariance) if scale is None else scale)[1]
 
 
 def precision(covariance: Value) -> Value:
-    """The inverse of a covariance, or a generalised inverse if it is singular."""
+    """The inverse of a covariance, or a generalised inverse if it is singular.
+
+    Parameters
+    ----------
+    covariance : Value
+        Of shape (n, n), symmetric and positive semidefinite.
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.precision(lf.blocks.constant([[4, 0], [0, 0]])).data.tolist()
+    [[0.25, 0.0], [0.0, 0.0]]
+    """
     whitening = whiten(covariance)
     return whitening.T @ whitening
 
@@ -73,7 +122,26 @@ def definite(covariance: Value) -> Value:
 
 @lru_cache(64)
 def solve(matrix: Value, right: Value) -> Value:
-    """``X`` with ``matrix @ X = right``, by Gauss-Jordan elimination with partial pivoting."""
+    """``X`` with ``matrix @ X = right``, by Gauss-Jordan elimination with partial pivoting.
+
+    Parameters
+    ----------
+    matrix : Value
+        Of shape (n, n), and not singular.
+    right : Value
+        Of shape (n, k).
+
+    Returns
+    -------
+    Value
+        Of shape (n, k).
+
+    Examples
+    --------
+    >>> matrix, right = lf.blocks.constant([[2, 1], [0, 4]]), lf.blocks.constant([4, 8])
+    >>> lf.blocks.solve(matrix, right).data.tolist()
+    [[1.0], [2.0]]
+    """
     size = square_size(matrix, "solve")
     if right.shape[0] != size:
         raise EquationError(f"solve needs {size} rows on the right, but there are {right.shape[0]}")
@@ -94,6 +162,23 @@ def solve(matrix: Value, right: Value) -> Value:
 
 
 def inverse(matrix: Value) -> Value:
+    """The inverse of a square matrix. For a covariance, which may be singular, use ``precision``.
+
+    Parameters
+    ----------
+    matrix : Value
+        Of shape (n, n), and not singular.
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.inverse(lf.blocks.constant([[2, 1], [0, 4]])).data.tolist()
+    [[0.5, -0.125], [0.0, 0.25]]
+    """
     return solve(matrix, eye(square_size(matrix, "inverse")))
 
 
@@ -129,7 +214,23 @@ def absorb(triangle: Value, rows: Value, noise: Value | None = None) -> tuple[Va
 
 
 def triangular(rows: Value) -> Value:
-    """Upper triangular ``R`` with ``R.T @ R = rows.T @ rows``: the triangle of a QR factorisation."""
+    """Upper triangular ``R`` with ``R.T @ R = rows.T @ rows``: the triangle of a QR factorisation.
+
+    Parameters
+    ----------
+    rows : Value
+        Of shape (k, n).
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.triangular(lf.blocks.constant([3, 4])).data.tolist()
+    [[5.0]]
+    """
     return absorb(zeros(rows.shape[1], rows.shape[1]), rows)[0]
 
 

@@ -24,44 +24,212 @@ from .values import (
 
 
 def sqrt(x: Term) -> Value:
+    """The square root of each entry, or NaN for a negative one.
+
+    Parameters
+    ----------
+    x : Value or array_like
+        Of any shape.
+
+    Returns
+    -------
+    Value
+        Of the same shape.
+
+    Examples
+    --------
+    >>> lf.blocks.sqrt([4, 9]).data.tolist()
+    [[2.0], [3.0]]
+    """
     return elementwise("sqrt", x)
 
 
 def log(x: Term) -> Value:
+    """The natural logarithm of each entry.
+
+    Parameters
+    ----------
+    x : Value or array_like
+        Of any shape.
+
+    Returns
+    -------
+    Value
+        Of the same shape.
+
+    Examples
+    --------
+    >>> lf.blocks.log([1, 0]).data.tolist()
+    [[0.0], [-inf]]
+    """
     return elementwise("log", x)
 
 
 def exp(x: Term) -> Value:
+    """The exponential of each entry.
+
+    Parameters
+    ----------
+    x : Value or array_like
+        Of any shape.
+
+    Returns
+    -------
+    Value
+        Of the same shape.
+
+    Examples
+    --------
+    >>> lf.blocks.exp([0, 1]).data.tolist()
+    [[1.0], [2.718...]]
+    """
     return elementwise("exp", x)
 
 
 def sin(x: Term) -> Value:
+    """The sine of each entry.
+
+    Parameters
+    ----------
+    x : Value or array_like
+        In radians, of any shape.
+
+    Returns
+    -------
+    Value
+        Of the same shape.
+
+    Examples
+    --------
+    >>> lf.blocks.sin([0, np.pi / 2]).data.tolist()
+    [[0.0], [1.0]]
+    """
     return elementwise("sin", x)
 
 
 def cos(x: Term) -> Value:
+    """The cosine of each entry.
+
+    Parameters
+    ----------
+    x : Value or array_like
+        In radians, of any shape.
+
+    Returns
+    -------
+    Value
+        Of the same shape.
+
+    Examples
+    --------
+    >>> lf.blocks.cos([0, np.pi]).data.tolist()
+    [[1.0], [-1.0]]
+    """
     return elementwise("cos", x)
 
 
 def floor(x: Term) -> Value:
+    """Each entry, rounded down to a whole number.
+
+    Parameters
+    ----------
+    x : Value or array_like
+        Of any shape.
+
+    Returns
+    -------
+    Value
+        Of the same shape.
+
+    Examples
+    --------
+    >>> lf.blocks.floor([1.5, -1.5]).data.tolist()
+    [[1.0], [-2.0]]
+    """
     return elementwise("floor", x)
 
 
 def atan2(y: Term, x: Term) -> Value:
+    """The angle of each point ``(x, y)``, in radians from -pi to pi.
+
+    Parameters
+    ----------
+    y, x : Value or array_like
+        Of one shape. A dimension of size one is repeated to fit the other's.
+
+    Returns
+    -------
+    Value
+        Of their common shape.
+
+    Examples
+    --------
+    >>> lf.blocks.atan2(1, [1, 0]).data.tolist()
+    [[0.785...], [1.570...]]
+    """
     return elementwise("atan2", y, x)
 
 
 def equal(a: Term, b: Term) -> Value:
+    """One where the entries are equal, and zero elsewhere. NaN equals nothing.
+
+    Parameters
+    ----------
+    a, b : Value or array_like
+        Of one shape. A dimension of size one is repeated to fit the other's.
+
+    Returns
+    -------
+    Value
+        Of their common shape.
+
+    Examples
+    --------
+    >>> lf.blocks.equal([1, 2], 2).data.tolist()
+    [[0.0], [1.0]]
+    """
     return elementwise("equal", a, b)
 
 
 def minimum(a: Term, b: Term) -> Value:
-    """The smaller of each pair of entries, or NaN if either is."""
+    """The smaller of each pair of entries, or NaN if either is.
+
+    Parameters
+    ----------
+    a, b : Value or array_like
+        Of one shape. A dimension of size one is repeated to fit the other's.
+
+    Returns
+    -------
+    Value
+        Of their common shape.
+
+    Examples
+    --------
+    >>> lf.blocks.minimum([1, 5], 3).data.tolist()
+    [[1.0], [3.0]]
+    """
     return select(equal(b, b), select(lift(b) < a, b, a), b)
 
 
 def maximum(a: Term, b: Term) -> Value:
-    """The larger of each pair of entries, or NaN if either is."""
+    """The larger of each pair of entries, or NaN if either is.
+
+    Parameters
+    ----------
+    a, b : Value or array_like
+        Of one shape. A dimension of size one is repeated to fit the other's.
+
+    Returns
+    -------
+    Value
+        Of their common shape.
+
+    Examples
+    --------
+    >>> lf.blocks.maximum([1, 5], 3).data.tolist()
+    [[3.0], [5.0]]
+    """
     return select(equal(b, b), select(lift(a) < b, b, a), b)
 
 
@@ -85,10 +253,44 @@ def present(x: Value) -> Value:
 
 
 def eye(size: int) -> Value:
+    """The identity matrix.
+
+    Parameters
+    ----------
+    size : int
+        The number of rows and of columns.
+
+    Returns
+    -------
+    Value
+        A constant of shape (size, size).
+
+    Examples
+    --------
+    >>> lf.blocks.eye(2).data.tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
     return constant(np.eye(*check_size((size, size))))
 
 
 def ones(rows: int, columns: int = 1) -> Value:
+    """A matrix of ones.
+
+    Parameters
+    ----------
+    rows, columns : int
+        Its shape. By default it is a column.
+
+    Returns
+    -------
+    Value
+        A constant of shape (rows, columns).
+
+    Examples
+    --------
+    >>> lf.blocks.ones(1, 2).data.tolist()
+    [[1.0, 1.0]]
+    """
     return constant(np.ones(check_size((rows, columns))))
 
 
@@ -104,12 +306,44 @@ def _concat(axis: int, terms: tuple[Term, ...]) -> Value:
 
 
 def vcat(*parts: Term) -> Value:
-    """The parts, one above the other."""
+    """The parts, one above the other.
+
+    Parameters
+    ----------
+    *parts : Value or array_like
+        Each with the same number of columns. A flat list is a column.
+
+    Returns
+    -------
+    Value
+        With the rows of all the parts.
+
+    Examples
+    --------
+    >>> lf.blocks.vcat([1, 2], 3).data.tolist()
+    [[1.0], [2.0], [3.0]]
+    """
     return _concat(0, parts)
 
 
 def hcat(*parts: Term) -> Value:
-    """The parts, side by side."""
+    """The parts, side by side.
+
+    Parameters
+    ----------
+    *parts : Value or array_like
+        Each with the same number of rows. A flat list is a column.
+
+    Returns
+    -------
+    Value
+        With the columns of all the parts.
+
+    Examples
+    --------
+    >>> lf.blocks.hcat([1, 2], [3, 4]).data.tolist()
+    [[1.0, 3.0], [2.0, 4.0]]
+    """
     return _concat(1, parts)
 
 
@@ -120,13 +354,45 @@ def square_size(x: Value, what: str) -> int:
 
 
 def diagonal(x: Value) -> Value:
-    """The diagonal of a square matrix, as a column."""
+    """The diagonal of a square matrix, as a column.
+
+    Parameters
+    ----------
+    x : Value
+        Of shape (n, n).
+
+    Returns
+    -------
+    Value
+        Of shape (n, 1).
+
+    Examples
+    --------
+    >>> lf.blocks.diagonal(lf.blocks.constant([[1, 2], [3, 4]])).data.tolist()
+    [[1.0], [4.0]]
+    """
     size = square_size(x, "diagonal")
     return x if size == 1 else apply("diagonal", (size, 1), x)
 
 
 def diag(x: Value) -> Value:
-    """The square matrix with the column or row ``x`` on its diagonal."""
+    """The square matrix with a given diagonal, and zeros elsewhere.
+
+    Parameters
+    ----------
+    x : Value
+        Of shape (n, 1) or (1, n).
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.diag(lf.blocks.constant([1, 2])).data.tolist()
+    [[1.0, 0.0], [0.0, 2.0]]
+    """
     if min(x.shape) > 1:
         raise EquationError(f"diag needs a vector, but this is {describe(x.shape)}; diagonal reads a matrix's diagonal")
     x = x.T if x.shape[0] == 1 else x
@@ -134,7 +400,23 @@ def diag(x: Value) -> Value:
 
 
 def symmetric(x: Value) -> Value:
-    """The lower triangle and its mirror image: rounding cannot make a covariance lopsided."""
+    """The lower triangle and its mirror image, so that rounding cannot make a covariance lopsided.
+
+    Parameters
+    ----------
+    x : Value
+        Of shape (n, n).
+
+    Returns
+    -------
+    Value
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> lf.blocks.symmetric(lf.blocks.constant([[1, 9], [2, 3]])).data.tolist()
+    [[1.0, 2.0], [2.0, 3.0]]
+    """
     return x if square_size(x, "symmetric") == 1 or x.op == "symmetric" else apply("symmetric", x.shape, x)
 
 
@@ -143,7 +425,23 @@ def row_sums(x: Value) -> Value:
 
 
 def total(x: Value) -> Value:
-    """The sum of all entries."""
+    """The sum of all entries.
+
+    Parameters
+    ----------
+    x : Value
+        Of any shape.
+
+    Returns
+    -------
+    Value
+        Of shape (1, 1).
+
+    Examples
+    --------
+    >>> lf.blocks.total(lf.blocks.constant([[1, 2], [3, 4]])).data.tolist()
+    [[10.0]]
+    """
     return as_number(ones(1, x.shape[0]) @ row_sums(x))
 
 
@@ -176,5 +474,26 @@ def normal(shape: Shape, *keys: Value) -> Value:
 
 
 def call(function: Callable[..., ArrayLike], shape: Shape, *arguments: Value) -> Value:
-    """Call a pure Python function at run time. It takes 2-D arrays and returns as many numbers as ``shape`` holds."""
+    """Call a Python function at each step. This is far slower than the other operations, and cannot be exported.
+
+    Parameters
+    ----------
+    function : callable
+        It takes a 2-D array for each argument, and returns as many numbers as ``shape`` holds. Its result must depend
+        on its arguments alone, for a call may be repeated or left out.
+    shape : tuple of int
+        The rows and columns of the result.
+    *arguments : Value
+        Of any shapes.
+
+    Returns
+    -------
+    Value
+        Of shape ``shape``.
+
+    Examples
+    --------
+    >>> lf.blocks.call(np.cumsum, (2, 1), lf.blocks.constant([1, 2])).data.tolist()
+    [[1.0], [3.0]]
+    """
     return apply("call", shape, *arguments, attr=function)

@@ -27,8 +27,28 @@ class Undetermined(Exception):
 class Value:
     """A matrix known by its shape and the operation that produces it. A vector is a column.
 
-    Equal operations on equal operands give the same object, so common work is shared, and operations on constants
-    are carried out at once. ``==`` compares identity; use ``equal`` to compare entries.
+    A block's equations are given these, and combine them with ``+ - * / @ ** < <=``, indexing and the functions of
+    ``lagflow.blocks``. Equal operations on equal operands give the same object, so common work is shared, and
+    operations on constants are carried out at once. ``==`` compares identity; use ``equal`` to compare entries.
+
+    Attributes
+    ----------
+    op : str
+        The operation, such as ``"matmul"``, or ``"const"`` for a constant.
+    shape : tuple of int
+        Rows and columns.
+    args : tuple of Value
+        The operands.
+    attr : object
+        Whatever else the operation needs, such as the corner of a slice.
+    data : ndarray or None
+        The entries of a constant, of shape ``shape``. None for a signal, which has numbers only when it runs.
+
+    Examples
+    --------
+    >>> A, x = lf.blocks.constant([[1, 1], [0, 1]]), lf.blocks.constant([3, 2])
+    >>> (A @ x + 1).shape, (A @ x + 1).data.tolist()
+    ((2, 1), [[6.0], [3.0]])
     """
 
     __slots__ = ("__weakref__", "args", "attr", "data", "loops", "op", "shape")
@@ -52,6 +72,7 @@ class Value:
 
     @property
     def size(self) -> int:
+        """The number of entries."""
         return self.shape[0] * self.shape[1]
 
     @property
@@ -61,10 +82,12 @@ class Value:
 
     @property
     def is_zero(self) -> bool:
+        """Whether this is a constant with no entry but zero."""
         return self.data is not None and not self.data.any()
 
     @property
     def T(self) -> Value:
+        """The transpose."""
         if self.op == "transpose":
             return self.args[0]
         if self.op == "symmetric" or self.shape == (1, 1):
@@ -72,12 +95,25 @@ class Value:
         return apply("transpose", (self.shape[1], self.shape[0]), self)
 
     def reshape(self, rows: int, columns: int) -> Value:
+        """The same entries, row by row, in another shape.
+
+        Parameters
+        ----------
+        rows, columns : int
+            The new shape, which must hold as many entries.
+        """
         if rows * columns != self.size:
             raise EquationError(f"cannot reshape {describe(self.shape)} to {rows}x{columns}")
         return self if self.shape == (rows, columns) else apply("reshape", (rows, columns), self)
 
     def stretch(self, shape: Shape) -> Value:
-        """Repeat a dimension of size one until the value has the shape."""
+        """Repeat a dimension of size one until the value has a given shape.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The rows and columns of the result.
+        """
         return self if self.shape == shape else elementwise("mul", self, constant(np.ones(shape)))
 
     def __getitem__(self, key: Any) -> Value:
@@ -194,7 +230,23 @@ def check_size(shape: Shape) -> Shape:
 
 
 def constant(entries: ArrayLike) -> Value:
-    """A number, a column (from a flat list) or a matrix that never changes."""
+    """A number, a column or a matrix that never changes.
+
+    Parameters
+    ----------
+    entries : array_like
+        A number, which scales or fills any shape; a flat list, which is a column; or a matrix.
+
+    Returns
+    -------
+    Value
+        With the entries, as float64, in ``data``.
+
+    Examples
+    --------
+    >>> lf.blocks.constant([1, 2, 3]).shape
+    (3, 1)
+    """
     data = np.array(entries, dtype=np.float64, order="C")
     if data.ndim > 2:
         raise EquationError(f"a matrix has two dimensions, but this has {data.ndim}")
@@ -218,6 +270,23 @@ def lift(term: Term) -> Value:
 
 
 def zeros(rows: int, columns: int = 1) -> Value:
+    """A matrix of zeros. Sums and products with it cost nothing.
+
+    Parameters
+    ----------
+    rows, columns : int
+        Its shape. By default it is a column.
+
+    Returns
+    -------
+    Value
+        A constant of shape (rows, columns).
+
+    Examples
+    --------
+    >>> lf.blocks.zeros(2).data.tolist()
+    [[0.0], [0.0]]
+    """
     return constant(np.zeros(check_size((rows, columns))))
 
 
@@ -259,7 +328,26 @@ def elementwise(op: str, *terms: Term) -> Value:
 
 
 def select(condition: Term, a: Term, b: Term) -> Value:
-    """``a`` where the condition is not zero and ``b`` elsewhere. A NaN on the side not taken does no harm."""
+    """``a`` where the condition is not zero and ``b`` elsewhere. A NaN on the side not taken does no harm.
+
+    Parameters
+    ----------
+    condition : Value or array_like
+        Such as ``x > 0`` or ``equal(x, y)``.
+    a, b : Value or array_like
+        Of the condition's shape. A dimension of size one, in any of the three, is repeated to fit the others'.
+
+    Returns
+    -------
+    Value
+        Of their common shape.
+
+    Examples
+    --------
+    >>> x = lf.blocks.constant([-2, 3])
+    >>> lf.blocks.select(x > 0, x, 0).data.tolist()
+    [[0.0], [3.0]]
+    """
     if isinstance(condition, bool):
         raise EquationError(
             f"select was given {condition}, not a signal; compare signals with equal(a, b), not == or !="
