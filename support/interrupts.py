@@ -1,0 +1,33 @@
+"""Passing an interruption on to other threads. Python raises Ctrl-C and the like in the main thread only."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_worker = threading.local()
+
+
+class Abandoned(BaseException):
+    """Ends a worker whose result nobody waits for any more."""
+
+
+def stop_if_abandoned() -> None:
+    """Long work calls this every so often. It does nothing outside ``map_on_threads``."""
+    abandoned = getattr(_worker, "abandoned", None)
+    if abandoned is not None and abandoned.is_set():
+        raise Abandoned
+
+
+def map_on_threads(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
+    """``[function(item) for item in items]``. An exception or an interruption also ends the calls that have begun."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    abandoned = threading.Event()
+    with ThreadPoolExecutor(threads, "lagflow", setattr, (_worker, "abandoned", abandoned)) as pool:
+        try:
+            return list(pool.map(function, items))
+        finally:
+            abandoned.set()
