@@ -19,12 +19,17 @@ from .estimation import Smoother as Smoother
 from .estimation import all_lags as all_lags
 from .estimation import fixed_point as fixed_point
 from .estimation import smooth as smooth
-from .estimation.fitting.maximum_likelihood import fit as fit
+from .estimation.diagnostics import Diagnostics as Diagnostics
+from .estimation.fits import fit as fit
+from .estimation.fitting.maximum_likelihood import Fit as Fit
+from .estimation.forecasts import Forecast as Forecast
 from .estimation.forecasts import forecast as forecast
 from .estimation.monte_carlo import Trial as Trial
 from .estimation.monte_carlo import Trials as Trials
 from .estimation.monte_carlo import simulate as simulate
+from .estimation.parallel.dask import Written as Written
 from .estimation.parallel.dask import smooth_parquet as smooth_parquet
+from .estimation.parallel.panels import Panel as Panel
 from .graphs import Diagram as Diagram
 from .graphs import load as load
 from .graphs.rendering import render as render
@@ -40,5 +45,7 @@ from .support.errors import LagflowError as LagflowError
 from .support.errors import LagflowWarning as LagflowWarning
 from .support.errors import ModelError as ModelError
 from .support.errors import SimulationError as SimulationError
+from .tables import Table as Table
+from .tables.reading import read_table as read_table
 
 __version__: str

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import symmetrised
+from ..support.arrays import first_true, symmetrised
 from ..support.errors import LagflowError
 from .symbolic.operations import Array
 
@@ -28,17 +28,20 @@ def check_covariance(name: str, covariance: Array, error: type[LagflowError]) ->
         return error(f"{which} is not a covariance (symmetric positive semidefinite): {cause}")
 
     variances = np.diagonal(stack, axis1=1, axis2=2)
-    for k, i in np.argwhere(~(np.isfinite(variances) & (variances >= 0)))[:1]:
+    if (where := first_true(~(np.isfinite(variances) & (variances >= 0)))) is not None:
+        k, i = where
         raise refuse(k, f"the variance [{i}, {i}] is {variances[k, i]:g}")
     bound = np.sqrt(variances)[:, :, None] * np.sqrt(variances)[:, None, :]
-    for k, i, j in np.argwhere(np.abs(stack - stack.mT) > SLACK * bound)[:1]:
+    if (where := first_true(np.abs(stack - stack.mT) > SLACK * bound)) is not None:
+        k, i, j = where
         raise refuse(
             k, f"it is not symmetric, for [{i}, {j}] is {stack[k, i, j]:.15g} but [{j}, {i}] is {stack[k, j, i]:.15g}"
         )
-    for k, i, j in np.argwhere(~(np.abs(stack) <= (1 + SLACK) * bound))[:1]:
+    if (where := first_true(~(np.abs(stack) <= (1 + SLACK) * bound))) is not None:
+        k, i, j = where
         raise refuse(k, f"[{i}, {j}] is {stack[k, i, j]:g}, more than the variances [{i}, {i}] and [{j}, {j}] allow")
     lowest = np.linalg.eigvalsh(correlations(stack))[:, 0]
-    for (k,) in np.argwhere(lowest < -SLACK * stack.shape[1])[:1]:
+    if (k := first_true(lowest < -SLACK * stack.shape[1])) is not None:
         raise refuse(k, f"its correlation matrix has the negative eigenvalue {lowest[k]:.3g}")
     return symmetrised(covariance)
 

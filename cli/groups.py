@@ -6,33 +6,24 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from .options import ModelChoice, Noise
-
 
 def _is_group(annotation: Any) -> bool:
     return isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with each parameter that is a dataclass spread out into an option for each field.
-
-    A parameter named ``model`` also brings the options of the ready-made models, which travel with it to `open_model`.
-    """
+    """The command with each parameter that is a dataclass spread out into an option for each field."""
     given = inspect.signature(command, eval_str=True).parameters
     groups = {name: parameter.annotation for name, parameter in given.items() if _is_group(parameter.annotation)}
     spread: list[inspect.Parameter] = []
     for name, parameter in given.items():
         spread += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
-        if name == "model":
-            spread += inspect.signature(Noise).parameters.values()
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
         def gather(group: Any) -> Any:
             return group(**{field.name: options.pop(field.name) for field in dataclasses.fields(group)})
 
-        if "model" in given:
-            options["model"] = ModelChoice.of(options["model"], gather(Noise))
         gathered = {name: gather(group) for name, group in groups.items()}
         command(**options, **gathered)
 

@@ -1,9 +1,9 @@
 """The options of every command that takes a model or a diagram."""
 
 import re
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,19 +12,18 @@ import typer
 from ..graphs import Diagram, load
 from ..models.files import load_model
 from ..models.linear import StateModel
-from ..models.structural import TRENDS, ReadyMade, Recipe
+from ..models.structural import NOISES, TRENDS, ReadyMade, Recipe
 from ..support.documents import parse_document
-from ..support.errors import DataError, LagflowWarning, ModelError, suggest
+from ..support.errors import DataError, ModelError, suggest
+from ..support.messages import warn
+from ..tables.options import SECONDS
 
 WIDE_PRIOR = 1e6
-SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365.25 * 86400}
 
 DiagramArgument = Annotated[
     str, typer.Argument(metavar="DIAGRAM", help="A shipped name (see 'lagflow list'), or a YAML or JSON file.")
 ]
-ModelOption = Annotated[
-    str | None, typer.Option("--model", metavar="MODEL", help="A model file, or level, velocity or acceleration.")
-]
+_MODEL = typer.Option("--model", metavar="MODEL", help="A model file, or level, velocity or acceleration.")
 BackendOption = Annotated[str, typer.Option("--backend", metavar="NAME", help="compiled or numpy.")]
 OutputOption = Annotated[
     Path | None,
@@ -52,10 +51,11 @@ def option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
-@dataclass(frozen=True)
-class Noise:
-    """The options of the ready-made models, which every command with ``--model`` has."""
+@dataclass(frozen=True, kw_only=True)
+class ModelChoice:
+    """``--model``, and the options of the ready-made models."""
 
+    model: Annotated[str | None, _MODEL] = None
     measurement_std: Annotated[str | None, option("S[,S...]", "The sensor's noise, for all columns or each.")] = None
     process_std: Annotated[
         str | None, option("S[,S...]", "How far the level, velocity or acceleration wanders in a unit of time.")
@@ -64,17 +64,49 @@ class Noise:
     harmonics: Annotated[int | None, option("N", "Cycles for each season; 2 unless given.")] = None
     seasonal_std: Annotated[str | None, option("S[,S...]", "How far a cycle wanders in a unit of time.")] = None
 
-    def given(self) -> list[str]:
-        return ["--" + name.replace("_", "-") for name, value in vars(self).items() if value not in (None, [])]
-
-    def recipe(self, trend: str, columns: Sequence[str] | None, unit: float | None) -> Recipe:
+    def __post_init__(self) -> None:
+        for name in (*NOISES, "season", "harmonics"):
+            if getattr(self, name) not in (None, []) and self.model not in TRENDS:
+                raise DataError(f"--{name.replace('_', '-')} is for the ready-made models: --model {', '.join(TRENDS)}")
         if not self.season and (self.harmonics is not None or self.seasonal_std is not None):
             raise DataError("--harmonics and --seasonal-std need --season")
-        levels = [_numbers(name, getattr(self, name)) for name in ("measurement_std", "process_std", "seasonal_std")]
-        periods = [_period(text, unit) for text in self.season or ()]
-        return Recipe(
-            trend, columns, levels[0], levels[1], levels[2], periods, 2 if self.harmonics is None else self.harmonics
-        )
+
+    @property
+    def file(self) -> str | None:
+        return None if self.model in TRENDS else self.model
+
+    @cached_property
+    def loaded(self) -> StateModel | None:
+        """The model of the file, if one was named."""
+        if self.file and not Path(self.file).suffix and not Path(self.file).exists():
+            raise ModelError(
+                f"--model {self.file} is neither a file nor a ready-made model.{suggest(self.file, TRENDS)}"
+            )
+        return None if self.file is None else load_model(Path(self.file))
+
+    def ready_made(
+        self, columns: Sequence[str] | None = None, unit: float | None = 1, control: bool = False
+    ) -> ReadyMade:
+        """``unit`` is the seconds in a unit of time, if that is known."""
+        sensor, process, seasonal = (_numbers(name, getattr(self, name)) for name in NOISES)
+        periods, harmonics = [_period(text, unit) for text in self.season or ()], self.harmonics
+        harmonics = 2 if harmonics is None else harmonics
+        return Recipe(str(self.model), columns, sensor, process, seasonal, periods, harmonics, control).model()
+
+    @cached_property
+    def without_data(self) -> StateModel | None:
+        """With nothing to fit to, noise levels that were left out are 1."""
+        if self.model not in TRENDS:
+            return self.loaded
+        model = self.ready_made()
+        if unknown := model.recipe.unknown:
+            warn(f"taking {' and '.join('--' + name.replace('_', '-') for name in unknown)} to be 1")
+        return model.following(**dict.fromkeys(unknown, 1.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RequiredModel(ModelChoice):
+    model: Annotated[str, _MODEL] = field()
 
 
 def _numbers(name: str, text: str | None) -> list[float] | None:
@@ -96,41 +128,9 @@ def _period(text: str, unit: float | None) -> float:
     return float(match[1]) * SECONDS[match[2]] / unit
 
 
-class ModelChoice(str):
-    """The text of ``--model``, together with the options that go with it."""
-
-    noise = Noise()
-
-    @classmethod
-    def of(cls, text: str | None, noise: Noise) -> "ModelChoice | None":
-        if noise.given() and text not in TRENDS:
-            raise DataError(f"{noise.given()[0]} is for the ready-made models: --model {', '.join(TRENDS)}")
-        if text is None:
-            return None
-        choice = cls(text)
-        choice.noise = noise
-        return choice
-
-
-def open_model(model: str, columns: Sequence[str] | None = None, unit: float | None = 1) -> StateModel:
-    """A model file, or a ready-made model of ``columns``. ``unit`` is the seconds in a unit of time, if that is known.
-
-    A caller that names no columns has no data to fit to, so noise levels that were left out are 1, with a warning.
-    """
-    if model not in TRENDS:
-        if not Path(model).suffix and not Path(model).exists():
-            raise ModelError(f"--model {model} is neither a file nor a ready-made model.{suggest(model, TRENDS)}")
-        return load_model(Path(model))
-    made: ReadyMade = getattr(model, "noise", Noise()).recipe(str(model), columns, unit).model()
-    if columns is not None or not made.recipe.unknown:
-        return made
-    flags = " and ".join("--" + name.replace("_", "-") for name in made.recipe.unknown)
-    warnings.warn(f"taking {flags} to be 1", LagflowWarning, stacklevel=2)
-    return made.following(**dict.fromkeys(made.recipe.unknown, 1.0))
-
-
-def open_diagram(source: str, model: str | None, lag: int | None, settings: Sequence[str] | None) -> Diagram:
-    params = parse_settings(settings) | ({} if lag is None else {"lag": lag})
-    opened = None if model is None else open_model(model)
+def open_diagram(source: str, choice: ModelChoice, lag: int | None, settings: Sequence[str] | None) -> Diagram:
+    params, model = parse_settings(settings) | ({} if lag is None else {"lag": lag}), choice.without_data
+    if "model" in params:
+        raise DataError("--set takes the params of a diagram; the model is given with --model")
     # A diagram on its own cannot start diffuse.
-    return load(source, model=opened.replace(P0=WIDE_PRIOR) if isinstance(opened, ReadyMade) else opened, **params)
+    return load(source, model=model.replace(P0=WIDE_PRIOR) if isinstance(model, ReadyMade) else model, **params)

@@ -1,41 +1,31 @@
-"""The options of every command that reads a table.
-
-A command takes them all with one parameter, ``reading: Reading``::
-
-    with reading.open(data) as table:
-        columns = reading.choose(table, model.measurements, model.m)
-        whole = join_chunks(reading.chunks(table, columns))
-"""
+"""The options of the commands that read a table."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 import typer
 
+from ..estimation.inputs.options import PATIENCE
+from ..models.linear import StateModel
 from ..support.errors import DataError
-from ..tables import Chunk, Table, TableOptions, open_table, require_time_order, sort_by_time
-from ..tables.source import warn
-from .options import option
+from ..tables import Table, TableOptions, TableReader, open_table
+from ..tables.options import SECONDS
+from .options import BackendOption, ModelChoice, option
+
+_RANGES = {"deg": (0, 360), "rad": (-math.pi, math.pi)}
 
 DataArgument = Annotated[
     str, typer.Argument(metavar="DATA", help="A text, Parquet or .npy table, or - for standard input.")
 ]
 
 
-def find_columns(table: Table, text: str | None) -> list[str]:
-    """The file's spelling of names with commas between them. A name may itself hold commas."""
-    parts, found = [] if text is None else text.split(","), []
-    while parts:
-        count = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]) in table.names), 1)
-        found.append(table.find(",".join(parts[:count])))
-        del parts[:count]
-    return found
-
-
 @dataclass(frozen=True)
-class Reading:
+class ReaderFlags:
+    """Each is the field of `TableOptions` with its name."""
+
     columns: Annotated[str | None, option("A,B", "The columns to use, by name or position from 1.")] = None
     time: Annotated[str | None, option("COLUMN", "The column of times: numbers or dates.")] = None
     sort: Annotated[bool, typer.Option("--sort", help="Put the rows in time order first.")] = False
@@ -52,51 +42,46 @@ class Reading:
     ragged: Annotated[bool, typer.Option("--ragged", help="Fill rows of the wrong length from the left.")] = False
 
     @contextlib.contextmanager
-    def open(self, data: str) -> Iterator[Table]:
-        given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(TableOptions)}
-        given["missing"] = tuple(self.missing or ())
-        with open_table(data, TableOptions(**given)) as table:
-            table.live |= data == "-"  # A redirected file gives the same rows as a pipe would.
-            yield table
+    def open(self, data: str, by: str | None = None) -> Iterator[TableReader]:
+        names = {field.name for field in fields(TableOptions)}
+        with open_table(data, TableOptions(by=by, **{k: v for k, v in vars(self).items() if k in names})) as reader:
+            reader.live |= data == "-"  # A redirected file gives the same rows as a pipe would.
+            yield reader
 
-    def time_name(self, table: Table) -> str | None:
-        """The heading of the time column in an output."""
-        return " ".join(find_columns(table, self.time)) or None
 
-    def choose(
-        self, table: Table, names: Sequence[str] | None = None, count: int | None = None, others: Sequence[str] = ()
-    ) -> list[str]:
-        """Those of ``--columns``, else those with the ``names`` if all are there, else all that hold numbers.
+@dataclass(frozen=True)
+class DataFlags(ReaderFlags):
+    """Those of ``smooth`` and ``fit``."""
 
-        There must be ``count`` of them. ``others`` are columns that serve another purpose.
-        """
-        absent = ""
-        if self.columns is not None:
-            chosen = find_columns(table, self.columns)
-        else:
-            chosen = []
-            for name in names or ():
-                try:
-                    chosen.append(table.find(name))
-                except DataError as error:
-                    absent = absent or f" {error}"
-            # Some names without the rest suggest a wrong file, whose columns must not be taken by position.
-            if chosen and absent:
-                raise DataError(f"{absent.strip()} Name the columns with --columns.")
-            chosen = chosen or table.numeric_columns(exclude=[self.time, *others])
-        if count is not None and len(chosen) != count:
-            hint = "" if self.time or self.columns else ", and any column of times with --time"
-            raise DataError(
-                f"{count} column{'s are' if count != 1 else ' is'} needed, but {table.name} gives {len(chosen)}: "
-                f"{', '.join(chosen)}.{absent} Choose with --columns{hint}."
-            )
-        if absent and names and table.names[0] != "column1":
-            warn(f"{table.name} has no column named {' or '.join(names)}, so using {', '.join(chosen)}; see --columns")
-        return chosen
+    gate: Annotated[float | None, option("SIGMAS", "Reject values this far from their forecast.")] = None
+    patience: Annotated[int, typer.Option(metavar="N", help="The most rejections in a row.")] = PATIENCE
+    angle: Annotated[
+        list[str] | None, option("COLUMN[=RANGE]", "A column that wraps: deg (0:360), rad or LOW:HIGH. Repeatable.")
+    ] = None
+    std_columns: Annotated[str | None, option("A,B", "Each row's measurement noise, as standard deviations.")] = None
+    control: Annotated[str | None, option("A,B", "The control inputs.")] = None
+    dt: Annotated[float | None, option("STEP", "A fixed time between rows, in place of the time column's.")] = None
+    time_unit: Annotated[str | None, option("|".join(SECONDS), "The unit that dates count in; s unless given.")] = None
+    backend: BackendOption = "compiled"
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and warnings.")] = False
 
-    def ordered(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-        return sort_by_time(chunks) if self.sort else require_time_order(chunks)
+    def angles(self, reader: TableReader) -> dict[str, Any] | None:
+        angles: dict[str, Any] = {}
+        for text in self.angle or ():
+            name, _, span = text.rpartition("=") if "=" in text and text not in reader.names else (text, "", "deg")
+            try:
+                ends = _RANGES.get(span) or [float(end) for end in span.split(":")]
+            except ValueError:
+                raise DataError(f"--angle {text}: the range must be deg, rad, a period or LOW:HIGH") from None
+            angles |= dict.fromkeys(reader.find_all(name), ends[0] if len(ends) == 1 else ends)
+        return angles or None
 
-    def chunks(self, table: Table, columns: Sequence[str], key: str | None = None) -> Iterator[Chunk]:
-        """The rows in time order."""
-        return self.ordered(table.chunks(columns, time=self.time, key=key))
+
+def model_and_rows(
+    choice: ModelChoice, reader: TableReader, time_origin: str | None = None
+) -> tuple[StateModel, Iterator[Table]]:
+    """A model file chooses the columns, and a ready-made model follows them."""
+    if model := choice.loaded:
+        return model, reader.measurements(model.measurements, model.m, time_origin)
+    chunks, header = reader.measurements(time_origin=time_origin), reader.header
+    return choice.ready_made(header.measurements, header.unit if reader.dated else None, bool(header.controls)), chunks

@@ -7,21 +7,24 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from ..tables import Chunk, Table
+from ..support.messages import NARRATOR, say
+from ..tables import Table, TableReader
 
 LONG = 4 * 2**20
 """Bytes from which a file is worth a progress bar."""
 
 
-def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+@contextlib.contextmanager
+def narrating(quiet: bool) -> Iterator[None]:
+    """Have the library's messages name flags, and print its remarks unless ``quiet``."""
+    token = NARRATOR.set((lambda message: None) if quiet else say)
+    try:
+        yield
+    finally:
+        NARRATOR.reset(token)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def shows_progress(table: Table, output: Path | None) -> bool:
+def shows_progress(table: TableReader, output: Path | None) -> bool:
     rows_on_screen = str(output or "-") == "-" and sys.stdout.isatty()
     return (table.size or 0) >= LONG and sys.stderr.isatty() and not rows_on_screen
 
@@ -40,7 +43,7 @@ def progress(title: str, total: int | None, shown: bool) -> Iterator[Callable[[i
         yield lambda done: bar.update(task, completed=done)
 
 
-def tracked(chunks: Iterable[Chunk], table: Table, update: Callable[[int], None]) -> Iterator[Chunk]:
+def tracked(chunks: Iterable[Table], table: TableReader, update: Callable[[int], None]) -> Iterator[Table]:
     for chunk in chunks:
         update(table.bytes_read)
         yield chunk
@@ -69,7 +72,7 @@ class Interruption:
         if self.happened:
             raise KeyboardInterrupt
 
-    def ending(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    def ending(self, chunks: Iterable[Table]) -> Iterator[Table]:
         try:
             for chunk in chunks:
                 self._working = True

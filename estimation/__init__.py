@@ -1,4 +1,4 @@
-"""Smoothing measurements with the diagrams."""
+"""From measurements to estimates, by running the diagrams."""
 
 from .results import Estimate, Estimates
 from .smoothing import all_lags, fixed_point, smooth

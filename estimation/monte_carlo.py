@@ -18,11 +18,16 @@ from ..graphs.subdiagrams import defaults
 from ..models.continuous import ContinuousModel
 from ..models.linear import Model, StateModel
 from ..runtime import Simulation
-from ..support.errors import DataError, LagflowWarning, ModelError, SimulationError
+from ..support import limits
+from ..support.arrays import as_count
+from ..support.errors import DataError, LagflowWarning, ModelError, Overflow
 from ..support.figures import Target, drawing, logarithmic
-from .inputs.times import rows_for, timing
-from .passes.forward_pass import Course, run_interval
-from .passes.jobs import Job, Structure, check_lag
+from .inputs.observations import Observations
+from .inputs.options import Structure
+from .inputs.times import timing
+from .passes.forward_pass import ForwardPass
+from .passes.interval import run_interval
+from .passes.jobs import Job, estimand_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -160,7 +165,7 @@ def _job(model: StateModel, structure: Structure, lag: int, backend: str, params
     """A structure that runs backwards takes no lag, and neither does one whose file fixes it at zero or has none."""
     spec, name = specification(structure)
     known = defaults(spec)
-    if "at" in known:
+    if estimand_of(spec).row:
         raise DataError(f"{name} estimates one state only, so its error cannot be averaged over time")
     own = {key: value for key, value in params.items() if key in known}
     lag = 0 if "lag" not in known or np.array_equal(spec.params.get("lag", 1), 0) else lag
@@ -172,37 +177,38 @@ def _estimate(job: Job, rows: Mapping[str, Array]) -> dict[str, Array]:
     """The rows that have had their full lag. Those after an overflow are infinite."""
     if job.is_interval:
         return run_interval(job, rows)
-    course = Course(job)
-    found = course.results(len(rows["z"]))
+    forward = ForwardPass(job)
+    outputs = forward.results(len(rows["z"]))
     try:
-        course.advance(rows, found)
-    except SimulationError as error:
-        if "overflowed" not in str(error):
-            raise
-        found["x"][course.step :] = np.inf
-        found.get("P", found["x"][:0])[course.step :] = np.nan
-    return {name: array[job.lag :] for name, array in found.items()}
+        forward.advance(rows, outputs)
+    except Overflow:
+        outputs["x"][forward.step :] = np.inf
+        outputs.get("P", outputs["x"][:0])[forward.step :] = np.nan
+    return {name: array[job.lag :] for name, array in outputs.items()}
 
 
-def _target(diagram: Diagram, steps: int, n: int, backend: str) -> Array:
-    """The matrix that takes the state to what a structure estimates: its param ``M`` at each step, if it has one."""
-    if "M" not in diagram.params:
+def _target(diagram: Diagram, name: str | None, steps: int, n: int, backend: str) -> Array:
+    """The matrix that takes the state to what a structure estimates: the param ``name`` at each step, if any."""
+    if name is None:
         return np.eye(n)
     inputs = {name: np.zeros((steps, *shape)) for name, shape in diagram.inputs.items()}
-    return Simulation(diagram, backend, outputs=[], probes=["M"]).run(**inputs)["M"].reshape(steps, -1, n)
+    return Simulation(diagram, backend, outputs=[], probes=[name]).run(**inputs)[name].reshape(steps, -1, n)
 
 
 def _trial(job: Job, records: Sequence[Mapping[str, Array]], u: Any, count: int) -> Trial:
     diagram, squares, predicted = job.diagram(), [], []
-    M = _target(diagram, len(records[0]["x"]), job.model.n, job.backend)
+    M = _target(diagram, job.estimand.signal, len(records[0]["x"]), job.model.n, job.backend)
     for record in records:
-        found, truth = _estimate(job, rows_for(job, record["z"], u)), (M @ record["x"][:, :, None])[:, :, 0]
-        if found["x"].shape[1] != truth.shape[1]:
+        outputs, truth = (
+            _estimate(job, job.rows(Observations(job.model, record["z"], u).signals())),
+            (M @ record["x"][:, :, None])[:, :, 0],
+        )
+        if outputs["x"].shape[1] != truth.shape[1]:
             raise DataError(
-                f"{job.name} gives {found['x'].shape[1]} estimates, but the model has {truth.shape[1]} states"
+                f"{job.name} gives {outputs['x'].shape[1]} estimates, but the model has {truth.shape[1]} states"
             )
-        squares.append(((found["x"][:count, :, 0] - truth[:count]) ** 2).sum(axis=1))
-        predicted.append(np.trace(found["P"][:count], axis1=1, axis2=2) if job.cov else np.full(count, np.nan))
+        squares.append(((outputs["x"][:count, :, 0] - truth[:count]) ** 2).sum(axis=1))
+        predicted.append(np.trace(outputs["P"][:count], axis1=1, axis2=2) if job.cov else np.full(count, np.nan))
     theory = np.mean(predicted, axis=0)
     determined = ~np.isinf(theory)
     by_run, stated = np.array(squares)[:, determined].mean(axis=1), theory[np.isfinite(theory)]
@@ -258,7 +264,7 @@ def simulate(
     >>> [round(trial.predicted, 2) for trial in trials]
     [0.31, 0.23]
     """
-    lag = check_lag(lag) or 0
+    lag = as_count("lag", lag or 0, 0, limits.LAG)
     if not (lag < steps and runs >= 1 and 0 <= seed < 2**30 and steps * runs <= 10**8):
         raise DataError("simulate needs more steps than the lag, at least one run, at most 1e8 rows, and a seed from 0")
     chosen = [structures] if isinstance(structures, str | os.PathLike | Diagram) else list(structures)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,102 +14,214 @@ from numpy.typing import NDArray
 from ..blocks.symbolic.operations import Array
 from ..models.linear import StateModel
 from ..support.errors import DataError
-from .inputs.frames import Frame, make_frame
+from .diagnostics import Counts, Diagnostics
+from .inputs.angles import wrap
+from .inputs.observations import Observations
+from .output import Output, deviations, estimate_columns, numbered, sensed, state_names
+from .passes.jobs import Job
+from .passes.running import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def deviations(cov: Array | None) -> Array | None:
-    return None if cov is None else np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
-
-
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """References to what some estimates were made from, for plots and frames."""
+    """What some estimates were made from, so that more can be worked out when it is asked for."""
 
-    z: Array
-    t: Any
-    measurements: Sequence[str] | None
-    frame: Frame | None
-    filtered: Callable[[], Estimates] | None
-    """Runs the filter over the same rows."""
-    time_label: str | None = None
-    ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    """Of each state that is an angle."""
+    job: Job
+    data: Observations
+    """All the rows that were run. The estimates of a fixed point start later."""
+    innovation_sums: Array | None
+
+    def rerun(self, output: str) -> Array:
+        job = self.job.changed(extras=(output,), every_lag=False)
+        return run(*job.on(self.data))[1][output]
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Row j estimates x(j). Without covariances, ``cov`` and ``std`` are None.
+    """The result of `smooth`: row j estimates the state x(j).
 
-    If the measurements were a data frame, ``mean``, ``std`` and ``rejected`` are frames too, with its index.
+    If the measurements were a data frame, `mean`, `std`, `rejected`, `signal`, `signal_std` and `innovations` are
+    frames too, with its index.
+
+    Attributes
+    ----------
+    mean : ndarray, shape (T, n)
+        The estimates.
+    cov : ndarray, shape (T, n, n), or None
+        The covariances of their errors. A state that nothing has determined has the variance ``inf``.
+    loglik : float
+        The log-likelihood of all the measurements, or NaN if the structure does not give it.
+    lag : int or None
+        The lag that was given or chosen; None for the whole interval.
+    structure : str
+        The diagram that was run.
+    states : tuple of str, or None
+        The names of the states.
+    model : Model, ContinuousModel or NonlinearModel
+        The model that was used, with any noise levels that were fitted.
+    rejected : ndarray of bool, shape (T, m), or None
+        With a gate, the measurements that it treated as missing.
+
+    Examples
+    --------
+    >>> est = lf.smooth(lf.Model(A=1, H=2, Q=0, R=4), [1.0, 3.0, 2.0, 2.0])
+    >>> est.mean[0].round(6), est.std[0].round(6), est.signal[0].round(6)
+    (array([1.]), array([0.5]), array([2.]))
     """
 
     mean: Array
-    """Of shape (rows, states)."""
     cov: Array | None
-    """Of shape (rows, states, states). A state that nothing has determined has the variance ``inf``."""
     loglik: float
-    """The log-likelihood of all the measurements, or NaN if the structure does not give it."""
     lag: int | None = None
     structure: str = ""
-    """The diagram that was run."""
     states: tuple[str, ...] | None = None
     model: StateModel | None = None
-    """The model that was used, with any noise levels that were fitted."""
     rejected: NDArray[np.bool_] | None = None
-    """With a gate, the measurements that it treated as missing, of shape (rows, measurements)."""
     _origin: Origin | None = field(default=None, kw_only=True)
 
-    @property
-    def _names(self) -> Sequence[str]:
-        return self.states or [f"x{i}" for i in range(self.mean.shape[-1])]
+    def _source(self, what: str) -> Origin:
+        if self._origin is None:
+            raise DataError(f"{what} needs the measurements, and these estimates were made without any")
+        return self._origin
+
+    @cached_property
+    def _rows(self) -> Observations | None:
+        """The observations that line up with the estimates."""
+        return None if self._origin is None else self._origin.data[len(self._origin.data) - len(self) :]
+
+    def _framed(self, values: Array | None, of_states: bool = False) -> Any:
+        if values is None or self._rows is None or self._rows.frame is None:
+            return values
+        names = numbered(self.states, "x", values.shape[1]) if of_states else self._rows.measurements
+        return self._rows.frame.like(values, names or ())
 
     @property
-    def std(self) -> Array | None:
-        found, frame = deviations(self.cov), None if self._origin is None else self._origin.frame
-        return found if frame is None or found is None else frame.like(found, self._names)
+    def std(self) -> Any:
+        """The standard deviations, of shape (T, n), or None without covariances."""
+        return self._framed(deviations(self.cov), of_states=True)
 
-    def _one_series(self, what: str) -> Origin:
-        if len(self.mean.shape) != 2:
-            raise DataError(f"{what} takes the estimates of one series")
-        return self._origin or Origin(np.empty((len(self), 0)), None, None, None, None)
+    @cached_property
+    def _signal(self) -> tuple[Array, Array | None]:
+        origin, mean = self._source("signal"), np.array(self.mean)
+        job, u = origin.job, origin.data.u
+        if job.estimand.signal and str(job.diagram().params[job.estimand.signal]) == "H":
+            return mean, deviations(self.cov)
+        if job.estimand.signal or mean.shape[1] != job.model.n:
+            raise DataError(f"{job.name} does not estimate the states, from which the signal would follow")
+        H = np.atleast_2d(job.params.get("H", getattr(job.model, "H", 0)))
+        if job.estimand.row:
+            rows = np.full(len(self), job.params.get(job.estimand.row, 0))
+            H, u = H[rows] if H.ndim == 3 else H, None if u is None else u[rows]
+        signal, std = sensed(job.model, H, mean, self.cov, u)
+        wrap(signal, job.angles.measurements)
+        return signal, std
+
+    @property
+    def signal(self) -> Any:
+        """What the sensors would read without their noise, ``H x``, of shape (T, m)."""
+        return self._framed(self._signal[0])
+
+    @property
+    def signal_std(self) -> Any:
+        """The standard deviations of `signal`, of shape (T, m), or None without covariances."""
+        return self._framed(self._signal[1])
+
+    @cached_property
+    def innovations(self) -> Any:
+        """Each measurement less its forecast from the rows before, in standard deviations, of shape (T, m).
+
+        An entry is NaN if the measurement is missing, or if a diffuse start leaves it without a forecast.
+        """
+        every = self._source("innovations").rerun("innovations")[:, :, 0]
+        return self._framed(every[len(every) - len(self) :])
+
+    def diagnostics(self) -> Diagnostics:
+        """Count the rows and test the model against the innovations, as the command's summary does.
+
+        Returns
+        -------
+        Diagnostics
+        """
+        origin, counts = self._source("diagnostics"), Counts()
+        job, data, sums = origin.job, origin.data, origin.innovation_sums
+        counts.add(data.z[: len(data) - data.ahead])
+        if sums is None and job.is_standard:
+            sums = origin.rerun("tally").sum(axis=0)
+        return counts.diagnostics(job, numbered(data.measurements, "z", job.model.m), sums)
+
+    def _output(self, what: str) -> Output:
+        data, mean = self._rows, np.asarray(self.mean)
+        rejected = None if self.rejected is None else np.asarray(self.rejected)
+        if data is None:
+            return Output(estimate_columns(None, self.states, None, mean, self.cov, rejected))
+        is_forecast = np.arange(len(data)) >= len(data) - data.ahead if data.ahead else None
+        job = self._source(what).job
+        columns = estimate_columns(job, self.states, data.measurements, mean, self.cov, rejected, is_forecast)
+        return Output(columns, data.table, data.stamps if data.table is None else None, data.frame)
 
     def to_frame(self, library: str | None = None) -> Any:
-        """One data frame with the times, ``NAME`` and ``NAME_std`` for each state, and any flags of the gate.
+        """The table that ``lagflow smooth`` writes, as a data frame.
 
-        ``library`` is ``"pandas"`` or ``"polars"``: by default that of the measurements, or else pandas.
+        Parameters
+        ----------
+        library : {"pandas", "polars"}, optional
+            By default that of the measurements, or else pandas.
+
+        Returns
+        -------
+        DataFrame
+            The times, ``NAME`` and ``NAME_std`` for each state, and any flags of the gate and of forecasts.
         """
-        origin, mean, std = self._one_series("to_frame"), np.asarray(self.mean), deviations(self.cov)
-        columns: list[tuple[str, Any]] = []
-        for i, name in enumerate(self._names):
-            columns += [(name, mean[:, i])] + ([] if std is None else [(f"{name}_std", std[:, i])])
-        for i, flags in enumerate(() if self.rejected is None else np.asarray(self.rejected).T):
-            columns.append((f"{origin.measurements[i] if origin.measurements else f'z{i}'}_rejected", flags))
-        return make_frame(columns, origin.t, origin.frame, library)
+        return self._output("to_frame").to_frame(library)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table of `to_frame`, exactly as ``lagflow smooth`` would.
+
+        Parameters
+        ----------
+        path : str or path
+            A .csv, .tsv, .parquet or .npy file.
+        """
+        self._output("save").write(path)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, only: str | Sequence[str] | None = None) -> Figure:
-        """Draw the measurements and the filtered and smoothed estimates, with 95% bands, and save them to ``path``.
+        """Draw the measurements and the filtered and smoothed estimates, with 95% bands.
 
-        ``only`` names the states to show.
+        Parameters
+        ----------
+        path : str or path, optional
+            A .png, .svg or .pdf file to save the figure to.
+        only : str or list of str, optional
+            The states to show.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from .plots import plot_estimates
 
-        origin = self._one_series("plot")
+        if (data := self._rows) is None:
+            return plot_estimates(self, states=self.states, path=path, only=only)
+        job = self._source("plot").job
+        # The measurements of a fixed point are of other states than the one estimated.
+        is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)
+        plain = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
         return plot_estimates(
             self,
-            origin.filtered() if origin.filtered and self.lag != 0 else None,
-            z=origin.z,
-            H=getattr(self.model, "H", None) if origin.z.size else None,
-            t=origin.t,
+            estimate(plain, data) if is_state and self.lag != 0 else None,
+            z=data.z,
+            H=getattr(self.model, "H", None) if is_state else None,
+            t=data.stamps,
             states=self.states,
             rejected=None if self.rejected is None else np.asarray(self.rejected),
             path=path,
-            measurements=origin.measurements,
+            measurements=data.measurements,
             only=only,
-            time_label=origin.time_label,
-            periods={state: high - low for state, (low, high) in origin.ranges.items()},
+            time_label=None if data.table is None else data.table.header.time,
+            periods={state: high - low for state, (low, high) in job.angles.states.items()},
         )
 
     def __len__(self) -> int:
@@ -119,21 +232,60 @@ class Estimates:
         return f"<Estimates: {rows} rows of {states} states, lag {self.lag}, from {self.structure}>"
 
 
+def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], structure: str) -> Estimates:
+    """The estimates of the last rows of ``data``, from the outputs of a job, in which ``structure`` was run."""
+    mean, rejected = outputs["x"][:, :, 0], outputs["rejected"][:, :, 0] != 0 if "rejected" in outputs else None
+    loglik = float(outputs["loglik"].sum()) if "loglik" in outputs else np.nan
+    is_named = data is not None and (data.frame is not None or data.table is not None)
+    states = state_names(job, mean.shape[1], data.measurements if data is not None and is_named else None)
+    if data is not None and data.frame is not None:
+        frame = data.frame[len(data) - len(mean) :]
+        mean = frame.like(mean, numbered(states, "x", mean.shape[1]))
+        rejected = None if rejected is None else frame.like(rejected, data.measurements or ())
+    sums = outputs["tally"].sum(axis=0) if "tally" in outputs else None
+    origin = None if data is None else Origin(job, data, sums)
+    return Estimates(mean, outputs.get("P"), loglik, job.lag, structure, states, job.model, rejected, _origin=origin)
+
+
+def estimate(job: Job, data: Observations) -> Estimates:
+    """Run a prepared job on one series."""
+    ran, outputs = run(*job.on(data))
+    wrap(outputs["x"][:, :, 0], job.angles.states)
+    return assemble(job, data, outputs, ran.name)
+
+
 @dataclass(eq=False, slots=True)
 class Estimate:
-    """One row from a live smoother."""
+    """One row from a `Smoother`.
+
+    Attributes
+    ----------
+    index : int
+        The number of the row that it estimates, from zero.
+    mean : ndarray, shape (n,)
+        The estimate.
+    cov : ndarray, shape (n, n), or None
+        The covariance of its error.
+    t : number, datetime64 or None
+        The time stamp of that row, if rows have them. Dates come back in UTC.
+    rejected : ndarray of bool, shape (m,), or None
+        With a gate, which of that row's measurements it treated as missing.
+
+    Examples
+    --------
+    >>> lf.Smoother(lf.Model(A=1, H=1, Q=1, R=1), lag=0).step(2.0)
+    <Estimate of row 0: [2.]>
+    """
 
     index: int
-    """The number of the row that it estimates, from zero."""
     mean: Array
     cov: Array | None
     t: Any = None
-    """The time stamp of that row, if rows have them. Dates come back as ``datetime64``, in UTC."""
     rejected: NDArray[np.bool_] | None = None
-    """With a gate, which of that row's measurements it treated as missing."""
 
     @property
     def std(self) -> Array | None:
+        """The standard deviations, of shape (n,), or None without covariances."""
         return deviations(self.cov)
 
     def __repr__(self) -> str:

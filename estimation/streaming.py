@@ -15,28 +15,46 @@ from ..runtime.arrays import one_step
 from ..runtime.checkpoints import FilePath, read_checkpoint, using
 from ..runtime.engine import Stepper
 from ..support.errors import DataError, ModelError
-from .inputs.gating import PATIENCE, Angles, screen_for
-from .inputs.observations import check_row_noise
-from .inputs.times import as_date, check_control, row_noises, timing
-from .passes.checks import caution
-from .passes.jobs import Job, Structure, check_lag
+from .inputs.angles import Angles, wrap
+from .inputs.observations import Observations, check_model
+from .inputs.options import PATIENCE, Lag, Options, Structure
+from .inputs.signals import check_control, check_row_noise, row_noises
+from .inputs.times import as_date, timing
+from .passes.checks import warn_of_doubts
 from .passes.streams import EACH_ROW, Stream, own_noise
+from .preparation import prepare
 from .results import Estimate
-from .smoothing import check_point, structure_params
 
 _FLOAT = np.dtype(np.float64)
 
 
 class Smoother:
-    """A fixed-lag smoother that takes one row at a time, in constant memory. The arguments are those of ``smooth``.
+    """A fixed-lag smoother that takes one row at a time, in constant memory.
 
-    With ``at=j`` instead of a lag it is a fixed-point smoother: from row j on, each step returns the estimate of x(j).
+    Parameters
+    ----------
+    model : Model, ContinuousModel or NonlinearModel
+        A ready-made one must have all its noise levels.
+    lag : int or "auto"
+        The rows by which the estimates are late. With a continuous model, "auto" needs `dt`.
+    at : int, optional
+        In place of a lag, this makes a fixed-point smoother: from row `at` on, each step returns the estimate of x(at).
+    dt, gate, patience, angles, structure, backend, cov, stationary, params
+        As for `smooth`.
+
+    Examples
+    --------
+    >>> live = lf.Smoother(lf.Model(A=1, H=1, Q=1, R=1), lag=2)
+    >>> [live.step(z) for z in (1.0, None, 5.0)]
+    [None, None, <Estimate of row 0: [2.]>]
+    >>> live.flush()
+    [<Estimate of row 1: [3.]>, <Estimate of row 2: [4.]>]
     """
 
     def __init__(
         self,
         model: StateModel,
-        lag: int | None = None,
+        lag: Lag = None,
         *,
         at: int | None = None,
         dt: float | None = None,
@@ -56,18 +74,15 @@ class Smoother:
                 f"a Smoother has no data to fit to, so give {' and '.join(model.recipe.unknown)}, "
                 "or use smooth(model, earlier_data).model"
             )
-        given = structure_params(stationary, params)
-        if at is not None:
-            given["at"], structure = check_point(at), structure or "fixed_point"
-        job = Job(model, check_lag(lag), structure, backend, cov, given)
-        self._screen = screen = screen_for(model, gate, patience, angles)
-        self._job = job.changed(options=screen.options, extras=("flags",) * (screen.gated and at is None))
+        check_model(model)
+        options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, at=at)
+        job = prepare(Observations(model, np.empty((0, model.m)), dt=dt), options)
+        self._job = job.changed(extras=("flags",)) if job.is_gated and at is None else job
         self.model, self.lag, self.structure = model, job.lag, job.name
-        self._at, self._dt = at, dt
+        self._at, self._dt = options.at, dt
         timed = isinstance(model, ContinuousModel) and dt is None
         self._adopt(self._new_stream(timed, False), None)
-        if at is None:
-            caution(self._stream.job)
+        warn_of_doubts(self._stream.job)
 
     def _new_stream(self, timed: bool, noisy: bool) -> Stream:
         dt = 1.0 if self._dt is None and isinstance(self.model, ReadyMade) else self._dt
@@ -78,18 +93,19 @@ class Smoother:
     def _adopt(self, stream: Stream, dates: str | None) -> None:
         """``dates`` is the NumPy type of the time stamps, if they are not numbers."""
         self._stream, self._dates = stream, dates
-        stepper = self._stepper = Stepper(stream.course.engine, stream.course.space)
+        stepper = self._stepper = Stepper(stream.forward.engine, stream.forward.space)
         self._z, self._results = stepper.inputs["z"][:, 0], stepper.results
         self._mean = mean = stepper.results[stepper.spans["x"]]
         self._cov = stepper.results[stepper.spans["P"]].reshape(len(mean), -1) if "P" in stepper.spans else None
         self._loglik_at = stepper.spans["loglik"].start if "loglik" in stepper.spans else 0
         self._numbers = memoryview(stepper.results)  # type: ignore[arg-type]
         self._entries: Any = memoryview(self._z)  # type: ignore[arg-type]
-        plain = len(stepper.inputs) == 1 and not (stream.rewinds or self._screen.options)
+        plain = len(stepper.inputs) == 1 and not (stream.rewinds or self._job.screening)
         self._shape = self._z.shape if plain else None
 
     @property
     def steps_taken(self) -> int:
+        """The number of rows so far."""
         return self._stream.taken
 
     @property
@@ -98,12 +114,24 @@ class Smoother:
         return self._stream.loglik
 
     def step(self, z: Any, u: Any = None, t: Any = None, R: Any = None) -> Estimate | None:
-        """Take row k, and return the estimate of x(k - lag), or None while there is none yet.
+        """Take row k. A row that is refused leaves the smoother as it was.
 
-        ``None`` or NaN marks what is missing. ``u`` is the control input that acts from this row on, and ``t`` the
-        time stamp for a ``ContinuousModel``. A late row takes its place in time order, unless the estimate of a later
-        one has been returned. ``R`` is this row's own noise; if any row has it, the first must. A row that is refused
-        leaves the smoother as it was.
+        Parameters
+        ----------
+        z : array_like, shape (m,)
+            The measurements. ``None`` or NaN marks what is missing.
+        u : array_like, shape (r,), optional
+            The control input that acts from this row on.
+        t : number or date, optional
+            The time stamp, for a `ContinuousModel`. A late row takes its place in time order, unless the estimate of a
+            later one has been returned.
+        R : float or array_like, shape (m,) or (m, m), optional
+            This row's own noise. If any row has it, the first must.
+
+        Returns
+        -------
+        Estimate or None
+            That of x(k - lag), once there is one.
         """
         if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT and u is t is R is None:
             self._z[...] = z
@@ -117,15 +145,15 @@ class Smoother:
         stream.loglik += self._numbers[self._loglik_at]
         row = stream.taken - stream.delay
         stream.taken += 1
-        found = None
+        estimate = None
         if row >= stream.returned:
             cov = None if self._cov is None else self._cov.copy()
-            found = Estimate(row if self._at is None else self._at, self._mean.copy(), cov)
-        if stream.course.wide:
-            stream.course.look(self._results[self._stepper.spans["share"]].item())
-            if not stream.course.wide:
+            estimate = Estimate(row if self._at is None else self._at, self._mean.copy(), cov)
+        if stream.forward.diffuse:
+            stream.forward.check_collapse(self._results[self._stepper.spans["share"]].item())
+            if not stream.forward.diffuse:
                 self._adopt(stream, self._dates)
-        return found
+        return estimate
 
     def _load(self, z: Any) -> bool:
         """Put a row of plain numbers straight into the stepper's buffer. Anything else needs the checks."""
@@ -162,10 +190,10 @@ class Smoother:
         row, spans, results = stream.complete(row), self._stepper.spans, self._results
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
-        found = self.step(_LOADED)
+        estimate = self.step(_LOADED)
         if stream.rewinds:
             stream.keep(row, stamp)
-        return found and self._describe(found, results[spans["flags"]] if "flags" in spans else None)
+        return estimate and self._describe(estimate, results[spans["flags"]] if "flags" in spans else None)
 
     def _checked(self, z: Any, u: Any, R: Any) -> dict[str, Array]:
         model = self.model
@@ -190,7 +218,7 @@ class Smoother:
         return "R" in self._stream.job.params
 
     def _model_noise(self) -> Array:
-        R: Array = vars(self.model)["R"]
+        R: Array = self.model.arguments()["R"]
         if R.ndim == 3 and self.steps_taken >= len(R):
             raise DataError(f"R varies in time and is given for {len(R)} rows, but there are more")
         return (R[self.steps_taken] if R.ndim == 3 else R)[None]
@@ -207,12 +235,12 @@ class Smoother:
         stream = self._stream
         if stream.rows_after(stamp) is None:
             raise DataError(f"t is {t}, which is too late: it belongs before the lag window of {stream.delay} row(s)")
-        found = stream.insert(row, stamp)
+        outputs = stream.insert(row, stamp)
         self._adopt(stream, self._dates)
-        return next(iter(self._estimates(found, stream.taken - stream.delay)), None)
+        return next(iter(self._estimates(outputs, stream.taken - stream.delay)), None)
 
     def _describe(self, estimate: Estimate, flags: Array | None) -> Estimate:
-        self._screen.wrap(estimate.mean)
+        wrap(estimate.mean, self._job.angles.states)
         if flags is not None:
             estimate.rejected = flags.ravel() != 0
         if self._stream.rewinds and self._at is None:
@@ -220,14 +248,14 @@ class Smoother:
             estimate.t = np.int64(stamp).view(self._dates) if self._dates else stamp
         return estimate
 
-    def _estimates(self, found: Mapping[str, Array], stop: int) -> list[Estimate]:
+    def _estimates(self, outputs: Mapping[str, Array], stop: int) -> list[Estimate]:
         """Those of the rows just before ``stop``."""
-        count, estimates = len(found["x"]), []
+        count, estimates = len(outputs["x"]), []
         for i in range(count):
             estimate = Estimate(
-                stop - count + i, found["x"][i].flatten(), found["P"][i].copy() if "P" in found else None
+                stop - count + i, outputs["x"][i].flatten(), outputs["P"][i].copy() if "P" in outputs else None
             )
-            flags = found["flags"][i] if "flags" in found else None
+            flags = outputs["flags"][i] if "flags" in outputs else None
             estimates.append(self._describe(estimate, flags))
         return estimates
 
@@ -236,12 +264,24 @@ class Smoother:
         return self._estimates(self._stream.flush(), self.steps_taken)
 
     def save(self, path: FilePath) -> None:
-        """Write the state to a checkpoint file, which replaces any earlier one atomically."""
+        """Write the state to a checkpoint file, which replaces any earlier one atomically.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is a NumPy ``.npz`` archive.
+        """
         notes = {"timed": self._stream.rewinds, "noisy": self._noisy, "dates": self._dates}
         self._stream.checkpoint("Smoother", notes).write(path)
 
     def restore(self, path: FilePath) -> None:
-        """Continue from a file that ``save`` wrote for the same model and options. A refusal changes nothing."""
+        """Continue from a file that ``save`` wrote for the same model and options. A refusal changes nothing.
+
+        Parameters
+        ----------
+        path : str or path
+            The checkpoint file.
+        """
         saved = read_checkpoint(path, "Smoother")
         with using(path):
             timed, dates = self._stream.rewinds, saved.notes["dates"]

@@ -24,8 +24,36 @@ from .linear import Model, StateModel, shared_arguments
 class ContinuousModel(StateModel):
     """``dx/dt = F x + B u + G w``, where the white noise ``w`` has the density ``Q``, measured as ``z = H x + v``.
 
-    Give ``R``, the covariance of ``v``, for a sensor that is sampled, or ``R_density`` for one that is continuous.
-    ``x0`` and ``P0`` describe the state at the first time stamp. A control input is held until the next one.
+    The first state is that at the first time stamp, and a control input is held until the next one.
+
+    Parameters
+    ----------
+    F : array_like, shape (n, n)
+        The rate of change of the state.
+    H : array_like, shape (m, n)
+        What the sensors measure.
+    Q : array_like, shape (p, p)
+        The density of the process noise: the variance that it adds in a unit of time.
+    R : array_like, shape (m, m), optional
+        The covariance of ``v``, for a sensor that is sampled.
+    x0 : array_like, shape (n,), optional
+        The mean of the first state, before its measurement is seen; zero unless given.
+    P0 : array_like, shape (n, n), or "diffuse"
+        Its covariance. "diffuse" means that nothing is known, and ``inf`` on the diagonal means so for chosen states.
+    G : array_like, shape (n, p), optional
+        How the process noise enters; the identity unless given.
+    B : array_like, shape (n, r), optional
+        How the control input enters.
+    R_density : array_like, shape (m, m), optional
+        In place of `R`, the density of ``v``, for a sensor that is continuous.
+    states, measurements : list of str, optional
+        Names for files, frames and plots.
+
+    Examples
+    --------
+    >>> walk = lf.ContinuousModel(F=0, H=1, Q=2, R=1)
+    >>> walk.discretise(0.25).Q.tolist()
+    [[0.5]]
     """
 
     F: Array
@@ -52,16 +80,18 @@ class ContinuousModel(StateModel):
         measurements: Sequence[str] | None = None,
     ) -> None:
         F = matrices.square("F", F)
-        found = shared_arguments(F.shape[-1], H, Q, x0, P0, G, B, states, measurements)
+        checked = shared_arguments(F.shape[-1], H, Q, x0, P0, G, B, states, measurements)
         if (R is None) == (R_density is None):
             raise ModelError(
                 "R or R_density must be given, not both: R for a sampled sensor, R_density for a continuous one"
             )
         for name, given in (("R", R), ("R_density", R_density)):
-            found[name] = None if given is None else matrices.covariance(name, given, found["m"], " for the rows of H")
-        if R is None and is_singular(found["R_density"]):
+            checked[name] = (
+                None if given is None else matrices.covariance(name, given, checked["m"], " for the rows of H")
+            )
+        if R is None and is_singular(checked["R_density"]):
             raise ModelError("R_density must be positive definite: a continuous sensor needs noise on every signal")
-        self._fill(F=F, **found)
+        self._fill(F=F, **checked)
         if R is not None:
             for name in ("F", "Q", "G", "B"):
                 if np.ndim(getattr(self, name)) == 3:
@@ -77,6 +107,15 @@ class ContinuousModel(StateModel):
 
         A continuous sensor is averaged over each interval, so its noise is correlated with the process noise. With a
         control input, that model describes ``z - feedthrough(dt) @ u``.
+
+        Parameters
+        ----------
+        dt : float
+            The interval between samples.
+
+        Returns
+        -------
+        Model
         """
         if self.R is None:
             return self._averaged(dt)[0]
@@ -86,7 +125,17 @@ class ContinuousModel(StateModel):
         return self._sampled(A, self.H, _rounded_up(Q), self.R, B)
 
     def feedthrough(self, dt: float) -> Array:
-        """How a control input moves the measurement of its own row, as it does if the sensor is continuous."""
+        """How a control input moves the measurement of its own row, as it does if the sensor is continuous.
+
+        Parameters
+        ----------
+        dt : float
+            The interval between samples.
+
+        Returns
+        -------
+        ndarray, shape (m, r)
+        """
         return self._averaged(dt)[1] if self.R is None else np.zeros((self.m, self.r))
 
     def _sampled(self, A: Array, H: Array, Q: Array, R: Array, B: Array, S: Array | None = None) -> Model:
@@ -151,8 +200,8 @@ class ContinuousModel(StateModel):
             return bool((((H @ _over(F, density, B, 2.0**power)[1] @ H.T).diagonal() >= sensor) & (sensor > 0)).any())
 
         powers = range(-60, 60)
-        found = bisect.bisect_left(powers, True, key=long_enough)
-        dt = 2.0 ** powers[found] if found < len(powers) else 1.0
+        place = bisect.bisect_left(powers, True, key=long_enough)
+        dt = 2.0 ** powers[place] if place < len(powers) else 1.0
         A, Q, B = _over(F, density, B, dt)
         return self._sampled(A, self.H, _rounded_up(Q), sensor_noise / (dt if self.R is None else 1), B)
 

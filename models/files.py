@@ -29,7 +29,23 @@ def model_from(document: Document) -> Model | ContinuousModel:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model | ContinuousModel:
-    """Read YAML or JSON with ``format: 1`` and the arguments of ``Model`` or, given ``F``, of ``ContinuousModel``."""
+    """Read a model file.
+
+    Parameters
+    ----------
+    path : str or path
+        YAML or JSON, with ``format: 1`` and the arguments of `Model` or, given ``F``, of `ContinuousModel`.
+
+    Returns
+    -------
+    Model or ContinuousModel
+
+    Examples
+    --------
+    >>> _ = open("walk.yaml", "w").write("{format: 1, A: 1, H: 1, Q: 0.1, R: 4}")
+    >>> lf.load_model("walk.yaml").R.tolist()
+    [[4.0]]
+    """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"load_model takes the path of a file, but this is {path!r}")
     return model_from(read_document(Path(path), ModelError))

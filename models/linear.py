@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -70,8 +71,25 @@ class StateModel:
         return {name: value for name, value in given.items() if value is not None}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed."""
+        """A copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for arguments of the constructor.
+        """
         return type(self)(**self.arguments() | changes)
+
+    def _unchecked(self, **arguments: Array) -> Self:
+        """What ``replace`` gives, for a caller that knows the matrices to be valid and cannot afford the checks."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update({name: value for name, value in vars(self).items() if name[0] != "_"}, **arguments)
+        return twin
+
+    @cached_property
+    def _derived(self) -> dict[Hashable, Any]:
+        """What others have worked out from this model, which stays true because it never changes."""
+        return {}
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of its file."""
@@ -81,7 +99,13 @@ class StateModel:
         return {"format": FORMAT, **data}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file: JSON if the name ends in ``.json``, otherwise YAML."""
+        """Write a model file: JSON if the name ends in ``.json``, otherwise YAML.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which `load_model` reads back.
+        """
         write_document(Path(path), self.to_dict())
 
     def params(self) -> dict[str, Any]:
@@ -96,10 +120,36 @@ class StateModel:
 class Model(StateModel):
     """``x(k+1) = A x(k) + B u(k) + G w(k)`` and ``z(k) = H x(k) + v(k)``.
 
-    ``Q`` and ``R`` are the covariances of ``w`` and ``v``, and ``S`` is ``E[w v']``. A number for a covariance stands
-    for that many times the identity. A matrix that varies has one entry for each row of ``z``, with time first.
-    ``x0`` and ``P0`` describe ``x(0)`` before ``z(0)`` is seen. ``P0="diffuse"`` means that nothing is known, and
-    ``inf`` on its diagonal means so for chosen states. ``states`` and ``measurements`` are names for files and plots.
+    A number for a covariance stands for that many times the identity. A matrix that varies has one entry for each row
+    of ``z``, with time first, as in (T, n, n). A model never changes; `replace` makes another.
+
+    Parameters
+    ----------
+    A : array_like, shape (n, n)
+        The transition of the state.
+    H : array_like, shape (m, n)
+        What the sensors measure.
+    Q : array_like, shape (p, p)
+        The covariance of the process noise ``w``.
+    R : array_like, shape (m, m)
+        The covariance of the measurement noise ``v``.
+    x0 : array_like, shape (n,), optional
+        The mean of the first state, before its measurement is seen; zero unless given.
+    P0 : array_like, shape (n, n), or "diffuse"
+        Its covariance. "diffuse" means that nothing is known, and ``inf`` on the diagonal means so for chosen states.
+    G : array_like, shape (n, p), optional
+        How the process noise enters; the identity unless given.
+    B : array_like, shape (n, r), optional
+        How the control input enters.
+    S : array_like, shape (p, m), optional
+        ``E[w v']``, if the two noises are correlated.
+    states, measurements : list of str, optional
+        Names for files, frames and plots.
+
+    Examples
+    --------
+    >>> lf.Model(A=[[1, 1], [0, 1]], H=[[1, 0]], Q=0.01, R=4)
+    <Model: 2 states, 1 measurements>
     """
 
     A: Array
@@ -126,11 +176,11 @@ class Model(StateModel):
         measurements: Sequence[str] | None = None,
     ) -> None:
         A = matrices.square("A", A)
-        found = shared_arguments(A.shape[-1], H, Q, x0, P0, G, B, states, measurements)
-        m, p = found["m"], found["Q"].shape[-1]
+        checked = shared_arguments(A.shape[-1], H, Q, x0, P0, G, B, states, measurements)
+        m, p = checked["m"], checked["Q"].shape[-1]
         R = matrices.covariance("R", R, m, f" for the {m} rows of H")
         S = None if S is None else matrices.matrix("S", S, p, m, f" for {p} noises and {m} measurements")
-        self._fill(A=A, R=R, S=S, **found)
+        self._fill(A=A, R=R, S=S, **checked)
         if S is not None:
             steps = np.broadcast_shapes(self.Q.shape[:-2], R.shape[:-2], S.shape[:-2])
             wide = [

@@ -19,7 +19,8 @@ def frozen(array: Array) -> Array:
 
 
 def _finite(name: str, array: Array) -> Array:
-    for where in np.argwhere(~np.isfinite(array))[:1]:
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0]
         raise ModelError(f"{name} must be finite, but its entry {where.tolist()} is {array[tuple(where)]}")
     return array
 

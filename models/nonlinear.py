@@ -44,18 +44,18 @@ class _Checked:
     def __call__(self, points: Array, u: Array) -> Array:
         results = np.empty((points.shape[1], *self.shape))
         for i, x in enumerate(points.T):
-            found = self.function(x.copy(), u[:, 0].copy()) if u.size else self.function(x.copy())
-            plain = type(found) is np.ndarray and found.shape == self.shape and found.dtype == np.float64
-            results[i] = found if plain else self._converted(found)
+            returned = self.function(x.copy(), u[:, 0].copy()) if u.size else self.function(x.copy())
+            plain = type(returned) is np.ndarray and returned.shape == self.shape and returned.dtype == np.float64
+            results[i] = returned if plain else self._converted(returned)
         if not np.isfinite(results).all():
             i = int(np.argwhere(~np.isfinite(results))[0, 0])
             raise SimulationError(f"{self.name} returned {results[i].tolist()} for x = {points[:, i].tolist()}")
         return results.T if len(self.shape) == 1 else np.asarray(results[0])
 
-    def _converted(self, found: Any) -> Array:
-        if found is None:
+    def _converted(self, returned: Any) -> Array:
+        if returned is None:
             raise ModelError(f"{self.name} must return an array of shape {self.shape}, but it returned None")
-        array = as_floats(f"the result of {self.name}", found, ModelError)
+        array = as_floats(f"the result of {self.name}", returned, ModelError)
         if array.squeeze().shape != tuple(size for size in self.shape if size != 1):
             raise ModelError(f"{self.name} must return an array of shape {self.shape}, but it returned {array.shape}")
         return array.reshape(self.shape)
@@ -64,12 +64,38 @@ class _Checked:
 class NonlinearModel(StateModel):
     """``x(k+1) = f(x(k)) + G w(k)`` and ``z(k) = h(x(k)) + v(k)``, where ``w`` and ``v`` have the covariances Q and R.
 
-    The functions take and return flat arrays, and must depend on nothing else. With ``controls`` inputs, each takes
-    that row of ``u`` as a second argument. ``x0`` sets the number of states, and the matrix ``R`` that of measurements.
+    The functions take and return flat arrays, and must depend on nothing else.
 
-    ``method="extended"`` linearises at the estimate, by the Jacobians if they are given and numerically if not.
-    ``"unscented"`` uses sigma points, scaled by ``alpha``, ``beta`` and ``kappa``. ``angles`` maps the name or number
-    of each measurement that wraps to its period.
+    Parameters
+    ----------
+    f, h : callable
+        From a state of shape (n,) to the next one, and to the measurements of shape (m,).
+    Q : array_like, shape (p, p)
+        The covariance of the process noise.
+    R : array_like, shape (m, m)
+        The covariance of the measurement noise. Its size sets m.
+    x0, P0 : array_like, shapes (n,) and (n, n)
+        The mean and the covariance of the first state, which must be finite. The size of `x0` sets n.
+    G : array_like, shape (n, p), optional
+        How the process noise enters; the identity unless given.
+    f_jacobian, h_jacobian : callable, optional
+        From a state to the derivatives, of shapes (n, n) and (m, n). Without them, differences are taken.
+    method : {"extended", "unscented"}
+        Linearise at the estimate, or use sigma points.
+    controls : int
+        The number of control inputs. If there are any, each function takes that row of ``u`` as a second argument.
+    angles : dict, optional
+        The period of each measurement that wraps, by name or number.
+    alpha, beta, kappa : float
+        The scaling of the sigma points.
+    states, measurements : list of str, optional
+        Names for files, frames and plots.
+
+    Examples
+    --------
+    >>> square = lf.NonlinearModel(lambda x: x, lambda x: x**2, Q=0, R=16, x0=[2], P0=1)
+    >>> lf.smooth(square, [8.0], lag=0).mean.round(6).tolist()
+    [[2.5]]
     """
 
     f: Function
@@ -187,6 +213,19 @@ class NonlinearModel(StateModel):
             "has_jacobians": np.array([self.f_jacobian is not None, self.h_jacobian is not None], np.float64),
             "sigma_scaling": np.array([self.alpha, self.beta, self.kappa]),
         }
+
+    def _linearised_sensor(self, mean: Array, std: Array | None, u: Array | None) -> tuple[Array, Array]:
+        """``h`` at each row of ``mean``, and its Jacobian from differences over a small part of ``std``."""
+        h, count = _Checked("h", self.h, (self.m,)), len(mean)
+        steps = np.maximum(0 if std is None else 1e-4 * std, 1e-8 * np.abs(mean) + 1e-150)
+        readings = np.empty((count, self.m, 2 * self.n + 1))
+        for k, x in enumerate(mean):
+            offsets = np.vstack([np.zeros(self.n), np.diag(steps[k]), -np.diag(steps[k])])
+            readings[k] = h((x + offsets).T, np.zeros((0, 1)) if u is None else u[k, :, None])
+        above, below = np.split(readings[:, :, 1:], 2, axis=2)
+        periods = self._periods()[:, None]
+        turns = np.round((above - below) / np.where(periods > 0, periods, np.inf))
+        return readings[:, :, 0], (above - below - turns * periods) / (2 * steps[:, None, :])
 
     def typical(self) -> Model:
         raise ModelError("this needs a linear model. If it is about angles, give them to the NonlinearModel itself")

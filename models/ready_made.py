@@ -1,10 +1,4 @@
-"""Models that need no matrices. Each column moves on its own, in continuous time, from a diffuse start.
-
-``columns`` is a count or a list of names, and by default follows the data. Each noise level is a standard deviation,
-one for all columns or one for each; ``smooth`` fits those that are left out. ``process_std`` is how far the highest
-derivative wanders in one unit of time. With ``control=True``, each column has an input that adds to the rate of change
-of that derivative.
-"""
+"""Models that need no matrices. Each column moves on its own, in continuous time, from a diffuse start."""
 
 from collections.abc import Sequence
 
@@ -22,7 +16,28 @@ def level(
     process_std: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
-    """A random walk seen through noise. The state has the name of its column."""
+    """A random walk seen through noise. The state has the name of its column.
+
+    Parameters
+    ----------
+    columns : int or list of str, optional
+        The number m of measurements, or their names. By default they follow the data.
+    measurement_std : float or array_like, shape (m,), optional
+        The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
+    process_std : float or array_like, shape (m,), optional
+        How far the level wanders in one unit of time, as a standard deviation.
+    control : bool
+        Give each column an input, which adds to the rate of change of the level.
+
+    Returns
+    -------
+    ContinuousModel
+
+    Examples
+    --------
+    >>> lf.models.level("depth", measurement_std=2, process_std=0.1).R.tolist()
+    [[4.0]]
+    """
     return Recipe("level", columns, measurement_std, process_std, control=control).model()
 
 
@@ -33,7 +48,28 @@ def velocity(
     process_std: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
-    """A position whose velocity is a random walk. The states are ``NAME`` and ``NAME_velocity``."""
+    """A position whose velocity is a random walk. The states are ``NAME`` and ``NAME_velocity``.
+
+    Parameters
+    ----------
+    columns : int or list of str, optional
+        The number m of measurements, or their names. By default they follow the data.
+    measurement_std : float or array_like, shape (m,), optional
+        The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
+    process_std : float or array_like, shape (m,), optional
+        How far the velocity wanders in one unit of time, as a standard deviation.
+    control : bool
+        Give each column an input, which adds to the rate of change of the velocity.
+
+    Returns
+    -------
+    ContinuousModel
+
+    Examples
+    --------
+    >>> lf.models.velocity(["east", "north"]).states
+    ('east', 'east_velocity', 'north', 'north_velocity')
+    """
     return Recipe("velocity", columns, measurement_std, process_std, control=control).model()
 
 
@@ -44,7 +80,28 @@ def acceleration(
     process_std: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
-    """A position whose acceleration is a random walk: ``NAME``, ``NAME_velocity`` and ``NAME_acceleration``."""
+    """A position whose acceleration is a random walk: ``NAME``, ``NAME_velocity`` and ``NAME_acceleration``.
+
+    Parameters
+    ----------
+    columns : int or list of str, optional
+        The number m of measurements, or their names. By default they follow the data.
+    measurement_std : float or array_like, shape (m,), optional
+        The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
+    process_std : float or array_like, shape (m,), optional
+        How far the acceleration wanders in one unit of time, as a standard deviation.
+    control : bool
+        Give each column an input, which adds to the rate of change of the acceleration.
+
+    Returns
+    -------
+    ContinuousModel
+
+    Examples
+    --------
+    >>> lf.models.acceleration("height").states
+    ('height', 'height_velocity', 'height_acceleration')
+    """
     return Recipe("acceleration", columns, measurement_std, process_std, control=control).model()
 
 
@@ -59,9 +116,34 @@ def seasonal(
     seasonal_std: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
-    """A trend plus cycles, which repeat with one ``period`` or several, in the unit of time (seconds for dates).
+    """A trend plus cycles. The states are ``NAME_trend``, ``NAME_cycle1``, ``NAME_cycle1_quadrature`` and so on.
 
-    ``trend`` is the name of one of the other models, whose first state is then ``NAME_trend``. Each harmonic of each
-    period adds ``NAME_cycle1`` and ``NAME_cycle1_quadrature``, and so on, which wander by ``seasonal_std``.
+    Parameters
+    ----------
+    columns : int or list of str, optional
+        The number m of measurements, or their names. By default they follow the data.
+    measurement_std : float or array_like, shape (m,), optional
+        The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
+    process_std : float or array_like, shape (m,), optional
+        How far the trend's last state wanders in one unit of time, as a standard deviation.
+    control : bool
+        Give each column an input, which adds to the rate of change of the trend's last state.
+    period : float or list of float
+        The length of each season, in the unit of time. Dates count in seconds.
+    harmonics : int
+        The cycles for each period.
+    trend : {"level", "velocity", "acceleration"}
+        The model of the trend.
+    seasonal_std : float or array_like, shape (m,), optional
+        How far a cycle wanders in one unit of time.
+
+    Returns
+    -------
+    ContinuousModel
+
+    Examples
+    --------
+    >>> lf.models.seasonal("sales", period=12, harmonics=1, trend="level").states
+    ('sales_trend', 'sales_cycle1', 'sales_cycle1_quadrature')
     """
     return Recipe(trend, columns, measurement_std, process_std, seasonal_std, period, harmonics, control).model()

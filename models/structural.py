@@ -15,6 +15,7 @@ from ..support.errors import ModelError, suggest
 from .continuous import ContinuousModel
 
 TRENDS = ("level", "velocity", "acceleration")
+NOISES = ("measurement_std", "process_std", "seasonal_std")
 
 
 def _is_count(value: Any) -> bool:
@@ -36,7 +37,12 @@ class Recipe:
 
     @property
     def noises(self) -> tuple[str, ...]:
-        return ("measurement_std", "process_std", *["seasonal_std"] * bool(np.size(self.period)))
+        return NOISES if np.size(self.period) else NOISES[:2]
+
+    @property
+    def follows_data(self) -> bool:
+        """Whether the columns take their names from the data."""
+        return isinstance(self.columns, int | None)
 
     @property
     def unknown(self) -> tuple[str, ...]:
@@ -73,12 +79,12 @@ class Recipe:
         if not _is_count(self.harmonics):
             raise ModelError(f"harmonics must be a whole number, 1 or more, but it is {self.harmonics!r}")
         check_size((2 * self.harmonics * len(periods),) * 2)
-        found: list[float] = []
+        frequencies: list[float] = []
         for frequency in (2 * math.pi * k / period for period in periods for k in range(1, self.harmonics + 1)):
             # Two cycles of one frequency could never be told apart.
-            if not any(math.isclose(frequency, other) for other in found):
-                found.append(frequency)
-        return found
+            if not any(math.isclose(frequency, other) for other in frequencies):
+                frequencies.append(frequency)
+        return frequencies
 
     def model(self) -> ReadyMade:
         if self.trend not in TRENDS:
@@ -105,7 +111,7 @@ class Recipe:
             states=[name + suffix for name in names for suffix in suffixes],
             measurements=names,
         )
-        vars(model)["recipe"] = self
+        model._fill(recipe=self)
         return model
 
     def changed(self, **changes: Any) -> Recipe:
@@ -122,7 +128,7 @@ class ReadyMade(ContinuousModel):
         if changes.keys() - {"x0", "P0"}:
             return ContinuousModel(**self.arguments() | changes)
         model = super().replace(**changes)
-        vars(model)["recipe"] = self.recipe
+        model._fill(recipe=self.recipe)
         return model
 
     def following(self, **changes: Any) -> ReadyMade:

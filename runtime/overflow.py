@@ -8,7 +8,7 @@ from ..blocks.symbolic.loops import operands
 from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import Value
 from ..support.documents import located
-from ..support.errors import SimulationError
+from ..support.errors import Overflow, SimulationError
 from .interpreter import Machine, Stop, Values
 from .program import Pass, Program
 
@@ -50,4 +50,4 @@ def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) 
         return SimulationError(located(place, f"{what} gave a value that is not a number at step {int(state[0])}"))
     cause = "divided by zero or overflowed" if first.op in ("div", "log") else "overflowed"
     advice = "If the diagram is unstable, 'lagflow check' shows which loop is."
-    return SimulationError(located(place, f"{what} {cause} at step {int(state[0])}. {advice}"))
+    return Overflow(located(place, f"{what} {cause} at step {int(state[0])}. {advice}"))

@@ -38,3 +38,11 @@ def as_count(name: str, given: Any, least: int = 0, most: float = np.inf, otherw
         span = f", {least} or more" if most == np.inf else f" from {least} to {most:,}"
         raise DataError(f"{name} must be a whole number{span}{otherwise}, but it is {given!r}")
     return int(given)
+
+
+def first_true(mask: NDArray[Any]) -> Any:
+    """The place of the first true entry, or None: a number in a flat array, and else a tuple."""
+    if not mask.any():
+        return None
+    where = tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
+    return where[0] if mask.ndim == 1 else where

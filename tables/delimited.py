@@ -15,12 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from ..support.errors import DataError
+from ..support.messages import warn
 from ..support.text import reading
 from .cells import VALUES, Kind, kind_of, missing_spellings
 from .layout import SEARCHED_LINES, TextLayout, find_layout, split_words
 from .lines import COMMENT, LINE_LENGTH, SPACED_COMMENT, LineReader, Lines
 from .options import TableOptions
-from .source import Batch, Cells, as_text, column_names, shown, warn
+from .source import Batch, Cells, as_text, column_names, shown
 
 SAMPLE_ROWS = 200
 _TOTALS = frozenset(

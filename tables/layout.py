@@ -9,10 +9,11 @@ from functools import cached_property
 from itertools import compress, takewhile
 
 from ..support.errors import DataError
+from ..support.messages import warn
 from .cells import VALUES, Kind, kind_of, missing_spellings
 from .lines import COMMENT, SPACED_COMMENT, Lines
 from .options import TableOptions
-from .source import shown, warn
+from .source import shown
 
 Splitter = Callable[[str], list[str]]
 

@@ -3,34 +3,42 @@
 from dataclasses import dataclass
 
 from ..support.errors import DataError
+from .columns import Names
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMALS = {"point": ".", "comma": ","}
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365.25 * 86400}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """Each field is the flag of the same name. ``None`` leaves the matter to detection."""
+    """The arguments of `read_table`, each of which is also a flag. ``None`` leaves the matter to detection."""
 
+    columns: Names = None
+    time: str | None = None
+    by: str | None = None
+    control: Names = None
+    std_columns: Names = None
+    time_unit: str | None = None
+    sort: bool = False
     delimiter: str | None = None
-    """One character, or comma, semicolon, tab, pipe or space. A space stands for any run of spaces."""
     decimal: str | None = None
-    """point or comma, as a word or as the character."""
     encoding: str | None = None
     date_format: str | None = None
-    """dmy, mdy, ymd, number, or a `strptime` pattern."""
     header: bool | None = None
     skip: int = 0
-    """Lines to pass over at the top."""
     missing: tuple[str, ...] = ()
-    """Further spellings of a missing value, such as -999."""
     empty_rows: str | None = None
-    """gap or skip: whether an empty row is a sample with every value missing, in a table without times."""
     ragged: bool = False
-    """Fill the columns from the left, even where a row's length suggests that its cells have moved."""
 
     def __post_init__(self) -> None:
+        missing = self.missing if isinstance(self.missing, list | tuple | None) else [self.missing]
+        object.__setattr__(self, "missing", tuple(map(str, missing or ())))
+        if isinstance(self.time, list | tuple):
+            object.__setattr__(self, "time", ",".join(self.time))
+        if self.time_unit not in (None, *SECONDS):
+            raise DataError(f"--time-unit is {self.time_unit!r}. Give one of {', '.join(SECONDS)}.")
         if self.delimiter is not None:
             delimiter = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
             if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.+-':

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from ..cli.terminal import say
 from ..support.errors import DataError
-from . import TableWriter, write_table
-from .writer import is_text, text_writer
+from ..support.messages import say
+from .writer import TableWriter, is_text, text_writer, write_table
 
 TAIL = 4096
 

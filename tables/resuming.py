@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
-from ..cli.future import DAY
 from ..runtime.checkpoints import Checkpoint
 from ..support.errors import DataError
-from . import Chunk, Table
+from .future import DAY
+from .reader import TableReader
+from .table import Table, place
 
 RECENT = 256
 
 
-def _keys(chunk: Chunk) -> Array:
+def _keys(chunk: Table) -> Array:
     """Rows that compare equal if their cells do. A table never holds an infinity, so one can stand for a gap."""
     values = np.where(np.isnan(chunk.values), np.inf, chunk.values)
     return values if chunk.time is None else np.column_stack([chunk.time, values])
@@ -32,7 +33,7 @@ class Seen:
         self._floor = -np.inf
         """The latest time among the rows before the recent ones."""
 
-    def add(self, chunk: Chunk) -> None:
+    def add(self, chunk: Table) -> None:
         keys = _keys(chunk)
         if self.count:
             keys = np.vstack([self._recent, keys])
@@ -58,7 +59,7 @@ class Seen:
             own["ends"][1],
         )
 
-    def unseen(self, chunks: Iterable[Chunk], table: Table, replay: bool | None) -> Iterator[Chunk]:
+    def unseen(self, chunks: Iterable[Table], table: TableReader, replay: bool | None) -> Iterator[Table]:
         """The input may start again, or go on from where it was; with times, it may also go back part of the way."""
         chunks = iter(chunks)
         if (first := next(chunks, None)) is None:
@@ -72,7 +73,7 @@ class Seen:
             yield from self._after_time(chunks)
         elif again and table.live and replay is None:
             raise DataError(
-                f"{first.place(0)} equals the first row of the earlier run. "
+                f"{place(first, 0)} equals the first row of the earlier run. "
                 "Add --replay if the input starts again, or --no-replay if these rows are new."
             )
         elif again if replay is None else replay:
@@ -80,7 +81,7 @@ class Seen:
         else:
             yield from chunks
 
-    def _after_time(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    def _after_time(self, chunks: Iterator[Table]) -> Iterator[Table]:
         recent = Counter(map(tuple, self._recent.tolist()))
         for chunk in chunks:
             keys = _keys(chunk)
@@ -91,12 +92,14 @@ class Seen:
                     return
                 recent[key] -= 1
 
-    def _after_count(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    def _after_count(self, chunks: Iterator[Table]) -> Iterator[Table]:
         position, count, recent = 0, self.count, self._recent
         for chunk in chunks:
             rows = np.arange(max(count - len(recent) - position, 0), min(count - position, len(chunk)))
-            for row in rows[(_keys(chunk)[rows] != recent[rows + position - count]).any(axis=1)][:1]:
-                raise DataError(f"{chunk.place(row)} differs from the row that the checkpoint took in its place")
+            if len(changed := rows[(_keys(chunk)[rows] != recent[rows + position - count]).any(axis=1)]):
+                raise DataError(
+                    f"{place(chunk, changed[0])} differs from the row that the checkpoint took in its place"
+                )
             if position + len(chunk) > count:
                 yield chunk[max(count - position, 0) :]
             position += len(chunk)

@@ -1,13 +1,10 @@
 """What every file format gives the table: named columns of cells, in batches."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ..support.errors import LagflowWarning
 
 Cells = list[str] | NDArray[Any]
 """A column as text, or as numbers where the format stores numbers."""
@@ -57,10 +54,6 @@ def shown(cell: str) -> str:
     """A cell as a message quotes it."""
     cell = cell.strip()
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, LagflowWarning, stacklevel=2)
 
 
 def column_names(given: Sequence[str]) -> list[str]:

@@ -1,271 +1,160 @@
-"""The one reader of measurement files."""
+"""Rows of a table, and their order in time."""
 
-import contextlib
-import io
-import itertools
-import re
-import sys
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import cast
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.errors import DataError, suggest
-from ..support.text import reading
-from .binary import NumpySource, ParquetSource
-from .cells import MISSING, Kind, is_decorated, kind_of, missing_spellings
-from .chunks import Chunk
-from .delimited import DelimitedSource
-from .floats import NumberReader
-from .options import TableOptions
-from .source import CellError, Cells, Source, as_text, shown, warn
-from .times import TimeReader, are_compact_dates
+from ..support.arrays import first_true
+from ..support.errors import DataError
+from ..support.limits import STATE_BYTES
+
+_SORTED_ROWS = 2**16
+_ARRAYS = ("values", "lines", "time", "time_text", "keys")
 
 
-@contextlib.contextmanager
-def open_table(path: Path | str, options: TableOptions | None = None) -> Iterator["Table"]:
-    """Opens a text, Parquet or NumPy file, or ``-`` for standard input. On a stream, this waits for the first row."""
-    options = options or TableOptions()
-    if str(path) == "-":
-        if sys.stdin is None:
-            raise DataError("Standard input is closed.")
-        yield Table(
-            DelimitedSource(cast(io.BufferedIOBase, sys.stdin.buffer), "standard input", None, options), options
-        )
-        return
-    path = Path(path)
-    with contextlib.ExitStack() as stack:
-        with reading(path):
-            file = stack.enter_context(open(path, "rb"))
-            signature = file.peek(6)[:6] if path.is_file() else b""
-        if signature == b"\x93NUMPY":
-            yield Table(NumpySource(path), options)
-        elif signature[:4] == b"PAR1" and not signature[4:5].decode("latin-1").isprintable():
-            yield Table(ParquetSource(path), options)
-        else:
-            yield Table(DelimitedSource(file, str(path), path, options), options)
+@dataclass(frozen=True)
+class Header:
+    """What the columns of a table are for."""
+
+    file: str
+    row_word: str
+    """What `Table.lines` counts."""
+    every_name: tuple[str, ...]
+    """Those of the file, read or not."""
+    measurements: tuple[str, ...]
+    controls: tuple[str, ...] = ()
+    spreads: tuple[str, ...] = ()
+    """The columns that hold the measurements' standard deviations."""
+    time: str | None = None
+    key: str | None = None
+    chosen: bool = True
+    """False if the measurements are just all the columns of numbers, among which a model may choose by name."""
+    unit: float = 1
+    """How much of `Table.time` makes one unit of a model's time."""
+    epoch: int | None = None
+    """For dates, the seconds from 1970 to the zero of `Table.time`."""
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """An open file or stream. Its rows can be read once."""
+    """Rows of a measurement file, as `read_table` gives them to `smooth`, `fit` and the like.
 
-    def __init__(self, source: Source, options: TableOptions) -> None:
-        self.name = source.name
-        self.names = tuple(source.names)
-        """Without a header these are ``column1``, ``column2`` and so on."""
-        self.live = source.live
-        """Whether this is a pipe or a device, whose rows may have to be waited for."""
-        self.size = source.size
-        """In bytes, or ``None`` for a stream."""
-        self._source, self._options = source, options
-        self._missing = missing_spellings(options.missing)
-        self._times: TimeReader | None = None
-        self._positions = {name: index for index, name in enumerate(self.names)}
-        self._started = False
-        self._strays: dict[int, int] = {}
-        """For a column that was chosen by default, the next one if that is usually filled with words."""
+    ``table[rows]`` takes some rows, by slice, mask or indices.
 
-    @property
-    def bytes_read(self) -> int:
-        return self._source.bytes_read
+    Attributes
+    ----------
+    values : ndarray, shape (rows, columns)
+        The columns of `names`, with NaN for what is missing.
+    lines : ndarray, shape (rows,)
+        Where each row is in the file, from 1.
+    time : ndarray, shape (rows,), or None
+        Numbers in their own unit and dates in seconds. Dates, and numbers from a million, count from the first row.
+    time_text : ndarray, shape (rows,), or None
+        The times as written, but with a decimal point if they are numbers.
+    keys : ndarray, shape (rows,), or None
+        The text in the column ``by``.
+    header : object
+        What each column is for. Its contents are not public.
 
-    @property
-    def time_origin(self) -> str | None:
-        """The first time, as text, once a chunk has been read.
+    Examples
+    --------
+    >>> _ = open("log.csv", "w").write("day,depth\\n2024-05-01,3.5\\n2024-05-03,\\n")
+    >>> table = lf.read_table("log.csv", time="day")
+    >>> table.names, table.values.tolist(), table.time.tolist()
+    (('depth',), [[3.5], [nan]], [0.0, 172800.0])
+    """
 
-        Dates, and numbers that start at a million or more, count from its whole part. Other numbers count from zero.
-        A run that resumes on the rest of a stream gets the same `Chunk.time` by passing this to `chunks`.
-        """
-        return self._times.origin if self._times else None
-
-    @property
-    def dated(self) -> bool:
-        """Whether the times asked of `chunks` are dates or clock times, and so in seconds."""
-        return self._times is not None and self._times.dated
+    values: NDArray[np.float64]
+    lines: NDArray[np.int64]
+    time: NDArray[np.float64] | None
+    time_text: NDArray[np.object_] | None
+    keys: NDArray[np.object_] | None
+    header: Header
 
     @property
-    def epoch(self) -> int | None:
-        """For dates, the seconds from 1970 to the zero of `Chunk.time`, once a chunk has been read."""
-        return self._times.epoch if self._times else None
+    def names(self) -> tuple[str, ...]:
+        """The measurements, then any control inputs, then any standard deviations."""
+        return self.header.measurements + self.header.controls + self.header.spreads
 
-    def find(self, name: str) -> str:
-        """The file's spelling of a column, given by name in any case and spacing, or by its position from 1."""
-        if (index := self._lookup(name)) is None:
-            raise DataError(f"{self.name} has no column {name!r}.{suggest(name, self.names)}")
-        return self.names[index]
-
-    def _lookup(self, name: str) -> int | None:
-        if name in self._positions:
-            return self._positions[name]
-        for spelling in (str.strip, _folded, _bare):
-            matches = [index for index, known in enumerate(self.names) if spelling(known) == spelling(name)]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                choices = " and ".join(repr(self.names[index]) for index in matches)
-                raise DataError(f"{self.name}: {name!r} fits the columns {choices}. Give the exact name.")
-        position = int(name) if re.fullmatch(r" *[0-9]{1,9} *", name) else 0
-        return position - 1 if 1 <= position <= len(self.names) else None
-
-    def _indices(self, name: str) -> list[int]:
-        """One column, or those of a time given as ``date,clock``."""
-        parts = name.split(",") if self._lookup(name) is None else [name]
-        return [self._positions[self.find(part)] for part in parts]
-
-    def numeric_columns(self, exclude: Iterable[str | None] = ()) -> list[str]:
-        """The default choice: every column that holds mostly numbers, but for those in ``exclude``."""
-        excluded = {index for name in exclude if name is not None for index in self._indices(name)}
-        names = [name for index, name in enumerate(self.names) if index not in excluded and self._is_numeric(index)]
-        if not names:
-            raise DataError(
-                f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "
-                "Name the columns with --columns, or see --delimiter and --missing."
-            )
-        for index in (self._positions[name] for name in names):
-            after = index + 1
-            if after < len(self.names) and after not in excluded and self.names[after] not in names:
-                sample = self._source.sample[after]
-                if sum(bool(cell.strip()) for cell in sample) > len(sample) / 2:
-                    self._strays[index] = after
-        return names
-
-    def _is_numeric(self, index: int) -> bool:
-        source = self._source
-        unnamed = self.names[index] == f"column{index + 1}"
-        trailing = unnamed and index == len(self.names) - 1 and not any(map(str.strip, source.sample[index]))
-        if trailing and (self.live or self.names[0] != "column1"):  # A delimiter ends each row.
-            return False
-        for cells in itertools.chain([source.sample[index]], source.look_ahead(index)):
-            absent = {cell for cell in set(cells) if kind_of(cell, self._missing) in (Kind.BLANK, Kind.MISSING)}
-            if present := [cell for cell in cells if cell not in absent][:200]:
-                numbers = sum(kind_of(cell, self._missing) is Kind.NUMBER or is_decorated(cell) for cell in present)
-                # Two numbers are enough among words that repeat, such as a sensor's "wait" before its first reading.
-                words = {cell for cell in present if kind_of(cell, self._missing) is not Kind.NUMBER}
-                mostly = numbers >= len(present) / 2 or len(set(present) - words) > max(1, len(words))
-                return mostly and not are_compact_dates(present)
-        return not source.sees_all  # Later rows may fill it.
-
-    def chunks(
-        self,
-        columns: Sequence[str] | None = None,
-        *,
-        time: str | None = None,
-        key: str | None = None,
-        time_origin: str | None = None,
-    ) -> Iterator[Chunk]:
-        """The rows in file order: at least one, and no empty chunk.
-
-        ``columns`` defaults to `numeric_columns`. ``time`` may name two columns as ``date,clock``. ``key`` is a column
-        to keep as text. On a stream, the rows before a bad one are handed over before it is refused.
-        """
-        if self._started:
-            raise RuntimeError("A table can be read only once.")
-        if columns is None:
-            columns = self.numeric_columns(exclude=[time, key])
-        values = [self._positions[self.find(name)] for name in columns]
-        times = [] if time is None else self._indices(time)
-        keys = [] if key is None else [self._positions[self.find(key)]]
-        self._times = TimeReader(self._source, times, self._options, time_origin) if times else None
-        self._started = True
-        return self._read(values, times, keys)
-
-    def _read(self, values: list[int], times: list[int], keys: list[int]) -> Iterator[Chunk]:
-        readers = [(index, NumberReader(self._source, index, self._options)) for index in values]
-        strays = {index: home for index, home in self._strays.items() if index in values}
-        indices = sorted({*values, *times, *keys, *strays.values()}) or [0]
-        empty = True
-        for batch in self._source.batches(indices, timed=bool(times)):
-            cells = dict(zip(indices, batch.columns, strict=True))
-            for index, home in strays.items():
-                self._drop_strays(batch.lines, index, cells[index], cells[home])
-            lines, chunk, failure = batch.lines, None, None
-            # After a bad cell, the rows above it are read again: they may hold an earlier one, or be worth keeping.
-            while chunk is None and len(lines):
-                try:
-                    chunk = self._convert(lines, cells, readers, times, keys)
-                except _BadRow as error:
-                    lines, failure = lines[lines < error.line], DataError(str(error))
-            if chunk and (failure is None or self.live):
-                empty = False
-                yield chunk
-            if failure:
-                raise failure
-        if empty:
-            raise DataError(f"{self.name} has no rows of numbers.")
-
-    def _drop_strays(self, lines: NDArray[np.int64], index: int, cells: Cells, home: Cells) -> None:
-        """A word beside the empty cell where it belongs has moved there, so the row has no number for this column."""
-        if not isinstance(cells, list) or not isinstance(home, list) or all(map(str.strip, home)):
-            return
-        for row, (cell, beside) in enumerate(zip(cells, home, strict=True)):
-            if not beside.strip() and kind_of(cell, self._missing) is Kind.TEXT and not any(map(str.isdigit, cell)):
-                cells[row] = ""
-                if self._strays.pop(index, None) is not None:
-                    warn(
-                        f"{self._place(int(lines[row]), index)}: {shown(cell)} seems to have moved from the next "
-                        "column, so it and any like it count as missing. Other cells of such rows may have moved too."
-                    )
-
-    def _place(self, line: int, index: int) -> str:
-        return f"{self.name}, {self._source.row_word} {line}, column {index + 1} ({self.names[index]})"
-
-    def _convert(
-        self,
-        lines: NDArray[np.int64],
-        cells: dict[int, Cells],
-        readers: list[tuple[int, NumberReader]],
-        times: list[int],
-        keys: list[int],
-    ) -> Chunk:
-        rows = len(lines)
-        values = np.empty((rows, len(readers)))
-        for position, (index, reader) in enumerate(readers):
-            with self._placing(lines, index):
-                values[:, position] = reader.read(cells[index][:rows])
-        labels = _stripped([cells[index][:rows] for index in keys]) if keys else None
-        chunk = Chunk(values, lines, None, None, labels, f"{self.name}, {self._source.row_word}")
-        if self._times is None:
-            return chunk
-        given = _stripped([cells[index][:rows] for index in times])
-        void = np.asarray(np.isnan(values).all(axis=1))
-        if not MISSING.isdisjoint(map(str.casefold, given[void])):  # Neither a time nor a value: an empty row.
-            void[void] = [cell.casefold() in MISSING for cell in given[void]]
-            chunk, given = chunk[~void], given[~void]
-        if not chunk:
-            return chunk
-        with self._placing(chunk.lines, times[0]):
-            text, time = self._times.read(given.tolist())
-        return replace(chunk, time=time, time_text=np.array(text, dtype=object))
-
-    @contextlib.contextmanager
-    def _placing(self, lines: NDArray[np.int64], index: int) -> Iterator[None]:
+    @property
+    def t(self) -> NDArray[Any] | None:
+        """The times, of shape (rows,): numbers as written, or dates as ``datetime64`` in UTC."""
+        if self.time is None or self.time_text is None:
+            return None
+        if self.header.epoch is not None:
+            return np.asarray(np.datetime64(self.header.epoch, "s") + np.round(self.time * 1e6).astype("m8[us]"))
         try:
-            yield
-        except CellError as error:
-            line = int(lines[error.row])
-            raise _BadRow(line, f"{self._place(line, index)}: {error}") from None
+            return self.time_text.astype(np.int64)
+        except (ValueError, OverflowError):
+            return self.time_text.astype(np.float64)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __repr__(self) -> str:
+        return f"<Table of {self.header.file}: {len(self)} rows of {', '.join(self.names)}>"
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "Table":
+        arrays: list[Any] = [None if (array := getattr(self, name)) is None else array[rows] for name in _ARRAYS]
+        return Table(**dict(zip(_ARRAYS, arrays, strict=True)), header=self.header)
 
 
-class _BadRow(Exception):
-    def __init__(self, line: int, message: str) -> None:
-        super().__init__(message)
-        self.line = line
+def place(table: Table, row: int) -> str:
+    """Such as ``log.csv, line 12``."""
+    return f"{table.header.file}, {table.header.row_word} {table.lines[row]}"
 
 
-def _stripped(columns: list[Cells]) -> NDArray[np.object_]:
-    """Columns as one column of text."""
-    parts = [map(str.strip, as_text(column)) for column in columns]
-    cells = parts[0] if len(parts) == 1 else map(str.strip, map(" ".join, zip(*parts, strict=True)))
-    return np.array(list(cells), dtype=object)
+def join_chunks(chunks: Iterable[Table]) -> Table:
+    """All the rows of a table in one chunk, for jobs that need them at once."""
+    parts, size = [], 0
+    for chunk in chunks:
+        parts.append(chunk)
+        size += chunk.values.nbytes + len(chunk) * (8 + 80 * (chunk.time is not None) + 64 * (chunk.keys is not None))
+        if size > STATE_BYTES:
+            raise DataError(f"{place(chunk, 0)}: the rows up to here fill the memory limit of {STATE_BYTES >> 30} GiB.")
+    arrays: dict[str, Any] = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
+    joined: dict[str, Any] = {name: None if each[0] is None else np.concatenate(each) for name, each in arrays.items()}
+    return Table(**joined, header=parts[0].header)
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def sort_by_time(chunks: Iterable[Table]) -> Iterator[Table]:
+    """The rows in time order, with equal times in file order. This holds the whole table in memory."""
+    whole = join_chunks(chunks)
+    if whole.time is None:
+        raise DataError("--sort needs a time column. Name it with --time.")
+    order = np.argsort(whole.time, kind="stable")
+    for start in range(0, len(order), _SORTED_ROWS):
+        yield whole[order[start : start + _SORTED_ROWS]]
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"[ _]", "", _folded(name))
+def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
+    """Passes chunks on, and refuses a time earlier than the one before it, under the same key if there are keys."""
+    latest: dict[str | None, tuple[float, str]] = {}
+    for chunk in chunks:
+        if chunk.time is not None and chunk.time_text is not None:
+            faults = []
+            for key, rows in series_rows(chunk):
+                times, texts = chunk.time[rows], chunk.time_text[rows]
+                time_before, text_before = latest.get(key, (-np.inf, ""))
+                if (step := first_true(np.diff(times, prepend=time_before) < 0)) is not None:
+                    faults.append((rows[step], texts[step - 1] if step else text_before, texts[step]))
+                latest[key] = times[-1], texts[-1]
+            if faults:
+                row, before, after = min(faults)
+                raise DataError(
+                    f"{place(chunk, row)}: time runs backwards, from {before} to {after}. "
+                    "Add --sort to put the rows in time order."
+                )
+        yield chunk
+
+
+def series_rows(chunk: Table) -> Iterable[tuple[str | None, NDArray[np.int64]]]:
+    if chunk.keys is None:
+        return [(None, np.arange(len(chunk)))]
+    rows: dict[str, list[int]] = {}
+    for row, key in enumerate(chunk.keys.tolist()):
+        rows.setdefault(key, []).append(row)
+    return [(key, np.array(indices)) for key, indices in rows.items()]

@@ -26,14 +26,16 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%]|^//|\s$|^$')
 _UNSUPPORTED = {".xlsx", ".xls", ".ods", ".npz", ".gz", ".zip", ".json", ".mat", ".h5", ".feather"}
 
 
+def check_distinct(names: Sequence[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"The output would have two columns named {repeated[0]!r}. Rename or leave out one of them.")
+
+
 class TableWriter:
     """Takes rows for a table with the given column names."""
 
     def __init__(self, file: IO[bytes], name: str, names: Sequence[str]) -> None:
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise DataError(
-                f"The output would have two columns named {repeated[0]!r}. Rename or leave out one of them."
-            )
+        check_distinct(names)
         self._file, self._name, self._names = file, name, list(names)
 
     def write(self, *parts: ArrayLike | None) -> None:

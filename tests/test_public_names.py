@@ -8,11 +8,11 @@ import pytest
 import lagflow as lf
 
 NAMES = """
-    ContinuousLagPerformance ContinuousModel DataError Diagram DiagramError Estimate Estimates FeedbackLoop
-    LagPerformance LagflowError LagflowWarning Model ModelError NonlinearModel Simulation SimulationError Smoother
-    Snapshot StabilityReport StateSpace Trial Trials all_lags blocks change_coordinates export_c fit fixed_point
-    forecast lag_performance load load_model minimal models order render simulate smooth smooth_parquet stability
-    state_space
+    ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError Estimate Estimates FeedbackLoop
+    Fit Forecast LagPerformance LagflowError LagflowWarning Model ModelError NonlinearModel Panel Simulation
+    SimulationError Smoother Snapshot StabilityReport StateSpace Table Trial Trials Written all_lags blocks
+    change_coordinates export_c fit fixed_point forecast lag_performance load load_model minimal models order read_table
+    render simulate smooth smooth_parquet stability state_space
 """
 
 

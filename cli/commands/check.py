@@ -8,18 +8,18 @@ import typer
 from ...analysis import order, stability
 from ...analysis.repairs import NoRepair, repair
 from ...graphs import Diagram
-from ...models.structural import TRENDS
 from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite
-from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram, open_model, option
+from ..options import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
 
 NOT_STABLE = 1
 
 
 def command(
+    *,
     diagram: DiagramArgument,
-    model: ModelOption = None,
+    choice: ModelChoice,
     lag: LagOption = None,
     settings: SetOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
@@ -39,11 +39,11 @@ def command(
     if fix is not None:
         if str(fix) == "-":
             raise DataError("--fix takes a file name, since the report goes to standard output")
-        refuse_overwrite(fix, diagram, None if model in TRENDS else model)
+        refuse_overwrite(fix, diagram, choice.file)
     if plot is not None:
         check_target(plot)
-    loaded = open_diagram(diagram, model, lag, settings)
-    report = stability(loaded, states=open_model(model).states if model else None)
+    loaded = open_diagram(diagram, choice, lag, settings)
+    report = stability(loaded, states=choice.without_data.states if choice.without_data else None)
     outcome = {} if fix is None else {"fix": _fix(loaded, fix)}
     print(json.dumps(report.to_dict() | outcome, indent=2) if as_json else report)
     if outcome:

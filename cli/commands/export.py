@@ -6,15 +6,16 @@ import typer
 
 from ...analysis.exports import export_c
 from ...support.files import refuse_overwrite
-from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram, option
+from ..options import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
 
 
 def command(
+    *,
     diagram: DiagramArgument,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="OUT", help="A .h file, for standard output.")
     ] = None,
-    model: ModelOption = None,
+    choice: ModelChoice,
     lag: LagOption = None,
     settings: SetOption = None,
     name: Annotated[
@@ -26,9 +27,9 @@ def command(
 ) -> None:
     """Write a diagram as a C99 header."""
     path = None if output is None or str(output) == "-" else output
-    refuse_overwrite(path, diagram, model)
+    refuse_overwrite(path, diagram, choice.file)
     chosen = None if outputs is None else [each.strip() for each in outputs.split(",")]
-    loaded = open_diagram(diagram, model, lag, settings)
+    loaded = open_diagram(diagram, choice, lag, settings)
     text = export_c(loaded, path, name=name, precision=precision, outputs=chosen, force=force)
     if path is None:
         sys.stdout.buffer.write(text.encode())

@@ -10,13 +10,12 @@ import typer
 from ...analysis import ContinuousLagPerformance, LagPerformance, lag_performance
 from ...support.errors import DataError
 from ...support.figures import check_target
-from ..options import open_model, option
+from ..options import RequiredModel, option
 
 
 def command(
-    model: Annotated[
-        str, typer.Option("--model", metavar="MODEL", help="A model file, or level, velocity or acceleration.")
-    ],
+    *,
+    choice: RequiredModel,
     dt: Annotated[
         float | None,
         option(
@@ -37,7 +36,8 @@ def command(
     """
     if plot is not None:
         check_target(plot)
-    opened = open_model(model)
+    opened = choice.without_data
+    assert opened is not None
     performance: LagPerformance | ContinuousLagPerformance = lag_performance(opened, dt)
     names = list(opened.states or (f"x[{index}]" for index in range(opened.n)))
     chosen = None if states is None else [_state(text.strip(), names) for text in states.split(",")]

@@ -6,12 +6,13 @@ import typer
 
 from ...graphs.rendering import format_of, render
 from ...support.files import refuse_overwrite
-from ..options import DiagramArgument, LagOption, ModelOption, SetOption, open_diagram
+from ..options import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram
 
 EVERY = "all"
 
 
 def command(
+    *,
     diagram: DiagramArgument,
     output: Annotated[
         Path | None,
@@ -19,7 +20,7 @@ def command(
             "--output", "-o", metavar="OUT", help="A .svg, .png, .pdf or .dot file, for SVG on standard output."
         ),
     ] = None,
-    model: ModelOption = None,
+    choice: ModelChoice,
     lag: LagOption = None,
     settings: SetOption = None,
     fold: Annotated[
@@ -43,8 +44,8 @@ def command(
     path = None if output is None or str(output) == "-" else output
     if path is not None:
         format_of(path)
-        refuse_overwrite(path, diagram, model)
-    loaded, report = open_diagram(diagram, model, lag, settings), None
+        refuse_overwrite(path, diagram, choice.file)
+    loaded, report = open_diagram(diagram, choice, lag, settings), None
     if unstable:
         from ...analysis import stability
 

@@ -5,37 +5,36 @@ import numpy as np
 import typer
 
 from ...blocks.symbolic.operations import Array, Shape
-from ...models.structural import TRENDS
 from ...runtime.engine import Engine
 from ...runtime.simulation import program_for
 from ...support.errors import DataError, suggest
 from ...support.files import refuse_overwrite
-from ...tables import Chunk, Table, join_chunks, write_table
+from ...tables import Table, TableReader, join_chunks, write_table
 from ...tables.partial_output import open_output
 from ..options import (
     BackendOption,
     DiagramArgument,
     LagOption,
-    ModelOption,
+    ModelChoice,
     OutputOption,
     SetOption,
     open_diagram,
-    open_model,
     option,
 )
-from ..reading import Reading, find_columns
-from ..terminal import Interruption, progress, shows_progress, tracked
+from ..reading import ReaderFlags
+from ..terminal import Interruption, narrating, progress, shows_progress, tracked
 
 NUMBERS_AT_ONCE = 2**20
 
 
 def command(
+    *,
     diagram: DiagramArgument,
-    reading: Reading,
+    reading: ReaderFlags,
     data: Annotated[
         str | None, typer.Argument(metavar="DATA", help="A table with a row for each step, or - for standard input.")
     ] = None,
-    model: ModelOption = None,
+    choice: ModelChoice,
     lag: LagOption = None,
     settings: SetOption = None,
     inputs: Annotated[
@@ -54,8 +53,8 @@ def command(
     An input takes the columns that --input gives it, else those with its name (z, or z[0], z[1] and so on). Otherwise
     the columns of numbers fill the inputs in order. Row k holds the outputs of step k, so a smoother's are delayed.
     """
-    refuse_overwrite(output or "-", data, diagram, None if model in TRENDS else model)
-    loaded = open_diagram(diagram, model, lag, settings)
+    refuse_overwrite(output or "-", data, diagram, choice.file)
+    loaded = open_diagram(diagram, choice, lag, settings)
     wanted = None if outputs is None else [name.strip() for name in outputs.split(",")]
     engine = Engine(program_for(loaded, wanted, probe or ()), backend)
     shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
@@ -70,11 +69,12 @@ def command(
         return
     if steps is not None:
         raise DataError("DATA gives the number of steps, so --steps cannot go with it")
-    measured = open_model(model).measurements if model and model not in TRENDS else None
+    measured = choice.loaded.measurements if choice.loaded else None
     stop = Interruption()
-    with stop.watching(), reading.open(data) as table:
-        time, live = reading.time_name(table), table.live and not (runner.at_once or reading.sort)
-        chunks: Iterable[Chunk] = reading.chunks(table, _columns(table, reading, shapes, inputs or [], measured))
+    with narrating(quiet=False), stop.watching(), reading.open(data) as table:
+        time, live = table.time_name, table.live and not (runner.at_once or reading.sort)
+        columns = _columns(table, shapes, inputs or [], measured)
+        chunks: Iterable[Table] = table.ordered(table.chunks(columns, time=reading.time))
         with (
             open_output(output, [*filter(None, [time]), *runner.names], time, live, None, None) as opened,
             progress("reading", table.size, shows_progress(table, output)) as update,
@@ -111,7 +111,7 @@ def _entries(name: str, shape: Shape) -> list[str]:
 
 
 def _columns(
-    table: Table, reading: Reading, shapes: Mapping[str, Shape], given: list[str], measured: Iterable[str] | None
+    table: TableReader, shapes: Mapping[str, Shape], given: list[str], measured: Iterable[str] | None
 ) -> list[str]:
     """A column for each entry of each input, in order."""
     chosen: dict[str, list[str]] = {}
@@ -119,10 +119,10 @@ def _columns(
         name, _, columns = text.partition("=")
         if name not in shapes:
             raise DataError(f"--input {text}: the diagram has no input {name!r}.{suggest(name, shapes)}")
-        chosen[name], size = find_columns(table, columns or None), shapes[name][0] * shapes[name][1]
+        chosen[name], size = table.find_all(columns or None), shapes[name][0] * shapes[name][1]
         if len(chosen[name]) != size:
             raise DataError(f"--input {text}: {name!r} takes {size} column(s), but was given {len(chosen[name])}")
-    if reading.columns is None:
+    if table.options.columns is None:
         known = {name.casefold() for name in table.names}
         for name in shapes.keys() - chosen.keys():
             for names in (_entries(name, shapes[name]), list(measured or ()) if name == "z" else []):
@@ -130,5 +130,5 @@ def _columns(
                     chosen[name] = [table.find(each) for each in names]
     sizes = {name: rows * columns for name, (rows, columns) in shapes.items() if name not in chosen}
     taken = [column for columns in chosen.values() for column in columns]
-    rest = iter(reading.choose(table, None, sum(sizes.values()), taken) if sizes else ())
+    rest = iter(table.choose((), sum(sizes.values()), taken) if sizes else ())
     return [column for name in shapes for column in chosen.get(name) or [next(rest) for _ in range(sizes[name])]]

@@ -13,12 +13,13 @@ from ...models.linear import Model
 from ...models.structural import ReadyMade
 from ...support.errors import ModelError
 from ...support.figures import check_target
-from ..options import BackendOption, ModelOption, SetOption, open_model, option, parse_settings
+from ..options import BackendOption, ModelChoice, SetOption, option, parse_settings
 
 
 def command(
+    *,
     diagrams: Annotated[list[str], typer.Argument(metavar="DIAGRAM...", help="Shipped names, or YAML or JSON files.")],
-    model: ModelOption = None,
+    choice: ModelChoice,
     lag: Annotated[int, typer.Option(metavar="N", min=0, help="The lag, in rows.")] = 3,
     settings: SetOption = None,
     steps: Annotated[int, typer.Option(metavar="N", min=1, help="Steps in each run.")] = 500,
@@ -39,7 +40,7 @@ def command(
     if plot is not None:
         check_target(plot)
     params = parse_settings(settings)
-    plant = _own_model(diagrams[0], params) if model is None else open_model(model)
+    plant = choice.without_data or _own_model(diagrams[0], params)
     dt = 1.0 if dt is None and isinstance(plant, ReadyMade) else dt
     trials = simulate(plant, diagrams, lag, steps=steps, runs=runs, seed=seed, dt=dt, backend=backend, params=params)
     print(json.dumps(_plain(trials), indent=2) if as_json else trials)

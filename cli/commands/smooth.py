@@ -1,34 +1,45 @@
-import itertools
-from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ...estimation.fitting.noise_levels import FIT_ROWS
-from ...models.structural import TRENDS
-from ...runtime.checkpoints import Checkpoint, read_checkpoint, using
+from ...estimation.following import Following, saved_run
+from ...estimation.inputs.options import Lag, Options
+from ...estimation.smoothing import smooth_with
+from ...support import limits
 from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite
-from ...tables import Chunk, join_chunks, sort_by_time
+from ...support.messages import remark
+from ...tables import Table, join_chunks
 from ...tables.partial_output import partial_name
-from ..following import KIND, adopt_saved, follow
-from ..plans import Plan, Request
-from ..reading import DataArgument, Reading
-from ..terminal import Interruption, counted, progress, shows_progress, tracked
-from ..whole import smooth_each, smooth_whole
-
-LIVE_FIT_ROWS, LIVE_STEP_ROWS = 200, 5
-"""The rows that a stream is held for, to fit a model and to see the time step."""
+from ..options import OutputOption, RequiredModel, SetOption, option, parse_settings
+from ..reading import DataArgument, DataFlags, model_and_rows
+from ..terminal import Interruption, narrating, progress, shows_progress, tracked
 
 
 def command(
+    *,
     data: DataArgument,
-    model: Annotated[
-        str, typer.Option("--model", metavar="MODEL", help="A model file, or level, velocity or acceleration.")
-    ],
-    request: Request,
-    reading: Reading,
+    choice: RequiredModel,
+    lag: Annotated[
+        str | None, option("N|auto|all", "Rows to look ahead. Unless given: all for a file, auto for a stream.")
+    ] = None,
+    output: OutputOption = None,
+    plot: Annotated[Path | None, option("PNG", "Draw the measurements and the estimates.")] = None,
+    forecast: Annotated[int, option("N", "Add this many rows past the end.")] = 0,
+    by: Annotated[str | None, option("COLUMN", "Smooth the rows of each value of this column apart.")] = None,
+    checkpoint: Annotated[Path | None, option("FILE", "Keep the state here, and resume from it if it exists.")] = None,
+    replay: Annotated[
+        bool | None,
+        typer.Option(
+            "--replay/--no-replay", help="Whether a resumed input without times starts again.", show_default=False
+        ),
+    ] = None,
+    structure: Annotated[str | None, option("DIAGRAM", "The smoother to run; else the fastest stable one.")] = None,
+    settings: SetOption = None,
+    stationary: Annotated[bool, typer.Option("--stationary", help="Use the converged gains throughout.")] = False,
+    flags: DataFlags,
 ) -> None:
     """Smooth the measurements in a file or a live stream.
 
@@ -39,65 +50,58 @@ def command(
     lagflow smooth log.csv --model velocity --time t --gate 5 --plot log.png
     sensor | lagflow smooth - --model model.yaml --lag 20 --checkpoint state.npz
     """
-    _protect(data, model, request)
-    at_once = {"--lag all": request.lag == "all", "--plot": request.plot, "--by": request.by, "--sort": reading.sort}
+    if plot:
+        check_target(plot)
+    _protect([data, choice.file, structure], output, plot, checkpoint)
+    at_once = {"--lag all": lag == "all", "--plot": plot, "--by": by, "--sort": flags.sort}
     waits = [flag for flag, given in at_once.items() if given]
-    if request.checkpoint and waits:
+    if checkpoint and waits:
         raise DataError(f"{waits[0]} needs all the rows at once, so it cannot go with --checkpoint")
-    saved = read_checkpoint(request.checkpoint, KIND) if request.checkpoint and request.checkpoint.exists() else None
-    stop = Interruption()
-    with stop.watching(), reading.open(data) as table:
-        plan = Plan(table, model, request, reading, saved.notes.get("origin") if saved else None)
-        live = table.live and not waits
-        lag = request.lag or ("auto" if live or request.checkpoint else "all")
-        with progress("reading", table.size, shows_progress(table, request.output) and not request.quiet) as update:
-            chunks = tracked(plan.chunks, table, update)
-            if request.by:
-                chunks = sort_by_time(chunks) if reading.sort else chunks
-            else:
-                chunks = stop.ending(chunks) if live else reading.ordered(chunks)
-            if lag == "all" or request.plot or request.by:
-                rows: Chunk | None = join_chunks(chunks)
-            else:
-                rows = _stream(plan, chunks, lag, live, saved, stop)
-        if rows is not None:
-            (smooth_each if request.by else smooth_whole)(plan, rows, lag)
+    if plot and by:
+        raise DataError("--plot draws one series, so it cannot go with --by")
+    saved, stop = saved_run(checkpoint), Interruption()
+    with narrating(flags.quiet), stop.watching(), flags.open(data, by) as reader:
+        model, chunks = model_and_rows(choice, reader, saved.notes.get("origin") if saved else None)
+        live = reader.live = reader.live and not waits
+        options = Options(
+            _lag(lag or ("auto" if live or checkpoint else "all")),
+            flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
+            cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
+        )  # fmt: skip
+        shown = shows_progress(reader, output) and not flags.quiet
+        with progress("reading", reader.size, shown) as update:
+            chunks = tracked(chunks, reader, update)
+            chunks = stop.ending(chunks) if live else reader.ordered(chunks)
+            following = Following(options, flags.dt, output, checkpoint, replay)
+            is_whole = options.lag is None or plot or by
+            result = (
+                join_chunks(chunks) if is_whole else following.run(model, reader, chunks, saved, lambda: stop.happened)
+            )
+        if not isinstance(result, Table):
+            return remark(str(result)) if result else None
+        estimates = smooth_with(options, model, result, dt=flags.dt)
+        table = estimates._output("smooth")
+        with progress("writing", len(table), shown) as update:
+            table.write(output, update)
+        remark(str(estimates.diagnostics()))
+        if plot:
+            estimates.plot(plot)
+        if failures := getattr(estimates, "failures", None):
+            raise DataError(f"left out {len(failures):,} of {len(estimates):,} series; the others were written")
 
 
-def _protect(data: str, model: str, request: Request) -> None:
-    if request.plot:
-        check_target(request.plot)
-    taken = [data, None if model in TRENDS else model, request.structure]
-    draft = partial_name(request.output) if request.output and request.checkpoint else None
-    for written in (request.output or "-", request.plot, request.checkpoint, draft):
+def _lag(text: str) -> Lag:
+    if text in ("auto", "all"):
+        return None if text == "all" else text
+    if not (text.isdecimal() and len(text) < 20):
+        raise DataError(f"--lag takes a whole number of rows, auto or all, but was given {text!r}")
+    if int(text) > limits.LAG:
+        raise DataError(f"--lag is {text}, but the limit is {limits.LAG:,}; --lag all uses every row")
+    return int(text)
+
+
+def _protect(taken: list[str | None], output: Path | None, plot: Path | None, checkpoint: Path | None) -> None:
+    """No file is written over an input, or over another output."""
+    for written in (output or "-", plot, checkpoint, partial_name(output) if output and checkpoint else None):
         refuse_overwrite(written, *taken)
         taken.append(None if written == "-" else str(written or "") or None)
-
-
-def _stream(
-    plan: Plan, chunks: Iterator[Chunk], lag: str, live: bool, saved: Checkpoint | None, stop: Interruption
-) -> Chunk | None:
-    """Smooth chunk by chunk or, if the table turns out to be short, return all of it."""
-    request = plan.request
-    if saved and request.checkpoint:
-        with using(request.checkpoint):
-            adopt_saved(plan, saved)
-        follow(plan, chunks, saved, stop)
-        return None
-    wanted = FIT_ROWS
-    if live:
-        needs_step = plan.timed and (lag == "auto" or request.stationary or getattr(plan.model, "R", None) is None)
-        wanted = LIVE_FIT_ROWS if plan.needs_fit else LIVE_STEP_ROWS if needs_step else 1
-        if plan.needs_fit:
-            request.tell(f"holding the first {wanted} rows, to fit the noise levels that were not given")
-    held: list[Chunk] = []
-    while sum(map(len, held)) < wanted and (chunk := next(chunks, None)) is not None:
-        held.append(chunk)
-    if not held:
-        return None
-    head = join_chunks(held)
-    if len(head) < wanted and not live and not request.checkpoint:
-        return head
-    plan.settle(head[:wanted], lag, f"the first {counted(min(wanted, len(head)), 'row')}")
-    follow(plan, itertools.chain([head], chunks), None, stop)
-    return None

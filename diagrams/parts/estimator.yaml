@@ -74,6 +74,7 @@ outputs:
   loglik: evidence.loglik
   surprise: evidence.surprise      # the squared normalised innovation
   freedom: structure.filter.freedom - evidence.determined
+  innovations: select(foreseen * observed(z), distance, nan)
   rejected: rejected
   flags: flags                     # the same, for the row whose estimate is leaving
   tally: hcat(observed(z), rejected, counted, kept**2, kept * last_kept)

@@ -1,15 +1,14 @@
-"""The log-likelihood of one record under many models, from a filter that is compiled once.
+"""The log-likelihood of one series under many models, from a filter that is compiled once.
 
 Every matrix of the model, and of its split prior, is an input of the program, so a new model costs only a run.
 """
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +18,10 @@ from ...blocks.symbolic.operations import Array
 from ...models.continuous import ContinuousModel
 from ...models.linear import Model, StateModel
 from ...support.errors import DataError, ModelError
-from ..inputs.observations import Record
-from ..inputs.times import rows_for
+from ..inputs.observations import Observations
 from ..passes.forward_pass import run_forward
 from ..passes.jobs import Job
 from ..passes.priors import Split, split_prior
-
-Kind = TypeVar("Kind", bound=StateModel)
 
 DRIFT = 1e4
 """The likelihood does not depend on how the prior is split, so a split serves until a noise changes by this factor."""
@@ -33,17 +29,10 @@ DRIFT = 1e4
 
 class Score(NamedTuple):
     loglik: float
-    surprise: float = math.nan
+    nis: float = math.nan
     """The sum of the squared normalised innovations."""
-    freedom: float = math.nan
+    dof: float = math.nan
     """How many of them there are."""
-
-
-def unchecked(model: Kind, **matrices: Array) -> Kind:
-    """A copy with other matrices, which the caller knows to be valid."""
-    twin = copy.copy(model)
-    vars(twin).update(matrices)
-    return twin
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,41 +64,40 @@ def _as_inputs(matrices: dict[str, Any]) -> dict[str, Any]:
 
 
 class Likelihood:
-    """``record.model`` gives the sizes, which every model that is scored must share."""
+    """``data.model`` gives the sizes, which every model that is scored must share."""
 
-    def __init__(self, record: Record, backend: str) -> None:
-        if getattr(record.model, "R", None) is None:
+    def __init__(self, data: Observations, backend: str) -> None:
+        if getattr(data.model, "R", None) is None:
             raise ModelError("a fit needs a sampled sensor, with R; discretise a model that has R_density")
-        self.record, self.backend, self.count = record, backend, len(record.z)
-        timing = {name: value for name, value in record.params().items() if name == "dt"}
-        self.rows = rows_for(Job(record.model, 0, params=timing), record.z, record.u)
-        self.rows = {name: self.rows[name] for name in ("z", "u") if name in self.rows}
+        self.data, self.backend, self.count = data, backend, len(data.z)
+        timing = {name: value for name, value in data.params().items() if name == "dt"}
+        self.rows = data.signals()
         self.intervals, self.which = np.unique(np.ravel(timing.get("dt", 1.0)), return_inverse=True)
         moving = np.sort(self.which[self.intervals[self.which] > 0])
         self.usual = int(moving[len(moving) // 2]) if len(moving) else 0
         """The place of the median among the intervals."""
-        self.exact_rows = record.R is not None and is_singular(record.R)
-        self._shell = Model(np.eye(record.model.n), np.ones((record.model.m, record.model.n)), 1, 1)
+        self.exact_rows = data.R is not None and is_singular(data.R)
+        self._shell = Model(np.eye(data.model.n), np.ones((data.model.m, data.model.n)), 1, 1)
         self._relays: dict[str, _Relay] = {}
         self._jobs: dict[str, Job] = {}
         self._split: tuple[Array, Array, Split | None] | None = None
 
     def __call__(self, model: StateModel) -> Score:
-        found = self.run(model, {}, ("surprise", "freedom"))
-        return Score(*(float(found[name].sum()) for name in Score._fields))
+        outputs = self.run(model, {}, ("surprise", "freedom"))
+        return Score(*(float(outputs[name].sum()) for name in ("loglik", "surprise", "freedom")))
 
-    def run(self, model: StateModel, options: dict[str, Any], extras: tuple[str, ...]) -> dict[str, Array]:
-        """The outputs of the filter, with these options of the estimator diagram."""
+    def run(self, model: StateModel, screening: dict[str, Any], extras: tuple[str, ...]) -> dict[str, Array]:
+        """The outputs of the filter, with these params of the estimator diagram."""
         settings, split = self._settings(model)
         unknowns = {name: _column(value) for name, value in split.params.items()} if split else {}
         settings["P0"] = split.moderate if split else model.P0
         params, open_unknowns = _as_inputs(settings), _as_inputs(unknowns)
-        key = repr((params, open_unknowns, options, extras))
+        key = repr((params, open_unknowns, screening, extras))
         if key not in self._jobs:
             open_split = split and Split(params["P0"], open_unknowns)
             blank = _blank(model) if isinstance(model, Model | ContinuousModel) else model
             self._jobs[key] = _OpenJob(
-                blank, 0, None, self.backend, False, params, options, extras, open_split=open_split
+                blank, 0, None, self.backend, False, params, screening, extras, open_split=open_split
             )
         rows = dict(self.rows)
         for name, value in (settings | unknowns).items():
@@ -120,12 +108,12 @@ class Likelihood:
         return run_forward(self._jobs[key], rows)
 
     def _settings(self, model: StateModel) -> tuple[dict[str, Any], Split | None]:
-        first = self.record.model
+        first = self.data.model
         if (model.n, model.m, model.r) != (first.n, first.m, first.r):
             raise DataError(f"the sizes of a model cannot change in a fit, but {first} became {model}")
         given = model.params()
-        R = given["R"] if self.record.R is None else self.record.R
-        exact = given["noise_free"] if self.record.R is None else self.exact_rows
+        R = given["R"] if self.data.R is None else self.data.R
+        exact = given["noise_free"] if self.data.R is None else self.exact_rows
         settings = {"x0": model.x0[:, None], "R": R, "noise_free": exact}
         if isinstance(model, ContinuousModel):
             B = np.zeros((model.n, 0)) if model.B is None else model.B
@@ -158,7 +146,7 @@ class Likelihood:
             before, P0, split = self._split
             if np.array_equal(P0, model.P0) and ((sizes <= before * DRIFT) & (before <= sizes * DRIFT)).all():
                 return split
-        like = unchecked(self._shell, A=A, H=H, Q=noise, R=R, P0=model.P0)
+        like = self._shell._unchecked(A=A, H=H, Q=noise, R=R, P0=model.P0)
         self._split = sizes, model.P0, split_prior(like)
         return self._split[2]
 

@@ -33,7 +33,7 @@ class Peak:
 
 
 class Search:
-    """Rounds of a coarse scan, which no plateau of a variance can trap, and a quasi-Newton climb."""
+    """Rounds of a coarse scan, which no plateau of a variance can trap, and a quasi-Newton ascent."""
 
     def __init__(self, parameters: Sequence[Parameter], score: Callable[[list[float]], Score], iterations: int) -> None:
         self.parameters, self._score, self.iterations = parameters, score, iterations
@@ -52,30 +52,30 @@ class Search:
         """Values that give no valid model, or one that overflows, are infinitely unlikely."""
         try:
             with np.errstate(all="ignore"):
-                found = self._score(self.values(x))
+                result = self._score(self.values(x))
         except (ModelError, SimulationError):
             return Score(-math.inf)
-        return found if math.isfinite(found.loglik) else Score(-math.inf)
+        return result if math.isfinite(result.loglik) else Score(-math.inf)
 
     def consider(self, x: Array, margin: float = 0.0) -> Score:
         """Score a point, and move there if it is better. A likelihood over fewer innovations cannot be compared."""
         x = np.clip(x, self.low, self.high)
-        found = self.score(x)
-        if found.freedom < self.best.freedom:
+        result = self.score(x)
+        if result.dof < self.best.dof:
             return Score(-math.inf)
-        if found.loglik > self.best.loglik + margin:
-            self.x, self.best = x, found
-        return found
+        if result.loglik > self.best.loglik + margin:
+            self.x, self.best = x, result
+        return result
 
     def compare(self, points: Sequence[Array]) -> None:
         """Consider each point, and the one that promises most if all its noises are scaled to suit the innovations."""
         promises = []
         for x in points:
-            loglik, surprise, freedom = self.consider(x, NEGLIGIBLE)
+            loglik, nis, dof = self.consider(x, NEGLIGIBLE)
             # Beyond this, the difference below would be rounding error.
-            if freedom > 0 and 0 < surprise < 1e12 and self.noises.any():
-                shift = math.log(surprise / freedom)
-                promises.append((loglik + (surprise - freedom * (1 + shift)) / 2, x + shift * self.noises))
+            if dof > 0 and 0 < nis < 1e12 and self.noises.any():
+                shift = math.log(nis / dof)
+                promises.append((loglik + (nis - dof * (1 + shift)) / 2, x + shift * self.noises))
         if promises:
             self.consider(max(promises, key=lambda promise: promise[0])[1], NEGLIGIBLE)
 
@@ -118,7 +118,7 @@ class Search:
             step = min(step * factor, most)
         return float(step)
 
-    def climb(self) -> bool:
+    def run_lbfgs(self) -> bool:
         """Whether it ended on level ground."""
         from scipy.optimize import minimize
 
@@ -141,16 +141,16 @@ class Search:
 
         limits: Any = np.column_stack([(end - origin) / widths for end in (self.low, self.high)])
         options: Any = {"maxiter": min(self.iterations, 30 + 5 * len(axes)), "gtol": 1e-4, "ftol": 1e-12, "maxcor": 30}
-        found = minimize(cost, np.zeros(len(axes)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
-        self.iterations -= found.nit
-        return bool(np.abs(found.jac).max() < 1e-3)
+        result = minimize(cost, np.zeros(len(axes)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
+        self.iterations -= result.nit
+        return bool(np.abs(result.jac).max() < 1e-3)
 
-    def endless(self) -> list[int]:
+    def unbounded(self) -> list[int]:
         """The noises that have fallen as far as they may, with the likelihood still rising."""
         fallen = np.flatnonzero(self.noises & (self.x < self.low + 1)).tolist()
         return [i for i in fallen if self.score(self.x + 8 * np.eye(len(self.x))[i]).loglik < self.best.loglik - 1]
 
-    def pin(self) -> None:
+    def snap_to_bounds(self) -> None:
         """Put on its bound each parameter that is as likely there."""
         for i in map(int, np.flatnonzero(self.bounded)):
             parameter, x = self.parameters[i], self.x.copy()
@@ -163,7 +163,7 @@ class Search:
                     continue  # It has no effect at all.
                 x[i] = math.inf if upward else -math.inf
                 there = self.score(x)
-                if there.freedom == self.best.freedom and abs(there.loglik - near.loglik) < 1e-2:
+                if there.dof == self.best.dof and abs(there.loglik - near.loglik) < 1e-2:
                     self.x, self.best = x, there
 
     def curvature(self, free: list[int]) -> tuple[Array, Array, Array]:
@@ -190,21 +190,21 @@ class Search:
             self.scan()
             if level and self.best.loglik < before + NEGLIGIBLE:
                 break
-            level = self.climb() or self.best.loglik < before + NEGLIGIBLE
-            if endless := self.endless():
-                return self.conclude(endless)
-        self.pin()
+            level = self.run_lbfgs() or self.best.loglik < before + NEGLIGIBLE
+            if unbounded := self.unbounded():
+                return self.conclude(unbounded)
+        self.snap_to_bounds()
         return self.conclude([])
 
-    def conclude(self, endless: list[int]) -> Peak:
+    def conclude(self, unbounded: list[int]) -> Peak:
         free, size = np.flatnonzero(np.isfinite(self.x)), len(self.x)
         covariance = np.full((size, size), np.nan)
 
         def peak(trouble: str | None) -> Peak:
             return Peak(np.array(self.values(self.x)), covariance, self.best.loglik, trouble)
 
-        if endless:
-            names = " and ".join(self.parameters[i].name for i in endless)
+        if unbounded:
+            names = " and ".join(self.parameters[i].name for i in unbounded)
             cause = f"the likelihood rises without limit towards zero {names}: the model fits some rows exactly"
             return peak(cause)
         axes, slope, information = self.curvature(free.tolist())

@@ -14,7 +14,6 @@ from ...blocks.symbolic.operations import Array
 from ...models.linear import StateModel
 from ...support.arrays import as_floats
 from ...support.errors import ModelError, suggest
-from .likelihood import unchecked
 
 COVARIANCES = ("Q", "R", "P0")
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -84,8 +83,8 @@ class _Target:
 
 
 def _matrices(model: StateModel) -> dict[str, Array]:
-    found = {name: value for name, value in model.arguments().items() if isinstance(value, np.ndarray)}
-    return {name: value[:, None] if value.ndim == 1 else value for name, value in found.items()}
+    arrays = {name: value for name, value in model.arguments().items() if isinstance(value, np.ndarray)}
+    return {name: value[:, None] if value.ndim == 1 else value for name, value in arrays.items()}
 
 
 def _noise_levels(name: str, matrix: Array) -> Iterator[_Target]:
@@ -187,7 +186,7 @@ def of_matrices(model: StateModel, free: Any, noises: Sequence[str], guesses: Gu
     return Family(
         parameters,
         lambda values: model.replace(**changed(values)),
-        (lambda values: unchecked(model, **changed(values))) if safe else None,
+        (lambda values: model._unchecked(**changed(values))) if safe else None,
     )
 
 

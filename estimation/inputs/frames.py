@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import zoneinfo
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,19 +11,53 @@ import numpy as np
 
 from ...blocks.symbolic.operations import Array
 from ...support.errors import DataError, suggest
+from ...tables.writer import check_distinct
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class FrameLabels:
     """What results take over from the frame that held the measurements."""
 
     library: str
     index: Any
     time: Any = None
     """The frame's own column of times."""
+    t: Any = None
+    """The times in NumPy's form, in UTC."""
 
-    def since(self, row: int) -> Frame:
-        return Frame(self.library, *(None if part is None else part[row:] for part in (self.index, self.time)))
+    def __getitem__(self, rows: slice) -> FrameLabels:
+        return FrameLabels(
+            self.library, *(None if each is None else each[rows] for each in (self.index, self.time, self.t))
+        )
+
+    @property
+    def zone(self) -> Any:
+        """That of the times, or None."""
+        name = getattr(getattr(self.time, "dtype", None), "time_zone", None)
+        return zoneinfo.ZoneInfo(name) if name in zoneinfo.available_timezones() else getattr(self.index, "tz", None)
+
+    def followed_by(self, future: Any) -> FrameLabels:
+        """With labels for rows at the times ``future``. An index that does not hold the times starts afresh."""
+        import narwhals as nw
+
+        if self.t is None:
+            return FrameLabels(self.library, None)
+        t, index, time = np.concatenate([self.t, future]), None, self.time
+        if time is not None:
+            added = nw.new_series(time.name, future, backend=self.library)  # type: ignore[arg-type]
+            if zone := getattr(time.dtype, "time_zone", None):
+                added = added.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+            time = nw.maybe_reset_index(nw.concat([time.to_frame(), added.cast(time.dtype).to_frame()])[time.name])
+        elif _dated_index(self.index) or np.array_equal(self.index, self.t):
+            import pandas as pd
+
+            added = pd.Index(future, name=self.index.name)
+            if self.zone:
+                added = added.tz_localize("UTC").tz_convert(self.zone)
+            index = self.index.append(
+                added.to_period(self.index.freq) if hasattr(self.index, "to_timestamp") else added
+            )
+        return FrameLabels(self.library, index, time, t)
 
     def like(self, matrix: Any, names: Sequence[str]) -> Any:
         return self.build(dict(zip(names, matrix.T, strict=True)))
@@ -40,25 +74,25 @@ class Frame:
         return native
 
 
-def make_frame(columns: list[tuple[str, Any]], t: Any, frame: Frame | None, library: str | None) -> Any:
+def make_frame(columns: dict[str, Any], t: Any, frame: FrameLabels | None, library: str | None) -> Any:
+    """The columns after the times ``t``, which a frame of the measurements' own library labels as that did."""
     if library not in (None, "pandas", "polars"):
         raise DataError(f"library must be 'pandas' or 'polars', but it is {library!r}")
-    own = frame is not None and library in (None, frame.library)
-    if frame is not None and frame.time is not None:
-        columns = [(frame.time.name, frame.time if own else t), *columns]
-    elif t is not None and not (own and frame is not None and _dated_index(frame.index)):
-        columns = [("time", np.asarray(t)), *columns]
-    for name, count in Counter(name for name, _ in columns).items():
-        if count > 1:
-            raise DataError(f"the frame would have two columns named {name!r}; rename a state")
-    return (frame if own and frame else Frame(library or "pandas", None)).build(dict(columns))
+    own = frame if frame and library in (None, frame.library) else None
+    times = {}
+    if frame and frame.time is not None:
+        times[frame.time.name] = frame.time if own else t
+    elif t is not None and not (own and _dated_index(own.index)):
+        times["time"] = np.asarray(t)
+    check_distinct([*times, *columns])
+    return (own or FrameLabels(library or "pandas", None)).build(times | columns)
 
 
 def _dated_index(index: Any) -> bool:
     return index is not None and (getattr(index.dtype, "kind", "") in ("M", "m") or hasattr(index, "to_timestamp"))
 
 
-class Columns:
+class FrameColumns:
     """The columns of a frame or a series, handed out by name."""
 
     def __init__(self, frame: Any) -> None:
@@ -69,25 +103,24 @@ class Columns:
         self._time: Any = None
 
     @classmethod
-    def of(cls, given: Any) -> Columns | None:
+    def of(cls, given: Any) -> FrameColumns | None:
         """None unless ``given`` is a data frame or a series."""
         if given is None or isinstance(given, np.ndarray | list | tuple | range | str | int | float):
             return None
         import narwhals as nw
 
         try:
-            found = nw.from_native(given, allow_series=True, pass_through=True)
+            frame = nw.from_native(given, allow_series=True, pass_through=True)
         except nw.exceptions.DuplicateError:
             raise DataError("the data frame has two columns of the same name") from None
-        if isinstance(found, nw.Series):
-            found = found.alias("z" if found.name in (None, "") else found.name).to_frame()
-        if isinstance(found, nw.LazyFrame):
-            found = found.collect()
-        return cls(found) if isinstance(found, nw.DataFrame) else None
+        if isinstance(frame, nw.Series):
+            frame = frame.alias("z" if frame.name in (None, "") else frame.name).to_frame()
+        if isinstance(frame, nw.LazyFrame):
+            frame = frame.collect()
+        return cls(frame) if isinstance(frame, nw.DataFrame) else None
 
-    @property
-    def frame(self) -> Frame:
-        return Frame(self._frame.implementation.value, self._index, self._time)
+    def labels(self, t: Any) -> FrameLabels:
+        return FrameLabels(self._frame.implementation.value, self._index, self._time, t)
 
     def _take(self, name: Any) -> Any:
         if name not in self._frame.columns:

@@ -1,67 +1,15 @@
-"""Checking measurements, control inputs and time stamps against a model."""
+"""Time stamps, and the intervals between them."""
 
 import datetime
 from typing import Any
 
 import numpy as np
 
-from ...blocks.covariances import check_covariance
 from ...blocks.symbolic.operations import Array
 from ...models.continuous import ContinuousModel
 from ...models.linear import StateModel
-from ...runtime.arrays import many_steps
-from ...support.arrays import as_floats
+from ...support.arrays import as_floats, first_true
 from ...support.errors import DataError, ModelError
-from ..passes.jobs import Job
-
-
-def check_control(model: StateModel, u: Any) -> None:
-    if u is None and model.r:
-        raise DataError("the model has a control matrix B, so u must be given")
-    if u is not None and not model.r:
-        raise DataError("u was given, but the model has no control matrix B")
-
-
-def rows_for(job: Job, z: Any, u: Any) -> dict[str, Array]:
-    """The inputs of a job's engines, each with one entry for each row of ``z``."""
-    model = job.model
-    rows = {"z": many_steps("z", z, (model.m, 1))}
-    if np.isinf(rows["z"]).any():
-        row, column, _ = np.argwhere(np.isinf(rows["z"]))[0]
-        raise DataError(f"z is infinite at row {row}, column {column}; a missing value is NaN or None")
-    check_control(model, u)
-    if u is not None:
-        rows["u"] = many_steps("u", u, (model.r, 1))
-        for row, column, _ in np.argwhere(~np.isfinite(rows["u"]))[:1]:
-            raise DataError(f"u is {rows['u'][row, column, 0]} at row {row}, column {column}; it cannot be missing")
-    rows |= {name: np.ascontiguousarray(data, np.float64) for name, data in job.varying.items()}
-    for name, array in rows.items():
-        if len(array) != len(rows["z"]):
-            raise DataError(f"{'t' if name == 'dt' else name} has {len(array)} rows, but z has {len(rows['z'])}")
-    return rows
-
-
-def row_noises(R: Any, z: Array) -> Array:
-    """A covariance for each row of ``z``, from a variance, a variance for each measurement, or a matrix for each row.
-
-    The variance of a missing measurement may be missing too.
-    """
-    (count, m), given = z.shape[:2], as_floats("R", R, DataError)
-    if given.shape not in ((count,), (count, m), (count, m, m)):
-        raise DataError(
-            f"R must give each row a variance, {m} variance(s) or a {m}x{m} matrix, "
-            f"but its shape is {given.shape} for {count} row(s)"
-        )
-    absent, diagonal = np.isnan(z).reshape(count, m, 1), np.eye(m, dtype=bool)
-    if given.ndim < 3:
-        given = np.where(diagonal, given[:, None, None] if given.ndim == 1 else given[:, :, None], 0.0)
-    unused = (absent | absent.mT) & ~np.isfinite(given)
-    # A variance like the others keeps the scale of the problem as it is.
-    usual = given[np.isfinite(given) & (given > 0) & diagonal][:1].sum() or 1.0
-    given = np.where(unused, diagonal * usual, given)
-    for row, _, _ in np.argwhere(~np.isfinite(given))[:1]:
-        raise DataError(f"R is not finite{f' at row {row}' * (count > 1)}, where there is a measurement")
-    return check_covariance("R", given, DataError)
 
 
 def as_date(stamp: Any) -> Any:
@@ -75,15 +23,21 @@ def as_date(stamp: Any) -> Any:
     return np.timedelta64(stamp) if isinstance(stamp, datetime.timedelta | np.timedelta64) else np.datetime64(stamp)
 
 
+def as_stamps(name: str, given: Any) -> Any:
+    """A flat array of numbers, or of NumPy's own dates or durations."""
+    stamps = np.asarray(given)
+    if stamps.ndim != 1:
+        raise DataError(f"{name} must be a flat list of time stamps, but its shape is {stamps.shape}")
+    if stamps.dtype.kind == "O" and stamps.size and isinstance(stamps[0], datetime.date | datetime.timedelta):
+        return np.array([as_date(stamp) for stamp in stamps])
+    return stamps
+
+
 def intervals(t: Any) -> tuple[Array, float]:
     """The time before each row (zero for the first), and the rounding of the stamps. Dates count in seconds."""
-    stamps = np.asarray(t)
-    if stamps.dtype.kind == "O" and stamps.size and isinstance(stamps.flat[0], datetime.date | datetime.timedelta):
-        stamps = np.array([as_date(stamp) for stamp in stamps.flat]).reshape(stamps.shape)
+    stamps = as_stamps("t", t)
     if stamps.dtype in ("M8[M]", "M8[Y]"):
         stamps = stamps.astype("M8[D]")
-    if stamps.ndim != 1:
-        raise DataError(f"t must be a flat list of time stamps, but its shape is {stamps.shape}")
     # Dates and whole numbers are subtracted first, which keeps every digit of a large stamp.
     if stamps.dtype.kind in "mM":
         gaps, rounding = np.diff(stamps, prepend=stamps[:1]) / np.timedelta64(1, "s"), 0.0
@@ -93,13 +47,19 @@ def intervals(t: Any) -> tuple[Array, float]:
         stamps = as_floats("t", t, DataError)
         with np.errstate(invalid="ignore"):
             gaps, rounding = np.diff(stamps, prepend=stamps[:1]), 2 * float(np.spacing(np.abs(stamps).max(initial=0.0)))
-    for (row,) in np.argwhere(~np.isfinite(gaps))[:1]:
+    if (row := first_true(~np.isfinite(gaps))) is not None:
         raise DataError(f"t is {stamps[row]} at row {row}; every row needs a time stamp")
-    for (row,) in np.argwhere(gaps < 0)[:1]:
+    if (row := first_true(gaps < 0)) is not None:
         raise DataError(
             f"t runs backwards at row {row}, from {stamps[row - 1]} to {stamps[row]}; sort the rows by time"
         )
     return gaps, rounding
+
+
+def typical_step(t: Any) -> float | None:
+    """The median of the intervals that are not zero, or the shorter of the middle two."""
+    gaps = intervals(t)[0]
+    return float(np.quantile(gaps[gaps > 0], 0.5, method="lower")) if gaps.any() else None
 
 
 def timing(model: StateModel, t: Any, dt: Any) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from ...graphs import Diagram
 from ...runtime.engine import allocate
 from ...runtime.planner import across_steps, downstream
 from ...runtime.program import Program
-from ..passes.forward_pass import SHORT, Rows, outruns, padding
+from ..passes.forward_pass import Rows, outruns, padding
+from ..passes.interval import SHORT
 from ..passes.jobs import Job
 
 BUNDLE = 16
@@ -22,7 +23,7 @@ _REARRANGING = frozenset(
 )
 
 
-class Rerun:
+class BoundRun:
     """A job's kernels, bound once to buffers of one length. It belongs to one thread.
 
     Write a series into ``inputs``, call it, and copy from ``outputs``, which line up with the rows.
@@ -64,9 +65,9 @@ def _is_one_run(job: Job, count: int) -> bool:
     return count > 0 and not outruns(job.lag, count) and job.is_standard and not job.is_continuous
 
 
-def can_rerun(job: Job, count: int) -> bool:
+def can_bind(job: Job, count: int) -> bool:
     """Whether one engine suits every row. A split prior's columns are worth dropping only from a long series."""
-    carries_prior = job.split is None or (not job.options and count <= SHORT)
+    carries_prior = job.split is None or (not job.screening and count <= SHORT)
     return _is_one_run(job, count) and count <= LONG and carries_prior
 
 
@@ -92,21 +93,21 @@ def _has_common_gains(program: Program) -> bool:
 
 def can_bundle(job: Job, count: int) -> bool:
     """Only the shipped structures are known to keep the columns of their signals apart."""
-    is_plain = job.is_shipped and not job.options and not job.extras and "feedthrough" not in job.settings
+    is_plain = job.is_shipped and not job.screening and not job.extras and "feedthrough" not in job.settings
     return is_plain and _is_one_run(job, count) and _has_common_gains(job.engine().program)
 
 
 class _Bundle(Job):
     """A job whose structure runs inside ``parts/bundle.yaml`` instead of the estimator diagram."""
 
-    def _whole(self, settings: dict[str, Any], wide: bool) -> Diagram:
+    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Diagram:
         unknowns = {name: value for name, value in (self.split.params if self.split else {}).items() if name != "flat"}
-        return self._inside("bundle", settings, unknowns)
+        return self._inside("bundle", settings, {**unknowns, "series": BUNDLE})
 
     def _check_fit(self, diagram: Diagram) -> None:
         """The first series of a bundle has been through this check alone."""
 
 
-def bundled(job: Job, rows: Rows) -> Rerun:
-    """A rerun that gives ``x`` and ``loglik`` with a column for each of ``BUNDLE`` series."""
-    return Rerun(_Bundle(job.model, job.lag, job.name, job.backend, False, job.params, {"series": BUNDLE}), rows)
+def bundled(job: Job, rows: Rows) -> BoundRun:
+    """A run that gives ``x`` and ``loglik`` with a column for each of ``BUNDLE`` series."""
+    return BoundRun(_Bundle(job.model, job.lag, job.name, job.backend, False, job.params), rows)

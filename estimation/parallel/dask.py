@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import os
 import shutil
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...graphs.library import shipped_names
 from ...models.linear import StateModel
 from ...models.structural import ReadyMade
-from ...support.errors import DataError, LagflowWarning, ModelError, suggest
-from ..inputs.gating import PATIENCE, Angles, screen_for
-from ..inputs.times import check_control
-from ..passes.jobs import Job, Structure, check_lag
-from ..smoothing import structure_params
+from ...support.arrays import as_count
+from ...support.errors import DataError, ModelError, suggest
+from ...support.messages import warn
+from ..inputs.angles import Angles
+from ..inputs.observations import HEAD_ROWS, Observations, check_model
+from ..inputs.options import PATIENCE, Lag, Options, Structure
+from ..inputs.signals import check_control
+from ..preparation import prepare
 from .threads import describe_failures
 
 if TYPE_CHECKING:
-    from .partitions import Layout, Outcome, Work
+    from .partitions import ColumnRoles, Outcome, Work
 
 FilePath = str | os.PathLike[str]
 Names = str | Sequence[str] | None
@@ -31,13 +35,27 @@ Names = str | Sequence[str] | None
 
 @dataclass(frozen=True)
 class Written:
-    """What ``smooth_parquet`` wrote, and what it left out."""
+    """The result of `smooth_parquet`: what it wrote, and what it left out.
+
+    Attributes
+    ----------
+    path : Path
+        The folder of results.
+    series, rows : int
+        How many of each were written.
+    failures : dict
+        Why a series was left out, by its key.
+
+    Examples
+    --------
+    >>> lf.Written("out", series=2, rows=6, failures={"c": "no time"}).failures
+    {'c': 'no time'}
+    """
 
     path: Path
     series: int
     rows: int
     failures: Mapping[Any, str]
-    """Why a series was left out, by its key."""
 
 
 def _paths(source: FilePath, destination: FilePath) -> tuple[Path, Path]:
@@ -58,35 +76,39 @@ def _listed(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else list(names or ())
 
 
-def _layout(model: StateModel, kinds: Mapping[str, Any], by: str, t: str | None, columns: Names, u: Names) -> Layout:
-    from .partitions import Layout
+def _roles(
+    model: StateModel, kinds: Mapping[str, Any], by: str, t: str | None, columns: Names, u: Names, R: Names
+) -> ColumnRoles:
+    from .partitions import ColumnRoles
 
     check_control(model, u)
-    others, measurements = [by, *_listed(t), *_listed(u)], _listed(columns)
-    is_open = isinstance(model, ReadyMade) and isinstance(model.recipe.columns, int | None)
+    others, measurements = [by, *_listed(t), *_listed(u), *_listed(R)], _listed(columns)
+    is_open = isinstance(model, ReadyMade) and model.recipe.follows_data
     if not measurements and not is_open and any(name in kinds for name in model.measurements or ()):
         measurements = _listed(model.measurements)
     measurements = measurements or [name for name, kind in kinds.items() if kind.kind in "iuf" and name not in others]
-    layout = Layout(by, t, measurements, _listed(u))
-    for name in layout.columns:
+    roles = ColumnRoles(by, t, measurements, _listed(u), _listed(R))
+    for name in roles.columns:
         if not isinstance(name, str) or name not in kinds:
             raise DataError(f"the data have no column {name!r}.{suggest(str(name), kinds)}")
-        if layout.columns.count(name) > 1:
+        if roles.columns.count(name) > 1:
             raise DataError(f"the column {name!r} is named twice")
         if name != by and kinds[name].kind not in ("iufmM" if name == t else "iufb"):
-            raise DataError(f"the column {name!r} must hold numbers{' or dates' * (name == t)}, not {kinds[name]}")
+            raise DataError(
+                f"the column {name!r} must hold numbers{' or dates' if name == t else ''}, not {kinds[name]}"
+            )
     if not measurements:
         raise DataError("the data have no column of measurements")
-    return layout
+    return roles
 
 
-def _matched(model: StateModel, layout: Layout) -> StateModel:
+def _matched(model: StateModel, roles: ColumnRoles) -> StateModel:
     if isinstance(model, ReadyMade):
         if model.recipe.unknown:
             raise ModelError(f"give {' and '.join(model.recipe.unknown)}; smooth can fit them to one of the series")
-        if model.recipe.columns in (None, len(layout.measurements)):
-            model = model.following(columns=list(layout.measurements))
-    for what, count, names in (("measurement", model.m, layout.measurements), ("control", model.r, layout.controls)):
+        if model.recipe.columns in (None, len(roles.measurements)):
+            model = model.following(columns=list(roles.measurements))
+    for what, count, names in (("measurement", model.m, roles.measurements), ("control", model.r, roles.controls)):
         if len(names) != count:
             raise DataError(f"the model has {count} {what}(s), but the columns for them are {', '.join(names)}")
     return model
@@ -145,9 +167,9 @@ def _compute(table: Any, work: Work, folder: Path, partitions: int | None, clien
 
     from .partitions import numbered, smooth_partition
 
-    table = table[work.layout.columns].map_partitions(numbered)
+    table = table[work.roles.columns].map_partitions(numbered)
     # Unlike a peer-to-peer shuffle, one made of tasks repeats only the lost pieces when a worker dies.
-    table = table.shuffle(work.layout.key, npartitions=partitions, shuffle_method="tasks", ignore_index=True)
+    table = table.shuffle(work.roles.key, npartitions=partitions, shuffle_method="tasks", ignore_index=True)
     shared = delayed(work, traverse=False)
     tasks = [
         delayed(smooth_partition)(part, shared, folder / f"part-{number:05}.parquet")
@@ -160,12 +182,13 @@ def smooth_parquet(
     model: StateModel,
     source: FilePath,
     destination: FilePath,
-    lag: int | None = None,
+    lag: Lag = None,
     *,
     by: str,
     t: str | None = None,
     columns: Names = None,
     u: Names = None,
+    R: Names = None,
     client: Any = None,
     partitions: int | None = None,
     dt: float | None = None,
@@ -178,45 +201,76 @@ def smooth_parquet(
     stationary: bool | None = None,
     params: Mapping[str, Any] | None = None,
 ) -> Written:
-    """Smooth each series of the Parquet file or folder ``source`` into the new Parquet folder ``destination``.
-
-    ``by`` names the column whose value tells the series apart. ``t`` names the column that orders a series' rows, which
-    are otherwise taken as they lie in the files. ``columns`` and ``u`` name the measurements and the control inputs.
-    ``client`` is a scheduler's address or a Dask ``Client``; by default it is the current client, or else this
-    machine's threads. ``partitions`` is the number of parts to work in, by default that of the source. The other
-    arguments are those of ``smooth``.
+    """Smooth each series of a Parquet data set with Dask, into a new Parquet folder.
 
     A series that cannot be smoothed is left out and reported. The destination appears whole or not at all.
+
+    Parameters
+    ----------
+    model, dt, gate, patience, angles, structure, backend, cov, stationary, params
+        As for `smooth`.
+    source, destination : str or path
+        The file or folder to read, and the folder to write. Every worker must have them mounted.
+    lag : int, "auto" or None
+        As for `smooth`. "auto" goes by the first rows of the source.
+    by : str
+        The column whose value tells the series apart.
+    t : str, optional
+        The column that orders a series' rows, which are otherwise taken as they lie in the files.
+    columns, u, R : str or list of str, optional
+        The columns of the m measurements, of the control inputs, and of the rows' own variances.
+    client : str or distributed.Client, optional
+        A scheduler or its address. By default it is the current client, or else this machine's threads.
+    partitions : int, optional
+        The number of parts to work in; by default that of the source.
+
+    Returns
+    -------
+    Written
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> pd.DataFrame({"id": ["a", "b", "a"], "z": [1.0, 5.0, 3.0]}).to_parquet("log.parquet")
+    >>> written = lf.smooth_parquet(lf.Model(A=1, H=1, Q=0, R=1), "log.parquet", "out", by="id")
+    >>> written.series, sorted(pd.read_parquet("out")["x0"].round(6))
+    (2, [2.0, 2.0, 5.0])
     """
     if not all(map(find_spec, ("dask", "distributed", "pandas", "pyarrow"))):
         raise DataError("smooth_parquet needs Dask: install lagflow with its dask extra")
     import dask.dataframe as dd
 
-    from .partitions import Work
+    from .partitions import Work, numbered
 
-    if partitions is not None and (type(partitions) is not int or partitions < 1):
-        raise DataError(f"partitions must be a whole number, 1 or more, but it is {partitions!r}")
+    check_model(model)
+    partitions = None if partitions is None else as_count("partitions", partitions, 1)
     if isinstance(structure, str | os.PathLike) and structure not in shipped_names() and Path(structure).exists():
         structure = Path(structure).resolve()
-    job = Job(model, check_lag(lag), structure, backend, cov, structure_params(stationary, params))
+    options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params)
     read, written = _paths(source, destination)
     with _reading(source):
         if read.is_dir() and not any(read.rglob("*.parq*")) and not any(read.rglob("*.pq")):
             raise DataError(f"{source} holds no Parquet file")
         table = dd.read_parquet(read, index=False, dtype_backend="pyarrow")
-    layout = _layout(model, dict(table.dtypes), by, t, columns, u)
-    job = job.changed(model=_matched(model, layout))
+    roles = _roles(model, dict(table.dtypes), by, t, columns, u, R)
     if isinstance(angles, Mapping):
-        angles = {layout.measurements.index(k) if k in layout.measurements else k: v for k, v in angles.items()}
-    screen_for(job.model, gate, patience, angles)
-    work = Work(job, layout, dt, {"gate": gate, "patience": patience, "angles": angles})
+        angles = {roles.measurements.index(k) if k in roles.measurements else k: v for k, v in angles.items()}
+    work = Work(_matched(model, roles), roles, dt, replace(options, angles=angles))
+    # Bad options are refused here, before any worker starts, and all workers must use one lag.
+    prepare(Observations(work.model, np.empty((0, work.model.m))), replace(work.options, lag=0))
+    if lag == "auto":
+        with _reading(source):
+            head, spans = work.sorted_series(numbered(table[roles.columns].head(HEAD_ROWS, npartitions=-1)))
+        work = replace(work, options=replace(work.options, lag=work.prepare(head, [*spans.values()]).job.lag))
     with _connect(client) as connected, _staged(written) as folder:
         with _reading(source):
             outcomes = _compute(table, work, folder, partitions, connected)
-        found = [item for outcome in outcomes for item in outcome.failures.items()]
-        failures = dict(sorted(found, key=lambda item: str(item[0])))
+        causes = sorted(
+            (item for outcome in outcomes for item in outcome.failures.items()), key=lambda item: str(item[0])
+        )
+        named = {f"series {key!r}": why for key, why in causes}
         if not (series := sum(outcome.series for outcome in outcomes)):
-            raise DataError(describe_failures(failures, len(failures)) if failures else f"{source} has no rows")
-    if failures:
-        warnings.warn(describe_failures(failures, series + len(failures)), LagflowWarning, stacklevel=2)
-    return Written(written, series, sum(outcome.rows for outcome in outcomes), failures)
+            raise DataError(describe_failures(named, len(named)) if named else f"{source} has no rows")
+    if named:
+        warn(describe_failures(named, series + len(named)))
+    return Written(written, series, sum(outcome.rows for outcome in outcomes), dict(causes))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import operator
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -13,41 +14,155 @@ import numpy as np
 
 from ...blocks.symbolic.operations import Array
 from ...support.errors import DataError
-from ..results import Estimates, deviations
+from ...tables.table import join_chunks
+from ..diagnostics import Counts, Diagnostics
+from ..inputs.angles import wrap
+from ..inputs.future import extended, following_rows, table_step
+from ..inputs.observations import Observations
+from ..inputs.series import SeriesSet
+from ..output import Columns, Output, deviations, estimate_columns, numbered
+from ..passes.jobs import Job
+from ..results import Estimates, Origin, assemble
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Many series, and the job for them."""
+
+    job: Job
+    series: SeriesSet
+    forecast: int = 0
+    step: float | None = None
+    """The usual time between the rows of a table."""
+
+    def observations(self, number: int) -> Observations:
+        data = self.series.observations(self.job.model, number)
+        return extended(data, self.forecast, step=self.step) if self.forecast else data
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel(Estimates):
-    """The estimates of many series. ``panel[i]`` gives those of one.
+    """The estimates of many series. ``panel[i]`` gives the `Estimates` of one.
 
-    If the measurements were one array, ``mean``, ``cov``, ``std`` and ``rejected`` have a leading series axis. If they
-    were a list, these are lists. ``loglik`` is an array. Series with the same gaps may share one read-only ``cov``.
+    If the measurements were one array, the results have a leading series axis, and otherwise they are lists. Series
+    with the same gaps may share one read-only `cov`. For a table read with ``by``, `to_frame` and `save` give the rows
+    of all series in the table's order.
+
+    Attributes
+    ----------
+    mean, cov, lag, structure, states, model, rejected
+        As for `Estimates`, such as `mean` of shape (series, T, n).
+    loglik : ndarray, shape (series,)
+        The log-likelihood of each series.
+    failures : dict
+        Why a series could not be smoothed, by its number. Its results are NaN.
+
+    Examples
+    --------
+    >>> panel = lf.smooth(lf.Model(A=1, H=1, Q=0, R=1), np.array([[[1.0], [3.0]], [[5.0], [7.0]]]))
+    >>> panel.mean.shape, panel[1].mean.round(6).tolist()
+    ((2, 2, 1), [[6.0], [6.0]])
     """
 
     failures: Mapping[int, str] = field(default_factory=dict, kw_only=True)
-    """Why a series could not be smoothed, by its number. Its results are NaN."""
-    _one: Callable[[Panel, int], Estimates] = field(kw_only=True)
+    _prepared: Prepared = field(kw_only=True)
+    _sums: Mapping[int, Array] = field(kw_only=True)
+
+    @property
+    def keys(self) -> Sequence[str] | None:
+        """For a table read with ``by``, the value of that column in each series."""
+        return self._prepared.series.keys
 
     @property
     def std(self) -> Any:
         cov: Any = self.cov
         return [deviations(each) for each in cov] if isinstance(cov, list) else deviations(cov)
 
-    def _one_series(self, what: str) -> Any:
+    def _each(self, name: str) -> Any:
+        m = self._prepared.job.model.m
+        parts = [np.full((len(est), m), np.nan) if est._origin is None else getattr(est, name) for est in self]
+        return parts if isinstance(self.mean, list) else np.array(parts)
+
+    @property
+    def signal(self) -> Any:
+        return self._each("signal")
+
+    @property
+    def signal_std(self) -> Any:
+        return None if self.cov is None else self._each("signal_std")
+
+    @cached_property
+    def innovations(self) -> Any:
+        return self._each("innovations")
+
+    @property
+    def _kept(self) -> list[int]:
+        return [number for number in range(len(self)) if number not in self.failures]
+
+    def diagnostics(self) -> Diagnostics:
+        job, kept, counts = self._prepared.job, self._kept, Counts()
+        series, first = self._prepared.series, self._prepared.observations(kept[0])
+        for number in kept:
+            counts.add(series.observations(job.model, number).z)
+        sums: list[Any] = [
+            self._sums[i] if i in self._sums else self[i].diagnostics()._sums for i in kept if job.is_standard
+        ]
+        return counts.diagnostics(
+            job, numbered(first.measurements, "z", job.model.m), np.sum(sums, axis=0) if sums else None
+        )
+
+    def _source(self, what: str) -> Origin:
         raise DataError(f"{what} takes the estimates of one series: choose one, as in estimates[0].{what}()")
 
+    def _columns(self, measurements: Sequence[str] | None) -> Columns:
+        """Those of the series that did not fail, end to end."""
+        kept, ahead = self._kept, self._prepared.forecast
+        mean, cov, rejected = (
+            None if each is None else np.concatenate([each[number] for number in kept])
+            for each in (self.mean, self.cov, self.rejected)
+        )
+        assert mean is not None
+        is_forecast = np.concatenate([np.arange(-len(self.mean[i]), 0) >= -ahead for i in kept]) if ahead else None
+        return estimate_columns(self._prepared.job, self.states, measurements, mean, cov, rejected, is_forecast)
+
+    def _output(self, what: str) -> Output:
+        prepared, kept, ahead = self._prepared, self._kept, self._prepared.forecast
+        if (table := prepared.series.table) is None:
+            self._source(what)
+        assert table is not None
+        names, parts = self._columns(prepared.observations(kept[0]).measurements)
+        rows = [prepared.series.z[number] for number in kept]
+        if ahead:  # The forecasts of all series come after the data.
+            rows = [np.append(own, len(table) + np.arange(ahead) + i * ahead) for i, own in enumerate(rows)]
+            futures = [
+                following_rows(own := table[prepared.series.z[i]], table_step(own) or prepared.step, ahead)
+                for i in kept
+            ]
+            table = join_chunks([table, *futures])
+        order = np.argsort(places := np.concatenate(rows))
+        return Output((names, [part[order] for part in parts]), table[places[order]])
+
+    def plot(self, *_: Any, **__: Any) -> Any:
+        """Refused: choose one series, as in ``panel[0].plot()``."""
+        self._source("plot")
+
     def __getitem__(self, number: int) -> Estimates:
-        return self._one(self, range(len(self))[operator.index(number)])
+        number, job = range(len(self))[operator.index(number)], self._prepared.job
+        outputs = {"x": self.mean[number][:, :, None], "loglik": np.asarray(self.loglik)[number]}
+        outputs |= {} if self.cov is None else {"P": self.cov[number]}
+        outputs |= {} if self.rejected is None else {"rejected": self.rejected[number][:, :, None]}
+        data = None if number in self.failures else self._prepared.observations(number)
+        return assemble(job, data, outputs, job.name)
 
     def __iter__(self) -> Iterator[Estimates]:
         return (self[number] for number in range(len(self)))
 
     def __repr__(self) -> str:
-        failed = f", {len(self.failures)} failed" * bool(self.failures)
+        failed = f", {len(self.failures)} failed" if self.failures else ""
         return f"<Estimates of {len(self)} series{failed}, lag {self.lag}, from {self.structure}>"
 
 
-class Sheets:
+class OutputBuffers:
     """One array for each output, with the series end to end. Threads write to different series without a lock."""
 
     def __init__(self, lengths: Sequence[int]) -> None:
@@ -56,6 +171,7 @@ class Sheets:
         self.failures: dict[int, Exception] = {}
         self.shared: dict[int, Array] = {}
         """The covariances of the series that need none of their own."""
+        self.innovation_sums: dict[int, Array] = {}
         self._arrays: dict[str, Array] = {}
         self._lock = threading.Lock()
 
@@ -67,10 +183,12 @@ class Sheets:
                     self._arrays[name] = _allocate((self.ends[-1], *shape), bool if name == "rejected" else float)
         return self._arrays[name][self.ends[number] : self.ends[number + 1]]
 
-    def put(self, number: int, found: Mapping[str, Array]) -> None:
-        for name, array in found.items():
+    def put(self, number: int, outputs: Mapping[str, Array]) -> None:
+        for name, array in outputs.items():
             if name == "loglik":
                 self.loglik[number] = array.sum()
+            elif name == "tally":
+                self.innovation_sums[number] = array.sum(axis=0)
             elif name == "P":
                 self.place(name, number, array.shape[1:])[:] = array
             elif name in ("x", "rejected"):
@@ -100,6 +218,17 @@ class Sheets:
         for number, array in shared.items():
             self.place(name, number, shape)[:] = array
         return self._arrays[name].reshape(count, self.ends[1], *shape)
+
+    def panel(self, prepared: Prepared) -> Panel:
+        job, stacked = prepared.job, isinstance(prepared.series.z, np.ndarray)
+        mean, cov, rejected = (self.gathered(name, stacked) for name in ("x", "P", "rejected"))
+        wrap(self._arrays["x"], job.angles.states)
+        failures = {number: str(self.failures[number]) for number in sorted(self.failures)}
+        own: dict[str, Any] = {"loglik": self.loglik, "_prepared": prepared, "_sums": self.innovation_sums}
+        panel = Panel(
+            mean, cov, lag=job.lag, structure=job.name, model=job.model, rejected=rejected, failures=failures, **own
+        )
+        return replace(panel, states=panel[panel._kept[0]].states)
 
 
 def _allocate(shape: tuple[int, ...], kind: type) -> Array:

@@ -14,28 +14,39 @@ import pyarrow.parquet as pq
 
 from ...blocks.symbolic.operations import Array
 from ...models.continuous import ContinuousModel
-from ...support.errors import DataError, DiagramError, ModelError
+from ...models.linear import StateModel
+from ...support.errors import DiagramError, ModelError
 from ...support.files import atomic_write
-from ..passes.jobs import Job
-from .panels import Panel
-from .threads import FAULTS, smooth_many
+from ...tables.writer import check_distinct
+from ..inputs.options import Options
+from ..inputs.series import SeriesSet
+from ..output import by_name
+from .panels import Panel, Prepared
+from .threads import FAULTS, prepare_many, run_many
 
 PLACE = "lagflow place"
 """A column that holds the order of the rows through the shuffle."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     """The columns that are read."""
 
     key: str
     time: str | None
     measurements: Sequence[str]
     controls: Sequence[str]
+    variances: Sequence[str]
 
     @property
     def columns(self) -> list[str]:
-        return [self.key, *([] if self.time is None else [self.time]), *self.measurements, *self.controls]
+        return [
+            self.key,
+            *([] if self.time is None else [self.time]),
+            *self.measurements,
+            *self.controls,
+            *self.variances,
+        ]
 
 
 @dataclass(frozen=True)
@@ -60,33 +71,35 @@ def _numbers(table: Any, names: Sequence[str]) -> Array:
 class Work:
     """All that travels to a worker. It holds no machine code: each worker compiles for its own processor."""
 
-    job: Job
-    layout: Layout
+    model: StateModel
+    roles: ColumnRoles
     dt: float | None
-    screening: Mapping[str, Any]
+    options: Options
 
     def sorted_series(self, frame: Any) -> tuple[Any, dict[Any, slice]]:
         """The table in order of series and time, and the rows of each key."""
         table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-        codes, _ = frame[self.layout.key].factorize(use_na_sentinel=False)
-        within = [(name, "ascending") for name in (self.layout.time, PLACE) if name is not None]
+        codes, _ = frame[self.roles.key].factorize(use_na_sentinel=False)
+        within = [(name, "ascending") for name in (self.roles.time, PLACE) if name is not None]
         order = pc.sort_indices(table, within).to_numpy()
         table = table.take(order[np.argsort(codes[order], kind="stable")])
         ends = np.cumsum(np.bincount(codes)).tolist()
         starts = [0, *ends[:-1]]
-        return table, dict(zip(table[self.layout.key].take(starts).to_pylist(), map(slice, starts, ends), strict=True))
+        return table, dict(zip(table[self.roles.key].take(starts).to_pylist(), map(slice, starts, ends), strict=True))
+
+    def prepare(self, table: Any, spans: Sequence[slice]) -> Prepared:
+        roles, given = self.roles, {}
+        z = _numbers(table, roles.measurements)
+        for name, columns in (("u", roles.controls), ("R", roles.variances)):
+            if columns:
+                given[name] = _numbers(table, columns)
+        if roles.time is not None and self.dt is None and isinstance(self.model, ContinuousModel):
+            given["t"] = table[roles.time].to_numpy()
+        own = {name: [rows[span] for span in spans] for name, rows in given.items()}
+        return prepare_many(self.model, SeriesSet([z[span] for span in spans], {"dt": self.dt}, own), self.options)
 
     def smooth(self, table: Any, spans: Sequence[slice]) -> Panel:
-        layout, given = self.layout, {}
-        z = _numbers(table, layout.measurements)
-        if layout.controls:
-            given["u"] = _numbers(table, layout.controls)
-        if layout.time is not None and self.dt is None and isinstance(self.job.model, ContinuousModel):
-            given["t"] = table[layout.time].to_numpy()
-        own: dict[str, Any] = {name: [rows[span] for span in spans] for name, rows in given.items()}
-        return smooth_many(
-            self.job, [z[span] for span in spans], dt=self.dt, threads=1, warn=False, **own, **self.screening
-        )
+        return run_many(self.prepare(table, spans), threads=1)
 
     def why_not(self, table: Any, span: slice) -> str:
         try:
@@ -97,27 +110,15 @@ class Work:
 
     def columns(self, table: Any, spans: Sequence[slice], panel: Panel) -> Any:
         """The output, without the series that failed."""
-        layout, kept = self.layout, [number for number in range(len(spans)) if number not in panel.failures]
-        rows = [np.arange(spans[number].start, spans[number].stop) for number in kept]
+        roles, rows = self.roles, [np.arange(spans[number].start, spans[number].stop) for number in panel._kept]
         chosen = table.take(np.concatenate(rows))
-        columns = [(layout.key, chosen[layout.key])]
-        if layout.time is None:
-            columns.append(("row", np.concatenate([each - each[0] for each in rows])))
-        else:
-            columns.append((layout.time, chosen[layout.time]))
-        mean, std, rejected = (
-            None if each is None else np.concatenate([each[number] for number in kept])
-            for each in (panel.mean, panel.std, panel.rejected)
+        labels = {roles.key: chosen[roles.key]}
+        labels[roles.time or "row"] = (
+            chosen[roles.time] if roles.time else np.concatenate([each - each[0] for each in rows])
         )
-        assert mean is not None
-        for i, name in enumerate(panel.states or [f"x{i}" for i in range(mean.shape[1])]):
-            columns += [(name, mean[:, i])] + ([] if std is None else [(f"{name}_std", std[:, i])])
-        if rejected is not None:
-            columns += [(f"{name}_rejected", rejected[:, i]) for i, name in enumerate(layout.measurements)]
-        names = [name for name, _ in columns]
-        for name in (name for name in names if names.count(name) > 1):
-            raise DataError(f"the output would have two columns named {name!r}; rename a state")
-        return pa.table(dict(columns))
+        columns = by_name(panel._columns(roles.measurements))
+        check_distinct([roles.key, roles.time or "row", *columns])
+        return pa.table(labels | columns)
 
 
 def smooth_partition(frame: Any, work: Work, path: Path) -> Outcome:
@@ -126,7 +127,7 @@ def smooth_partition(frame: Any, work: Work, path: Path) -> Outcome:
         return Outcome(0, 0, {})
     table, spans = work.sorted_series(frame)
     failures: dict[Any, str] = {}
-    for name in (name for name in (work.layout.time, work.layout.key) if name is not None):
+    for name in (name for name in (work.roles.time, work.roles.key) if name is not None):
         absent = pc.is_null(table[name], nan_is_null=True).to_numpy()
         counts = {key: absent[span].sum() for key, span in spans.items()} if absent.any() else {}
         failures |= {key: f"{count:,} row(s) have no {name!r}" for key, count in counts.items() if count}

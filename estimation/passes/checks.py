@@ -1,27 +1,24 @@
 """Warnings for choices of the caller's that run, but may not give what was meant."""
 
-import hashlib
-import threading
 import warnings
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...graphs.subdiagrams import defaults
 from ...models.continuous import ContinuousModel
 from ...models.structural import ReadyMade
-from ...runtime.checkpoints import fingerprint
+from ...support.caches import Cache
 from ...support.errors import LagflowError, LagflowWarning
-from .jobs import REMEMBERED, Job
+from ...support.messages import warn
+from .jobs import Job
 
-_answers: dict[Hashable, list[str]] = {}
-_lock = threading.Lock()
+_answers: Cache[list[str]] = Cache()
 
 
-def caution(job: Job, stacklevel: int = 3) -> None:
+def warn_of_doubts(job: Job) -> None:
     for message in (*_doubts(job), *_instabilities(job)):
-        warnings.warn(message, LagflowWarning, stacklevel=stacklevel)
+        warn(message)
 
 
 def _doubts(job: Job) -> Iterator[str]:
@@ -32,20 +29,14 @@ def _doubts(job: Job) -> Iterator[str]:
 
 
 def _instabilities(job: Job) -> list[str]:
-    """The default structures are stable, so they are not checked. An answer is remembered for the next call."""
-    if job.structure is None:
+    """The default structures are stable, and a fixed point holds its estimate by design, so they are not checked."""
+    if job.structure is None or job.estimand.row:
         return []
     try:
         job = _without_unknowns(job)
-        key = (job.name if job.is_shipped else fingerprint(job.source[0]), *map(_digest, job.settings.items()))
-        with _lock:
-            messages = _answers.pop(key) if key in _answers else _check(job)
-            _answers[key] = messages
-            if len(_answers) > REMEMBERED:
-                del _answers[next(iter(_answers))]
+        return _answers.get(job.structure_key, lambda: _check(job))
     except LagflowError:
         return []  # The run says what is wrong, and where.
-    return messages
 
 
 def _without_unknowns(job: Job) -> Job:
@@ -54,13 +45,6 @@ def _without_unknowns(job: Job) -> Job:
     if isinstance(job.model, ContinuousModel) and job.model.R is not None and "dt" not in params:
         return job.changed(model=job.model.typical(), params=params)
     return job if len(params) == len(job.params) else job.changed(params=params)
-
-
-def _digest(setting: tuple[str, Any]) -> Hashable:
-    name, value = setting
-    if isinstance(value, np.ndarray):
-        return name, value.shape, hashlib.sha256(value.tobytes()).digest()
-    return name, value if isinstance(value, Hashable) else repr(value)
 
 
 def _check(job: Job) -> list[str]:

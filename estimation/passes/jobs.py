@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import threading
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,14 +13,18 @@ from ...blocks.base import Strict
 from ...blocks.symbolic.operations import Array
 from ...graphs import Diagram
 from ...graphs.diagram import set_params, specification
+from ...graphs.flatten import flatten
 from ...graphs.library import shipped, shipped_names
-from ...graphs.schema import Spec
+from ...graphs.schema import Estimand, Spec, dump
 from ...graphs.subdiagrams import defaults, shared_file
 from ...models.linear import StateModel
 from ...runtime.engine import Engine
 from ...runtime.simulation import program_for
-from ...support import limits
+from ...support.caches import Cache
 from ...support.errors import DataError, DiagramError, ModelError
+from ..inputs.angles import AngleRanges
+from ..inputs.observations import Observations
+from ..inputs.options import Structure
 from .continuous_jobs import (
     around_continuous,
     averaged_params,
@@ -33,22 +35,7 @@ from .continuous_jobs import (
 )
 from .priors import Split, split_prior
 
-Structure = str | os.PathLike[str] | Diagram
-
-REMEMBERED = 64
-_engines: dict[Hashable, Engine] = {}
-_lock = threading.Lock()
-
-
-def check_lag(lag: Any) -> int | None:
-    if lag is None:
-        return None
-    whole = isinstance(lag, int | np.integer) or (isinstance(lag, float) and lag.is_integer())
-    if not whole or isinstance(lag, bool) or not 0 <= lag <= limits.LAG:
-        raise DataError(
-            f"lag must be a whole number of rows from 0 to {limits.LAG:,}, or None for all, but it is {lag!r}"
-        )
-    return int(lag)
+_engines: Cache[Engine] = Cache()
 
 
 def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
@@ -58,6 +45,21 @@ def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
     if lag == 0:
         return "kalman_filter"
     return "innovation_ladder" if lag <= (32 if stationary and not cov else 4) else "sliding_window"
+
+
+def estimand_of(spec: Spec) -> Estimand:
+    """What a structure declares. In a file from before the key ``estimates``, a param that is in use shows it."""
+
+    def if_used(name: str) -> str | None:
+        if name not in spec.params:
+            return None
+        try:
+            flatten(spec.model_copy(update={"params": {k: v for k, v in spec.params.items() if k != name}}))
+        except DiagramError:
+            return name
+        return None
+
+    return spec.estimates or Estimand(signal=if_used("M"), row=if_used("at"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +73,12 @@ class Job:
     cov: bool = True
     params: Mapping[str, Any] = field(default_factory=dict)
     """For the structure, or overriding the model's. One with three dimensions is an input, of any length."""
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """For the estimator diagram around the structure, such as ``gate`` and ``periods``."""
+    screening: Mapping[str, Any] = field(default_factory=dict)
+    """The estimator diagram's params for the gate and the angles."""
     extras: tuple[str, ...] = ()
-    """Further outputs of the estimator diagram, such as ``surprise`` and ``rejected``."""
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.model, StateModel):
-            raise ModelError(f"model must be a Model, but it is a {type(self.model).__name__}; load_model reads a file")
+    """Further outputs of the estimator diagram, such as ``rejected``."""
+    angles: AngleRanges = field(default_factory=AngleRanges)
+    every_lag: bool = False
 
     @cached_property
     def source(self) -> tuple[Spec, str]:
@@ -101,6 +101,14 @@ class Job:
     @property
     def is_shipped(self) -> bool:
         return self.structure is None or (isinstance(self.structure, str) and self.structure in shipped_names())
+
+    @property
+    def is_gated(self) -> bool:
+        return "gate" in self.screening
+
+    @cached_property
+    def estimand(self) -> Estimand:
+        return estimand_of(self.source[0])
 
     @cached_property
     def _identity(self) -> Hashable:
@@ -140,7 +148,7 @@ class Job:
         shared = shared_file(spec)
         ports = set(spec.inputs) == {"z", "u"} and "P" in spec.outputs and "filter" in spec.blocks
         standard = shipped("continuous_model" if self.is_continuous else "model")
-        return ports and shared is not None and shared.title == standard.title
+        return ports and shared is not None and (shared is standard or dump(shared.params) == dump(standard.params))
 
     @property
     def is_stationary(self) -> bool:
@@ -157,9 +165,10 @@ class Job:
     @property
     def outputs(self) -> tuple[str, ...]:
         has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
-        # See cancellation.py. With an exact sensor a variance may truly shrink to nothing.
+        # See rts_fallback.py. With an exact sensor a variance may truly shrink to nothing.
         may_refine = self.structure is None and self.is_interval and self.cov and not self.settings.get("noise_free")
-        return ("x", *["P"] * self.cov, *["loglik"] * has_loglik, *["shrinkage"] * may_refine, *self.extras)
+        wanted = {"x": True, "P": self.cov, "loglik": has_loglik, "shrinkage": may_refine}
+        return (*(name for name, is_wanted in wanted.items() if is_wanted), *self.extras)
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:
         spec = self.source[0]
@@ -170,15 +179,16 @@ class Job:
         """The structure alone, with the model and the lag set: what ``load`` would give."""
         return Diagram.from_spec(self._bound(self.settings), self.name)
 
-    def _whole(self, settings: dict[str, Any], wide: bool) -> Diagram:
+    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Diagram:
         if not self.is_standard:
-            if self.options or self.extras:
+            if self.screening or self.extras or self.every_lag:
                 raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
             return Diagram.from_spec(self._bound(settings))
-        unknowns = self.split.params if self.split and wide else {}
+        unknowns = self.split.params if self.split and diffuse else {}
+        unknowns = {**unknowns, "every_lag": self.every_lag}
         if self.is_continuous:
             estimator = around_continuous(self._bound(settings), settings, self.model)
-            return Diagram.from_spec(set_params(estimator, None, {**self.options, **unknowns}))
+            return Diagram.from_spec(set_params(estimator, None, {**self.screening, **unknowns}))
         return self._inside("estimator", settings, {**unknowns, "watch_shrinkage": "shrinkage" in self.outputs})
 
     def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Diagram:
@@ -186,34 +196,49 @@ class Job:
         own = self.source[0].params
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
         structure = self._bound({name: value for name, value in settings.items() if name not in shared})
-        outer = {**shared, **self.options, **params, "structure_diagram": structure, "interval": self.is_interval}
+        outer = {**shared, **self.screening, **params, "structure_diagram": structure, "interval": self.is_interval}
         return Diagram.from_spec(set_params(shipped(wrapper), None, outer))
 
     @property
     def is_interval(self) -> bool:
-        return self.lag is None and "at" not in self.params
+        return self.lag is None and not self.estimand.row
 
-    def engine(self, wide: bool = False, also: tuple[str, ...] = ()) -> Engine:
-        """With ``wide``, the signals have the extra columns of a split prior. ``also`` names further outputs."""
+    def engine(self, diffuse: bool = False, also: tuple[str, ...] = ()) -> Engine:
+        """With ``diffuse``, the signals have the extra columns of a split prior. ``also`` names further outputs."""
         # Without their data, time-varying params leave a program that serves any run.
         settings = self.settings | {name: data[:0] for name, data in self.varying.items()}
         if self.split:
             settings["P0"] = self.split.moderate
         outputs = tuple(dict.fromkeys((*self.outputs, *also)))
-        unknowns = self.split.params if self.split and wide else {}
-        key = (self._identity, self.backend, outputs, self.is_interval, *map(_key, (settings, self.options, unknowns)))
-        with _lock:
-            engine = _engines.pop(key, None)
-            if engine is None:
-                diagram = self._whole(settings, wide)
-                self._check_fit(diagram)
-                if "feedthrough" in settings:
-                    diagram = Diagram.from_spec(less_feedthrough(diagram.spec, settings, self.model))
-                engine = Engine(program_for(diagram, outputs), self.backend)
-            _engines[key] = engine
-            if len(_engines) > REMEMBERED:
-                del _engines[next(iter(_engines))]
-        return engine
+        unknowns = self.split.params if self.split and diffuse else {}
+        choices = (self.backend, outputs, self.is_interval, self.every_lag)
+
+        def build() -> Engine:
+            diagram = self._whole(settings, diffuse)
+            self._check_fit(diagram)
+            if "feedthrough" in settings:
+                diagram = Diagram.from_spec(less_feedthrough(diagram.spec, settings, self.model))
+            return Engine(program_for(diagram, outputs), self.backend)
+
+        return _engines.get((self._identity, *choices, *map(key_of, (settings, self.screening, unknowns))), build)
+
+    @property
+    def structure_key(self) -> Hashable:
+        """Equal for jobs whose ``diagram`` is the same."""
+        return self._identity, key_of(self.settings)
+
+    def on(self, data: Observations) -> tuple[Job, dict[str, Array]]:
+        """The job with the times and the noise of these observations, and the inputs of its engines."""
+        extras = (*self.extras, "rejected") if self.is_gated else self.extras
+        job = self.changed(params={**self.params, **data.params()}, extras=extras)
+        return job, job.rows(data.signals())
+
+    def rows(self, signals: Mapping[str, Array]) -> dict[str, Array]:
+        """The signals, and the params that vary in time."""
+        for name, values in self.varying.items():
+            if len(values) != len(signals["z"]):
+                raise DataError(f"{name} has {len(values)} rows, but z has {len(signals['z'])}")
+        return {**signals, **{name: np.ascontiguousarray(each, np.float64) for name, each in self.varying.items()}}
 
     def _check_fit(self, diagram: Diagram) -> None:
         spec, inputs = self.source[0], diagram.inputs
@@ -223,9 +248,9 @@ class Job:
             raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
         if not backward and self.is_interval and "lag" in defaults(spec):
             raise DataError(f"{self.name} needs a lag; for the whole interval use rts or bryson_frazier")
-        if self.lag is not None and self.is_standard and "at" in spec.params:
+        if self.lag is not None and self.is_standard and self.estimand.row:
             raise DataError(f"{self.name} estimates the state at one row, so it takes the param at and no lag")
-        if "periods" in self.options and "M" in spec.params:
+        if "periods" in self.screening and self.estimand.signal:
             raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
         if inputs["z"] != (self.model.m, 1):
             raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
@@ -236,7 +261,7 @@ class Job:
         return replace(self, **changes)
 
 
-def _key(params: Mapping[str, Any]) -> Hashable:
+def key_of(params: Mapping[str, Any]) -> Hashable:
     return tuple((name, _frozen(value)) for name, value in params.items())
 
 
@@ -249,9 +274,9 @@ def _frozen(value: Any) -> Hashable:
     if isinstance(value, Diagram):
         return _frozen(value.spec)
     if isinstance(value, Strict):
-        return type(value), _key(dict(value)), frozenset(value.model_fields_set)
+        return type(value), key_of(dict(value)), frozenset(value.model_fields_set)
     if isinstance(value, Mapping):
-        return _key(value)
+        return key_of(value)
     if isinstance(value, list | tuple):
         return tuple(map(_frozen, value))
     return value if callable(value) else repr(value)

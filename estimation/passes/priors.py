@@ -77,10 +77,10 @@ def split_prior(model: StateModel, limit: float = HUGE) -> Split | None:
     if isinstance(model, NonlinearModel):
         return None
     # A model never changes, so it keeps the answer, which for many states takes as long as a thousand rows.
-    known: dict[float, Split | None] = vars(model).setdefault("_splits", {})
-    if limit not in known:
-        known[limit] = _split(model, limit)
-    return known[limit]
+    if (key := ("split", limit)) not in model._derived:
+        model._derived[key] = _split(model, limit)
+    split: Split | None = model._derived[key]
+    return split
 
 
 def _split(model: StateModel, limit: float) -> Split | None:

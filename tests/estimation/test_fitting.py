@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import lagflow as lf
 from lagflow.estimation.fitting.likelihood import Likelihood
-from lagflow.estimation.inputs.observations import take_in
+from lagflow.estimation.inputs.observations import parse_observations
 
 NILE = np.loadtxt(Path(__file__).parents[2] / "examples" / "nile.csv", delimiter=",", skiprows=1)[:, 1]
 LEVEL = lf.Model(1, 1, 1, 1)
@@ -96,7 +96,7 @@ def test_noises_that_are_correlated_keep_their_shape():
 @pytest.mark.parametrize("options", [{"varying": True, "noises": 2}, {"correlated": True}])
 def test_the_likelihood_is_that_of_conditioning(options):
     first, z, u = random_problem(0, gaps=True, controls=1, **options)
-    likelihood = Likelihood(take_in(lf.Model(**first), z, u), "numpy")
+    likelihood = Likelihood(parse_observations(lf.Model(**first), z, u), "numpy")
     for model in (first, random_problem(1, controls=1, **options).model):
         assert likelihood(lf.Model(**model)).loglik == pytest.approx(condition(model, z, u).loglik, rel=1e-10)
 
@@ -114,7 +114,7 @@ def test_the_likelihood_at_irregular_times():
     shared = {"H": np.array([[1.0, 0]]), "R": np.eye(1), "x0": np.ones(2), "P0": np.eye(2)}
     expected = condition({"A": A, "Q": noise @ A.mT, "B": held, **shared}, z[:, None], u).loglik
     model = lf.ContinuousModel(F, Q=Q, B=B, **shared)
-    assert Likelihood(take_in(model, z, u, t), "numpy")(model).loglik == pytest.approx(expected, rel=1e-10)
+    assert Likelihood(parse_observations(model, z, u, t), "numpy")(model).loglik == pytest.approx(expected, rel=1e-10)
 
 
 def test_a_nonlinear_model():

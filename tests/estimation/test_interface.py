@@ -10,7 +10,7 @@ from reference.recursion import precise_smoother
 from scipy.signal import lfilter
 
 import lagflow as lf
-from lagflow.estimation.passes.forward_pass import Course
+from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.estimation.passes.jobs import Job
 from lagflow.graphs.library import FOLDER
 
@@ -119,9 +119,9 @@ def test_a_diffuse_start_is_dropped_without_a_trace(lag):
     assert result.loglik == pytest.approx(loglik + np.log(1e60), rel=1e-11)
     if lag:
         assert_matches(stream(lf.Smoother(model, lag), lag, z), expected, 1e-10)
-        course = Course(Job(model, lag))
-        course.advance({"z": z[:, None, None]}, {})
-        assert not course.wide
+        forward = ForwardPass(Job(model, lag))
+        forward.advance({"z": z[:, None, None]}, {})
+        assert not forward.diffuse
 
 
 @pytest.mark.parametrize("case", ["long gap", "no process noise"])

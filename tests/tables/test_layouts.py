@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from lagflow.support.errors import DataError, LagflowWarning
 from lagflow.tables import TableOptions, open_table
+from lagflow.tables.table import place
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -280,7 +281,7 @@ def test_keys_stay_text_and_lines_are_the_files(read):
     chunk = read('Title\nid,x\n007,1\n\n# note\n" a\nb",2\nNA,3\n', key="id")
     assert chunk.keys.tolist() == ["007", "a\nb", "NA"]
     assert chunk.lines.tolist() == [3, 6, 8]
-    assert chunk.place(1).endswith("log.csv, line 6")
+    assert place(chunk, 1).endswith("log.csv, line 6")
 
 
 @pytest.mark.parametrize(

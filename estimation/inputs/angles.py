@@ -1,11 +1,8 @@
-"""The gate and the angles: options of the estimator diagram, and the way back into range."""
+"""Measurements that wrap, and the states that they show."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,51 +12,40 @@ from ...models.linear import StateModel
 from ...support.arrays import as_floats
 from ...support.errors import DataError, suggest
 
-PATIENCE = 5
 Angles = float | tuple[float, float] | Mapping[Any, float | tuple[float, float]]
 """A period or a range ``(low, high)``: for every measurement, or for some by name or number."""
+Ranges = dict[int, tuple[float, float]]
 
 
-@dataclass(frozen=True, eq=False)
-class Screen:
-    options: dict[str, Any] = field(default_factory=dict)
-    """Params of the estimator diagram."""
-    ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
-    """Of each state that is an angle."""
+@dataclass(frozen=True)
+class AngleRanges:
+    measurements: Ranges = field(default_factory=dict)
+    states: Ranges = field(default_factory=dict)
 
-    @property
-    def gated(self) -> bool:
-        return "gate" in self.options
-
-    def wrap(self, mean: Array) -> None:
-        """Bring angles into their range, in place. States lie along the last axis."""
-        for state, (low, high) in self.ranges.items():
-            angle = mean[..., state]
-            moved = np.where((angle >= low) & (angle < high), angle, (angle - low) % (high - low) + low)
-            mean[..., state] = np.where(moved >= high, low, moved)
+    def periods(self, m: int) -> Array:
+        return np.array([high - low for low, high in (self.measurements.get(i, (0.0, 0.0)) for i in range(m))])
 
 
-def screen_for(
-    model: StateModel, gate: Any, patience: Any, angles: Angles | None, names: Sequence[str] | None = None
-) -> Screen:
+def angle_ranges(model: StateModel, angles: Angles | None, names: Sequence[str] | None) -> AngleRanges:
     """``names`` are those of the measurements, if the model has none."""
-    screen = Screen()
-    if gate is not None:
-        if not isinstance(gate, Real) or isinstance(gate, bool) or not 0 < float(gate) < math.inf:
-            raise DataError(f"gate must be a positive number of standard deviations, such as 5, but it is {gate!r}")
-        if not isinstance(patience, Integral) or not 1 <= int(patience) < 2**53:
-            raise DataError(f"patience must be a whole number of rows, 1 or more, but it is {patience!r}")
-        screen.options.update(gate=float(gate), patience=int(patience))
+    ranges = AngleRanges()
     if angles is None:
-        return screen
-    periods, linear = np.zeros(model.m), model.typical()
+        return ranges
+    linear = model.typical()
     for key, given in (angles if isinstance(angles, Mapping) else dict.fromkeys(range(model.m), angles)).items():
-        column, (low, high) = _column(key, model, names), _range(given)
-        periods[column] = high - low
+        column = _column(key, model, names)
+        ranges.measurements[column] = _range(given)
         if (state := _angle_state(linear.A, linear.H, column)) is not None:
-            screen.ranges[state] = low, high
-    screen.options["periods"] = periods
-    return screen
+            ranges.states[state] = ranges.measurements[column]
+    return ranges
+
+
+def wrap(values: Array, ranges: Ranges) -> None:
+    """Bring angles, which lie along the last axis, into their range in place."""
+    for index, (low, high) in ranges.items():
+        angle = values[..., index]
+        moved = np.where((angle >= low) & (angle < high), angle, (angle - low) % (high - low) + low)
+        values[..., index] = np.where(moved >= high, low, moved)
 
 
 def _column(key: Any, model: StateModel, names: Sequence[str] | None) -> int:

@@ -1,0 +1,83 @@
+"""Fitting a model to measurements."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ..models.linear import StateModel
+from ..support.errors import ModelError
+from ..support.messages import warn
+from .fitting.maximum_likelihood import ITERATIONS, Fit, FitOptions, fit_observations, maximise
+from .fitting.parameters import Bounds, of_function, within
+from .inputs.angles import Angles
+from .inputs.observations import parse_observations
+from .inputs.options import PATIENCE, Options
+from .preparation import screening_for
+
+
+def fit(
+    model: StateModel | Callable[..., StateModel],
+    z: Any,
+    free: str | Sequence[str] | None = None,
+    *,
+    start: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+    u: Any = None,
+    t: Any = None,
+    dt: float | None = None,
+    R: Any = None,
+    gate: float | None = None,
+    patience: int = PATIENCE,
+    angles: Angles | None = None,
+    iterations: int = ITERATIONS,
+    backend: str = "compiled",
+) -> Fit:
+    """Find the parameters under which `z` is most likely, with their standard errors.
+
+    Parameters
+    ----------
+    model : model or callable
+        The model to start from, or a function that makes one from the keyword arguments in `start`.
+    z : array_like, shape (T, m), data frame or Table
+        The measurements.
+    free : str or list of str, optional
+        What to fit: ``"Q"`` scales a matrix, ``"diag(R)"`` frees its diagonal, and ``"A[0,1]"`` one entry. By default
+        it is the noise levels that a ready-made model leaves out, or one for each independent part of Q and R.
+    start : dict, optional
+        For a function, the first value of each argument to fit.
+    bounds : dict, optional
+        ``(low, high)`` by name, with None for no limit.
+    u, t, dt, R, gate, patience, angles, backend
+        As for `smooth`.
+    iterations : int
+        The most steps of the search. One that has not converged gives a warning, and its result says why.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> constant = lf.Model(A=1, H=1, Q=0, R=1)
+    >>> round(lf.fit(constant, [1.0, 3.0, 5.0, 7.0, 9.0], "R[0,0]").values["R[0,0]"], 1)
+    10.0
+    """
+    options, fit_options, family = Options(0, gate, patience, angles, backend), FitOptions(backend, iterations), None
+    if isinstance(model, StateModel):
+        if start is not None:
+            raise ModelError("start is for a function that makes a model; a model starts from its own values")
+    elif not callable(model):
+        raise ModelError(f"model must be a Model or a function that makes one, but it is a {type(model).__name__}")
+    elif free is not None:
+        raise ModelError("free names parts of a model; for a function, start names the arguments to fit")
+    else:
+        family = within(of_function(model, start), bounds)
+        model = family.build([parameter.start for parameter in family.parameters])
+    data = parse_observations(model, z, u, t, dt, R)
+    screening, _ = screening_for(data, options)
+    if family is None:
+        result = fit_observations(data, screening, free, bounds, fit_options)
+    else:
+        result = maximise(data, screening, lambda _: family, fit_options)
+    if not result.converged:
+        warn(f"the fit did not converge: {result.message}")
+    return result

@@ -1,0 +1,63 @@
+"""Everything that a caller chooses, apart from the model and the data."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ...graphs import Diagram
+from ...support import limits
+from ...support.arrays import as_count
+from ...support.errors import DataError
+from ...support.messages import option
+from .angles import Angles
+
+PATIENCE = 5
+Structure = str | os.PathLike[str] | Diagram
+Lag = int | str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The arguments of `smooth` of the same names, checked."""
+
+    lag: Lag = None
+    gate: float | None = None
+    patience: int = PATIENCE
+    angles: Angles | None = None
+    backend: str = "compiled"
+    structure: Structure | None = None
+    cov: bool | None = True
+    """None asks for covariances if the structure has them."""
+    stationary: bool | None = None
+    params: Mapping[str, Any] | None = None
+    forecast: int = 0
+    at: int | None = None
+    """The row of a fixed point."""
+    diagnose: bool = False
+    """Whether to gather the diagnostics in the same run, which otherwise take another when they are asked for."""
+
+    def __post_init__(self) -> None:
+        counts = {"forecast": as_count(option("forecast"), self.forecast, 0, limits.LAG)}
+        if self.lag is not None and not (isinstance(self.lag, str) and self.lag == "auto"):
+            counts["lag"] = as_count("lag", self.lag, 0, limits.LAG, ", 'auto', or None for all the rows")
+        if self.at is not None:
+            counts["at"] = as_count("at", self.at, otherwise=", the number of a row")
+        if (gate := self.gate) is not None:
+            if not isinstance(gate, Real) or isinstance(gate, bool) or not 0 < float(gate) < math.inf:
+                raise DataError(f"gate must be a positive number of standard deviations, such as 5, but it is {gate!r}")
+            counts["patience"] = as_count("patience", self.patience, 1, 2**53)
+        if not isinstance(self.params, Mapping | None):
+            raise DataError(f"params must map names to values, but it is {self.params!r}")
+        if "lag" in (self.params or {}):
+            raise DataError(
+                "the lag also lines the results up with the rows, so give it as lag or --lag, not as a param"
+            )
+        for name, count in counts.items():
+            object.__setattr__(self, name, count)
+
+    @property
+    def structure_params(self) -> dict[str, Any]:
+        return {**(self.params or {}), **({} if self.stationary is None else {"stationary": bool(self.stationary)})}

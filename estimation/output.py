@@ -1,0 +1,124 @@
+"""The one table of estimates, which becomes a data frame, a file or the rows of a stream."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..blocks.symbolic.operations import Array
+from ..models.linear import StateModel
+from ..models.nonlinear import NonlinearModel
+from ..models.structural import ReadyMade
+from ..tables.table import Table
+from ..tables.writer import check_distinct, write_table
+from .inputs.angles import wrap
+from .inputs.frames import FrameLabels, make_frame
+from .passes.jobs import Job
+
+ROWS_AT_ONCE = 2**16
+Columns = tuple[list[str], list[NDArray[Any]]]
+"""Names, and matrices whose columns they name."""
+
+
+def deviations(cov: Array | None) -> Array | None:
+    return None if cov is None else np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
+
+
+def numbered(names: Sequence[str] | None, letter: str, count: int) -> list[str]:
+    return list(names or (f"{letter}{i}" for i in range(count)))
+
+
+def state_names(job: Job, width: int, columns: Sequence[str] | None) -> tuple[str, ...] | None:
+    """The model's, or those of the data's ``columns`` if each measures its own state."""
+    model = job.model
+    if width != model.n or job.estimand.signal:
+        return None
+    return model.states or (
+        tuple(columns) if columns and np.array_equal(getattr(model, "H", ()), np.eye(width)) else None
+    )
+
+
+def sensed(model: StateModel, H: Any, mean: Array, cov: Array | None, u: Array | None) -> tuple[Array, Array | None]:
+    """The mean and the standard deviation of ``H x``, or of a nonlinear sensor's reading, linearised at the mean."""
+    if isinstance(model, NonlinearModel):
+        signal, H = model._linearised_sensor(mean, deviations(cov), u)
+    else:
+        signal = (H @ mean[:, :, None])[:, :, 0]
+    if cov is None:
+        return signal, None
+    # A state that nothing has determined spoils only the sensors that see it.
+    finite = np.isfinite(cov)
+    variance = ((H @ np.where(finite, cov, 0)) * H).sum(axis=-1)
+    is_open = ((H != 0) & ~np.diagonal(finite, axis1=1, axis2=2)[:, None, :]).any(axis=-1)
+    return signal, np.sqrt(np.where(is_open, np.inf, np.maximum(variance, 0)))
+
+
+def estimate_columns(
+    job: Job | None,
+    states: Sequence[str] | None,
+    measurements: Sequence[str] | None,
+    mean: Array,
+    cov: Array | None,
+    rejected: NDArray[np.bool_] | None,
+    is_forecast: NDArray[np.bool_] | None = None,
+) -> Columns:
+    """``NAME`` and ``NAME_std`` for each state, then the flags. With seasons, the measured sums come first."""
+    names, std = numbered(states, "x", mean.shape[1]), deviations(cov)
+    if job and states and isinstance(job.model, ReadyMade) and np.size(job.model.recipe.period):
+        signal, signal_std = sensed(job.model, job.model.H, mean, cov, None)
+        wrap(signal, job.angles.measurements)
+        names, mean = [*numbered(measurements, "z", job.model.m), *names], np.hstack([signal, mean])
+        std = None if std is None or signal_std is None else np.hstack([signal_std, std])
+    if std is not None:
+        names = [name + suffix for name in names for suffix in ("", "_std")]
+        mean = np.stack([mean, std], axis=2).reshape(len(mean), len(names))
+    parts: list[NDArray[Any]] = [mean]
+    if rejected is not None:
+        names += [f"{name}_rejected" for name in numbered(measurements, "z", rejected.shape[1])]
+        parts.append(rejected)
+    return (names, parts) if is_forecast is None else ([*names, "forecast"], [*parts, is_forecast[:, None]])
+
+
+def by_name(columns: Columns) -> dict[str, NDArray[Any]]:
+    names, parts = columns
+    check_distinct(names)
+    return dict(zip(names, (column for part in parts for column in part.T), strict=True))
+
+
+@dataclass(frozen=True)
+class Output:
+    """Columns of estimates, and what labels their rows: a table, or else times and perhaps a frame."""
+
+    columns: Columns
+    table: Table | None = None
+    t: Any = None
+    frame: FrameLabels | None = None
+
+    def _labelled(self, as_text: bool) -> tuple[Columns, str | None]:
+        """With the key and the time in front, and the name of the time."""
+        table, (names, parts) = self.table, self.columns
+        if table is not None:
+            time = table.header.time
+            labels = {table.header.key: table.keys, time: table.time_text if as_text else table.t}
+        else:
+            time = str(self.frame.time.name) if self.frame and self.frame.time is not None else "time"
+            labels = {time: None if self.t is None else np.asarray(self.t).astype(str)}
+        given = {name: column[:, None] for name, column in labels.items() if name and column is not None}
+        return ([*given, *names], [*given.values(), *parts]), time
+
+    def to_frame(self, library: str | None) -> Any:
+        columns = self.columns if self.table is None else self._labelled(as_text=False)[0]
+        return make_frame(by_name(columns), self.t, self.frame, library)
+
+    def __len__(self) -> int:
+        return len(self.columns[1][0])
+
+    def write(self, path: str | os.PathLike[str] | None, progress: Callable[[int], None] = lambda rows: None) -> None:
+        (names, parts), time = self._labelled(as_text=True)
+        with write_table(None if path is None else os.fspath(path), names, time=time) as out:
+            for start in range(0, len(self), ROWS_AT_ONCE):
+                out.write(*(part[start : start + ROWS_AT_ONCE] for part in parts))
+                progress(start + ROWS_AT_ONCE)
