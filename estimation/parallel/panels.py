@@ -93,6 +93,7 @@ class Panel(Estimates):
 
     @cached_property
     def innovations(self) -> Any:
+        """Those of `Estimates.innovations`, for each series."""
         return self._each("innovations")
 
     @property
