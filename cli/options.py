@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +14,7 @@ from ..models.linear import StateModel
 from ..models.structural import NOISES, TRENDS, ReadyMade, Recipe
 from ..support.documents import parse_document
 from ..support.errors import DataError, ModelError, suggest
+from ..support.locks import cached_property
 from ..support.messages import warn
 from ..tables.options import SECONDS
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from ..blocks.symbolic.operations import Array
 from ..models.linear import StateModel
 from ..support.errors import DataError
+from ..support.locks import cached_property
 from .diagnostics import Counts, Diagnostics
 from .inputs.angles import wrap
 from .inputs.observations import Observations

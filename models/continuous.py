@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import constant
 from ..support.arrays import symmetrised
 from ..support.errors import ModelError
+from ..support.locks import cached_property
 from . import matrices
 from .linear import Model, StateModel, shared_arguments
 

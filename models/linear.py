@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +15,7 @@ from ..blocks.covariances import check_covariance, is_singular
 from ..blocks.symbolic.operations import Array
 from ..support.documents import write_document
 from ..support.errors import ModelError
+from ..support.locks import cached_property
 from . import matrices
 
 FORMAT = 1

@@ -1,8 +1,9 @@
 """Remembering the results of slow work."""
 
-import threading
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
+
+from .locks import Lock
 
 Result = TypeVar("Result")
 
@@ -11,7 +12,7 @@ class Cache(Generic[Result]):
     """The results used last. Threads that want the same one wait for the first to make it."""
 
     def __init__(self, size: int = 64) -> None:
-        self._size, self._lock = size, threading.Lock()
+        self._size, self._lock = size, Lock()
         self._results: dict[Hashable, Result] = {}
 
     def get(self, key: Hashable, make: Callable[[], Result]) -> Result:

@@ -55,7 +55,11 @@ def describe():
     entries = {}
     for name, item in [*public_objects(), *((f"result {type(each).__name__}", type(each)) for each in _results())]:
         is_made = name.startswith("result") or (inspect.isclass(item) and issubclass(item, Exception))
+        if hasattr(item, "model_rebuild"):  # Pydantic shows a block's keys only once it has built the class.
+            item.model_rebuild()
         entries[name] = {} if is_made else _arguments(item)
+        if hasattr(item, "model_rebuild"):
+            entries[name]["keyword"].append("keys")
         for member in own_members(item) if inspect.isclass(item) else ():
             method = getattr(item, member, None)
             entries[f"{name}.{member}"] = _arguments(method) if callable(method) and inspect.isroutine(method) else {}

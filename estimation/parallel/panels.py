@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import operator
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -14,6 +12,7 @@ import numpy as np
 
 from ...blocks.symbolic.operations import Array
 from ...support.errors import DataError
+from ...support.locks import Lock, cached_property
 from ...tables.table import join_chunks
 from ..diagnostics import Counts, Diagnostics
 from ..inputs.angles import wrap
@@ -143,8 +142,7 @@ class Panel(Estimates):
         order = np.argsort(places := np.concatenate(rows))
         return Output((names, [part[order] for part in parts]), table[places[order]])
 
-    def plot(self, *_: Any, **__: Any) -> Any:
-        """Refused: choose one series, as in ``panel[0].plot()``."""
+    def plot(self, path: Any = None, *, only: Any = None) -> Any:
         self._source("plot")
 
     def __getitem__(self, number: int) -> Estimates:
@@ -174,7 +172,7 @@ class OutputBuffers:
         """The covariances of the series that need none of their own."""
         self.innovation_sums: dict[int, Array] = {}
         self._arrays: dict[str, Array] = {}
-        self._lock = threading.Lock()
+        self._lock = Lock()
 
     def place(self, name: str, number: int, shape: tuple[int, ...]) -> Array:
         """Where one series' output goes, given the shape of one step of it."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
@@ -14,6 +13,7 @@ from ...blocks.symbolic.operations import Array
 from ...models.linear import StateModel
 from ...models.structural import ReadyMade
 from ...support.errors import LagflowError
+from ...support.interrupts import map_on_threads, stop_if_abandoned
 from ...support.messages import NARRATOR, warn
 from ..inputs.future import table_step
 from ..inputs.observations import Observations
@@ -46,10 +46,8 @@ def cores() -> int:
 
 def run_each(function: Callable[[Item], Result], items: Sequence[Item], threads: int | None = None) -> list[Result]:
     """``[function(item) for item in items]``, on a thread for each core. An exception cancels what has not begun."""
-    if (count := min(threads or cores(), len(items))) < 2:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(count, "lagflow") as pool:
-        return list(pool.map(function, items))
+    count = min(threads or cores(), len(items))
+    return [function(item) for item in items] if count < 2 else map_on_threads(function, items, count)
 
 
 def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prepared:
@@ -120,6 +118,7 @@ def _alone(job: Job, rows: Rows) -> dict[str, Array]:
 def _one_by_one(job: Job, members: Sequence[Series], buffers: OutputBuffers) -> None:
     bound, quick = None, len(members) > 1
     for number, rows in members:
+        stop_if_abandoned()
         try:
             if quick and can_bind(job, len(rows["z"])):
                 bound, quick = BoundRun(job, rows), False
@@ -135,6 +134,7 @@ def _one_by_one(job: Job, members: Sequence[Series], buffers: OutputBuffers) -> 
 def _in_bundles(job: Job, members: Sequence[Series], cov: Array | None, buffers: OutputBuffers) -> None:
     bound = bundled(job, members[0][1])
     for start in range(0, len(members), BUNDLE):
+        stop_if_abandoned()
         bundle = members[start : start + BUNDLE]
         numbers, used = [number for number, _ in bundle], np.s_[:, :, : len(bundle)]
         for name, buffer in bound.inputs.items():

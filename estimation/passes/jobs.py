@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from ...runtime.engine import Engine
 from ...runtime.simulation import program_for
 from ...support.caches import Cache
 from ...support.errors import DataError, DiagramError, ModelError
+from ...support.locks import cached_property
 from ..inputs.angles import AngleRanges
 from ..inputs.observations import Observations
 from ..inputs.options import Structure
