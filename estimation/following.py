@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
-from ..models.continuous import ContinuousModel
 from ..models.linear import StateModel
 from ..models.structural import ReadyMade
 from ..runtime.checkpoints import Checkpoint, read_checkpoint, using
@@ -206,7 +205,7 @@ class Following:
         if missing_levels(model, bool(header.spreads)):
             remark(f"holding the first {LIVE_FIT_ROWS} rows, to fit the noise levels that were not given")
             return LIVE_FIT_ROWS
-        is_timed = isinstance(model, ContinuousModel) and header.time and self.dt is None
+        is_timed = model.is_timed and header.time and self.dt is None
         return LIVE_STEP_ROWS if is_timed and (options.lag == "auto" or _needs_even_rows(model, options)) else 1
 
     def _follower(self, model: StateModel, head: Table, live: bool, saved: Checkpoint | None) -> Follower:

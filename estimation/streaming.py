@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
-from ..models.continuous import ContinuousModel
 from ..models.linear import StateModel
 from ..models.structural import ReadyMade
 from ..runtime.arrays import one_step
@@ -80,7 +79,7 @@ class Smoother:
         self._job = job.changed(extras=("flags",)) if job.is_gated and at is None else job
         self.model, self.lag, self.structure = model, job.lag, job.name
         self._at, self._dt = options.at, dt
-        timed = isinstance(model, ContinuousModel) and dt is None
+        timed = model.is_timed and dt is None
         self._adopt(self._new_stream(timed, False), None)
         warn_of_doubts(self._stream.job)
 
@@ -186,7 +185,7 @@ class Smoother:
             return self._step_late(row, stamp, t)
         if stream.rewinds:
             stream.mark()
-            row["dt"] = np.array(0 if stream.latest is None else (stamp - stream.latest) / stream.unit)
+            row["dt"] = np.array((stamp - stream.before(stamp)) / stream.unit)
         row, spans, results = stream.complete(row), self._stepper.spans, self._results
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
@@ -228,7 +227,7 @@ class Smoother:
         timed = stamped and self._dt is None if isinstance(self.model, ReadyMade) else self._stream.rewinds
         same = (timed, noisy) == (self._stream.rewinds, self._noisy)
         stream = self._new_stream(timed, noisy) if timed or not same else self._stream
-        stream.unit = 1e9 if dates else 1
+        stream.unit, stream.is_dated = 1e9 if dates else 1, bool(dates)
         self._adopt(stream, dates)
 
     def _step_late(self, row: Mapping[str, Array], stamp: Any, t: Any) -> Estimate | None:
@@ -288,7 +287,7 @@ class Smoother:
             if isinstance(self.model, ReadyMade) and self._dt is None:
                 timed = bool(saved.notes["timed"])
             stream = self._new_stream(timed, bool(saved.notes["noisy"]))
-            stream.unit = {None: 1, "M8[ns]": 1e9, "m8[ns]": 1e9}[dates]
+            stream.unit, stream.is_dated = {None: 1, "M8[ns]": 1e9, "m8[ns]": 1e9}[dates], bool(dates)
             stream.resume(saved)
         self._adopt(stream, dates)
 

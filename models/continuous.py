@@ -56,6 +56,7 @@ class ContinuousModel(StateModel):
     [[0.5]]
     """
 
+    is_timed = True
     F: Array
     H: Array
     Q: Array

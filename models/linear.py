@@ -35,6 +35,10 @@ class StateModel:
     """A diffuse state has ``inf`` on the diagonal."""
     states: tuple[str, ...] | None
     measurements: tuple[str, ...] | None
+    is_timed: bool = False
+    """Whether it goes by time stamps or an interval, as opposed to taking one step for each row."""
+    reads_time: bool = False
+    """Whether the time itself matters to it, and not only the intervals."""
 
     def _fill(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)

@@ -5,7 +5,6 @@ import typer
 
 from ...estimation.fits import fit
 from ...estimation.fitting.maximum_likelihood import ITERATIONS
-from ...models.continuous import ContinuousModel
 from ...support.documents import yaml_text
 from ...support.errors import DataError
 from ...support.files import refuse_overwrite
@@ -52,7 +51,7 @@ def command(
         else:
             result.model.save(output)
         remark(str(result))
-        if isinstance(model, ContinuousModel) and (flags.dt or not flags.time):
+        if model.is_timed and (flags.dt or not flags.time):
             remark(f"use this model with --dt {flags.dt or 1:g}")
         elif flags.time_unit:
             remark(f"use this model with --time-unit {flags.time_unit}")

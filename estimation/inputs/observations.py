@@ -10,7 +10,6 @@ import numpy as np
 
 from ...blocks.covariances import is_singular
 from ...blocks.symbolic.operations import Array
-from ...models.continuous import ContinuousModel
 from ...models.linear import StateModel
 from ...models.structural import ReadyMade
 from ...runtime.arrays import many_steps
@@ -95,7 +94,7 @@ def parse_observations(
             warn(f"the rows are taken to be 1 apart. If {dated[0]!r} holds their times, add t={dated[0]!r}")
         model, names, z = _frame_measurements(model, columns)
         frame = columns.labels(None if t is None else np.asarray(t))
-        t = t if isinstance(model, ContinuousModel) and dt is None else None
+        t = t if model.is_timed and dt is None else None
     elif isinstance(t, str) or isinstance(u, str):
         raise DataError("t and u can name columns only if z is a data frame")
     elif isinstance(model, ReadyMade) and model.recipe.columns is None:

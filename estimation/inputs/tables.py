@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...models.continuous import ContinuousModel
 from ...models.linear import StateModel
 from ...models.structural import ReadyMade
 from ...support.arrays import first_true
@@ -58,9 +57,9 @@ def table_signals(model: StateModel, table: Table, u: Any, t: Any, dt: Any, R: A
             name = header.spreads[where[1] % len(header.spreads)]
             raise DataError(f"{place(table, where[0])}: {name!r} must hold a standard deviation, zero or more")
         R = np.broadcast_to(np.where(usable, spreads, np.nan) ** 2, z.shape)
-    if not isinstance(model, ContinuousModel) and dt is not None:
+    if not model.is_timed and dt is not None:
         raise DataError(f"{option('dt')} needs a continuous model; this one takes one step for each row")
-    if isinstance(model, ContinuousModel) and dt is None and t is None:
+    if model.is_timed and dt is None and t is None:
         if table.time is not None:
             t = table.time / header.unit
         elif not isinstance(model, ReadyMade):
@@ -75,7 +74,7 @@ def table_signals(model: StateModel, table: Table, u: Any, t: Any, dt: Any, R: A
 
 def warn_if_uneven(model: StateModel, table: Table | None, step: float | None, before: float | None = None) -> bool:
     """Whether a model that knows nothing of time meets uneven times. ``before`` is that of the row before these."""
-    if isinstance(model, ContinuousModel) or table is None or table.time is None or step is None:
+    if model.is_timed or table is None or table.time is None or step is None:
         return False
     gaps = np.diff(table.time, prepend=table.time[0] - step if before is None else before)
     row = first_true(np.abs(gaps - step) > step / 2)

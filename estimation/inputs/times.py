@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...blocks.symbolic.operations import Array
-from ...models.continuous import ContinuousModel
 from ...models.linear import StateModel
 from ...support.arrays import as_floats, first_true
 from ...support.errors import DataError, ModelError
@@ -63,19 +62,27 @@ def typical_step(t: Any) -> float | None:
 
 
 def timing(model: StateModel, t: Any, dt: Any) -> dict[str, Any]:
-    """The param ``dt`` of a continuous model: a number if the rows are evenly spaced, else one for each row."""
-    if not isinstance(model, ContinuousModel):
+    """The param ``dt`` of a continuous model: a number if the rows are evenly spaced, else one for each row.
+
+    For a model that reads the time, the first row's interval runs from zero, so that the intervals add up to the time.
+    """
+    if not model.is_timed:
         if t is not None or dt is not None:
-            raise ModelError("t and dt need a ContinuousModel; a Model takes one step for each row")
+            raise ModelError(
+                "t and dt need a ContinuousModel, or formulas that use time; this takes one step for each row"
+            )
         return {}
     if (t is None) == (dt is None):
-        raise DataError("a ContinuousModel needs either the time stamps t or a fixed interval dt")
+        raise DataError("a model that goes by time needs either the time stamps t or a fixed interval dt")
     if t is None:
         if not isinstance(dt, int | float | np.integer | np.floating) or not 0 < dt < np.inf:
             raise DataError(f"dt must be a positive number, but it is {dt!r}")
         return {"dt": float(dt)}
     gaps, rounding = intervals(t)
-    if len(gaps) > 2 and np.ptp(gaps[1:]) <= min(rounding, 1e-9 * gaps[1]):
+    if model.reads_time:
+        if len(gaps) and as_stamps("t", t).dtype.kind not in "mM":
+            gaps[0] = as_stamps("t", t)[0]
+    elif len(gaps) > 2 and np.ptp(gaps[1:]) <= min(rounding, 1e-9 * gaps[1]):
         # A step such as 0.1 is given as just that, so that records of any length share a compiled program.
         step = float(gaps[1:].mean())
         short = float(f"{step:.10g}")

@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...blocks.symbolic.operations import Array
-from ...models.continuous import ContinuousModel
 from ...models.linear import StateModel
 from ...support.errors import DiagramError, ModelError
 from ...support.files import atomic_write
@@ -93,7 +92,7 @@ class Work:
         for name, columns in (("u", roles.controls), ("R", roles.variances)):
             if columns:
                 given[name] = _numbers(table, columns)
-        if roles.time is not None and self.dt is None and isinstance(self.model, ContinuousModel):
+        if roles.time is not None and self.dt is None and self.model.is_timed:
             given["t"] = table[roles.time].to_numpy()
         own = {name: [rows[span] for span in spans] for name, rows in given.items()}
         return prepare_many(self.model, SeriesSet([z[span] for span in spans], {"dt": self.dt}, own), self.options)

@@ -58,11 +58,19 @@ class Stream:
         self.innovation_sums = np.zeros((job.model.m, 5))
         """The sum of the estimator diagram's output ``tally``, if the job has it."""
         self.latest: Any = None
+        self.is_dated = False
+        """Whether the stamps count from an epoch, which means nothing to a model."""
         inputs = self.forward.engine.program.inputs
         self.shapes = {name: inputs[name].shape for name in sorted(inputs) if name != "dt"}
         self._marks: list[Mark] = []
         self._stamps: list[Any] = []
         self._rows: list[Array] = []
+
+    def before(self, stamp: Any) -> Any:
+        """Where the interval that ends at the next row begins. See ``timing`` for that of the first row."""
+        if self.latest is not None:
+            return self.latest
+        return 0 if self.job.model.reads_time and not self.is_dated else stamp
 
     def complete(self, rows: Rows) -> dict[str, Array]:
         """The next rows, with their share of the model's time-varying matrices."""
@@ -86,8 +94,7 @@ class Stream:
         if not count:
             return outputs
         if "dt" in self.job.varying:
-            before = stamps[0] if self.latest is None else self.latest
-            rows = {**rows, "dt": (np.diff(stamps, prepend=before) / self.unit).reshape(-1, 1, 1)}
+            rows = {**rows, "dt": (np.diff(stamps, prepend=self.before(stamps[0])) / self.unit).reshape(-1, 1, 1)}
         settled = max(count - self.delay - 1, 0) if self.rewinds else count
         if settled:
             self._run(
