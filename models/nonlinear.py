@@ -32,7 +32,10 @@ def nonlinear(_: Value) -> Value:
 
 @dataclass(frozen=True)
 class _Checked:
-    """A user's function as a diagram calls it: on points that are columns, with its results checked."""
+    """A user's function as a diagram calls it: on points that are columns, with its results checked.
+
+    A ``context`` of zero marks a step that is not among the user's rows. The identity then stands in for the function.
+    """
 
     name: str
     function: Function
@@ -41,7 +44,10 @@ class _Checked:
     def __hash__(self) -> int:
         return hash((self.name, self.shape))
 
-    def __call__(self, points: Array, u: Array) -> Array:
+    def __call__(self, points: Array, u: Array, context: Array | None = None) -> Array:
+        if context is not None and not context[0, 0]:
+            identity = np.eye(self.shape[0], len(points))
+            return identity @ points if len(self.shape) == 1 else identity
         results = np.empty((points.shape[1], *self.shape))
         for i, x in enumerate(points.T):
             returned = self.function(x.copy(), u[:, 0].copy()) if u.size else self.function(x.copy())

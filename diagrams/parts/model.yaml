@@ -37,6 +37,7 @@ params:
   sensing_jacobian: 0
   has_jacobians: [0, 0]
   sigma_scaling: [1, 2, 0]         # alpha, beta and kappa
+  within: 1                        # as a signal, 0 in the empty rows that flush a smoother, which no function may see
 
   # A continuous model sampled at any times writes A, B and Q in terms of these. The interval dt is known only when
   # it ends, so the matrices given at a step then lead into that step instead of out of it.

@@ -3,6 +3,7 @@
 #   xp(k) = f(xf(k-1), u(k-1))      e(k) = z(k) - h(xp(k), u(k))      xf(k) = xp(k) + K(k) e(k)
 #
 # The gains are those of the linear model that stands in for f and h at this step. What it misses counts as noise.
+# A function whose context starts with 0 is not evaluated: f on the way into the first row, and both past the last.
 format: 1
 title: Nonlinear filter
 shares: model
@@ -22,7 +23,12 @@ blocks:
     direction: left
     use: $linearisation_diagram
     in: {x: "select(step == 0, x0, previous)", P: gains.covariance.previous_P, u: last_u if r else u}
-    with: {function: transition_function, jacobian: transition_jacobian, exact: "has_jacobians[0]", turns: zeros(n)}
+    with:
+      function: transition_function
+      jacobian: transition_jacobian
+      exact: has_jacobians[0]
+      turns: zeros(n)
+      context: within * (step > 0)
   start: {type: impulse, value: x0, label: "x_{0}δ(k)", at: [-2, 2]}
   prediction: {type: sum, in: [motion.value * (step > 0), start], at: [-1, 2]}
   sensor:
@@ -32,7 +38,12 @@ blocks:
     at: [0, 1]
     use: $linearisation_diagram
     in: {x: prediction, P: gains.covariance.Pp, u: u}
-    with: {function: sensing_function, jacobian: sensing_jacobian, exact: "has_jacobians[1]", turns: periods}
+    with:
+      function: sensing_function
+      jacobian: sensing_jacobian
+      exact: has_jacobians[1]
+      turns: periods
+      context: within
 gains:
   driven: {type: delay, in: G @ Q @ G.T, initial: G @ Q @ G.T}
   gains:

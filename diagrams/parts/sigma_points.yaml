@@ -11,6 +11,7 @@ params:
   jacobian: 0
   exact: false
   turns: 0
+  context: 1
   size: rows(turns)
   across: ones(1, 2 * n + 1)
   alpha: sigma_scaling[0]
@@ -19,7 +20,7 @@ params:
 inputs: {x: n, P: [n, n], u: r}
 gains:
   offsets: sqrt(squared) * cholesky(P)
-  around: call(function, size, 2 * n + 1, x @ across + hcat(zeros(n), offsets, -offsets), u)
+  around: call(function, size, 2 * n + 1, x @ across + hcat(zeros(n), offsets, -offsets), u, context)
   changes: wrap(around - around[:, 0] @ across, turns @ across)
   ahead: changes[:, 1:n + 1]
   behind: changes[:, n + 1:]

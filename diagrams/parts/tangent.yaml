@@ -5,15 +5,16 @@
 format: 1
 title: Tangent
 shares: model
-params: {function: 0, jacobian: 0, exact: false, turns: 0, size: rows(turns)}
+params: {function: 0, jacobian: 0, exact: false, turns: 0, size: rows(turns), context: 1}
 inputs: {x: n, P: [n, n], u: r}
 gains:
   reach: max(abs(x), deviations(P))
   offset: max(deviations(P)**(2 / 3) * (2**-52 * reach)**(1 / 3), 2**-40 * reach)
   span: (x + offset) - (x - offset)
-  around: call(function, size, 2 * n + 1, x @ ones(1, 2 * n + 1) + hcat(zeros(n), diag(offset), -diag(offset)), u)
+  points: x @ ones(1, 2 * n + 1) + hcat(zeros(n), diag(offset), -diag(offset))
+  around: call(function, size, 2 * n + 1, points, u, context)
   rise: wrap(around[:, 1:n + 1] - around[:, n + 1:], turns)
 outputs:
-  value: call(function, size, 1, x, u) if exact else around[:, 0]
-  slope: call(jacobian, size, n, x, u) if exact else select(span.T, rise / span.T, 0)
+  value: call(function, size, 1, x, u, context) if exact else around[:, 0]
+  slope: call(jacobian, size, n, x, u, context) if exact else select(span.T, rise / span.T, 0)
   residual: zeros(size, size)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...blocks.symbolic.operations import Array
-from ...models.continuous import ContinuousModel
 from ...runtime.arrays import many_steps
 from ...support.errors import DataError
 from ...support.messages import spelled
@@ -42,7 +41,7 @@ def extended(
     for name, value in model.arguments().items():
         if np.ndim(value) == 3 and len(value) != rows + count:
             raise DataError(f"{name} varies in time, so it needs {rows} + {count} steps, but it has {len(value)}")
-    if future_t is not None and not isinstance(model, ContinuousModel):
+    if future_t is not None and not model.is_timed:
         raise DataError("future_t needs a ContinuousModel; a Model takes one step for each row")
     data.params()
     z, u = np.concatenate([data.z, np.full((count, model.m), np.nan)]), _controls(data, count, future_u)
@@ -98,7 +97,7 @@ def _checked_times(past: Any, future: Any) -> Any:
 
 
 def _controls(data: Observations, count: int, future_u: Any) -> Array | None:
-    """A row's input acts on the way out of it, so that of the last forecast has no effect and may be left out."""
+    """A row's input acts on the way out of it, so that of the last forecast may be left out. The one before is held."""
     if data.u is None:
         if future_u is not None:
             raise DataError("future_u was given, but the model has no control matrix B")
@@ -108,4 +107,5 @@ def _controls(data: Observations, count: int, future_u: Any) -> Array | None:
     future = many_steps("future_u", [] if future_u is None else future_u, (data.model.r, 1))[:, :, 0]
     if len(future) not in (count - 1, count) or not np.isfinite(future).all():
         raise DataError(f"the model has a control matrix B, so future_u must give a finite input for {count} steps")
-    return np.concatenate([data.u, future, np.zeros((count - len(future), data.model.r))])
+    u = np.concatenate([data.u, future])
+    return u if len(future) == count else np.concatenate([u, u[-1:] if len(u) else np.zeros((1, data.model.r))])

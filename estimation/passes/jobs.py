@@ -17,6 +17,7 @@ from ...graphs.library import shipped, shipped_names
 from ...graphs.schema import Estimand, Spec, dump
 from ...graphs.subdiagrams import defaults, shared_file
 from ...models.linear import StateModel
+from ...models.nonlinear import NonlinearModel
 from ...runtime.engine import Engine
 from ...runtime.simulation import program_for
 from ...support.caches import Cache
@@ -105,6 +106,11 @@ class Job:
     @property
     def is_gated(self) -> bool:
         return "gate" in self.screening
+
+    @property
+    def marks_its_end(self) -> bool:
+        """Whether the rows that flush it must be told from the user's, which alone a nonlinear model may see."""
+        return bool(self.lag) and isinstance(self.model, NonlinearModel) and "within" in defaults(self.source[0])
 
     @cached_property
     def estimand(self) -> Estimand:
@@ -230,7 +236,8 @@ class Job:
     def on(self, data: Observations) -> tuple[Job, dict[str, Array]]:
         """The job with the times and the noise of these observations, and the inputs of its engines."""
         extras = (*self.extras, "rejected") if self.is_gated else self.extras
-        job = self.changed(params={**self.params, **data.params()}, extras=extras)
+        marks = {"within": np.ones((len(data), 1, 1))} if self.marks_its_end else {}
+        job = self.changed(params={**self.params, **data.params(), **marks}, extras=extras)
         return job, job.rows(data.signals())
 
     def rows(self, signals: Mapping[str, Array]) -> dict[str, Array]:
