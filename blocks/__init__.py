@@ -8,7 +8,9 @@ from .base import Block, Count, Operand, Setting, Signal, State, register
 from .continuous import Clock, ContinuousFilter, Integrator, SampleHold, Switch, Time, TransportDelay
 from .delays import Advance, Delay, Reverse
 from .filters import Filter
-from .sources import Constant, Impulse, Noise, Periodic
+from .nonlinear import DeadZone, Lookup, Quantiser, RateLimit, Saturation
+from .pid import Pid
+from .sources import Constant, Impulse, Noise, Periodic, Ramp, Sine, Step
 from .symbolic.algebra import cholesky, inverse, precision, solve, triangular, whiten
 from .symbolic.functions import (
     atan2,
@@ -34,9 +36,10 @@ from .symbolic.functions import (
 from .symbolic.values import Value, constant, select, zeros
 
 __all__ = [
-    "Advance", "Block", "Clock", "Constant", "ContinuousFilter", "Count", "Delay", "Filter", "Formula", "Gain",
-    "Impulse", "Integrator", "Noise", "Operand", "Periodic", "Reverse", "SampleHold", "Setting", "Signal", "Stack",
-    "State", "Sum", "Switch", "Time", "TransportDelay", "Value", "atan2", "call", "cholesky", "constant", "cos", "diag",
-    "diagonal", "equal", "exp", "eye", "floor", "hcat", "inverse", "log", "maximum", "minimum", "ones", "precision",
-    "register", "select", "sin", "solve", "sqrt", "symmetric", "total", "triangular", "vcat", "whiten", "zeros",
+    "Advance", "Block", "Clock", "Constant", "ContinuousFilter", "Count", "DeadZone", "Delay", "Filter", "Formula",
+    "Gain", "Impulse", "Integrator", "Lookup", "Noise", "Operand", "Periodic", "Pid", "Quantiser", "Ramp", "RateLimit",
+    "Reverse", "SampleHold", "Saturation", "Setting", "Signal", "Sine", "Stack", "State", "Step", "Sum", "Switch",
+    "Time", "TransportDelay", "Value", "atan2", "call", "cholesky", "constant", "cos", "diag", "diagonal", "equal",
+    "exp", "eye", "floor", "hcat", "inverse", "log", "maximum", "minimum", "ones", "precision", "register", "select",
+    "sin", "solve", "sqrt", "symmetric", "total", "triangular", "vcat", "whiten", "zeros",
 ]  # fmt: skip

@@ -38,17 +38,29 @@ def as_term(given: Any) -> Any:
         return given
     try:
         array = np.asarray(given)
+        if array.dtype.kind == "U" and array.ndim in (1, 2):
+            return _list_expression(np.array(given, dtype=object).tolist())
         valid = array.dtype.kind in "biuf" and array.ndim <= 3 and not np.isnan(array).any()
     except (ValueError, TypeError):
         valid = False
     if not valid:
-        raise ValueError("must be a number, a matrix of numbers with rows of equal length, or an expression")
+        raise ValueError("must be a number, a matrix with rows of equal length, or an expression")
     if array.ndim == 0:
         return array.item()
     if _can_change(array) or array.dtype != np.float64:
         array = array.astype(np.float64)
         array.flags.writeable = False
     return array
+
+
+def _list_expression(entries: Any) -> str:
+    """A list with expressions in it, as one expression. That also rejoins ``max(a, b)``, which YAML cuts in two."""
+    if isinstance(entries, list):
+        return f"[{', '.join(map(_list_expression, entries))}]"
+    entry = as_term(entries)
+    if isinstance(entry, str) and not entry.strip():
+        raise ValueError("an entry is empty")
+    return str(entry)
 
 
 def _can_change(array: Any) -> bool:
@@ -117,7 +129,9 @@ class Element(Strict):
 
     type: str
     only_if: str | bool = Field(True, description="An expression of params. If it is false, the block is left out.")
-    sample_time: float | str | None = Field(None, description="Run only this often: a whole multiple of the time_step.")
+    sample_time: float | str | None = Field(
+        None, description="Run only this often: in steps, or in time if there is a time_step."
+    )
     label: str | None = Field(None, description="Text to draw instead of the default.")
     at: Cell | None = Field(None, description="Grid cell to draw in: column, row.")
     direction: Direction | None = Field(None, description="The way the output points.")
@@ -287,11 +301,21 @@ def roles(kind: type[Element]) -> dict[str, str]:
     return {name: mark for name, info in kind.model_fields.items() for mark in info.metadata if isinstance(mark, str)}
 
 
+RESERVED = frozenset({
+    "advance", "clock", "constant", "continuous_filter", "delay", "diagram", "filter", "formula", "gain", "impulse",
+    "integrator", "noise", "periodic", "repeat", "reverse", "sample_hold", "stack", "sum", "switch", "time",
+    "transport_delay",
+})  # fmt: skip
+"""The types that shipped diagrams may use. It never grows, since users' programs may have taken any other name."""
+
 Kind = TypeVar("Kind", bound=type[Block])
 
 
 def register(kind: Kind) -> Kind:
     """Make a block class available to diagram files under the default of its ``type`` field. Use as a decorator.
+
+    The types that the shipped diagrams are made of, such as ``gain``, are refused. Any other, such as ``saturation``
+    or ``pid``, then means the new class.
 
     Parameters
     ----------
@@ -323,9 +347,8 @@ def register(kind: Kind) -> Kind:
         raise DiagramError(f'{kind.__name__} needs a name, such as: type: Literal["my_block"] = "my_block"')
     if not any(method.startswith("output") for method in methods(kind)):
         raise DiagramError(f"{kind.__name__} needs a method called output")
-    taken = Block.registry.get(name)
     # A user's own class may be replaced, as happens when a notebook cell runs again.
-    if name in ("diagram", "repeat") or (taken and taken.__module__.startswith("lagflow.")):
+    if name in ("diagram", "repeat") or (name in RESERVED and name in Block.registry):
         raise DiagramError(f"the block type {name!r} is built in; choose another name")
     Block.registry[name] = kind
     return kind

@@ -1,14 +1,19 @@
-"""A constant linear filter, from polynomials or from state-space matrices."""
+"""A constant linear filter, from polynomials, second-order sections or state-space matrices."""
 
+import math
+from collections.abc import Mapping
+from functools import reduce
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import model_validator
 
 from .base import Block, Setting, State, register
+from .pacing import Paced, number
 from .symbolic.functions import vcat
 from .symbolic.operations import Array
 from .symbolic.values import EquationError, Unknown, Value, check_size, constant, describe, symbol, zeros
+from .systems import filter_keys, is_discrete
 
 Matrices = tuple[Array, Array, Array, Array]
 
@@ -30,6 +35,12 @@ def from_polynomials(numerator: Array, denominator: Array) -> Matrices:
     return A, (b[1:] - a[1:] * b[0])[:, None], np.eye(1, order), b[:1, None]
 
 
+def _in_series(first: Matrices, second: Matrices) -> Matrices:
+    (A1, B1, C1, D1), (A2, B2, C2, D2) = first, second
+    A = np.block([[A1, np.zeros((len(A1), len(A2)))], [B2 @ C1, A2]])
+    return A, np.vstack([B1, B2 @ D1]), np.hstack([D2 @ C1, C2]), D2 @ D1
+
+
 class LinearSystem(Block):
     """The fields and checks of a filter given either by ``b`` and ``a`` or by ``A``, ``B``, ``C`` and ``D``."""
 
@@ -41,11 +52,26 @@ class LinearSystem(Block):
     D: Setting = None
     initial: Setting = 0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_system(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or "system" not in given or "system" in cls.model_fields:
+            return given
+        keys = dict(given)
+        system = keys.pop("system")
+        if is_discrete(system) == hasattr(cls, "derivative"):
+            kind, block = ("discrete", "filter") if is_discrete(system) else ("continuous", "continuous_filter")
+            raise ValueError(f"the system is in {kind} time, so it needs a block of type {block}")
+        if twice := sorted(keys.keys() & {*"baABCD", "sos"}):
+            raise ValueError(f"give system or {twice[0]}, not both")
+        return filter_keys(system) | keys
+
     @model_validator(mode="after")
     def _one_form(self) -> "LinearSystem":
-        given = {name for name in "baABCD" if getattr(self, name) is not None}
-        if given - {"a"} != {"b"} and given - {"D"} != set("ABC"):
-            raise ValueError("a filter takes either b and an optional a, or A, B, C and an optional D")
+        given = {name for name in (*"baABCD", "sos") if getattr(self, name, None) is not None}
+        if given - {"a"} != {"b"} and given - {"D"} != set("ABC") and given != {"sos"}:
+            sections = ", or sos" if hasattr(self, "sos") else ""
+            raise ValueError(f"a filter takes either b and an optional a, or A, B, C and an optional D{sections}")
         return self
 
     @property
@@ -88,7 +114,7 @@ class LinearSystem(Block):
         signal : Value
             The input.
         """
-        if self.b is not None:
+        if self.A is None:
             return signal.reshape(1, signal.size)
         width = self.matrices()[1].shape[1]
         if isinstance(signal, Unknown) and signal.guess:
@@ -146,7 +172,7 @@ class LinearSystem(Block):
 
 
 @register
-class Filter(LinearSystem):
+class Filter(LinearSystem, Paced):
     """``out = b(1/z) / a(1/z) in``, or ``state(k+1) = A state + B in`` with ``out = C state + D in``.
 
     Parameters
@@ -157,8 +183,15 @@ class Filter(LinearSystem):
     A, B, C, D : array_like or str, optional
         In place of ``b`` and ``a``: matrices of shapes (n, n), (n, inputs), (outputs, n) and (outputs, inputs).
         ``D`` is zero by default.
+    sos : (sections, 6) array_like or str, optional
+        In place of ``b`` and ``a``: second-order sections, as ``scipy.signal.sosfilt`` takes them. A filter of high
+        order keeps its digits only in this form.
+    system : optional
+        In place of all these, from Python: a discrete system of SciPy or python-control.
+    dt : float or str, optional
+        The sampling period that it was designed for. A diagram in continuous time must run it at that period.
     initial : float, array_like or str, default 0
-        The first state. For polynomials it is ``lfilter``'s ``zi``.
+        The first state. For polynomials it is ``lfilter``'s ``zi``, and for sections ``sosfilt``'s as one column.
 
     Examples
     --------
@@ -169,6 +202,36 @@ class Filter(LinearSystem):
     """
 
     type: Literal["filter"] = "filter"
+    sos: Setting = None
+    dt: Setting = None
+
+    def _placed(self) -> Block:
+        if self.dt is not None and self._time_step and not math.isclose(dt := number("dt", self.dt), self._interval):
+            raise EquationError(
+                f"it was designed for a period of {dt:g}, but would run every {self._interval:g}; "
+                f"give it 'sample_time: {dt:g}'"
+            )
+        return self
+
+    def _sections(self) -> list[tuple[Array, Array]]:
+        rows = np.atleast_2d(np.squeeze(self.sos))
+        if rows.ndim != 2 or rows.shape[1] != 6 or not rows.size:
+            raise EquationError("sos must have a row of six numbers, b0 b1 b2 a0 a1 a2, for each section")
+        return [_normalised(row[:3], row[3:]) for row in rows]
+
+    def _through_sections(self, signal: Value, state: Value) -> tuple[Value, Value]:
+        """The output and the next state, with each section in transposed direct form II."""
+        passing, following = self.channels(signal), []
+        for index, (b, a) in enumerate(self._sections()):
+            first, second = state[2 * index : 2 * index + 1], state[2 * index + 1 : 2 * index + 2]
+            entering, passing = passing, b[0] * passing + first
+            following += [b[1] * entering - a[1] * passing + second, b[2] * entering - a[2] * passing]
+        return passing.reshape(*signal.shape), vcat(*(part.stretch(passing.shape) for part in following))
+
+    def matrices(self) -> Matrices:
+        if self.sos is None:
+            return super().matrices()
+        return reduce(_in_series, (from_polynomials(b, a) for b, a in self._sections()))
 
     # Polynomials shift the state instead of multiplying it by A: the work grows only with the order, and without
     # feedback a missing value leaves the filter again.
@@ -185,12 +248,16 @@ class Filter(LinearSystem):
         return {"signal"} if self.polynomials()[0][0] else set()
 
     def output(self, signal: Value, state: Value) -> Value:
+        if self.sos is not None:
+            return self._through_sections(signal, state)[0]
         if self.b is None:
             return super().output(signal, state)
         direct = constant(self.polynomials()[0][:1]) @ self.channels(signal)
         return (state[:1] + direct if self.order else direct).reshape(*signal.shape)
 
     def motion(self, signal: Value, state: Value) -> Value:
+        if self.sos is not None:
+            return self._through_sections(signal, state)[1]
         if self.b is None:
             return super().motion(signal, state)
         if not self.order:

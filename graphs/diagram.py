@@ -17,6 +17,7 @@ from ..blocks.symbolic.operations import Shape
 from ..support.documents import Document, check_format, located, write_document
 from ..support.errors import DiagramError, suggest
 from .flatten import flatten
+from .from_system import system_diagram
 from .library import Embedder, find
 from .netlist import Netlist
 from .schema import FORMAT, Spec, dump, validate
@@ -83,6 +84,27 @@ class Diagram:
             The file's keys, ``format`` included, as ``to_dict`` gives them.
         """
         return cls.from_spec(_from_data(data))
+
+    @classmethod
+    def from_system(cls, system: Any, *, time_step: float | None = None) -> Diagram:
+        """A diagram with the input ``u`` and the output ``y`` that runs a system of SciPy or python-control.
+
+        Parameters
+        ----------
+        system : scipy.signal.lti, scipy.signal.dlti, control.TransferFunction or control.StateSpace
+            A discrete system takes one step for each of its samples.
+        time_step : float, optional
+            The step of integration for a continuous system, which becomes the param ``time_step``. By default it is a
+            power of ten that is short beside the fastest pole.
+
+        Examples
+        --------
+        >>> from scipy import signal
+        >>> diagram = lf.Diagram.from_system(signal.dlti([1], [1, -0.5]))
+        >>> lf.Simulation(diagram).run(u=[8, 0, 0, 0])["y"].T
+        array([[0., 8., 4., 2.]])
+        """
+        return cls(**system_diagram(system, time_step))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Diagram is immutable; with_params makes a changed copy")

@@ -17,6 +17,7 @@ import numpy as np
 from ..blocks import Block
 from ..blocks.base import OUT, Element, as_term, methods, roles
 from ..blocks.continuous import Timed, whole_steps
+from ..blocks.pacing import Paced, paced
 from ..blocks.symbolic.functions import vcat
 from ..blocks.symbolic.operations import Shape
 from ..blocks.symbolic.values import EquationError, Value, constant, whole_number
@@ -212,7 +213,7 @@ class Scope:
                 return Absent(path, str(element.only_if))
             if element.sample_time is not None:
                 duration = self.fixed(element.sample_time, "sample_time").data
-                context = replace(context, every=whole_steps("sample_time", duration, _time_step(context)))
+                context = replace(context, every=whole_steps("sample_time", duration, context.time_step or 1.0))
             if not isinstance(element, Block):
                 return self.work.composite(self, path, element, context)
             node = Node(path, "block", element.place, context.stages, context.in_gains, context.solvable)
@@ -260,9 +261,11 @@ def _time_step(context: Context) -> float:
 
 
 def _timed(block: Block, context: Context) -> Block:
+    if isinstance(block, Paced):
+        block = paced(block, context.time_step, context.every)
     if not block.is_continuous and not isinstance(block, Timed):
         return block
-    time_step = _time_step(context)
+    time_step = _time_step(context) if block.is_continuous else context.time_step or 1.0
     if block.is_continuous and context.every:
         raise EquationError("it works in continuous time, so it cannot have a sample_time; put a sample_hold after it")
     return block.at_step(time_step * (context.every or 1)) if isinstance(block, Timed) else block

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import reduce
 
 from ..blocks import continuous_design, design
-from ..blocks.symbolic import algebra, functions
+from ..blocks.symbolic import algebra, elementary, functions
 from ..blocks.symbolic.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
 from ..models.nonlinear import nonlinear
 
@@ -51,6 +51,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sampled_transition": lambda F, density, B, dt: design.sample(F, density, B, dt)[0],
     "sampled_noise": lambda F, density, B, dt: design.sample(F, density, B, dt)[1],
     "sampled_control": lambda F, density, B, dt: design.sample(F, density, B, dt)[2],
+    "round": elementary.nearest_whole,
+    **{name: getattr(elementary, name) for name in ("acos", "asin", "clip", "hypot", "sign", "tan", "tanh")},
     **continuous_design.FUNCTIONS,
     **{
         name: getattr(functions, name)

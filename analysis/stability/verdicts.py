@@ -9,8 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...blocks import SampleHold
 from ...blocks.symbolic.operations import Array
 from ...blocks.symbolic.values import Value
+from ...graphs.netlist import Node
 from ..flow import Unanalysable
 from ..gains import Record
 from ..linearisation import Linear
@@ -68,7 +70,14 @@ def judge(loop: FeedbackLoop, linear: Linear, record: Record) -> FeedbackLoop | 
     found = [(_one(loop, layout, each, record), count) for each, count in kinds]
     poles = np.concatenate([np.tile(each.poles, count) for each, count in found])
     worst = max((each for each, _ in found), key=lambda each: (SEVERITY.index(each.verdict), each.growth))
+    if len(loop.blocks) == 1 and not poles.any() and all(_only_holds(memory.node) for memory in linear.memories):
+        return None
     return replace(worst, poles=poles[np.argsort(-np.abs(poles), kind="stable")])
+
+
+def _only_holds(node: Node) -> bool:
+    """Whether a block keeps its values between its runs, which looks like feedback from one step to the next."""
+    return node.every > 1 or isinstance(node.block, SampleHold)
 
 
 def _by_stage(linear: Linear, matrices: Array) -> list[tuple[Array, int]]:

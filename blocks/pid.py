@@ -1,0 +1,148 @@
+"""The proportional, integral and derivative controller."""
+
+import math
+from typing import Literal
+
+from .base import Block, Operand, Setting, State, register
+from .nonlinear import limited
+from .pacing import Paced, number
+from .symbolic.values import EquationError, Value, select, zeros
+
+
+class _Terms(Paced):
+    """What the sampled and the continuous controller share. ``lagged`` is the input behind ``1 / (tf s + 1)``."""
+
+    kp: Setting = 0
+    ki: Setting = 0
+    kd: Setting = 0
+    tf: Setting = 0
+    low: Operand = -math.inf
+    high: Operand = math.inf
+
+    @property
+    def _gains(self) -> tuple[float, ...]:
+        return tuple(number(name, getattr(self, name)) for name in ("kp", "ki", "kd", "tf"))
+
+    @property
+    def _difference(self) -> float:
+        """The interval of the backward difference that stands for ``s``."""
+        return self._interval if self._is_sampled else 0.0
+
+    def _slope(self, signal: Value, lagged: Value) -> Value:
+        return (signal - lagged) / (self._gains[3] + self._difference)
+
+    def _demand(self, signal: Value, integral: Value | None, lagged: Value | None) -> Value:
+        """The output before its limits."""
+        kp, ki, kd, _ = self._gains
+        demand = (kp + ki * self._difference) * signal + zeros(*signal.shape)
+        if integral is not None:
+            demand += integral
+        return demand if lagged is None else demand + kd * self._slope(signal, lagged)
+
+    def _rates(
+        self, signal: Value, low: Value, high: Value, integral: Value | None, lagged: Value | None
+    ) -> dict[str, Value]:
+        rates = {} if lagged is None else {"lagged": self._slope(signal, lagged)}
+        if integral is not None:
+            rates["integral"] = push = self._gains[1] * signal
+            if self.model_fields_set & {"low", "high"}:
+                demand = self._demand(signal, integral, lagged)
+                rates["integral"] = select((demand > high) * (push > 0) + (demand < low) * (push < 0), 0, push)
+        return rates
+
+    def feedthrough(self, port: str) -> set[str]:
+        """A continuous controller with only an integral term does not need its input at once.
+
+        Parameters
+        ----------
+        port : str
+            The name of an output.
+        """
+        kp, _, kd, _ = self._gains
+        return {"low", "high", "signal"} if kp or kd or self._is_sampled else {"low", "high"}
+
+    def states(self, signal: Value) -> dict[str, State]:
+        """One for the integral term and one for the derivative term, if their gains are not zero.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
+        _, ki, kd, tf = self._gains
+        if tf < 0:
+            raise EquationError("tf must not be negative")
+        if kd and not tf + self._difference:
+            raise EquationError(
+                "in continuous time a derivative term needs a filter: give its time constant tf, such as a tenth of "
+                "kd / kp, or give the block a sample_time"
+            )
+        return {name: State(zeros(*signal.shape)) for name, gain in (("integral", ki), ("lagged", kd)) if gain}
+
+    def output(
+        self, signal: Value, low: Value, high: Value, integral: Value | None = None, lagged: Value | None = None
+    ) -> Value:
+        """The sum of the three terms, within its limits.
+
+        Parameters
+        ----------
+        signal, low, high : Value
+            The input, and the limits of the output.
+        integral, lagged : Value, optional
+            The integral term, and the input behind the derivative's filter.
+        """
+        demand = self._demand(signal, integral, lagged)
+        return limited(demand, low, high) if self.model_fields_set & {"low", "high"} else demand
+
+
+class _ContinuousPid(_Terms):
+    def derivative(
+        self, signal: Value, low: Value, high: Value, integral: Value | None = None, lagged: Value | None = None
+    ) -> dict[str, Value]:
+        return self._rates(signal, low, high, integral, lagged)
+
+
+@register
+class Pid(_Terms):
+    """``out = (kp + ki / s + kd s / (tf s + 1)) in``, kept between ``low`` and ``high`` without winding up.
+
+    In a discrete diagram, or with a ``sample_time`` T, the backward difference ``(1 - 1/z) / T`` stands for ``s``.
+
+    Parameters
+    ----------
+    kp, ki, kd : float or str, default 0
+        The proportional, integral and derivative gains. Each entry of the input is controlled on its own.
+    tf : float or str, default 0
+        The time constant of the derivative's filter, which continuous time needs.
+    low, high : float, array_like or str, optional
+        Limits of the output. The integral stops while it would push the output further beyond one.
+
+    Examples
+    --------
+    >>> block = lf.blocks.Pid(source="u", kp=2, ki=1, high=4.5)
+    >>> diagram = lf.Diagram(inputs={"u": 1}, blocks={"y": block}, outputs={"y": "y"})
+    >>> lf.Simulation(diagram).run(u=[1, 1, 1, 1, 0])["y"].T
+    array([[3. , 4. , 4.5, 4.5, 2. ]])
+    """
+
+    type: Literal["pid"] = "pid"
+
+    def _placed(self) -> Block:
+        if self._is_sampled:
+            return self
+        continuous = _ContinuousPid.model_construct(self.model_fields_set, **dict(self))
+        continuous._time_step = self._time_step
+        return continuous
+
+    def update(
+        self, signal: Value, low: Value, high: Value, integral: Value | None = None, lagged: Value | None = None
+    ) -> dict[str, Value]:
+        """Move each state on by one interval.
+
+        Parameters
+        ----------
+        signal, low, high, integral, lagged : Value
+            As for ``output``.
+        """
+        states, rates = {"integral": integral, "lagged": lagged}, self._rates(signal, low, high, integral, lagged)
+        return {name: state + self._interval * rates[name] for name, state in states.items() if state is not None}

@@ -1,0 +1,34 @@
+"""The contents of a diagram that runs a linear system of SciPy or python-control."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..blocks import ContinuousFilter, Filter
+from ..blocks.systems import filter_keys, is_discrete
+from ..support.errors import DiagramError
+
+FINENESS = 0.05
+"""The default step times the fastest pole. The integration is then right to about eight digits."""
+
+
+def system_diagram(system: Any, time_step: float | None) -> dict[str, Any]:
+    try:
+        discrete, keys = is_discrete(system), filter_keys(system)
+    except ValueError as error:
+        raise DiagramError(str(error)) from None
+    block = (Filter if discrete else ContinuousFilter)(source="u", **keys)
+    contents = {
+        "inputs": {"u": keys["B"].shape[1] if "B" in keys else 1},
+        "blocks": {"G": block},
+        "outputs": {"y": "G"},
+    }
+    if discrete:
+        if time_step is not None:
+            raise DiagramError("time_step is for a system in continuous time, but this one is discrete")
+        return contents
+    if time_step is None:
+        fastest = float(np.abs(np.linalg.eigvals(block.matrices()[0])).max(initial=0.0)) or 1.0
+        time_step = 10.0 ** math.floor(math.log10(FINENESS / fastest))
+    return {"params": {"time_step": time_step}, "time_step": "time_step", **contents}
