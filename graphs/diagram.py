@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,6 +15,7 @@ from ..blocks.base import as_term
 from ..blocks.symbolic.operations import Shape
 from ..support.documents import Document, check_format, located, write_document
 from ..support.errors import DiagramError, suggest
+from ..support.locks import cached_property
 from .flatten import flatten
 from .from_system import system_diagram
 from .library import Embedder, find

@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 from ..blocks import Block
@@ -15,6 +14,7 @@ from ..blocks.symbolic.operations import Array, Shape
 from ..blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
 from ..support.documents import located
 from ..support.errors import DiagramError
+from ..support.locks import cached_property
 
 
 class Wire(NamedTuple):

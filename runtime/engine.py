@@ -7,6 +7,8 @@ import numpy as np
 from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import Value
 from ..support.errors import DataError, SimulationError, suggest
+from ..support.interrupts import stop_if_abandoned
+from ..support.locks import no_fork
 from .interpreter import Interpreted
 from .kernels import Kernel, Workspace
 from .overflow import diagnose
@@ -37,9 +39,9 @@ class Engine:
         if not isinstance(backend, str) or backend not in BACKENDS:
             raise DataError(f"unknown backend {backend!r}.{suggest(str(backend), BACKENDS)}")
         self.program = program
-        self.kernels = [BACKENDS[backend](program, sweep) for sweep in program.passes]
-        self.looped = [memory for memory in program.memories if memory.node.stages]
-        """The states that are written as their stages run, so that a kernel's backup of them is a step too new."""
+        with no_fork:
+            self.kernels = [BACKENDS[backend](program, sweep) for sweep in program.passes]
+        self.looped = program.spans(looped=True)
 
     def workspace(self) -> Workspace:
         return Workspace(self.program.initial_state())
@@ -61,7 +63,9 @@ class Engine:
             if value not in results:
                 results[value] = allocate(count, value)
         # A backward pass overwrites each recorded row just after reading it, so results can house the recording.
-        spare = [results[value] for value in program.passes[-1].outputs] if len(program.passes) > 1 else []
+        # States within loops rule that out, since tracing an overflow in them takes the recording again.
+        housing = len(program.passes) > 1 and not self.looped
+        spare = [results[value] for value in program.passes[-1].outputs] if housing else []
         for sweep, kernel in zip(program.passes, self.kernels, strict=True):
             outputs = []
             for value in sweep.outputs:
@@ -99,8 +103,9 @@ class Engine:
         count: int,
     ) -> None:
         while count:
+            stop_if_abandoned()
             start = space.state[0]
-            origin = space.state.copy() if self.looped and space.watch and not sweep.backward else None
+            origin = space.state.copy() if self.looped and space.watch else None
             if not (status := kernel.bind(space, inputs, outputs, count)()):
                 return
             done = int(abs(space.state[0] - start))
@@ -118,9 +123,6 @@ class Engine:
         if status == Status.INFINITE_INPUT:
             name = next(name for name, array in zip(self.program.inputs, row, strict=True) if np.isinf(array).any())
             raise DataError(f"{name} is infinite at step {step}; a missing value is NaN")
-        if status == Status.CALLBACK and space.failure:
-            failure, space.failure = space.failure, None
-            raise failure
         if status >= Status.GUARD:
             raise SimulationError(f"at step {step}: {self.program.guards[status - Status.GUARD].message}")
         if error := diagnose(self.program, sweep, space.backup, row):
@@ -151,14 +153,25 @@ class Stepper:
         return self.engine.kernels[0].bind(self.space, [array[None] for array in self.inputs.values()], outputs, 1)
 
     def stopped(self, status: int) -> None:
+        if status != Status.NOT_FINITE:
+            self._undo()
         self.engine.stopped(status, self.sweep, self.space, list(self.inputs.values()))
         self.call = self._bind()
 
+    def _undo(self) -> None:
+        """Take back what the loops wrote in a step that did not end."""
+        for span in self.engine.looped:
+            self.space.state[span] = self.space.backup[span]
+
     def step(self) -> None:
-        """Slower than ``call``, but a step that fails is traced and undone within repeats too."""
-        space, looped = self.space, self.engine.looped
-        before = [memory.within(space.state).copy() for memory in looped]
-        if status := self.call():
-            for memory, saved in zip(looped, before, strict=True):
-                memory.within(space.backup if status == Status.NOT_FINITE else space.state)[:] = saved
+        """As ``call``, but it deals with a stop, and undoes a step that a Python function's error cut short."""
+        step = self.space.state[0]
+        self.space.back_up(self.engine.looped)
+        try:
+            status = self.call()
+        except BaseException:
+            if self.space.state[0] == step:
+                self._undo()
+            raise
+        if status:
             self.stopped(status)

@@ -7,6 +7,7 @@ import numpy as np
 from ..blocks.symbolic.loops import everything
 from ..blocks.symbolic.operations import Array, implementation
 from ..blocks.symbolic.values import STEP, Value
+from ..support.interrupts import stop_if_abandoned
 from .kernels import Workspace, check_arrays
 from .planner import arrange
 from .program import Body, Guard, Pass, Program, Repetition, Status, Watch
@@ -68,10 +69,10 @@ class Machine:
         for write in body.writes:
             self.slot(write.read)[:] = self.values[write.value]
 
-    def assign(self, found: Values) -> None:
-        self.values.update(found)
+    def assign(self, results: Values) -> None:
+        self.values.update(results)
         if self.observe:
-            for value in found:
+            for value in results:
                 self.observe(value, self.values)
 
     def repeat(self, repetition: Repetition) -> None:
@@ -114,6 +115,7 @@ class Interpreted:
 
     def __init__(self, program: Program, sweep: Pass) -> None:
         self.sweep, self.size, self.watched = sweep, program.state_size, sweep.watched()
+        self.looped, self.unlooped = program.spans(looped=True), program.spans(looped=False)
 
     def bind(
         self, space: Workspace, inputs: Sequence[Array], outputs: Sequence[Array], count: int
@@ -123,8 +125,10 @@ class Interpreted:
         machine.load_constants(self.sweep.body, self.sweep.outputs)
 
         def run() -> int:
+            space.back_up(self.looped)
             with np.errstate(all="ignore"):
                 for k in range(count):
+                    stop_if_abandoned()
                     if status := self.step(
                         machine, space, [array[k].copy() for array in inputs], [array[k] for array in outputs]
                     ):
@@ -144,7 +148,7 @@ class Interpreted:
         watched = np.concatenate([[], *(machine.values[value] for value in self.watched), *machine.written], axis=None)
         suspect = np.isinf(watched) if space.watch == Watch.INFINITY else ~np.isfinite(watched)
         if alarm := bool(space.watch and suspect.any()):
-            space.backup[:] = space.state
+            space.back_up(self.unlooped)
         for value, result in zip(sweep.outputs, results, strict=True):
             result[:] = machine.values[value]
         machine.commit(sweep.body)

@@ -16,13 +16,15 @@ class Workspace:
 
     state: Array
     watch: Watch = Watch.ANYTHING
-    failure: BaseException | None = None
-    """What a Python function called by the program raised."""
     scratch: dict[object, Array] = field(default_factory=dict)
     backup: Array = field(init=False)
 
     def __post_init__(self) -> None:
         self.backup = np.empty_like(self.state)
+
+    def back_up(self, spans: Sequence[slice]) -> None:
+        for span in spans:
+            self.backup[span] = self.state[span]
 
 
 class Kernel(Protocol):
@@ -32,6 +34,7 @@ class Kernel(Protocol):
         """A function that runs ``count`` steps over these arrays, from their first row, and returns a ``Status``.
 
         It moves the step number in ``space.state[0]`` on by each step that it completes, or back in a backward pass.
+        A long run returns to Python every few milliseconds, so that it can be interrupted.
         """
 
 

@@ -128,6 +128,18 @@ class Program:
     def state_size(self) -> int:
         return 1 + sum(memory.size for memory in self.memories)
 
+    def spans(self, looped: bool) -> list[slice]:
+        """The parts of the state that belong to blocks within loops, or else all the rest.
+
+        A loop writes its states as its stages run, so they must be backed up before a step and not after it.
+        """
+        spans = [] if looped else [slice(0, 1)]
+        for memory in self.memories:
+            if bool(memory.node.stages) == looped:
+                start = spans.pop().start if spans and spans[-1].stop == memory.offset else memory.offset
+                spans.append(slice(start, memory.offset + memory.size))
+        return spans
+
     def initial_state(self) -> Array:
         state = np.zeros(self.state_size)
         for memory in self.memories:
@@ -142,8 +154,9 @@ class Status(IntEnum):
     DONE = 0
     INFINITE_INPUT = 1
     NOT_FINITE = 2
-    """The step was completed, and the state from before its top-level writes was copied to the backup."""
+    """The step was completed. The backup has the state from before it or, within loops, from before the call."""
     CALLBACK = 3
+    """A Python function raised an exception, which the caller gets in place of this."""
     GUARD = 4
 
 

@@ -203,14 +203,14 @@ class Simulation:
             if len(self._program.passes) > 1:
                 self.reset()
             results = self._engine.run(self._space, arrays, count)
+            unique: dict[int, str] = {}
+            return {
+                name: published(array if unique.setdefault(id(array), name) == name else array.copy())
+                for name, array in results.items()
+            }
         except BaseException:
             self._space.state[:] = before
             raise
-        unique: dict[int, str] = {}
-        return {
-            name: published(array if unique.setdefault(id(array), name) == name else array.copy())
-            for name, array in results.items()
-        }
 
     def reset(self) -> None:
         """Return to step zero and the initial state."""

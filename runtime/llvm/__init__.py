@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...blocks.symbolic.operations import Array, implementation
+from ...blocks.symbolic.values import Value
+from ...support.interrupts import stop_if_abandoned
 from ..kernels import Workspace, check_arrays
-from ..program import Pass, Program
-from .generator import Generator
+from ..program import Body, Pass, Program, Repetition, Status
+from .generator import Argument, Generator
 from .native import load
 
-_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+BURST = 10**7
+"""The work, in about nanoseconds, after which machine code returns to Python so that it can see a Ctrl-C."""
 
 
 def _aligned(size: int) -> Array:
@@ -23,6 +26,39 @@ def _aligned(size: int) -> Array:
     return spare[start : start + size]
 
 
+def _work(body: Body) -> int:
+    """Roughly, the nanoseconds that a body takes."""
+    total = 1 + sum(write.value.size for write in body.writes)
+    for step in body.steps:
+        if isinstance(step, Repetition):
+            total += _work(step.body) * (step.loop.count if isinstance(step.loop.count, int) else 64)
+        elif isinstance(step, Value):
+            total += 2 + step.size + (step.size * step.args[0].shape[1] // 8 if step.op == "matmul" else 0)
+    return total
+
+
+def _callback(value: Value, start: int, result: int, scratch: Array) -> Callable[[], None]:
+    """A ``call`` as a function of no arguments. They lie end to end in the scratch memory."""
+    function, arguments = implementation("call", value.shape, value.attr), []
+    for argument in value.args:
+        arguments.append(scratch[start : start + argument.size].reshape(argument.shape))
+        start += argument.size
+    target = scratch[result : result + value.size].reshape(value.shape)
+    return lambda: np.copyto(target, function(*arguments))
+
+
+def _in_bursts(run: Callable[[], int], arguments: Any, words: list[int], burst: int) -> int:
+    count = words[Argument.COUNT]
+    for first in range(0, count, burst):
+        stop_if_abandoned()
+        arguments[Argument.COUNT] = min(burst, count - first)
+        for position in range(Argument.ARRAYS, len(words), 2):
+            arguments[position] = words[position] + first * words[position + 1]
+        if status := run():
+            return status
+    return Status.DONE
+
+
 class Compiled:
     """The kernel of the ``compiled`` back end."""
 
@@ -30,6 +66,7 @@ class Compiled:
         generator = Generator(program, sweep)
         self.sweep, self.size, self.calls = sweep, program.state_size, generator.operations.calls
         self.native = load(generator.module.text())
+        self.burst = max(BURST // (_work(sweep.body) + sum(value.size for value in sweep.outputs)), 1)
         self.scratch_size = generator.s.scratch_size
         self.constants = _aligned(generator.s.constants_size)
         self.constants[:] = np.concatenate([[], *generator.s.constants])
@@ -41,29 +78,14 @@ class Compiled:
         if self not in space.scratch:
             space.scratch[self] = _aligned(self.scratch_size)
         scratch = space.scratch[self]
-        callback = _Callback(partial(self.call_back, space, scratch)) if self.calls else None
+        functions: list[Any] = [_callback(*call, scratch) for call in self.calls]
+        callbacks = (ctypes.py_object * len(functions))(*functions)
         # The order is that of generator.Argument.
-        words = [
-            count,
-            space.watch,
-            *(array.ctypes.data for array in (space.state, space.backup, scratch, self.constants)),
-        ]
-        words.append((ctypes.cast(callback, ctypes.c_void_p).value or 0) if callback else 0)
+        words = [count, space.watch]
+        words += [array.ctypes.data for array in (space.state, space.backup, scratch, self.constants)]
+        words.append(ctypes.addressof(callbacks))
         words += [word for array in (*inputs, *outputs) for word in (array.ctypes.data, array.strides[0])]
         arguments = (ctypes.c_int64 * len(words))(*words)
         run: Any = partial(self.native.run, ctypes.c_void_p(ctypes.addressof(arguments)))
-        run.keep_alive = (self, arguments, callback, space, space.state, scratch, tuple(inputs), tuple(outputs))
-        return run  # type: ignore[no-any-return]
-
-    def call_back(self, space: Workspace, scratch: Array, number: int, start: int, result: int) -> int:
-        """Run a Python function for the machine code. An exception cannot cross it, so it waits in the workspace."""
-        try:
-            value, arguments = self.calls[number], []
-            for argument in value.args:
-                arguments.append(scratch[start : start + argument.size].reshape(argument.shape))
-                start += argument.size
-            scratch[result : result + value.size] = implementation("call", value.shape, value.attr)(*arguments).ravel()
-        except BaseException as failure:
-            space.failure = failure
-            return 1
-        return 0
+        run.keep_alive = (self, arguments, callbacks, space, space.state, scratch, tuple(inputs), tuple(outputs))
+        return run if count <= self.burst else partial(_in_bursts, run, arguments, words, self.burst)

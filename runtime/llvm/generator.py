@@ -10,7 +10,7 @@ from ..program import Body, Guard, Pass, Program, Repetition, Status, Watch, Wri
 from . import routines
 from .assembly import Function, Module, View, vec
 from .fusion import fuse, reads, results
-from .operations import CALLBACK, STATE, Operations
+from .operations import BACKUP, CALLBACKS, STATE, Operations
 from .steady_state import partition
 from .storage import CONSTANTS, SCRATCH, Registers, Storage, is_small, natural_axis
 
@@ -24,7 +24,7 @@ class Argument(IntEnum):
     BACKUP = 3
     SCRATCH = 4
     CONSTANTS = 5
-    CALLBACK = 6
+    CALLBACKS = 6
     ARRAYS = 7
 
 
@@ -43,8 +43,9 @@ class Generator:
 
     def write_run(self) -> None:
         f, sweep = self.f, self.sweep
-        for name in (STATE, SCRATCH, CONSTANTS, CALLBACK):
+        for name in (STATE, BACKUP, SCRATCH, CONSTANTS, CALLBACKS):
             f.do(f"{name} = getelementptr i8, ptr {self.word(Argument[name[1:].upper()], 'ptr')}, i64 0")
+        self.back_up(self.program.spans(looped=True))
         busy = f.variable("i1", "true")
         with f.loop("0", self.word(Argument.COUNT)) as k:
 
@@ -89,12 +90,14 @@ class Generator:
 
     def test(self, test: str, values: Iterable[Value], against: Sequence[View] = ()) -> str:
         """Whether any entry of any value passes one of the tests of ``routines.flags``."""
-        f, found = self.f, "false"
+        f, passed = self.f, "false"
         by_width: dict[int, str] = {}
         for position, value in enumerate(values):
             others = against[position : position + 1]
             if not is_small(value.shape):
-                found = f.let(f"or i1 {found}, {routines.search(f, test, [self.s.view(value), *others], value.shape)}")
+                passed = f.let(
+                    f"or i1 {passed}, {routines.search(f, test, [self.s.view(value), *others], value.shape)}"
+                )
                 continue
             axis = natural_axis(value.shape)
             width = value.shape[1 - axis]
@@ -103,8 +106,8 @@ class Generator:
                 flags = routines.flags(f, test, width, vector, *saved)
                 by_width[width] = f.let(f"or <{width} x i1> {flags}, {by_width.get(width, 'zeroinitializer')}")
         for width, flags in by_width.items():
-            found = f.let(f"or i1 {found}, {f.any_lane(flags, width)}")
-        return found
+            passed = f.let(f"or i1 {passed}, {f.any_lane(flags, width)}")
+        return passed
 
     def inspect(self, values: Sequence[Value]) -> None:
         """Raise the alarms that these values call for."""
@@ -122,9 +125,12 @@ class Generator:
             raised = f.let(f"and i1 {f.get(self.alarms[test], 'i1')}, {f.let(f'icmp sge i64 {level}, {least}')}")
             alarm = f.let(f"or i1 {alarm}, {raised}")
         with f.when(alarm, rare=True):
-            backup = View(self.word(Argument.BACKUP, "ptr"), 0, 0)
-            routines.copy(f, backup, View(STATE, 0, 0), (1, self.program.state_size))
+            self.back_up(self.program.spans(looped=False))
         return alarm
+
+    def back_up(self, spans: Iterable[slice]) -> None:
+        for span in spans:
+            routines.copy(self.f, View(BACKUP, span.start, 0), View(STATE, span.start, 0), (1, span.stop - span.start))
 
     def steps(self, steps: Sequence[Item], kept: Sequence[Value]) -> None:
         """Emit steps, releasing each one's memory after its last use unless it is ``kept``."""

@@ -2,7 +2,7 @@
 
 import ctypes
 import hashlib
-import threading
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -11,17 +11,16 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from ...support.locks import no_fork
 from . import cache as disk
+from .operations import PYTHON_CALL, PYTHON_RELEASE
 from .routines import BLAS_SYMBOL
 
-_lock = threading.Lock()
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Native:
     run: Callable[[Any], int]
-    engine: Any
-    """Owns the memory that the code is in."""
+    """Valid for as long as this object lives."""
 
 
 @cache
@@ -71,12 +70,24 @@ def _load(text: str) -> Native:
         disk.keep(key, code := _compile(text))
     if BLAS_SYMBOL in text:
         _link_blas()
+    for name in (PYTHON_CALL, PYTHON_RELEASE):
+        llvm.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return Native(ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(engine.get_function_address("run")), engine)
+    # Code that calls Python keeps the interpreter's lock, and ctypes then raises whatever exception it left set.
+    prototype = ctypes.PYFUNCTYPE if PYTHON_CALL in text else ctypes.CFUNCTYPE
+    native = Native(prototype(ctypes.c_int64, ctypes.c_void_p)(engine.get_function_address("run")))
+    weakref.finalize(native, _unload, engine).atexit = False
+    return native
+
+
+def _unload(engine: Any) -> None:
+    with no_fork:
+        engine.close()
 
 
 def load(text: str) -> Native:
-    with _lock:
+    """LLVM and llvmlite have locks of their own, so no fork may happen while either works."""
+    with no_fork:
         return _load(text)

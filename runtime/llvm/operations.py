@@ -14,7 +14,8 @@ from .assembly import ZERO, View
 from .fusion import Fused
 from .storage import COLUMNS, ROWS, Registers, Storage, is_small, natural_axis
 
-STATE, CALLBACK = "%state", "%callback"
+STATE, BACKUP, CALLBACKS = "%state", "%backup", "%callbacks"
+PYTHON_CALL, PYTHON_RELEASE = "PyObject_CallNoArgs", "Py_DecRef"
 
 
 class Operations:
@@ -24,7 +25,8 @@ class Operations:
         """Products that may skip a constant's zeros. Elsewhere a missing value must spread as it does in NumPy."""
         self.counters: dict[Value, str] = {}
         """Loop indices as integers."""
-        self.calls: list[Value] = []
+        self.calls: list[tuple[Value, int, int]] = []
+        """Each call of Python, with the places of its arguments and its result in the scratch memory."""
 
     def emit(self, value: Value, fused: Fused | None) -> None:
         if fused and fused.product:
@@ -184,14 +186,15 @@ class Operations:
         routines.uniform(self.f, self.s.allocate(value), value.size, entries)
 
     def call(self, value: Value, *arguments: Value) -> None:
-        """The callback finds its arguments end to end in one buffer."""
+        """Through Python's own C interface, so that any exception stays set and is raised when ``run`` returns."""
         packed = self.s.reserve((1, sum(argument.size for argument in arguments)))
         for argument, start in zip(
             arguments, itertools.accumulate((a.size for a in arguments), initial=0), strict=False
         ):
             if argument.size:
                 self.s.put(View(packed.base, packed.offset + start, argument.shape[1]), argument)
-        result = self.s.allocate(value)
-        failed = self.f.let(f"call i64 {CALLBACK}(i64 {len(self.calls)}, i64 {packed.offset}, i64 {result.offset})")
-        self.calls.append(value)
-        self.f.return_if(self.f.let(f"icmp ne i64 {failed}, 0"), Status.CALLBACK)
+        callback = self.f.get(self.f.let(f"getelementptr ptr, ptr {CALLBACKS}, i64 {len(self.calls)}"), "ptr")
+        self.calls.append((value, packed.offset, self.s.allocate(value).offset))
+        returned = self.f.call("ptr", PYTHON_CALL, ("ptr", callback))
+        self.f.return_if(self.f.let(f"icmp eq ptr {returned}, null"), Status.CALLBACK)
+        self.f.call("void", PYTHON_RELEASE, ("ptr", returned))

@@ -1,6 +1,7 @@
 """Looping routines for matrices too large for registers. Each is written once for each set of shapes and strides."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -204,7 +205,8 @@ def _blas(f: Function, views: Sequence[View], product: Product) -> None:
         copy(f, target, addend[0], (product.rows, product.columns))
 
     def whole(value: int) -> str:
-        return f.variable("i32", str(value))
+        # SciPy's BLAS may take integers of 32 or of 64 bits. With the low bytes first, this reads as both.
+        return f.variable("i64", str(value))
 
     def real(value: float) -> str:
         return f.variable("double", f"{value:.1f}")
@@ -220,7 +222,8 @@ def multiply(f: Function, target: View, a: View, b: View, addend: View | None, p
     """``b`` must have contiguous rows, unless it is a column."""
     views = [target, a, b, *([addend] if addend else [])]
     sizes = (product.rows, product.depth, product.columns)
-    if math.prod(sizes) >= BLAS_FROM and min(sizes) > 16 and 1 in (a.row_stride, a.column_stride):
+    suits_blas = math.prod(sizes) >= BLAS_FROM and min(sizes) > 16 and 1 in (a.row_stride, a.column_stride)
+    if suits_blas and sys.byteorder == "little":
         _routine(f, _blas, views, product)
     elif product.columns > 1:
         _routine(f, _multiply, views, product)

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 import lagflow as lf
-from lagflow.runtime.engine import Engine
+from lagflow.runtime.engine import Engine, Stepper
 from lagflow.runtime.simulation import program_for
 
 OBSERVER = Path(__file__).parents[1] / "samples" / "diagram-format-1.yaml"
@@ -189,3 +189,23 @@ def test_a_copy_goes_on_by_itself(duplicate, backend):
     simulation = reciprocals("u", backend)
     simulation.step(u=4)
     assert duplicate(simulation).step(u=1)["y"] == simulation.step(u=1)["y"] == 1.5
+
+
+def test_the_quick_path_of_a_stream_traces_an_overflow_from_the_states_before_the_step(backend):
+    simulation = reciprocals("u", backend)
+    stepper = Stepper(simulation._engine, simulation._space)
+    for u, stops in ((1, False), (0, False), (5, True)):
+        stepper.inputs["u"][:] = u
+        status = stepper.call()
+        assert bool(status) == stops
+    with pytest.raises(lf.SimulationError, match="divided by zero or overflowed at step 2"):
+        stepper.stopped(status)
+    assert not simulation.snapshot().states["line.d:line"].any()
+
+
+def test_an_overflow_in_a_backward_repeat_is_traced_from_the_states_before_the_step(backend):
+    chain, blocks = {"x": {"first": "u", "next": "x + 1 / d"}}, {"d": {"type": "advance", "in": "u", "final": 1}}
+    line = {"type": "repeat", "count": 2, "chain": chain, "blocks": blocks}
+    diagram = lf.Diagram(inputs={"u": 1}, blocks={"line": line}, outputs={"y": "line"})
+    with pytest.raises(lf.SimulationError, match="divided by zero or overflowed at step 1"):
+        lf.Simulation(diagram, backend).run(u=[1, 1, 0, 1, 1])
