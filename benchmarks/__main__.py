@@ -16,14 +16,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from .jobs import JOBS
-from .report import AGREEMENT, Row, hardware, table
+from .pages import rewrite
+from .report import AGREEMENT, Row, hardware, summary, table
 
 TIMEOUT = 300
 NOTES = f"""\
 Unless a row says otherwise: float64, warm, covariances included, 10% of the rows missing, and µs are for one step.
-The fixed-lag peers return means only. Under a ≥ target or none, the ratio is the other figure over lagflow's;
-under a ≤ target it is lagflow's over the other. Difference is the largest one between the answers, in standard
-deviations, and must not exceed {AGREEMENT:g}."""
+gtsam and the augmented states return means only. Under a ≥ target or none, the ratio is the other figure over
+lagflow's; under a ≤ target it is lagflow's over the other. Difference is the largest one between the answers, in
+standard deviations or in log-likelihood, and must not exceed {AGREEMENT:g}."""
 
 
 def run(name: str, scale: int) -> list[Row]:
@@ -33,7 +34,7 @@ def run(name: str, scale: int) -> list[Row]:
         out.touch()
         command = [sys.executable, "-m", "benchmarks.jobs", name, str(scale), str(out)]
         environment = os.environ | {"LAGFLOW_CACHE": folder, "TMPDIR": folder}
-        if JOBS[name][0] == "speed":  # at these sizes, BLAS threads only slow statsmodels down
+        if JOBS[name][0] != "processes":  # at these sizes, BLAS threads only slow statsmodels down
             environment["OPENBLAS_NUM_THREADS"] = "1"
         job = subprocess.Popen(
             command, cwd=Path(__file__).parents[1], env=environment, stdout=sys.stderr, start_new_session=True
@@ -56,21 +57,29 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", metavar="NAME", choices=choices, help="any of: %(choices)s")
     parser.add_argument("--quick", action="store_true", help="a tenth of the steps; the figures are rough")
+    parser.add_argument("--write", action="store_true", help="put the figures into README.md and docs/performance.md")
     options = parser.parse_args()
+    if options.write and (options.only or options.quick):
+        parser.error("--write takes a whole run, so that the figures on a page are of one moment")
 
     rows: list[Row] = []
     for name, group in groups.items():
         if options.only is None or {name, group} & set(options.only):
             start = time.perf_counter()
-            found = run(name, 10 if options.quick else 1)
-            verdicts = ", ".join(row.verdict for row in found)
+            results = run(name, 10 if options.quick else 1)
+            verdicts = ", ".join(row.verdict for row in results)
             print(f"{name}: {verdicts} ({time.perf_counter() - start:.0f} s)", file=sys.stderr)
-            rows += found
+            rows += results
 
     counts = Counter(row.verdict for row in rows)
-    summary = "Results: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items()) + "."
-    print(table(rows), summary + (" This was a quick run." if options.quick else ""), NOTES, hardware(), sep="\n\n")
-    return 1 if counts["failed"] or counts["answers differ"] else 0
+    tally = "Results: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items()) + "."
+    report = "\n\n".join([table(rows), tally + (" This was a quick run." if options.quick else ""), NOTES, hardware()])
+    print(report)
+    if counts["failed"] or counts["answers differ"]:
+        return 1
+    if options.write:
+        rewrite({"summary": summary(rows), "table": report})
+    return 0
 
 
 if __name__ == "__main__":

@@ -24,6 +24,35 @@ def first_call(lag: str) -> None:
     print(first - second)
 
 
+def first_answer(library: str) -> None:
+    """Print the time that a short series takes, once the library is imported, and the sum of its means."""
+    model = workloads.model("W2")
+    z = workloads.measurements(model, 100)
+    if library == "lagflow":
+        from lagflow import Model, smooth
+
+        start = time.perf_counter()
+        mean = smooth(Model(**model._asdict()), z).mean
+    else:
+        from .peers import statsmodels
+
+        start = time.perf_counter()
+        mean = statsmodels.smoothers(model, z)["conventional"]().mean
+    print(time.perf_counter() - start, mean.sum())
+
+
+def many_models(count: str) -> None:
+    """Smooth two rows under each of many models, and print the largest error against the closed form."""
+    import lagflow as lf
+
+    worst, rng = 0.0, np.random.default_rng(0)
+    for _ in range(int(count)):
+        q, r = rng.uniform(0.1, 3, 2)
+        mean = lf.smooth(lf.Model(1, 1, q, r), np.array([0.0, 1.0])).mean
+        worst = max(worst, abs(mean[0, 0] - r / (q + 2 * r)))
+    print(worst)
+
+
 def stability(lag: str) -> None:
     """Print the time taken to load and check a ladder, and the verdict."""
     import lagflow as lf
@@ -49,4 +78,5 @@ def fixed_interval(library: str, data: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    {task.__name__: task for task in (first_call, stability, fixed_interval)}[sys.argv[1]](*sys.argv[2:])
+    tasks = (first_call, first_answer, many_models, stability, fixed_interval)
+    {task.__name__: task for task in tasks}[sys.argv[1]](*sys.argv[2:])

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,7 +14,7 @@ from .report import Row
 from .workloads import LAG, Answer
 
 HERE = Path(__file__).parent
-LAGFLOW = Path(sysconfig.get_path("scripts"), "lagflow")
+LAGFLOW = (sys.executable, "-m", "lagflow.cli")
 FRESH = (sys.executable, "-m", "benchmarks.fresh")
 
 
@@ -37,7 +36,7 @@ def _read_estimates(path: Path, states: list[str], rows: int | None = None) -> A
 def compile_time(scale: int) -> Iterator[Row]:
     for lag in (LAG, 1000):
         seconds = min(float(run.output) for run in _cold(*FRESH, "first_call", lag))
-        yield Row(f"Compiling lag {lag}, W2, cold cache", seconds, "s", at_most=1)
+        yield Row(f"Compiling lag {lag}, W2, cache cold", seconds, "s", at_most=1)
 
 
 def stability(scale: int) -> Iterator[Row]:
@@ -64,14 +63,74 @@ def main_job(scale: int) -> Iterator[Row]:
     data, model = (HERE.parent / "examples" / name for name in ("co2.csv", "co2.yaml"))
     with TemporaryDirectory() as folder:
         outs = Path(folder, "ours.csv"), Path(folder, "theirs.csv")
-        ours = _cold(LAGFLOW, "smooth", data, "--model", model, "--time", "date", "--lag", 52, "-o", outs[0])
+        command = (*LAGFLOW, "smooth", data, "--model", model, "--time", "date", "--lag", 52, "-o", outs[0])
+        cold, warm = _cold(*command), [process(*command, LAGFLOW_CACHE=folder) for _ in range(REPEATS + 1)]
         # -P keeps the script's neighbours, which are named after the libraries that they wrap, off the import path.
         theirs = _cold(sys.executable, "-P", HERE / "peers" / "co2_script.py", data, model, 52, outs[1])
         states = outs[1].read_text().partition("\n")[0].split(",")[1::2]
         worst = difference(*(_read_estimates(out, states) for out in outs))
-    seconds = [min(run.seconds for run in runs) for runs in (ours, theirs)]
-    job = "CO2 at lag 52 as a whole process, cold cache"
-    yield Row(job, seconds[0], "s", "a statsmodels script", seconds[1], at_least=1, difference=worst)
+    for runs, cache, target, plain in ((warm, "warm", 3, "run again"), (cold, "cold", 1, "the first time")):
+        ours, other = (min(run.seconds for run in each) for each in (runs, theirs))
+        job, headline = f"CO2 at lag 52 as a whole process, cache {cache}", f"The CO2 command, {plain}"
+        yield Row(job, ours, "s", "a statsmodels script", other, target, difference=worst, headline=headline)
+
+
+def first_call(scale: int) -> Iterator[Row]:
+    ours, theirs = (
+        min(tuple(map(float, run.output.split())) for run in _cold(*FRESH, "first_answer", library))
+        for library in ("lagflow", "statsmodels")
+    )
+    job, plain = "The first call after importing, 100 rows, W2, cache cold", "The first call on a new form of model"
+    apart = abs(ours[1] - theirs[1])
+    yield Row(job, 1e3 * ours[0], "ms", "statsmodels", 1e3 * theirs[0], difference=apart, headline=plain)
+
+
+def many_models(scale: int) -> Iterator[Row]:
+    count = 100_000 // scale
+    with TemporaryDirectory() as cache:
+        _, few, many = (process(*FRESH, "many_models", each, LAGFLOW_CACHE=cache) for each in (1, 1000, count))
+    job, against = f"Peak memory over {count:,} different models", "lagflow over 1,000"
+    yield Row(job, many.mebibytes, "MiB", against, few.mebibytes, at_most=1.1, difference=float(many.output))
+
+
+def _random_walks(columns: dict[str, np.ndarray], *options: str) -> tuple[Process, np.ndarray]:
+    """The better of two runs of the command with unit noises, the first of which fills the cache, and its output."""
+    with TemporaryDirectory() as folder:
+        data, out = Path(folder, "data.csv"), Path(folder, "out.csv")
+        np.savetxt(data, np.column_stack(list(columns.values())), "%.10g", ",", header=",".join(columns), comments="")
+        noises = ("--model", "level", "--measurement-std", 1, "--process-std", 1)
+        command = (*LAGFLOW, "smooth", data, *noises, "--time", "t", *options, "-o", out)
+        best = min(process(*command, LAGFLOW_CACHE=folder) for _ in range(2))
+        return best, np.loadtxt(out, delimiter=",", skiprows=1)
+
+
+def _walk_error(written: np.ndarray, z: np.ndarray, t: np.ndarray) -> float:
+    """The last two columns are a mean and its standard deviation."""
+    from .peers import statsmodels
+
+    return difference(Answer(written[:, -2:-1], written[:, -1:, None] ** 2), statsmodels.random_walk(z, t))
+
+
+def many_columns(scale: int) -> Iterator[Row]:
+    t, runs, worst = np.arange(1000.0), [], 0.0
+    for count in (50 // scale, 500 // scale):
+        z = np.random.default_rng(0).normal(size=(count, len(t))).cumsum(axis=1).round(3)
+        run, written = _random_walks({"t": t} | {f"z{i}": column for i, column in enumerate(z)})
+        runs.append(run)
+        worst = max(worst, _walk_error(written, z[-1], t))
+    job, against = f"{count} independent columns of 1,000 rows", f"lagflow on {count // 10}"
+    yield Row(f"Command line, {job}", runs[1].seconds, "s", against, runs[0].seconds, at_most=3, difference=worst)
+    yield Row(f"Command line's peak memory, {job}", runs[1].mebibytes, "MiB", at_most=400, difference=worst)
+
+
+def many_groups(scale: int) -> Iterator[Row]:
+    series, rng = 100_000 // scale, np.random.default_rng(0)
+    t, z = rng.uniform(0.5, 1.5, 5 * series).cumsum().round(3), rng.normal(size=5 * series).round(3)
+    whole, _ = _random_walks({"t": t, "z": z})
+    grouped, written = _random_walks({"id": np.arange(series).repeat(5), "t": t, "z": z}, "--by", "id")
+    worst = max(_walk_error(written[rows], z[rows], t[rows]) for rows in (slice(5), slice(500, 505), slice(-5, None)))
+    job, against = f"`--by` on {series:,} series of 5 irregular rows", "lagflow on the rows as one series"
+    yield Row(job, grouped.seconds, "s", against, whole.seconds, at_most=3, difference=worst)
 
 
 def long_files(scale: int) -> Iterator[Row]:
@@ -87,7 +146,7 @@ def long_files(scale: int) -> Iterator[Row]:
         model_file.write_text(json.dumps({"format": 1, "states": ["level"], "measurements": ["z"], **matrices}))
         for copies in (1, 1, 10, 100):  # the first run fills the cache
             data.write_text("z\n" + block * copies)
-            command = (LAGFLOW, "smooth", data, "--model", model_file, "--lag", LAG, "-o", out)
+            command = (*LAGFLOW, "smooth", data, "--model", model_file, "--lag", LAG, "-o", out)
             runs[copies] = process(*command, LAGFLOW_CACHE=folder)
             with out.open("rb") as lines:
                 if (written := sum(1 for _ in lines) - 1) != copies * len(z):

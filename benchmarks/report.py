@@ -29,6 +29,8 @@ class Row:
     at_most: float | None = None
     difference: float | None = None
     failure: str = ""
+    headline: str = ""
+    """The job in plain words, if it belongs in the summary. The other figure must then be the fastest that we know."""
 
     @property
     def ratio(self) -> float | None:
@@ -69,9 +71,22 @@ def _figure(value: float | None, suffix: str, prefix: str = "") -> str:
     return "" if value is None else f"{prefix}{float(f'{value:.3g}'):g}{suffix}"
 
 
-def table(rows: list[Row]) -> str:
-    lines = [HEADER, ["---"] * len(HEADER), *(row.cells() for row in rows)]
+def summary(rows: list[Row]) -> str:
+    """The headline jobs, from the widest lead to the worst loss."""
+    lines = [["Job", "lagflow", "Fastest other way", "Its time", "lagflow is"], ["---"] * 5]
+    for row in sorted((row for row in rows if row.headline), key=lambda row: -(row.ratio or 0)):
+        ratio, unit = row.ratio or 1.0, f" {row.unit}"
+        verdict = f"{float(f'{max(ratio, 1 / ratio):.2g}'):g} times {'faster' if ratio >= 1 else 'slower'}"
+        lines.append([row.headline, _figure(row.ours, unit), row.against, _figure(row.theirs, unit), verdict])
+    return _markdown(lines)
+
+
+def _markdown(lines: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def table(rows: list[Row]) -> str:
+    return _markdown([HEADER, ["---"] * len(HEADER), *(row.cells() for row in rows)])
 
 
 def hardware() -> str:

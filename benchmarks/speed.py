@@ -30,15 +30,15 @@ def _smooth(model: Model, z: np.ndarray, lag: int | None) -> Timing:
 
 
 def _spot_check(ours: Answer, model: Model, z: np.ndarray, lag: int) -> float:
-    """The timed fixed-lag peers give only means, so check a few rows of covariances apart."""
+    """Most of the timed fixed-lag peers give only means, so check a few rows of covariances apart."""
     from .peers import statsmodels
 
-    rows = [0, 7, 150, min(2000, len(z) - 1)]
+    rows = [0, 7, 150, min(2000, len(ours.mean) - 1)]
     return difference(Answer(ours.mean[rows], ours.cov[rows]), statsmodels.fixed_lag_rows(model, z, lag, rows))
 
 
 def fixed_lag(name: str, scale: int) -> Iterator[Row]:
-    from .peers import gtsam
+    from .peers import gtsam, statsmodels
 
     model = workloads.model(name)
     z = workloads.measurements(model, STEPS[name] // scale)
@@ -46,22 +46,21 @@ def fixed_lag(name: str, scale: int) -> Iterator[Row]:
     ours = _smooth(model, z, LAG)
     spot = _spot_check(ours.answer, model, z, LAG)
 
-    def row(against: str, theirs: Timing, target: float | None) -> Row:
-        worst = max(spot, difference(ours.answer, theirs.answer))
-        return _row(f"Lag {LAG}, {name}", ours, len(z), against, theirs, len(short), at_least=target, difference=worst)
-
+    peers = {"gtsam linear elimination": best_time(lambda: gtsam.elimination(model, short, LAG))}
+    peers["statsmodels, then NumPy"] = fastest(statsmodels.backward_passes(model, short, LAG))[1]
     if name == "W2":
-        from .peers import dynamax, statsmodels
+        from .peers import dynamax
 
-        setting, augmented = fastest(statsmodels.fixed_lag(model, short, LAG))
-        peers = {f"statsmodels, augmented, {setting}": augmented}
-        yield row(*next(iter(peers.items())), 50)
+        peers["statsmodels, augmented"] = fastest(statsmodels.fixed_lag(model, short, LAG))[1]
         peers["dynamax, augmented"] = best_time(dynamax.fixed_lag(model, short, LAG))
-        quickest = min(peers, key=lambda peer: peers[peer].seconds)
-        yield row(f"faster of dynamax and statsmodels: {quickest}", peers[quickest], 100)
+        targets = {"statsmodels, then NumPy": 30, "statsmodels, augmented": 50, "dynamax, augmented": 100}
     else:
-        yield row("gtsam smoother", best_time(lambda: gtsam.smoother(model, short, LAG)), {"W3": 15, "W4": 2}[name])
-    yield row("gtsam linear elimination", best_time(lambda: gtsam.elimination(model, short, LAG)), None)
+        peers["gtsam smoother"] = best_time(lambda: gtsam.smoother(model, short, LAG))
+        targets = {"gtsam smoother": {"W3": 15, "W4": 2}[name]}
+    for place, (against, theirs) in enumerate(sorted(peers.items(), key=lambda peer: peer[1].seconds)):
+        rest = {"at_least": targets.get(against), "difference": max(spot, difference(ours.answer, theirs.answer))}
+        headline = f"A row at lag {LAG}, {len(model.A)} states" if place == 0 and name != "W3" else ""
+        yield _row(f"Lag {LAG}, {name}", ours, len(z), against, theirs, len(short), headline=headline, **rest)
 
 
 def classic(lag: int | None, name: str, scale: int) -> Iterator[Row]:
@@ -75,7 +74,8 @@ def classic(lag: int | None, name: str, scale: int) -> Iterator[Row]:
         ours = _smooth(model, z, lag)
         setting, theirs = fastest(peer(model, z))
         job = f"{title}, {name}" + ("" if gaps else ", no gaps")
-        yield _row(job, ours, len(z), f"statsmodels, {setting}", theirs, len(z), at_least=target)
+        headline = "A row of the whole interval, 4 states" if (lag, name, gaps) == (None, "W2", True) else ""
+        yield _row(job, ours, len(z), f"statsmodels, {setting}", theirs, len(z), at_least=target, headline=headline)
 
 
 def streaming(scale: int) -> Iterator[Row]:
@@ -97,12 +97,32 @@ def streaming(scale: int) -> Iterator[Row]:
     ours, job = Timing(seconds, Answer(*map(np.array, answer))), f"One streaming step, lag {LAG}, W2"
     for against, peer, target in (("smoother", gtsam.smoother, 25), ("linear elimination", gtsam.elimination, None)):
         theirs = best_time(lambda peer=peer: peer(model, short, LAG))
-        yield _row(job, ours, len(z), f"gtsam {against}", theirs, len(short), at_least=target)
+        headline = "" if target else f"One streaming call from Python, lag {LAG}"
+        yield _row(job, ours, len(z), f"gtsam {against}", theirs, len(short), at_least=target, headline=headline)
 
     given = [None if np.isnan(row).any() else row for row in short]
     theirs = best_time(lambda: filterpy.filtered(model, given))
     filtered = difference(lf.smooth(ours_model, short, lag=0), theirs.answer)
     yield _row(job, ours, len(z), "filterpy, filter only", theirs, len(short), at_least=8, difference=filtered)
+
+
+def stamped_streaming(scale: int) -> Iterator[Row]:
+    """W2 as a continuous model. The gate is so wide that it rejects nothing, so the answers can be compared."""
+    from .peers import filterpy
+
+    model, plane = workloads.model("W2"), np.eye(2)
+    z = workloads.measurements(model, 5000 // scale)
+    rows, F, G = list(zip(z, (np.arange(len(z)) / 10).tolist(), strict=True)), np.eye(4, k=2), np.eye(4, 2, k=-2)
+    ours_model = lf.ContinuousModel(F, model.H, plane, model.R, model.x0, model.P0, G=G)
+    ours = best_time(
+        lambda live: [live.step(row, t=t) for row, t in rows], setup=lambda: lf.Smoother(ours_model, lag=LAG, gate=8)
+    )
+    estimates = [estimate for estimate in ours.answer if estimate is not None]
+    answer = Answer(*(np.array([getattr(each, name) for each in estimates]) for name in Answer._fields))
+    given = [None if np.isnan(row).any() else row for row in z]
+    theirs = best_time(lambda: filterpy.filtered(model, given))
+    job, worst = f"One streaming step with a time stamp and a gate, lag {LAG}, W2", _spot_check(answer, model, z, LAG)
+    yield _row(job, ours, len(z), "filterpy, filter only", theirs, len(z), at_least=5, difference=worst)
 
 
 def constant_gain_ladder(scale: int) -> Iterator[Row]:

@@ -43,6 +43,27 @@ def model(name: str) -> Model:
     return Model(A, H, Q, R, np.zeros(len(A)), np.eye(len(A)))
 
 
+def factors(sensors: int, states: int) -> Model:
+    """A few independent states, seen by many sensors with independent noises."""
+    rng, unit = np.random.default_rng(sensors), np.eye(states)
+    A, R = np.diag(np.linspace(0.8, 0.5, states)), np.diag(rng.uniform(0.5, 1.5, sensors))
+    return Model(A, rng.normal(size=(sensors, states)), unit, R, np.zeros(states), unit)
+
+
+def seasonal(period: int) -> Model:
+    """A level, and seasonal effects that sum to noise over a period."""
+    A, H, Q = np.eye(period, k=-1), np.zeros((1, period)), np.zeros((period, period))
+    A[:2], H[0, :2], Q[0, 0], Q[1, 1] = 0, 1, 0.5, 0.01
+    A[0, 0], A[1, 1:] = 1, -1
+    return Model(A, H, Q, np.array([[0.7]]), np.zeros(period), 10 * np.eye(period))
+
+
+def autoregression() -> Model:
+    """Three variables that follow each other, seen all but exactly."""
+    A, Q = np.array([[0.5, 0.2, 0], [-0.3, 0.6, 0.1], [0.1, 0, 0.7]]), np.eye(3) + 0.3
+    return Model(A, np.eye(3), Q, 1e-12 * np.eye(3), np.zeros(3), np.eye(3))
+
+
 def measurements(model: Model, steps: int, *, gaps: bool = True, series: int | None = None) -> np.ndarray:
     """Measurements drawn from the model, of shape (steps, m) or (series, steps, m). Gaps take out whole rows."""
     rng = np.random.default_rng(0)

@@ -40,3 +40,20 @@ def fixed_interval(model: Model, z: np.ndarray) -> Callable[[], Answer]:
         return result.smoothed_means, result.smoothed_covariances
 
     return _prepare(jax.vmap(smooth, out_axes=(0, 0 if gaps else None)) if z.ndim == 3 else smooth, z)
+
+
+def range_and_bearing(model: Model, z: np.ndarray) -> Callable[[], Answer]:
+    """The extended smoother. The bearing is in units of its noise, which keeps dynamax's added 1e-9 harmless."""
+    from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, extended_kalman_smoother
+
+    A, _, Q, R, x0, P0 = map(jnp.asarray, model)
+    std = jnp.sqrt(R.diagonal())
+
+    def sense(x: jax.Array) -> jax.Array:
+        return jnp.array([jnp.hypot(x[0], x[1]), jnp.arctan2(x[1], x[0])]) / std
+
+    def smooth(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+        result = extended_kalman_smoother(ParamsNLGSSM(x0, P0, lambda x: A @ x, Q, sense, jnp.eye(2)), z / std)
+        return result.smoothed_means, result.smoothed_covariances
+
+    return _prepare(smooth, z)
