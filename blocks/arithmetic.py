@@ -37,7 +37,7 @@ class Gain(Block):
         signal, gain : Value
             The input and the matrix.
         """
-        if gain.is_number or (gain.data is None and gain.shape == (1, 1)):
+        if gain.is_number or (not gain.is_constant and gain.shape == (1, 1)):
             return gain * signal
         if not isinstance(signal, Unknown) and gain.shape[1] != signal.shape[0]:
             raise EquationError(

@@ -12,7 +12,7 @@ def filled(contents: Value, signal: Value, key: str = "initial") -> Value:
         return contents.stretch(signal.shape)
     if not isinstance(signal, Unknown) and not isinstance(contents, Unknown) and contents.shape != signal.shape:
         raise EquationError(f"{key} is {describe(contents.shape)}, but the input is {describe(signal.shape)}")
-    if contents.data is None:
+    if not contents.is_constant:
         return zeros(*(signal if isinstance(contents, Unknown) else contents).shape)
     return contents
 
@@ -57,7 +57,7 @@ class DelayLine(Block):
         """
         if line is None:
             return signal
-        return line if initial.data is not None else select(step < self.length, initial, line)
+        return line if initial.is_constant else select(step < self.length, initial, line)
 
     def update(self, signal: Value) -> dict[str, Value]:
         """Push the input into the line.
@@ -139,7 +139,7 @@ class Advance(Block):
         later, begun, final : Value
             That input, one if there is a next step, and the output if there is none.
         """
-        return later if final.data is not None else select(begun, later, final)
+        return later if final.is_constant else select(begun, later, final)
 
     def update(self, signal: Value) -> dict[str, Value]:
         """Hand the input to the step before.

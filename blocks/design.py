@@ -21,20 +21,36 @@ from .symbolic.functions import (
 )
 from .symbolic.loops import scan
 from .symbolic.operations import Array
-from .symbolic.values import EquationError, Undetermined, Unknown, Value, constant, power, select
+from .symbolic.tunables import derive, design_function
+from .symbolic.values import (
+    EquationError,
+    Undetermined,
+    Unknown,
+    Value,
+    as_number,
+    constant,
+    power,
+    select,
+    whole_number,
+)
 
 TERMS = 18
 """Taylor terms for an interval over which ``F`` moves the state by at most half its size: the rest is below 1e-16."""
 
 
-def constant_entries(value: Value, what: str) -> Array:
+def require_constant(value: Value, what: str) -> Value:
     if isinstance(value, Unknown):
         raise Undetermined
-    if value.data is None:
+    if not value.is_constant:
         raise EquationError(f"{what} needs constant matrices, but these change from step to step")
-    return value.data
+    return value
 
 
+def constant_entries(value: Value, what: str) -> Array:
+    return np.asarray(require_constant(value, what).data)
+
+
+@design_function
 def steady_prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
     """The stabilising solution ``Pp`` of the filter's Riccati equation, where ``noise`` is ``G Q G'``."""
     from scipy.linalg import solve_discrete_are
@@ -61,7 +77,7 @@ def riccati(A: Value, H: Value, noise: Value, R: Value) -> Value:
         raise EquationError(
             f"riccati needs matrices that are n by n, m by n, n by n and m by m, but these are {shapes}"
         )
-    return constant(steady_prediction(*(constant_entries(value, "a stationary filter") for value in (A, H, noise, R))))
+    return derive(steady_prediction, *(require_constant(value, "a stationary filter") for value in (A, H, noise, R)))
 
 
 def krylov(A: Value, G: Value) -> Value:
@@ -74,11 +90,15 @@ def krylov(A: Value, G: Value) -> Value:
 
 def rank(matrix: Value) -> int:
     """The rank of a constant matrix, whatever the units of its rows and columns."""
-    scaled = constant_entries(matrix, "rank")
+    return whole_number(derive(_rank, require_constant(matrix, "rank")))
+
+
+@design_function
+def _rank(scaled: Array) -> Array:
     for axis in (1, 0):
         sizes = np.abs(scaled).max(axis=axis, keepdims=True, initial=0.0)
         scaled = scaled / np.where(sizes > 0, sizes, 1.0)
-    return int(np.linalg.matrix_rank(scaled)) if scaled.size else 0
+    return np.full((1, 1), float(np.linalg.matrix_rank(scaled) if scaled.size else 0))
 
 
 def rate_of(F: Array) -> float:
@@ -97,6 +117,19 @@ def taylor_series(F: Array, density: Array, B: Array, unit: float) -> list[Array
     return [np.array(part) for part in zip(*series, strict=True)]
 
 
+@design_function
+def _rate_and_unit(F: Array) -> Array:
+    """The unit of time is one in which the terms of the series stay near one."""
+    rate = rate_of(F)
+    return np.array([[rate], [1 / (rate or float(np.abs(F).sum(axis=1).max()) or 1.0)]])
+
+
+@design_function
+def _series(F: Array, density: Array, B: Array, unit: Array) -> Array:
+    """A row for each power, with the entries of its three terms side by side."""
+    return np.hstack([terms.reshape(len(terms), -1) for terms in taylor_series(F, density, B, unit.item())])
+
+
 @lru_cache(16)
 def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value, Value]:
     """``(A, Q, B)`` over an interval ``dt`` of ``dx/dt = F x + B u + noise``, with ``u`` held.
@@ -104,16 +137,17 @@ def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value,
     These are the blocks of Van Loan's matrix exponential. They are summed as series over a short interval, which is
     then doubled. Doubling adds covariances and never forms ``exp(-F dt)``, so a long gap in a stiff model is safe.
     """
-    dynamics, noise, control = (constant_entries(value, "sampling") for value in (F, density, B))
+    terms = [require_constant(value, "sampling") for value in (F, density, B)]
     size = square_size(F, "sampling")
-    rate = rate_of(dynamics)
-    unit = 1 / (rate or float(np.abs(dynamics).sum(axis=1).max()) or 1.0)
-    halvings = minimum(maximum(floor(log(dt * rate) / math.log(2)) + 2, 0), 1100) if rate else constant(0)
+    rate, unit = map(as_number, derive(_rate_and_unit, F))
+    halvings = constant(0) if rate.is_zero else minimum(maximum(floor(log(dt * rate) / math.log(2)) + 2, 0), 1100)
     fraction = dt / unit / power(constant(2), halvings)
-    series, powers = taylor_series(dynamics, noise, control, unit), [eye(1)]
-    for _ in series[0][1:]:
+    series, powers, parts = derive(_series, *terms, unit), [eye(1)], []
+    for _ in range(1, series.shape[0]):
         powers.append(powers[-1] * fraction)
-    parts = [(vcat(*powers).T @ terms.reshape(len(powers), -1)).reshape(*terms.shape[1:]) for terms in series]
+    for term in terms:
+        parts.append((vcat(*powers).T @ series[:, : term.size]).reshape(*term.shape))
+        series = series[:, term.size :]
 
     def double(_: Value, change: Value, A: Value, Q: Value, *held: Value) -> tuple[list[Value], list[Value]]:
         # A slow state's entry of A is so near one that its digits survive only in the difference from one.

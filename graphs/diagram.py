@@ -22,6 +22,7 @@ from .library import Embedder, find
 from .netlist import Netlist
 from .schema import FORMAT, Spec, dump, validate
 from .subdiagrams import defaults
+from .templates import Tuning, tuning_of
 
 
 class HasParams(Protocol):
@@ -49,7 +50,7 @@ class Diagram:
     """
 
     spec: Spec
-    netlist: Netlist
+    _tuning: Tuning
     name: str
     """The shipped name or the file's name, if it was loaded."""
 
@@ -57,7 +58,12 @@ class Diagram:
         self._set(_from_data({"format": FORMAT, **keys}), "")
 
     def _set(self, spec: Spec, name: str) -> None:
-        self.__dict__.update(spec=spec, name=name, netlist=flatten(spec))
+        self.__dict__.update(spec=spec, name=name, _tuning=tuning_of(spec))
+
+    @cached_property
+    def netlist(self) -> Netlist:
+        """Its blocks and wires, with sub-diagrams expanded and every param a plain constant."""
+        return flatten(self.spec) if self._tuning.numbers else self._tuning.template.netlist
 
     @classmethod
     def from_spec(cls, spec: Spec, name: str = "") -> Diagram:
@@ -139,13 +145,14 @@ class Diagram:
     @property
     def inputs(self) -> dict[str, Shape]:
         """The shape of each input that a run must be given."""
-        nodes = self.netlist.inputs
+        nodes = self._tuning.template.netlist.inputs
         return {name: nodes[name].shape or (1, 1) for name in self.spec.inputs if name in nodes}
 
     @property
     def outputs(self) -> dict[str, Shape]:
         """The shape of each output, as (rows, columns)."""
-        return {name: self.netlist.shape(bound) for name, bound in self.netlist.outputs.items()}
+        netlist = self._tuning.template.netlist
+        return {name: netlist.shape(bound) for name, bound in netlist.outputs.items()}
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph[str]:

@@ -63,19 +63,19 @@ def _by_name(method: str, result: Any) -> Mapping[str, Any]:
 
 
 def declared_states(node: Node, port: Port) -> dict[str, State]:
-    if not hasattr(node.block, "states"):
+    if not hasattr(type(node.block), "states"):
         return {}
     states = {}
     for name, state in _by_name("states", _call(node, "states", port, {})).items():
         state = state if isinstance(state, State) else State(state)
         states[name] = State(_value("states", state.initial), state.depth, state.order)
-        if states[name].initial.data is None or not isinstance(state.depth, Integral) or state.depth < 1:
+        if not states[name].initial.is_constant or not isinstance(state.depth, Integral) or state.depth < 1:
             raise EquationError(f"the state {name!r} needs a constant initial value and a whole depth of at least one")
         if state.order not in ("forward", "mirror", "backward"):
             raise EquationError(f"the order of {name!r} must be forward, mirror or backward, but it is {state.order!r}")
         if name in node.ports or name in ("signal", "signals"):
             raise EquationError(f"the state {name!r} has the name of one of the block's inputs")
-        if not hasattr(node.block, "update") and not hasattr(node.block, "derivative"):
+        if not hasattr(type(node.block), "update") and not hasattr(type(node.block), "derivative"):
             raise EquationError(f"it has the state {name!r}, but no method called update to set it")
     return states
 
@@ -87,7 +87,7 @@ def output(node: Node, name: str, port: Port, states: Mapping[str, Value]) -> Va
 
 def changes(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> dict[str, Value]:
     """What ``update`` (or another method that returns a value for each of some states) gives."""
-    if not hasattr(node.block, method):
+    if not hasattr(type(node.block), method):
         return {}
     found = {name: _value(method, value) for name, value in _by_name(method, _call(node, method, port, states)).items()}
     for name, value in found.items():

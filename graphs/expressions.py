@@ -95,11 +95,11 @@ def parse(text: str) -> ast.expr:
 def truth(bound: Bound) -> bool | None:
     """Whether a condition holds, or None if that is known only when it runs."""
     value = bound.constant
-    if value is None or value.data is None:
+    if value is None:
         return None
     if value.size != 1:
         raise EquationError("a condition must be a single value; use any() or all()")
-    return bool(value.data.item())
+    return not value.is_zero
 
 
 class Binder:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from ..blocks import Block
 from ..blocks.base import OUT, roles
@@ -38,7 +37,7 @@ class Bound:
 
     @property
     def constant(self) -> Value | None:
-        return self.value if self.value is not None and self.value.data is not None else None
+        return self.value if self.value is not None and self.value.is_constant else None
 
     @cached_property
     def _parts(self) -> list[Bound]:
@@ -46,22 +45,26 @@ class Bound:
 
     @cached_property
     def wires(self) -> tuple[Wire, ...]:
+        if not self.function:
+            return (self.wire,) if self.wire else ()
         return tuple(dict.fromkeys(part.wire for part in self._parts if part.wire))
 
     def evaluate(self, read: Callable[[Wire], Value]) -> Value:
-        found: dict[Bound, Value] = {}
+        if not self.function:
+            return read(self.wire) if self.wire else cast(Value, self.value)
+        values: dict[Bound, Value] = {}
         for part in self._parts:
             if part.function:
                 try:
-                    found[part] = part.function(*(found[arg] for arg in part.args))
+                    values[part] = part.function(*(values[arg] for arg in part.args))
                 except Undetermined:
-                    found[part] = Unknown()
+                    values[part] = Unknown()
             elif part.wire:
-                found[part] = read(part.wire)
+                values[part] = read(part.wire)
             else:
                 assert part.value is not None
-                found[part] = part.value
-        return found[self]
+                values[part] = part.value
+        return values[self]
 
 
 def combine(function: Callable[..., Value], *args: Bound) -> Bound:
@@ -135,6 +138,7 @@ class Node:
     """For an input that stands for a time-varying param, its value at each step."""
     every: int = 0
     """With a ``sample_time``, the steps from one run of the block to the next."""
+    _direct: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.path}>"
@@ -157,22 +161,30 @@ class Node:
 
     def direct(self, output: str) -> list[str]:
         """The ports that an output needs within the same step and stage."""
-        if self.block:
+        if not self.block:
+            return [port for port in self.ports if port != "next"]
+        if output not in self._direct:
             with blaming(self.place, f"block {self.path!r}"):
-                return [port for name in sorted(self.block.feedthrough(output)) for port in self.ports_of(name)]
-        return [port for port in self.ports if port != "next"]
+                self._direct[output] = sorted(self.block.feedthrough(output))
+        return [port for name in self._direct[output] for port in self.ports_of(name)]
 
     def error(self, cause: str) -> DiagramError:
         return DiagramError(located(self.place, f"block {self.path!r}: {cause}"))
 
 
-@contextmanager
-def blaming(place: str, what: str) -> Iterator[None]:
-    """Add a place to the errors of the equations evaluated inside."""
-    try:
-        yield
-    except EquationError as error:
-        raise DiagramError(located(place, f"{what}: {error}" if what else str(error))) from error.__cause__
+class blaming:
+    """Add a place to the errors of the equations evaluated inside. As a class it is several times quicker to enter."""
+
+    def __init__(self, place: str, what: str) -> None:
+        self.place, self.what = place, what
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, EquationError):
+            cause = f"{self.what}: {error}" if self.what else str(error)
+            raise DiagramError(located(self.place, cause)) from error.__cause__
 
 
 @dataclass(frozen=True)

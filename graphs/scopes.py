@@ -172,6 +172,8 @@ class Scope:
         """What a field or a param holds. ``name`` is for one that varies in time."""
         if isinstance(term, str):
             return self.binder.text(term)
+        if isinstance(term, Value):
+            return Plain(Bound(term))
         if isinstance(term, Spec) or callable(term):
             return Opaque(term)
         if np.ndim(term) == 3:

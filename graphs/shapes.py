@@ -25,7 +25,7 @@ def _evaluate(wire: Wire, read: Read) -> Value:
     with blaming(node.place, f"block {node.path!r}"):
         if node.kind == "block":
             value = equations.output(node, wire.port, port, _states(node, port))
-            return value if value.data is not None else symbol(value.shape)
+            return value if value.is_constant else symbol(value.shape)
         if node.kind in ("input", "index"):
             return symbol(node.shape or (1, 1))
         if node.kind == "carry":

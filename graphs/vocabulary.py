@@ -6,6 +6,7 @@ from functools import reduce
 
 from ..blocks import continuous_design, design
 from ..blocks.symbolic import algebra, elementary, functions
+from ..blocks.symbolic.sequential import update_in_turn
 from ..blocks.symbolic.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
 from ..models.nonlinear import nonlinear
 
@@ -26,7 +27,7 @@ def _sized(make: Callable[..., Value]) -> Callable[..., Value]:
 def _is_constant(first: Value, *others: Value) -> Value:
     if any(isinstance(value, Unknown) for value in (first, *others)):
         raise Undetermined
-    return constant(all(value.data is not None for value in (first, *others)))
+    return constant(all(value.is_constant for value in (first, *others)))
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
@@ -53,12 +54,15 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sampled_control": lambda F, density, B, dt: design.sample(F, density, B, dt)[2],
     "round": elementary.nearest_whole,
     **{name: getattr(elementary, name) for name in ("acos", "asin", "clip", "hypot", "sign", "tan", "tanh")},
+    "sequential_gain": lambda P, H, variances, used: update_in_turn(P, H, variances, used).gain,
+    "sequential_whitening": lambda P, H, variances, used: update_in_turn(P, H, variances, used).whitening,
+    "sequential_covariance": lambda P, H, variances, used: update_in_turn(P, H, variances, used).covariance,
     **continuous_design.FUNCTIONS,
     **{
         name: getattr(functions, name)
         for name in (
-            "atan2", "cos", "diag", "diagonal", "exp", "floor", "hcat", "largest", "log", "observed", "present",
-            "row_sums", "select", "sin", "sqrt", "symmetric", "total", "vcat", "wrap",
+            "atan2", "cos", "diag", "diagonal", "exp", "floor", "hcat", "is_diagonal", "largest", "log", "observed",
+            "present", "row_sums", "select", "sin", "sqrt", "symmetric", "total", "vcat", "wrap",
         )
     },
     **{

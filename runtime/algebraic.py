@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..blocks.design import rank
-from ..blocks.symbolic.functions import vcat
+from ..blocks.symbolic.functions import all_of, hcat, vcat
 from ..blocks.symbolic.loops import operands
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.tunables import derive, design_function
 from ..blocks.symbolic.values import EquationError, Value, ancestry, apply, check_size, constant, zeros
 
 _REARRANGING = frozenset({"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
@@ -14,8 +16,13 @@ _REFUSAL = "only a loop that is linear, with constant gains, can be solved"
 def _is_linear(value: Value, inside: set[Value]) -> bool:
     others = [arg for arg in value.args if arg not in inside]
     if value.op in ("matmul", "mul") or (value.op == "div" and value.args[1] not in inside):
-        return len(others) == 1 and others[0].data is not None
+        return len(others) == 1 and others[0].is_constant
     return value.op in _REARRANGING
+
+
+@design_function
+def _inverse(matrix: Array) -> Array:
+    return np.asarray(np.linalg.inv(matrix), np.float64)
 
 
 def solve_loop(unknowns: list[Value], results: list[Value]) -> list[Value]:
@@ -41,10 +48,10 @@ def solve_loop(unknowns: list[Value], results: list[Value]) -> list[Value]:
         return known.get(whole, whole if offsets else zeros(whole.size))
 
     identity = np.eye(*check_size((whole.size, whole.size)))
-    system = identity - np.hstack([np.asarray(replay(constant(column), False).data) for column in identity])
-    if not np.isfinite(system).all() or rank(constant(system)) < whole.size:
+    system = identity - hcat(*(replay(constant(column), False) for column in identity))
+    if all_of(abs(system) < np.inf).is_zero or rank(system) < whole.size:
         raise EquationError("it is ill-posed: its loop gain has the eigenvalue one, so there is no unique solution")
-    return _parts(constant(np.linalg.inv(system)) @ replay(zeros(whole.size), True), unknowns)
+    return _parts(derive(_inverse, system) @ replay(zeros(whole.size), True), unknowns)
 
 
 def _parts(column: Value, like: list[Value]) -> list[Value]:

@@ -1,6 +1,8 @@
 """Running a program's kernels over arrays, and turning their stops into errors."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,6 +44,13 @@ class Engine:
         with no_fork:
             self.kernels = [BACKENDS[backend](program, sweep) for sweep in program.passes]
         self.looped = program.spans(looped=True)
+
+    def rebound(self, numbers: Mapping[Value, Array]) -> "Engine":
+        """The same engine with other entries for its program's tunables."""
+        twin = copy.copy(self)
+        twin.program = replace(self.program, numbers=numbers)
+        twin.kernels = [kernel.rebound(twin.program) for kernel in self.kernels]
+        return twin
 
     def workspace(self) -> Workspace:
         return Workspace(self.program.initial_state())
@@ -160,8 +169,8 @@ class Stepper:
 
     def _undo(self) -> None:
         """Take back what the loops wrote in a step that did not end."""
-        for span in self.engine.looped:
-            self.space.state[span] = self.space.backup[span]
+        for start, end in self.engine.looped:
+            self.space.state[start:end] = self.space.backup[start:end]
 
     def step(self) -> None:
         """As ``call``, but it deals with a stop, and undoes a step that a Python function's error cut short."""

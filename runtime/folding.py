@@ -1,8 +1,13 @@
 """Work in a loop that is the same at every time step, done once."""
 
-from ..blocks.symbolic.loops import Loop, operands
-from ..blocks.symbolic.values import Value, ancestry, constant
-from .interpreter import evaluate
+import numpy as np
+
+from ..blocks.symbolic.loops import Loop, everything, operands
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.tunables import derive
+from ..blocks.symbolic.values import Tunable, Value, ancestry
+from ..support import limits
+from .interpreter import evaluator
 
 LARGEST_TABLE = 2**22
 """Beyond this many entries for one value, or this many operations in all, the work stays in the loop."""
@@ -16,18 +21,29 @@ def stage_constants(loop: Loop, candidates: list[Value]) -> dict[Value, Value]:
     varying = {
         value
         for value in body
-        if value.data is None and (value.loops != {loop} or value.op in ("read", "last", "stack"))
+        if not value.is_constant and (value.loops != {loop} or value.op in ("read", "last", "stack"))
     }
     while more := {
         value
         for value in body
-        if value.data is None and value not in varying and not varying.isdisjoint(operands(value))
+        if not value.is_constant and value not in varying and not varying.isdisjoint(operands(value))
     }:
         varying |= more
     fixed = [value for value in candidates if value not in varying and loop.count * value.size <= LARGEST_TABLE]
-    if all(value.op == "index" for value in fixed) or loop.count * (len(body) - len(varying)) > LARGEST_TABLE:
+    work, entries = (loop.count * amount for amount in (len(body) - len(varying), sum(v.size for v in fixed)))
+    if all(value.op == "index" for value in fixed) or work > LARGEST_TABLE or entries > limits.MATRIX_ENTRIES:
         return {}
     outer, loop.outer = loop.outer, frozenset()
-    stacks = evaluate([loop.stack(value) for value in fixed])
+    stacks = [loop.stack(value) for value in fixed]
+    tunables = [value for value in everything(stacks) if isinstance(value, Tunable)]
+    evaluate = evaluator(stacks, tunables)
     loop.outer = outer
-    return {value: constant(stack) for value, stack in zip(fixed, stacks, strict=True)}
+
+    def end_to_end(*entries: Array) -> Array:
+        return np.concatenate(evaluate(*entries), axis=None)[:, None]
+
+    whole, start, tables = derive(end_to_end, *tunables), 0, {}
+    for value, stack in zip(fixed, stacks, strict=True):
+        tables[value] = whole[start : start + stack.size].reshape(*stack.shape)
+        start += stack.size
+    return tables

@@ -1,14 +1,14 @@
 """The plain back end: one NumPy call for each operation."""
 
+import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..blocks.symbolic.loops import everything
 from ..blocks.symbolic.operations import Array, implementation
 from ..blocks.symbolic.values import STEP, Value
 from ..support.interrupts import stop_if_abandoned
-from .kernels import Workspace, check_arrays
+from .kernels import Kernel, Workspace, check_arrays
 from .planner import arrange
 from .program import Body, Guard, Pass, Program, Repetition, Status, Watch
 
@@ -24,19 +24,12 @@ class Stop(Exception):
 class Machine:
     """Runs bodies over a dictionary of values. ``observe`` is told of each value as it is set."""
 
-    def __init__(self, state: Array, observe: Observer | None = None) -> None:
+    def __init__(self, state: Array, constants: Values, observe: Observer | None = None) -> None:
         self.state, self.observe = state, observe
-        self.values: Values = {}
+        self.values = dict(constants)
         self.code: dict[Body, list[tuple[Value | Repetition | Guard, Callable[..., Array] | None]]] = {}
         self.written: list[Array] = []
         """The vectors that loops have written during this step."""
-
-    def load_constants(self, body: Body, results: Sequence[Value]) -> None:
-        roots = list(results)
-        for each in body.walk():
-            roots += [value for write in each.writes for value in write.operands]
-            roots += [step.condition for step in each.steps if isinstance(step, Guard)]
-        self.values.update((value, value.data) for value in everything(roots) if value.data is not None)
 
     def slot(self, read: Value) -> Array:
         index = int(self.values[read.args[0]].item()) if read.args else 0
@@ -100,14 +93,24 @@ class Machine:
         self.run(sweep.body)
 
 
+def evaluator(roots: Sequence[Value], given: Sequence[Value]) -> Callable[..., list[Array]]:
+    """A function from the numbers of the ``given`` values to those of the roots, which must need no state."""
+    body = arrange(roots, given=[value for value in given if not value.is_constant])
+    supplied = set(given)
+    constants = {value: np.asarray(value.data) for value in body.constants(roots) if value not in supplied}
+
+    def function(*numbers: Array) -> list[Array]:
+        machine = Machine(np.zeros(1), constants | dict(zip(given, numbers, strict=True)))
+        with np.errstate(all="ignore"):
+            machine.run(body)
+        return [machine.values[root] for root in roots]
+
+    return function
+
+
 def evaluate(roots: Sequence[Value], given: Values | None = None) -> list[Array]:
     """The numbers in some values that need no state, with ``given`` in place of what it names."""
-    body, machine = arrange(roots, given=given or ()), Machine(np.zeros(1))
-    machine.load_constants(body, roots)
-    machine.values.update(given or {})
-    with np.errstate(all="ignore"):
-        machine.run(body)
-    return [machine.values[root] for root in roots]
+    return evaluator(roots, list(given or ()))(*(given or {}).values())
 
 
 class Interpreted:
@@ -116,13 +119,18 @@ class Interpreted:
     def __init__(self, program: Program, sweep: Pass) -> None:
         self.sweep, self.size, self.watched = sweep, program.state_size, sweep.watched()
         self.looped, self.unlooped = program.spans(looped=True), program.spans(looped=False)
+        self.constants = program.constants(sweep)
+
+    def rebound(self, program: Program) -> Kernel:
+        twin = copy.copy(self)
+        twin.constants = self.constants | dict(program.numbers)
+        return twin
 
     def bind(
         self, space: Workspace, inputs: Sequence[Array], outputs: Sequence[Array], count: int
     ) -> Callable[[], int]:
         check_arrays(self.sweep, self.size, space, inputs, outputs, count)
-        machine = Machine(space.state)
-        machine.load_constants(self.sweep.body, self.sweep.outputs)
+        machine = Machine(space.state, self.constants)
 
         def run() -> int:
             space.back_up(self.looped)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
-from .program import Pass, Watch
+from .program import Pass, Program, Watch
 
 
 @dataclass(eq=False)
@@ -22,9 +22,9 @@ class Workspace:
     def __post_init__(self) -> None:
         self.backup = np.empty_like(self.state)
 
-    def back_up(self, spans: Sequence[slice]) -> None:
-        for span in spans:
-            self.backup[span] = self.state[span]
+    def back_up(self, spans: Sequence[tuple[int, int]]) -> None:
+        for start, end in spans:
+            self.backup[start:end] = self.state[start:end]
 
 
 class Kernel(Protocol):
@@ -36,6 +36,9 @@ class Kernel(Protocol):
         It moves the step number in ``space.state[0]`` on by each step that it completes, or back in a backward pass.
         A long run returns to Python every few milliseconds, so that it can be interrupted.
         """
+
+    def rebound(self, program: Program) -> "Kernel":
+        """The same kernel for a copy of its program that has other ``numbers``."""
 
 
 def check_arrays(

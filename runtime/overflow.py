@@ -32,8 +32,7 @@ def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) 
         elif value.op != "read" and all(np.isfinite(values[source]).all() for source in sources):
             causes[value] = (value, False)
 
-    machine = Machine(state.copy(), observe)
-    machine.load_constants(sweep.body, sweep.outputs)
+    machine = Machine(state.copy(), program.constants(sweep), observe)
     try:
         with np.errstate(all="ignore"):
             machine.begin(sweep, row)

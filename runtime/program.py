@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 
 from ..blocks import State
-from ..blocks.symbolic.loops import Loop
+from ..blocks.symbolic.loops import Loop, everything
 from ..blocks.symbolic.operations import Array, Shape
-from ..blocks.symbolic.values import Value
+from ..blocks.symbolic.values import Tunable, Value, entries_of
 from ..graphs.netlist import Node
 
 
@@ -81,6 +81,18 @@ class Body:
             if isinstance(step, Repetition):
                 yield from step.body.walk()
 
+    def roots(self, results: Iterable[Value]) -> list[Value]:
+        """The results, with all that it writes or checks."""
+        roots = list(results)
+        for body in self.walk():
+            roots += [value for write in body.writes for value in write.operands]
+            roots += [step.condition for step in body.steps if isinstance(step, Guard)]
+        return roots
+
+    def constants(self, results: Iterable[Value]) -> list[Value]:
+        """Those that it needs in order to give the results."""
+        return [value for value in everything(self.roots(results)) if value.is_constant]
+
 
 @dataclass(eq=False)
 class Repetition:
@@ -107,7 +119,7 @@ class Pass:
         """What is checked for overflow at the top level. Within a loop, it is each vector that is written."""
         vectors = [value for value in self.outputs if value.shape[1] == 1]
         values = [*vectors, *(write.value for write in self.body.writes)]
-        return [value for value in dict.fromkeys(values) if value.data is None]
+        return [value for value in dict.fromkeys(values) if not value.is_constant]
 
 
 @dataclass(eq=False)
@@ -123,28 +135,43 @@ class Program:
     """The inputs that stand for time-varying params, with their data."""
     origins: dict[Value, Node]
     """The block that first computed each value."""
+    numbers: Mapping[Value, Array] = field(default_factory=dict)
+    """The entries of its tunables, if they are not those that it was traced with."""
+
+    def entries(self, constant: Value) -> Array:
+        return self.numbers[constant] if constant in self.numbers else entries_of(constant)
+
+    def constants(self, sweep: Pass) -> dict[Value, Array]:
+        return {value: self.entries(value) for value in sweep.body.constants(sweep.outputs)}
+
+    def tunables(self) -> list[Tunable]:
+        """Those that a run reads."""
+        values = [value for sweep in self.passes for value in sweep.body.constants(sweep.outputs)]
+        values += [memory.state.initial for memory in self.memories]
+        return [value for value in dict.fromkeys(values) if isinstance(value, Tunable)]
 
     @property
     def state_size(self) -> int:
         return 1 + sum(memory.size for memory in self.memories)
 
-    def spans(self, looped: bool) -> list[slice]:
-        """The parts of the state that belong to blocks within loops, or else all the rest.
+    def spans(self, looped: bool) -> list[tuple[int, int]]:
+        """The start and end of the parts of the state that belong to blocks within loops, or else all the rest.
 
         A loop writes its states as its stages run, so they must be backed up before a step and not after it.
         """
-        spans = [] if looped else [slice(0, 1)]
+        spans = [] if looped else [(0, 1)]
         for memory in self.memories:
             if bool(memory.node.stages) == looped:
-                start = spans.pop().start if spans and spans[-1].stop == memory.offset else memory.offset
-                spans.append(slice(start, memory.offset + memory.size))
+                start = spans.pop()[0] if spans and spans[-1][1] == memory.offset else memory.offset
+                spans.append((start, memory.offset + memory.size))
         return spans
 
     def initial_state(self) -> Array:
         state = np.zeros(self.state_size)
         for memory in self.memories:
-            if not memory.state.initial.is_zero:
-                memory.within(state)[:] = memory.state.initial.data
+            # Memory that is left as zeros costs nothing until it is used.
+            if (initial := self.entries(memory.state.initial)).any():
+                memory.within(state)[:] = initial
         return state
 
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import networkx as nx
-import numpy as np
 
 from ..blocks import State
 from ..blocks.symbolic.functions import equal, floor, modulo
 from ..blocks.symbolic.loops import Loop, operands
-from ..blocks.symbolic.values import STEP, Value, ancestry, apply, as_number, constant, select, symbol, zeros
+from ..blocks.symbolic.values import STEP, Value, ancestry, apply, as_number, constant, holds, select, symbol, zeros
 from ..graphs import equations
 from ..graphs.flatten import feedthrough_graph, link_stages
 from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
@@ -28,7 +27,7 @@ def schedule(netlist: Netlist, wanted: Mapping[str, Bound] | None = None) -> Pro
     wanted = netlist.outputs | netlist.probes if wanted is None else wanted
     trace, outputs, conditions = Trace.whole(netlist, wanted)
     checks = zip(conditions, netlist.checks, strict=True)
-    doubtful = [(value, check.message) for value, check in checks if value.data is None or value.is_zero]
+    doubtful = [(value, check.message) for value, check in checks if not value.is_constant or value.is_zero]
     guards = [Guard(value, message, number) for number, (value, message) in enumerate(doubtful)]
     feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}
     return plan(trace.inputs, outputs, trace.writes, guards, feeds, trace.origins)
@@ -67,9 +66,9 @@ class Trace:
             if netlist.time_step is not None:
                 trace.integrate(netlist.time_step)
             # A state that is only ever set to its initial value is a constant, and so may be much that depends on it.
-            if not (found := trace.constant_states()):
+            if not (constants := trace.constant_states()):
                 return trace, outputs, conditions
-            settled |= found
+            settled |= constants
 
     def _fed_back(self) -> set[Stages]:
         """The repeats whose output comes back to them within a step. They run once for each exit, then to update."""
@@ -105,12 +104,12 @@ class Trace:
         nodes = [node for node in self.members.get((), ()) if node.block and node.block.is_continuous]
         start: dict[tuple[Node, str], Value] = {}
         for node in nodes:
-            jumps = top.changes(node, "update") if hasattr(node.block, "derivative") else {}
+            jumps = top.changes(node, "update") if hasattr(type(node.block), "derivative") else {}
             start |= {(node, key): value for key, value in (top.states_of(node) | jumps).items()}
 
         def slopes(number: int, states: Mapping[tuple[Node, str], Value]) -> dict[tuple[Node, str], Value]:
             frame = Stage(self, number=number) if number else top
-            own: dict[Node, dict[str, Value]] = {node: {} for node in nodes if hasattr(node.block, "derivative")}
+            own: dict[Node, dict[str, Value]] = {node: {} for node in nodes if hasattr(type(node.block), "derivative")}
             for (node, key), value in {**start, **states}.items():
                 own.get(node, {})[key] = value
             if number:
@@ -125,21 +124,16 @@ class Trace:
             return found
 
         for (node, key), value in (start | runge_kutta(start, slopes, time_step)).items():
-            if hasattr(node.block, "derivative") and (read := top.states_of(node)[key]).op == "read":
+            if hasattr(type(node.block), "derivative") and (read := top.states_of(node)[key]).op == "read":
                 self.writes.append(Write(read, self.credit(value, node)))
 
     def constant_states(self) -> dict[tuple[Node, str], Value]:
-        found = {}
+        constants = {}
         for write in self.writes:
             memory: Memory = write.read.attr
-            initial = memory.state.initial
-            if (
-                write.value.data is not None
-                and initial.data is not None
-                and np.array_equal(write.value.data, initial.data)
-            ):
-                found[memory.node, memory.key] = write.value
-        return found
+            if write.value.is_constant and holds(equal(write.value, memory.state.initial), "ones"):
+                constants[memory.node, memory.key] = write.value
+        return constants
 
 
 @dataclass(eq=False)
@@ -209,9 +203,9 @@ class Frame:
                 latched = self.number and node.block and name in node.block.latched
                 value = (self.trace.top if latched else self).evaluate(node.ports[name])
                 # A signal one wide scales any shape, and must still do so if it turns out to be constant.
-                return as_number(value) if value.data is not None and inferred(name).data is None else value
+                return as_number(value) if value.is_constant and not inferred(name).is_constant else value
             shaped = inferred(name)
-            return zeros(*shaped.shape) if otherwise_zero and shaped.data is None else shaped
+            return zeros(*shaped.shape) if otherwise_zero and not shaped.is_constant else shaped
 
         return port
 
@@ -220,7 +214,7 @@ class Frame:
         with blaming(node.place, f"block {node.path!r}"):
             port = self._port(node, node.direct(wire.port), True)
             value = equations.output(node, wire.port, port, self._instant() | self.states_of(node))
-        if node.every > 1 and value.data is None:
+        if node.every > 1 and not value.is_constant:
             value = select(_due(node), value, self._held(wire))
         return self.trace.credit(value, node)
 
@@ -246,7 +240,7 @@ class Frame:
             return self.trace.settled[node, key]
         memory = self.trace.memories.setdefault((node, key), Memory(node, key, state))
         slot = self._stage() * state.depth + _position(state, equations.own_step(node.every))
-        return apply("read", memory.shape, *([slot] if slot.data is None else []), attr=memory)
+        return apply("read", memory.shape, *([slot] if not slot.is_constant else []), attr=memory)
 
     def _stage(self) -> Value:
         """The number of this stage among all the stages of the loops around it."""
@@ -273,7 +267,7 @@ class Frame:
 
     def writes_of(self, node: Node) -> list[Write]:
         """Those of a block's ``update``, and of the outputs that it holds from one run to the next."""
-        changes = self.changes(node, "update") if hasattr(node.block, "update") else {}
+        changes = self.changes(node, "update") if hasattr(type(node.block), "update") else {}
         pairs = [(self.states_of(node)[key], value) for key, value in changes.items()]
         if node.every > 1:
             pairs = [(read, select(_due(node), value, read)) for read, value in pairs]
@@ -283,7 +277,7 @@ class Frame:
     def update(self) -> None:
         """Write the next value of every state of this frame, and of the loops inside it."""
         for node in self.trace.members.get(self.stages, ()):
-            if not hasattr(node.block, "derivative"):
+            if not hasattr(type(node.block), "derivative"):
                 self.written += self.writes_of(node)
         for repeat in self.trace.netlist.repeats:
             if repeat.outer == self.stages and repeat not in self.updated:

@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.tunables import Tunables
 from ..graphs import Diagram
 from ..graphs.flatten import flatten
+from ..graphs.netlist import Netlist
+from ..graphs.schema import Spec
+from ..graphs.templates import with_tunables
 from ..support.arrays import as_floats
 from ..support.errors import DataError, DiagramError, suggest
 from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
 from .engine import Engine, Stepper
 from .program import Program, Watch
+from .reuse import engine_for
 from .scheduler import schedule
 
 
@@ -70,20 +75,44 @@ def _names(given: Iterable[str]) -> list[str]:
     return names
 
 
-def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: Iterable[str] = ()) -> Program:
-    """The program that gives some of a diagram's outputs (by default all), and the probed wires."""
+def _check_diagram(diagram: Diagram) -> None:
     if not isinstance(diagram, Diagram):
         raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
-    probes = _names(probes)
-    netlist = flatten(diagram.spec, probes=probes) if probes else diagram.netlist
+
+
+def program_of(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None = None) -> Program:
+    """The program that gives some of a netlist's outputs (by default all), and its probes."""
     names = list(netlist.outputs) if outputs is None else _names(outputs)
     for name in names:
         if name not in netlist.outputs:
             raise DiagramError(f"the diagram has no output {name!r}.{suggest(name, netlist.outputs)}")
-    for name in set(names) & set(probes):
-        if diagram.spec.outputs[name] != name:
+        if name in netlist.probes and spec.outputs[name] != name:
             raise DiagramError(f"{name!r} is both an output and a wire; probe it as '({name})'")
     return schedule(netlist, {name: netlist.outputs[name] for name in names} | netlist.probes)
+
+
+def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: Iterable[str] = ()) -> Program:
+    """A diagram's program, with its numbers as plain constants."""
+    _check_diagram(diagram)
+    probes = _names(probes)
+    return program_of(diagram.spec, flatten(diagram.spec, probes=probes) if probes else diagram.netlist, outputs)
+
+
+def _engine(diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str]) -> Engine:
+    """One that is shared with the diagram's copies that have other numbers, as far as they allow."""
+    _check_diagram(diagram)
+    structure, numbers, template, is_own = diagram._tuning
+    if not numbers or template.netlist.time_step is not None:
+        return Engine(program_for(diagram, outputs, probes), backend)
+
+    def trace() -> tuple[Program, Tunables]:
+        netlist, tunables = template.netlist, template.tunables
+        if probes or not is_own:
+            tunables = Tunables(numbers)
+            netlist = flatten(with_tunables(diagram.spec, tunables), probes=probes)
+        return program_of(diagram.spec, netlist, outputs), tunables
+
+    return engine_for((structure, None if outputs is None else tuple(outputs), tuple(probes)), numbers, backend, trace)
 
 
 class Simulation:
@@ -121,8 +150,8 @@ class Simulation:
         probes: Iterable[str] = (),
     ) -> None:
         self._wanted = (None if outputs is None else _names(outputs), _names(probes))
-        self._program = program_for(diagram, *self._wanted)
-        self._engine = Engine(self._program, backend)
+        self._engine = _engine(diagram, backend, *self._wanted)
+        self._program = self._engine.program
         self._space = self._engine.workspace()
         self._stepper: Stepper | None = None
         self.diagram, self.backend = diagram, backend

@@ -23,11 +23,18 @@ def stop_if_abandoned() -> None:
 
 def map_on_threads(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
     """``[function(item) for item in items]``. An exception or an interruption also ends the calls that have begun."""
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor, wait
 
     abandoned = threading.Event()
-    with ThreadPoolExecutor(threads, "lagflow", setattr, (_worker, "abandoned", abandoned)) as pool:
-        try:
-            return list(pool.map(function, items))
-        finally:
-            abandoned.set()
+    pool = ThreadPoolExecutor(threads, "lagflow", setattr, (_worker, "abandoned", abandoned))
+    try:
+        results = []
+        for future in [pool.submit(function, item) for item in items]:
+            # A signal that another thread happens to receive does not wake this one.
+            while not wait([future], timeout=0.1).done:
+                pass
+            results.append(future.result())
+        return results
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

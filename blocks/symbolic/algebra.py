@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .functions import all_of, diag, diagonal, equal, eye, hcat, largest, maximum, ones, sqrt, square_size
+from .functions import all_of, diag, diagonal, equal, eye, hcat, largest, maximum, ones, sqrt, square_size, vcat
 from .loops import scan
 from .values import EquationError, Value, constant, select, zeros
 
@@ -22,7 +22,7 @@ Step = tuple[list[Value], list[Value]]
 
 
 def _fixed(*values: Value) -> bool:
-    return all(value.data is not None for value in values)
+    return all(value.is_constant for value in values)
 
 
 def _positions(size: int) -> Value:
@@ -235,18 +235,26 @@ def triangular(rows: Value) -> Value:
 
 
 @lru_cache(64)
-def back_substitute(triangle: Value) -> Value:
-    """The inverse of an upper triangle. An empty row gives a row and a column of zeros."""
+def _invert(triangle: Value, halvings: int) -> Value:
     size = square_size(triangle, "back_substitute")
+    if size > 16 and halvings:  # By blocks, most of the work is in two products.
+        half = size // 8 * 4
+        first, last = (_invert(triangle[part, part], halvings - 1) for part in (slice(half), slice(half, size)))
+        return vcat(hcat(first, -(first @ (triangle[:half, half:] @ last))), hcat(zeros(size - half, half), last))
     pivots = diagonal(triangle)
     reciprocals = select(pivots, 1 / pivots, 0)
 
-    def step(i: Value, found: Value) -> Step:
+    def step(i: Value, inverse: Value) -> Step:
         j = size - 1 - i
         here = equal(_positions(size), j)
-        return [select(here, (here.T - triangle[j] @ found) * reciprocals[j], found)], []
+        return [select(here, (here.T - triangle[j] @ inverse) * reciprocals[j], inverse)], []
 
     return scan(size, step, zeros(size, size), unroll=_fixed(triangle))[0]
+
+
+def back_substitute(triangle: Value) -> Value:
+    """The inverse of an upper triangle. An empty row gives a row and a column of zeros."""
+    return _invert(triangle, 2)
 
 
 def deviations(covariance: Value) -> Value:

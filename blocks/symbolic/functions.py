@@ -17,6 +17,7 @@ from .values import (
     constant,
     describe,
     elementwise,
+    entries_of,
     lift,
     select,
     zeros,
@@ -372,6 +373,8 @@ def diagonal(x: Value) -> Value:
     [[1.0], [4.0]]
     """
     size = square_size(x, "diagonal")
+    if x.shortcuts:
+        return x.shortcuts.diagonal
     return x if size == 1 else apply("diagonal", (size, 1), x)
 
 
@@ -420,6 +423,14 @@ def symmetric(x: Value) -> Value:
     return x if square_size(x, "symmetric") == 1 or x.op == "symmetric" else apply("symmetric", x.shape, x)
 
 
+def is_diagonal(x: Value) -> Value:
+    """One if a square matrix is known before the run to be diagonal: a constant that is, or a result of ``diag``."""
+    identity = eye(square_size(x, "is_diagonal"))
+    if x.is_constant:
+        return constant(select(identity, 0, x).is_zero)
+    return constant(x.size == 1 or (x.op == "select" and x.args[0] is identity and x.args[2].is_zero))
+
+
 def row_sums(x: Value) -> Value:
     return x @ ones(x.shape[1])
 
@@ -466,9 +477,9 @@ def normal(shape: Shape, *keys: Value) -> Value:
         return zeros(*shape)
     if any(key.shape != (1, 1) for key in keys):
         raise EquationError("a seed must be a single number")
-    for key in (key.data.item() for key in keys if key.data is not None):
-        if not (key.is_integer() and abs(key) < 2**63):
-            raise EquationError(f"a seed must be a whole number below 2**63, but it is {key:g}")
+    for key in keys:
+        if key.is_constant and (equal(floor(key), key) * (abs(key) < 2.0**63)).is_zero:
+            raise EquationError(f"a seed must be a whole number below 2**63, but it is {entries_of(key).item():g}")
     radius, angle = (apply("uniform", shape, *keys, constant(part)) for part in (0, 1))
     return sqrt(-2 * log(radius)) * cos(2 * math.pi * angle)
 

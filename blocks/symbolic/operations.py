@@ -4,6 +4,7 @@ A back end implements these, the leaves (``const``, ``symbol``, ``step``, ``read
 else. Every operand and result is a two-dimensional array of float64. A truth value is 1.0 or 0.0.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -75,6 +76,16 @@ def _row(matrix: Array, index: Array) -> Array:
     return matrix[first : first + 1]
 
 
+def _product(a: Array, b: Array) -> Array:
+    """A matrix product in which a factor of zeros, or the identity, makes no NaN of the other's infinities."""
+    result = a @ b
+    if math.isfinite(result.sum()):
+        return result
+    if not (a.any() and b.any()):
+        return np.zeros_like(result)
+    return b if np.array_equal(a, np.eye(len(a))) else a if np.array_equal(b, np.eye(len(b))) else result
+
+
 def _call(function: Callable[..., Any], shape: Shape, arguments: tuple[Array, ...]) -> Array:
     what = f"the result of the function {getattr(function, '__name__', type(function).__name__)}"
     result = as_floats(what, function(*(argument.copy() for argument in arguments)), DiagramError)
@@ -106,6 +117,10 @@ def implementation(op: str, shape: Shape, attr: Any) -> Callable[..., Array]:
             return lambda a: np.where(lower, a, a.T)
         case "largest":  # NaN entries are passed over
             return lambda a: np.fmax.reduce(a, axis=None).reshape(1, 1)
+        case "power":  # this and the next are of constants only, so no back end meets them
+            return np.power
+        case "product":
+            return _product
         case "uniform":
             return lambda *keys: _uniform(shape, *keys)
         case "call":  # attr is a Python function

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
-from typing import Any, TypeVar
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from ...support import limits
 from ...support.errors import DiagramError
 from .operations import Array, Shape, implementation
+
+_NO_LOOPS: frozenset[Any] = frozenset()
 
 
 class EquationError(DiagramError):
@@ -43,6 +45,7 @@ class Value:
         Whatever else the operation needs, such as the corner of a slice.
     data : ndarray or None
         The entries of a constant, of shape ``shape``. None for a signal, which has numbers only when it runs.
+        A block that reads it is traced again whenever those numbers change, which ``is_constant`` avoids.
 
     Examples
     --------
@@ -51,7 +54,7 @@ class Value:
     ((2, 1), [[6.0], [3.0]])
     """
 
-    __slots__ = ("__weakref__", "args", "attr", "data", "loops", "op", "shape")
+    __slots__ = ("__weakref__", "args", "attr", "data", "loops", "op", "shape", "shortcuts")
     __array_ufunc__ = None
 
     def __init__(self, op: str, shape: Shape, args: tuple[Value, ...] = (), attr: Any = None) -> None:
@@ -61,8 +64,12 @@ class Value:
         self.attr = attr
         self.data: Array | None = None
         """The entries, for a constant."""
-        self.loops: frozenset[Any] = frozenset().union(*(arg.loops for arg in args))
+        self.shortcuts: Shortcuts | None = None
+        self.loops: frozenset[Any] = _NO_LOOPS
         """The loops within which the value changes."""
+        for arg in args:
+            if arg.loops:
+                self.loops = self.loops | arg.loops
 
     def __repr__(self) -> str:
         return f"<{self.op} {self.shape[0]}x{self.shape[1]}>"
@@ -76,6 +83,11 @@ class Value:
         return self.shape[0] * self.shape[1]
 
     @property
+    def is_constant(self) -> bool:
+        """Whether its entries are known before the run, as opposed to being a signal."""
+        return self.op == "const"
+
+    @property
     def is_number(self) -> bool:
         """Whether this is a plain number, which fits any shape, as opposed to a matrix with one entry."""
         return self.op == "const" and bool(self.attr)
@@ -83,7 +95,7 @@ class Value:
     @property
     def is_zero(self) -> bool:
         """Whether this is a constant with no entry but zero."""
-        return self.data is not None and not self.data.any()
+        return holds(self, "zero")
 
     @property
     def T(self) -> Value:
@@ -119,11 +131,11 @@ class Value:
     def __getitem__(self, key: Any) -> Value:
         """Rows, or rows and columns, by number or slice. The result keeps both dimensions. A row may be a signal."""
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
-        if isinstance(rows, Value) and rows.data is None:
+        if isinstance(rows, Value) and not rows.is_constant:
             if rows.shape != (1, 1):
                 raise EquationError(f"an index must be a single number, but it is {describe(rows.shape)}")
             return apply("row", (1, self.shape[1]), self, rows)[:, columns]
-        if isinstance(columns, Value) and columns.data is None:
+        if isinstance(columns, Value) and not columns.is_constant:
             return self[rows].T[columns].T
         (top, height), (left, width) = _span(rows, self.shape[0]), _span(columns, self.shape[1])
         part = self if (height, width) == self.shape else apply("slice", (height, width), self, attr=(top, left))
@@ -193,6 +205,13 @@ class Value:
         return elementwise("less_equal", other, self)
 
 
+class Shortcuts(NamedTuple):
+    """Cheaper ways to use a square matrix than through its entries."""
+
+    times: Callable[[Value], Value]
+    diagonal: Value
+
+
 Term = Value | ArrayLike
 Item = TypeVar("Item")
 
@@ -202,7 +221,7 @@ class Unknown(Value):
 
     def __init__(self, guess: bool = False) -> None:
         self.op, self.args, self.attr, self.data, self.loops = "unknown", (), None, None, frozenset()
-        self.guess = guess
+        self.shortcuts, self.guess = None, guess
         """Whether a matrix times this may be taken for a vector, the last resort in a loop with no input."""
 
     def __getattr__(self, name: str) -> Any:
@@ -214,6 +233,69 @@ class Unknown(Value):
     @property
     def T(self) -> Value:
         return Unknown()
+
+
+class Tunable(Value):
+    """A constant that depends on params whose numbers may be exchanged later; see ``tunables.py``.
+
+    Its ``entries`` are what the operation ``recipe``, with its ``detail``, made of the ``sources``.
+    """
+
+    __slots__ = ("answers", "detail", "entries", "recipe", "sources")
+
+    def __init__(self, like: Value, recipe: str, detail: Any, sources: tuple[Value, ...], answers: Answers) -> None:
+        self.op, self.shape, self.args, self.attr, self.loops = "const", like.shape, (), like.attr, _NO_LOOPS
+        self.recipe, self.detail, self.sources, self.answers = recipe, detail, sources, answers
+        self.shortcuts, self.entries = None, entries_of(like)
+
+    @property
+    def data(self) -> Array:  # type: ignore[override]
+        """Whoever reads the entries may do anything with them, so the program holds for these alone."""
+        self.answers[self, EXACTLY] = True
+        return self.entries
+
+    @staticmethod
+    def derived(result: Value, recipe: str, detail: Any, sources: tuple[Value, ...]) -> Value:
+        """The constant that an operation gave, as a tunable if any of its operands is one."""
+        tunable = next((source for source in sources if isinstance(source, Tunable)), None)
+        if tunable is None or not result.size:
+            return result
+        key = ("tunable", recipe, result.shape, result.attr, detail, *map(id, sources))
+        return _shared.setdefault(key, Tunable(result, recipe, detail, sources, tunable.answers))
+
+
+Answers = dict[tuple[Tunable, str], bool]
+"""What tracing has learnt of tunables: that they are ``EXACTLY`` as they were, or how one of the ``TESTS`` came out."""
+
+EXACTLY = "exactly"
+TESTS: dict[str, tuple[Callable[[Shape], Array | float], bool]] = {
+    "zero": (lambda _: 0.0, True),
+    "ones": (lambda _: 1.0, True),
+    "identity": (lambda shape: np.eye(*shape), True),
+    "nonzero": (lambda _: 0.0, False),
+}
+"""For each, a target, and whether every entry must equal it or none may."""
+
+
+def entries_of(value: Value) -> Array:
+    """A constant's present entries. Nothing that is built may depend on them, for that is not noted."""
+    entries = value.entries if isinstance(value, Tunable) else value.data
+    assert entries is not None
+    return entries
+
+
+def holds(value: Value, test: str) -> bool:
+    """Whether a value is a constant that passes one of the ``TESTS``."""
+    if value.op != "const":
+        return False
+    target, every = TESTS[test]
+    if value.shape == (1, 1) and test != "identity":
+        answer = (entries_of(value).item() == target(value.shape)) == every
+    else:
+        answer = bool(np.count_nonzero(entries_of(value) == target(value.shape)) == value.size * every)
+    if isinstance(value, Tunable):
+        value.answers[value, test] = answer
+    return answer
 
 
 _shared: weakref.WeakValueDictionary[tuple[Any, ...], Value] = weakref.WeakValueDictionary()
@@ -247,20 +329,31 @@ def constant(entries: ArrayLike) -> Value:
     >>> lf.blocks.constant([1, 2, 3]).shape
     (3, 1)
     """
+    if type(entries) is int:
+        return _whole(entries)
     data = np.array(entries, dtype=np.float64, order="C")
     if data.ndim > 2:
         raise EquationError(f"a matrix has two dimensions, but this has {data.ndim}")
     number = data.ndim == 0
     data = data if data.ndim == 2 else data.reshape(-1, 1)
+    if (known := _shared.get(key := ("const", data.shape, number, data.tobytes()))) is not None:
+        return known
     data.flags.writeable = False
     value = Value("const", (data.shape[0], data.shape[1]), attr=number)
     value.data = data
-    return _shared.setdefault(("const", data.shape, number, data.tobytes()), value)
+    return _shared.setdefault(key, value)
+
+
+@lru_cache(256)
+def _whole(number: int) -> Value:
+    return constant(float(number))
 
 
 def as_number(value: Value) -> Value:
     """A constant with one entry as a plain number, so that it scales any shape, as a signal in its place would."""
-    return constant(value.data.item()) if value.data is not None and value.size == 1 else value
+    if not value.is_constant or value.size != 1 or value.is_number:
+        return value
+    return Tunable.derived(constant(entries_of(value).item()), "reshape", None, (value,))
 
 
 def lift(term: Term) -> Value:
@@ -303,17 +396,20 @@ def apply(op: str, shape: Shape, *args: Value, attr: Any = None) -> Value:
     """Record one operation, or carry it out if its operands are constants."""
     if not min(check_size(shape)):
         return zeros(*shape)
-    if op != "read" and all(arg.data is not None for arg in args):
+    if op != "read" and all(arg.is_constant for arg in args):
         with np.errstate(all="ignore"):
-            data = implementation(op, shape, attr)(*(arg.data for arg in args))
-        return constant(data.item() if shape == (1, 1) and all(arg.is_number for arg in args) else data)
+            data = implementation(op, shape, attr)(*map(entries_of, args))
+        result = constant(data.item() if shape == (1, 1) and all(arg.is_number for arg in args) else data)
+        return Tunable.derived(result, op, attr, args)
     key = (op, shape, attr, *map(id, args))
-    found = _shared.get(key)
-    return _shared.setdefault(key, Value(op, shape, args, attr)) if found is None else found
+    known = _shared.get(key)
+    return _shared.setdefault(key, Value(op, shape, args, attr)) if known is None else known
 
 
 def common_shape(*args: Value) -> Shape:
     """The shape of an entrywise result."""
+    if len(shapes := {arg.shape for arg in args}) == 1:
+        return shapes.pop()
     sizes = [{arg.shape[axis] for arg in args} - {1} or {1} for axis in (0, 1)]
     if len(sizes[0]) > 1 or len(sizes[1]) > 1:
         raise EquationError(f"cannot combine entry by entry: {' and '.join(describe(arg.shape) for arg in args)}")
@@ -357,18 +453,21 @@ def select(condition: Term, a: Term, b: Term) -> Value:
         known = [side for side in (a, b) if not isinstance(side, Unknown) and not side.is_number]
         return symbol(known[0].shape) if known else Unknown()
     shape = common_shape(condition, a, b)
-    if a is b or (condition.data is not None and condition.data.all()):
+    if isinstance(condition, Tunable) and a.is_constant and b.is_constant:
+        # Choosing in the set-up serves either answer, provided that both sides are numbers or neither is.
+        if shape != (1, 1) or not (a.is_number or b.is_number):
+            return apply("select", shape, condition, a, b)
+        if a.is_number and b.is_number:
+            return apply("select", shape, as_number(condition), a, b)
+    if a is b or holds(condition, "nonzero"):
         return a.stretch(shape)
     return b.stretch(shape) if condition.is_zero else apply("select", shape, condition, a, b)
 
 
 def power(x: Value, exponent: Value) -> Value:
     """Entry by entry. A small whole exponent multiplies, so it also suits a negative base."""
-    if x.data is not None and exponent.data is not None:
-        common_shape(x, exponent)
-        with np.errstate(all="ignore"):
-            result = x.data**exponent.data
-        return constant(result.item() if x.is_number and exponent.is_number else result)
+    if x.is_constant and exponent.is_constant:
+        return apply("power", common_shape(x, exponent), x, exponent)
     if exponent.data is not None and exponent.size == 1 and exponent.data.item() in range(-16, 17):
         times = int(exponent.data.item())
         product = reduce(lambda a, b: a * b, [x] * abs(times), constant(np.ones(x.shape)))
@@ -421,10 +520,6 @@ def _span(key: Any, size: int) -> tuple[int, int]:
     return index % size, 1
 
 
-def _is_identity(value: Value) -> bool:
-    return value.data is not None and np.array_equal(value.data, np.eye(value.shape[0]))
-
-
 def _matmul(a: Value, b: Value) -> Value:
     if isinstance(a, Unknown):
         return Unknown()
@@ -433,13 +528,17 @@ def _matmul(a: Value, b: Value) -> Value:
     if a.shape[1] != b.shape[0]:
         raise EquationError(f"cannot multiply {a.shape[0]}x{a.shape[1]} by {b.shape[0]}x{b.shape[1]}")
     shape = (a.shape[0], b.shape[1])
-    if a.is_zero or b.is_zero:
+    # Whether a tunable is zero or one can turn on rounding, so a product of constants leaves that to the set-up.
+    deferred = a.is_constant and b.is_constant and not (shape == (1, 1) and (a.is_number or b.is_number))
+    known = [(this, other) for this, other in ((a, b), (b, a)) if not (deferred and isinstance(this, Tunable))]
+    if any(this.is_zero for this, _ in known):
         return zeros(*shape)
-    if a.shape[0] == a.shape[1] and _is_identity(a):
-        return b
-    if b.shape[0] == b.shape[1] and _is_identity(b):
-        return a
-    return apply("matmul", shape, a, b)
+    for this, other in known:
+        if this.shape[0] == this.shape[1] and holds(this, "identity"):
+            return other
+    if len(known) < 2:
+        return apply("product", shape, a, b)
+    return a.shortcuts.times(b) if a.shortcuts else apply("matmul", shape, a, b)
 
 
 def _add(a: Value, b: Value) -> Value:
@@ -450,7 +549,7 @@ def _add(a: Value, b: Value) -> Value:
         raise EquationError(f"cannot add {describe(a.shape)} and {describe(b.shape)}")
     shape = common_shape(a, b)
     for this, other in ((a, b), (b, a)):
-        if this.is_zero and other.data is None and other.shape == shape:
+        if not other.is_constant and other.shape == shape and this.is_zero:
             return other
     for this, other in ((a, b), (b, a)):
         if other.op == "neg":
@@ -460,9 +559,9 @@ def _add(a: Value, b: Value) -> Value:
 
 def _multiply(a: Value, b: Value) -> Value:
     for this, other in ((a, b), (b, a)):
-        if this.data is not None and other.data is None and not isinstance(other, Unknown):
+        if this.is_constant and not other.is_constant and not isinstance(other, Unknown):
             if this.is_zero:
                 return as_number(zeros(*common_shape(a, b)))
-            if (this.data == 1).all() and other.shape == common_shape(a, b):
+            if other.shape == common_shape(a, b) and holds(this, "ones"):
                 return other
     return elementwise("mul", a, b)

@@ -6,6 +6,9 @@
 format: 1
 title: Riccati recursion
 shares: model
+params:
+  # Many sensors with independent noises are taken one at a time, which gives the same K, V and P for less work.
+  in_turn: m >= 8 and m > n and not stationary and not noise_free and is_diagonal(R)
 requires:
   - that: stationary or all(P0 < inf) or step < 0
     otherwise: >-
@@ -26,13 +29,14 @@ gains:
   sensed: H @ predicted
   Se: sensed @ H.T + R
   terms: (abs(H) @ deviations(predicted))**2 + diagonal(R) if noise_free else diagonal(Se)
-  V: whiten(used * Se * used.T, terms)
-  K: (V.T @ (V @ sensed)).T
+  V: sequential_whitening(predicted, H, diagonal(R), used) if in_turn else whiten(used * Se * used.T, terms)
+  K: sequential_gain(predicted, H, diagonal(R), used) if in_turn else (V.T @ (V @ sensed)).T
 
   # Joseph's form, arranged to cost n²m. Its second line cancels the rounding error of its first.
   rough: predicted - K @ sensed
   joseph: symmetric(rough - (rough @ H.T - K @ R) @ K.T)
-  filtered: prune(joseph, 2**-36 * diagonal(predicted)) if noise_free else joseph
+  updated: sequential_covariance(predicted, H, diagonal(R), used) if in_turn else joseph
+  filtered: prune(updated, 2**-36 * diagonal(predicted)) if noise_free else updated
 outputs:
   K: K
   V: V

@@ -1,5 +1,6 @@
 """The compiled back end: machine code for this processor, through llvmlite."""
 
+import copy
 import ctypes
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -68,8 +69,21 @@ class Compiled:
         self.native = load(generator.module.text())
         self.burst = max(BURST // (_work(sweep.body) + sum(value.size for value in sweep.outputs)), 1)
         self.scratch_size = generator.s.scratch_size
-        self.constants = _aligned(generator.s.constants_size)
-        self.constants[:] = np.concatenate([[], *generator.s.constants])
+        self.constants_size = generator.s.constants_size
+        self.places = [(value, axis, view.offset) for (value, axis), view in generator.s.placed.items()]
+        self.constants = self._constants(program)
+
+    def _constants(self, program: Program) -> Array:
+        constants = _aligned(self.constants_size)
+        for value, axis, offset in self.places:
+            entries = program.entries(value)
+            constants[offset : offset + entries.size] = entries.ravel("F" if axis else "C")
+        return constants
+
+    def rebound(self, program: Program) -> "Compiled":
+        twin = copy.copy(self)
+        twin.constants = self._constants(program)
+        return twin
 
     def bind(
         self, space: Workspace, inputs: Sequence[Array], outputs: Sequence[Array], count: int

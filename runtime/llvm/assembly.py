@@ -86,8 +86,8 @@ class Function:
         self.set(name, kind, initial)
         return name
 
-    def get(self, variable: str, kind: str) -> str:
-        return self.let(f"load {kind}, ptr {variable}, align 8")
+    def get(self, variable: str, kind: str, alignment: int = 8) -> str:
+        return self.let(f"load {kind}, ptr {variable}, align {alignment}")
 
     def set(self, variable: str, kind: str, value: str) -> None:
         self.do(f"store {kind} {value}, ptr {variable}, align 8")
@@ -110,7 +110,7 @@ class Function:
         yield
         self.do(f"br label %{after}\n{after}:")
 
-    def return_if(self, condition: str, status: int) -> None:
+    def return_if(self, condition: str, status: int | str) -> None:
         with self.when(condition, rare=True):
             self.do(f"ret i64 {status}\n{self.name('L')}:")
 

@@ -35,6 +35,18 @@ def results(step: Item) -> Iterable[Value]:
     return () if isinstance(step, Guard) else (step,)
 
 
+def outside(step: Item, operands: Iterable[Value]) -> Iterable[Value]:
+    """What a step reads. For a loop that includes values from beyond the body that it stands in."""
+    if not isinstance(step, Repetition):
+        return operands
+    loop = step.loop
+    values = [*operands, *(value for carry in step.carries for value in (loop.initial[carry], loop.following[carry]))]
+    values += [exit.args[0] for exit in step.exits] + [v for write in step.body.writes for v in write.operands]
+    values += [value for inner in step.body.steps for value in outside(inner, reads(inner))]
+    values += [loop.count] if isinstance(loop.count, Value) else []
+    return [value for value in values if loop not in value.loops]
+
+
 def _shifted(tree: Tree, by: int) -> Tree:
     return tree + by if isinstance(tree, int) else (tree[0], *(_shifted(branch, by) for branch in tree[1:]))
 

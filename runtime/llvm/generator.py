@@ -1,18 +1,27 @@
 """The LLVM module for one pass of a program: ``i64 run(ptr arguments)``, which loops over the time steps."""
 
-from collections.abc import Iterable, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
+from typing import TypeVar
 
 from ...blocks.symbolic.values import STEP, Value
 from ..planner import Item
-from ..program import Body, Guard, Pass, Program, Repetition, Status, Watch, Write
+from ..program import Guard, Pass, Program, Repetition, Status, Watch, Write
 from . import routines
 from .assembly import Function, Module, View, vec
-from .fusion import fuse, reads, results
+from .fusion import fuse, outside, reads, results
 from .operations import BACKUP, CALLBACKS, STATE, Operations
 from .steady_state import partition
 from .storage import CONSTANTS, SCRATCH, Registers, Storage, is_small, natural_axis
+
+LONGEST = 1200
+PIECE = 100
+"""LLVM's time grows as the square of a function's length, so a longer run of steps is cut into pieces of this many."""
+
+Part = TypeVar("Part")
 
 
 class Argument(IntEnum):
@@ -62,7 +71,7 @@ class Generator:
             if not sweep.backward:
                 f.return_if(self.test("infinite", sweep.inputs), Status.INFINITE_INPUT)
             self.alarms = {test: f.variable("i1", "false") for test in ("not_finite", "infinite")}
-            kept = [*sweep.outputs, *_written(sweep.body)]
+            kept = [*sweep.outputs, *_operands(sweep.body.writes)]
             before, steady, after = partition(self.program, sweep)
             later = [*kept, *(value for step in after for value in reads(step))]
             self.steps(before, [*later, *(value for step in steady for value in reads(step))])
@@ -81,12 +90,44 @@ class Generator:
             for i, value in enumerate(sweep.outputs):
                 if value.size:
                     self.s.put(array(len(sweep.inputs) + i, value), value)
-            self.commit(write for write in sweep.body.writes if write not in idle)
+            resting = set(idle)
+            self.commit(write for write in sweep.body.writes if write not in resting)
             with f.when(f.get(busy, "i1")), self.s.branch():
                 self.commit(idle)
             f.set(STATE, "double", f.let(f"fadd double {self.s.entry(STEP)}, {-1.0 if sweep.backward else 1.0}"))
             f.return_if(alarm, Status.NOT_FINITE)
         f.do(f"ret i64 {Status.DONE}")
+
+    @contextmanager
+    def apart(self, needs: Iterable[Value]) -> Iterator[None]:
+        """Emit into a function of its own, which finds what it needs in memory. A stop in it stops the caller."""
+        s, operations, caller = self.s, self.operations, self.f
+        homes = {value: s.homes[value] for value in needs if not value.is_constant and value.size}
+        s.spill(homes)
+        shared = [STATE, SCRATCH, CONSTANTS, CALLBACKS, *self.alarms.values()]
+        name, pointers = f"@piece{len(self.module.functions)}", [f"%shared{i}" for i in range(len(self.alarms))]
+        header = f"define internal i64 {name}({', '.join(f'ptr {each}' for each in shared[:4] + pointers)})"
+        outside = s.forms, operations.counters, self.alarms
+        self.f = s.f = operations.f = Function(self.module, f"{header} noinline nounwind")
+        s.forms, operations.counters, self.alarms = ChainMap(), {}, dict(zip(self.alarms, pointers, strict=True))
+        yield
+        self.f.do(f"ret i64 {Status.DONE}")
+        self.f = s.f = operations.f = caller
+        s.forms, operations.counters, self.alarms = outside
+        s.homes.update(homes)
+        status = caller.let(f"call i64 {name}({', '.join(f'ptr {each}' for each in shared)})")
+        caller.return_if(caller.let(f"icmp ne i64 {status}, {Status.DONE}"), status)
+
+    def pieces(
+        self, parts: Sequence[Part], needs: Callable[[Sequence[Part]], Iterable[Value]]
+    ) -> Iterator[Sequence[Part]]:
+        """The parts all at once or, if there are many, a piece at a time while emitting ``apart``."""
+        if len(parts) <= LONGEST:
+            yield parts
+            return
+        for start in range(0, len(parts), PIECE):
+            with self.apart(needs(piece := parts[start : start + PIECE])):
+                yield piece
 
     def test(self, test: str, values: Iterable[Value], against: Sequence[View] = ()) -> str:
         """Whether any entry of any value passes one of the tests of ``routines.flags``."""
@@ -111,10 +152,10 @@ class Generator:
 
     def inspect(self, values: Sequence[Value]) -> None:
         """Raise the alarms that these values call for."""
-        if values:
-            with self.f.when(self.test("not_finite", values), rare=True), self.s.branch():
+        for piece in self.pieces(values, list) if values else ():
+            with self.f.when(self.test("not_finite", piece), rare=True), self.s.branch():
                 self.f.set(self.alarms["not_finite"], "i1", "true")
-                with self.f.when(self.test("infinite", values)):
+                with self.f.when(self.test("infinite", piece)):
                     self.f.set(self.alarms["infinite"], "i1", "true")
 
     def watch(self) -> str:
@@ -128,32 +169,43 @@ class Generator:
             self.back_up(self.program.spans(looped=False))
         return alarm
 
-    def back_up(self, spans: Iterable[slice]) -> None:
-        for span in spans:
-            routines.copy(self.f, View(BACKUP, span.start, 0), View(STATE, span.start, 0), (1, span.stop - span.start))
+    def back_up(self, spans: Iterable[tuple[int, int]]) -> None:
+        for start, end in spans:
+            routines.copy(self.f, View(BACKUP, start, 0), View(STATE, start, 0), (1, end - start))
 
     def steps(self, steps: Sequence[Item], kept: Sequence[Value]) -> None:
         """Emit steps, releasing each one's memory after its last use unless it is ``kept``."""
         steps, fused = fuse(steps, kept)
+
+        def used(step: Item) -> Iterable[Value]:
+            return fused[step].operands if isinstance(step, Value) and step in fused else reads(step)
+
+        def needs(piece: Sequence[tuple[int, Item]]) -> list[Value]:
+            made = {value for _, step in piece for value in results(step)}
+            return [value for _, step in piece for value in outside(step, used(step)) if value not in made]
+
         last: dict[Value, int] = {}
         for position, step in enumerate(steps):
-            used = fused[step].operands if isinstance(step, Value) and step in fused else reads(step)
-            last.update((value, position) for value in used if value in last)
+            last.update((value, position) for value in used(step) if value in last)
             last.update((value, position) for value in results(step))
         dying: dict[int, list[Value]] = {}
         for value in kept:
             last.pop(value, None)
         for value, position in last.items():
             dying.setdefault(position, []).append(value)
-        for position, step in enumerate(steps):
-            if isinstance(step, Repetition):
-                self.repeat(step)
-            elif isinstance(step, Guard):
-                failed = self.f.let(f"fcmp oeq double {self.s.entry(step.condition)}, 0.0")
-                self.f.return_if(failed, Status.GUARD + step.number)
-            else:
-                self.operations.emit(step, fused.get(step))
-            self.s.release(dying.get(position, ()))
+        for piece in self.pieces(list(enumerate(steps)), needs):
+            for position, step in piece:
+                if isinstance(step, Repetition):
+                    self.repeat(step)
+                elif isinstance(step, Guard):
+                    failed = self.f.let(f"fcmp oeq double {self.s.entry(step.condition)}, 0.0")
+                    self.f.return_if(failed, Status.GUARD + step.number)
+                else:
+                    self.operations.emit(step, fused.get(step))
+                self.s.release(dying.get(position, ()))
+            if len(steps) > LONGEST:
+                made = (value for _, step in piece for value in results(step))
+                self.s.spill(value for value in made if last.get(value, len(steps)) > piece[-1][0])
 
     def run_if_changed(
         self, steps: Sequence[Item], later: Sequence[Value], own: Sequence[Value], rewritten: str
@@ -164,7 +216,7 @@ class Generator:
         """
         f, s = self.f, self.s
         made = dict.fromkeys(value for step in steps for value in results(step))
-        keys = list(dict.fromkeys(v for step in steps for v in reads(step) if v not in made and v.data is None))
+        keys = list(dict.fromkeys(v for step in steps for v in reads(step) if v not in made and not v.is_constant))
         saved, filled = {key: s.reserve(key.shape) for key in keys}, f.address(s.reserve((1, 1)))
         changed = f.variable("i1", f.let(f"icmp eq i64 {f.get(filled, 'i64')}, 0"))
         for condition, group in (
@@ -193,7 +245,7 @@ class Generator:
         """Make sure that no store of the coming ones can change a value that another has yet to read."""
         for value in dict.fromkeys(values):
             home = self.s.homes.get(value)
-            if not isinstance(home, View) or value.data is not None:
+            if not isinstance(home, View) or value.is_constant or home is self.s.spilled.get(value):
                 continue
             if is_small(value.shape):
                 self.s.vectors(value, natural_axis(value.shape))
@@ -202,8 +254,9 @@ class Generator:
                 self.s.homes[value] = self.s.copied(value)
 
     def commit(self, writes: Iterable[Write]) -> None:
-        for write in writes:
-            self.s.put(self.operations.slot(write.read), write.value)
+        for piece in self.pieces(list(writes), _operands):
+            for write in piece:
+                self.s.put(self.operations.slot(write.read), write.value)
 
     def repeat(self, repetition: Repetition) -> None:
         f, s, loop, body = self.f, self.s, repetition.loop, repetition.body
@@ -233,11 +286,11 @@ class Generator:
             kept = [
                 *(loop.following[carry] for carry in repetition.carries),
                 *(exit.args[0] for exit in stacks),
-                *_written(body),
+                *_operands(body.writes),
             ]
             self.steps(body.steps, kept)
             self.inspect(
-                [write.value for write in body.writes if write.value.shape[1] == 1 and write.value.data is None]
+                [write.value for write in body.writes if write.value.shape[1] == 1 and not write.value.is_constant]
             )
             for exit, view in stacks.items():
                 rows = f.moved(replace(view, row_stride=exit.args[0].size), counter)
@@ -260,5 +313,5 @@ def _kind(value: Value) -> str:
     return vec(value.shape[1 - natural_axis(value.shape)])
 
 
-def _written(body: Body) -> list[Value]:
-    return [value for write in body.writes for value in write.operands]
+def _operands(writes: Iterable[Write]) -> list[Value]:
+    return [value for write in writes for value in write.operands]

@@ -11,8 +11,8 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from ...support import disk_cache
 from ...support.locks import no_fork
-from . import cache as disk
 from .operations import PYTHON_CALL, PYTHON_RELEASE
 from .routines import BLAS_SYMBOL
 
@@ -21,6 +21,7 @@ from .routines import BLAS_SYMBOL
 class Native:
     run: Callable[[Any], int]
     """Valid for as long as this object lives."""
+    code: bytes
 
 
 @cache
@@ -63,12 +64,23 @@ def _link_blas() -> None:
     llvm.add_symbol(BLAS_SYMBOL, pointer(capsule, name(capsule)))
 
 
+def target() -> str:
+    """All that machine code depends on, apart from its text."""
+    with no_fork:
+        return "\n".join([llvmlite.__version__, *_host()])
+
+
 @lru_cache(256)
 def _load(text: str) -> Native:
-    key = hashlib.sha256("\n".join([llvmlite.__version__, *_host(), text]).encode()).hexdigest()
-    if (code := disk.fetch(key)) is None:
-        disk.keep(key, code := _compile(text))
-    if BLAS_SYMBOL in text:
+    key = hashlib.sha256(f"{target()}\n{text}".encode()).hexdigest()
+    if (code := disk_cache.fetch(key, ".o")) is None:
+        disk_cache.keep(key, ".o", code := _compile(text))
+    return link(code)
+
+
+def link(code: bytes) -> Native:
+    """Put an object file into this process. The caller holds ``no_fork``."""
+    if BLAS_SYMBOL.encode() in code:
         _link_blas()
     for name in (PYTHON_CALL, PYTHON_RELEASE):
         llvm.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
@@ -76,8 +88,8 @@ def _load(text: str) -> Native:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     # Code that calls Python keeps the interpreter's lock, and ctypes then raises whatever exception it left set.
-    prototype = ctypes.PYFUNCTYPE if PYTHON_CALL in text else ctypes.CFUNCTYPE
-    native = Native(prototype(ctypes.c_int64, ctypes.c_void_p)(engine.get_function_address("run")))
+    prototype = ctypes.PYFUNCTYPE if PYTHON_CALL.encode() in code else ctypes.CFUNCTYPE
+    native = Native(prototype(ctypes.c_int64, ctypes.c_void_p)(engine.get_function_address("run")), code)
     weakref.finalize(native, _unload, engine).atexit = False
     return native
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.symbolic.operations import ELEMENTWISE
+from ...blocks.symbolic.operations import ELEMENTWISE, Shape
 from ...blocks.symbolic.values import Value
 from ..program import Status
-from . import routines
+from . import routines, sparse
 from .assembly import ZERO, View
 from .fusion import Fused
+from .routines import Product
 from .storage import COLUMNS, ROWS, Registers, Storage, is_small, natural_axis
 
 STATE, BACKUP, CALLBACKS = "%state", "%backup", "%callbacks"
@@ -19,10 +20,10 @@ PYTHON_CALL, PYTHON_RELEASE = "PyObject_CallNoArgs", "Py_DecRef"
 
 
 class Operations:
-    def __init__(self, storage: Storage, sparse: set[Value]) -> None:
+    def __init__(self, storage: Storage, gains: set[Value]) -> None:
         self.s, self.f = storage, storage.f
-        self.sparse = sparse
-        """Products that may skip a constant's zeros. Elsewhere a missing value must spread as it does in NumPy."""
+        self.gains = gains
+        """Small products that may skip a constant's zeros. Elsewhere a missing value must spread as in NumPy."""
         self.counters: dict[Value, str] = {}
         """Loop indices as integers."""
         self.calls: list[tuple[Value, int, int]] = []
@@ -66,10 +67,9 @@ class Operations:
         def weights(axis: int) -> np.ndarray:
             """For each vector of the result, the factor of each term: 0, 1, or NaN for any other."""
             factor = b if axis else a
-            if factor.data is None or value not in self.sparse:
+            if not factor.is_constant or value not in self.gains:
                 return np.full((value.shape[axis], a.shape[1]), np.nan)
-            data = factor.data.T if axis else factor.data
-            return np.where((data == 0) | (data == 1), data, np.nan)
+            return sparse.known_entries(factor).T if axis else sparse.known_entries(factor)
 
         def cost(axis: int) -> float:
             summed = a if axis else b
@@ -91,16 +91,57 @@ class Operations:
         self.s.homes[value] = Registers(axis, vectors)
 
     def large_product(self, value: Value, fused: Fused) -> None:
-        assert fused.product is not None
+        product = fused.product
+        assert product is not None
         a, b, *addend = fused.operands
         left, right = self.s.view(a, COLUMNS if b.shape[1] == 1 else ROWS), self.s.view(b)
         if right.column_stride != 1 and b.shape[1] > 1:
             right = self.s.dense(b)
         extra = self.s.view(addend[0]) if addend else None
         target = self.s.allocate(value)
-        routines.multiply(self.f, target, left, right, extra, fused.product)
-        if fused.product.lower:
-            routines.mirror(self.f, target, value.shape[0])
+
+        def dense() -> None:
+            routines.multiply(self.f, target, left, right, extra, product)
+            if product.lower:
+                routines.mirror(self.f, target, value.shape[0])
+
+        on_left = sparse.pattern(a, product.columns, transposed=False)
+        if not (nonzero := on_left or sparse.pattern(b, product.rows, transposed=True)):
+            return dense()
+        # Zero times NaN or infinity is NaN, so the zeros may be skipped only if the other factor has neither.
+        irregular = routines.search(self.f, "not_finite", *(([right], b.shape) if on_left else ([left], a.shape)))
+        with self.f.when(irregular, rare=True):
+            dense()
+        with self.f.when(self.f.let(f"xor i1 {irregular}, true")), self.s.branch():
+            if on_left:
+                sparse.multiply(self.f, [target, left, right, *filter(None, [extra])], product, nonzero)
+                if product.lower:
+                    routines.mirror(self.f, target, value.shape[0])
+            else:
+                self.sparse_on_right(target, [left, right], addend, product, nonzero)
+
+    def sparse_on_right(
+        self, target: View, factors: list[View], addend: list[Value], product: Product, nonzero: sparse.Pattern
+    ) -> None:
+        """By way of the transpose, ``b' a'``, whose rows are again sums of whole rows."""
+        flipped = replace(product, rows=product.columns, columns=product.rows)
+
+        def by_rows(view: View, shape: Shape) -> View:
+            if view.column_stride != 1:
+                routines.copy(self.f, copy := self.s.temporary(shape, len(views)), view, shape)
+                return copy
+            return view
+
+        shape = (flipped.rows, flipped.columns)
+        views = [target if product.lower else self.s.temporary(shape, 0), factors[1].T]
+        views.append(by_rows(factors[0].T, (product.depth, product.rows)))
+        if addend:
+            views.append(by_rows(self.s.view(addend[0], COLUMNS).T, shape))
+        sparse.multiply(self.f, views, flipped, nonzero)
+        if product.lower:
+            routines.mirror(self.f, target, product.rows, downwards=True)
+        else:
+            routines.copy(self.f, target, views[0].T, (product.rows, product.columns))
 
     def transpose(self, value: Value, a: Value) -> None:
         if isinstance(home := self.s.homes[a], Registers):

@@ -21,7 +21,7 @@ Tree = int | tuple[Any, ...]
 """An entrywise expression: the number of an operand, or an operation followed by its trees."""
 
 
-def _routine(
+def routine(
     caller: Function, write: Callable[..., str | None], views: Sequence[View], *details: Any, result: str = "void"
 ) -> str:
     """Call ``write(function, views, *details)`` as a function of the views' addresses."""
@@ -39,7 +39,7 @@ def _routine(
     return ""
 
 
-def _strips(f: Function, length: int, size: int) -> Iterator[tuple[str, int]]:
+def strips(f: Function, length: int, size: int) -> Iterator[tuple[str, int]]:
     """The start and size of each strip of a range: the whole ones in a loop, then the remainder."""
     whole = length - length % size
     if whole:
@@ -49,7 +49,7 @@ def _strips(f: Function, length: int, size: int) -> Iterator[tuple[str, int]]:
         yield str(whole), length - whole
 
 
-def _lanes(width: int) -> list[tuple[int, int]]:
+def lanes(width: int) -> list[tuple[int, int]]:
     return [(start, min(LANES, width - start)) for start in range(0, width, LANES)]
 
 
@@ -64,7 +64,7 @@ def _simplified(views: Sequence[View], shape: Shape) -> tuple[list[View], Shape]
 
 def _cells(f: Function, views: Sequence[View], shape: Shape) -> Iterator[tuple[list[View], int]]:
     with f.loop(0, shape[0]) as row:
-        for column, width in _strips(f, shape[1], STRIP):
+        for column, width in strips(f, shape[1], STRIP):
             yield [f.moved(view, row, column) for view in views], width
 
 
@@ -80,26 +80,26 @@ def _entrywise(f: Function, views: Sequence[View], shape: Shape, tree: Tree) -> 
 
 def entrywise(f: Function, target: View, sources: Sequence[View], shape: Shape, tree: Tree = 0) -> None:
     """Evaluate a tree, by default a copy. A source with a stride of zero is stretched."""
-    _routine(f, _entrywise, *_simplified([target, *sources], shape), tree)
+    routine(f, _entrywise, *_simplified([target, *sources], shape), tree)
 
 
-def _mirror(f: Function, views: Sequence[View], size: int) -> None:
+def _mirror(f: Function, views: Sequence[View], size: int, downwards: bool) -> None:
     """Whole tiles are transposed in registers, and the rows that remain entry by entry."""
-    matrix, whole = views[0], size - size % LANES
+    matrix, whole, way = views[0], size - size % LANES, -1 if downwards else 1
     with f.loop(0, whole, LANES) as i:
         with f.loop("0", i, LANES) as j:
-            tile, image = f.moved(matrix, i, j), f.moved(matrix, j, i)
+            tile, image = (f.moved(matrix, i, j), f.moved(matrix, j, i))[::way]
             for k, vector in enumerate(transposed(f, [f.load(tile.at(k, 0), LANES) for k in range(LANES)])):
                 f.store(image.at(k, 0), LANES, vector)
         tile = f.moved(matrix, i, i)
         rows = [f.load(tile.at(k, 0), LANES) for k in range(LANES)]
-        for k, column in enumerate(transposed(f, rows)[:-1]):
-            f.store(
-                tile.at(k, 0), LANES, f.shuffle(rows[k], column, LANES, [j + LANES * (j > k) for j in range(LANES)])
-            )
+        for k, column in enumerate(transposed(f, rows)):
+            picks = [j + LANES * ((j - k) * way > 0) for j in range(LANES)]
+            f.store(tile.at(k, 0), LANES, f.shuffle(rows[k], column, LANES, picks))
     for row in range(whole, size):
         with f.loop(0, row) as j:
-            f.store(f.moved(matrix.at(0, row), j), 1, f.load(f.moved(matrix.at(row, 0), "0", j), 1))
+            entry, image = (f.moved(matrix.at(row, 0), "0", j), f.moved(matrix.at(0, row), j))[::way]
+            f.store(image, 1, f.load(entry, 1))
 
 
 def transposed(f: Function, rows: Sequence[str]) -> list[str]:
@@ -108,14 +108,14 @@ def transposed(f: Function, rows: Sequence[str]) -> list[str]:
     return [f.shuffle(pairs[j], pairs[j + 2], 4, [h, h + 1, h + 4, h + 5]) for h in (0, 2) for j in (0, 1)]
 
 
-def mirror(f: Function, matrix: View, size: int) -> None:
-    """Copy the lower triangle of a dense matrix over the upper one."""
-    _routine(f, _mirror, [matrix], size)
+def mirror(f: Function, matrix: View, size: int, downwards: bool = False) -> None:
+    """Copy the lower triangle of a dense matrix over the upper one, or the upper ``downwards`` over the lower."""
+    routine(f, _mirror, [matrix], size, downwards)
 
 
 def _transpose(f: Function, views: Sequence[View], shape: Shape) -> None:
-    for i, height in _strips(f, shape[0], LANES):
-        for j, width in _strips(f, shape[1], LANES):
+    for i, height in strips(f, shape[0], LANES):
+        for j, width in strips(f, shape[1], LANES):
             target, source = (f.moved(view, i, j) for view in views)
             if height == width == LANES:
                 rows = transposed(f, [f.load(source.T.at(k, 0), LANES) for k in range(LANES)])
@@ -127,7 +127,7 @@ def _transpose(f: Function, views: Sequence[View], shape: Shape) -> None:
 
 def copy(f: Function, target: View, source: View, shape: Shape) -> None:
     if min(shape) >= LANES and source.row_stride == 1 and target.column_stride == 1:
-        _routine(f, _transpose, [target, source], shape)
+        routine(f, _transpose, [target, source], shape)
     else:
         entrywise(f, target, [source], shape)
 
@@ -143,7 +143,7 @@ class Product:
     lower: bool = False
 
 
-def _finish(f: Function, target: View, addend: Sequence[View], width: int, total: str, sign: int) -> None:
+def finish(f: Function, target: View, addend: Sequence[View], width: int, total: str, sign: int) -> None:
     if addend:
         total = f.elementwise("add" if sign > 0 else "sub", width, f.load(addend[0], width), total)
     f.store(target, width, total)
@@ -152,10 +152,10 @@ def _finish(f: Function, target: View, addend: Sequence[View], width: int, total
 def _tile(f: Function, views: Sequence[View], product: Product, i: str, height: int, j: str, width: int) -> None:
     """One block of the result, accumulated in registers."""
     a, b = f.moved(views[1], i), f.moved(views[2], "0", j)
-    sums = {(row, *lane): f.variable(vec(lane[1]), ZERO) for row in range(height) for lane in _lanes(width)}
+    sums = {(row, *lane): f.variable(vec(lane[1]), ZERO) for row in range(height) for lane in lanes(width)}
     with f.loop(0, product.depth) as k:
         left, right = f.moved(a, "0", k), f.moved(b, k)
-        loaded = {start: f.load(right.at(0, start), size) for start, size in _lanes(width)}
+        loaded = {start: f.load(right.at(0, start), size) for start, size in lanes(width)}
         factors = [f.entry_of(left.at(row, 0)) for row in range(height)]
         for (row, start, size), total in sums.items():
             term = f.multiply_add(f.splat(factors[row], size), loaded[start], f.get(total, vec(size)), size)
@@ -163,12 +163,12 @@ def _tile(f: Function, views: Sequence[View], product: Product, i: str, height: 
     target, *addend = (f.moved(view, i, j) for view in (views[0], *views[3:]))
     for (row, start, size), total in sums.items():
         there = [view.at(row, start) for view in addend]
-        _finish(f, target.at(row, start), there, size, f.get(total, vec(size)), product.sign)
+        finish(f, target.at(row, start), there, size, f.get(total, vec(size)), product.sign)
 
 
 def _multiply(f: Function, views: Sequence[View], product: Product) -> None:
     # Twelve accumulators fill the sixteen vector registers of AVX2. A narrow panel makes up for it with more rows.
-    for j, width in _strips(f, product.columns, LANES * (8 if product.rows == 1 else 3)):
+    for j, width in strips(f, product.columns, LANES * (8 if product.rows == 1 else 3)):
         height = LANES if width > LANES or product.lower else 2 * LANES
         whole = product.rows - product.rows % height
         first = (int(j) if j.isdigit() else j) if product.lower else 0
@@ -181,10 +181,10 @@ def _multiply(f: Function, views: Sequence[View], product: Product) -> None:
 
 def _dots(f: Function, views: Sequence[View], product: Product) -> None:
     """A matrix stored by rows times a vector."""
-    for i, height in _strips(f, product.rows, LANES):
+    for i, height in strips(f, product.rows, LANES):
         a = f.moved(views[1], i)
         sums = [f.variable(vec(LANES), ZERO) for _ in range(height)]
-        for k, size in _strips(f, product.depth, LANES):
+        for k, size in strips(f, product.depth, LANES):
             padding = [min(lane, size) for lane in range(LANES)]
             x, here = f.shuffle(f.load(f.moved(views[2], k).T, size), ZERO, size, padding), f.moved(a, "0", k)
             for row, total in enumerate(sums):
@@ -195,7 +195,7 @@ def _dots(f: Function, views: Sequence[View], product: Product) -> None:
             reduce(lambda p, q: f.elementwise("add", LANES, p, q), parts), "poison", LANES, range(height)
         )
         target, *addend = (f.moved(view, i).T for view in (views[0], *views[3:]))
-        _finish(f, target, addend, height, totals, product.sign)
+        finish(f, target, addend, height, totals, product.sign)
 
 
 def _blas(f: Function, views: Sequence[View], product: Product) -> None:
@@ -224,14 +224,14 @@ def multiply(f: Function, target: View, a: View, b: View, addend: View | None, p
     sizes = (product.rows, product.depth, product.columns)
     suits_blas = math.prod(sizes) >= BLAS_FROM and min(sizes) > 16 and 1 in (a.row_stride, a.column_stride)
     if suits_blas and sys.byteorder == "little":
-        _routine(f, _blas, views, product)
+        routine(f, _blas, views, product)
     elif product.columns > 1:
-        _routine(f, _multiply, views, product)
+        routine(f, _multiply, views, product)
     elif a.row_stride == 1:
         flipped = [target.T, b.T, a.T, *(view.T for view in views[3:])]
-        _routine(f, _multiply, flipped, replace(product, rows=1, columns=product.rows))
+        routine(f, _multiply, flipped, replace(product, rows=1, columns=product.rows))
     else:
-        _routine(f, _dots, views, product)
+        routine(f, _dots, views, product)
 
 
 def flags(f: Function, test: str, width: int, *vectors: str) -> str:
@@ -252,7 +252,7 @@ def _search(f: Function, views: Sequence[View], shape: Shape, test: str) -> str:
 
 def search(f: Function, test: str, views: Sequence[View], shape: Shape) -> str:
     """Whether any entry passes one of the tests of ``flags``."""
-    return _routine(f, _search, *_simplified(views, shape), test, result="i1")
+    return routine(f, _search, *_simplified(views, shape), test, result="i1")
 
 
 def _largest(f: Function, views: Sequence[View], shape: Shape) -> str:
@@ -264,7 +264,7 @@ def _largest(f: Function, views: Sequence[View], shape: Shape) -> str:
 
 
 def largest(f: Function, view: View, shape: Shape) -> str:
-    return _routine(f, _largest, *_simplified([view], shape), result="double")
+    return routine(f, _largest, *_simplified([view], shape), result="double")
 
 
 def _signed(word: int) -> int:

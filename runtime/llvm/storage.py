@@ -6,10 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...blocks.symbolic.operations import Array, Shape
-from ...blocks.symbolic.values import Value
+from ...blocks.symbolic.tunables import is_structural
+from ...blocks.symbolic.values import Tunable, Value, entries_of
 from . import routines
 from .assembly import Function, View, literal, number
 
@@ -57,8 +56,9 @@ class Storage:
         self.homes: dict[Value, View | Registers] = {}
         self.buffers: dict[Value, Buffer] = {}
         self.free: list[Buffer] = []
+        self.spilled: dict[Value, View] = {}
+        self.temporaries: dict[tuple[Shape, int], View] = {}
         self.scratch_size = 0
-        self.constants: list[Array] = []
         self.constants_size = 0
         self.placed: dict[tuple[Value, int], View] = {}
         self.forms: ChainMap[Any, Any] = ChainMap()
@@ -79,6 +79,12 @@ class Storage:
         """Scratch memory that nothing else ever uses. It starts as zeros."""
         self.scratch_size += _padded(shape[0] * shape[1])
         return View(SCRATCH, self.scratch_size - _padded(shape[0] * shape[1]), shape[1])
+
+    def temporary(self, shape: Shape, number: int) -> View:
+        """Memory for use within one operation. All operations share it, which keeps it in the cache."""
+        if (shape, number) not in self.temporaries:
+            self.temporaries[shape, number] = self.reserve(shape)
+        return self.temporaries[shape, number]
 
     def allocate(self, value: Value) -> View:
         """Dense memory for a value, reusing the most recently released so that it is still in the cache."""
@@ -106,28 +112,32 @@ class Storage:
 
     def view(self, value: Value, axis: int = ROWS) -> View:
         """The value in memory. A constant is laid out with the vectors along ``axis`` contiguous."""
-        if value.data is not None:
+        if value.is_constant:
             if (value, axis) not in self.placed:
-                data = value.data.T if axis else value.data
-                view = View(CONSTANTS, self.constants_size, data.shape[1])
+                view = View(CONSTANTS, self.constants_size, value.shape[1 - axis])
                 self.placed[value, axis] = view.T if axis else view
-                self.constants.append(np.pad(data.ravel(), (0, _padded(data.size) - data.size)))
-                self.constants_size += _padded(data.size)
+                self.constants_size += _padded(value.size)
             return self.placed[value, axis]
         home = self.homes[value]
-        found: View = home if isinstance(home, View) else self._remember(value, lambda: self.copied(value))
-        return found
+        stored: View = home if isinstance(home, View) else self._remember(value, lambda: self.copied(value))
+        return stored
 
     def dense(self, value: Value) -> View:
         view = self.view(value)
-        found: View = (
+        dense: View = (
             view if view.is_dense(value.shape) else self._remember((value, "dense"), lambda: self.copied(value))
         )
-        return View(found.base, found.offset, value.shape[1])
+        return View(dense.base, dense.offset, value.shape[1])
 
     def copied(self, value: Value) -> View:
         self.put(target := self.reserve(value.shape), value)
         return target
+
+    def spill(self, values: Iterable[Value]) -> None:
+        """Move values to where any function can find them."""
+        for value in values:
+            if not (isinstance(home := self.homes[value], View) and home.base == SCRATCH):
+                self.homes[value] = self.spilled[value] = self.copied(value)
 
     def put(self, target: View, value: Value) -> None:
         if not is_small(value.shape):
@@ -139,7 +149,7 @@ class Storage:
 
     def has_vectors(self, value: Value, axis: int) -> bool:
         """Whether vectors along an axis can be had without shuffling."""
-        if value.data is not None or value.shape[1 - axis] == 1 or (value, axis, 0) in self.forms:
+        if value.is_constant or value.shape[1 - axis] == 1 or (value, axis, 0) in self.forms:
             return True
         home = self.homes[value]
         return home.axis == axis if isinstance(home, Registers) else (home.T if axis else home).column_stride == 1
@@ -153,8 +163,8 @@ class Storage:
 
     def _vector(self, value: Value, axis: int, i: int) -> str:
         width, home = value.shape[1 - axis], self.homes.get(value)
-        if value.data is not None and _is_trivial(value.data):
-            return literal((value.data.T if axis else value.data)[i].tolist())
+        if (data := _trivial(value)) is not None:
+            return literal((data.T if axis else data)[i].tolist())
         if isinstance(home, Registers) and home.axis == axis:
             return home.vectors[i]
         if value.shape == (4, 4) and not self.has_vectors(value, axis) and self.has_vectors(value, 1 - axis):
@@ -169,8 +179,8 @@ class Storage:
     def entry(self, value: Value, i: int = 0, j: int = 0) -> str:
         def find() -> str:
             home = self.homes.get(value)
-            if value.data is not None and _is_trivial(value.data):
-                return number(value.data[i, j])
+            if (data := _trivial(value)) is not None:
+                return number(data[i, j])
             if not isinstance(home, Registers):
                 return self.f.entry_of(self.view(value).at(i, j))
             which, lane = (j, i) if home.axis else (i, j)
@@ -192,5 +202,8 @@ class Storage:
         self.homes[value] = Registers(axis, [self.f.build(line) for line in table])
 
 
-def _is_trivial(data: Array) -> bool:
-    return data.size <= 144 and set(data.flat) <= {0.0, 1.0, -1.0}
+def _trivial(value: Value) -> Array | None:
+    """The entries of a constant that is written into the code."""
+    if not value.is_constant or isinstance(value, Tunable) or value.size > 144:
+        return None
+    return entries_of(value) if is_structural(entries_of(value)) else None

@@ -1,4 +1,4 @@
-"""Machine code on disk. The cache is only ever a shortcut: any trouble with it means compiling again."""
+"""Machine code and programs on disk. The cache is only a shortcut: any trouble with it means working them out again."""
 
 import contextlib
 import hashlib
@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 MOST_FILES = 2000
-"""Beyond this, the older half is removed."""
+"""Beyond this many of one kind, the older half is removed."""
 
 
 def folder() -> Path | None:
@@ -22,16 +22,16 @@ def folder() -> Path | None:
         return None
 
 
-def _seal(key: str, code: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + code).digest()
+def _seal(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
 
 
-def fetch(key: str) -> bytes | None:
-    """The code stored under a key, if it is whole and nobody but this user could have written it."""
-    if (place := folder()) is None or not os.path.isfile(place / f"{key}.o"):
+def fetch(key: str, suffix: str) -> bytes | None:
+    """What is stored under a key, if it is whole and nobody but this user could have written it."""
+    if (place := folder()) is None or not os.path.isfile(place / (key + suffix)):
         return None
     try:
-        with open(place / f"{key}.o", "rb") as file:
+        with open(place / (key + suffix), "rb") as file:
             status, stored = os.fstat(file.fileno()), file.read()
     except OSError:
         return None
@@ -40,7 +40,7 @@ def fetch(key: str) -> bytes | None:
     return stored[32:] if stored[:32] == _seal(key, stored[32:]) else None
 
 
-def keep(key: str, code: bytes) -> None:
+def keep(key: str, suffix: str, content: bytes) -> None:
     """Renaming a finished file into place lets processes share the folder without a lock."""
     if (place := folder()) is None:
         return
@@ -49,11 +49,11 @@ def keep(key: str, code: bytes) -> None:
         descriptor, draft = tempfile.mkstemp(dir=place, suffix=".part")
         try:
             with os.fdopen(descriptor, "wb") as file:
-                file.write(_seal(key, code) + code)
-            os.replace(draft, place / f"{key}.o")
+                file.write(_seal(key, content) + content)
+            os.replace(draft, place / (key + suffix))
         finally:
             Path(draft).unlink(missing_ok=True)
-        ours = [path for path in place.glob("*.o") if len(path.stem) == len(key)]
+        ours = [path for path in place.glob(f"*{suffix}") if len(path.stem) == len(key)]
         if len(ours) > MOST_FILES:
             for path in sorted(ours, key=os.path.getmtime)[: MOST_FILES // 2]:
                 path.unlink()

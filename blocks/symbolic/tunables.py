@@ -1,0 +1,159 @@
+"""Binding new numbers to a program that was traced with others.
+
+A diagram is traced with each matrix of its params as a ``Tunable``. That is a constant in every way, but it remembers
+how it was worked out, and notes each thing that tracing asks about its entries. With other numbers, the ``SetUp`` does
+the same arithmetic again. If every question gets the same answer, tracing would have built the same program.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ...support.errors import LagflowError
+from ...support.locks import Lock
+from .operations import Array, implementation
+from .values import EXACTLY, TESTS, Answers, Tunable, Value, ancestry, constant, entries_of
+
+Numbers = Mapping[str, Array | float]
+
+DESIGNS: dict[str, Callable[..., Array]] = {}
+"""The functions that a stored set-up may name."""
+
+
+def design_function(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Register a pure function of matrices, for ``derive``."""
+    DESIGNS[function.__name__] = function
+    return function
+
+
+def derive(function: Callable[..., Array], *values: Value) -> Value:
+    """The matrix that a pure NumPy function makes of constants. For other numbers it is called again."""
+    matrix = constant(function(*map(entries_of, values)))
+    return Tunable.derived(matrix, "design", function, values)
+
+
+def is_structural(numbers: Array | float) -> bool:
+    """Zeros and ones alone say how things are connected. They are written into the program, which then does less."""
+    array = np.asarray(numbers)
+    if array.size <= 64:
+        return {0.0, 1.0, -1.0}.issuperset(array.ravel().tolist())
+    return bool(((array == 0) | (np.abs(array) == 1)).all())
+
+
+def separate(params: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Array | float]]:
+    """The params with each tunable one replaced by its shape and its zeros, and the numbers of those."""
+    structure, numbers = dict(params), {}
+    for name, value in params.items():
+        is_matrix = isinstance(value, np.ndarray) and 0 < value.ndim < 3 and value.dtype == np.float64
+        if (is_matrix or type(value) in (int, float)) and not is_structural(value):
+            numbers[name] = value
+            structure[name] = ("tunable", value.shape, (value == 0).tobytes()) if is_matrix else ("tunable",)
+    return structure, numbers
+
+
+class Tunables:
+    """The tunable params of one tracing, and the answers that it has relied on so far."""
+
+    def __init__(self, numbers: Numbers) -> None:
+        self.answers: Answers = {}
+        self.params = {
+            name: Tunable(constant(value), "param", name, (), self.answers) for name, value in numbers.items()
+        }
+
+
+class SetUp:
+    """The work on constants that gives the ``wanted`` tunables, and checks the ``answers``."""
+
+    def __init__(self, answers: Answers, wanted: Iterable[Tunable] = ()) -> None:
+        self.answers, self.wanted = dict(answers), list(wanted)
+        roots: list[Value] = [*self.wanted, *(value for value, _ in self.answers)]
+        values = list(ancestry(roots, lambda value: value.sources if isinstance(value, Tunable) else ()))
+        place = {value: position for position, value in enumerate(values)}
+        tunables = [value for value in values if isinstance(value, Tunable)]
+        self._start: list[Any] = [None if isinstance(value, Tunable) else value.data for value in values]
+        self._params = [(place[value], value.detail, value.shape) for value in tunables if value.recipe == "param"]
+        self._steps = [
+            (place[value], _function(value), [place[source] for source in value.sources])
+            for value in tunables
+            if value.recipe != "param"
+        ]
+        self._wanted = [place[value] for value in self.wanted]
+        self._exact = [(place[value], value.entries.tobytes()) for value, test in self.answers if test == EXACTLY]
+        # All other questions count the entries that equal a target, so they are answered together.
+        counted = [(value, *TESTS[test], answer) for (value, test), answer in self.answers.items() if test != EXACTLY]
+        self._tested = [place[value] for value, *_ in counted]
+        self._targets = np.concatenate(
+            [[], *(np.broadcast_to(target(value.shape), value.shape) for value, target, _, _ in counted)], axis=None
+        )
+        self._starts = np.cumsum([0, *(value.size for value, *_ in counted)])[:-1]
+        self._counts = np.array([value.size * every for value, _, every, _ in counted])
+        self._outcomes = bytes(answer for *_, answer in counted)
+
+    def run(self, numbers: Numbers) -> dict[Value, Array] | None:
+        """The entries of each wanted tunable, or None if these numbers need another program."""
+        entries = self._start.copy()
+        for position, name, shape in self._params:
+            entries[position] = np.array(numbers[name], np.float64, order="C").reshape(shape)
+        try:
+            with np.errstate(all="ignore"):
+                for position, function, sources in self._steps:
+                    entries[position] = np.ascontiguousarray(function(*[entries[source] for source in sources]))
+        except Exception:
+            return None  # Tracing with these numbers may never get so far. If it does, it says what is wrong and where.
+        if any(entries[position].tobytes() != exact for position, exact in self._exact):
+            return None
+        if self._tested:
+            matches = np.concatenate([entries[position] for position in self._tested], axis=None) == self._targets
+            if (np.add.reduceat(matches, self._starts, dtype=np.intp) == self._counts).tobytes() != self._outcomes:
+                return None
+        return {value: entries[position] for value, position in zip(self.wanted, self._wanted, strict=True)}
+
+
+def _function(value: Tunable) -> Callable[..., Array]:
+    if value.recipe != "design":
+        return implementation(value.recipe, value.shape, value.detail)
+
+    def design(*matrices: Array) -> Array:
+        result = np.asarray(value.detail(*matrices), np.float64)
+        if result.shape != value.shape:
+            raise LagflowError("a design function gave another shape")
+        return result
+
+    return design
+
+
+class Traced(Protocol):
+    @property
+    def set_up(self) -> SetUp: ...
+
+
+Item = TypeVar("Item", bound=Traced)
+
+
+class Variants(Generic[Item]):
+    """What was traced last, by structure. A structure has a variant for each set of answers that its numbers gave."""
+
+    MOST = 8
+
+    def __init__(self, structures: int) -> None:
+        self._structures, self._lock = structures, Lock()
+        self._items: dict[Hashable, list[Item]] = {}
+
+    def find(self, key: Hashable, numbers: Numbers) -> tuple[Item, dict[Value, Array]] | None:
+        """A variant that serves these numbers, and what its set-up makes of them."""
+        for item in self._items.get(key, ()):
+            if (entries := item.set_up.run(numbers)) is not None:
+                self.keep(key, item)
+                return item, entries
+        return None
+
+    def keep(self, key: Hashable, item: Item) -> None:
+        with self._lock:
+            others = [other for other in self._items.pop(key, ()) if other is not item]
+            self._items[key] = [item, *others[: self.MOST - 1]]
+            if len(self._items) > self._structures:
+                del self._items[next(iter(self._items))]
+
+    def clear(self) -> None:
+        self._items = {}

@@ -1,0 +1,88 @@
+"""A diagram apart from the numbers in its params, so that one flattening serves any numbers that change nothing."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..blocks.base import Element, Strict
+from ..blocks.symbolic.tunables import Numbers, SetUp, Tunables, Variants, separate
+from .flatten import flatten
+from .netlist import Netlist
+from .schema import Spec
+
+
+class Same:
+    """An object that counts by its identity, and is kept alive so that no other can take that over."""
+
+    def __init__(self, content: object) -> None:
+        self.content = content
+
+    def __hash__(self) -> int:
+        return id(self.content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other.content is self.content
+
+
+def frozen(value: Any) -> Hashable:
+    """Equal for equal contents. A function or a user's class of block counts by identity, as a name can be reused."""
+    if isinstance(value, str | bytes | None):
+        return value
+    if isinstance(value, np.ndarray):
+        return "array", value.shape, value.dtype.str, value.tobytes()
+    if isinstance(value, int | float):
+        return ("number", repr(value))
+    if isinstance(value, list | tuple):
+        return ("list", *map(frozen, value))
+    if isinstance(value, Mapping):
+        return ("mapping", *((name, frozen(item)) for name, item in value.items()))
+    if isinstance(value, Strict):
+        kind, place = type(value), value.place if isinstance(value, Element) else ""
+        name = kind.__name__ if kind.__module__.startswith("lagflow.") else Same(kind)
+        return "record", name, place, frozen(dict(value)), *sorted(value.model_fields_set)
+    if hasattr(value, "spec"):
+        return frozen(value.spec)
+    return Same(value) if callable(value) else ("other", repr(value))
+
+
+def with_tunables(spec: Spec, tunables: Tunables) -> Spec:
+    return spec.model_copy(update={"params": spec.params | tunables.params})
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A netlist flattened with tunable params. Its shapes and checks hold for whatever numbers pass its set-up."""
+
+    netlist: Netlist
+    tunables: Tunables
+    set_up: SetUp
+
+
+class Tuning(NamedTuple):
+    """A diagram as a template and the numbers to bind to it."""
+
+    structure: Hashable
+    """The same for copies of one diagram that differ only in these numbers."""
+    numbers: Numbers
+    template: Template
+    is_own: bool
+    """Whether the template was traced with these very numbers."""
+
+
+_templates: Variants[Template] = Variants(16)
+
+
+def tuning_of(spec: Spec) -> Tuning:
+    # In continuous time, tracing judges the step by the numbers and may warn. A table of steps is too large to keep.
+    is_fixed = spec.time_step is not None or any(getattr(value, "ndim", 0) == 3 for value in spec.params.values())
+    params, numbers = ({}, {}) if is_fixed else separate(spec.params)
+    structure = (*(Same(part) for name, part in spec if name != "params"), frozen(params))
+    if numbers and (known := _templates.find(structure, numbers)):
+        return Tuning(structure, numbers, known[0], False)
+    tunables = Tunables(numbers)
+    template = Template(flatten(with_tunables(spec, tunables)), tunables, SetUp(tunables.answers))
+    if numbers:
+        _templates.keep(structure, template)
+    return Tuning(structure, numbers, template, True)
