@@ -6,9 +6,8 @@ import copy
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-import networkx as nx
 import numpy as np
 
 from ..blocks.base import as_term
@@ -23,6 +22,9 @@ from .netlist import Netlist
 from .schema import FORMAT, Spec, dump, validate
 from .subdiagrams import defaults
 from .templates import Tuning, tuning_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class HasParams(Protocol):
@@ -161,6 +163,8 @@ class Diagram:
         A node has its ``type``. An edge has the ``output`` it leaves and the ``port`` it enters, its ``shape``, and
         the ``role`` of that port: ``signal``, or ``operand`` for a gain that a signal drives.
         """
+        import networkx as nx
+
         graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
         for node in self.netlist.nodes:
             graph.add_node(node.path, type=node.block.type if node.block else node.kind, in_gains=node.in_gains)

@@ -1,13 +1,12 @@
 """From a diagram as written to its netlist, ordered and with every shape known."""
 
 from collections.abc import Iterable
-from typing import Any
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any
 
 from ..blocks.symbolic.operations import Shape
 from ..support.documents import located
 from ..support.errors import DiagramError
+from ..support.locks import no_fork
 from .expressions import Handle
 from .netlist import NeedsUnrolling, Netlist, Wire, needs
 from .repeats import Chain
@@ -15,6 +14,9 @@ from .schema import Repeat, Spec
 from .scopes import Context, Flattening, Scope, reading
 from .shapes import infer_shapes
 from .subdiagrams import open_subdiagram, open_top
+
+if TYPE_CHECKING:
+    import networkx as nx  # It is slow to import, and a program that is taken from the disk does not need it.
 
 
 def flatten(spec: Spec, *, unroll: bool = False, probes: Iterable[str] = ()) -> Netlist:
@@ -74,6 +76,8 @@ def _unroll_unsampled(netlist: Netlist) -> None:
 
 def feedthrough_graph(netlist: Netlist) -> "nx.DiGraph[Wire]":
     """An edge for each wire that another needs within the same step and stage."""
+    import networkx as nx
+
     graph: nx.DiGraph[Wire] = nx.DiGraph()
     wires = [wire for node in netlist.nodes for wire in node.wires]
     graph.add_nodes_from(wires)
@@ -89,6 +93,9 @@ def link_stages(netlist: Netlist, graph: "nx.DiGraph[Wire]") -> None:
 
 
 def _order(netlist: Netlist) -> None:
+    with no_fork:
+        import networkx as nx
+
     graph = feedthrough_graph(netlist)
     if netlist.repeats:
         linked = graph.copy()
@@ -109,6 +116,8 @@ def _order(netlist: Netlist) -> None:
 
 
 def _algebraic_loop(loop: "nx.DiGraph[Wire]", start: Wire) -> DiagramError:
+    import networkx as nx
+
     cycle = [edge[0] for edge in nx.find_cycle(loop, start)]
     others = sorted(str(wire) for wire in loop if wire not in cycle)
     shown = " -> ".join(map(str, [*cycle, cycle[0]])) + (f" (also through {', '.join(others[:20])})" if others else "")

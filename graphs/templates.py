@@ -28,13 +28,13 @@ class Same:
 
 def frozen(value: Any) -> Hashable:
     """Equal for equal contents. A function or a user's class of block counts by identity, as a name can be reused."""
-    if isinstance(value, str | bytes | None):
+    if value is None or isinstance(value, (str, bytes)):
         return value
     if isinstance(value, np.ndarray):
         return "array", value.shape, value.dtype.str, value.tobytes()
-    if isinstance(value, int | float):
+    if isinstance(value, (int, float)):
         return ("number", repr(value))
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return ("list", *map(frozen, value))
     if isinstance(value, Mapping):
         return ("mapping", *((name, frozen(item)) for name, item in value.items()))
@@ -44,11 +44,14 @@ def frozen(value: Any) -> Hashable:
         return "record", name, place, frozen(dict(value)), *sorted(value.model_fields_set)
     if hasattr(value, "spec"):
         return frozen(value.spec)
-    return Same(value) if callable(value) else ("other", repr(value))
+    if callable(value):
+        return value if isinstance(value, Hashable) else Same(value)
+    return ("other", repr(value))
 
 
 def with_tunables(spec: Spec, tunables: Tunables) -> Spec:
-    return spec.model_copy(update={"params": spec.params | tunables.params})
+    params = {name: tunables.params.get(name, value) for name, value in spec.params.items()}
+    return spec.model_copy(update={"params": params})
 
 
 @dataclass(frozen=True, eq=False)

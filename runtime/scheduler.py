@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-import networkx as nx
-
 from ..blocks import State
 from ..blocks.symbolic.functions import equal, floor, modulo
 from ..blocks.symbolic.loops import Loop, operands
@@ -72,6 +70,8 @@ class Trace:
 
     def _fed_back(self) -> set[Stages]:
         """The repeats whose output comes back to them within a step. They run once for each exit, then to update."""
+        import networkx as nx
+
         if not self.netlist.repeats:
             return set()
         graph = feedthrough_graph(self.netlist)

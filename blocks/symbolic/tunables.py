@@ -46,7 +46,7 @@ def separate(params: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Array
     structure, numbers = dict(params), {}
     for name, value in params.items():
         is_matrix = isinstance(value, np.ndarray) and 0 < value.ndim < 3 and value.dtype == np.float64
-        if (is_matrix or type(value) in (int, float)) and not is_structural(value):
+        if (is_matrix or isinstance(value, float) or type(value) is int) and not is_structural(value):
             numbers[name] = value
             structure[name] = ("tunable", value.shape, (value == 0).tobytes()) if is_matrix else ("tunable",)
     return structure, numbers

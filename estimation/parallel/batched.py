@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 from ...blocks.symbolic.values import Value, ancestry
-from ...graphs import Diagram
+from ...graphs.netlist import Netlist
+from ...graphs.schema import Spec
 from ...runtime.engine import allocate
 from ...runtime.planner import across_steps, downstream
 from ...runtime.program import Program
@@ -100,11 +101,11 @@ def can_bundle(job: Job, count: int) -> bool:
 class _Bundle(Job):
     """A job whose structure runs inside ``parts/bundle.yaml`` instead of the estimator diagram."""
 
-    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Diagram:
+    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Spec:
         unknowns = {name: value for name, value in (self.split.params if self.split else {}).items() if name != "flat"}
         return self._inside("bundle", settings, {**unknowns, "series": BUNDLE})
 
-    def _check_fit(self, diagram: Diagram) -> None:
+    def _check_fit(self, netlist: Netlist) -> None:
         """The first series of a bundle has been through this check alone."""
 
 

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...blocks.symbolic.operations import Array
+from ...graphs.templates import frozen
 from ...models.linear import StateModel
 from ...models.structural import ReadyMade
 from ...support.errors import LagflowError
@@ -24,7 +25,7 @@ from ..inputs.tables import warn_if_uneven
 from ..passes.checks import warn_of_doubts
 from ..passes.forward_pass import Rows
 from ..passes.interval import lost_digits
-from ..passes.jobs import Job, key_of
+from ..passes.jobs import Job
 from ..passes.running import run
 from ..preparation import describe_rows, prepare
 from .batched import BUNDLE, BoundRun, bundled, can_bind, can_bundle
@@ -102,7 +103,7 @@ def _sort(prepared: Prepared, buffers: OutputBuffers) -> dict[tuple[Job, int], l
             except FAULTS as error:
                 buffers.failures[number] = error
                 continue
-            job = jobs.setdefault(key_of(job.params), job)
+            job = jobs.setdefault(frozen(job.params), job)
             is_even = is_even and not warn_if_uneven(job.model, data.table, prepared.step)
             if form:
                 passed[form] = job, rows

@@ -8,19 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.base import Strict
 from ...blocks.symbolic.operations import Array
+from ...blocks.symbolic.tunables import Tunables, separate
 from ...graphs import Diagram
 from ...graphs.diagram import set_params, specification
 from ...graphs.flatten import flatten
 from ...graphs.library import shipped, shipped_names
+from ...graphs.netlist import Netlist
 from ...graphs.schema import Estimand, Spec, dump
 from ...graphs.subdiagrams import defaults, shared_file
+from ...graphs.templates import frozen, with_tunables
 from ...models.linear import StateModel
 from ...models.nonlinear import NonlinearModel
 from ...runtime.engine import Engine
-from ...runtime.simulation import program_for
-from ...support.caches import Cache
+from ...runtime.program import Program
+from ...runtime.reuse import engine_for
+from ...runtime.simulation import program_of
 from ...support.errors import DataError, DiagramError, ModelError
 from ...support.locks import cached_property
 from ..inputs.angles import AngleRanges
@@ -35,8 +38,6 @@ from .continuous_jobs import (
     split_for_integration,
 )
 from .priors import Split, split_prior
-
-_engines: Cache[Engine] = Cache()
 
 
 def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
@@ -118,7 +119,7 @@ class Job:
 
     @cached_property
     def _identity(self) -> Hashable:
-        return self.name, None if self.is_shipped else _frozen(self.source[0])
+        return self.name, None if self.is_shipped else frozen(self.source[0])
 
     @property
     def is_continuous(self) -> bool:
@@ -185,25 +186,25 @@ class Job:
         """The structure alone, with the model and the lag set: what ``load`` would give."""
         return Diagram.from_spec(self._bound(self.settings), self.name)
 
-    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Diagram:
+    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Spec:
         if not self.is_standard:
             if self.screening or self.extras or self.every_lag:
                 raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
-            return Diagram.from_spec(self._bound(settings))
+            return self._bound(settings)
         unknowns = self.split.params if self.split and diffuse else {}
         unknowns = {**unknowns, "every_lag": self.every_lag}
         if self.is_continuous:
             estimator = around_continuous(self._bound(settings), settings, self.model)
-            return Diagram.from_spec(set_params(estimator, None, {**self.screening, **unknowns}))
+            return set_params(estimator, None, {**self.screening, **unknowns})
         return self._inside("estimator", settings, {**unknowns, "watch_shrinkage": "shrinkage" in self.outputs})
 
-    def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Diagram:
+    def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
         """The structure within a shipped diagram, which takes over the model's params."""
         own = self.source[0].params
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
         structure = self._bound({name: value for name, value in settings.items() if name not in shared})
         outer = {**shared, **self.screening, **params, "structure_diagram": structure, "interval": self.is_interval}
-        return Diagram.from_spec(set_params(shipped(wrapper), None, outer))
+        return set_params(shipped(wrapper), None, outer)
 
     @property
     def is_interval(self) -> bool:
@@ -217,21 +218,34 @@ class Job:
             settings["P0"] = self.split.moderate
         outputs = tuple(dict.fromkeys((*self.outputs, *also)))
         unknowns = self.split.params if self.split and diffuse else {}
-        choices = (self.backend, outputs, self.is_interval, self.every_lag)
+        given = {**settings, **self.screening, **unknowns}
+        fixed, numbers = separate({name: value for name, value in given.items() if self._is_tunable(name, value)})
+        choices = (type(self).__name__, outputs, self.is_interval, self.every_lag, *self.params, *self.screening)
 
-        def build() -> Engine:
-            diagram = self._whole(settings, diffuse)
-            self._check_fit(diagram)
+        def trace() -> tuple[Program, Tunables]:
+            spec, tunables = self._whole(settings, diffuse), Tunables(numbers)
+            netlist = flatten(with_tunables(spec, tunables))
+            self._check_fit(netlist)
             if "feedthrough" in settings:
-                diagram = Diagram.from_spec(less_feedthrough(diagram.spec, settings, self.model))
-            return Engine(program_for(diagram, outputs), self.backend)
+                netlist = flatten(spec := less_feedthrough(spec, settings, self.model))
+            return program_of(spec, netlist, outputs), tunables
 
-        return _engines.get((self._identity, *choices, *map(key_of, (settings, self.screening, unknowns))), build)
+        return engine_for((self._identity, choices, frozen(given | fixed)), numbers, self.backend, trace, on_disk=True)
+
+    def _is_tunable(self, name: str, value: Any) -> bool:
+        """Whether a param's numbers reach the outermost diagram as they are, so that others can take their place."""
+        if not isinstance(value, np.ndarray | float) or self.is_continuous or "feedthrough" in self.settings:
+            return False
+        if name in self.params and (
+            np.asarray(value).dtype != np.float64 or np.ndim(value) > 2 or np.isnan(value).any()
+        ):
+            return False
+        return name not in self.settings or not self.is_standard or name in shipped("model").params
 
     @property
     def structure_key(self) -> Hashable:
         """Equal for jobs whose ``diagram`` is the same."""
-        return self._identity, key_of(self.settings)
+        return self._identity, frozen(self.settings)
 
     def on(self, data: Observations) -> tuple[Job, dict[str, Array]]:
         """The job with the times and the noise of these observations, and the inputs of its engines."""
@@ -247,10 +261,10 @@ class Job:
                 raise DataError(f"{name} has {len(values)} rows, but z has {len(signals['z'])}")
         return {**signals, **{name: np.ascontiguousarray(each, np.float64) for name, each in self.varying.items()}}
 
-    def _check_fit(self, diagram: Diagram) -> None:
-        spec, inputs = self.source[0], diagram.inputs
+    def _check_fit(self, netlist: Netlist) -> None:
+        spec, inputs = self.source[0], {name: node.shape or (1, 1) for name, node in netlist.inputs.items()}
         inside = "structure." if self.is_standard else ""
-        backward = any(node.path.startswith(inside) for node in diagram.netlist.backward)
+        backward = any(node.path.startswith(inside) for node in netlist.backward)
         if backward and not self.is_interval:
             raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
         if not backward and self.is_interval and "lag" in defaults(spec):
@@ -266,24 +280,3 @@ class Job:
 
     def changed(self, **changes: Any) -> Job:
         return replace(self, **changes)
-
-
-def key_of(params: Mapping[str, Any]) -> Hashable:
-    return tuple((name, _frozen(value)) for name, value in params.items())
-
-
-def _frozen(value: Any) -> Hashable:
-    """Equal for equal contents. A function or a block's class counts by its identity, since a name can be reused."""
-    if isinstance(value, np.ndarray):
-        return value.shape, value.dtype.str, value.tobytes()
-    if isinstance(value, str | int | float):
-        return repr(value)
-    if isinstance(value, Diagram):
-        return _frozen(value.spec)
-    if isinstance(value, Strict):
-        return type(value), key_of(dict(value)), frozenset(value.model_fields_set)
-    if isinstance(value, Mapping):
-        return key_of(value)
-    if isinstance(value, list | tuple):
-        return tuple(map(_frozen, value))
-    return value if callable(value) else repr(value)
