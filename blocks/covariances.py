@@ -17,9 +17,16 @@ def correlations(covariance: Array) -> Array:
     return np.asarray(covariance / scale[..., :, None] / scale[..., None, :])
 
 
+def _is_diagonal(covariance: Array) -> bool:
+    """For one matrix, which is then quick to judge."""
+    return covariance.ndim == 2 and np.count_nonzero(covariance) == np.count_nonzero(covariance.diagonal())
+
+
 def check_covariance(name: str, covariance: Array, error: type[LagflowError]) -> Array:
     """Return it exactly symmetric, or say where it is not symmetric positive semidefinite."""
-    if not covariance.size:
+    if not covariance.size or (
+        _is_diagonal(covariance) and all(0 <= v < np.inf for v in covariance.diagonal().tolist())
+    ):
         return covariance
     stack = covariance.reshape(-1, *covariance.shape[-2:])
 
@@ -48,4 +55,6 @@ def check_covariance(name: str, covariance: Array, error: type[LagflowError]) ->
 
 def is_singular(covariance: Array) -> bool:
     """Whether a covariance, or any of a stack, is singular to working precision."""
+    if _is_diagonal(covariance):
+        return bool(min(covariance.diagonal().tolist()) <= 0)
     return bool((np.linalg.eigvalsh(correlations(covariance))[..., 0] < 1e-13).any())

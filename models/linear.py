@@ -42,7 +42,7 @@ class StateModel:
 
     def _fill(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
-        lengths = {name: len(value) for name, value in attributes.items() if np.ndim(value) == 3}
+        lengths = {name: len(value) for name, value in attributes.items() if getattr(value, "ndim", 0) == 3}
         if len(set(lengths.values())) > 1:
             raise ModelError(
                 f"{', '.join(f'{name} has {steps} steps' for name, steps in lengths.items())}: they must agree"

@@ -14,12 +14,12 @@ from ..support.errors import ModelError
 
 def frozen(array: Array) -> Array:
     copy = np.array(array, dtype=np.float64, order="C")
-    copy.flags.writeable = False
+    copy.setflags(write=False)
     return copy
 
 
 def _finite(name: str, array: Array) -> Array:
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         where = np.argwhere(~np.isfinite(array))[0]
         raise ModelError(f"{name} must be finite, but its entry {where.tolist()} is {array[tuple(where)]}")
     return array
@@ -33,7 +33,7 @@ def matrix(name: str, given: Any, rows: int | None, columns: int | None, why: st
         array = (
             array.reshape(1, -1) if rows in (None, 1) and (columns is not None or rows == 1) else array.reshape(-1, 1)
         )
-    fits = all(wanted in (None, size) for wanted, size in zip((rows, columns), array.shape[-2:], strict=True))
+    fits = rows in (None, array.shape[-2]) and columns in (None, array.shape[-1])
     if array.ndim > 3 or not fits:
         wanted = (
             f"be {rows}x{columns}" if rows and columns else f"have {rows} rows" if rows else f"have {columns} columns"
@@ -50,11 +50,18 @@ def square(name: str, given: Any) -> Array:
     return matrix(name, array, *(array.shape[-2:] if array.ndim > 1 else (1, 1)))
 
 
+def _times_identity(number: Array | float, size: int) -> Array:
+    """Without multiplying, which would make NaN of an infinity."""
+    square = np.zeros((size, size))
+    square.flat[:: size + 1] = number
+    return square
+
+
 def covariance(name: str, given: Any, size: int, why: str) -> Array:
     """A number stands for that many times the identity."""
     array = as_floats(name, given, ModelError)
     if array.ndim == 0:
-        array = np.diag(np.full(size, array))
+        array = _times_identity(array, size)
     elif array.ndim == 1 and array.size > 1:
         raise ModelError(
             f"{name} is a flat list, which could be a diagonal or a value for each step. "
@@ -68,13 +75,15 @@ def prior(x0: Any, P0: Any, n: int) -> tuple[Array, Array]:
     mean = np.zeros(n) if x0 is None else as_floats("x0", x0, ModelError)
     if mean.shape not in ((n,), (n, 1)) and not (n == 1 and mean.ndim == 0):
         raise ModelError(f"x0 must have {n} entries, one for each state, but its shape is {mean.shape}")
-    if isinstance(P0, str) and P0 != "diffuse":
-        raise ModelError(f"P0 must be a covariance or 'diffuse', but it is {P0!r}")
-    spread = as_floats("P0", np.inf if isinstance(P0, str) else P0, ModelError)
+    if isinstance(P0, str):
+        if P0 != "diffuse":
+            raise ModelError(f"P0 must be a covariance or 'diffuse', but it is {P0!r}")
+        return frozen(_finite("x0", mean.reshape(n))), frozen(_times_identity(np.inf, n))
+    spread = as_floats("P0", P0, ModelError)
     if spread.ndim > 2:
         raise ModelError(f"P0 must be one {n}x{n} matrix, but its shape is {spread.shape}")
-    spread = np.diag(np.full(n, spread)) if spread.ndim == 0 else spread.reshape(1, 1) if spread.size == 1 else spread
-    diffuse = np.diag(np.isposinf(spread.diagonal())) if spread.shape == (n, n) else np.False_
+    spread = _times_identity(spread, n) if spread.ndim == 0 else spread.reshape(1, 1) if spread.size == 1 else spread
+    diffuse = np.diag(spread.diagonal() == np.inf) if spread.shape == (n, n) else np.False_
     finite = covariance("P0", np.where(diffuse, 0.0, spread), n, f" for {n} states")
     return frozen(_finite("x0", mean.reshape(n))), frozen(np.where(diffuse, np.inf, finite))
 

@@ -8,9 +8,16 @@ from numpy.typing import NDArray
 from .errors import DataError, LagflowError
 
 
+def is_masked(given: Any) -> bool:
+    """``numpy.ma`` takes a while to import, so it is asked only about a subclass of ``ndarray``."""
+    return isinstance(given, np.ndarray) and type(given) is not np.ndarray and isinstance(given, np.ma.MaskedArray)
+
+
 def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.float64]:
     """Real numbers as float64, with ``None`` and masked entries as NaN. Text, dates and complex numbers are refused."""
-    if isinstance(given, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in given):
+    if type(given) is np.ndarray and given.dtype == np.float64:
+        return given
+    if isinstance(given, list | tuple) and any(map(is_masked, given)):
         given = [as_floats(name, row, error) for row in given]
     try:
         array = np.asarray(given)
@@ -23,7 +30,7 @@ def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.fl
         raise
     except (ValueError, TypeError, OverflowError):
         raise error(f"{name} must hold real numbers, in rows of equal length") from None
-    return np.where(np.ma.getmaskarray(given), np.nan, array) if isinstance(given, np.ma.MaskedArray) else array
+    return np.where(np.ma.getmaskarray(given), np.nan, array) if is_masked(given) else array
 
 
 def symmetrised(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
