@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -252,13 +253,18 @@ def set_params(spec: Spec, model: HasParams | None, params: Mapping[str, Any]) -
     return spec.model_copy(update={"params": spec.params | checked})
 
 
+@lru_cache(64)
+def _stem(path: str) -> str:
+    return Path(path).stem
+
+
 def specification(source: str | os.PathLike[str] | Diagram) -> tuple[Spec, str]:
     """What a shipped name, a path or a diagram holds, and its name."""
     if isinstance(source, Diagram):
         return source.spec, source.name or source.title
     if not isinstance(source, str | os.PathLike):
         raise DiagramError(f"a diagram is given by a shipped name, a path or a Diagram, but this is {source!r}")
-    return find(source if isinstance(source, str) else Path(source)), Path(source).stem
+    return find(source if isinstance(source, str) else Path(source)), _stem(os.fspath(source))
 
 
 def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = None, **params: Any) -> Diagram:

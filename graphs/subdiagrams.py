@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 from ..blocks.base import OUT
 from ..blocks.symbolic.functions import all_of
@@ -20,7 +20,12 @@ from .scopes import Context, Flattening, Scope, reading
 
 
 def shared_file(spec: Spec) -> Spec | None:
-    return shipped(spec.shares, spec.place("shares")) if isinstance(spec.shares, str) else spec.shares
+    if not isinstance(spec.shares, str):
+        return cast(Spec | None, spec.shares)
+    try:
+        return shipped(spec.shares)
+    except DiagramError as error:
+        raise DiagramError(located(spec.place("shares"), str(error))) from None
 
 
 def defaults(spec: Spec) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..blocks.symbolic.tunables import Numbers, SetUp, Tunables, Variants, separ
 from .flatten import flatten
 from .netlist import Netlist
 from .schema import Spec
+
+_PLAIN = frozenset({str, bytes, bool, type(None)})
+"""Not numbers, for 1 equals 1.0 and 0.0 equals -0.0."""
 
 
 class Same:
@@ -28,16 +31,14 @@ class Same:
 
 def frozen(value: Any) -> Hashable:
     """Equal for equal contents. A function or a user's class of block counts by identity, as a name can be reused."""
-    if value is None or isinstance(value, (str, bytes)):
-        return value
+    if type(value) in _PLAIN:
+        return cast(Hashable, value)
     if isinstance(value, np.ndarray):
-        return "array", value.shape, value.dtype.str, value.tobytes()
-    if isinstance(value, (int, float)):
-        return ("number", repr(value))
+        return "array", value.shape, value.dtype.char, value.tobytes()
+    if isinstance(value, (dict, Mapping)):
+        return "mapping", tuple(value), *map(frozen, value.values())
     if isinstance(value, (list, tuple)):
-        return ("list", *map(frozen, value))
-    if isinstance(value, Mapping):
-        return ("mapping", *((name, frozen(item)) for name, item in value.items()))
+        return "list", *map(frozen, value)
     if isinstance(value, Strict):
         kind, place = type(value), value.place if isinstance(value, Element) else ""
         name = kind.__name__ if kind.__module__.startswith("lagflow.") else Same(kind)
@@ -46,7 +47,7 @@ def frozen(value: Any) -> Hashable:
         return frozen(value.spec)
     if callable(value):
         return value if isinstance(value, Hashable) else Same(value)
-    return ("other", repr(value))
+    return (type(value).__name__, repr(value))
 
 
 def with_tunables(spec: Spec, tunables: Tunables) -> Spec:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.symbolic.operations import Array, Shape
-from ..support.arrays import as_floats
+from ..support.arrays import as_floats, is_masked
 from ..support.errors import DataError
 
 
@@ -18,7 +18,7 @@ def _fits(given: tuple[int, ...], shape: Shape) -> bool:
 
 
 def _is_missing(row: Any) -> bool:
-    return row is None or row is np.ma.masked or (isinstance(row, float) and row != row)
+    return row is None or (is_masked(row) and row is np.ma.masked) or (isinstance(row, float) and row != row)
 
 
 def one_step(name: str, given: Any, shape: Shape) -> Array:

@@ -1,12 +1,10 @@
 """Running a program's kernels over arrays, and turning their stops into errors."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.operations import Array, Shape
 from ..blocks.symbolic.values import Value
 from ..support.errors import DataError, SimulationError, suggest
 from ..support.interrupts import stop_if_abandoned
@@ -47,9 +45,9 @@ class Engine:
 
     def rebound(self, numbers: Mapping[Value, Array]) -> "Engine":
         """The same engine with other entries for its program's tunables."""
-        twin = copy.copy(self)
-        twin.program = replace(self.program, numbers=numbers)
-        twin.kernels = [kernel.rebound(twin.program) for kernel in self.kernels]
+        twin, program = object.__new__(Engine), object.__new__(Program)  # Several times quicker than copy.copy.
+        vars(program).update(vars(self.program), numbers=numbers)
+        vars(twin).update(vars(self), program=program, kernels=[kernel.rebound(program) for kernel in self.kernels])
         return twin
 
     def workspace(self) -> Workspace:
@@ -73,15 +71,15 @@ class Engine:
                 results[value] = allocate(count, value)
         # A backward pass overwrites each recorded row just after reading it, so results can house the recording.
         # States within loops rule that out, since tracing an overflow in them takes the recording again.
-        housing = len(program.passes) > 1 and not self.looped
-        spare = [results[value] for value in program.passes[-1].outputs] if housing else []
+        spare: dict[Shape, list[Array]] = {}
+        if len(program.passes) > 1 and not self.looped:
+            for value in program.passes[-1].outputs:
+                spare.setdefault(value.shape, []).append(results[value])
         for sweep, kernel in zip(program.passes, self.kernels, strict=True):
             outputs = []
             for value in sweep.outputs:
-                home = next((i for i, array in enumerate(spare) if array.shape[1:] == value.shape), None)
-                outputs.append(
-                    results[value] if value in results else allocate(count, value) if home is None else spare.pop(home)
-                )
+                homes = [results[value]] if value in results else spare.get(value.shape)
+                outputs.append(homes.pop() if homes else allocate(count, value))
             sources = [arrays[value] for value in sweep.inputs]
             arrays.update(zip(sweep.outputs, outputs, strict=True))
             if sweep.backward:

@@ -9,6 +9,8 @@ import numpy as np
 from ..blocks.symbolic.operations import Array
 from .program import Pass, Program, Watch
 
+_FLOAT = np.dtype(np.float64)
+
 
 @dataclass(eq=False)
 class Workspace:
@@ -46,13 +48,15 @@ def check_arrays(
 ) -> None:
     """Machine code trusts its pointers, so nothing reaches it without passing here."""
     for array in (space.state, space.backup):
-        if array.dtype != np.float64 or array.shape != (size,) or not array.flags.carray:
+        if array.dtype != _FLOAT or array.shape != (size,) or not array.flags.carray:
             raise ValueError(f"the state must be {size} contiguous float64 values")
-    for values, arrays in ((sweep.inputs, inputs), (sweep.outputs, outputs)):
+    for values, arrays, is_written in ((sweep.inputs, inputs, False), (sweep.outputs, outputs, True)):
         for value, array in zip(values, arrays, strict=True):
-            if array.dtype != np.float64 or array.shape != (count, *value.shape):
+            if array.dtype != _FLOAT or array.shape != (count, *value.shape):
                 raise ValueError(f"expected float64 {(count, *value.shape)}, but got {array.dtype} {array.shape}")
-            if count and not (array.flags.aligned and array[0].flags.c_contiguous):
+            if (flags := array.flags).carray:
+                continue
+            if count and not (flags.aligned and array[0].flags.c_contiguous):
                 raise ValueError("the entries of one step must be aligned and contiguous")
-    if not all(array.flags.writeable for array in outputs):
-        raise ValueError("an output array is read-only")
+            if is_written and not flags.writeable:
+                raise ValueError("an output array is read-only")

@@ -14,6 +14,7 @@ from ..blocks.symbolic.loops import Loop, everything
 from ..blocks.symbolic.operations import Array, Shape
 from ..blocks.symbolic.values import Tunable, Value, entries_of
 from ..graphs.netlist import Node
+from ..support.locks import cached_property
 
 
 @dataclass(eq=False)
@@ -34,11 +35,11 @@ class Memory:
     def shape(self) -> Shape:
         return self.state.initial.shape
 
-    @property
+    @cached_property
     def slots(self) -> int:
         return math.prod(stages.count for stages in self.node.stages) * self.state.depth
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.slots * self.state.initial.size
 
@@ -138,6 +139,12 @@ class Program:
     numbers: Mapping[Value, Array] = field(default_factory=dict)
     """The entries of its tunables, if they are not those that it was traced with."""
 
+    def __post_init__(self) -> None:
+        # A memory that starts as zeros costs nothing until it is used.
+        initial = {memory: memory.state.initial for memory in self.memories}
+        self._filled = [memory for memory, value in initial.items() if isinstance(value, Tunable) or not value.is_zero]
+        self.state_size = 1 + sum(memory.size for memory in self.memories)
+
     def entries(self, constant: Value) -> Array:
         return self.numbers[constant] if constant in self.numbers else entries_of(constant)
 
@@ -149,10 +156,6 @@ class Program:
         values = [value for sweep in self.passes for value in sweep.body.constants(sweep.outputs)]
         values += [memory.state.initial for memory in self.memories]
         return [value for value in dict.fromkeys(values) if isinstance(value, Tunable)]
-
-    @property
-    def state_size(self) -> int:
-        return 1 + sum(memory.size for memory in self.memories)
 
     def spans(self, looped: bool) -> list[tuple[int, int]]:
         """The start and end of the parts of the state that belong to blocks within loops, or else all the rest.
@@ -168,10 +171,8 @@ class Program:
 
     def initial_state(self) -> Array:
         state = np.zeros(self.state_size)
-        for memory in self.memories:
-            # Memory that is left as zeros costs nothing until it is used.
-            if (initial := self.entries(memory.state.initial)).any():
-                memory.within(state)[:] = initial
+        for memory in self._filled:
+            memory.within(state)[:] = self.entries(memory.state.initial)
         return state
 
 

@@ -131,8 +131,9 @@ class Trace:
         constants = {}
         for write in self.writes:
             memory: Memory = write.read.attr
-            if write.value.is_constant and holds(equal(write.value, memory.state.initial), "ones"):
-                constants[memory.node, memory.key] = write.value
+            value, initial = write.value, memory.state.initial
+            if value is initial or (value.is_constant and holds(equal(value, initial), "ones")):
+                constants[memory.node, memory.key] = value
         return constants
 
 

@@ -18,6 +18,7 @@ from .values import (
     describe,
     elementwise,
     entries_of,
+    holds,
     lift,
     select,
     zeros,
@@ -464,11 +465,11 @@ def largest(x: Value) -> Value:
 
 
 def any_of(x: Value) -> Value:
-    return total(1 - equal(x, 0)) > 0
+    return constant(not x.is_zero) if x.is_constant else total(1 - equal(x, 0)) > 0
 
 
 def all_of(x: Value) -> Value:
-    return equal(total(equal(x, 0)), 0)
+    return constant(holds(x, "nonzero")) if x.is_constant else equal(total(equal(x, 0)), 0)
 
 
 def normal(shape: Shape, *keys: Value) -> Value:

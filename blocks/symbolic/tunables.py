@@ -17,6 +17,7 @@ from .values import EXACTLY, TESTS, Answers, Tunable, Value, ancestry, constant,
 
 Numbers = Mapping[str, Array | float]
 
+_STRUCTURAL = frozenset({0.0, 1.0, -1.0})
 DESIGNS: dict[str, Callable[..., Array]] = {}
 """The functions that a stored set-up may name."""
 
@@ -35,20 +36,23 @@ def derive(function: Callable[..., Array], *values: Value) -> Value:
 
 def is_structural(numbers: Array | float) -> bool:
     """Zeros and ones alone say how things are connected. They are written into the program, which then does less."""
-    array = np.asarray(numbers)
-    if array.size <= 64:
-        return {0.0, 1.0, -1.0}.issuperset(array.ravel().tolist())
-    return bool(((array == 0) | (np.abs(array) == 1)).all())
+    if not isinstance(numbers, np.ndarray):
+        return numbers in _STRUCTURAL
+    if numbers.size <= 64:
+        return _STRUCTURAL.issuperset(numbers.ravel().tolist())
+    return bool(np.count_nonzero(numbers) == np.count_nonzero(np.abs(numbers) == 1))
 
 
 def separate(params: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Array | float]]:
-    """The params with each tunable one replaced by its shape and its zeros, and the numbers of those."""
-    structure, numbers = dict(params), {}
+    """The params with each tunable one replaced by its shape and its zeros, as bytes, and the numbers of those."""
+    structure = dict(params)
+    numbers: dict[str, Array | float] = {}
     for name, value in params.items():
-        is_matrix = isinstance(value, np.ndarray) and 0 < value.ndim < 3 and value.dtype == np.float64
-        if (is_matrix or isinstance(value, float) or type(value) is int) and not is_structural(value):
-            numbers[name] = value
-            structure[name] = ("tunable", value.shape, (value == 0).tobytes()) if is_matrix else ("tunable",)
+        if isinstance(value, np.ndarray):
+            if 0 < value.ndim < 3 and value.dtype.char == "d" and not is_structural(value):
+                structure[name], numbers[name] = b"%a%b" % (value.shape, value.astype(bool).tobytes()), value
+        elif (isinstance(value, float) or type(value) is int) and not is_structural(value):
+            structure[name], numbers[name] = b"number", value
     return structure, numbers
 
 
@@ -66,7 +70,11 @@ class SetUp:
     """The work on constants that gives the ``wanted`` tunables, and checks the ``answers``."""
 
     def __init__(self, answers: Answers, wanted: Iterable[Tunable] = ()) -> None:
-        self.answers, self.wanted = dict(answers), list(wanted)
+        # A tunable param is neither zero nor one, and where its zeros lie is part of the structure.
+        self.answers = {
+            key: answer for key, answer in list(answers.items()) if key[0].recipe != "param" or key[1] == EXACTLY
+        }
+        self.wanted = list(wanted)
         roots: list[Value] = [*self.wanted, *(value for value, _ in self.answers)]
         values = list(ancestry(roots, lambda value: value.sources if isinstance(value, Tunable) else ()))
         place = {value: position for position, value in enumerate(values)}
@@ -101,8 +109,9 @@ class SetUp:
                     entries[position] = np.ascontiguousarray(function(*[entries[source] for source in sources]))
         except Exception:
             return None  # Tracing with these numbers may never get so far. If it does, it says what is wrong and where.
-        if any(entries[position].tobytes() != exact for position, exact in self._exact):
-            return None
+        for position, exact in self._exact:
+            if entries[position].tobytes() != exact:
+                return None
         if self._tested:
             matches = np.concatenate([entries[position] for position in self._tested], axis=None) == self._targets
             if (np.add.reduceat(matches, self._starts, dtype=np.intp) == self._counts).tobytes() != self._outcomes:

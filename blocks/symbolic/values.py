@@ -549,7 +549,9 @@ def _add(a: Value, b: Value) -> Value:
         raise EquationError(f"cannot add {describe(a.shape)} and {describe(b.shape)}")
     shape = common_shape(a, b)
     for this, other in ((a, b), (b, a)):
-        if not other.is_constant and other.shape == shape and this.is_zero:
+        # Adding to a constant can change whether it is a number. Any other sum with a fixed zero is its other term.
+        is_spared = not other.is_constant or not (other.is_number or isinstance(this, Tunable))
+        if is_spared and other.shape == shape and this.is_zero:
             return other
     for this, other in ((a, b), (b, a)):
         if other.op == "neg":

@@ -39,6 +39,8 @@ from .continuous_jobs import (
 )
 from .priors import Split, split_prior
 
+_STATE = Estimand.model_construct()
+
 
 def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
     """Among the structures that are stable for every model. A window costs about as much as four ladder stages."""
@@ -61,7 +63,9 @@ def estimand_of(spec: Spec) -> Estimand:
             return name
         return None
 
-    return spec.estimates or Estimand(signal=if_used("M"), row=if_used("at"))
+    if spec.estimates or not spec.params.keys() & {"M", "at"}:
+        return spec.estimates or _STATE
+    return Estimand(signal=if_used("M"), row=if_used("at"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +125,7 @@ class Job:
     def _identity(self) -> Hashable:
         return self.name, None if self.is_shipped else frozen(self.source[0])
 
-    @property
+    @cached_property
     def is_continuous(self) -> bool:
         """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
         return self.source[0].time_step is not None
@@ -159,7 +163,7 @@ class Job:
 
     @property
     def is_stationary(self) -> bool:
-        return bool((defaults(self.source[0]) | self.settings).get("stationary"))
+        return bool(self.settings.get("stationary", defaults(self.source[0]).get("stationary")))
 
     @cached_property
     def split(self) -> Split | None:
@@ -169,7 +173,7 @@ class Job:
         model = self.model.replace(P0=self.params["P0"]) if "P0" in self.params else self.model
         return split_for_integration(model) if self.is_continuous else split_prior(model)
 
-    @property
+    @cached_property
     def outputs(self) -> tuple[str, ...]:
         has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
         # See rts_fallback.py. With an exact sensor a variance may truly shrink to nothing.
@@ -219,7 +223,7 @@ class Job:
         outputs = tuple(dict.fromkeys((*self.outputs, *also)))
         unknowns = self.split.params if self.split and diffuse else {}
         given = {**settings, **self.screening, **unknowns}
-        fixed, numbers = separate({name: value for name, value in given.items() if self._is_tunable(name, value)})
+        fixed, numbers = separate({name: given[name] for name in self._tunable(given)})
         choices = (type(self).__name__, outputs, self.is_interval, self.every_lag, *self.params, *self.screening)
 
         def trace() -> tuple[Program, Tunables]:
@@ -232,15 +236,15 @@ class Job:
 
         return engine_for((self._identity, choices, frozen(given | fixed)), numbers, self.backend, trace, on_disk=True)
 
-    def _is_tunable(self, name: str, value: Any) -> bool:
-        """Whether a param's numbers reach the outermost diagram as they are, so that others can take their place."""
-        if not isinstance(value, np.ndarray | float) or self.is_continuous or "feedthrough" in self.settings:
-            return False
-        if name in self.params and (
-            np.asarray(value).dtype != np.float64 or np.ndim(value) > 2 or np.isnan(value).any()
-        ):
-            return False
-        return name not in self.settings or not self.is_standard or name in shipped("model").params
+    def _tunable(self, given: Mapping[str, Any]) -> list[str]:
+        """The params whose numbers reach the outermost diagram as they are, so that others can take their place."""
+        if self.is_continuous or "feedthrough" in given:
+            return []
+        # Whole numbers are counts. A NaN of the caller's is left for the diagram to refuse.
+        fixed = {name for name, value in self.params.items() if not _is_finite(value)}
+        if self.is_standard:
+            fixed |= self.settings.keys() - shipped("model").params.keys()
+        return [name for name, value in given.items() if type(value) is not int and name not in fixed]
 
     @property
     def structure_key(self) -> Hashable:
@@ -251,7 +255,8 @@ class Job:
         """The job with the times and the noise of these observations, and the inputs of its engines."""
         extras = (*self.extras, "rejected") if self.is_gated else self.extras
         marks = {"within": np.ones((len(data), 1, 1))} if self.marks_its_end else {}
-        job = self.changed(params={**self.params, **data.params(), **marks}, extras=extras)
+        more = data.params() | marks
+        job = self.changed(params={**self.params, **more}, extras=extras) if more or self.is_gated else self
         return job, job.rows(data.signals())
 
     def rows(self, signals: Mapping[str, Array]) -> dict[str, Array]:
@@ -280,3 +285,8 @@ class Job:
 
     def changed(self, **changes: Any) -> Job:
         return replace(self, **changes)
+
+
+def _is_finite(param: Any) -> bool:
+    is_matrix = isinstance(param, np.ndarray) and param.ndim < 3 and param.dtype == np.float64
+    return (is_matrix or isinstance(param, float)) and bool(np.isfinite(param).all())

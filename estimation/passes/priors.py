@@ -16,11 +16,16 @@ from ...blocks.symbolic.operations import Array
 from ...models.linear import Model, StateModel
 from ...models.nonlinear import NonlinearModel
 from ...support.arrays import symmetrised
+from ...support.caches import Cache
 
 HUGE = 1e3
 """A prior this many times wider than what the first measurements leave would cost about six digits."""
 STEPS = 64
 """How far to look into a time-varying model, whose sensors may come on late."""
+SMALL = 1000
+"""Entries of ``A`` and ``H`` up to which what they see of a prior is remembered."""
+
+_sights: Cache[tuple[Array, Array, Array]] = Cache()
 
 
 @dataclass(frozen=True)
@@ -43,25 +48,53 @@ def _directions(covariance: Array) -> tuple[Array, Array]:
     return np.reshape(columns, (-1, len(covariance))).T, np.array(variances)
 
 
-def _views(model: Model, directions: Array) -> tuple[Array, Array]:
-    """Over the first steps: how strongly each sensor sees each direction, squared, and the noise it sees it through."""
-    parts = (model.A, model.H, model.process_noise(), model.R)
-    steps = max([model.n + 1, *(min(len(part), STEPS) for part in parts if part.ndim == 3)])
-    drift, terms, strengths, noises = np.zeros((model.n, model.n)), np.abs(directions), [], []
-    for k in range(steps):
-        A, H, noise, R = (part if part.ndim == 2 else part[min(k, len(part) - 1)] for part in parts)
-        seen, blurred = H @ directions, ((H @ drift) * H).sum(axis=1)
+def _first_steps(model: Model, *parts: Array) -> list[tuple[Array, ...]]:
+    """The matrices at each of the steps from which scales are judged."""
+    lengths = [
+        len(part) for part in (model.A, model.H, model.Q, model.G, model.R) if part is not None and part.ndim == 3
+    ]
+    if not lengths:
+        return [parts] * (model.n + 1)
+    steps = range(max(model.n + 1, min(max(lengths), STEPS)))
+    return [tuple(part if part.ndim == 2 else part[min(k, len(part) - 1)] for part in parts) for k in steps]
+
+
+def _finite(terms: list[Array]) -> Array:
+    """As one array, in which what has overflowed counts as nothing."""
+    stack = np.array(terms)
+    return np.where(stack < np.inf, stack, 0)
+
+
+def _sight(model: Model, P0: Array) -> tuple[Array, Array, Array]:
+    """The prior's directions, their variances, and how strongly each sensor sees each at each first step, squared."""
+    flat = np.isinf(P0.diagonal())
+    directions, variances = _directions(np.where(np.isinf(P0), 0, P0))
+    moved = directions = np.hstack([np.eye(model.n)[:, flat], directions])
+    terms, strengths = np.abs(directions), []
+    for A, H in _first_steps(model, model.A, model.H):
         # What comes of rounding error alone counts as nothing.
+        seen = H @ moved
         strengths.append(np.where(np.abs(seen) > 1e-10 * (np.abs(H) @ terms), seen**2, 0))
-        noises.append(np.where(blurred > ROUNDING * (H**2 @ drift.diagonal()), blurred, 0) + R.diagonal())
-        directions, terms, drift = A @ directions, np.abs(A) @ np.abs(directions), A @ drift @ A.T + noise
-    return np.nan_to_num(strengths, posinf=0), np.nan_to_num(noises, posinf=0)
+        moved, terms = A @ moved, np.abs(A) @ np.abs(moved)
+    return directions, np.concatenate([np.full(flat.sum(), np.inf), variances]), _finite(strengths)
 
 
-def _information(model: Model, directions: Array, variances: Array) -> Array:
+def _noises(model: Model) -> Array:
+    """The variance of the noise through which each sensor sees the prior, at each first step."""
+    steps = _first_steps(model, model.A, model.H, model.process_noise(), model.R)
+    drift, noises = steps[0][2], [steps[0][3].diagonal()]
+    for A, H, noise, R in steps[1:]:
+        blurred = np.vecdot(H @ drift, H)
+        noises.append(np.where(blurred > ROUNDING * (H * H @ drift.diagonal()), blurred, 0) + R.diagonal())
+        drift = A @ drift @ A.T + noise if len(noises) < len(steps) else drift
+    return _finite(noises)
+
+
+def _information(strengths: Array, noises: Array, variances: Array) -> Array:
     """Roughly, the inverse of the variance that the first measurements leave along each direction."""
-    strengths, noises = _views(model, directions)
-    information = np.where(noises[..., None] > 0, strengths / noises[..., None], 0).sum(axis=(0, 1))
+    information = (strengths / np.where(noises > 0, noises, np.inf)[..., None]).sum(axis=(0, 1))
+    if np.count_nonzero(information) == len(information):
+        return np.asarray(information)
     # An exact sensor leaves no variance, so any size would do for a direction that only it sees. The one that suits
     # the arithmetic is the size of whatever else the sensor sees or, if there is nothing, one far below the prior.
     for strength, noise in zip(strengths.max(axis=0), noises.max(axis=0), strict=True):
@@ -84,23 +117,22 @@ def split_prior(model: StateModel, limit: float = HUGE) -> Split | None:
 
 
 def _split(model: StateModel, limit: float) -> Split | None:
-    flat = np.isinf(model.P0.diagonal())
-    directions, variances = _directions(np.where(np.isinf(model.P0), 0, model.P0))
-    directions = np.hstack([np.eye(model.n)[:, flat], directions])
-    variances = np.concatenate([np.full(flat.sum(), np.inf), variances])
     with np.errstate(all="ignore"):
-        information = _information(model.typical(), directions, variances)
-    huge = np.isinf(variances) | (np.where(np.isinf(variances), 0, variances) * information > limit)
-    if not huge.any():
+        typical = model.typical()
+        noises = _noises(typical)
+        if typical.A.size + typical.H.size <= SMALL:
+            # A sweep over the noises leaves this part as it is.
+            key = (noises.shape, *((part.shape, part.tobytes()) for part in (typical.A, typical.H, model.P0)))
+            directions, variances, strengths = _sights.get(key, lambda: _sight(typical, model.P0))
+        else:
+            directions, variances, strengths = _sight(typical, model.P0)
+        information = _information(strengths, noises, variances)
+        flat = variances == np.inf
+        huge = flat | (variances * information > limit)
+    if not (count := np.count_nonzero(huge)):
         return None
     moderate = np.where(huge, 1 / np.where(information > 0, information, 1.0), variances)
-    sizes = np.sqrt(moderate[huge])
-    weights = np.diag(sizes / np.sqrt(variances[huge] - moderate[huge]))
-    covariance = directions * moderate @ directions.T
-    params = {
-        "D": directions[:, huge] * sizes,
-        "information": np.hstack([weights, np.zeros((len(sizes), 1))]),
-        "units": sizes,
-        "flat": bool(flat.any()),
-    }
-    return Split(symmetrised(covariance), params)
+    sizes, triangle = np.sqrt(moderate[huge]), np.zeros((count, count + 1))
+    triangle.flat[:: count + 2] = sizes / np.sqrt((variances - moderate)[huge])
+    params = {"D": directions[:, huge] * sizes, "information": triangle, "units": sizes, "flat": True in flat.tolist()}
+    return Split(symmetrised(directions * moderate @ directions.T), params)

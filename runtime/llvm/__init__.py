@@ -1,7 +1,7 @@
 """The compiled back end: machine code for this processor, through llvmlite."""
 
-import copy
 import ctypes
+import struct
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from ...blocks.symbolic.values import Value
 from ...support.interrupts import stop_if_abandoned
 from ..kernels import Workspace, check_arrays
 from ..program import Body, Pass, Program, Repetition, Status
-from .generator import Argument, Generator
+from .interface import Argument
 from .native import load
 
 BURST = 10**7
@@ -21,10 +21,19 @@ BURST = 10**7
 
 
 def _aligned(size: int) -> Array:
-    """Zeros that start on a cache line."""
+    """Zeros that start on a cache line, if there are enough of them for that to matter."""
+    if size < 1024:
+        return np.zeros(size)
     spare = np.zeros(size + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size]
+
+
+def _address(array: Any) -> int:
+    try:  # Three times quicker, but only for an array that can be written to.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
 
 
 def _work(body: Body) -> int:
@@ -48,14 +57,18 @@ def _callback(value: Value, start: int, result: int, scratch: Array) -> Callable
     return lambda: np.copyto(target, function(*arguments))
 
 
-def _in_bursts(run: Callable[[], int], arguments: Any, words: list[int], burst: int) -> int:
-    count = words[Argument.COUNT]
+def _packed(words: list[int]) -> bytes:
+    return struct.pack(f"{len(words)}q", *words)
+
+
+def _in_bursts(run: Callable[[bytes], int], words: list[int], burst: int) -> int:
+    count, moved = words[Argument.COUNT], words.copy()
     for first in range(0, count, burst):
         stop_if_abandoned()
-        arguments[Argument.COUNT] = min(burst, count - first)
+        moved[Argument.COUNT] = min(burst, count - first)
         for position in range(Argument.ARRAYS, len(words), 2):
-            arguments[position] = words[position] + first * words[position + 1]
-        if status := run():
+            moved[position] = words[position] + first * words[position + 1]
+        if status := run(_packed(moved)):
             return status
     return Status.DONE
 
@@ -64,6 +77,8 @@ class Compiled:
     """The kernel of the ``compiled`` back end."""
 
     def __init__(self, program: Program, sweep: Pass) -> None:
+        from .generator import Generator  # A program from the disk needs none of it.
+
         generator = Generator(program, sweep)
         self.sweep, self.size, self.calls = sweep, program.state_size, generator.operations.calls
         self.native = load(generator.module.text())
@@ -81,8 +96,8 @@ class Compiled:
         return constants
 
     def rebound(self, program: Program) -> "Compiled":
-        twin = copy.copy(self)
-        twin.constants = self._constants(program)
+        twin = object.__new__(Compiled)
+        vars(twin).update(vars(self), constants=self._constants(program))
         return twin
 
     def bind(
@@ -93,13 +108,15 @@ class Compiled:
             space.scratch[self] = _aligned(self.scratch_size)
         scratch = space.scratch[self]
         functions: list[Any] = [_callback(*call, scratch) for call in self.calls]
-        callbacks = (ctypes.py_object * len(functions))(*functions)
-        # The order is that of generator.Argument.
-        words = [count, space.watch]
-        words += [array.ctypes.data for array in (space.state, space.backup, scratch, self.constants)]
-        words.append(ctypes.addressof(callbacks))
-        words += [word for array in (*inputs, *outputs) for word in (array.ctypes.data, array.strides[0])]
-        arguments = (ctypes.c_int64 * len(words))(*words)
-        run: Any = partial(self.native.run, ctypes.c_void_p(ctypes.addressof(arguments)))
-        run.keep_alive = (self, arguments, callbacks, space, space.state, scratch, tuple(inputs), tuple(outputs))
-        return run if count <= self.burst else partial(_in_bursts, run, arguments, words, self.burst)
+        callbacks = (ctypes.py_object * len(functions))(*functions) if functions else None
+        # The order is that of Argument.
+        words = [count, space.watch, *map(_address, (space.state, space.backup, scratch, self.constants))]
+        words.append(ctypes.addressof(callbacks) if callbacks else 0)
+        for array in (*inputs, *outputs):
+            words += _address(array[:1]), array.strides[0]
+        code = self.native.run
+        run: Any = (
+            partial(code, _packed(words)) if count <= self.burst else partial(_in_bursts, code, words, self.burst)
+        )
+        run.keep_alive = (self, callbacks, space, space.state, scratch, tuple(inputs), tuple(outputs))
+        return run  # type: ignore[no-any-return]

@@ -4,7 +4,6 @@ from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from enum import IntEnum
 from typing import TypeVar
 
 from ...blocks.symbolic.values import STEP, Value
@@ -13,6 +12,7 @@ from ..program import Guard, Pass, Program, Repetition, Status, Watch, Write
 from . import routines
 from .assembly import Function, Module, View, vec
 from .fusion import fuse, outside, reads, results
+from .interface import Argument
 from .operations import BACKUP, CALLBACKS, STATE, Operations
 from .steady_state import partition
 from .storage import CONSTANTS, SCRATCH, Registers, Storage, is_small, natural_axis
@@ -22,19 +22,6 @@ PIECE = 100
 """LLVM's time grows as the square of a function's length, so a longer run of steps is cut into pieces of this many."""
 
 Part = TypeVar("Part")
-
-
-class Argument(IntEnum):
-    """The 64-bit words that ``run`` is given. Then come an address and a stride for each input and each output."""
-
-    COUNT = 0
-    WATCH = 1
-    STATE = 2
-    BACKUP = 3
-    SCRATCH = 4
-    CONSTANTS = 5
-    CALLBACKS = 6
-    ARRAYS = 7
 
 
 class Generator:

@@ -13,8 +13,7 @@ import llvmlite.binding as llvm
 
 from ...support import disk_cache
 from ...support.locks import no_fork
-from .operations import PYTHON_CALL, PYTHON_RELEASE
-from .routines import BLAS_SYMBOL
+from .interface import BLAS_SYMBOL, PYTHON_CALL, PYTHON_RELEASE
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,7 @@ def link(code: bytes) -> Native:
     engine.finalize_object()
     # Code that calls Python keeps the interpreter's lock, and ctypes then raises whatever exception it left set.
     prototype = ctypes.PYFUNCTYPE if PYTHON_CALL.encode() in code else ctypes.CFUNCTYPE
-    native = Native(prototype(ctypes.c_int64, ctypes.c_void_p)(engine.get_function_address("run")), code)
+    native = Native(prototype(ctypes.c_int64, ctypes.c_char_p)(engine.get_function_address("run")), code)
     weakref.finalize(native, _unload, engine).atexit = False
     return native
 

@@ -12,11 +12,11 @@ from ..program import Status
 from . import routines, sparse
 from .assembly import ZERO, View
 from .fusion import Fused
+from .interface import PYTHON_CALL, PYTHON_RELEASE
 from .routines import Product
 from .storage import COLUMNS, ROWS, Registers, Storage, is_small, natural_axis
 
 STATE, BACKUP, CALLBACKS = "%state", "%backup", "%callbacks"
-PYTHON_CALL, PYTHON_RELEASE = "PyObject_CallNoArgs", "Py_DecRef"
 
 
 class Operations:

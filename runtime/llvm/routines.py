@@ -9,13 +9,13 @@ from typing import Any
 
 from ...blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Shape
 from .assembly import ZERO, Function, View, literal, vec
+from .interface import BLAS_SYMBOL
 
 LANES = 4
 STRIP = 2 * LANES
 """Entries that an entrywise loop takes at once."""
 BLAS_FROM = 192**3
 """Multiplications from which a product no longer fits the caches, and BLAS does better by blocking it."""
-BLAS_SYMBOL = "lagflow_dgemm"
 
 Tree = int | tuple[Any, ...]
 """An entrywise expression: the number of an operand, or an operation followed by its trees."""

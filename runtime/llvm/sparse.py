@@ -17,7 +17,9 @@ Pattern = tuple[tuple[int, ...], ...]
 def known_entries(factor: Value) -> Array:
     """A constant's zeros, the ones that cannot change, and NaN for every other entry."""
     if isinstance(factor, Tunable):
-        return np.where(np.asarray(equal(factor, 0).data), 0.0, np.nan)
+        # The zeros of a param are part of the structure already. Any others must be noted as an answer.
+        zeros = factor.entries == 0 if factor.recipe == "param" else equal(factor, 0).data
+        return np.where(np.asarray(zeros), 0.0, np.nan)
     entries = entries_of(factor)
     return np.where((entries == 0) | (entries == 1), entries, np.nan)
 
