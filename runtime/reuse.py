@@ -44,7 +44,7 @@ def engine_for(
                 # Generating code asks questions of its own, so the answers are complete only now.
                 set_up = SetUp(tunables.answers, program.tunables())
                 if on_disk:
-                    from .llvm import stored
+                    from . import stored
 
                     stored.keep(structure, engine, set_up)
                 _engines.keep(key, Reusable(engine, set_up))
@@ -54,7 +54,7 @@ def engine_for(
 
 
 def _from_disk(structure: Hashable, numbers: Numbers) -> tuple[Reusable, dict[Value, Array]] | None:
-    from .llvm import stored
+    from . import stored
 
     for engine, set_up in stored.fetch(structure):
         if (entries := set_up.run(numbers)) is not None:

@@ -17,17 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks import State
-from ...blocks.symbolic.loops import Loop, everything
-from ...blocks.symbolic.tunables import DESIGNS, SetUp
-from ...blocks.symbolic.values import EXACTLY, STEP, Tunable, Value
-from ...graphs.netlist import Node, Stages
-from ...support import disk_cache
-from ...support.version import __version__
-from ..engine import Engine
-from ..program import Body, Guard, Memory, Pass, Program, Repetition, Write
-from . import Compiled
-from .native import Native, link, target
+from ..blocks import State
+from ..blocks.symbolic.loops import Loop, everything
+from ..blocks.symbolic.tunables import DESIGNS, SetUp
+from ..blocks.symbolic.values import EXACTLY, STEP, Tunable, Value
+from ..graphs.netlist import Node, Stages
+from ..support import disk_cache
+from ..support.version import __version__
+from .engine import Engine
+from .llvm import Compiled
+from .llvm.native import Native, link, target
+from .program import Body, Guard, Memory, Pass, Program, Repetition, Write
 
 KINDS = {
     kind.__name__: kind
@@ -71,7 +71,7 @@ def _stamps(folder: str) -> Iterator[tuple[str, int, int]]:
 @cache
 def _installation() -> str:
     """Differs after any change to the files that make a program, as happens in a checkout."""
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[1]
     folders = ("support", "blocks", "models", "diagrams", "graphs", "runtime", "estimation")
     return repr((__version__, target(), [sorted(_stamps(str(root / folder))) for folder in folders]))
 
