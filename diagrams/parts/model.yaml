@@ -24,6 +24,7 @@ params:
   tick: 0 if stationary else 1     # the length of a delay that holds a gain
   forced: r > 0 or any(S) if constant(S) else true
   noise_free: false                # whether R is singular, so that a variance can become exactly zero
+  independent: false               # whether R is diagonal, though it varies in time
   moving: 1                        # as a signal, 0 holds the state still in the empty rows that flush a smoother
   filter_diagram: linear_filter
   gain_diagram: riccati            # or square_root

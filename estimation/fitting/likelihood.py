@@ -1,12 +1,13 @@
 """The log-likelihood of one series under many models, from a filter that is compiled once.
 
-Every matrix of the model, and of its split prior, is an input of the program, so a new model costs only a run.
+The matrices of the model, and of its split prior, are inputs of the program. So a new model costs only a run, even if
+some entry passes through zero or one, as it may in a search.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,16 +16,28 @@ import numpy as np
 from ...blocks.continuous_design import sample_each
 from ...blocks.covariances import is_singular
 from ...blocks.symbolic.operations import Array
+from ...graphs.diagram import set_params
+from ...graphs.library import shipped
+from ...graphs.netlist import Netlist
+from ...graphs.schema import Spec
+from ...graphs.subdiagrams import defaults
 from ...models.continuous import ContinuousModel
 from ...models.linear import Model, StateModel
+from ...runtime.engine import Engine
 from ...support.errors import DataError, ModelError
+from ...support.locks import cached_property
 from ..inputs.observations import Observations
 from ..passes.forward_pass import run_forward
 from ..passes.jobs import Job
 from ..passes.priors import Split, split_prior
+from .score import OUTPUTS, Tangent
 
 DRIFT = 1e4
 """The likelihood does not depend on how the prior is split, so a split serves until a noise changes by this factor."""
+LARGE = 8
+"""From this many states or sensors, it pays the program to know the zeros of the model."""
+SCORE_ENTRIES = 2**24
+"""The most numbers that the score's results may take."""
 
 
 class Score(NamedTuple):
@@ -44,6 +57,30 @@ class _OpenJob(Job):
     @property
     def split(self) -> Split | None:
         return self.open_split
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        """No estimate, which with many unknowns in the prior costs more than the likelihood."""
+        return ("loglik", *self.extras)
+
+    @cached_property
+    def own_engine(self) -> Engine:
+        """The one that carries any unknowns to the end."""
+        return self.engine(self.split is not None)
+
+
+class _ScoreJob(_OpenJob):
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        return OUTPUTS
+
+    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Spec:
+        known = defaults(spec := shipped("score"))
+        given = settings | (self.split.params if self.split else {})
+        return set_params(spec, None, {name: value for name, value in given.items() if name in known})
+
+    def _check_fit(self, netlist: Netlist) -> None:
+        """The likelihood itself has been through this check."""
 
 
 class _Relay:
@@ -76,10 +113,13 @@ class Likelihood:
         moving = np.sort(self.which[self.intervals[self.which] > 0])
         self.usual = int(moving[len(moving) // 2]) if len(moving) else 0
         """The place of the median among the intervals."""
+        self.usual_row = int(np.argmax(self.which == self.usual))
         self.exact_rows = data.R is not None and is_singular(data.R)
         self._shell = Model(np.eye(data.model.n), np.ones((data.model.m, data.model.n)), 1, 1)
         self._relays: dict[str, _Relay] = {}
-        self._jobs: dict[str, Job] = {}
+        self._jobs: dict[Hashable, _OpenJob] = {}
+        self._fixed: dict[str, Array] | None = None
+        """Those of a large model's A, G and H that have not changed so far. They are constants of the program."""
         self._split: tuple[Array, Array, Split | None] | None = None
 
     def __call__(self, model: StateModel) -> Score:
@@ -88,46 +128,89 @@ class Likelihood:
 
     def run(self, model: StateModel, screening: dict[str, Any], extras: tuple[str, ...]) -> dict[str, Array]:
         """The outputs of the filter, with these params of the estimator diagram."""
-        settings, split = self._settings(model)
+        job, rows = self._job(_OpenJob, model, self._settings(model), screening, extras)
+        if job.split or screening:
+            return run_forward(job, rows)
+        engine = job.own_engine
+        return engine.run(engine.workspace(), rows, self.count)
+
+    def tangent(self, model: StateModel) -> Callable[[StateModel], float] | None:
+        """A function that gives how much more likely a model close by is, to first order, without another run.
+
+        There is none for a nonlinear model or correlated noises, or if it would take too much memory.
+        """
+        settings = self._settings(model)
+        is_linear = isinstance(model, Model | ContinuousModel) and "S" not in settings
+        if not is_linear or self.count * 2 * (model.n + model.m) ** 2 > SCORE_ENTRIES:
+            return None
+        job, rows = self._job(_ScoreJob, model, settings, {}, ())
+        engine = job.own_engine
+        tangent = Tangent(settings, engine.run(engine.workspace(), rows, self.count), self.rows.get("u"))
+        return lambda near: tangent.rise(self._settings(near))
+
+    def _job(
+        self,
+        kind: type[_OpenJob],
+        model: StateModel,
+        settings: dict[str, Any],
+        screening: dict[str, Any],
+        extras: tuple[str, ...],
+    ) -> tuple[_OpenJob, dict[str, Array]]:
+        """The job for all models like this one, and its inputs for this one."""
+        split = self._split_of(model, settings)
         unknowns = {name: _column(value) for name, value in split.params.items()} if split else {}
-        settings["P0"] = split.moderate if split else model.P0
-        params, open_unknowns = _as_inputs(settings), _as_inputs(unknowns)
-        key = repr((params, open_unknowns, screening, extras))
-        if key not in self._jobs:
-            open_split = split and Split(params["P0"], open_unknowns)
-            blank = _blank(model) if isinstance(model, Model | ContinuousModel) else model
-            self._jobs[key] = _OpenJob(
-                blank, 0, None, self.backend, False, params, screening, extras, open_split=open_split
-            )
+        fixed = self._unchanged(settings)
+        params = settings | {"P0": split.moderate} if split else dict(settings)
+        if model.m >= LARGE:
+            R = params["R"]
+            params["independent"] = bool(np.count_nonzero(R) == np.count_nonzero(R.diagonal(0, -2, -1)))
         rows = dict(self.rows)
-        for name, value in (settings | unknowns).items():
-            if isinstance(value, np.ndarray):
+        form: list[Hashable] = []
+        for name, value in (params | unknowns).items():
+            if not isinstance(value, np.ndarray):
+                form.append((name, repr(value)))
+            elif name not in fixed:
                 if value.ndim == 3 and len(value) != self.count:
                     raise DataError(f"{name} has {len(value)} rows, but z has {self.count}")
-                rows[name] = np.broadcast_to(np.ascontiguousarray(value), (self.count, *value.shape[-2:]))
-        return run_forward(self._jobs[key], rows)
+                rows[name] = _at_each_row(np.ascontiguousarray(value), self.count)
+                form.append((name, value.shape[-2:]))
+        if (key := (kind, *form, repr(screening), extras)) not in self._jobs:
+            params = _as_inputs(params) | fixed
+            open_split = split and Split(params["P0"], _as_inputs(unknowns))
+            blank = _blank(model) if isinstance(model, Model | ContinuousModel) else model
+            self._jobs[key] = kind(
+                blank, 0, None, self.backend, False, params, screening, extras, open_split=open_split
+            )
+        return self._jobs[key], rows
 
-    def _settings(self, model: StateModel) -> tuple[dict[str, Any], Split | None]:
+    def _unchanged(self, settings: dict[str, Any]) -> dict[str, Array]:
+        if self._fixed is None:
+            is_large = self.data.model.n >= LARGE
+            self._fixed = {name: settings[name] for name in "AGH" if is_large and np.ndim(settings.get(name, ())) == 2}
+        self._fixed = {
+            name: value for name, value in self._fixed.items() if np.array_equal(value, settings.get(name, ()))
+        }
+        return self._fixed
+
+    def _settings(self, model: StateModel) -> dict[str, Any]:
         first = self.data.model
         if (model.n, model.m, model.r) != (first.n, first.m, first.r):
             raise DataError(f"the sizes of a model cannot change in a fit, but {first} became {model}")
         given = model.params()
         R = given["R"] if self.data.R is None else self.data.R
         exact = given["noise_free"] if self.data.R is None else self.exact_rows
-        settings = {"x0": model.x0[:, None], "R": R, "noise_free": exact}
+        settings = {"x0": model.x0[:, None], "P0": model.P0, "R": R, "noise_free": exact}
         if isinstance(model, ContinuousModel):
             B = np.zeros((model.n, 0)) if model.B is None else model.B
             parts = sample_each(model.F, given["noise_density"], B, self.intervals)
-            A, noise, _ = (part[self.usual] for part in parts)
             even = len(self.intervals) == 1
             given |= {name: part[0] if even else part[self.which] for name, part in zip("AQB", parts, strict=True)}
             settings["arriving"], names = True, "AHQ"
         elif isinstance(model, Model):
-            A, noise, names = model.A, model.process_noise(), "AHQG" + "S" * (model.S is not None)
+            names = "AHQ" + "".join(name for name in "GS" if getattr(model, name) is not None)
         else:
-            return self._nonlinear(given) | settings, None
-        settings |= {name: given[name] for name in names + "B" * bool(model.r)}
-        return settings, self._split_of(model, A, given["H"], noise, R)
+            return self._nonlinear(given) | settings
+        return settings | {name: given[name] for name in names + ("B" if model.r else "")}
 
     def _nonlinear(self, given: dict[str, Any]) -> dict[str, Any]:
         """Its params, with relays for its functions, and with those that are not matrices as constants."""
@@ -139,12 +222,23 @@ class Likelihood:
                 given[name] = value.tolist()
         return given
 
-    def _split_of(self, model: StateModel, *matrices: Array) -> Split | None:
+    def _split_of(self, model: StateModel, settings: dict[str, Any]) -> Split | None:
+        if isinstance(model, ContinuousModel):
+            usual = self.usual_row if settings["A"].ndim == 3 else slice(None)
+            matrices = settings["A"][usual], settings["H"], settings["Q"][usual], settings["R"]
+        elif isinstance(model, Model):
+            matrices = model.A, model.H, model.process_noise(), settings["R"]
+        else:
+            return None
         A, H, noise, R = (part if part.ndim == 2 else part[:64] for part in matrices)
-        sizes = np.concatenate([np.diagonal(part, axis1=-2, axis2=-1).ravel() for part in (noise, R)])
+        sizes = np.concatenate([part.diagonal(0, -2, -1) for part in (noise, R, model.P0)], axis=None)
         if self._split is not None:
             before, P0, split = self._split
-            if np.array_equal(P0, model.P0) and ((sizes <= before * DRIFT) & (before <= sizes * DRIFT)).all():
+            is_near = ((sizes <= before * DRIFT) & (before <= sizes * DRIFT)).all()
+            # A prior that needed no split may move a little, as a stationary one does with each model.
+            if is_near and (
+                np.array_equal(P0, model.P0) or (split is None and (abs(sizes - before) <= before / 2).all())
+            ):
                 return split
         like = self._shell._unchecked(A=A, H=H, Q=noise, R=R, P0=model.P0)
         self._split = sizes, model.P0, split_prior(like)
@@ -159,6 +253,13 @@ class Likelihood:
         G = _first(model.params()["G"])
         A, H = (model.A, model.H) if isinstance(model, Model) else (np.eye(model.n), np.zeros((model.m, model.n)))
         return _first(A), _first(H), G.T[:, :, None] * G.T[:, None, :]
+
+
+def _at_each_row(matrix: Array, count: int) -> Array:
+    """As ``np.broadcast_to``, which takes several times as long."""
+    return (
+        matrix if matrix.ndim == 3 else np.ndarray((count, *matrix.shape), np.float64, matrix, 0, (0, *matrix.strides))
+    )
 
 
 def _first(matrix: Array) -> Array:

@@ -16,7 +16,7 @@ from ...support.arrays import as_count
 from ...support.errors import DataError, ModelError
 from ..inputs.observations import Observations
 from .likelihood import Likelihood
-from .optimiser import Search
+from .optimiser import Rise, Search
 from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, of_matrices, within
 
 Screening = dict[str, Any]
@@ -115,9 +115,14 @@ def maximise(
     if not family.parameters:
         raise ModelError("there is nothing to fit: name parameters, or give the noise levels values other than zero")
     draft = family.draft or family.build
+
+    def tangent(values: list[float]) -> Rise | None:
+        rise = likelihood.tangent(draft(values))
+        return rise and (lambda near: rise(draft(near)))
+
     for _ in range(SCREENINGS):
         likelihood.rows["z"] = np.ascontiguousarray(z[:, :, None])
-        search = Search(family.parameters, lambda values: likelihood(draft(values)), fit_options.iterations)
+        search = Search(family.parameters, lambda values: likelihood(draft(values)), fit_options.iterations, tangent)
         if search.best.dof < len(family.parameters):
             which = f" of {', '.join(data.measurements)}" if data.measurements else ""
             raise DataError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -21,6 +22,10 @@ DECADES = np.log(10) * np.array([-12, -9, -6, -4, -2, -1, 1, 2, 4, 6, 9, 12])
 REACH = 70.0
 """How far the coordinate of a bounded parameter may go from its start: thirty decades of a variance."""
 ROUNDS = 6
+MANY = 5
+"""From this many parameters, one pass of the smoother gives the slopes sooner than two of the filter for each."""
+
+Rise = Callable[[list[float]], float]
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,15 @@ class Peak:
 class Search:
     """Rounds of a coarse scan, which no plateau of a variance can trap, and a quasi-Newton ascent."""
 
-    def __init__(self, parameters: Sequence[Parameter], score: Callable[[list[float]], Score], iterations: int) -> None:
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        score: Callable[[list[float]], Score],
+        iterations: int,
+        tangent: Callable[[list[float]], Rise | None] | None = None,
+    ) -> None:
+        """``tangent`` gives, at some values, the rise of the log-likelihood to values close by, to first order."""
+        self._tangent = tangent if len(parameters) >= MANY else None
         self.parameters, self._score, self.iterations = parameters, score, iterations
         self.bounded = np.array([parameter.is_bounded for parameter in parameters])
         self.noises = np.array([parameter.power > 0 for parameter in parameters])
@@ -118,6 +131,29 @@ class Search:
             step = min(step * factor, most)
         return float(step)
 
+    def differences(self, x: Array, here: float, axes: Array) -> Array:
+        """The slope along each axis, from a point on either side of ``x``, or on one if the other is not valid."""
+        sides = np.array([[self.score(x + side * axis).loglik for side in (-1e-3, 1e-3)] for axis in axes])
+        valid = np.isfinite(sides)
+        sides = np.where(valid, sides, here)
+        return np.asarray((sides[:, 1] - sides[:, 0]) / (1e-3 * np.maximum(valid.sum(axis=1), 1)))
+
+    def slopes(self, x: Array, here: float, axes: Array) -> Array:
+        with contextlib.suppress(ModelError, SimulationError), np.errstate(all="ignore"):
+            if self._tangent and (rise := self._tangent(self.values(x))):
+                slopes = np.array([rise(self.values(x + 1e-5 * axis)) for axis in axes]) / 1e-5
+                if np.isfinite(slopes).all():
+                    return np.asarray(slopes)
+        return self.differences(x, here, axes)
+
+    def check_tangent(self, axes: Array) -> None:
+        """The smoother subtracts where the filter does not, so its slopes are used only while they prove right."""
+        if self._tangent:
+            across = axes.sum(axis=0, keepdims=True) / math.sqrt(len(axes))
+            slopes = [way(self.x, self.best.loglik, across).item() for way in (self.slopes, self.differences)]
+            if not math.isclose(*slopes, rel_tol=1e-3, abs_tol=3e-4):
+                self._tangent = None
+
     def run_lbfgs(self) -> bool:
         """Whether it ended on level ground."""
         from scipy.optimize import minimize
@@ -127,6 +163,7 @@ class Search:
         widths = np.array([self.width(i) for i in range(len(self.x))])
         origin, level, axes = self.x, self.best.loglik, np.diag(widths)
         worst = 0.0
+        self.check_tangent(axes)
 
         def cost(y: Array) -> tuple[float, Array]:
             nonlocal worst
@@ -134,10 +171,7 @@ class Search:
             if (here := self.consider(x).loglik) == -math.inf:
                 return worst + 10, np.zeros(len(y))
             worst = max(worst, level - here)
-            sides = np.array([[self.score(x + side * axis).loglik for side in (-1e-3, 1e-3)] for axis in axes])
-            valid = np.isfinite(sides)
-            sides = np.where(valid, sides, here)
-            return level - here, (sides[:, 0] - sides[:, 1]) / (1e-3 * np.maximum(valid.sum(axis=1), 1))
+            return level - here, -self.slopes(x, here, axes)
 
         limits: Any = np.column_stack([(end - origin) / widths for end in (self.low, self.high)])
         options: Any = {"maxiter": min(self.iterations, 30 + 5 * len(axes)), "gtol": 1e-4, "ftol": 1e-12, "maxcor": 30}
