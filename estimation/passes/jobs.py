@@ -224,7 +224,7 @@ class Job:
         unknowns = self.split.params if self.split and diffuse else {}
         given = {**settings, **self.screening, **unknowns}
         fixed, numbers = separate({name: given[name] for name in self._tunable(given)})
-        choices = (type(self).__name__, outputs, self.is_interval, self.every_lag, *self.params, *self.screening)
+        choices = (type(self).__name__, outputs, also, self.is_interval, self.every_lag, *self.params, *self.screening)
 
         def trace() -> tuple[Program, Tunables]:
             spec, tunables = self._whole(settings, diffuse), Tunables(numbers)
