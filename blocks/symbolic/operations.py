@@ -86,6 +86,10 @@ def _product(a: Array, b: Array) -> Array:
     return b if np.array_equal(a, np.eye(len(a))) else a if np.array_equal(b, np.eye(len(b))) else result
 
 
+_OF_CONSTANTS: dict[str, Callable[..., Array]] = {"power": np.power, "product": _product}
+"""These are always carried out before the run, so no back end meets them."""
+
+
 def _call(function: Callable[..., Any], shape: Shape, arguments: tuple[Array, ...]) -> Array:
     what = f"the result of the function {getattr(function, '__name__', type(function).__name__)}"
     result = as_floats(what, function(*(argument.copy() for argument in arguments)), DiagramError)
@@ -117,12 +121,8 @@ def implementation(op: str, shape: Shape, attr: Any) -> Callable[..., Array]:
             return lambda a: np.where(lower, a, a.T)
         case "largest":  # NaN entries are passed over
             return lambda a: np.fmax.reduce(a, axis=None).reshape(1, 1)
-        case "power":  # this and the next are of constants only, so no back end meets them
-            return np.power
-        case "product":
-            return _product
         case "uniform":
             return lambda *keys: _uniform(shape, *keys)
         case "call":  # attr is a Python function
             return lambda *arguments: _call(attr, shape, arguments)
-    return ELEMENTWISE[op]
+    return ELEMENTWISE.get(op) or _OF_CONSTANTS[op]
