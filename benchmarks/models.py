@@ -97,17 +97,18 @@ def _fit(job: str, ours: Callable[[], float], theirs: Callable[[], float], headl
 
 def fits(scale: int) -> Iterator[Row]:
     """Both libraries start the state from its stationary distribution, and give standard errors."""
-    from scipy.linalg import solve_discrete_lyapunov
-
     from .peers import statsmodels
 
+    lower = np.tril_indices(3)
+
     def stationary(A: np.ndarray, H: np.ndarray, Q: np.ndarray, R: np.ndarray) -> lf.Model:
-        P0 = solve_discrete_lyapunov(A, Q)
+        P0 = np.linalg.solve(np.eye(A.size) - (A[:, None, :, None] * A[:, None]).reshape(A.size, -1), Q.ravel())
+        P0 = P0.reshape(A.shape)
         return lf.Model(A, H, Q, R, P0=(P0 + P0.T) / 2)
 
     def autoregression(**values: float) -> lf.Model:
         entries, root = np.array(list(values.values())), np.zeros((3, 3))
-        root[np.tril_indices(3)] = entries[9:]
+        root[lower] = entries[9:]
         return stationary(entries[:9].reshape(3, 3), np.eye(3), root @ root.T, np.zeros((3, 3)))
 
     def one_factor(a: float, **values: float) -> lf.Model:
@@ -115,9 +116,15 @@ def fits(scale: int) -> Iterator[Row]:
         return stationary(np.array([[a]]), entries[:10, None], np.eye(1), np.diag(entries[10:]))
 
     z = workloads.measurements(workloads.autoregression(), 500, gaps=False)
-    start = {f"p{i}": value for i, value in enumerate([*np.eye(3).ravel() / 4, *np.eye(3)[np.tril_indices(3)]])}
-    job = "Fit of a VAR with 15 parameters, 500 rows, no gaps"
-    yield _fit(job, lambda: lf.fit(autoregression, z, start=start).loglik, statsmodels.var_fit(z))
+
+    def from_least_squares() -> float:
+        """That is where statsmodels starts too."""
+        A = np.linalg.lstsq(z[:-1], z[1:])[0].T
+        root = np.linalg.cholesky(np.cov((z[1:] - z[:-1] @ A.T).T))
+        start = {f"p{i}": value for i, value in enumerate([*A.ravel(), *root[lower]])}
+        return lf.fit(autoregression, z, start=start).loglik
+
+    yield _fit("Fit of a VAR with 15 parameters, 500 rows, no gaps", from_least_squares, statsmodels.var_fit(z))
 
     z = workloads.measurements(workloads.factors(sensors=10, states=1), 500, gaps=False)
     start = {"a": 0.5} | {f"{kind}{i}": 0.5 for kind in "hr" for i in range(10)}

@@ -1,5 +1,7 @@
 """Checks on covariance matrices that hold in any units."""
 
+import math
+
 import numpy as np
 
 from ..support.arrays import first_true, symmetrised
@@ -22,11 +24,23 @@ def _is_diagonal(covariance: Array) -> bool:
     return covariance.ndim == 2 and np.count_nonzero(covariance) == np.count_nonzero(covariance.diagonal())
 
 
+def _is_plainly_definite(covariance: Array) -> bool:
+    """Exactly symmetric, finite, and with a Cholesky factor, which is much quicker to find than the eigenvalues."""
+    if np.count_nonzero(covariance == covariance.T) < covariance.size:
+        return False
+    try:
+        return math.isfinite(np.linalg.cholesky(covariance).trace())
+    except np.linalg.LinAlgError:
+        return False
+
+
 def check_covariance(name: str, covariance: Array, error: type[LagflowError]) -> Array:
     """Return it exactly symmetric, or say where it is not symmetric positive semidefinite."""
     if not covariance.size or (
         _is_diagonal(covariance) and all(0 <= v < np.inf for v in covariance.diagonal().tolist())
     ):
+        return covariance
+    if covariance.ndim == 2 and _is_plainly_definite(covariance):
         return covariance
     stack = covariance.reshape(-1, *covariance.shape[-2:])
 

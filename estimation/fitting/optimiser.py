@@ -50,6 +50,7 @@ class Search:
         """``tangent`` gives, at some values, the rise of the log-likelihood to values close by, to first order."""
         self._tangent = tangent if len(parameters) >= MANY else None
         self.parameters, self._score, self.iterations = parameters, score, iterations
+        self._widths: dict[int, float] = {}
         self.bounded = np.array([parameter.is_bounded for parameter in parameters])
         self.noises = np.array([parameter.power > 0 for parameter in parameters])
         self.x = np.array([parameter.coordinate(parameter.start) for parameter in parameters])
@@ -122,13 +123,15 @@ class Search:
     def width(self, i: int) -> float:
         """A step along one coordinate over which the log-likelihood bends by about one."""
         axis, most = np.eye(len(self.x))[i], 2.0 if self.bounded[i] else 1e150
-        step = 0.5 if self.bounded[i] else abs(self.x[i]) / 10 or 0.1
+        step = self._widths.get(i) or (0.5 if self.bounded[i] else abs(self.x[i]) / 10 or 0.1)
         for _ in range(40):
             bend = abs(sum(self.score(self.x + side * step * axis).loglik - self.best.loglik for side in (-1, 1)))
             if 0.2 < bend < 5 or (bend <= 0.2 and step >= most):
                 break
             factor = 0.25 if bend == math.inf else min(max(bend, 1e-8), 1e8) ** -0.5
             step = min(step * factor, most)
+        if 0.2 < bend < 5:
+            self._widths[i] = float(step)
         return float(step)
 
     def differences(self, x: Array, here: float, axes: Array) -> Array:
