@@ -5,6 +5,7 @@ a missed target only shows in the table.
 """
 
 import argparse
+import compileall
 import json
 import os
 import signal
@@ -16,7 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from .jobs import JOBS
-from .pages import rewrite
+from .pages import ROOT, rewrite
 from .report import AGREEMENT, Row, hardware, summary, table
 
 TIMEOUT = 300
@@ -36,9 +37,7 @@ def run(name: str, scale: int) -> list[Row]:
         environment = os.environ | {"LAGFLOW_CACHE": folder, "TMPDIR": folder}
         if JOBS[name][0] != "processes":  # at these sizes, BLAS threads only slow statsmodels down
             environment["OPENBLAS_NUM_THREADS"] = "1"
-        job = subprocess.Popen(
-            command, cwd=Path(__file__).parents[1], env=environment, stdout=sys.stderr, start_new_session=True
-        )
+        job = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=sys.stderr, start_new_session=True)
         try:
             failure = f"the process ended with code {job.returncode}" if job.wait(TIMEOUT) else ""
         except subprocess.TimeoutExpired:
@@ -61,6 +60,10 @@ def main() -> int:
     options = parser.parse_args()
     if options.write and (options.only or options.quick):
         parser.error("--write takes a whole run, so that the figures on a page are of one moment")
+
+    # An installed library has its bytecode, and so must a checkout for its start-up to be compared.
+    for folder in ("api", *(link.name for link in (ROOT / "api").iterdir() if link.is_symlink())):
+        compileall.compile_dir(ROOT / folder, quiet=1)
 
     rows: list[Row] = []
     for name, group in groups.items():

@@ -116,15 +116,9 @@ def fits(scale: int) -> Iterator[Row]:
         return stationary(np.array([[a]]), entries[:10, None], np.eye(1), np.diag(entries[10:]))
 
     z = workloads.measurements(workloads.autoregression(), 500, gaps=False)
-
-    def from_least_squares() -> float:
-        """That is where statsmodels starts too."""
-        A = np.linalg.lstsq(z[:-1], z[1:])[0].T
-        root = np.linalg.cholesky(np.cov((z[1:] - z[:-1] @ A.T).T))
-        start = {f"p{i}": value for i, value in enumerate([*A.ravel(), *root[lower]])}
-        return lf.fit(autoregression, z, start=start).loglik
-
-    yield _fit("Fit of a VAR with 15 parameters, 500 rows, no gaps", from_least_squares, statsmodels.var_fit(z))
+    start = {f"p{i}": value for i, value in enumerate([*np.eye(3).ravel() / 4, *np.eye(3)[lower]])}
+    job = "Fit of a VAR with 15 parameters, 500 rows, no gaps"
+    yield _fit(job, lambda: lf.fit(autoregression, z, start=start).loglik, statsmodels.var_fit(z))
 
     z = workloads.measurements(workloads.factors(sensors=10, states=1), 500, gaps=False)
     start = {"a": 0.5} | {f"{kind}{i}": 0.5 for kind in "hr" for i in range(10)}

@@ -1,13 +1,16 @@
 """Finding and reading diagram files, shipped or the user's own."""
 
+import hashlib
+import json
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from .. import diagrams
-from ..support import limits
-from ..support.documents import check_format, located, read_document
+from ..support import disk_cache, limits
+from ..support.documents import Document, check_format, located, read_document
 from ..support.errors import DiagramError, suggest
+from ..support.version import __version__
 from .schema import FORMAT, Repeat, Spec, Subdiagram, members, validate
 
 FOLDER = Path(diagrams.__file__).parent
@@ -37,9 +40,14 @@ def _read(path: Path) -> Spec:
 
 @cache
 def _shipped(name: str) -> Spec:
+    """Parsing YAML is slow, so what it gave is kept on disk as JSON."""
     path = _shipped_files()[name]
-    document = read_document(path, DiagramError)
-    return validate(type(document)(document.data, path.name, document.lines))
+    key = hashlib.sha256(__version__.encode() + path.read_bytes()).hexdigest()
+    if (parsed := disk_cache.fetch(key, ".parsed")) is None:
+        document = read_document(path, DiagramError)
+        disk_cache.keep(key, ".parsed", parsed := json.dumps([document.data, list(document.lines.items())]).encode())
+    data, lines = json.loads(parsed)
+    return validate(Document(data, path.name, {tuple(keys): line for keys, line in lines}))
 
 
 def shipped(name: str, place: str = "") -> Spec:

@@ -152,11 +152,13 @@ def _read(content: bytes) -> Any:
     records = [object.__new__(KINDS[kind]) for kind, _ in table]
 
     def decode(item: Any) -> Any:
-        if not isinstance(item, list):
+        if type(item) is not list:
             return item
+        if (kind := item[0]) == "record":
+            return records[item[1]]
+        if kind in CONTAINERS:
+            return CONTAINERS[kind](map(decode, item[1:]))
         match item:
-            case ["record", number]:
-                return records[number]
             case ["dict", *parts]:
                 return dict(zip(map(decode, parts[::2]), map(decode, parts[1::2]), strict=True))
             case ["array", start, size, *shape]:
@@ -167,7 +169,7 @@ def _read(content: bytes) -> Any:
                 return DESIGNS[name]
             case ["step"]:
                 return STEP
-        return CONTAINERS[item[0]](map(decode, item[1:]))
+        raise ValueError(kind)
 
     for record, (_, fields) in zip(records, table, strict=True):
         for name, part in fields.items():
