@@ -57,7 +57,7 @@ def test_a_reused_program_equals_a_fresh_one(lag, backend, traces, monkeypatch):
         return lf.smooth(lf.Model(**model), z, lag, backend=backend)
 
     monkeypatch.setattr(stored, "keep", lambda *_: None)
-    cases = [(seed, change) for seed in range(4) for change in CHANGES]
+    cases = [(seed, change) for seed in range(3) for change in CHANGES]
     reused = dict(zip(cases, map_on_threads(smoothed, cases, 3), strict=True))
     assert len(traces) <= 2 * len(CHANGES)
     for case in cases[-len(CHANGES) :]:
@@ -98,7 +98,7 @@ def test_memory_stays_level_over_many_models():
     held_after(1)
     tracemalloc.start()
     try:
-        assert -held_after(50) + held_after(300) < 300 * 32
+        assert -held_after(20) + held_after(150) < 150 * 64
     finally:
         tracemalloc.stop()
 

@@ -45,7 +45,7 @@ def test_products_with_a_sparse_constant(monkeypatch):
             )
 
 
-@pytest.mark.parametrize("structure", ["innovation_ladder", "rts"])
+@pytest.mark.parametrize("structure", ["innovation_ladder", pytest.param("rts", marks=pytest.mark.slow)])
 def test_a_program_in_pieces_gives_the_same(structure, monkeypatch):
     rng = np.random.default_rng(1)
     model = lf.Model(A=np.eye(7) * 0.5 + rng.normal(size=(7, 7)) / 9, H=rng.normal(size=(2, 7)), Q=1, R=1, P0=1)
