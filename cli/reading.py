@@ -18,7 +18,7 @@ from .options import BackendOption, ModelChoice, option
 _RANGES = {"deg": (0, 360), "rad": (-math.pi, math.pi)}
 
 DataArgument = Annotated[
-    str, typer.Argument(metavar="DATA", help="A text, Parquet or .npy table, or - for standard input.")
+    str, typer.Argument(metavar="DATA", help="Text, a workbook, GPX, NMEA, Parquet or .npy; - is standard input.")
 ]
 
 
@@ -27,12 +27,14 @@ class ReaderFlags:
     """Each is the field of `TableOptions` with its name."""
 
     columns: Annotated[str | None, option("A,B", "The columns to use, by name or position from 1.")] = None
-    time: Annotated[str | None, option("COLUMN", "The column of times: numbers or dates.")] = None
+    time: Annotated[str | None, option("COLUMN", "The times: numbers or dates. A,B joins columns.")] = None
     sort: Annotated[bool, typer.Option("--sort", help="Put the rows in time order first.")] = False
     delimiter: Annotated[str | None, option("MARK", "comma, semicolon, tab, space, pipe or one character.")] = None
     decimal: Annotated[str | None, option("MARK", "point or comma.")] = None
     encoding: Annotated[str | None, option("CODEC", "The text's encoding, such as cp1251.")] = None
     date_format: Annotated[str | None, option("FORMAT", "dmy, mdy, ymd, number or a strptime pattern.")] = None
+    timezone: Annotated[str | None, option("ZONE", "That of times that state none, such as Europe/Berlin.")] = None
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook, or the file in a zip archive.")] = None
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether the first row holds names.", show_default=False)
     ] = None
@@ -42,9 +44,10 @@ class ReaderFlags:
     ragged: Annotated[bool, typer.Option("--ragged", help="Fill rows of the wrong length from the left.")] = False
 
     @contextlib.contextmanager
-    def open(self, data: str, by: str | None = None) -> Iterator[TableReader]:
+    def open(self, data: str, by: str | None = None, growing: bool = False) -> Iterator[TableReader]:
         names = {field.name for field in fields(TableOptions)}
-        with open_table(data, TableOptions(by=by, **{k: v for k, v in vars(self).items() if k in names})) as reader:
+        given = {name: value for name, value in vars(self).items() if name in names}
+        with open_table(data, TableOptions(by=by, growing=growing, **given)) as reader:
             reader.live |= data == "-"  # A redirected file gives the same rows as a pipe would.
             yield reader
 
@@ -59,6 +62,7 @@ class DataFlags(ReaderFlags):
         list[str] | None, option("COLUMN[=RANGE]", "A column that wraps: deg (0:360), rad or LOW:HIGH. Repeatable.")
     ] = None
     std_columns: Annotated[str | None, option("A,B", "Each row's measurement noise, as standard deviations.")] = None
+    track: Annotated[str | None, option("LAT,LON", "Smooth these columns of degrees in metres east and north.")] = None
     control: Annotated[str | None, option("A,B", "The control inputs.")] = None
     dt: Annotated[float | None, option("STEP", "A fixed time between rows, in place of the time column's.")] = None
     time_unit: Annotated[str | None, option("|".join(SECONDS), "The unit that dates count in; s unless given.")] = None

@@ -21,7 +21,7 @@ from ..support.messages import counted, remark, say, warn
 from ..tables import Table, TableReader, TableWriter, join_chunks
 from ..tables.future import RECENT_ROWS
 from ..tables.partial_output import open_output
-from ..tables.resuming import Seen
+from ..tables.resuming import Seen, finished, ignoring_unfinished
 from ..tables.table import Header, place
 from .diagnostics import Counts, Diagnostics
 from .fitting.noise_levels import missing_levels
@@ -72,6 +72,8 @@ class Follower:
         warn_of_doubts(self.job)
         self.counts = Counts()
         self.labels: list[str] = []
+        self.fixes = None if first.table.fixes is None else first.table.fixes[:0]
+        """Those of a track, for the same rows."""
         self._regular = True
         self._recent = first.table[:0]
 
@@ -101,6 +103,7 @@ class Follower:
                 if self.options.forecast:
                     self._recent = join_chunks([self._recent, piece[-RECENT_ROWS:]])[-RECENT_ROWS:]
             self.labels += [] if piece.time_text is None else piece.time_text.tolist()
+            self._hold_fixes(piece, 0)
             self._write(self.stream.advance(rows, piece.time), self.stream.taken - self.stream.delay)
 
     def _check_step(self, chunk: Table) -> None:
@@ -134,7 +137,12 @@ class Follower:
         self.counts.add(rows["z"])
         self.counts.late += 1
         self.labels.insert(len(self.labels) - after, row.time_text[0])
+        self._hold_fixes(row, after)
         self._write(outputs, stream.taken - stream.delay)
+
+    def _hold_fixes(self, rows: Table, before_last: int) -> None:
+        if self.fixes is not None and rows.fixes is not None:
+            self.fixes = np.insert(self.fixes, len(self.fixes) - before_last, rows.fixes, axis=0)
 
     def columns(self, outputs: Mapping[str, Array], stop: int) -> Columns:
         """Those of the rows just before ``stop``."""
@@ -143,13 +151,15 @@ class Follower:
         rejected = outputs["flags"][:, :, 0] != 0 if "flags" in outputs else None
         is_forecast = np.arange(stop - len(mean), stop) >= self.counts.rows if self.options.forecast else None
         states = state_names(self.job, mean.shape[1], names)
-        return estimate_columns(self.job, states, names, mean, outputs.get("P"), rejected, is_forecast)
+        fixes = None if self.fixes is None else self.fixes[: len(mean)]
+        return estimate_columns(self.job, states, names, mean, outputs.get("P"), rejected, is_forecast, fixes)
 
     def _write(self, outputs: Mapping[str, Array], stop: int) -> None:
         if count := len(outputs["x"]):
             times = np.array(self.labels[:count], dtype=object) if self.header.time else None
             self.out.write(times, *self.columns(outputs, stop)[1])
             del self.labels[:count]
+            self.fixes = None if self.fixes is None else self.fixes[count:]
 
     def finish(self) -> None:
         if self.options.forecast and not len(self._recent):
@@ -170,10 +180,12 @@ class Follower:
         }
         saved = self.stream.checkpoint(KIND, notes)
         identity = saved.identity | _identity(self.header, self.options)
-        return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays())
+        track = {} if self.fixes is None else {"track/fixes": self.fixes}
+        return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays() | track)
 
     def resume(self, saved: Checkpoint) -> None:
         self.stream.resume(saved)
+        self.fixes = None if self.fixes is None else saved.arrays["track/fixes"]
         self.labels, self.counts = list(map(str, saved.notes["labels"])), Counts(**saved.notes["counts"])
 
 
@@ -236,6 +248,7 @@ class Following:
         interrupted: Callable[[], bool],
     ) -> Diagnostics | Table | None:
         """The diagnostics at the end or, if a file turns out to be short, all of it, to be smoothed at once."""
+        chunks = ignoring_unfinished(chunks, reader)
         wanted, held = 1 if saved else self.rows_to_hold(model, reader), list[Table]()
         while sum(map(len, held)) < wanted and (chunk := next(chunks, None)) is not None:
             held.append(chunk)
@@ -246,7 +259,7 @@ class Following:
             return head
         chunks = itertools.chain([head], chunks)
         with using(path) if saved and path else contextlib.nullcontext():
-            follower = self._follower(model, head[:wanted], reader.live, saved)
+            follower = self._follower(model, (finished(head, reader) or head)[:wanted], reader.live, saved)
             seen = Seen(follower.stream.delay)
             if saved:
                 seen.resume(saved)
@@ -257,10 +270,19 @@ class Following:
         with open_output(self.output, [time, *names] if time else names, time, grows, path, written) as output:
             follower.out = output.writer
             for chunk in chunks:
-                follower.take(chunk)
-                if path:
-                    seen.add(chunk)
+                if whole := finished(chunk, reader):
+                    follower.take(whole)
+                if whole and path:
+                    seen.add(whole)
                     follower.checkpoint(seen, reader.time_origin, output.secure()).write(path)
+                if len(whole) < len(chunk) and output.is_file:  # The next run cuts the output back to the checkpoint.
+                    with contextlib.suppress(DataError):
+                        follower.take(chunk[len(whole) :])
+            if reader.unfinished:
+                warn(
+                    f"{reader.name}, line {reader.unfinished} has no line end and may be half written, so "
+                    f"{'the checkpoint stops before it' if output.is_file else 'it is left for the next run'}."
+                )
             # What has gone to a pipe cannot be taken back, and a resumed run will write these rows in their final form.
             if not (interrupted() and path and not output.is_file):
                 follower.finish()

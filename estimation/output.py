@@ -12,7 +12,10 @@ from ..blocks.symbolic.operations import Array
 from ..models.linear import StateModel
 from ..models.nonlinear import NonlinearModel
 from ..models.structural import ReadyMade
+from ..support.errors import DataError
+from ..tables.gpx_writer import is_gpx_name, write_gpx
 from ..tables.table import Table
+from ..tables.tracks import ELEVATION, positions
 from ..tables.writer import check_distinct, write_table
 from .inputs.angles import wrap
 from .inputs.frames import FrameLabels, make_frame
@@ -64,8 +67,13 @@ def estimate_columns(
     cov: Array | None,
     rejected: NDArray[np.bool_] | None,
     is_forecast: NDArray[np.bool_] | None = None,
+    fixes: Array | None = None,
 ) -> Columns:
-    """``NAME`` and ``NAME_std`` for each state, then the flags. With seasons, the measured sums come first."""
+    """``NAME`` and ``NAME_std`` for each state, then the flags. With seasons, the measured sums come first.
+
+    Before them all stands the position on a track, whose `Table.fixes` are given.
+    """
+    position = {} if job is None or fixes is None else _position(job, mean, fixes, measurements or ())
     names, std = numbered(states, "x", mean.shape[1]), deviations(cov)
     if job and states and isinstance(job.model, ReadyMade) and np.size(job.model.recipe.period):
         signal, signal_std = sensed(job.model, job.model.H, mean, cov, None)
@@ -75,11 +83,22 @@ def estimate_columns(
     if std is not None:
         names = [name + suffix for name in names for suffix in ("", "_std")]
         mean = np.stack([mean, std], axis=2).reshape(len(mean), len(names))
-    parts: list[NDArray[Any]] = [mean]
+    names = [*position, *names]
+    parts: list[NDArray[Any]] = [*(column[:, None] for column in position.values()), mean]
     if rejected is not None:
         names += [f"{name}_rejected" for name in numbered(measurements, "z", rejected.shape[1])]
         parts.append(rejected)
     return (names, parts) if is_forecast is None else ([*names, "forecast"], [*parts, is_forecast[:, None]])
+
+
+def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) -> dict[str, Array]:
+    """The estimated latitude and longitude, and the elevation as it was given, unless that is smoothed too."""
+    if job.estimand.signal or mean.shape[1] != job.model.n or (isinstance(job.model, NonlinearModel) and job.model.r):
+        raise DataError(f"a track's position cannot be worked out from what {job.name} estimates for this model")
+    metres = sensed(job.model, getattr(job.model, "H", None), mean, None, None)[0][:, :2]
+    position = dict(zip(("latitude", "longitude"), positions(fixes, metres).T, strict=True))
+    is_carried = fixes.shape[1] > ELEVATION and "elevation" not in measurements
+    return position | {"elevation": fixes[:, ELEVATION]} if is_carried else position
 
 
 def by_name(columns: Columns) -> dict[str, NDArray[Any]]:
@@ -113,10 +132,17 @@ class Output:
         columns = self.columns if self.table is None else self._labelled(as_text=False)[0]
         return make_frame(by_name(columns), self.t, self.frame, library)
 
+    @property
+    def is_track(self) -> bool:
+        return self.table is not None and self.table.fixes is not None
+
     def __len__(self) -> int:
         return len(self.columns[1][0])
 
     def write(self, path: str | os.PathLike[str] | None, progress: Callable[[int], None] = lambda rows: None) -> None:
+        if path is not None and is_gpx_name(path) and self.is_track:
+            assert self.table is not None
+            return write_gpx(os.fspath(path), self.table, by_name(self.columns))
         (names, parts), time = self._labelled(as_text=True)
         with write_table(None if path is None else os.fspath(path), names, time=time) as out:
             for start in range(0, len(self), ROWS_AT_ONCE):

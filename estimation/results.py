@@ -159,7 +159,8 @@ class Estimates:
             return Output(estimate_columns(None, self.states, None, mean, self.cov, rejected))
         is_forecast = np.arange(len(data)) >= len(data) - data.ahead if data.ahead else None
         job = self._source(what).job
-        columns = estimate_columns(job, self.states, data.measurements, mean, self.cov, rejected, is_forecast)
+        fixes = None if data.table is None else data.table.fixes
+        columns = estimate_columns(job, self.states, data.measurements, mean, self.cov, rejected, is_forecast, fixes)
         return Output(columns, data.table, data.stamps if data.table is None else None, data.frame)
 
     def to_frame(self, library: str | None = None) -> Any:
@@ -183,28 +184,31 @@ class Estimates:
         Parameters
         ----------
         path : str or path
-            A .csv, .tsv, .parquet or .npy file.
+            A .csv, .tsv, .parquet or .npy file, or .gpx for a track.
         """
         self._output("save").write(path)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, only: str | Sequence[str] | None = None) -> Figure:
-        """Draw the measurements and the filtered and smoothed estimates, with 95% bands.
+        """Draw the measurements and the filtered and smoothed estimates, with 95% bands. A track is drawn as a map.
 
         Parameters
         ----------
         path : str or path, optional
             A .png, .svg or .pdf file to save the figure to.
         only : str or list of str, optional
-            The states to show.
+            The states to show against time, also of a track.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
+        from .maps import plot_map
         from .plots import plot_estimates
 
         if (data := self._rows) is None:
             return plot_estimates(self, states=self.states, path=path, only=only)
+        if only is None and data.table is not None and data.table.fixes is not None:
+            return plot_map(self._output("plot"), self.lag, path)
         job = self._source("plot").job
         # The measurements of a fixed point are of other states than the one estimated.
         is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)

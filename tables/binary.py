@@ -1,6 +1,8 @@
 """Parquet and NumPy files as sources of columns."""
 
+import ast
 import contextlib
+import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,21 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..support.errors import DataError
+from .extras import import_extra
 from .source import Batch, Cells, as_text, column_names
 
 _BATCH_CELLS = 2**18
 _SAMPLE_ROWS = 200
 _MOST_COLUMNS = 100_000
+_PERIODS = {"Y-DEC": "12M", "A-DEC": "12M", "Q-DEC": "3M", "M": "M", "D": "D", "h": "60m", "min": "m", "s": "s"}
 
 
 def import_pyarrow(name: Path | str) -> Any:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise DataError(
-            f"{name}: Parquet files need pyarrow. Install lagflow with its parquet extra, or pip install pyarrow"
-        ) from None
-    return pyarrow
+    return import_extra("pyarrow.parquet", "parquet", f"{name}: Parquet files")
 
 
 class _BinarySource:
@@ -30,12 +28,16 @@ class _BinarySource:
     delimiter: str | None = None
     live = False
     sees_all = True
+    typed = True
+    unfinished: int | None = None
+    row_names: frozenset[int] = frozenset()
 
     def __init__(self, path: Path, names: Sequence[str], rows: int) -> None:
         if not rows or not names:
             raise DataError(f"{path} has no rows of numbers.")
         self.name = str(path)
-        self.names = column_names(names)
+        self.names, self.units = column_names(names), [""] * len(names)
+        self.aliases = [[name] for name in names]
         self.size: int | None = path.stat().st_size
         self.bytes_read = 0
         self._rows = rows
@@ -98,12 +100,44 @@ def _from_numpy(column: Any) -> Cells:
 
 
 class ParquetSource(_BinarySource):
+    """pandas notes beside the columns which of them were the index, and which integers are periods."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._arrow = import_pyarrow(path)
         with self._open() as file:
-            self._fields, rows = file.schema_arrow.names, file.metadata.num_rows
-        super().__init__(path, self._fields, rows)
+            schema, rows = file.schema_arrow, file.metadata.num_rows
+        self._fields: list[str] = schema.names
+        self._periods: dict[str, str] = {}
+        self._range: range | None = None
+        """A named index of even steps, which is stored as its ends alone. It follows the other columns."""
+        names, aliases = list(self._fields), [[field] for field in self._fields]
+        with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError, SyntaxError):
+            self._follow_pandas(json.loads(schema.metadata[b"pandas"]), rows, names, aliases)
+        super().__init__(path, names, rows)
+        self.aliases = aliases
+
+    def _follow_pandas(self, notes: Any, rows: int, names: list[str], aliases: list[list[str]]) -> None:
+        for column in notes["columns"]:
+            if column["numpy_type"].startswith("period["):
+                self._periods[column["field_name"]] = column["numpy_type"][7:-1]
+        for index in notes["index_columns"]:
+            if isinstance(index, str):
+                self.row_names |= {position := self._fields.index(index)}
+                aliases[position].append("index")
+            elif index["name"] not in (None, *names):
+                steps = range(index["start"], index["stop"], index["step"])
+                if len(steps) == rows:
+                    self._range = steps
+                    self.row_names |= {len(names)}
+                    names.append(str(index["name"]))
+                    aliases.append(["index"])
+        if len(notes["column_indexes"]) > 1:
+            for position, name in enumerate(self._fields):
+                if name.startswith("("):
+                    levels = list(filter(None, map(str, ast.literal_eval(name))))
+                    names[position] = "_".join(levels)
+                    aliases[position] += levels
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[Any]:
@@ -114,19 +148,47 @@ class ParquetSource(_BinarySource):
             raise DataError(f"Cannot read {self._path} as Parquet: {error}") from None
 
     def _read(self, indices: Sequence[int], rows: int) -> Iterator[list[Cells]]:
-        wanted = sorted(set(indices)) if len(set(self._fields)) == len(self._fields) else None
-        names = None if wanted is None else [self._fields[index] for index in wanted]
+        fields = self._fields
+        stored = sorted({index for index in indices if index < len(fields)}) or [0]
+        names = [fields[index] for index in stored] if len(set(fields)) == len(fields) else None
+        done = 0
         with self._open() as file:
             for batch in file.iter_batches(rows, columns=names, use_threads=False):
-                yield [self._cells(batch.column(self._fields[index] if names else index)) for index in indices]
+                cells = {i: self._cells(batch.column(fields[i] if names else i), fields[i]) for i in stored}
+                if self._range is not None:
+                    steps = self._range[done : (done := done + len(batch))]
+                    cells[len(fields)] = np.arange(steps.start, steps.stop, steps.step)
+                yield [cells[index] for index in indices]
 
-    def _cells(self, column: Any) -> Cells:
+    def _cells(self, column: Any, field: str) -> Cells:
         arrow, types = self._arrow, self._arrow.types
+        if field in self._periods:
+            return self._period_starts(getattr(column, "storage", column), self._periods[field])
         if types.is_boolean(column.type):
             column = column.cast(arrow.int8())
+        if types.is_integer(column.type) and column.null_count:  # As floats, large ones would lose their last digits.
+            gaps = column.is_null().to_numpy(zero_copy_only=False)
+            return np.ma.masked_array(column.fill_null(0).to_numpy(), gaps)
         if types.is_integer(column.type) or types.is_floating(column.type) or types.is_duration(column.type):
             return _from_numpy(column.to_numpy(zero_copy_only=False))
-        try:
+        with contextlib.suppress(arrow.ArrowException):
             return list(column.cast(arrow.string()).fill_null("").to_pylist())
-        except arrow.ArrowException:  # Lists and the like matter only if they are chosen.
-            return [f"<{column.type}>"] * len(column)
+        if types.is_timestamp(column.type):  # Arrow may have no zone database, as on Windows. What it stores is UTC.
+            stamps = column.cast(arrow.timestamp(column.type.unit)).cast(arrow.string())
+            return [f"{stamp}Z" if stamp else "" for stamp in stamps.to_pylist()]
+        return [f"<{column.type}>"] * len(column)  # Lists and the like matter only if they are chosen.
+
+    def _period_starts(self, counts: Any, frequency: str) -> list[str]:
+        """Periods are stored as counts from 1970. Those that NumPy does not know, such as weeks, need pandas."""
+        gaps = counts.is_null().to_numpy(zero_copy_only=False)
+        numbers = counts.fill_null(0).to_numpy()
+        if frequency in _PERIODS:
+            starts = numbers.astype(f"M8[{_PERIODS[frequency]}]")
+        else:
+            try:
+                import pandas
+
+                starts = pandas.PeriodIndex.from_ordinals(numbers, freq=frequency).start_time.to_numpy()
+            except (ImportError, ValueError):
+                return [f"<period of {frequency}, which needs pandas>"] * len(numbers)
+        return as_text(np.ma.masked_array(starts, gaps))

@@ -40,7 +40,7 @@ class NumberReader:
 
     def read(self, cells: Cells) -> NDArray[np.float64]:
         """The values, with NaN where one is missing."""
-        values = self.parse(cells)[1] if isinstance(cells, list) else cells.astype(np.float64)
+        values = self.parse(cells)[1] if isinstance(cells, list) else np.ma.filled(cells.astype(np.float64), np.nan)
         if self._codes:
             # A code such as -999.9 is rounded as the file's own numbers were.
             stored = cells.dtype if isinstance(cells, np.ndarray) and cells.dtype.kind == "f" else values.dtype
@@ -101,7 +101,7 @@ class NumberReader:
             return mark
         if mark := _first_mark([source.sample[self._index]]):
             return mark
-        others = _marks_in_sample(source)
+        others = frozenset() if source.typed else _marks_in_sample(source)
         if not any("," in cell for cell in cells) and "," not in others and not self._may_group_with_points(cells):
             return "."
         return _first_mark(source.look_ahead(self._index)) or (min(others) if len(others) == 1 else None)

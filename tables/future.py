@@ -10,7 +10,9 @@ import numpy as np
 
 from ..support.errors import DataError
 from ..support.messages import option
+from .compact_times import pattern_width
 from .table import Table
+from .tracks import ELEVATION
 
 DAY = 86400
 MONTH = 365.25 * DAY / 12
@@ -22,6 +24,8 @@ def future_rows(table: Table, step: float, count: int) -> Table:
     """``count`` rows that follow the table's last one. ``step`` is in the unit of its times."""
     rows = table[np.full(count, -1)]
     rows.values[:] = np.nan
+    if rows.fixes is not None:
+        rows.fixes[:, ELEVATION:] = np.nan
     if rows.time is None or rows.time_text is None or table.time is None or table.time_text is None:
         return rows
     text = rows.time_text[0]
@@ -31,15 +35,30 @@ def future_rows(table: Table, step: float, count: int) -> Table:
         rows.time_text[:] = [f"{start + k * gap:f}" for k in range(1, count + 1)]
         return rows
     epoch, recent = table.header.epoch, zip(table.time_text[-RECENT_ROWS:], table.time[-RECENT_ROWS:], strict=True)
-    past = [_moment(each, epoch + time) for each, time in recent]
+    pattern = table.header.time_pattern or ""
+    is_compact = pattern_width(pattern) and not pattern.startswith("%Y%m%d")
+    past = [_moment("" if is_compact else each, epoch + time) for each, time in recent]
     moments = later_months(past, step, count) or _later(past[-1], step, count)
     rows.time[:] += [(moment - past[-1]).total_seconds() for moment in moments]
-    if ":" in text or any(moment.time() != datetime.time() for moment in moments):
+    if is_compact:
+        rows.time_text[:] = [_in_digits(moment, pattern.removesuffix(".%f")) for moment in moments]
+    elif not table.header.has_dates and not pattern and ("day" in text or "P" in text[:2]):
+        rows.time_text[:] = [_as_duration(moment - datetime.datetime(1970, 1, 1)) for moment in moments]
+    elif ":" in text or any(moment.time() != datetime.time() for moment in moments):
         texts = [moment.isoformat("T" if text[10:11] == "T" else " ") for moment in moments]
         rows.time_text[:] = [each[11:] for each in texts] if ":" in text[:3] else texts
     else:
         rows.time_text[:] = [moment.date().isoformat() for moment in moments]
     return rows
+
+
+def _in_digits(moment: datetime.datetime, pattern: str) -> str:
+    return moment.strftime(pattern) + f".{moment.microsecond:06}".rstrip("0").rstrip(".")
+
+
+def _as_duration(span: datetime.timedelta) -> str:
+    """As pandas writes it."""
+    return f"{span.days} days {(datetime.datetime.min + span % datetime.timedelta(days=1)).time()}"
 
 
 def _moment(text: str, seconds: float) -> datetime.datetime:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from io import BufferedIOBase
 from itertools import repeat
 from typing import NamedTuple
 
 from ..support.errors import DataError
-from ..support.text import TextDecoder, reading
+from ..support.text import TextDecoder
+from .containers import Input
+from .options import TableOptions
 
 BLOCK_BYTES = 2**19
 LINE_LENGTH = 2**24
@@ -28,27 +29,38 @@ class Lines(NamedTuple):
 class LineReader:
     """Iterates over a file in blocks. A quoted cell that holds line ends stays within one entry."""
 
-    def __init__(self, file: BufferedIOBase, name: str, encoding: str | None, skip: int) -> None:
-        self.bytes_read = 0
-        self.decoder = TextDecoder(name, encoding)
-        self._file = file
-        self._name = name
-        self._skip = skip
+    def __init__(self, data: Input, options: TableOptions) -> None:
+        self.decoder = TextDecoder(data.name, options.encoding)
+        self.unfinished: int | None = None
+        """The number of the last line, once it has turned out to have no line end."""
+        self._data, self._name, self._growing = data, data.name, options.growing
+        self._skip = options.skip
         self._open: list[str] = []
         self._opened_at = 0
 
     def __iter__(self) -> Iterator[Lines]:
-        number, rest, more = 1, "", True
+        number, more = 1, True
+        begun: list[str] = []
+        length = 0
         while more:
-            with reading(self._name):
-                data = self._file.read1(BLOCK_BYTES)
-            self.bytes_read += len(data)
+            data = self._data.read(BLOCK_BYTES)
             more = bool(data)
-            text = rest + self.decoder.decode(data, final=not more)
+            text = self.decoder.decode(data, final=not (more or self._growing))
+            end = text.find("\n")
+            length += len(text) if end < 0 else end
+            if length > LINE_LENGTH:
+                raise DataError(
+                    f"{self._name}, line {number}: longer than {LINE_LENGTH:,} characters, the limit for a line."
+                )
+            begun.append(text)
+            if end < 0 and more:
+                continue
+            text = "".join(begun)
             texts = text.split("\n")
-            rest = texts.pop() if more or not texts[-1] else ""
-            if len(rest) > LINE_LENGTH:
-                raise DataError(f"{self._name}, line {number + len(texts)}: longer than {LINE_LENGTH:,} characters.")
+            begun = [texts.pop() if more or not texts[-1] else ""]
+            length = len(begun[0])
+            if not more and texts and texts[0].strip("\0"):
+                self.unfinished = number
             if "\0" in text:  # What a logger leaves when it loses power.
                 texts = [line.strip("\0") for line in texts]
             skipped = max(0, self._skip + 1 - number)
@@ -58,8 +70,15 @@ class LineReader:
                 lines = self._join_quoted(lines)
             if lines.texts:
                 yield lines
-            if self._open and (not more or len(self._open) > QUOTED_LINES):
-                raise DataError(f"{self._name}, line {self._opened_at}: a quotation mark is opened and never closed.")
+            if len(self._open) > QUOTED_LINES:
+                raise DataError(
+                    f"{self._name}, line {self._opened_at}: a quotation mark is opened, and not closed within "
+                    f"{QUOTED_LINES} lines, the limit for a cell."
+                )
+        if self._open and self._growing:
+            self.unfinished = self._opened_at
+        elif self._open:
+            raise DataError(f"{self._name}, line {self._opened_at}: a quotation mark is opened and never closed.")
 
     def _join_quoted(self, lines: Lines) -> Lines:
         numbers, texts = [], []

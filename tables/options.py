@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..support.errors import DataError
 from .columns import Names
+from .zones import find_zone
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMALS = {"point": ".", "comma": ","}
@@ -20,7 +21,10 @@ class TableOptions:
     by: str | None = None
     control: Names = None
     std_columns: Names = None
+    track: Names = None
     time_unit: str | None = None
+    timezone: str | None = None
+    sheet: str | None = None
     sort: bool = False
     delimiter: str | None = None
     decimal: str | None = None
@@ -31,12 +35,18 @@ class TableOptions:
     missing: tuple[str, ...] = ()
     empty_rows: str | None = None
     ragged: bool = False
+    growing: bool = False
+    """Whether a later run may go on with more rows of the same table. This alone is no flag, but follows from one."""
 
     def __post_init__(self) -> None:
         missing = self.missing if isinstance(self.missing, list | tuple | None) else [self.missing]
         object.__setattr__(self, "missing", tuple(map(str, missing or ())))
         if isinstance(self.time, list | tuple):
-            object.__setattr__(self, "time", ",".join(self.time))
+            object.__setattr__(self, "time", ",".join(map(str, self.time)))
+        if self.sheet is not None:
+            object.__setattr__(self, "sheet", str(self.sheet))
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", find_zone(str(self.timezone)).key)
         if self.time_unit not in (None, *SECONDS):
             raise DataError(f"--time-unit is {self.time_unit!r}. Give one of {', '.join(SECONDS)}.")
         if self.delimiter is not None:

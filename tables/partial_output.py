@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from ..support.errors import DataError
 from ..support.messages import say
+from .locking import locked
 from .writer import TableWriter, is_text, text_writer, write_table
 
 TAIL = 4096
@@ -67,6 +68,12 @@ def open_output(
         with write_table(path, names, time=time, header=header) as writer:
             yield Output(writer)
         return
+    with locked(path), _growing(path, names, checkpoint, written) as output:
+        yield output
+
+
+@contextlib.contextmanager
+def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written: Any) -> Iterator[Output]:
     target, draft = Path(os.path.realpath(path)), partial_name(path)
     if not checkpoint:  # What an earlier run left may be the only copy of its rows.
         draft = next(name for n in itertools.count() if not (name := Path(f"{draft}{n or ''}")).exists())

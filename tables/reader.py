@@ -1,52 +1,38 @@
 """The one reader of measurement files."""
 
 import contextlib
-import io
+import functools
 import itertools
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..support.errors import DataError
-from ..support.messages import option, warn
-from ..support.text import reading
-from .binary import NumpySource, ParquetSource
+from ..support.messages import counted, option, warn
 from .cells import MISSING, Kind, is_decorated, kind_of, missing_spellings
-from .columns import Names, choose_columns, column_index, find_column, find_columns
-from .delimited import DelimitedSource
+from .columns import Names, choose_columns, column_index, find_column, find_columns, folded
+from .compact_times import are_compact_dates
+from .containers import open_input
 from .floats import NumberReader
+from .formats import open_source, with_implied
+from .markers import MarkerWatch
 from .options import SECONDS, TableOptions
-from .source import CellError, Cells, Source, as_text, shown
+from .source import CellError, Cells, Source, as_text, column_names, shown
 from .table import Header, Table, require_time_order, sort_by_time
-from .times import TimeReader, are_compact_dates
+from .times import TimeReader
+from .tracks import AXES, unrolled
 
 
 @contextlib.contextmanager
 def open_table(path: Path | str, options: TableOptions | None = None) -> Iterator["TableReader"]:
-    """Opens a text, Parquet or NumPy file, or ``-`` for standard input. On a stream, this waits for the first row."""
+    """Opens a file of any format, or ``-`` for standard input. On a stream, this waits for the first row."""
     options = options or TableOptions()
-    if str(path) == "-":
-        if sys.stdin is None:
-            raise DataError("Standard input is closed.")
-        source = DelimitedSource(cast(io.BufferedIOBase, sys.stdin.buffer), "standard input", None, options)
-        yield TableReader(source, options)
-        return
-    path = Path(path)
-    with contextlib.ExitStack() as stack:
-        with reading(path):
-            file = stack.enter_context(open(path, "rb"))
-            signature = file.peek(6)[:6] if path.is_file() else b""
-        if signature == b"\x93NUMPY":
-            yield TableReader(NumpySource(path), options)
-        elif signature[:4] == b"PAR1" and not signature[4:5].decode("latin-1").isprintable():
-            yield TableReader(ParquetSource(path), options)
-        else:
-            yield TableReader(DelimitedSource(file, str(path), path, options), options)
+    with open_input(path, options.sheet) as data:
+        source = open_source(data, options)
+        yield TableReader(source, with_implied(options, source))
 
 
 class TableReader:
@@ -65,13 +51,21 @@ class TableReader:
         self._missing = missing_spellings(options.missing)
         self._times: TimeReader | None = None
         self._positions = {name: index for index, name in enumerate(self.names)}
+        unjoined = column_names([own[0] for own in source.aliases])
+        self._aliases = [[*own, name] for own, name in zip(source.aliases, unjoined, strict=True)]
         self._started = False
+        self._markers: set[str] = set()
         self._strays: dict[int, int] = {}
         """For a column that was chosen by default, the next one if that is usually filled with words."""
 
     @property
     def bytes_read(self) -> int:
         return self._source.bytes_read
+
+    @property
+    def unfinished(self) -> int | None:
+        """In a growing table, a last line that has no line end, once all the rows before it have been handed over."""
+        return self._source.unfinished
 
     @property
     def time_origin(self) -> str | None:
@@ -89,10 +83,10 @@ class TableReader:
 
     def find(self, name: str) -> str:
         """The file's spelling of a column."""
-        return find_column(self.name, self.names, name)
+        return find_column(self.name, self.names, name, self._aliases)
 
     def find_all(self, names: Names) -> list[str]:
-        return find_columns(self.name, self.names, names)
+        return find_columns(self.name, self.names, names, self._aliases)
 
     @property
     def time_name(self) -> str | None:
@@ -105,7 +99,8 @@ class TableReader:
         hint = "" if time or given else f", and any column of times with {option('time')}"
         if given is not None:
             return choose_columns(self.name, self.names, (), count, lambda: self.find_all(given), hint)
-        return choose_columns(self.name, self.names, names, count, lambda: self.numeric_columns([time, *others]), hint)
+        default = functools.partial(self.numeric_columns, [time, *others])
+        return choose_columns(self.name, self.names, names, count, default, hint, self._aliases)
 
     def measurements(
         self, names: Sequence[str] | None = None, count: int | None = None, time_origin: str | None = None
@@ -114,10 +109,17 @@ class TableReader:
         options = self.options
         controls, spreads = self.find_all(options.control), self.find_all(options.std_columns)
         keys = [] if options.by is None else [self.find(options.by)]
-        measured = self.choose(names or (), count, [*controls, *spreads, *keys])
-        chunks = self.chunks(
-            [*measured, *controls, *spreads], time=options.time, key=options.by, time_origin=time_origin
+        track = self.find_all(options.track)
+        measured = (
+            self._with_track(track, count) if track else self.choose(names or (), count, [*controls, *spreads, *keys])
         )
+        self._warn_of_twins(names)
+        chunks = self.chunks(
+            [*measured, *controls, *spreads, *track[2:]], time=options.time, key=options.by, time_origin=time_origin
+        )
+        if track:
+            measured[:2] = AXES
+            chunks = unrolled(sort_by_time(chunks) if options.sort else chunks, has_elevation=len(track) > 2)
         if options.time_unit and not self.dated:
             raise DataError("--time-unit needs a --time column of dates")
         self.header = replace(
@@ -125,10 +127,34 @@ class TableReader:
             measurements=tuple(measured),
             controls=tuple(controls),
             spreads=tuple(spreads),
-            chosen=options.columns is not None or count is not None,
+            chosen=options.columns is not None or count is not None or bool(track),
             unit=SECONDS[options.time_unit or "s"],
         )
         return chunks
+
+    def _with_track(self, track: list[str], count: int | None) -> list[str]:
+        if len(track) not in (2, 3) or track[0] == track[1]:
+            raise DataError(f"{option('track')} takes the columns of latitude and longitude, and perhaps of elevation.")
+        more = [name for name in self.find_all(self.options.columns) if name not in track[:2]]
+        if count not in (None, 2 + len(more)):
+            raise DataError(
+                f"The model takes {counted(count or 0, 'measurement')}, but the track of {self.name} gives "
+                f"{', '.join([*AXES, *more])}. Choose with {option('columns')}."
+            )
+        return [*track[:2], *more]
+
+    def _warn_of_twins(self, names: Names) -> None:
+        """A repeated name is that of the first of its columns, which the user may not expect."""
+        options, given = self.options, [own[0].strip() for own in self._source.aliases]
+        lists = options.columns or names, options.time, options.by, options.control, options.std_columns, options.track
+        texts = [each if isinstance(each, str) else ",".join(map(str, each or ())) for each in lists]
+        asked = set(map(folded, ",".join(texts).split(",")))
+        for name in (name for name in self.names if folded(name) in asked and given.count(name) > 1):
+            first, *others = (index for index, each in enumerate(given) if each == name)
+            warn(
+                f"{self.name}: several columns are named {name!r}, and column {first + 1} is taken. "
+                f"Choose by position, or as {' or '.join(repr(self.names[index]) for index in others[:5])}."
+            )
 
     def ordered(self, chunks: Iterator[Table]) -> Iterator[Table]:
         """Sorted or checked. With keys, the order is left for each series to check, so that one cannot stop all."""
@@ -138,13 +164,14 @@ class TableReader:
 
     def _indices(self, name: str) -> list[int]:
         """One column, or those of a time given as ``date,clock``."""
-        parts = name.split(",") if column_index(self.name, self.names, name) is None else [name]
+        parts = name.split(",") if column_index(self.name, self.names, name, self._aliases) is None else [name]
         return [self._positions[self.find(part)] for part in parts]
 
     def numeric_columns(self, exclude: Iterable[str | None] = ()) -> list[str]:
         """The default choice: every column that holds mostly numbers, but for those in ``exclude``."""
         excluded = {index for name in exclude if name is not None for index in self._indices(name)}
-        names = [name for index, name in enumerate(self.names) if index not in excluded and self._is_numeric(index)]
+        numeric = [index for index in range(len(self.names)) if index not in excluded and self._is_numeric(index)]
+        names = [self.names[index] for index in numeric if index not in self._source.row_names or len(numeric) == 1]
         if not names:
             raise DataError(
                 f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "
@@ -208,7 +235,7 @@ class TableReader:
         readers = [(index, NumberReader(self._source, index, self.options)) for index in values]
         strays = {index: home for index, home in self._strays.items() if index in values}
         indices = sorted({*values, *times, *keys, *strays.values()}) or [0]
-        empty = True
+        watches, empty = [(index, MarkerWatch()) for index in values], True
         for batch in self._source.batches(indices, timed=bool(times)):
             cells = dict(zip(indices, batch.columns, strict=True))
             for index, home in strays.items():
@@ -222,11 +249,22 @@ class TableReader:
                     lines, failure = lines[lines < error.line], DataError(str(error))
             if chunk and (failure is None or self.live):
                 empty = False
+                self._name_markers(chunk, watches)
                 yield chunk
             if failure:
                 raise failure
         if empty:
             raise DataError(f"{self.name} has no rows of numbers.")
+
+    def _name_markers(self, chunk: Table, watches: list[tuple[int, MarkerWatch]]) -> None:
+        for column, (index, watch) in zip(chunk.values.T, watches, strict=True):
+            for marker, line in watch.markers(column, chunk.lines):
+                if marker not in self._markers:
+                    self._markers.add(marker)
+                    warn(
+                        f"{self._place(line, index)}: {marker} lies far from the other values, and is read as a "
+                        f"measurement. If it marks a missing one, add --missing={marker}."
+                    )
 
     def _drop_strays(self, lines: NDArray[np.int64], index: int, cells: Cells, home: Cells) -> None:
         """A word beside the empty cell where it belongs has moved there, so the row has no number for this column."""
@@ -257,21 +295,24 @@ class TableReader:
         for position, (index, reader) in enumerate(readers):
             with self._placing(lines, index):
                 values[:, position] = reader.read(cells[index][:rows])
-        labels = _stripped([cells[index][:rows] for index in keys]) if keys else None
+        labels = np.array(_stripped(cells[keys[0]][:rows]), dtype=object) if keys else None
         chunk = Table(values, lines, None, None, labels, self.header)
         if self._times is None:
             return chunk
-        given = _stripped([cells[index][:rows] for index in times])
-        void = np.asarray(np.isnan(values).all(axis=1))
-        if not MISSING.isdisjoint(map(str.casefold, given[void])):  # Neither a time nor a value: an empty row.
-            void[void] = [cell.casefold() in MISSING for cell in given[void]]
-            chunk, given = chunk[~void], given[~void]
+        given = [_stripped(cells[index][:rows]) for index in times]
+        void = np.flatnonzero(np.isnan(values).all(axis=1)).tolist()
+        if not MISSING.isdisjoint(map(str.casefold, map(given[0].__getitem__, void))):
+            # A row with neither a time nor a value is an empty one.
+            empty = [row for row in void if all(part[row].casefold() in MISSING for part in given)]
+            kept = np.delete(np.arange(rows), empty)
+            chunk, given = chunk[kept], [[part[row] for row in kept.tolist()] for part in given]
         if not chunk:
             return chunk
         with self._placing(chunk.lines, times[0]):
-            text, time = self._times.read(given.tolist())
-        header = replace(self.header, epoch=self._times.epoch)
-        return replace(chunk, time=time, time_text=np.array(text, dtype=object), header=header)
+            text, time = self._times.read(given, None if chunk.keys is None else chunk.keys.tolist())
+        return replace(
+            chunk, time=time, time_text=np.array(text, dtype=object), header=self._times.describe(self.header)
+        )
 
     @contextlib.contextmanager
     def _placing(self, lines: NDArray[np.int64], index: int) -> Iterator[None]:
@@ -288,8 +329,5 @@ class _BadRow(Exception):
         self.line = line
 
 
-def _stripped(columns: list[Cells]) -> NDArray[np.object_]:
-    """Columns as one column of text."""
-    parts = [map(str.strip, as_text(column)) for column in columns]
-    cells = parts[0] if len(parts) == 1 else map(str.strip, map(" ".join, zip(*parts, strict=True)))
-    return np.array(list(cells), dtype=object)
+def _stripped(cells: Cells) -> list[str]:
+    return list(map(str.strip, as_text(cells)))

@@ -18,7 +18,10 @@ def read_table(
     by: str | None = None,
     control: Names = None,
     std_columns: Names = None,
+    track: Names = None,
     time_unit: str | None = None,
+    timezone: str | None = None,
+    sheet: str | int | None = None,
     sort: bool = False,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -30,7 +33,7 @@ def read_table(
     empty_rows: str | None = None,
     ragged: bool = False,
 ) -> Table:
-    """Read a text, Parquet or NumPy file of measurements.
+    """Read a file of measurements: text, a workbook, GPX, NMEA, Parquet or NumPy.
 
     This is the reader of the commands, and each keyword is their flag of the same name. What is not given is
     detected. A column is named in any case and spacing, or by its position from 1.
@@ -38,17 +41,24 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        The file, or ``"-"`` for standard input.
+        The file, or ``"-"`` for standard input. Text may be packed with gzip, bzip2, xz or zip.
     columns : list of str, optional
         The measurements. By default they are those that the model names, or else all columns of numbers.
     time : str, optional
-        The column of times, numbers or dates. ``"date,clock"`` joins two columns.
+        The column of times, numbers or dates. ``"date,clock"`` or ``"year,month,day"`` joins several.
     by : str, optional
         A column whose values tell several series apart, which `smooth` then takes one by one.
     control, std_columns : list of str, optional
         The control inputs, and each row's measurement noise as standard deviations.
+    track : list of str, optional
+        The columns of latitude and longitude in degrees, and perhaps of elevation. The measurements are then ``east``
+        and ``north`` in metres, and any `columns`. GPX and NMEA files are tracks unless `columns` chooses otherwise.
     time_unit : {"s", "min", "h", "d", "w", "y"}, optional
         The unit in which a model counts dates; seconds unless given.
+    timezone : str, optional
+        The zone of times that state none, such as ``"Europe/Berlin"``.
+    sheet : str or int, optional
+        The sheet of a workbook or the file in a zip archive, by name or by position from 1.
     sort : bool
         Put the rows in time order. Otherwise a time that runs backwards is refused.
     delimiter : str, optional

@@ -13,14 +13,30 @@ from ..support.errors import DataError
 from .future import DAY
 from .reader import TableReader
 from .table import Table, place
+from .tracks import continued, degrees_of
 
 RECENT = 256
 
 
 def _keys(chunk: Table) -> Array:
     """Rows that compare equal if their cells do. A table never holds an infinity, so one can stand for a gap."""
-    values = np.where(np.isnan(chunk.values), np.inf, chunk.values)
+    values = chunk.values if chunk.fixes is None else np.hstack([degrees_of(chunk), chunk.values[:, 2:]])
+    values = np.where(np.isnan(values), np.inf, values)
     return values if chunk.time is None else np.column_stack([chunk.time, values])
+
+
+def finished(chunk: Table, reader: TableReader) -> Table:
+    """The rows whose lines have ended."""
+    return chunk if reader.unfinished is None else chunk[chunk.lines < reader.unfinished]
+
+
+def ignoring_unfinished(chunks: Iterable[Table], reader: TableReader) -> Iterator[Table]:
+    """What is wrong with a line that is still being written is no error."""
+    try:
+        yield from chunks
+    except DataError:
+        if reader.unfinished is None:
+            raise
 
 
 class Seen:
@@ -32,6 +48,7 @@ class Seen:
         self._first = self._recent = np.empty((0, 0))
         self._floor = -np.inf
         """The latest time among the rows before the recent ones."""
+        self._last_fix: dict[str, Array] = {}
 
     def add(self, chunk: Table) -> None:
         keys = _keys(chunk)
@@ -41,6 +58,7 @@ class Seen:
             self._first = keys[0].copy()
         self._floor = keys[: -self._kept, 0].max(initial=self._floor)
         self._recent = keys[-self._kept :].copy()
+        self._last_fix = {} if chunk.fixes is None else {"seen/fix": chunk.fixes[-1]}
         self.count += len(chunk)
 
     def arrays(self) -> dict[str, Array]:
@@ -48,10 +66,12 @@ class Seen:
             "seen/first": self._first,
             "seen/recent": self._recent,
             "seen/ends": np.array([self.count, self._floor]),
+            **self._last_fix,
         }
 
     def resume(self, saved: Checkpoint) -> None:
         own = saved.under("seen/")
+        self._last_fix = {"seen/fix": own["fix"]} if "fix" in own else {}
         self._first, self._recent, self.count, self._floor = (
             own["first"],
             own["recent"],
@@ -61,12 +81,17 @@ class Seen:
 
     def unseen(self, chunks: Iterable[Table], table: TableReader, replay: bool | None) -> Iterator[Table]:
         """The input may start again, or go on from where it was; with times, it may also go back part of the way."""
+        chunks = self._new_rows(chunks, table, replay)
+        return continued(chunks, self._last_fix["seen/fix"].tolist()) if self._last_fix else chunks
+
+    def _new_rows(self, chunks: Iterable[Table], table: TableReader, replay: bool | None) -> Iterator[Table]:
         chunks = iter(chunks)
         if (first := next(chunks, None)) is None:
             return
         again, chunks = np.array_equal(_keys(first)[0], self._first), itertools.chain([first], chunks)
         if first.time is not None and first.time_text is not None:
-            if ":" in first.time_text[0][:3] and not again:
+            is_clock = ":" in first.time_text[0][:3] or (first.header.time_pattern or "").startswith("%H")
+            if is_clock and not again:
                 # A clock without a date does not show how many midnights have passed.
                 days = round((self._recent[-1, 0] - first.time[0]) / DAY)
                 chunks = (replace(chunk, time=np.add(chunk.time, days * DAY)) for chunk in chunks)  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Cells = list[str] | NDArray[Any]
-"""A column as text, or as numbers where the format stores numbers."""
+"""A column as text, or as numbers where the format stores numbers. Integers with gaps are a masked array."""
 
 
 class Batch(NamedTuple):
@@ -18,10 +18,20 @@ class Batch(NamedTuple):
 class Source(Hashable, Protocol):
     name: str
     names: list[str]
+    aliases: list[list[str]]
+    """What the file itself calls each column, before its names are joined or made distinct."""
+    units: list[str]
+    """What other rows of the header say of each column, such as ``dd.mm.yy``."""
+    row_names: frozenset[int]
+    """The columns that only name or number the rows."""
+    typed: bool
+    """Whether numbers are stored as numbers, so that a point in one is always a decimal point."""
     row_word: str
     """What the numbers in `Batch.lines` count."""
     delimiter: str | None
     live: bool
+    unfinished: int | None
+    """In a growing table, a last line without a line end. It is set once all the lines before it are handed over."""
     size: int | None
     sees_all: bool
     """Whether `look_ahead` reaches the last row."""
@@ -47,7 +57,7 @@ class CellError(Exception):
 
 
 def as_text(cells: Cells) -> list[str]:
-    return cells if isinstance(cells, list) else list(cells.astype(str).tolist())
+    return cells if isinstance(cells, list) else list(np.ma.filled(cells.astype(str), "").tolist())
 
 
 def shown(cell: str) -> str:

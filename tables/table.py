@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ..support.arrays import first_true
 from ..support.errors import DataError
 from ..support.limits import STATE_BYTES
+from .disorder import fall_remedy
 
 _SORTED_ROWS = 2**16
-_ARRAYS = ("values", "lines", "time", "time_text", "keys")
+_ARRAYS = ("values", "lines", "time", "time_text", "keys", "fixes")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Header:
     """How much of `Table.time` makes one unit of a model's time."""
     epoch: int | None = None
     """For dates, the seconds from 1970 to the zero of `Table.time`."""
+    has_dates: bool = False
+    """Clock times and durations have an epoch too, but no dates."""
+    time_pattern: str | None = None
+    """The ``strptime`` pattern of the times, if they were read by one."""
+    remedy: str | None = None
+    """The advice for times that run backwards, if another reading of them would explain it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +65,8 @@ class Table:
         The text in the column ``by``.
     header : object
         What each column is for. Its contents are not public.
+    fixes : ndarray, shape (rows, 4) or (rows, 5), or None
+        For a track, each row's latitude, longitude, east, north and any elevation. A gap repeats the position before.
 
     Examples
     --------
@@ -73,6 +82,7 @@ class Table:
     time_text: NDArray[np.object_] | None
     keys: NDArray[np.object_] | None
     header: Header
+    fixes: NDArray[np.float64] | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -117,7 +127,7 @@ def join_chunks(chunks: Iterable[Table]) -> Table:
             raise DataError(f"{place(chunk, 0)}: the rows up to here fill the memory limit of {STATE_BYTES >> 30} GiB.")
     arrays: dict[str, Any] = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
     joined: dict[str, Any] = {name: None if each[0] is None else np.concatenate(each) for name, each in arrays.items()}
-    return Table(**joined, header=parts[0].header)
+    return Table(**joined, header=parts[-1].header)
 
 
 def sort_by_time(chunks: Iterable[Table]) -> Iterator[Table]:
@@ -132,22 +142,22 @@ def sort_by_time(chunks: Iterable[Table]) -> Iterator[Table]:
 
 def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
     """Passes chunks on, and refuses a time earlier than the one before it, under the same key if there are keys."""
-    latest: dict[str | None, tuple[float, str]] = {}
+    latest: dict[str | None, tuple[Any, Any]] = {}
     for chunk in chunks:
         if chunk.time is not None and chunk.time_text is not None:
             faults = []
             for key, rows in series_rows(chunk):
-                times, texts = chunk.time[rows], chunk.time_text[rows]
-                time_before, text_before = latest.get(key, (-np.inf, ""))
-                if (step := first_true(np.diff(times, prepend=time_before) < 0)) is not None:
-                    faults.append((rows[step], texts[step - 1] if step else text_before, texts[step]))
-                latest[key] = times[-1], texts[-1]
+                earlier, earlier_texts = latest.get(key, ([], []))
+                times, texts = np.append(earlier, chunk.time[rows]), [*earlier_texts, *chunk.time_text[rows[-2:]]]
+                if (fall := first_true(np.diff(times) < 0)) is not None:
+                    texts = [*earlier_texts, *chunk.time_text[rows]]
+                    step = times[fall] - times[fall - 1] if fall else 0
+                    faults.append((rows[fall + 1 - len(earlier)], texts[fall], texts[fall + 1], step))
+                latest[key] = times[-2:], texts[-2:]
             if faults:
-                row, before, after = min(faults)
-                raise DataError(
-                    f"{place(chunk, row)}: time runs backwards, from {before} to {after}. "
-                    "Add --sort to put the rows in time order."
-                )
+                row, before, after, step = min(faults)
+                remedy = chunk.header.remedy or fall_remedy(before, after, step)
+                raise DataError(f"{place(chunk, row)}: time runs backwards, from {before} to {after}. {remedy}")
         yield chunk
 
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..support.errors import DataError
 from ..support.files import atomic_write
 from .binary import import_pyarrow
+from .gpx_writer import not_a_track
 from .source import shown
 
 _CELLS_AT_ONCE = 2**16
@@ -23,7 +24,7 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 # A spreadsheet may also start a cell after a semicolon, a tab or a line end, whatever the quoting.
 _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠].)|^(?=[\t\r])', re.DOTALL)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%]|^//|\s$|^$')
-_UNSUPPORTED = {".xlsx", ".xls", ".ods", ".npz", ".gz", ".zip", ".json", ".mat", ".h5", ".feather"}
+_UNSUPPORTED = {".xlsx", ".xls", ".ods", ".npz", ".gz", ".bz2", ".xz", ".zip", ".json", ".mat", ".h5", ".feather"}
 
 
 def check_distinct(names: Sequence[str]) -> None:
@@ -80,6 +81,8 @@ def write_table(
     """
     to_output = path is None or str(path) == "-"
     suffix = "" if to_output else Path(str(path)).suffix.lower()
+    if suffix == ".gpx":
+        raise not_a_track(str(path))
     if suffix in _UNSUPPORTED:
         raise DataError(f"Cannot write {path}: the formats for tables are .csv, .tsv, .parquet and .npy.")
     with _standard_output() if to_output else atomic_write(str(path), binary=True) as file:
@@ -99,7 +102,7 @@ def write_table(
 
 
 def is_text(path: Path) -> bool:
-    return path.suffix.lower() not in {*_UNSUPPORTED, ".parquet", ".pq", ".npy"}
+    return path.suffix.lower() not in {*_UNSUPPORTED, ".gpx", ".parquet", ".pq", ".npy"}
 
 
 def text_writer(file: IO[bytes], path: Path, names: Sequence[str], header: bool) -> TableWriter:

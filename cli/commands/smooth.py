@@ -1,3 +1,4 @@
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,9 @@ from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite
 from ...support.messages import remark
-from ...tables import Table, join_chunks
+from ...tables import Table, TableReader, join_chunks
+from ...tables.gpx_writer import is_gpx_name, not_a_track
+from ...tables.locking import locked
 from ...tables.partial_output import partial_name
 from ..options import OutputOption, RequiredModel, SetOption, option, parse_settings
 from ..reading import DataArgument, DataFlags, model_and_rows
@@ -48,21 +51,28 @@ def command(
 
     \b
     lagflow smooth log.csv --model velocity --time t --gate 5 --plot log.png
+    lagflow smooth ride.gpx --model velocity -o smooth.gpx --plot map.png
     sensor | lagflow smooth - --model model.yaml --lag 20 --checkpoint state.npz
     """
     if plot:
         check_target(plot)
     _protect([data, choice.file, structure], output, plot, checkpoint)
     at_once = {"--lag all": lag == "all", "--plot": plot, "--by": by, "--sort": flags.sort}
+    at_once["A GPX output"] = is_gpx_name(output)
     waits = [flag for flag, given in at_once.items() if given]
     if checkpoint and waits:
         raise DataError(f"{waits[0]} needs all the rows at once, so it cannot go with --checkpoint")
-    if plot and by:
-        raise DataError("--plot draws one series, so it cannot go with --by")
-    saved, stop = saved_run(checkpoint), Interruption()
-    with narrating(flags.quiet), stop.watching(), flags.open(data, by) as reader:
+    stop = Interruption()
+    with narrating(flags.quiet), stop.watching(), contextlib.ExitStack() as stack:
+        if checkpoint:
+            stack.enter_context(locked(checkpoint))
+        saved = saved_run(checkpoint)
+        reader = stack.enter_context(flags.open(data, by, growing=checkpoint is not None))
+        by = reader.options.by
+        _check_job(reader, output, plot, checkpoint)
         model, chunks = model_and_rows(choice, reader, saved.notes.get("origin") if saved else None)
-        live = reader.live = reader.live and not waits
+        is_stream = reader.live
+        live = reader.live = is_stream and not waits and not by
         options = Options(
             _lag(lag or ("auto" if live or checkpoint else "all")),
             flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
@@ -71,9 +81,11 @@ def command(
         shown = shows_progress(reader, output) and not flags.quiet
         with progress("reading", reader.size, shown) as update:
             chunks = tracked(chunks, reader, update)
-            chunks = stop.ending(chunks) if live else reader.ordered(chunks)
+            # A receiver's stream ends only by Ctrl-C, and its track is still to be written.
+            chunks = stop.ending(chunks) if live or (is_stream and is_gpx_name(output)) else chunks
+            chunks = chunks if live else reader.ordered(chunks)
             following = Following(options, flags.dt, output, checkpoint, replay)
-            is_whole = options.lag is None or plot or by
+            is_whole = options.lag is None or plot or by or is_gpx_name(output)
             result = (
                 join_chunks(chunks) if is_whole else following.run(model, reader, chunks, saved, lambda: stop.happened)
             )
@@ -88,6 +100,17 @@ def command(
             estimates.plot(plot)
         if failures := getattr(estimates, "failures", None):
             raise DataError(f"left out {len(failures):,} of {len(estimates):,} series; the others were written")
+
+
+def _check_job(reader: TableReader, output: Path | None, plot: Path | None, checkpoint: Path | None) -> None:
+    """What depends on the file: one of fixes is a track, and may have segments."""
+    options = reader.options
+    if plot and options.by and not options.track:
+        raise DataError("--plot draws one series or a track, so it cannot go with --by")
+    if checkpoint and options.by:
+        raise DataError(f"{reader.name} has several segments, so it cannot go with --checkpoint")
+    if output and is_gpx_name(output) and not options.track:
+        raise not_a_track(output)
 
 
 def _lag(text: str) -> Lag:

@@ -114,7 +114,7 @@ class Panel(Estimates):
     def _source(self, what: str) -> Origin:
         raise DataError(f"{what} takes the estimates of one series: choose one, as in estimates[0].{what}()")
 
-    def _columns(self, measurements: Sequence[str] | None) -> Columns:
+    def _columns(self, measurements: Sequence[str] | None, fixes: Array | None = None) -> Columns:
         """Those of the series that did not fail, end to end."""
         kept, ahead = self._kept, self._prepared.forecast
         mean, cov, rejected = (
@@ -123,14 +123,13 @@ class Panel(Estimates):
         )
         assert mean is not None
         is_forecast = np.concatenate([np.arange(-len(self.mean[i]), 0) >= -ahead for i in kept]) if ahead else None
-        return estimate_columns(self._prepared.job, self.states, measurements, mean, cov, rejected, is_forecast)
+        return estimate_columns(self._prepared.job, self.states, measurements, mean, cov, rejected, is_forecast, fixes)
 
     def _output(self, what: str) -> Output:
         prepared, kept, ahead = self._prepared, self._kept, self._prepared.forecast
         if (table := prepared.series.table) is None:
             self._source(what)
         assert table is not None
-        names, parts = self._columns(prepared.observations(kept[0]).measurements)
         rows = [prepared.series.z[number] for number in kept]
         if ahead:  # The forecasts of all series come after the data.
             rows = [np.append(own, len(table) + np.arange(ahead) + i * ahead) for i, own in enumerate(rows)]
@@ -140,10 +139,17 @@ class Panel(Estimates):
             ]
             table = join_chunks([table, *futures])
         order = np.argsort(places := np.concatenate(rows))
+        fixes = None if table.fixes is None else table.fixes[places]
+        names, parts = self._columns(prepared.observations(kept[0]).measurements, fixes)
         return Output((names, [part[order] for part in parts]), table[places[order]])
 
     def plot(self, path: Any = None, *, only: Any = None) -> Any:
-        self._source("plot")
+        from ..maps import plot_map
+
+        table = self._prepared.series.table
+        if only is not None or table is None or table.fixes is None:
+            self._source("plot")
+        return plot_map(self._output("plot"), self.lag, path)
 
     def __getitem__(self, number: int) -> Estimates:
         number, job = range(len(self))[operator.index(number)], self._prepared.job

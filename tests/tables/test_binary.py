@@ -3,6 +3,7 @@ import decimal
 import sys
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -114,3 +115,34 @@ def test_parquet_without_pyarrow(read, parquet, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(DataError, match="its parquet extra, or pip install pyarrow"):
         read(path)
+
+
+def test_times_of_a_zone_that_arrow_cannot_look_up(read, parquet):
+    chunk = read(parquet(t=pa.array([86_400_000, 86_401_500], pa.timestamp("ms", "No/Database")), x=[1, 2]), time="t")
+    assert chunk.t.tolist() == [datetime.datetime(1970, 1, 2), datetime.datetime(1970, 1, 2, 0, 0, 1, 500_000)]
+
+
+def test_integer_keys_with_a_null_stay_as_they_are(read, parquet):
+    ids = [1, 2**60, 2**60 + 1, None] + [1] * 10
+    chunk = read(parquet(id=ids, x=range(14)), key="id")
+    assert chunk.keys.tolist() == ["" if each is None else str(each) for each in ids]
+
+
+@pytest.mark.parametrize("frequency", ["M", "Q", "Q-MAR", "Y", "D", "W", "h", "min"])
+def test_the_periods_of_pandas(read, tmp_path, frequency):
+    index = pd.period_range("2020-11-02", periods=9, freq=frequency, name="when")
+    pd.DataFrame({"x": np.arange(9.0)}, index).to_parquet(tmp_path / "log.parquet")
+    assert_array_equal(read(tmp_path / "log.parquet", time="when").t, index.start_time.to_numpy())
+
+
+@pytest.mark.parametrize("index", [pd.Index(np.arange(9) ** 2), pd.RangeIndex(5, 95, 10, name="t")])
+def test_the_index_of_pandas_is_no_measurement_but_may_be_the_time(read, tmp_path, index):
+    pd.DataFrame({"x": np.arange(9.0)}, index).to_parquet(path := tmp_path / "log.parquet")
+    assert read(path).names == ("x",)
+    assert read(path, time=index.name or "index").time.tolist() == list(index)
+
+
+def test_the_levels_of_pandas_columns_are_joined(read, tmp_path):
+    columns = pd.MultiIndex.from_product([["nose", "tail"], ["x", "y"]])
+    pd.DataFrame(np.eye(4), columns=columns).to_parquet(path := tmp_path / "log.parquet")
+    assert read(path).names == ("nose_x", "nose_y", "tail_x", "tail_y")

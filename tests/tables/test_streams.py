@@ -1,5 +1,6 @@
 """Live input, and long files."""
 
+import gzip
 import os
 import subprocess
 import sys
@@ -100,18 +101,33 @@ def test_an_endless_line_is_refused(read, monkeypatch):
         read("x\n1\n" + "1" * 2000)
 
 
-def test_memory_does_not_grow_and_progress_does(saved, monkeypatch):
+def test_a_line_that_ends_just_past_the_limit_is_refused(read):
+    with pytest.raises(DataError, match="line 2: longer than 16,777,216 characters, the limit"):
+        read("x\n" + "1," * 2**23 + "1\n1\n")
+
+
+@pytest.mark.parametrize(
+    ("cell", "limit"), [("a\n" * 100, "100 lines"), ("a" * 140_000, "131,072 characters")], ids=["lines", "characters"]
+)
+def test_a_long_quoted_cell_names_the_limit(read, cell, limit):
+    assert read(f'x,note\n1,"{cell[:198]}"\n2,b\n3,c\n').values.tolist() == [[1], [2], [3]]
+    with pytest.raises(DataError, match=f"line 2: .*{limit}, the limit"):
+        read(f'x,note\n1,"{cell}"\n2,b\n3,c\n')
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_memory_does_not_grow_and_progress_does(saved, monkeypatch, pack):
     monkeypatch.setattr(lines, "BLOCK_BYTES", 2**13)
     peaks = []
     for rows in (5_000, 5_000, 50_000):
-        path = saved("t,x\n" + "".join(f"{k:06},{k % 10}.5\n" for k in range(rows)))
+        path = saved(pack(("t,x\n" + "".join(f"{k:06},{k % 10}.5\n" for k in range(rows))).encode()))
         tracemalloc.start()
         with open_table(path) as table:
             progress = [table.bytes_read for _ in table.chunks(time="t")]
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
-    assert progress == sorted(set(progress))
+    assert progress == sorted(set(progress) if pack is bytes else progress)
     assert progress[0] < progress[-1] == table.size == path.stat().st_size
 
 
