@@ -34,6 +34,7 @@ from .inputs.times import timing, typical_step
 from .output import Columns, estimate_columns, state_names
 from .passes.checks import warn_of_doubts
 from .passes.jobs import Job
+from .passes.stream_files import checkpoint, resume
 from .passes.streams import EACH_ROW, Stream, own_noise
 from .preparation import prepare
 
@@ -80,13 +81,12 @@ class Follower:
     def take(self, chunk: Table) -> None:
         if chunk.time is None:
             return self._advance(chunk)
-        latest = -np.inf if self.stream.latest is None else self.stream.latest
-        start = 0
-        for row in np.flatnonzero(chunk.time < np.maximum.accumulate(np.maximum(chunk.time, latest))).tolist():
-            self._advance(chunk[start:row])
-            self._insert(chunk[row : row + 1])
-            start = row + 1
-        self._advance(chunk[start:])
+        # Within each stretch the times rise, so only its first rows can be late.
+        for start, stop in itertools.pairwise([0, *(np.flatnonzero(np.diff(chunk.time) < 0) + 1).tolist(), len(chunk)]):
+            while start < stop and self.stream.latest is not None and chunk.time[start] < self.stream.latest:
+                self._insert(chunk[start : start + 1])
+                start += 1
+            self._advance(chunk[start:stop])
 
     def _rows(self, chunk: Table) -> dict[str, Array]:
         data = parse_observations(self.job.model, chunk, dt=self.dt)
@@ -126,6 +126,9 @@ class Follower:
         if not self.live:
             raise DataError(f"{place(row, 0)}: time runs backwards, to before the rows that the checkpoint has seen")
         if (after := stream.rows_after(stamp)) is None:
+            if cause := stream.set_clock_back(stamp):
+                say(f"warning: {place(row, 0)}: time runs backwards, to {row.time_text[0]}; {cause}")
+                return self._advance(row)
             self.counts.dropped += 1
             if self.counts.dropped <= MOST_REPORTS:
                 more = "; any more will only be counted" if self.counts.dropped == MOST_REPORTS else ""
@@ -178,13 +181,13 @@ class Follower:
             "counts": dataclasses.asdict(self.counts),
             "output": written,
         }
-        saved = self.stream.checkpoint(KIND, notes)
+        saved = checkpoint(self.stream, KIND, notes)
         identity = saved.identity | _identity(self.header, self.options)
         track = {} if self.fixes is None else {"track/fixes": self.fixes}
         return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays() | track)
 
     def resume(self, saved: Checkpoint) -> None:
-        self.stream.resume(saved)
+        resume(self.stream, saved)
         self.fixes = None if self.fixes is None else saved.arrays["track/fixes"]
         self.labels, self.counts = list(map(str, saved.notes["labels"])), Counts(**saved.notes["counts"])
 

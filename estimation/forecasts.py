@@ -20,7 +20,7 @@ from .inputs.observations import parse_observations
 from .inputs.options import PATIENCE, Options
 from .inputs.times import as_stamps
 from .output import deviations
-from .passes.forward_pass import run_forward
+from .passes.running import run
 from .preparation import prepare
 
 
@@ -122,7 +122,7 @@ def forecast(
     data = parse_observations(model, z, u, t, dt, R)
     job = prepare(data, Options(0, gate, patience, angles, backend, "forecaster"))
     data, n = extended(data, steps, future_u, future_t), job.model.n
-    outputs = run_forward(*job.on(data))
+    outputs = run(*job.on(data))[1]
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
     if isinstance(job.model, NonlinearModel) and data.u is not None and np.size(future_u) != steps * job.model.r:

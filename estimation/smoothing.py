@@ -15,6 +15,7 @@ from .inputs.options import PATIENCE, Lag, Options, Structure
 from .inputs.series import SeriesSet, is_many
 from .passes.checks import warn_of_doubts
 from .passes.forward_pass import run_forward
+from .passes.running import needs_care, run, with_alarms
 from .preparation import prepare
 from .results import Estimates, assemble, estimate
 
@@ -159,7 +160,10 @@ def all_lags(
     job = prepare(data, Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params))
     if not {"lags", "lag_covariances"} <= set(job.source[0].outputs):
         raise DiagramError(f"{job.name} does not give every lag; innovation_ladder does")
-    outputs, n = run_forward(*job.changed(every_lag=True).on(data)), job.model.n
+    outputs, n = run_forward(*with_alarms(job.changed(every_lag=True)).on(data)), job.model.n
+    if needs_care(outputs):
+        own = None if structure == "innovation_ladder" else structure
+        return [estimate(job.changed(lag=i, structure=own), data) for i in range((job.lag or 0) + 1)]
 
     def stage(i: int) -> dict[str, Array]:
         own = {name: outputs[name][i : i + len(data), i * n : (i + 1) * n] for name in ("x", "P") if name in outputs}
@@ -215,7 +219,7 @@ def fixed_point(
     if at >= len(data):
         raise DataError(f"at is {at}, but z has only {len(data)} rows")
     job = prepare(data, options)
-    outputs = run_forward(*job.on(data))
+    outputs = run(*job.on(data))[1]
     outputs |= {name: outputs[name][options.at :] for name in ("x", "P", "rejected") if name in outputs}
     wrap(outputs["x"][:, :, 0], job.angles.states)
     return assemble(job, data, outputs, job.name)

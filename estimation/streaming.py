@@ -14,17 +14,20 @@ from ..runtime.arrays import one_step
 from ..runtime.checkpoints import FilePath, read_checkpoint, using
 from ..runtime.engine import Stepper
 from ..support.errors import DataError, ModelError
+from ..support.messages import warn
 from .inputs.angles import Angles, wrap
 from .inputs.observations import Observations, check_model
 from .inputs.options import PATIENCE, Lag, Options, Structure
 from .inputs.signals import check_control, check_row_noise, row_noises
 from .inputs.times import as_date, timing
 from .passes.checks import warn_of_doubts
+from .passes.stream_files import checkpoint, resume
 from .passes.streams import EACH_ROW, Stream, own_noise
 from .preparation import prepare
 from .results import Estimate
 
 _FLOAT = np.dtype(np.float64)
+_LATEST = 2.0**62
 
 
 class Smoother:
@@ -99,8 +102,16 @@ class Smoother:
         self._loglik_at = stepper.spans["loglik"].start if "loglik" in stepper.spans else 0
         self._numbers = memoryview(stepper.results)  # type: ignore[arg-type]
         self._entries: Any = memoryview(self._z)  # type: ignore[arg-type]
-        plain = len(stepper.inputs) == 1 and not (stream.rewinds or self._job.screening)
-        self._shape = self._z.shape if plain else None
+        self._flags = stepper.results[stepper.spans["flags"]] if "flags" in stepper.spans else None
+        self._alarms = [
+            (place, limit)
+            for name, limit in stream.alarms().items()
+            for place in range(stepper.spans[name].start, stepper.spans[name].stop)
+        ]
+        # A row of plain numbers, with or without its time, goes straight into the stepper's buffers.
+        self._interval: Any = memoryview(stepper.inputs["dt"].ravel()) if stream.is_stamped else None  # type: ignore[arg-type]
+        self._shape = self._z.shape if list(stream.shapes) == ["z"] else None
+        self._is_bare = not (stream.keeps_rows or self._job.screening)
 
     @property
     def steps_taken(self) -> int:
@@ -132,27 +143,64 @@ class Smoother:
         Estimate or None
             That of x(k - lag), once there is one.
         """
-        if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT and u is t is R is None:
-            self._z[...] = z
-        elif isinstance(z, float) and self._shape == (1,) and u is t is R is None:
-            self._entries[0] = z
-        elif z is not _LOADED and not (u is t is R is None and self._load(z)):
+        stream = self._stream
+        if t is None:
+            is_plain = self._interval is None
+        else:
+            latest, t = stream.latest, float(t) if type(t) is np.float64 else t
+            is_plain = type(t) is type(latest) and self._dates is None and latest <= t < _LATEST
+        if not is_plain or u is not None or R is not None:
             return self._step_checked(z, u, t, R)
+        if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT:
+            self._z[...] = z
+        elif isinstance(z, float) and self._shape == (1,):
+            self._entries[0] = z
+        elif not self._load(z):
+            return self._step_checked(z, u, t, R)
+        if t is not None:
+            self._interval[0] = t - latest
+        return self._step_loaded(t)
+
+    def _step_loaded(self, stamp: Any, row: bytes = b"") -> Estimate | None:
+        """Take the row that is in the stepper's buffers. ``row`` holds its inputs, if there are more than ``z``."""
+        stream, numbers = self._stream, self._numbers
+        if stream.keeps_rows and stream.taken >= stream.next_mark:
+            stream.mark()
         if status := self._stepper.call():
             self._stepper.stopped(status)
-        stream = self._stream
-        stream.loglik += self._numbers[self._loglik_at]
-        row = stream.taken - stream.delay
+        stream.loglik += numbers[self._loglik_at]
+        index = stream.taken - stream.delay
         stream.taken += 1
+        if stream.keeps_rows:
+            stream.rows.append(row or self._z.tobytes())
+            if stamp is not None:
+                stream.latest = stamp
+                stream.stamps.append(stamp)
+        has_moved = stream.forward.diffuse
+        if has_moved:
+            stream.forward.check_collapse(numbers[self._stepper.spans["share"].start])
+            has_moved = not stream.forward.diffuse
+        for place, limit in self._alarms:
+            if numbers[place] > limit:
+                has_moved = True
+                self._attend()
+                break
         estimate = None
-        if row >= stream.returned:
+        if index >= stream.returned:
             cov = None if self._cov is None else self._cov.copy()
-            estimate = Estimate(row if self._at is None else self._at, self._mean.copy(), cov)
-        if stream.forward.diffuse:
-            stream.forward.check_collapse(self._results[self._stepper.spans["share"]].item())
-            if not stream.forward.diffuse:
-                self._adopt(stream, self._dates)
+            estimate = Estimate(index if self._at is None else self._at, self._mean.copy(), cov)
+            if not self._is_bare:
+                self._describe(estimate, self._flags)
+        if has_moved:
+            self._adopt(stream, self._dates)
         return estimate
+
+    def _attend(self) -> None:
+        """Let the stream act on an alarm, which can change the newest outputs and the program that runs."""
+        spans = {name: self._stepper.spans[name] for name in self._stream.forward.job.outputs}
+        last = self._stream.attend({name: self._results[span].reshape(1, -1, 1) for name, span in spans.items()})
+        for name, span in spans.items():
+            self._results[span] = last[name].ravel()
 
     def _load(self, z: Any) -> bool:
         """Put a row of plain numbers straight into the stepper's buffer. Anything else needs the checks."""
@@ -182,17 +230,22 @@ class Smoother:
         if self._noisy and R is None:
             row["R"] = self._model_noise()
         if stream.latest is not None and stamp < stream.latest:
-            return self._step_late(row, stamp, t)
+            if stream.rows_after(stamp) is not None:
+                outputs = stream.insert(row, stamp)
+                self._adopt(stream, self._dates)
+                return next(iter(self._estimates(outputs, stream.taken - stream.delay)), None)
+            if (cause := stream.set_clock_back(stamp)) is None:
+                raise DataError(
+                    f"t is {t}, which is too late: it belongs before the lag window of {stream.delay} row(s)"
+                )
+            self._adopt(stream, self._dates)
+            warn(f"at row {stream.taken}, time runs backwards, to {t}; {cause}")
         if stream.rewinds:
-            stream.mark()
-            row["dt"] = np.array((stamp - stream.before(stamp)) / stream.unit)
-        row, spans, results = stream.complete(row), self._stepper.spans, self._results
+            row["dt"] = np.array((stamp - stream.before(stamp, stream.latest)) / stream.unit)
+        row = stream.complete(row)
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
-        estimate = self.step(_LOADED)
-        if stream.rewinds:
-            stream.keep(row, stamp)
-        return estimate and self._describe(estimate, results[spans["flags"]] if "flags" in spans else None)
+        return self._step_loaded(stamp, b"".join(self._stepper.inputs[name].tobytes() for name in stream.shapes))
 
     def _checked(self, z: Any, u: Any, R: Any) -> dict[str, Array]:
         model = self.model
@@ -230,20 +283,14 @@ class Smoother:
         stream.unit, stream.is_dated = 1e9 if dates else 1, bool(dates)
         self._adopt(stream, dates)
 
-    def _step_late(self, row: Mapping[str, Array], stamp: Any, t: Any) -> Estimate | None:
-        stream = self._stream
-        if stream.rows_after(stamp) is None:
-            raise DataError(f"t is {t}, which is too late: it belongs before the lag window of {stream.delay} row(s)")
-        outputs = stream.insert(row, stamp)
-        self._adopt(stream, self._dates)
-        return next(iter(self._estimates(outputs, stream.taken - stream.delay)), None)
-
     def _describe(self, estimate: Estimate, flags: Array | None) -> Estimate:
-        wrap(estimate.mean, self._job.angles.states)
+        stream = self._stream
+        if self._job.angles.states:
+            wrap(estimate.mean, self._job.angles.states)
         if flags is not None:
-            estimate.rejected = flags.ravel() != 0
-        if self._stream.rewinds and self._at is None:
-            stamp = self._stream.stamp(estimate.index)
+            estimate.rejected = flags.astype(bool)
+        if stream.rewinds and self._at is None:
+            stamp = stream.stamps[estimate.index - stream.taken]
             estimate.t = np.int64(stamp).view(self._dates) if self._dates else stamp
         return estimate
 
@@ -254,7 +301,7 @@ class Smoother:
             estimate = Estimate(
                 stop - count + i, outputs["x"][i].flatten(), outputs["P"][i].copy() if "P" in outputs else None
             )
-            flags = outputs["flags"][i] if "flags" in outputs else None
+            flags = outputs["flags"][i, :, 0] if "flags" in outputs else None
             estimates.append(self._describe(estimate, flags))
         return estimates
 
@@ -271,7 +318,7 @@ class Smoother:
             The file, which is a NumPy ``.npz`` archive.
         """
         notes = {"timed": self._stream.rewinds, "noisy": self._noisy, "dates": self._dates}
-        self._stream.checkpoint("Smoother", notes).write(path)
+        checkpoint(self._stream, "Smoother", notes).write(path)
 
     def restore(self, path: FilePath) -> None:
         """Continue from a file that ``save`` wrote for the same model and options. A refusal changes nothing.
@@ -288,12 +335,8 @@ class Smoother:
                 timed = bool(saved.notes["timed"])
             stream = self._new_stream(timed, bool(saved.notes["noisy"]))
             stream.unit, stream.is_dated = {None: 1, "M8[ns]": 1e9, "m8[ns]": 1e9}[dates], bool(dates)
-            stream.resume(saved)
+            resume(stream, saved)
         self._adopt(stream, dates)
-
-
-_LOADED = object()
-"""Stands for a row that is already in the stepper's buffers."""
 
 
 def _stamp(t: Any) -> tuple[Any, str | None]:

@@ -14,7 +14,10 @@ params:
   flat: false                      # whether some unknown has no prior at all
   interval: false                  # whether the structure runs backwards, so that every row gets the final triangle
   every_lag: false
-  watch_shrinkage: false           # whether to report the largest factor by which later rows shrink a variance
+  watch_shrinkage: false           # whether to find the largest factor by which later rows shrink a variance
+  mend: false                      # whether to take such a row from backward_steps, which subtracts no covariances
+  by_rotations: false              # see backward_steps
+  at: -1                           # the row of a fixed point, if not negative
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
   patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
   periods: zeros(m)                # of the measurements that are angles
@@ -37,22 +40,64 @@ gains:
   any_angle: {type: delay, in: "max(observed(screened), any_angle)", initial: "zeros(m)"}
   anchor: select(variances < inf, forecast.x, select(any_angle, last_angle, z))
   unwrapped: z - periods * floor((z - anchor) / select(periods, periods, inf) + 0.5) if any(periods) else z
-  distance: select(foreseen * observed(z), (unwrapped - forecast.x) / sqrt(variances), 0)
-  outside: abs(distance) > gate
+  banned: abs(z) >= 1e300 if gate else 0
+  distance: select(foreseen * observed(z) * (1 - banned), (unwrapped - forecast.x) / sqrt(variances), 0)
+  is_far: abs(distance) > gate
+  outvoted:
+    type: diagram
+    use: outvoting
+    only_if: gate and m > 2
+    with: {gate: gate, m: m, d: d}
+    in:
+      innovation: unwrapped - forecast.x
+      Se: forecast.finite
+      loose: forecast.loose
+      used: observed(z) * (1 - is_far) * (1 - banned)
+  outside: max(is_far, outvoted) if gate and m > 2 else is_far
   streak: {type: delay, in: "select(observed(z), (streak + 1) * outside, streak)", initial: "zeros(m)"}
-  rejected: outside * (streak < patience) if gate else zeros(m)
+  rejected: max(outside * (streak < patience), banned) if gate else zeros(m)
   screened: select(rejected, nan, unwrapped) if gate else unwrapped
   flags: {type: delay, in: rejected, steps: lag}
   counted: foreseen * observed(screened)
   kept: select(counted, distance, 0)
   last_kept: {type: delay, in: "select(counted, kept, last_kept)", initial: "zeros(m)"}
 
+  # A value that had a vague forecast, or none, may have been wild. A rejection soon after it calls for a review, which
+  # can ban that value in hindsight by running the rows again with 1e300 in its place. These count observed rows.
+  kept_variances: {type: delay, in: "select(observed(screened), min(variances, 1e300), kept_variances)", initial: zeros(m)}
+  vague: select(kept_variances > 2 * variances, 8, max(last_vague - observed(z), 0))
+  last_vague: {type: delay, in: vague, initial: zeros(m)}
+  disputed: select(rejected * (1 - banned) * vague, 8, max(last_disputed - observed(z), 0))
+  last_disputed: {type: delay, in: disputed, initial: zeros(m)}
+
+  # A covariance that is a difference loses as many digits as the later rows take off the filter's variance.
+  newest_variances: diagonal(structure.filter.P)
+  late_variances: {type: delay, in: newest_variances, steps: lag}
+  point_variances: {type: delay, in: filtered, initial: zeros(n)}
+  filtered: >-
+    newest_variances if interval
+    else select(step == at, newest_variances, point_variances) if at >= 0 else late_variances
+  shrinkage: >-
+    largest(select(filtered, filtered / max(diagonal(structure.P), 1e-30 * filtered), 1))
+    if watch_shrinkage and rows(structure.P) == n else 1
+  steps:
+    type: diagram
+    use: backward_steps
+    only_if: mend
+    connect: structure.filter
+    with: {d: d, interval: interval, at: at, by_rotations: by_rotations}
+  summed_shrinkage: largest(select(filtered, filtered / max(diagonal(steps.P), 1e-30 * filtered), 1)) if mend else 1
+  # With an exact sensor a variance may truly shrink to nothing, which then says nothing of lost digits.
+  loss: min(2**-42 * max(shrinkage, summed_shrinkage), 1e-6 if noise_free else inf)
+  mended: (shrinkage > 100) * (steps.error < loss) if mend else 0
+  best_x: select(mended, steps.x, structure.x) if mend else structure.x
+  best_P: select(mended, steps.P, structure.P) if mend else structure.P
+
   evidence: {type: diagram, use: evidence, connect: structure.filter, in: {known: known}, with: {d: d, units: units}}
   triangle: evidence.triangle
   final: {type: advance, in: final, final: triangle, only_if: interval and d}
   after: {type: diagram, use: belief, in: final if interval and d else triangle, with: {flat: flat}}
-  result: {type: diagram, use: fold, connect: after, in: {x: structure.x, P: structure.P}, with: {wide: d}}
-  filtered: diagonal(structure.filter.P)
+  result: {type: diagram, use: fold, connect: after, in: {x: best_x, P: best_P}, with: {wide: d}}
   newest:
     {type: diagram, use: fold, connect: before, in: {x: structure.filter.prediction, P: structure.filter.Pp}}
   lags:
@@ -74,12 +119,16 @@ outputs:
   loglik: evidence.loglik
   surprise: evidence.surprise      # the squared normalised innovation
   freedom: structure.filter.freedom - evidence.determined
-  innovations: select(foreseen * observed(z), distance, nan)
+  innovations: select(foreseen * observed(z) * (1 - banned), distance, nan)
   rejected: rejected
   flags: flags                     # the same, for the row whose estimate is leaving
   tally: hcat(observed(z), rejected, counted, kept**2, kept * last_kept)
   screened: screened
-  shrinkage: largest(select(filtered, filtered / max(diagonal(structure.P), 0), 1)) if watch_shrinkage else 1
+  shrinkage: shrinkage
+  update_shrinkage: >-
+    largest(select(newest_variances, diagonal(structure.filter.Pp) / max(newest_variances, 1e-30 * diagonal(structure.filter.Pp)), 1))
+  doubt: select(mended, steps.error, 2**-42 * shrinkage) if mend else 0      # the relative error that may be left
+  review: (disputed > 0) * observed(z)
   shift: result.shift
   extra: result.extra
   share: max(result.share, newest.share) if not interval else 1

@@ -19,6 +19,8 @@ gains:
 outputs:
   x: x[:, 0] + shift
   P: symmetric(prune(P) + extra) if wide else prune(P)
+  finite: P + spread @ spread.T    # without the directions that nothing has determined, which are the columns of loose
+  loose: kept
   shift: shift
   extra: extra
   share: largest(select(sizes, reach / sizes, 0)) + any(free)

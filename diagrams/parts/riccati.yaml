@@ -36,7 +36,8 @@ gains:
   rough: predicted - K @ sensed
   joseph: symmetric(rough - (rough @ H.T - K @ R) @ K.T)
   updated: sequential_covariance(predicted, H, diagonal(R), used) if in_turn else joseph
-  filtered: prune(updated, 2**-36 * diagonal(predicted)) if noise_free else updated
+  exact: 1 if constant(R) else 1 - definite(used * R * used.T + diag(1 - used))
+  filtered: prune(updated, 2**-36 * diagonal(predicted) * exact) if noise_free else updated
 outputs:
   K: K
   V: V

@@ -11,6 +11,7 @@ from ...graphs.schema import Spec
 from ...runtime.engine import allocate
 from ...runtime.planner import across_steps, downstream
 from ...runtime.program import Program
+from ..passes.digits import MEASURES
 from ..passes.forward_pass import Rows, outruns, padding
 from ..passes.interval import SHORT
 from ..passes.jobs import Job
@@ -41,7 +42,7 @@ class BoundRun:
             arrays[value][:count], arrays[value][count:] = rows[name], beyond[name]
         self.inputs = {name: arrays[program.inputs[name]][:count] for name in ("z", "u") if name in program.inputs}
         self.outputs = {
-            name: arrays[value][lag:] if name in ("x", "P") else arrays[value][:count]
+            name: arrays[value][lag:] if name in ("x", "P") else arrays[value][: None if name in MEASURES else count]
             for name, value in program.outputs.items()
         }
         self._space, self._initial, self._calls = engine.workspace(), program.initial_state(), []

@@ -24,9 +24,8 @@ from ..inputs.signals import check_finite
 from ..inputs.tables import warn_if_uneven
 from ..passes.checks import warn_of_doubts
 from ..passes.forward_pass import Rows
-from ..passes.interval import lost_digits
 from ..passes.jobs import Job
-from ..passes.running import run
+from ..passes.running import needs_care, run, with_alarms
 from ..preparation import describe_rows, prepare
 from .batched import BUNDLE, BoundRun, bundled, can_bind, can_bundle
 from .panels import OutputBuffers, Panel, Prepared
@@ -122,11 +121,11 @@ def _one_by_one(job: Job, members: Sequence[Series], buffers: OutputBuffers) -> 
         stop_if_abandoned()
         try:
             if quick and can_bind(job, len(rows["z"])):
-                bound, quick = BoundRun(job, rows), False
+                bound, quick = BoundRun(with_alarms(job), rows), False
             if bound:
                 for name, buffer in bound.inputs.items():
                     buffer[:] = rows[name]
-            done = bound is not None and bound() and not lost_digits(bound.outputs)
+            done = bound is not None and bound() and not needs_care(bound.outputs)
             buffers.put(number, bound.outputs if bound and done else _alone(job, rows))
         except FAULTS as error:
             buffers.failures[number] = error
@@ -169,10 +168,14 @@ def _tasks(job: Job, members: Sequence[Series], buffers: OutputBuffers, threads:
             continue
         try:
             rows = alike[0][1]
-            cov = _alone(job, {**rows, "z": np.where(np.isnan(rows["z"]), np.nan, 0)}).get("P")
+            first = _alone(job, {**rows, "z": np.where(np.isnan(rows["z"]), np.nan, 0)})
         except FAULTS:
             rest += alike
             continue
+        if "doubt" in first or needs_care(first):  # A bundle is not mended.
+            rest += alike
+            continue
+        cov = first.get("P")
         if cov is not None:
             cov.flags.writeable = False
         tasks += [partial(_in_bundles, job, part, cov, buffers) for part in _shares(alike, threads)]

@@ -8,10 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...blocks.symbolic.algebra import cholesky
 from ...blocks.symbolic.operations import Array
+from ...blocks.symbolic.values import constant
 from ...runtime.engine import Engine, allocate
 from ...runtime.kernels import Workspace
 from ...support.errors import SimulationError
+from .digits import MEASURES, with_roots
 from .jobs import Job
 
 COLLAPSE_TOLERANCE = 2.0**-54
@@ -32,7 +35,7 @@ def _spacing(step: int) -> int:
     return max(INTERVAL, 1 << max(step.bit_length() - 3, 0))
 
 
-def part(rows: Rows, start: int, stop: int) -> dict[str, Array]:
+def part(rows: Rows, start: int, stop: int | None) -> dict[str, Array]:
     return {name: array[start:stop] for name, array in rows.items()}
 
 
@@ -96,12 +99,21 @@ class ForwardPass:
         self.diffuse = False
         self._move_to(self.job.engine())
 
+    def take_roots(self) -> None:
+        """Go on with the filter's covariance as its square root."""
+        self.job = with_roots(self.job)
+        self._move_to(self._engine_for(self.job))
+        (held,) = (each for each in self.engine.program.memories if each.name.endswith("covariance.held:line"))
+        covariance = held.within(self.space.state)[0]
+        covariance[:] = cholesky(constant(covariance)).T.data
+
     def _move_to(self, engine: Engine) -> None:
-        """Go on with an engine whose memories are among the present ones."""
+        """Go on with another engine. A memory that only it has starts afresh."""
         held = {memory.name: memory.within(self.space.state) for memory in self.engine.program.memories}
         space = engine.workspace()
         for memory in engine.program.memories:
-            memory.within(space.state)[:] = held[memory.name][:, : memory.shape[0], : memory.shape[1]]
+            if memory.name in held:
+                memory.within(space.state)[:] = held[memory.name][:, : memory.shape[0], : memory.shape[1]]
         space.state[0] = self.step
         self.engine, self.space = engine, space
 
@@ -141,8 +153,9 @@ def run_forward(job: Job, rows: Rows) -> dict[str, Array]:
     forward.advance(rows, outputs)
     if count and lag:
         forward.flush(rows, part(outputs, count, count + lag))
-    late = () if job.every_lag else ("x", "P")
-    return {
-        name: array[lag:] if name in late else array if name in ("x", "P") else array[:count]
-        for name, array in outputs.items()
-    }
+    for name, array in outputs.items():
+        if name not in ("x", "P", *MEASURES):
+            outputs[name] = array[:count]
+        elif name not in MEASURES and not job.every_lag:
+            outputs[name] = array[lag:]
+    return outputs

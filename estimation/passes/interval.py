@@ -1,22 +1,11 @@
-"""Smoothing the whole interval, and winning back the digits that its default structure can lose.
-
-``bryson_frazier`` serves every model, but it subtracts to get a covariance, and so loses as many digits as the later
-rows take off a variance. ``rts`` only adds, but it inverts the predicted covariance. So where digits were lost ``rts``
-runs too, and its answer is taken if it lies within the error of the first.
-"""
-
-from collections.abc import Mapping
-
-import numpy as np
+"""Smoothing the whole interval."""
 
 from ...blocks.symbolic.operations import Array
 from ...support.arrays import symmetrised
-from ...support.errors import LagflowError
+from .digits import MEASURES
 from .forward_pass import INTERVAL, ForwardPass, Rows, part, run_forward
 from .jobs import Job
 
-TOLERATED = 1e5
-"""A variance that shrinks by no more than this keeps about eleven digits."""
 SHORT = 16 * INTERVAL
 """Over a whole interval of up to this many rows, carrying the extra columns costs less than finding where they fade."""
 
@@ -27,12 +16,14 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
     if job.split is None:
         engine = job.engine()
         return engine.run(engine.workspace(), rows, count)
-    filtering = job.changed(lag=0, structure=None, cov=False, params=_shared(job), extras=(*job.extras, "screened"))
+    measures = tuple(name for name in job.extras if name in MEASURES)
+    others = tuple(name for name in job.extras if name not in MEASURES)
+    filtering = filter_of(job).changed(extras=(*others, "screened"))
     if job.screening:
         # Screening needs the whole prior, so it is done by a filter of its own.
         filtered = run_forward(filtering, rows)
-        smoothed = run_interval(job.changed(screening={}, extras=()), {**rows, "z": filtered["screened"]})
-        return {name: filtered[name] for name in job.extras} | smoothed
+        smoothed = run_interval(job.changed(screening={}, extras=measures), {**rows, "z": filtered["screened"]})
+        return {name: filtered[name] for name in others} | smoothed
     head = count
     if count > SHORT:
         forward = ForwardPass(filtering)
@@ -49,29 +40,12 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
     outputs["x"][:head] += start["shift"]
     if job.cov:
         outputs["P"][:head] += symmetrised(start["extra"])
-    for name in set(job.outputs) - {"x", "P"}:
+    for name in set(job.outputs) - {"x", "P", *measures}:
         outputs[name][:head] = start[name]
     return outputs
 
 
-def _shared(job: Job) -> dict[str, object]:
-    """The job's params without those that only its structure knows."""
-    return {name: value for name, value in job.params.items() if name not in job.source[0].params}
-
-
-def lost_digits(outputs: Mapping[str, Array]) -> bool:
-    return "shrinkage" in outputs and bool(outputs["shrinkage"].max(initial=0.0) > TOLERATED)
-
-
-def refined(job: Job, rows: Rows, outputs: dict[str, Array]) -> tuple[Job, dict[str, Array]]:
-    """The job whose outputs are the more exact, and those outputs."""
-    if not lost_digits(outputs):
-        return job, outputs
-    other = job.changed(structure="rts")
-    try:
-        again = run_interval(other, rows)
-    except LagflowError:
-        return job, outputs
-    first, second = (np.diagonal(each["P"], axis1=1, axis2=2) for each in (outputs, again))
-    agree = np.isclose(first, second, rtol=min(1e-12 * float(outputs["shrinkage"].max()), 1e300), atol=0)
-    return (other, again) if agree.all() else (job, outputs)
+def filter_of(job: Job) -> Job:
+    """The plain filter, without the params that only the job's structure knows."""
+    params = {name: value for name, value in job.params.items() if name not in job.source[0].params}
+    return job.changed(lag=0, structure=None, cov=False, params=params, extras=())

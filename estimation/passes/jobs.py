@@ -176,9 +176,7 @@ class Job:
     @cached_property
     def outputs(self) -> tuple[str, ...]:
         has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
-        # See rts_fallback.py. With an exact sensor a variance may truly shrink to nothing.
-        may_refine = self.structure is None and self.is_interval and self.cov and not self.settings.get("noise_free")
-        wanted = {"x": True, "P": self.cov, "loglik": has_loglik, "shrinkage": may_refine}
+        wanted = {"x": True, "P": self.cov, "loglik": has_loglik}
         return (*(name for name, is_wanted in wanted.items() if is_wanted), *self.extras)
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:
@@ -200,7 +198,17 @@ class Job:
         if self.is_continuous:
             estimator = around_continuous(self._bound(settings), settings, self.model)
             return set_params(estimator, None, {**self.screening, **unknowns})
-        return self._inside("estimator", settings, {**unknowns, "watch_shrinkage": "shrinkage" in self.outputs})
+        return self._inside("estimator", settings, unknowns | self._precautions)
+
+    @property
+    def _precautions(self) -> dict[str, Any]:
+        """The estimator diagram's params against lost digits, which follow from the outputs that are asked for."""
+        return {
+            "watch_shrinkage": not {"doubt", "shrinkage"}.isdisjoint(self.extras),
+            "mend": "doubt" in self.extras,
+            "by_rotations": self.params.get("gain_diagram") == "square_root",
+            "at": self.params.get(self.estimand.row, 0) if self.estimand.row else -1,
+        }
 
     def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
         """The structure within a shipped diagram, which takes over the model's params."""

@@ -1,9 +1,30 @@
-"""Running a job over all the rows of one series."""
+"""Running a job over all the rows of one series, and again with more care where its outputs call for that."""
+
+from collections.abc import Mapping
+
+import numpy as np
 
 from ...blocks.symbolic.operations import Array
+from ...support.errors import Overflow
+from . import digits
 from .forward_pass import Rows, outruns, run_forward
-from .interval import refined, run_interval
+from .interval import filter_of, run_interval
 from .jobs import Job
+from .reviews import BANNED
+from .streams import Stream
+
+
+def with_alarms(job: Job) -> Job:
+    """With the outputs that `needs_care` reads."""
+    return digits.watched(_with_review(job))
+
+
+def _with_review(job: Job) -> Job:
+    return job.changed(extras=(*job.extras, "review")) if job.is_gated else job
+
+
+def needs_care(outputs: Mapping[str, Array]) -> bool:
+    return digits.may_have_lost(outputs) or digits.exceeds(outputs, "review", 0)
 
 
 def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
@@ -11,4 +32,63 @@ def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     count = len(rows["z"])
     if outruns(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
-    return refined(job, rows, run_interval(job, rows)) if job.is_interval else (job, run_forward(job, rows))
+    outputs = _mended(job, rows)
+    if digits.exceeds(outputs, "review", 0):
+        outputs = _reviewed(job, rows) or outputs
+    return job, outputs
+
+
+def _once(job: Job, rows: Rows) -> dict[str, Array]:
+    return run_interval(job, rows) if job.is_interval else run_forward(job, rows)
+
+
+def _mended(job: Job, rows: Rows) -> dict[str, Array]:
+    plain = _with_review(job)
+    try:
+        outputs = _once(fast := digits.watched(plain), rows)
+    except Overflow as error:
+        if not digits.may_take_roots(job):
+            raise
+        try:  # A covariance that has lost all its digits can go anywhere.
+            return _once(digits.mending(digits.with_roots(plain)), rows)
+        except Overflow:
+            raise error from None
+    if not digits.may_have_lost(outputs):
+        return outputs
+    if not digits.may_mend(job):
+        _warn_if_wrong(fast, rows, outputs)
+        return outputs
+    if digits.may_take_roots(job) and digits.exceeds(outputs, "update_shrinkage", digits.UPDATE_SHRINKAGE):
+        plain = digits.with_roots(plain)
+    outputs = _once(careful := digits.mending(plain), rows)
+    digits.warn_if_lost(careful, outputs)
+    return outputs
+
+
+def _warn_if_wrong(job: Job, rows: Rows, outputs: Mapping[str, Array]) -> None:
+    """A large shrinkage harms only some structures, so where it can be, the result is held against a mended one."""
+    if "shrinkage" in outputs and not job.settings.get("noise_free"):
+        mended = _once(job.changed(extras=("doubt",)), rows)
+        right, given = (np.diagonal(each["P"], axis1=1, axis2=2) for each in (mended, outputs))
+        if (wrong := ~np.isclose(given, right, rtol=1e-5, atol=0).all(axis=1)).any():
+            return digits.warn_of_loss(job, "shrinkage", int(wrong.argmax()) + (job.lag or 0))
+        outputs = {"update_shrinkage": outputs["update_shrinkage"], "doubt": mended["doubt"]}
+        job = job.changed(extras=tuple(outputs))
+    digits.warn_if_lost(job, outputs)
+
+
+def _reviewed(job: Job, rows: Rows) -> dict[str, Array] | None:
+    """The outputs with the gate's second look, or None if that bans nothing. Each row is as a stream would give it."""
+    stream = Stream(filter_of(job) if job.is_interval else job.changed(extras=() if job.estimand.row else ("flags",)))
+    stream.bans = []
+    pieces = stream.advance(rows), stream.flush()
+    if not stream.bans:
+        return None
+    z = rows["z"].copy()
+    z[tuple(np.transpose(stream.bans))] = BANNED
+    outputs = _mended(job, {**rows, "z": z})
+    for name in () if job.is_interval else pieces[0]:
+        given, target = np.concatenate([piece[name] for piece in pieces]), "rejected" if name == "flags" else name
+        if target in outputs:
+            outputs[target][len(z) - len(given) :] = given
+    return outputs

@@ -1,26 +1,28 @@
-"""A fixed-lag run that is fed in pieces, can take a row that comes late, and can be saved."""
+"""A fixed-lag run that is fed in pieces, and can go back a little: for a late row, or for the gate's review."""
 
 from __future__ import annotations
 
 import bisect
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...blocks.symbolic.operations import Array
 from ...models.linear import StateModel
-from ...runtime.checkpoints import Checkpoint, fingerprint, meaning
-from ...runtime.simulation import Snapshot, restore_snapshot, take_snapshot
-from ...support.errors import DataError
+from ...support.arrays import first_true
+from ...support.errors import DataError, Overflow
+from . import digits, reviews
 from .forward_pass import ForwardPass, Rows, part
 from .jobs import Job
 
 LEAVING = ("x", "P", "flags")
 """The outputs that describe the row whose estimate is leaving."""
-SPAN = 32
+SPAN = reviews.REVIEWED
 """The fewest rows between two copies of the state."""
+STRAYS = 5
+"""So many rows running that are too late, but in order among themselves, show that the clock was set back."""
 EACH_ROW = np.zeros((0, 1, 1))
 """The value of a param that comes with each row."""
 
@@ -43,13 +45,15 @@ class Mark:
 class Stream:
     """Time stamps are plain numbers, with ``unit`` of them in the model's unit of time.
 
-    With ``rewinds``, it keeps a copy of its state from before the lag window and the rows since, which costs memory in
-    proportion to the lag. A late row is put in its place among those, and they are run again.
+    With ``rewinds`` or a gate, it keeps a copy of its state from before the lag window and the rows since, which costs
+    memory in proportion to the lag. A late row is put in its place among those, and they are run again.
     """
 
     def __init__(self, job: Job, rewinds: bool = False, unit: float = 1) -> None:
         self.job, self.rewinds, self.unit = job, rewinds, unit
-        self.forward = ForwardPass(job)
+        running = job.changed(extras=tuple(dict.fromkeys((*job.extras, *reviews.OUTPUTS)))) if job.is_gated else job
+        # A stream cannot start again with more care, so it takes that care all the time.
+        self.forward = ForwardPass(digits.mending(running) if digits.may_mend(job) else digits.watched(running))
         self.delay = job.lag or 0
         self.taken = 0
         self.returned: int = job.params.get(job.estimand.row or "", 0)
@@ -60,16 +64,24 @@ class Stream:
         self.latest: Any = None
         self.is_dated = False
         """Whether the stamps count from an epoch, which means nothing to a model."""
+        self.is_stamped = "dt" in job.varying and not len(job.varying["dt"])
+        self.keeps_rows = rewinds or job.is_gated
+        self.bans: list[tuple[int, int]] | None = None
+        """If a list, it gets the row and column of each value that a review bans."""
         inputs = self.forward.engine.program.inputs
-        self.shapes = {name: inputs[name].shape for name in sorted(inputs) if name != "dt"}
-        self._marks: list[Mark] = []
-        self._stamps: list[Any] = []
-        self._rows: list[Array] = []
+        self.shapes = {name: inputs[name].shape for name in sorted(inputs) if name != "dt" or not self.is_stamped}
+        self.marks: list[Mark] = []
+        self.next_mark = 0
+        self.stamps: list[Any] = []
+        self.rows: list[bytes] = []
+        """Since the first mark: the inputs of ``shapes``, end to end."""
+        self._has_warned = False
+        self._strays: list[Any] = []
 
-    def before(self, stamp: Any) -> Any:
-        """Where the interval that ends at the next row begins. See ``timing`` for that of the first row."""
-        if self.latest is not None:
-            return self.latest
+    def before(self, stamp: Any, latest: Any) -> Any:
+        """Where the interval that ends at ``stamp`` begins. See ``timing`` for that of the first row."""
+        if latest is not None:
+            return latest
         return 0 if self.job.model.reads_time and not self.is_dated else stamp
 
     def complete(self, rows: Rows) -> dict[str, Array]:
@@ -82,31 +94,94 @@ class Stream:
                 whole[name] = data[self.taken : stop]
         return whole
 
+    def alarms(self) -> dict[str, float]:
+        """The outputs that call for ``attend`` when they exceed these values."""
+        job = self.forward.job
+        limits = {} if self._has_warned else digits.warning_limits(job)
+        # The square root of a noise that varies from row to row would have had to be kept from the row before.
+        if digits.may_take_roots(job) and job.varying.keys().isdisjoint("GQ"):
+            limits["update_shrinkage"] = digits.UPDATE_SHRINKAGE
+        return limits | ({"review": 0.0} if job.is_gated else {})
+
+    def attend(self, last: Rows) -> Rows:
+        """Act on the alarms among the outputs of the newest row, and return those outputs as they then are."""
+        limits = self.alarms()
+        if limits.get("update_shrinkage") == digits.UPDATE_SHRINKAGE < last["update_shrinkage"].item():
+            self.marks = [replace(mark, forward=mark.forward.fork()) for mark in self.marks]
+            for forward in (self.forward, *(mark.forward for mark in self.marks)):
+                forward.take_roots()
+        if not self._has_warned:
+            self._has_warned = digits.warn_if_lost(self.forward.job, last, self.taken - 1)
+        if "review" in limits and last["review"].any():
+            mark, rows = self.marks[0], self.unpacked(self.rows)
+            if bans := reviews.review(mark.forward, self._timed(rows, self.stamps, mark.latest), last["review"]):
+                rows["z"][tuple(np.transpose(bans))] = reviews.BANNED
+                if self.bans is not None:
+                    self.bans += [(mark.forward.step + row, column) for row, column in bans]
+                return part(self.replay(mark, self.stamps, rows), -1, None)
+        return last
+
     def advance(self, rows: Rows, stamps: Any = None) -> dict[str, Array]:
         """Take rows that are in time order, and return the estimates that they complete."""
-        first, rows = max(self.returned + self.delay - self.taken, 0), self.complete(rows)
-        outputs = self._take(rows, stamps)
+        first, rows, count = max(self.returned + self.delay - self.taken, 0), self.complete(rows), len(rows["z"])
+        outputs, done, size = self.forward.results(count), 0, count
+        while done < count:
+            stop = min(done + size, count)
+            before = self._copy() if stop - done > 1 and self.alarms() else None
+            try:
+                self._take(
+                    part(rows, done, stop), None if stamps is None else stamps[done:stop], part(outputs, done, stop)
+                )
+                alarm = self._first_alarm(part(outputs, done, stop))
+            except Overflow:
+                if before is None:
+                    raise
+                alarm = (stop - done - 1) // 2  # Attending to an alarm on the way might have prevented it.
+            if before is not None and alarm is not None and alarm < stop - done - 1:
+                self.__dict__, size = before.__dict__, alarm + 1
+                continue
+            if alarm is not None:
+                for name, value in self.attend(part(outputs, stop - 1, stop)).items():
+                    outputs[name][stop - 1] = value[0]
+            done, size = stop, 1 if alarm is not None else 4 * size
         return {name: outputs[name][first:] for name in LEAVING if name in outputs}
 
-    def _take(self, rows: Rows, stamps: Any) -> dict[str, Array]:
-        count = len(rows["z"])
-        outputs = self.forward.results(count)
-        if not count:
-            return outputs
-        if "dt" in self.job.varying:
-            rows = {**rows, "dt": (np.diff(stamps, prepend=self.before(stamps[0])) / self.unit).reshape(-1, 1, 1)}
-        settled = max(count - self.delay - 1, 0) if self.rewinds else count
-        if settled:
-            self._run(
-                part(rows, 0, settled), part(outputs, 0, settled), None if stamps is None else stamps[settled - 1]
-            )
-            self._marks, self._stamps, self._rows = [], [], []
+    def _first_alarm(self, outputs: Rows) -> int | None:
+        rows = (first_true(outputs[name].max(axis=(1, 2)) > limit) for name, limit in self.alarms().items())
+        return min((row for row in rows if row is not None), default=None)
+
+    def _copy(self) -> Stream:
+        twin = copy.copy(self)
+        twin.forward, twin.stamps, twin.rows = self.forward.fork(), self.stamps.copy(), self.rows.copy()
+        return twin
+
+    def _timed(self, rows: Rows, stamps: Any, latest: Any) -> Rows:
+        if not self.is_stamped:
+            return rows
+        intervals = np.diff(stamps, prepend=self.before(stamps[0], latest)) / self.unit
+        return {**rows, "dt": intervals.reshape(-1, 1, 1)}
+
+    def _take(self, rows: Rows, stamps: Any, into: Rows) -> None:
+        count, rows = len(rows["z"]), self._timed(rows, stamps, self.latest)
+        kept = max(self.delay + 1, SPAN) if self.keeps_rows else 0
+        if settled := max(count - kept, 0):
+            self._run(part(rows, 0, settled), part(into, 0, settled), None if stamps is None else stamps[settled - 1])
+            self.marks, self.stamps, self.rows = [], [], []
         if settled < count:
             self.mark()
-            self._run(part(rows, settled, count), part(outputs, settled, count), stamps[-1])
-            self._stamps += np.asarray(stamps[settled:]).tolist()
-            self._rows += list(np.hstack([rows[name][settled:].reshape(count - settled, -1) for name in self.shapes]))
-        return outputs
+            self._run(part(rows, settled, count), part(into, settled, count), None if stamps is None else stamps[-1])
+            self.stamps += [] if stamps is None else np.asarray(stamps[settled:]).tolist()
+            self.rows += self._packed(part(rows, settled, count))
+
+    def _packed(self, rows: Rows) -> list[bytes]:
+        return [row.tobytes() for row in np.hstack([rows[name].reshape(len(rows["z"]), -1) for name in self.shapes])]
+
+    def unpacked(self, packed: list[bytes]) -> dict[str, Array]:
+        ends = np.cumsum([rows * columns for rows, columns in self.shapes.values()])
+        parts = np.split(np.frombuffer(b"".join(packed)).reshape(len(packed), ends[-1]), ends[:-1], axis=1)
+        return {
+            name: piece.copy().reshape(-1, *self.shapes[name]) for name, piece in zip(self.shapes, parts, strict=True)
+        }
 
     def _run(self, rows: Rows, into: Rows, latest: Any) -> None:
         self.forward.advance(rows, into)
@@ -116,62 +191,67 @@ class Stream:
         if "tally" in into:
             self.innovation_sums = self.innovation_sums + into["tally"].sum(axis=0)
 
-    def _here(self) -> Mark:
+    def here(self) -> Mark:
         return Mark(self.forward.fork(), self.loglik, self.innovation_sums, self.latest)
 
     def mark(self) -> None:
-        """Copy the state if the last copy has left the lag window, and forget all before that one."""
-        if not self._marks:
-            self._marks = [self._here()]
-        elif (since := self.taken - self._marks[-1].forward.step) >= max(self.delay, SPAN):
-            self._marks = [self._marks[-1], self._here()]
-            self._stamps, self._rows = self._stamps[-since:], self._rows[-since:]
+        """Copy the state if the last copy has left the lag window, and forget all before that one.
 
-    def keep(self, row: Rows, stamp: Any) -> None:
-        """Remember a row that the caller has stepped through ``forward`` itself, after calling ``mark``."""
-        self.latest = stamp
-        self._stamps.append(stamp)
-        self._rows.append(np.concatenate([row[name].ravel() for name in self.shapes]))
+        A caller that steps ``forward`` itself calls this from ``next_mark`` on, and adds to ``rows`` and ``stamps``.
+        """
+        if not self.marks:
+            self.marks = [self.here()]
+        elif self.taken >= self.next_mark:
+            since = self.taken - self.marks[-1].forward.step
+            self.marks, self.stamps, self.rows = [self.marks[-1], self.here()], self.stamps[-since:], self.rows[-since:]
+        self.next_mark = self.marks[-1].forward.step + max(self.delay, SPAN)
 
-    def stamp(self, row: int) -> Any:
-        """That of a row in the lag window."""
-        return self._stamps[row - self.taken]
+    def replay(self, mark: Mark, stamps: list[Any], rows: Rows) -> dict[str, Array]:
+        """Go back to ``mark`` and take these rows. If that fails, the stream is as it was."""
+        twin, outputs = copy.copy(self), mark.forward.results(len(rows["z"]))
+        twin.forward, twin.loglik, twin.innovation_sums = mark.forward.fork(), mark.loglik, mark.innovation_sums
+        twin.taken, twin.latest, twin.marks, twin.stamps, twin.rows = mark.forward.step, mark.latest, [], [], []
+        twin.next_mark = 0
+        if len(rows["z"]):
+            twin._take(rows, stamps or None, outputs)
+        self.__dict__ = twin.__dict__
+        return outputs
 
     def rows_after(self, stamp: Any) -> int | None:
         """How many rows a late one must go before, or None if the estimate of one of those has been returned."""
-        after = len(self._stamps) - bisect.bisect_right(self._stamps, stamp)
-        if not self._marks or (self._marks[0].latest is not None and stamp < self._marks[0].latest):
+        after = len(self.stamps) - bisect.bisect_right(self.stamps, stamp)
+        if not self.marks or (self.marks[0].latest is not None and stamp < self.marks[0].latest):
             return None
         return after if after <= min(self.delay, self.taken - self.returned) else None
 
     def insert(self, row: Rows, stamp: Any) -> dict[str, Array]:
         """Take one late row that ``rows_after`` allows, and return the estimate that it completes, if any."""
-        row, place = self.complete(row), bisect.bisect_right(self._stamps, stamp)
-        twin = copy.copy(self)
-        outputs = twin._replay(
-            self._marks[0],
-            [*self._stamps[:place], stamp, *self._stamps[place:]],
-            [*self._rows[:place], np.concatenate([row[name].ravel() for name in self.shapes]), *self._rows[place:]],
-        )
-        self.__dict__.update(twin.__dict__)  # Only now, so that a row which fails leaves the stream as it was.
-        start = -1 if self.taken - self.delay > self.returned else len(outputs["x"])
-        return {name: outputs[name][start:] for name in LEAVING if name in outputs}
+        place, stamps, rows = bisect.bisect_right(self.stamps, stamp), self.stamps, self.rows
+        rows = [*rows[:place], *self._packed(self.complete(row)), *rows[place:]]
+        outputs = self.replay(self.marks[0], [*stamps[:place], stamp, *stamps[place:]], self.unpacked(rows))
+        last, is_due = self.attend(part(outputs, -1, None)), self.taken - self.delay > self.returned
+        return {name: last[name][: int(is_due)] for name in LEAVING if name in last}
 
-    def _replay(self, mark: Mark, stamps: list[Any], kept: Any) -> dict[str, Array]:
-        self.forward, self.loglik, self.innovation_sums, self.latest = (
-            mark.forward.fork(),
-            mark.loglik,
-            mark.innovation_sums,
-            mark.latest,
-        )
-        self.taken, self._marks, self._stamps, self._rows = self.forward.step, [], [], []
-        ends = np.cumsum([rows * columns for rows, columns in self.shapes.values()])
-        parts = np.split(np.reshape(kept, (len(stamps), ends[-1])), ends[:-1], axis=1)
-        rows = {
-            name: np.ascontiguousarray(piece).reshape(len(stamps), *shape)
-            for (name, shape), piece in zip(self.shapes.items(), parts, strict=True)
-        }
-        return self._take(rows, stamps)
+    def set_clock_back(self, stamp: Any) -> str | None:
+        """For a row that is too late: if the fault lies with the rows before it, make way for it, and say how."""
+        if not self.marks:
+            return None
+        mark, stamps, rows = self.marks[0], self.stamps, self.unpacked(self.rows)
+        place = bisect.bisect_right(stamps, stamp)
+        gaps = np.diff([*stamps[:place], stamp])
+        if place and stamps[place] - stamp > 100 * (np.median(gaps[gaps > 0]) if gaps.any() else np.inf):
+            # Whenever those rows were really measured, they can no longer be put there.
+            rows["z"][place:] = np.nan
+            self.replay(mark, [min(each, stamp) for each in stamps], rows)
+            return f"the time of the last {len(stamps) - place} row(s) is far ahead, so they now count as gaps"
+        runs_on = self._strays and self._strays[-1][0] == self.taken and self._strays[-1][1] < stamp
+        self._strays = [*(self._strays if runs_on else ()), (self.taken, stamp)]
+        if len(self._strays) < STRAYS:
+            return None
+        shift, self._strays = self._strays[0][1] - self.latest, []
+        mark = replace(mark, latest=None if mark.latest is None else mark.latest + shift)
+        self.replay(mark, [each + shift for each in stamps], rows)
+        return f"after {STRAYS} such rows, the clock is taken to have been set back"
 
     def flush(self) -> dict[str, Array]:
         """The estimates not yet returned, from the rows so far."""
@@ -186,55 +266,5 @@ class Stream:
             }
             forward.flush({name: row[None] for name, row in last.items()}, outputs)
             self.returned = self.taken
+            self._has_warned = self._has_warned or digits.warn_if_lost(forward.job, outputs, self.taken)
         return {name: outputs[name][len(outputs[name]) - waiting :] for name in LEAVING if name in outputs}
-
-    def _identity(self) -> dict[str, Any]:
-        job = self.job
-        return {
-            "model": fingerprint({key: value for key, value in job.model.arguments().items() if key not in _NAMES}),
-            "lag": job.lag,
-            "structure": job.name if job.is_shipped else fingerprint(meaning(job.source[0])),
-            "choice of covariances": job.cov,
-            "gate or choice of angles": fingerprint(dict(job.screening)),
-            "interval, noise input or param": fingerprint(dict(job.params)),
-        }
-
-    def checkpoint(self, kind: str, notes: dict[str, Any]) -> Checkpoint:
-        mark = self._marks[0] if self._marks else self._here()
-        snapshot = take_snapshot(mark.forward.engine.program, mark.forward.space.state)
-        own = {
-            "step": snapshot.step,
-            "wide": mark.forward.diffuse,
-            "faded_since": mark.forward.negligible_since,
-            "before": mark.latest,
-            "stamps": self._stamps,
-            "returned": self.returned,
-        }
-        arrays = {
-            "loglik": np.array([mark.loglik, self.loglik]),
-            "tally": np.array([mark.innovation_sums, self.innovation_sums]),
-            "rows": np.array(self._rows),
-            **{f"states/{name}": state for name, state in snapshot.states.items()},
-        }
-        return Checkpoint(kind, self._identity(), notes | {"stream": own}, arrays)
-
-    def resume(self, saved: Checkpoint) -> None:
-        """Continue from a checkpoint. The stream must be new."""
-        saved.require(self._identity())
-        own, forward, loglik, innovation_sums = (
-            saved.notes["stream"],
-            self.forward,
-            saved.arrays["loglik"],
-            saved.arrays["tally"],
-        )
-        if forward.diffuse and not own["wide"]:
-            forward.collapse()
-        forward.negligible_since = own["faded_since"]
-        restore_snapshot(forward.engine.program, forward.space.state, Snapshot(own["step"], saved.under("states/")))
-        self._replay(
-            Mark(forward, float(loglik[0]), innovation_sums[0], own["before"]), own["stamps"], saved.arrays["rows"]
-        )
-        self.returned, self.loglik, self.innovation_sums = int(own["returned"]), float(loglik[1]), innovation_sums[1]
-
-
-_NAMES = ("states", "measurements")

@@ -166,3 +166,20 @@ def test_a_resumed_stream_keeps_the_noise_and_the_lag_that_it_chose(piped):
     piped(rows[:250], *options, *SAVING)
     assert "fitted" not in piped(rows[250:], *options, *SAVING)[1]
     assert Path("out.csv").read_text() == unbroken
+
+
+def test_a_stream_recovers_from_a_wild_time(piped):
+    rows = [f"{t},{z}\n" for t, z in zip([0, 1, 2, 99999, 4, 5, 6], [1, 2, 3, 50, 5, 6, 7], strict=True)]
+    out, err = piped(rows, *OPTIONS[:5], "0", *OPTIONS[6:])
+    assert (
+        out.splitlines()[:4] + out.splitlines()[5:]
+        == piped(rows[:3] + rows[4:], *OPTIONS[:5], "0", *OPTIONS[6:])[0].splitlines()
+    )
+    assert "line 6: time runs backwards, to 4; the time of the last 1 row(s) is far ahead" in err
+
+
+def test_a_stream_goes_on_when_its_clock_is_set_back(piped):
+    out, err = piped([f"{t},1\n" for t in (*range(500, 550), *range(20))], *OPTIONS)
+    assert [line.split(",")[0] for line in out.splitlines()[49:53]] == ["548", "549", "4", "5"]
+    assert "the clock is taken to have been set back" in err
+    assert "66 rows, 0 gaps, 4 too late" in err

@@ -1,0 +1,64 @@
+"""A stream as a checkpoint, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from ...runtime.checkpoints import Checkpoint, fingerprint, meaning
+from ...runtime.simulation import Snapshot, restore_snapshot, take_snapshot
+from .jobs import Job
+from .streams import Mark, Stream
+
+_NAMES = ("states", "measurements")
+
+
+def _identity(job: Job) -> dict[str, Any]:
+    return {
+        "model": fingerprint({key: value for key, value in job.model.arguments().items() if key not in _NAMES}),
+        "lag": job.lag,
+        "structure": job.name if job.is_shipped else fingerprint(meaning(job.source[0])),
+        "choice of covariances": job.cov,
+        "gate or choice of angles": fingerprint(dict(job.screening)),
+        "interval, noise input or param": fingerprint(dict(job.params)),
+    }
+
+
+def checkpoint(stream: Stream, kind: str, notes: dict[str, Any]) -> Checkpoint:
+    mark = stream.marks[0] if stream.marks else stream.here()
+    snapshot = take_snapshot(mark.forward.engine.program, mark.forward.space.state)
+    own = {
+        "step": snapshot.step,
+        "wide": mark.forward.diffuse,
+        "faded_since": mark.forward.negligible_since,
+        "square_root": mark.forward.job.params.keys() > stream.job.params.keys(),
+        "before": mark.latest,
+        "stamps": stream.stamps,
+        "returned": stream.returned,
+    }
+    arrays = {
+        "loglik": np.array([mark.loglik, stream.loglik]),
+        "tally": np.array([mark.innovation_sums, stream.innovation_sums]),
+        "rows": np.array([np.frombuffer(row) for row in stream.rows]),
+        **{f"states/{name}": state for name, state in snapshot.states.items()},
+    }
+    return Checkpoint(kind, _identity(stream.job), notes | {"stream": own}, arrays)
+
+
+def resume(stream: Stream, saved: Checkpoint) -> None:
+    """Continue from a checkpoint. The stream must be new."""
+    saved.require(_identity(stream.job))
+    own, forward, loglik, sums = saved.notes["stream"], stream.forward, saved.arrays["loglik"], saved.arrays["tally"]
+    if forward.diffuse and not own["wide"]:
+        forward.collapse()
+    if own.get("square_root"):
+        forward.take_roots()
+    forward.negligible_since, states = own["faded_since"], saved.under("states/")
+    program, state = forward.engine.program, forward.space.state
+    if "square_root" not in own:
+        # The first release kept only what the estimates need. A backward step that is missing has a huge error.
+        for name, initial in take_snapshot(program, state).states.items():
+            states.setdefault(name, np.full_like(initial, 1e100) if name.startswith("steps.") else initial)
+    restore_snapshot(program, state, Snapshot(own["step"], states))
+    rows = stream.unpacked([row.tobytes() for row in saved.arrays["rows"]])
+    stream.replay(Mark(forward, float(loglik[0]), sums[0], own["before"]), own["stamps"], rows)
+    stream.returned, stream.loglik, stream.innovation_sums = int(own["returned"]), float(loglik[1]), sums[1]
