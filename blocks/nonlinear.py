@@ -14,13 +14,13 @@ from .symbolic.values import EquationError, Value, constant, select
 
 
 def limited(signal: Value, low: Value, high: Value) -> Value:
-    if (crossed := (low > high).data) is not None and crossed.any():
+    if (crossed := low > high).is_constant and not crossed.is_zero:
         raise EquationError("low must not be above high")
     return clip(signal, low, high)
 
 
 def _positive(name: str, value: Value) -> Value:
-    if value.data is not None and not (value.data > 0).all():
+    if value.is_constant and not (1 - (value > 0)).is_zero:
         raise EquationError(f"{name} must be positive")
     return value
 

@@ -9,7 +9,7 @@ from .pacing import Paced, number
 from .symbolic.values import EquationError, Value, select, zeros
 
 
-class _Terms(Paced):
+class Terms(Paced):
     """What the sampled and the continuous controller share. ``lagged`` is the input behind ``1 / (tf s + 1)``."""
 
     kp: Setting = 0
@@ -95,7 +95,7 @@ class _Terms(Paced):
         return limited(demand, low, high) if self.model_fields_set & {"low", "high"} else demand
 
 
-class _ContinuousPid(_Terms):
+class _ContinuousPid(Terms):
     def derivative(
         self, signal: Value, low: Value, high: Value, integral: Value | None = None, lagged: Value | None = None
     ) -> dict[str, Value]:
@@ -103,7 +103,7 @@ class _ContinuousPid(_Terms):
 
 
 @register
-class Pid(_Terms):
+class Pid(Terms):
     """``out = (kp + ki / s + kd s / (tf s + 1)) in``, kept between ``low`` and ``high`` without winding up.
 
     In a discrete diagram, or with a ``sample_time`` T, the backward difference ``(1 - 1/z) / T`` stands for ``s``.

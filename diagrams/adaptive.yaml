@@ -36,7 +36,7 @@ blocks:
       spread: {first: filter.previous_P, next: stage.next_spread}
     blocks:
       update: {type: gain, in: filter.innovation, gain: stage.K, label: "K_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "x̂(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}

@@ -36,7 +36,7 @@ blocks:
       cross: {first: filter.cross @ t, next: stage.next_cross}
     blocks:
       update: {type: gain, in: filter.innovation, gain: stage.K, label: "k_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "ŝ(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [2, 2]}
       shifted: {type: stack, in: [improved, "register[:-1]"], at: [1, 4]}
     gains:

@@ -22,3 +22,4 @@ gains:
   spread: {type: integrator, in: -learnt, initial: filter.P, reset: waiting}
 outputs: {x: smoothed, P: symmetric(spread)}
 terminals: {z: {label: z(t)}, u: {label: u(t)}, x: {label: x̂(s|t)}}
+wires: {filter.estimate: x̂(t|t), smoothed.initial: x̂(s|s)}

@@ -22,7 +22,7 @@ blocks:
       spread: {first: filter.previous_P, next: stage.next_spread}
     blocks:
       update: {type: gain, in: change, gain: M, label: "M_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "x̂(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}
@@ -35,4 +35,5 @@ outputs:
   loglik: filter.loglik
   lags: vcat(filter.x, ladder.improved)              # every lag from 0 to N, the newest on top
   lag_covariances: vcat(filter.P, ladder.stage.P)
-terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}, lags: {hidden: true}}
+terminals:
+  {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}, lags: {hidden: true}, lag_covariances: {hidden: true}}

@@ -19,7 +19,7 @@ blocks:
       spread: {first: filter.Pp, next: stage.next_spread}
     blocks:
       update: {type: gain, in: filter.innovation, gain: stage.K, label: "K_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "x̂(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}
@@ -29,4 +29,5 @@ outputs:
   loglik: filter.loglik
   lags: ladder.improved
   lag_covariances: ladder.stage.P
-terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}, lags: {hidden: true}}
+terminals:
+  {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}, lags: {hidden: true}, lag_covariances: {hidden: true}}

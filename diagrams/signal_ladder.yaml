@@ -23,7 +23,7 @@ blocks:
       spread: {first: last_M @ filter.previous_P @ last_M.T, next: stage.next_spread}
     blocks:
       update: {type: gain, in: filter.innovation, gain: stage.K, label: "MK_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "ŷ(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}

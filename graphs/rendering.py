@@ -33,6 +33,7 @@ def render(
     widths: bool = False,
     report: Report | None = None,
     title: str | None = None,
+    wires: Collection[str] | bool = (),
 ) -> str | None:
     """Draw a diagram, to a file or as SVG text.
 
@@ -41,7 +42,7 @@ def render(
     diagram : Diagram, str or path
         A diagram, a shipped name or a file.
     path : str or path, optional
-        The file to write, whose name ends in .svg, .png, .pdf or .dot.
+        The file to write, whose name ends in .svg, .png, .pdf, .dot or, for TikZ, .tex.
     fold, unfold : list of str, or bool
         The paths of the sub-diagrams and repeats to draw as one box each, and of those to open. ``True`` means
         every sub-diagram.
@@ -55,6 +56,8 @@ def render(
         What ``stability`` returns, to mark the unstable and marginal loops.
     title : str, optional
         Replaces the diagram's own, and ``""`` leaves it out.
+    wires : list of str, or bool
+        The blocks whose names to write by the wires that leave them. ``True`` means every block.
 
     Returns
     -------
@@ -75,7 +78,7 @@ def render(
         raise DataError(f"report must be what stability(diagram) returns, but it is {report!r}")
     if not isinstance(diagram, Diagram):
         diagram = load(diagram)
-    view = View(gains, _paths("fold", fold), _paths("unfold", unfold), stages)
+    view = View(gains, _paths("fold", fold), _paths("unfold", unfold), stages, wires=_paths("wires", wires))
     painted = draw(diagram.spec, diagram.netlist, kind, view, report, title, widths)
     if path is None:
         return Svg(painted.decode())
@@ -87,11 +90,11 @@ def render(
 def format_of(path: str | os.PathLike[str]) -> str:
     kind = Path(path).suffix.lower()[1:]
     if kind not in FORMATS:
-        raise DataError(f"{path}: the name of a drawing must end in .svg, .png, .pdf or .dot")
+        raise DataError(f"{path}: the name of a drawing must end in .svg, .png, .pdf or .dot, or in .tex for TikZ")
     return kind
 
 
 def _paths(option: str, given: Collection[str] | bool) -> Collection[str] | bool:
     if not isinstance(given, bool) and not (isinstance(given, Collection) and all(isinstance(p, str) for p in given)):
-        raise DataError(f"{option} must be True or a list of the paths of parts, but it is {given!r}")
+        raise DataError(f"{option} must be True or a list of paths, but it is {given!r}")
     return [given] if isinstance(given, str) else given

@@ -139,6 +139,7 @@ class Spec(Strict):
     gains: Elements = Field({}, description="Blocks that compute gains and covariances, off the estimate's path.")
     outputs: dict[Name, str] = {}
     terminals: dict[Name, Terminal] = Field({}, description="Hints for drawing the inputs and outputs, by name.")
+    wires: dict[Name, str] = Field({}, description="Labels to draw by wires, by the block that each one leaves.")
     _document: Document = PrivateAttr(Document(None))
     _keys: Keys = PrivateAttr(())
 

@@ -104,7 +104,7 @@ def meaning(spec: Spec) -> Any:
     def stripped(part: Any, named: bool = False) -> Any:
         if not isinstance(part, dict):
             return part
-        keys = part.keys() if named else part.keys() - _APPEARANCE
+        keys = part.keys() if named else part.keys() - _APPEARANCE - ({"wires"} if "format" in part else set())
         return {key: stripped(part[key], not named and key in _NAMED) for key in keys}
 
     return stripped(dump(spec))

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
-from lagflow.graphs.drawing.picture import compose
+from lagflow.graphs.drawing.composition import compose
 from lagflow.graphs.drawing.tracing import View, trace
 
 
@@ -43,21 +43,21 @@ def depth(figure, point):
 
 
 def touched(picture, point):
-    found = [symbol for symbol, figure in picture.figures.items() if abs(depth(figure, point)) < 1e-6]
-    assert len(found) == 1, f"a wire ends in the air at {point}"
-    return found[0]
+    symbols = [symbol for symbol, figure in picture.figures.items() if abs(depth(figure, point)) < 1e-6]
+    assert len(symbols) == 1, f"a wire ends in the air at {point}"
+    return symbols[0]
 
 
 def connections(picture):
     """Each (source, target, sign) that is found by following the lines from symbol to arrowhead."""
     lines = nx.DiGraph((stroke.points[0], stroke.points[-1]) for stroke in picture.strokes)
     signs = [text for text in picture.texts if str(text.label) in "+−" and not text.owner]
-    found = Counter()
+    wired = Counter()
     for start in (point for point in lines if not lines.in_degree(point)):
         for end in (point for point in nx.descendants(lines, start) if not lines.out_degree(point)):
             near = [str(s.label) for s in signs if max(abs(s.centre[0] - end[0]), abs(s.centre[1] - end[1])) <= 12]
-            found[touched(picture, start).name, touched(picture, end).name, "".join(near)] += 1
-    return found
+            wired[touched(picture, start).name, touched(picture, end).name, "".join(near)] += 1
+    return wired
 
 
 def crossings(picture):
@@ -75,6 +75,10 @@ def crossings(picture):
         assert meeting not in (a, b, c, d), f"wires touch at {meeting}"
         count += 1
     return count
+
+
+def bends(picture):
+    return sum(len(stroke.points) - 2 for stroke in picture.strokes)
 
 
 def check(picture):
@@ -98,6 +102,10 @@ def check(picture):
                 inside = {depth(figure, corner) >= 0 for corner in corners}
                 sign = figure.symbol.form == "sum" and figure.shape == "box" and str(text.label) in "+−"
                 assert inside == {False} or (sign and inside == {True}), f"{text.label} is on {figure.symbol}"
+    for frame in picture.frames:
+        inside = [f for f in figures if overlap(frame, f.box)]
+        assert all(frame == (*map(min, frame[:2], f.box[:2]), *map(max, frame[2:], f.box[2:])) for f in inside)
+        assert len({f.symbol.parts[0] for f in inside}) == 1, "a frame holds a block of another part"
     crossings(picture)
     assert connections(picture) == Counter(
         (link.source.name, link.target.name, "−" if link.negative else "+" * (link.target.form == "sum"))

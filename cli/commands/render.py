@@ -17,7 +17,10 @@ def command(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="A .svg, .png, .pdf or .dot file, for SVG on standard output."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A .svg, .png, .pdf, .tex or .dot file, instead of SVG on standard output.",
         ),
     ] = None,
     choice: ModelChoice,
@@ -39,6 +42,9 @@ def command(
         bool, typer.Option("--unstable", help="Mark the unstable and marginal loops, with their poles.")
     ] = False,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="Another title, or '' for none.")] = None,
+    wire: Annotated[
+        list[str] | None, typer.Option(metavar="BLOCK", help="Label the wire from a block, or 'all'. Repeatable.")
+    ] = None,
 ) -> None:
     """Draw a diagram."""
     path = None if output is None or str(output) == "-" else output
@@ -60,6 +66,7 @@ def command(
         widths=widths,
         report=report,
         title=title,
+        wires=_parts(wire),
     )
     if svg is not None:
         sys.stdout.buffer.write(svg.encode())

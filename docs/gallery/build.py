@@ -9,6 +9,7 @@ from lagflow.graphs.library import shipped, shipped_names
 
 FOLDER = Path(__file__).parent
 EXAMPLES = FOLDER.parents[1] / "examples"
+UNHINTED = FOLDER.parents[1] / "tests" / "graphs" / "drawing" / "diagrams"
 
 # With a single state, some structures have nothing to stack or to change the coordinates of.
 MODEL = lf.Model(A=[[0.9, 0.1], [0, 0.8]], G=[[0], [1]], H=[[1, 0]], Q=1, R=1, x0=[0, 0], P0=[[1, 0], [0, 1]])
@@ -33,7 +34,9 @@ def pictures() -> dict[str, str | None]:
         "option-fold": lf.render(ladder, fold=["filter"], title=""),
         "option-gains": lf.render(ladder.with_params(lag=2), gains=True, title=""),
         "option-unstable": lf.render(meditch, report=lf.stability(meditch), title=""),
-        "option-automatic": lf.render(EXAMPLES / "observer.yaml", title=""),
+        "layout-pid": lf.render(UNHINTED / "pid_antiwindup.yaml", title=""),
+        "layout-lattice": lf.render(UNHINTED / "lattice_fir.yaml", title=""),
+        "layout-cascade": lf.render(UNHINTED / "cascade_df2.yaml", title=""),
     }
 
 

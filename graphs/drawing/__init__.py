@@ -1,7 +1,8 @@
 """Drawing a diagram as a textbook would.
 
-``tracing`` chooses the symbols and links, ``placement`` and ``geometry`` position them, ``routing`` lays the wires,
-``picture`` adds the lettering, and ``dot`` and ``formats`` have Graphviz paint the result.
+``tracing`` chooses the symbols and links. ``placement`` orders them and their wires on a ``board``, one of the
+diagram's ``ears`` at a time, and ``compaction`` turns that order into distances. ``lettering`` adds the text.
+``tikz`` writes the result for LaTeX, and ``dot`` and ``formats`` have Graphviz paint it.
 """
 
 from dataclasses import replace
@@ -9,9 +10,9 @@ from dataclasses import replace
 from ...support.errors import LagflowError
 from ..netlist import Netlist
 from ..schema import Spec
+from .composition import compose
 from .formats import paint
 from .marks import Report, mark, marked_loops
-from .picture import compose
 from .tracing import View, trace
 
 

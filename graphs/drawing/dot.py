@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import graphviz
 
-from .geometry import FONT, STEPS, Figure, Point
+from .geometry import FONT, Figure, Point
 from .labels import SCRIPT, Label
 from .picture import Picture, Stroke, Text
 from .sketch import Symbol
@@ -15,7 +15,7 @@ from .sketch import Symbol
 COLOURS = {"unstable": "#c4161c", "marginal": "#b36b00", "gains": "#0b62a4", "note": "#555555", "title": "#555555"}
 LINES = {"unstable": ("dashed", 2.4), "marginal": ("dotted", 2.4), "gains": ("solid", 0.7), "note": ("solid", 1.0)}
 ARROW = 10
-_RAISED = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_RAISED = str.maketrans("+−0123456789", "⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TURNS = {"up": 0, "left": 90, "down": 180, "right": 270}
 
 
@@ -33,7 +33,7 @@ def _markup(label: Label, size: float) -> str:
     for span in label.spans:
         text = html.escape(span.text).replace("\\", "\\\\").replace("]", "&#93;")
         text = f"<I>{text}</I>" if span.italic else text
-        if span.shift == "super" and not span.text.strip("−0123456789"):
+        if span.shift == "super" and not span.text.strip("+−0123456789"):
             text = span.text.translate(_RAISED)  # Graphviz's own superscripts hardly rise.
         elif span.shift:
             tag = "SUB" if span.shift == "sub" else "SUP"
@@ -57,8 +57,8 @@ def _lettering(text: Text) -> dict[str, str]:
 
 def _outline(figure: Figure) -> dict[str, str]:
     symbol = figure.symbol
-    attributes = {"shape": "none" if figure.shape == "text" else figure.shape}
-    (x, y), (width, height), (dx, dy) = figure.centre, figure.size, STEPS[figure.direction]
+    attributes: dict[str, str] = {"shape": "none" if figure.shape == "text" else figure.shape}
+    (x, y), (width, height), (dx, dy) = figure.centre, figure.size, figure.step
     if figure.shape == "triangle":
         # Graphviz centres a triangle on its centroid, and so fills only three quarters of the node's length.
         x, y = x - dx * width / 6, y - dy * height / 6
@@ -90,7 +90,11 @@ def to_dot(picture: Picture) -> graphviz.Digraph:
     )
     graph.node_attr |= {"label": "", "margin": "0"}
     names: dict[Symbol | Point, str] = {symbol: f"b{number}" for number, symbol in enumerate(picture.figures)}
-    inside = {t.owner: t for t in picture.texts if t.owner and picture.figures[t.owner].shape != "triangle"}
+    inside = {t.owner: t for t in picture.texts if t.owner and t.centre == picture.figures[t.owner].centre}
+    for number, (left, top, right, bottom) in enumerate(picture.frames):
+        size = {"width": _number((right - left) / 72), "height": _number((bottom - top) / 72)}
+        centre = _position(((left + right) / 2, (top + bottom) / 2))
+        graph.node(f"f{number}", shape="box", pos=centre, style="dashed", color="#808080", penwidth="0.9", **size)
     for symbol, figure in picture.figures.items():
         lettering = _lettering(inside[symbol]) if symbol in inside else {}
         graph.node(names[symbol], id=names[symbol], **_outline(figure), **lettering)
@@ -99,12 +103,13 @@ def to_dot(picture: Picture) -> graphviz.Digraph:
             size = {"width": _number(text.label.width(text.size) / 72), "height": _number(text.size / 72)}
             graph.node(f"t{number}", shape="none", pos=_position(text.centre), **size, **_lettering(text))
     for strokes, dot in ((picture.strokes, "0.09"), (picture.details, "0")):
-        for stroke in strokes:
+        for number, stroke in enumerate(strokes):
             for end in (stroke.end, stroke.start):
                 if end not in names and not isinstance(end, Symbol):
                     names[end] = f"p{len(names)}"
                     look = {"color": COLOURS.get(stroke.style, "black"), "style": "invis" if dot == "0" else "filled"}
                     graph.node(names[end], shape="point", width=dot, pos=_position(end), **look)
             head = {} if stroke.arrow else {"arrowhead": "none"}
+            head |= {"id": f"w{number}"} if stroke.probe else {}
             graph.edge(names[stroke.start], names[stroke.end], pos=_spline(stroke), **_line(stroke.style), **head)
     return graph

@@ -13,14 +13,17 @@ from ...support.errors import DataError
 from .dot import COLOURS, to_dot
 from .labels import SCRIPT, printable
 from .picture import Picture, Text
+from .tikz import to_tikz
 
-FORMATS = ("svg", "png", "pdf", "dot")
+FORMATS = ("svg", "png", "pdf", "tex", "dot")
 FONTS = "'Times New Roman',Times,'Liberation Serif',serif"
 MOST_PIXELS = 16_000
 _USUAL = {"fill": "none", "stroke": "black", "stroke-width": "1.3"}
 
 
 def paint(picture: Picture, kind: str) -> bytes:
+    if kind == "tex":
+        return to_tikz(picture).encode()
     graph = to_dot(picture)
     if kind == "dot":
         return str(graph.source).encode()
@@ -33,18 +36,20 @@ def paint(picture: Picture, kind: str) -> bytes:
 
 
 def _run(graph: graphviz.Digraph, kind: str) -> bytes:
+    problem = f"drawing to {kind.upper()} needs Graphviz"
     if shutil.which("dot"):
         try:
             return bytes(graph.pipe(format=kind, quiet=True))
-        except graphviz.CalledProcessError as error:
-            cause = (error.stderr or b"").decode(errors="replace").strip()
-            raise DataError(f"Graphviz could not make the {kind.upper()} file: {cause or error}") from None
+        except (graphviz.CalledProcessError, graphviz.ExecutableNotFound, OSError) as error:
+            # Some systems package the plugins apart, and the positions are read by neato's.
+            cause = (getattr(error, "stderr", None) or b"").decode(errors="replace").strip()
+            problem = f"the program dot could not make the {kind.upper()} file ({' '.join(cause.split()) or error})"
     try:
         import pygraphviz
     except ImportError:
         raise DataError(
-            f"drawing to {kind.upper()} needs Graphviz: install lagflow with its plot extra, or pip install "
-            "pygraphviz, or install the Graphviz programs. A .dot file needs none of them"
+            f"{problem}: install lagflow with its plot extra, or pip install pygraphviz, or install the Graphviz "
+            "programs with their neato plugin. A .tex or .dot file needs none of them"
         ) from None
     # With neato and -n2 instead, pygraphviz drops the positions.
     return bytes(pygraphviz.AGraph(string=graph.source).draw(format=kind, prog="nop2"))
@@ -60,12 +65,15 @@ def _tidy(painted: bytes, picture: Picture) -> str:
         element.tag, element.text, element.tail = element.tag.rpartition("}")[2], None, None
     root.attrib |= {"xmlns": "http://www.w3.org/2000/svg", "role": "img"}
     page, names = root[0], {f"b{number}": symbol.name for number, symbol in enumerate(picture.figures)}
+    probes = {f"w{number}": stroke.probe for number, stroke in enumerate(picture.strokes)}
     shapes = Element("g", _USUAL)
     for group in page:
         for shape in [group] if group.tag != "g" else group:
             if shape.tag in ("polygon", "ellipse", "path", "polyline"):
                 if "d" in shape.attrib:
                     shape.set("d", _straightened(shape.attrib["d"]))
+                    if probe := probes.get(group.get("id", "")):
+                        shape.set("data-wire", printable(probe))
                 if name := names.get(group.get("id", "")):
                     SubElement(shape, "title").text = printable(name)
                 shape.attrib = {key: value for key, value in shape.items() if _USUAL.get(key) != value}

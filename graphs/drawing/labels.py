@@ -28,6 +28,9 @@ class Label:
     def __str__(self) -> str:
         return "".join(span.text for span in self.spans)
 
+    def __add__(self, other: "Label") -> "Label":
+        return Label(tuple(span for span in (*self.spans, *other.spans) if span.text))
+
     def __bool__(self) -> bool:
         return bool(str(self).strip())
 
@@ -39,7 +42,7 @@ class Label:
 def _advance(character: str) -> float:
     if unicodedata.combining(character):
         return 0
-    if character in " .,:;'|!ijl′·":
+    if character in " .,:;'|!ijl′·\u2009":
         return 0.33
     if character in "()[]/\\-ftrI":
         return 0.44

@@ -33,14 +33,16 @@ def marked_loops(report: Report | None) -> list[Loop]:
 def mark(sketch: Sketch, loops: list[Loop]) -> None:
     captions = []
     for loop in loops:
-        inside = {symbol for symbol in sketch.symbols if not symbol.paths.isdisjoint(loop.blocks)}
+        # If only some stages of a repeat are to blame, the loop names the blocks of those.
+        blocks = getattr(loop, "at_fault", ()) or loop.blocks
+        inside = {symbol for symbol in sketch.symbols if not symbol.paths.isdisjoint(blocks)}
         for symbol in inside:
             symbol.verdict = loop.verdict
         for link in sketch.links:
             if link.source in inside and link.target in inside and not link.operand:
                 link.verdict = loop.verdict
         line = "dashed" if loop.verdict == "unstable" else "dotted"
-        where = f"{loop.verdict.capitalize()} loop through {loop.blocks[0]} ({line if inside else 'not drawn'})"
+        where = f"{loop.verdict.capitalize()} loop through {blocks[0]} ({line if inside else 'not drawn'})"
         captions.append((loop.verdict, f"{where}{_poles(loop.poles)}"))
     captions.reverse()
     sketch.captions = captions if len(captions) <= 8 else [*captions[:7], ("note", f"and {len(captions) - 7} more")]

@@ -1,227 +1,150 @@
-"""A grid cell and a direction for each symbol.
+"""The order of the rows and columns in which symbols and wires stand.
 
-Symbols with hints go where they are told. With none, the longest way from an input to an output becomes the main line.
-The rest is added one chain at a time: a chain that leads forwards goes above, and one that leads back goes below.
+Symbols with hints go where they are told. The rest is drawn ear by ear, keeping the few cheapest drafts at each stage,
+for several choices of the main path. The effort is counted and not timed, so a diagram is always drawn the same.
 """
 
 from __future__ import annotations
 
-import itertools
+import math
+from functools import partial
+from itertools import islice, product
 
-import networkx as nx
-
-from ...blocks.base import Direction
+from ...support.errors import DataError
+from .board import Board
+from .conventions import Conventions, oddness, tapped_lines
+from .ears import Ear, plans
+from .foresight import Piece, certain_cost, pieces
+from .geometry import LEFT, RIGHT, STEPS, Point, Step
+from .laying import MOST_ROUTES, Draft, Layer, Ports
+from .routing import Terrain
 from .sketch import Link, Sketch, Symbol
 
-Cells = dict[Symbol, tuple[int, int]]
+EFFORT = 260
+"""About how many times an ear is laid for one drawing."""
+PLANS = 24
+HOPE = 4.0
+"""What a draft may yet save, since later wires can end at its corners."""
+NARROW, WIDEST = 2, 12
+"""How many drafts are kept while plans are compared, and at most for the best of them."""
+
+Plan = tuple[tuple[Ear, ...], bool]
+"""The ears, and whether the rungs of tapped lines stand upright."""
 
 
-def place(sketch: Sketch) -> tuple[Cells, dict[Symbol, Direction]]:
-    grid = _Grid(sketch)
-    grid.follow_hints()
-    signals = [link for link in sketch.links if not (link.operand or link.source.in_gains or link.target.in_gains)]
-    wired = {end for link in signals for end in (link.source, link.target)}
-    grid.fill([symbol for symbol in sketch.symbols if symbol in wired], signals, False)
-    grid.fill(sketch.symbols, sketch.links, True)
-    columns, rows = (sorted({cell[axis] for cell in grid.cells.values()}) for axis in (0, 1))
-    cells = {symbol: (columns.index(column), rows.index(row)) for symbol, (column, row) in grid.cells.items()}
+def place(sketch: Sketch, ports: Ports, framed: bool, share: float) -> Board:
+    """``framed`` keeps every terminal at the edge, as a sub-diagram's ports must be. ``share`` is of the effort."""
+    search, effort = _Search(sketch, ports, framed), share * EFFORT
+    count = max(min(PLANS, int(60 * effort) // max(len(sketch.links), 1) ** 2 * 4), 1)
+    orders = sorted(dict.fromkeys(islice(plans(sketch, search.hinted), count)), key=partial(oddness, sketch))
+    styles = (True, False) if tapped_lines(sketch)[1] and not search.hinted.pads else (True,)
+    dearest = 0.0
+    for plan in product(_varied(orders), styles):
+        dearest = max(dearest, search.attempt(plan, NARROW if NARROW * len(plan[0]) < effort else 1))
+        if search.results and search.spent + dearest > effort * 0.7:
+            break
+    for plan in sorted(search.results, key=lambda plan: search.results[plan].cost)[:3]:
+        if (width := min(int((effort - search.spent) / (dearest or 1) * 1.4), WIDEST)) > NARROW:
+            search.attempt(plan, width)
+    if not search.results:
+        raise DataError("the wires of this diagram are too tangled to draw. Fold some of its parts")
+    return min(search.results.values(), key=lambda draft: draft.cost).board
+
+
+def _varied(orders: list[tuple[Ear, ...]]) -> list[tuple[Ear, ...]]:
+    """Each main path has its first turn before any has a second."""
+    turns = [sum(other[:1] == order[:1] for other in orders[:number]) for number, order in enumerate(orders)]
+    return [orders[number] for number in sorted(range(len(orders)), key=turns.__getitem__)]
+
+
+def _best(drafts: list[Draft], waiting: list[Piece], width: int, bound: float) -> list[Draft]:
+    """Those that cost least with the crossings that they will need, made ready for the next ear."""
+    kept: list[tuple[float, Draft]] = []
+    seen = set()
+    for draft in sorted(drafts, key=lambda draft: draft.cost):
+        if draft.cost >= (kept[-1][0] if len(kept) == width else bound):
+            break
+        board = draft.board.spaced()
+        if (key := frozenset(board.wires)) not in seen:
+            seen.add(key)
+            terrain = Terrain(board)
+            if (cost := draft.cost + certain_cost(board, terrain, waiting)) < bound:
+                kept.append((cost, draft._replace(board=board, terrain=terrain)))
+                kept = sorted(kept, key=lambda each: each[0])[:width]
+    return [draft for _, draft in kept]
+
+
+class _Search:
+    def __init__(self, sketch: Sketch, ports: Ports, framed: bool) -> None:
+        self.sketch, self.ports, self.framed, self.hinted = sketch, ports, framed, _hinted(sketch)
+        self.results: dict[Plan, Draft] = {}
+        self.spent = 0.0
+
+    def attempt(self, plan: Plan, width: int) -> float:
+        """Keep the cheapest drafts after each ear, but none that is far dearer than a finished drawing.
+
+        It returns the effort that this took.
+        """
+        before = self.spent
+        layer = Layer(self.sketch, Conventions(self.sketch, *plan), self.ports, self.framed)
+        bound = min((draft.cost for draft in self.results.values()), default=math.inf) + HOPE
+        drafts, drawn = [Draft(self.hinted.spaced(), oddness(self.sketch, plan[0]))], set(self.hinted.facing)
+        for number, ear in enumerate(plan[0], 1):
+            if not drafts:
+                break
+            drawn.update(end for link in ear.links for end in (link.source, link.target))
+            laid = [new for draft in drafts for new in layer.lay(draft, ear)]
+            self.spent += (len(drafts) + len(laid) / MOST_ROUTES) / 2 * (1 + len(drafts[0].board.wires) / 40)
+            waiting = pieces(plan[0][number:], drawn) if width > 1 and len(laid) > 1 else []
+            drafts = _best(laid, waiting, width, bound)
+        for draft in drafts[:6]:
+            board = layer.settled(_with_the_unwired(draft.board, self.sketch))
+            cost = draft.cost + layer.conventions.whole(board)
+            if plan not in self.results or cost < self.results[plan].cost:
+                self.results[plan] = Draft(board, cost)
+        return self.spent - before
+
+
+def _with_the_unwired(board: Board, sketch: Sketch) -> Board:
+    """They stand in a row of their own."""
+    board, wired = board.copy(), {end for link in sketch.links for end in (link.source, link.target)}
+    y = max((y for _, y in board.points()), default=0) + 1
+    for x, symbol in enumerate(
+        symbol for symbol in sketch.symbols if symbol not in wired and symbol not in board.facing
+    ):
+        board.pads[x, y], board.facing[symbol] = symbol, RIGHT
+    return board
+
+
+def _hinted(sketch: Sketch) -> Board:
+    hints = {symbol.hint: symbol for symbol in reversed(sketch.symbols) if symbol.hint}
+    columns, rows = sorted({hint[0] for hint in hints}), sorted({hint[1] for hint in hints})
+    cells: dict[Symbol, Point] = {s: (columns.index(hint[0]), rows.index(hint[1])) for hint, s in hints.items()}
     incoming, outgoing = sketch.incoming(), sketch.outgoing()
-    return cells, {
-        symbol: symbol.direction
-        or grid.directions.get(symbol)
-        or _direction(symbol, cells, incoming[symbol], outgoing[symbol])
-        for symbol in sketch.symbols
-    }
+    facing = {symbol: _facing(symbol, cells, incoming[symbol], outgoing[symbol]) for symbol in cells}
+    return Board(pads={cell: symbol for symbol, cell in cells.items()}, facing=facing, tables=(tuple(cells.values()),))
 
 
-def _direction(symbol: Symbol, cells: Cells, incoming: list[Link], outgoing: list[Link]) -> Direction:
+def _facing(symbol: Symbol, cells: dict[Symbol, Point], incoming: list[Link], outgoing: list[Link]) -> Step:
     """Along its row or its column, towards a block that it feeds or else away from one that feeds it."""
+    if symbol.direction:
+        return STEPS[symbol.direction]
     column, row = cells[symbol]
-    ahead = [(cells[link.target][0] - column, cells[link.target][1] - row) for link in outgoing if not link.operand]
-    behind = [(column - cells[link.source][0], row - cells[link.source][1]) for link in incoming if not link.operand]
+    targets = [cells[link.target] for link in outgoing if not link.operand and link.target in cells]
+    sources = [cells[link.source] for link in incoming if not link.operand and link.source in cells]
+    ahead, behind = [(x - column, y - row) for x, y in targets], [(column - x, row - y) for x, y in sources]
+    ends_its_row = not any(y == row and x > column for x, y in cells.values())
+    if ends_its_row and any(link.target.form == "output" and link.target not in cells for link in outgoing):
+        return RIGHT
     if level := [right for right, down in ahead if right and not down]:
-        return "right" if max(level) > 0 else "left"
+        return RIGHT if max(level) > 0 else LEFT
     for right, down in ahead if symbol.form != "sum" else ():
         if down and not right and (not behind or any(rise * down > 0 for _, rise in behind)):
-            return "down" if down > 0 else "up"
+            return 0, 1 if down > 0 else -1
     if symbol.form == "gain" and ahead and behind and ahead[0][1] * behind[0][1] > 0:
-        return "down" if ahead[0][1] > 0 else "up"
+        return 0, 1 if ahead[0][1] > 0 else -1
     if level := [right for right, down in behind if right and not down]:
-        return "right" if max(level) > 0 else "left"
-    if not ahead and (plumb := [down for right, down in behind if down and not right]):
-        return "down" if plumb[0] > 0 else "up"
-    return "left" if ahead and all(right < 0 for right, _ in ahead) else "right"
-
-
-class _Grid:
-    def __init__(self, sketch: Sketch) -> None:
-        self.sketch = sketch
-        self.cells: Cells = {}
-        self.directions: dict[Symbol, Direction] = {}
-        self.runs: list[tuple[Symbol, Symbol, Symbol]] = []
-        """Stretches kept for a wire: in the row of the first symbol, between the columns of the other two."""
-        self.sides: set[tuple[Symbol, int]] = set()
-        """Each symbol that a wire enters from above (-1) or below (1)."""
-        self.returns: dict[Symbol, Symbol] = {}
-        """What the last symbol of each chain that leads back goes into."""
-        self.outgoing = sketch.outgoing()
-
-    def follow_hints(self) -> None:
-        hints = {symbol.hint: symbol for symbol in reversed(self.sketch.symbols) if symbol.hint}
-        columns, rows = sorted({hint[0] for hint in hints}), sorted({hint[1] for hint in hints})
-        self.cells = {symbol: (columns.index(hint[0]), rows.index(hint[1])) for hint, symbol in hints.items()}
-        for link in self.sketch.links:
-            ends = [self.cells[end] for end in (link.source, link.target) if end in self.cells]
-            if len(ends) == 2 and ends[0][1] == ends[1][1]:
-                self.runs.append((link.source, link.source, link.target))
-
-    def fill(self, symbols: list[Symbol], links: list[Link], below: bool) -> None:
-        graph: nx.DiGraph[Symbol] = nx.DiGraph()
-        graph.add_nodes_from([symbol for symbol in symbols if symbol.form == "input"] + symbols)
-        graph.add_edges_from((k.source, k.target) for k in links if k.source in graph and k.target in graph)
-        order = list(nx.dfs_postorder_nodes(graph))[::-1]
-        while waiting := [symbol for symbol in order if symbol not in self.cells]:
-            self.add(*self.next_chain(graph, waiting), below)
-
-    def next_chain(
-        self, graph: nx.DiGraph[Symbol], waiting: list[Symbol]
-    ) -> tuple[Symbol | None, list[Symbol], Symbol | None]:
-        """Some symbols in a row that have no cell yet, with the placed symbols before and after them."""
-        chains: dict[Symbol, tuple[Symbol | None, list[Symbol]]] = {}
-        for symbol in waiting:
-            ways: list[tuple[Symbol | None, list[Symbol]]] = [
-                (feeder, []) if feeder in self.cells else chains[feeder]
-                for feeder in graph.predecessors(symbol)
-                if feeder in self.cells or feeder in chains
-            ]
-            start, chain = max(ways or [(None, [])], key=self.promise)
-            chains[symbol] = start, [*chain, symbol]
-        ears = [(*chains[s], end) for s in waiting for end in graph.successors(s) if end in self.cells]
-        if ears:
-            return min(ears, key=lambda ear: abs(self.cells[ear[0]][0] - self.cells[ear[2]][0]) if ear[0] else 1e9)
-        start, chain = max(
-            chains.values(), key=lambda way: (way[0] is not None, way[1][-1].form == "output", len(way[1]))
-        )
-        return start, chain, None
-
-    def promise(self, way: tuple[Symbol | None, list[Symbol]]) -> tuple[float, ...]:
-        """A chain that is attached is best, then one from an input, then a long one. A line of delays wins a tie."""
-        start, chain = way
-        from_input = bool(chain) and chain[0].form == "input"
-        boxes = sum(symbol.form == "box" for symbol in chain)
-        return start is not None, from_input, len(chain), boxes, -self.cells[start][0] if start else 0
-
-    def add(self, start: Symbol | None, chain: list[Symbol], end: Symbol | None, below: bool) -> None:
-        if start and end:
-            if not (len(chain) == 1 and self.add_rung(start, chain[0], end)):
-                self.add_ear(start, chain, end, below)
-        elif anchor := start or end:
-            self.add_spur(anchor, chain, start is not None, below)
-        else:
-            row = max((row + 1 for _, row in self.cells.values()), default=0)
-            left = min((column for column, _ in self.cells.values()), default=0)
-            self.put(chain, list(range(left, left + len(chain))), row, "right")
-            self.runs.append((chain[0], chain[0], chain[-1]))
-
-    def add_rung(self, start: Symbol, symbol: Symbol, end: Symbol) -> bool:
-        """Stand a gain upright at its sum, if its input comes from another row or from a wire with many taps."""
-        (source_column, source_row), (column, row) = self.cells[start], self.cells[end]
-        taps = sum(link.target.form == "gain" for link in self.outgoing[start])
-        if symbol.form != "gain" or end.form != "sum" or source_column >= column or (source_row == row and taps < 3):
-            return False
-        step = 1 if source_row > row else -1
-        if (end, step) in self.sides:
-            return False
-        if source_row == row + step or not self.is_free(row + step, column, column, ()):
-            if source_row == row:
-                return False
-            self.widen(1, max(row, row + step))
-            row = self.cells[end][1]
-        if source_row != row and column == source_column + 1 and (column, self.cells[start][1]) in self.cells.values():
-            self.widen(0, column)
-            self.cells[end] = column, row
-        self.put([symbol], [column], row + step, "up" if step > 0 else "down")
-        self.sides.add((end, step))
-        return True
-
-    def add_ear(self, start: Symbol, chain: list[Symbol], end: Symbol, below: bool) -> None:
-        forward = self.cells[start][0] < self.cells[end][0]
-        left, right = (start, end) if forward else (end, start)
-        if not forward and self.cells[self.returns.get(start, end)][0] > self.cells[end][0]:
-            right = self.returns[start]  # It carries on from where an inner loop closes.
-        # A chain that leads back may begin right under the block that it leaves.
-        under = not forward and start.form != "sum" and self.cells[start][1] == self.cells[end][1] and start is not end
-        low = self.cells[left][0]
-        room = self.cells[right][0] - low - 1
-        for _ in range(len(chain) - max(room + under, 0)):
-            self.widen(0, low + 1)
-        if (room := self.cells[right][0] - low - 1) >= len(chain):
-            columns = [low + (number + 1) * (room + 1) // (len(chain) + 1) for number in range(len(chain))]
-        else:
-            columns = list(range(low + 1, low + 1 + len(chain)))
-        way: Direction = "right" if forward else "left"
-        ends = tuple(each for each in (start, end) if room >= len(chain) and self.heading(each) == way)
-        side = self.side(start, end, -1 if forward and not below else 1)
-        nearest = max(side * self.cells[start][1], side * self.cells[end][1]) * side
-        rows = itertools.chain((self.cells[each][1] for each in ends), itertools.count(nearest + side, side))
-        row = next(row for row in rows if self.is_free(row, low, max(low + room + 1, columns[-1]), ends))
-        self.put(chain, columns if forward else columns[::-1], row, way)
-        self.runs.append((chain[0], left, right if room >= len(chain) else chain[0 if not forward else -1]))
-        if not forward:
-            self.returns[chain[-1]] = end
-        self.sides.add((end, (row > self.cells[end][1]) - (row < self.cells[end][1])))
-
-    def side(self, start: Symbol, end: Symbol, usual: int) -> int:
-        """Above (-1) or below (1): where a chain comes from, unless its sum already has a wire on that side."""
-        if rise := self.cells[start][1] - self.cells[end][1]:
-            usual = 1 if rise > 0 else -1
-        crowded = end.form == "sum" and (end, usual) in self.sides and (end, -usual) not in self.sides
-        return -usual if crowded else usual
-
-    def heading(self, symbol: Symbol) -> Direction:
-        return symbol.direction or self.directions.get(symbol, "right")
-
-    def add_spur(self, anchor: Symbol, chain: list[Symbol], leaving: bool, below: bool) -> None:
-        """A chain with one free end, such as an input or an output."""
-        column, row = self.cells[anchor]
-        if not leaving and len(chain) == 1 and not self.is_free(row, column - 1, column, (anchor,)):
-            side = self.side(anchor, anchor, 1 if below else -1)
-            if (anchor, side) not in self.sides and self.is_free(row + side, column, column, ()):
-                self.put(chain, [column], row + side, "up" if side > 0 else "down")
-                self.sides.add((anchor, side))
-                return
-        step = 1 if leaving else -1
-        columns = sorted(column + step * (number + 1) for number in range(len(chain)))
-        low, high = min(column, columns[0]), max(column, columns[-1])
-        level = [row] if self.heading(anchor) != "left" else []
-        around = (row + side * far for far in itertools.count(1) for side in ((1,) if below else (-1, 1)))
-        rows = itertools.chain(level, around)
-        row = next(each for each in rows if self.is_free(each, low, high, (anchor,)))
-        # A terminal goes to the edge if nothing is in the way, where its long label stretches no column.
-        tip = -1 if leaving else 0
-        if chain[tip].form in ("input", "output"):
-            inner = [c for symbol, (c, _) in self.cells.items() if symbol.form not in ("input", "output")]
-            edge = max(high, max(inner, default=0) + 1) if leaving else min(low, min(inner, default=0) - 1)
-            if self.is_free(row, min(low, edge), max(high, edge), (anchor,)):
-                columns[tip] = edge
-        self.put(chain, columns, row, "right")
-        self.runs.append((chain[0], chain[tip], anchor))
-
-    def is_free(self, row: int, low: int, high: int, besides: tuple[Symbol, ...]) -> bool:
-        if any(r == row and low <= c <= high and symbol not in besides for symbol, (c, r) in self.cells.items()):
-            return False
-        for level, one, other in self.runs:
-            first, last = sorted((self.cells[one][0], self.cells[other][0]))
-            if self.cells[level][1] == row and first < high and low < last:
-                return False
-        return True
-
-    def widen(self, axis: int, before: int) -> None:
-        """Insert a column or a row."""
-        for symbol, (column, row) in self.cells.items():
-            if (column, row)[axis] >= before:
-                self.cells[symbol] = (column, row + 1) if axis else (column + 1, row)
-
-    def put(self, chain: list[Symbol], columns: list[int], row: int, direction: Direction) -> None:
-        for symbol, column in zip(chain, columns, strict=True):
-            self.cells[symbol], self.directions[symbol] = (column, row), direction
+        return RIGHT if max(level) > 0 else LEFT
+    if not outgoing and (plumb := [down for right, down in behind if down and not right]):
+        return 0, 1 if plumb[0] > 0 else -1
+    return LEFT if ahead and all(right < 0 for right, _ in ahead) else RIGHT

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ...blocks import Formula
+from ...blocks import Formula, Integrator
 from ...blocks.base import OUT
+from ...blocks.symbolic.values import Value
+from ...support.documents import located
 from ...support.errors import DataError, DiagramError, suggest
 from ..netlist import Bound, Netlist, Node
 from ..schema import Spec, Terminal
+from . import mathematics
 from .labels import plain, typeset
 from .outline import Outline, Positions, Section
+from .ports import ports
 from .sketch import Form, Link, Sketch, Symbol
 from .stages import Follower, PortInput, Source, is_computation
-from .symbols import SOME_FUNCTION, brief, describe, look
+from .symbols import SOME_FUNCTION, describe, look
+from .tidying import tidy
 
 MOST_SYMBOLS = 600
 
@@ -31,6 +37,8 @@ class View:
     stages: int = 5
     keep: Collection[str] = ()
     """Blocks to draw even if they lead nowhere."""
+    wires: Collection[str] | bool = ()
+    """Those to label with their names."""
 
     def folds(self, frame: Section) -> bool:
         assert frame.element is not None
@@ -60,6 +68,7 @@ class _Tracer:
         self.seen: dict[tuple[Node, Positions], Symbol] = {}
         self.waiting: deque[tuple[Node, Positions]] = deque()
         self.linked: set[tuple[Symbol, str, Symbol]] = set()
+        self.carried: dict[Link, Source] = {}
 
     def run(self) -> Sketch:
         self.check_names()
@@ -73,7 +82,10 @@ class _Tracer:
                 self.add_root(node)
         while self.waiting:
             self.add_inputs(*self.waiting.popleft())
-        self.name_ports()
+        readers = (node for node in self.netlist.nodes if not is_computation(node))
+        read = {wire.node for node in readers for bound in node.ports.values() for wire in bound.wires}
+        kept = {symbol for (node, _), symbol in self.seen.items() if node not in read or node.path in self.view.keep}
+        tidy(self.sketch, {symbol for symbol in self.seen.values() if symbol.form != "input"} - kept)
         return self.sketch
 
     def check_names(self) -> None:
@@ -82,12 +94,19 @@ class _Tracer:
                 if path not in self.outline.parts:
                     hint = suggest(path, self.outline.parts)
                     raise DataError(f"the diagram has no sub-diagram or repeat {path!r} to fold or unfold.{hint}")
+        wires = {_unnumbered(str(wire)) for node in self.netlist.nodes if node.block for wire in node.wires}
+        for name in () if isinstance(self.view.wires, bool) else self.view.wires:
+            if name not in wires:
+                raise DataError(f"the diagram has no block {name!r} whose wire to label.{suggest(name, wires)}")
+        for name in self.spec.wires:
+            if name not in wires and name.partition(".")[0] not in {*self.spec.blocks, *self.spec.gains}:
+                cause = f"wires: there is no block {name!r}.{suggest(name, wires)}"
+                raise DiagramError(located(self.spec.place("wires", name), cause))
         known = {*self.spec.inputs, *self.spec.outputs}
         for name in self.spec.terminals:
             if name not in known:
-                place = self.spec.place("terminals", name)
                 cause = f"terminals: {name!r} is neither an input nor an output.{suggest(name, known)}"
-                raise DiagramError(f"{place}: {cause}" if place else cause)
+                raise DiagramError(located(self.spec.place("terminals", name), cause))
 
     def is_folded_away(self, node: Node) -> bool:
         return not self.view.gains and is_computation(node)
@@ -110,7 +129,7 @@ class _Tracer:
 
     def terminal(self, name: str, form: Form) -> Symbol:
         hints, top = self.spec.terminals.get(name, Terminal()), self.outline.top
-        label = plain(name) if hints.label is None else typeset(top.fill(hints.label, ()))
+        label = mathematics.name(name) if hints.label is None else typeset(top.fill(hints.label, ()))
         return self.add((form, name), Symbol(name, form, label, top.hint(hints.at, ()), hints.direction))
 
     def add_outputs(self) -> None:
@@ -140,7 +159,10 @@ class _Tracer:
                 own = part.title or part.path.removeprefix(outer.scope.context.prefix)
                 label = plain(own) if element.label is None else typeset(outer.fill(element.label, positions))
                 hint = outer.hint(element.at or ((0, 0) if hinted else None), positions)
-                return self.add(name, Symbol(name, "part", label, hint, element.direction, part.in_gains))
+                box = Symbol(name, "part", label, hint, element.direction, part.in_gains, parts=outer.parts(positions))
+                if (stage := outer.stage(positions)) is not None:
+                    box.caption = plain(f"stage {stage}")
+                return self.add(name, box)
         return None
 
     def visit(self, node: Node, positions: Positions) -> Symbol:
@@ -152,12 +174,22 @@ class _Tracer:
                 symbol.in_gains = node.feed is not None
             else:
                 part = self.folded(frame, positions, node.block.at is not None and not node.in_gains)
-                symbol = part or self.add(name, look(node, name, frame, positions))
+                symbol = part or self.add(name, self.block(node, name, frame, positions))
                 symbol.in_gains &= self.view.gains
                 symbol.paths |= {name, node.path}
                 self.waiting.append((node, positions))
             self.seen[node, positions] = symbol
         return self.seen[node, positions]
+
+    def block(self, node: Node, name: str, frame: Section, positions: Positions) -> Symbol:
+        symbol, wires = look(node, name, frame, positions, self.netlist.time_step), self.view.wires
+        for wire in node.wires:
+            own = mathematics.name(str(wire).removeprefix(frame.scope.context.prefix))
+            if (label := frame.wire_label(str(wire), positions)) is not None:
+                symbol.signals[wire.port] = typeset(label)
+            elif own != symbol.label if wires is True else _unnumbered(str(wire)) in (wires or ()):
+                symbol.signals.setdefault(wire.port, own)
+        return symbol
 
     def ellipsis(self, source: Source) -> Symbol:
         node, positions = source.wire.node, source.positions
@@ -170,7 +202,7 @@ class _Tracer:
         dots = self.folded(frame, outer) or Symbol(name, "ellipsis", plain("· · ·"), in_gains=is_computation(node))
         if dots.form == "part":
             return dots
-        self.add(source, dots)
+        self.add(source, dots).parts = frame.parts((*outer, before + 1))
         if node.kind == "carry":
             reading = self.follower.read(node.ports["next"], (*outer, before))
             self.connect(reading, dots, "", "")
@@ -181,15 +213,49 @@ class _Tracer:
 
     def add_inputs(self, node: Node, positions: Positions) -> None:
         assert node.block is not None
-        target = self.seen[node, positions]
+        target, drawn = self.seen[node, positions], len(self.sketch.links)
         for port, bound in node.ports.items():
             reading = self.follower.read(bound, positions)
             text = node.block.sources.get(port) or getattr(node.block, port, "")
-            if node.role(port) == "operand" or isinstance(node.block, Formula):
+            if port == "initial" and target.form != "part" and self.is_sampled(node, positions, reading):
+                self.add_sampler(node, positions, reading)
+            elif node.role(port) == "operand" or isinstance(node.block, Formula):
                 for source in self.visible(reading, node.role(port) == "signal"):
                     self.link(source, target, port, operand=node.role(port) == "operand")
             elif not reading.value.is_zero or (reading.value.size and node.block.type not in ("sum", "switch")):
                 self.connect(reading, target, port, text if isinstance(text, str) else "")
+        if target.form == "part":
+            self.name_entries(node, positions, self.sketch.links[drawn:])
+
+    def is_sampled(self, node: Node, positions: Positions, initial: PortInput) -> bool:
+        """Whether an integrator takes a signal's value at each reset."""
+        resets = (
+            isinstance(node.block, Integrator) and not self.follower.read(node.ports["reset"], positions).value.is_zero
+        )
+        return resets and initial.direct and bool(self.visible(initial, False)) and not node.in_gains
+
+    def add_sampler(self, node: Node, positions: Positions, initial: PortInput) -> None:
+        target, frame = self.seen[node, positions], self.outline.frame(node.path)
+        sampler = self.add(object(), Symbol(f"{target.name} (initial)", "box", plain("S/H"), parts=target.parts))
+        sampler.caption = plain("at reset")
+        if label := frame.wire_label(f"{node.path}.initial", positions):
+            sampler.signals[OUT] = typeset(label)
+        self.connect(initial, sampler, "in", "")
+        self.sketch.links.append(Link(sampler, OUT, target, "initial", width=_width(initial.value.shape)))
+
+    def part_around(self, node: Node) -> Section:
+        return next(part for part in self.outline.frame(node.path).lineage() if self.view.folds(part))
+
+    def name_entries(self, node: Node, positions: Positions, links: list[Link]) -> None:
+        for link in links:
+            if not (link.source.form == "part" and link.source.in_gains):
+                inputs = ports(self.outline, self.follower, self.part_around(node), positions, True)
+                link.entry = next((name for name, reading in inputs if self.carried[link] in reading.sources), "")
+
+    def output_name(self, source: Source, value: Value) -> str:
+        """Of the output of a folded part that gives a value, if there is one."""
+        outputs = ports(self.outline, self.follower, self.part_around(source.wire.node), source.positions, False)
+        return next((name for name, reading in outputs if reading.value is value), "")
 
     def visible(self, reading: PortInput, signal: bool) -> list[Source]:
         """A block of the gain computation stays if the signal itself passes through it."""
@@ -216,12 +282,15 @@ class _Tracer:
             link.negative, link.note = reading.negative, "" if reading.direct else describe(reading.value, text)
             if link.source.form == "part" and link.note == SOME_FUNCTION:  # The part's own output is that function.
                 link.note = ""
+            if link.exit and not reading.direct and (name := self.output_name(sources[0], reading.value)):
+                link.output, link.exit, link.note, link.width = name, name, "", _width(reading.value.shape)
+                link.probe = f"{link.source.name}.{name}"
         else:
-            label = plain(brief(text.lstrip("+- ") if reading.negative else text) or SOME_FUNCTION)
+            label = plain(mathematics.brief(text.lstrip("+- ") if reading.negative else text) or SOME_FUNCTION)
             label = plain("0") if reading.value.is_zero else label
             form: Form = "box" if sources else "input"
             box = self.add(object(), Symbol(f"{target.name} ({port or 'value'})", form, label, None, None))
-            box.in_gains, box.paths = target.in_gains, set(target.paths)
+            box.in_gains, box.paths, box.parts = target.in_gains, set(target.paths), target.parts
             for source in sources:
                 self.link(source, box, "value")
             width = _width(reading.value.shape)
@@ -249,18 +318,18 @@ class _Tracer:
         bundle = origin.form == "part" and origin.in_gains
         width = "" if bundle else _width(self.netlist.values[source.wire].shape)
         link = Link(origin, output, target, port, False, operand, width)
+        if origin.form == "part" and not bundle:
+            link.exit = self.output_name(source, self.follower.values[source]) or output
+        if not bundle and not source.elided:
+            frame = self.outline.frame(node.path)
+            link.probe = frame.name(str(source.wire), source.positions)
+        self.carried[link] = source
         self.sketch.links.append(link)
         return link
 
-    def name_ports(self) -> None:
-        """Say which input is which, where that is not plain to see."""
-        for symbol, links in self.sketch.incoming().items():
-            for link in links:
-                if symbol.form in ("sum", "part") or link.port in ("", "in", "value", "gain", "control"):
-                    continue
-                listed = link.port.startswith("in") and link.port[2:].isdigit()
-                name = str(int(link.port[2:]) + (symbol.form != "switch")) if listed else link.port
-                link.note = f"{name}: {link.note}" if link.note else name
+
+def _unnumbered(path: str) -> str:
+    return re.sub(r"\[-?\d+\]", "", path)
 
 
 def _width(shape: tuple[int, int]) -> str:

@@ -27,6 +27,11 @@ def test_folding_and_gains(lagflow):
     assert "Riccati recursion" in texts(lagflow("render", "kalman_filter", "--gains", "--unfold", "filter.gains")[1])
 
 
+def test_wires_are_labelled_on_request(lagflow):
+    assert "estimate" in texts(lagflow("render", "kalman_filter", "--wire", "filter.estimate")[1])
+    assert {"estimate", "previous"} <= set(texts(lagflow("render", "kalman_filter", "--wire", "all")[1]))
+
+
 def test_unstable_loops_are_red_and_dashed_with_their_poles(lagflow):
     # The default model's filter has its pole at 0.9 (1 - K), where K = p / (p + 1) and p² = 0.19.
     pole = (1 + 0.19**0.5) / 0.9
@@ -43,6 +48,7 @@ def test_unstable_loops_are_red_and_dashed_with_their_poles(lagflow):
     ("arguments", "message"),
     [
         (["rts", "-o", "a.gif"], "must end in .svg, .png, .pdf or .dot"),
+        (["rts", "--wire", "updat"], "Did you mean 'update'"),
         (["rtz"], "Did you mean 'rts'"),
         (["rts", "--fold", "nothing"], "no sub-diagram or repeat 'nothing'"),
         (["rts", "-o", "missing/a.svg"], "does not exist"),

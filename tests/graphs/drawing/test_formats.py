@@ -1,4 +1,5 @@
 import html
+import os
 import re
 import runpy
 import shutil
@@ -108,6 +109,24 @@ def test_without_graphviz_dot_files_still_work(tmp_path):
         lf.render(diagram, tmp_path / "a.svg")
     assert (tmp_path / "a.svg").read_text() == "earlier"
     assert diagram._repr_svg_() is None
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in for dot is a shell script")
+def test_a_dot_without_neato_gives_way_to_pygraphviz(tmp_path, monkeypatch):
+    (tmp_path / "dot").write_text("#!/bin/sh\necho 'Layout type: \"nop2\" not recognized.' >&2\nexit 1\n")
+    (tmp_path / "dot").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "Kalman filter" in texts(lf.render("kalman_filter"))
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    with pytest.raises(lf.DataError, match=r"not recognized.*plot extra"):
+        lf.render("kalman_filter")
+
+
+def test_each_wire_of_an_svg_names_its_probe():
+    ladder = lf.load("innovation_ladder", lag=2)
+    probes = {path.get("data-wire") for path in ElementTree.fromstring(lf.render(ladder)).iter(f"{SVG}path")}
+    assert {"z", "filter.innovation", "ladder[1].delayed"} <= probes
+    assert probes <= set(lf.Simulation(ladder, "numpy", probes=probes).step(z=1))
 
 
 def test_a_diagram_shows_itself_in_a_notebook():

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drawing_checks import check, connections, crossings, picture_of
+from drawing_checks import bends, check, connections, crossings, picture_of
 
 import lagflow as lf
+from lagflow.graphs.drawing.geometry import Box
 from lagflow.graphs.library import shipped_names
 
 DRIVEN = lf.Model(
@@ -44,11 +45,19 @@ def random_diagram(seed, size):
 
 
 @pytest.mark.parametrize("name", shipped_names())
-def test_shipped_diagrams_with_and_without_their_hints(name):
-    diagram = lf.load(name)
-    check(picture_of(diagram))
-    if "clock" not in diagram.spec.blocks:  # The switched structures are slow to route without their hints.
-        check(picture_of(diagram, hints=False))
+def test_shipped_diagrams(name):
+    check(picture_of(lf.load(name)))
+
+
+@pytest.mark.slow
+def test_without_their_hints_the_shipped_diagrams_have_no_more_crossings_and_few_more_bends():
+    total = Counter()
+    for name in shipped_names():
+        hinted, bare = (picture_of(lf.load(name), hints=hints) for hints in (True, False))
+        check(bare)
+        assert crossings(bare) <= crossings(hinted), name
+        total.update(hinted=bends(hinted), bare=bends(bare))
+    assert total["bare"] <= 1.25 * total["hinted"]
 
 
 @pytest.mark.parametrize(
@@ -69,6 +78,19 @@ def test_random_diagrams_show_exactly_the_connections_of_their_files(seed):
     picture = picture_of(diagram, widths=seed % 4 == 0)
     check(picture)
     assert connections(picture) == expected
+
+
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 20))])
+def test_random_diagrams_of_sub_diagrams(seed):
+    chance, blocks, wires = random.Random(seed), {}, ["u"]
+    parts = [random_diagram(3 * seed + number + 1, 4)[0] for number in range(3)]
+    later = [f"p{number}.{output}" for number, part in enumerate(parts) for output in part.outputs]
+    for number, part in enumerate(parts):
+        blocks[f"d{number}"] = {"type": "delay", "in": chance.choice(later)}
+        sources = {name: chance.choice([*wires, f"d{number}"]) for name in part.inputs}
+        blocks[f"p{number}"] = {"type": "diagram", "use": part, "in": sources}
+        wires += [f"p{number}.{output}" for output in part.outputs]
+    check(picture_of(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": wires[-1], "z": chance.choice(wires)})))
 
 
 @pytest.mark.parametrize("hints", [True, False])
@@ -113,6 +135,6 @@ def test_the_checks_notice_a_wrong_drawing():
         check(picture)
     picture = picture_of(lf.load("kalman_filter"))
     long = max(picture.strokes, key=lambda stroke: abs(stroke.points[0][0] - stroke.points[1][0]))
-    next(iter(picture.figures.values())).spot = long.points[1][0] // 10, long.points[1][1] // 10
+    next(iter(picture.figures.values())).box = Box.around(long.points[1], 30, 30)
     with pytest.raises(AssertionError):
         check(picture)

@@ -10,8 +10,8 @@ from drawing_checks import check, connections, picture_of, sketch_of
 
 import lagflow as lf
 from lagflow.blocks import Block, Signal, Value
+from lagflow.graphs.drawing.composition import compose
 from lagflow.graphs.drawing.marks import mark
-from lagflow.graphs.drawing.picture import compose
 from lagflow.graphs.flatten import flatten
 from lagflow.graphs.library import shipped_names
 
@@ -58,6 +58,8 @@ def test_drawn_wires_agree_with_the_diagram_written_out(name):
     graph = nx.DiGraph((w.node.path, n.path) for n in netlist.nodes for bound in n.ports.values() for w in bound.wires)
     drawn = {symbol.name for symbol in sketch.symbols if symbol.form != "output"} & set(graph)
     wires = {(k.source.name, k.target.name) for k in sketch.links if k.target.form != "output"}
+    # A box that stands for an expression or a sampler at a port is part of the wire.
+    wires |= {(a, c) for a, b in wires for other, c in wires if b == other and b not in drawn}
     for source, target in wires:
         if {source, target} <= drawn:
             between = graph.subgraph(set(graph) - drawn | {source, target})
