@@ -53,7 +53,7 @@ def fixed_lag(name: str, scale: int) -> Iterator[Row]:
 
         peers["statsmodels, augmented"] = fastest(statsmodels.fixed_lag(model, short, LAG))[1]
         peers["dynamax, augmented"] = best_time(dynamax.fixed_lag(model, short, LAG))
-        targets = {"statsmodels, then NumPy": 30, "statsmodels, augmented": 50, "dynamax, augmented": 100}
+        targets = {"statsmodels, augmented": 50, "dynamax, augmented": 100}
     else:
         peers["gtsam smoother"] = best_time(lambda: gtsam.smoother(model, short, LAG))
         targets = {"gtsam smoother": {"W3": 15, "W4": 2}[name]}
@@ -61,6 +61,11 @@ def fixed_lag(name: str, scale: int) -> Iterator[Row]:
         rest = {"at_least": targets.get(against), "difference": max(spot, difference(ours.answer, theirs.answer))}
         headline = f"A row at lag {LAG}, {len(model.A)} states" if place == 0 and name != "W3" else ""
         yield _row(f"Lag {LAG}, {name}", ours, len(z), against, theirs, len(short), headline=headline, **rest)
+    if name == "W2":  # On few rows, as above, its arrays fit the processor's cache.
+        whole = best_time(statsmodels.backward_passes(model, z, LAG)["univariate"])
+        yield _row(
+            f"Lag {LAG}, {name}", ours, len(z), "statsmodels, then NumPy, on all the rows", whole, len(z), at_least=30
+        )
 
 
 def classic(lag: int | None, name: str, scale: int) -> Iterator[Row]:

@@ -60,7 +60,7 @@ class Engine:
 
         ``into`` gives arrays to hold some outputs. A time-varying param that is not among the inputs is fed in.
         """
-        program, start = self.program, int(space.state[0])
+        program, start = self.program, int(space.state.item(0))
         arrays = {
             value: inputs[name] if name in inputs else self.feed(name, start, count)
             for name, value in program.inputs.items()
@@ -111,7 +111,7 @@ class Engine:
     ) -> None:
         while count:
             stop_if_abandoned()
-            start = space.state[0]
+            start = space.state.item(0)
             origin = space.state.copy() if self.looped and space.watch else None
             if not (status := kernel.bind(space, inputs, outputs, count)()):
                 return

@@ -36,7 +36,7 @@ class Kernel(Protocol):
         """A function that runs ``count`` steps over these arrays, from their first row, and returns a ``Status``.
 
         It moves the step number in ``space.state[0]`` on by each step that it completes, or back in a backward pass.
-        A long run returns to Python every few milliseconds, so that it can be interrupted.
+        A long run returns to Python many times a second, so that it can be interrupted.
         """
 
     def rebound(self, program: Program) -> "Kernel":

@@ -148,21 +148,23 @@ class Variants(Generic[Item]):
     def __init__(self, structures: int) -> None:
         self._structures, self._lock = structures, Lock()
         self._items: dict[Hashable, list[Item]] = {}
+        self._latest: Item | None = None
 
     def find(self, key: Hashable, numbers: Numbers) -> tuple[Item, dict[Value, Array]] | None:
         """A variant that serves these numbers, and what its set-up makes of them."""
         for item in self._items.get(key, ()):
             if (entries := item.set_up.run(numbers)) is not None:
-                self.keep(key, item)
+                if item is not self._latest:
+                    self.keep(key, item)
                 return item, entries
         return None
 
     def keep(self, key: Hashable, item: Item) -> None:
         with self._lock:
             others = [other for other in self._items.pop(key, ()) if other is not item]
-            self._items[key] = [item, *others[: self.MOST - 1]]
+            self._items[key], self._latest = [item, *others[: self.MOST - 1]], item
             if len(self._items) > self._structures:
                 del self._items[next(iter(self._items))]
 
     def clear(self) -> None:
-        self._items = {}
+        self._items, self._latest = {}, None

@@ -60,7 +60,7 @@ class Search:
             self.best = Score(-math.inf)
 
     def values(self, x: Array) -> list[float]:
-        return [parameter.value(float(at)) for parameter, at in zip(self.parameters, x, strict=True)]
+        return [parameter.value(at) for parameter, at in zip(self.parameters, x.tolist(), strict=True)]
 
     def score(self, x: Array) -> Score:
         """Values that give no valid model, or one that overflows, are infinitely unlikely."""

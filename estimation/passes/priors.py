@@ -84,9 +84,9 @@ def _noises(model: Model) -> Array:
     steps = _first_steps(model, model.A, model.H, model.process_noise(), model.R)
     drift, noises = steps[0][2], [steps[0][3].diagonal()]
     for A, H, noise, R in steps[1:]:
-        blurred = np.vecdot(H @ drift, H)
-        noises.append(np.where(blurred > ROUNDING * (H * H @ drift.diagonal()), blurred, 0) + R.diagonal())
-        drift = A @ drift @ A.T + noise if len(noises) < len(steps) else drift
+        blurred = np.vecdot(H.dot(drift), H)
+        noises.append(np.where(blurred > ROUNDING * (H * H).dot(drift.diagonal()), blurred, 0) + R.diagonal())
+        drift = A.dot(drift).dot(A.T) + noise if len(noises) < len(steps) else drift
     return _finite(noises)
 
 
@@ -127,11 +127,15 @@ def _split(model: StateModel, limit: float) -> Split | None:
         else:
             directions, variances, strengths = _sight(typical, model.P0)
         information = _information(strengths, noises, variances)
+        left = 1 / np.where(information > 0, information, 1.0)
+        if variances.tolist() == [np.inf] * model.n:  # The usual case, in which each state is one unknown.
+            sizes, unit, triangle = np.sqrt(left), directions, np.zeros((model.n, model.n + 1))
+            return Split(unit * left, {"D": unit * sizes, "information": triangle, "units": sizes, "flat": True})
         flat = variances == np.inf
         huge = flat | (variances * information > limit)
     if not (count := np.count_nonzero(huge)):
         return None
-    moderate = np.where(huge, 1 / np.where(information > 0, information, 1.0), variances)
+    moderate = np.where(huge, left, variances)
     sizes, triangle = np.sqrt(moderate[huge]), np.zeros((count, count + 1))
     triangle.flat[:: count + 2] = sizes / np.sqrt((variances - moderate)[huge])
     params = {"D": directions[:, huge] * sizes, "information": triangle, "units": sizes, "flat": True in flat.tolist()}

@@ -16,8 +16,9 @@ from ..program import Body, Pass, Program, Repetition, Status
 from .interface import Argument
 from .native import load
 
-BURST = 10**7
+BURST = 5 * 10**7
 """The work, in about nanoseconds, after which machine code returns to Python so that it can see a Ctrl-C."""
+_SLOW = frozenset({"log", "exp", "sin", "cos", "atan2", "uniform"})
 
 
 def _aligned(size: int) -> Array:
@@ -30,10 +31,9 @@ def _aligned(size: int) -> Array:
 
 
 def _address(array: Any) -> int:
-    try:  # Three times quicker, but only for an array that can be written to.
+    if array.flags.carray and array.size:  # Three times quicker, where it is allowed.
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except (TypeError, ValueError):
-        return int(array.ctypes.data)
+    return int(array.ctypes.data)
 
 
 def _work(body: Body) -> int:
@@ -43,7 +43,8 @@ def _work(body: Body) -> int:
         if isinstance(step, Repetition):
             total += _work(step.body) * (step.loop.count if isinstance(step.loop.count, int) else 64)
         elif isinstance(step, Value):
-            total += 2 + step.size + (step.size * step.args[0].shape[1] // 8 if step.op == "matmul" else 0)
+            each = step.args[0].shape[1] // 8 if step.op == "matmul" else 20 if step.op in _SLOW else 0
+            total += 2 + step.size * (1 + each)
     return total
 
 
@@ -113,7 +114,7 @@ class Compiled:
         words = [count, space.watch, *map(_address, (space.state, space.backup, scratch, self.constants))]
         words.append(ctypes.addressof(callbacks) if callbacks else 0)
         for array in (*inputs, *outputs):
-            words += _address(array[:1]), array.strides[0]
+            words += _address(array if array.strides[0] > 0 else array[:1]), array.strides[0]
         code = self.native.run
         run: Any = (
             partial(code, _packed(words)) if count <= self.burst else partial(_in_bursts, code, words, self.burst)

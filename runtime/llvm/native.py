@@ -15,6 +15,9 @@ from ...support import disk_cache
 from ...support.locks import no_fork
 from .interface import BLAS_SYMBOL, PYTHON_CALL, PYTHON_RELEASE
 
+_unused: list[Any] = []
+"""Code that nothing can call any more. It is freed later, for the garbage collector must not wait for a lock."""
+
 
 @dataclass(frozen=True, eq=False)
 class Native:
@@ -79,6 +82,8 @@ def _load(text: str) -> Native:
 
 def link(code: bytes) -> Native:
     """Put an object file into this process. The caller holds ``no_fork``."""
+    while _unused:
+        _unused.pop().close()
     if BLAS_SYMBOL.encode() in code:
         _link_blas()
     for name in (PYTHON_CALL, PYTHON_RELEASE):
@@ -89,13 +94,8 @@ def link(code: bytes) -> Native:
     # Code that calls Python keeps the interpreter's lock, and ctypes then raises whatever exception it left set.
     prototype = ctypes.PYFUNCTYPE if PYTHON_CALL.encode() in code else ctypes.CFUNCTYPE
     native = Native(prototype(ctypes.c_int64, ctypes.c_char_p)(engine.get_function_address("run")), code)
-    weakref.finalize(native, _unload, engine).atexit = False
+    weakref.finalize(native, _unused.append, engine).atexit = False
     return native
-
-
-def _unload(engine: Any) -> None:
-    with no_fork:
-        engine.close()
 
 
 def load(text: str) -> Native:
