@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from ..blocks.symbolic import functions
+from ..blocks.symbolic.operations import Shape
 from ..blocks.symbolic.values import EquationError, Value, constant, power, select, symbol, whole_number
 from ..support import limits
 from ..support.errors import suggest
@@ -61,6 +62,13 @@ class Opaque(Handle):
 
     def bound(self) -> Bound:
         raise EquationError("a param that holds a diagram or a function is not a number or a signal")
+
+    @property
+    def is_function(self) -> bool:
+        return callable(self.content)
+
+    def call(self, shape: Shape, *arguments: Value) -> Value:
+        return functions.call(self.content, shape, *arguments)
 
 
 _BINARY: dict[type[ast.AST], Callable[[Value, Value], Value]] = {
@@ -202,12 +210,12 @@ class Binder:
 
     def call(self, name: str, args: list[ast.expr]) -> Bound:
         if name == "call" and len(args) > 3:
-            target = getattr(self.handle(args[0]), "content", None)
-            if not callable(target):
+            target = self.handle(args[0])
+            if not (isinstance(target, Opaque) and target.is_function):
                 raise EquationError(f"{ast.unparse(args[0])!r} must be a param that was given a function from Python")
 
             def invoke(rows: Value, columns: Value, *values: Value) -> Value:
-                return functions.call(target, (whole_number(rows, "a size"), whole_number(columns, "a size")), *values)
+                return target.call((whole_number(rows, "a size"), whole_number(columns, "a size")), *values)
 
             return combine(invoke, *map(self.bound, args[1:]))
         if name not in FUNCTIONS:

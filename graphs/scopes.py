@@ -26,6 +26,7 @@ from ..support.documents import located
 from ..support.errors import DiagramError, suggest
 from .equations import own_step
 from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
+from .formulas import DiagramParam
 from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine, unroll_for, unroll_outside
 from .schema import Repeat, Spec, members
 from .vocabulary import NAMES
@@ -175,7 +176,7 @@ class Scope:
         if isinstance(term, Value):
             return Plain(Bound(term))
         if isinstance(term, Spec) or callable(term):
-            return Opaque(term)
+            return Opaque(term) if callable(term) else DiagramParam(term)
         if np.ndim(term) == 3:
             return Table(self, self.context.prefix + name, term)
         return Plain(Bound(constant(term)))

@@ -54,9 +54,9 @@ RULES: dict[str, Rule] = {
     "matmul": lambda value, a, b: a @ value.args[1] + value.args[0] @ b,
     "div": _quotient,
     "abs": lambda value, a: select(value.args[0] < 0, -a, a),
-    "sqrt": lambda value, a: a / (2 * value),
+    "sqrt": lambda value, a: select(a, a / (2 * value), 0),
     "log": lambda value, a: a / value.args[0],
-    "exp": lambda value, a: value * a,
+    "exp": lambda value, a: select(value, value * a, 0),
     "sin": lambda value, a: cos(value.args[0]) * a,
     "cos": lambda value, a: -sin(value.args[0]) * a,
     "atan2": _angle,
@@ -65,7 +65,8 @@ RULES: dict[str, Rule] = {
     "largest": _largest,
     "call": _opaque,
 }
-"""At a jump or a corner, a rule gives the slope of the side that the point itself belongs to."""
+"""At a jump or a corner, a rule gives the slope of the side that the point itself belongs to. At the origin,
+``sqrt(x**2 + y**2)`` and ``x**2.5`` get a slope of zero and not NaN."""
 
 
 def tangents(roots: Iterable[Value], seeds: Mapping[Value, Value]) -> dict[Value, Value]:

@@ -26,14 +26,17 @@ def in_order(values: Iterable[Value]) -> Iterable[Value]:
     return ancestry(values, lambda value: [value.attr.initial[value]] if value.op == "carry" else value.args)
 
 
-def rewritten(roots: Iterable[Value], change: Change) -> dict[Value, Value]:
-    """What becomes of the roots and of all that they need. Loops are copied, so the old graph stays as it is."""
+def rewritten(roots: Iterable[Value], change: Change, inside: frozenset[Loop] = frozenset()) -> dict[Value, Value]:
+    """What becomes of the roots and of all that they need. Loops are copied, so the old graph stays as it is.
+
+    ``inside`` holds any loops that the changed values belong to.
+    """
     values = everything(roots)
     own = {value.attr for value in values if value.op in ("index", "carry", "last", "stack")}
     around = {outer for loop in own for outer in loop.outer}
     loops = {loop: Loop(loop.count) for loop in sorted(own | around, key=lambda loop: loop.serial)}
     for loop, copy in loops.items():
-        copy.outer = frozenset(loops[outer] for outer in loop.outer if outer in loops)
+        copy.outer = inside | frozenset(loops[outer] for outer in loop.outer if outer in loops)
     new: dict[Value, Value] = {}
     carries: dict[Value, Value] = {}
     for value in in_order(values):
