@@ -3,8 +3,8 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from typing import Annotated, Any
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, Self
 
 import typer
 
@@ -68,6 +68,10 @@ class DataFlags(ReaderFlags):
     time_unit: Annotated[str | None, option("|".join(SECONDS), "The unit that dates count in; s unless given.")] = None
     backend: BackendOption = "compiled"
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and warnings.")] = False
+
+    def for_model(self, model: StateModel | None) -> Self:
+        """With the control inputs that the model names, unless ``--control`` names others."""
+        return replace(self, control=self.control or ",".join(model.control_names if model else ()) or None)
 
     def angles(self, reader: TableReader) -> dict[str, Any] | None:
         angles: dict[str, Any] = {}

@@ -29,7 +29,7 @@ from .inputs.angles import wrap
 from .inputs.future import following_rows, table_step
 from .inputs.observations import HEAD_ROWS, Observations, parse_observations
 from .inputs.options import Options
-from .inputs.tables import warn_if_uneven
+from .inputs.tables import naming_rows, warn_if_uneven
 from .inputs.times import timing, typical_step
 from .output import Columns, estimate_columns, state_names
 from .passes.checks import warn_of_doubts
@@ -104,7 +104,9 @@ class Follower:
                     self._recent = join_chunks([self._recent, piece[-RECENT_ROWS:]])[-RECENT_ROWS:]
             self.labels += [] if piece.time_text is None else piece.time_text.tolist()
             self._hold_fixes(piece, 0)
-            self._write(self.stream.advance(rows, piece.time), self.stream.taken - self.stream.delay)
+            with naming_rows(None if ahead else piece, self.stream.taken):
+                outputs = self.stream.advance(rows, piece.time)
+            self._write(outputs, self.stream.taken - self.stream.delay)
 
     def _check_step(self, chunk: Table) -> None:
         if chunk.time is None:

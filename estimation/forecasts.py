@@ -13,12 +13,12 @@ from ..models.nonlinear import NonlinearModel
 from ..support import limits
 from ..support.arrays import as_count
 from ..support.errors import DataError
-from ..support.messages import warn
 from .inputs.angles import Angles, wrap
 from .inputs.future import extended
 from .inputs.observations import parse_observations
 from .inputs.options import PATIENCE, Options
 from .inputs.times import as_stamps
+from .nonlinear_sensor import warn_if_input_matters
 from .output import deviations
 from .passes.running import run
 from .preparation import prepare
@@ -126,16 +126,8 @@ def forecast(
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
     if isinstance(job.model, NonlinearModel) and data.u is not None and np.size(future_u) != steps * job.model.r:
-        _warn_if_input_matters(job.model, mean[-1], data.u)
+        warn_if_input_matters(job.model, mean[-1], data.u)
     wrap(mean, job.angles.states)
     wrap(z_mean, job.angles.measurements)
     times = data[-steps:].stamps if future_t is None else future_t
     return Forecast(mean, P[:, :n, :n].copy(), z_mean, P[:, n:, n:].copy(), times, job.model)
-
-
-def _warn_if_input_matters(model: NonlinearModel, state: Array, u: Array) -> None:
-    """The last input was left out, and is held. ``h`` is tried on the rows in which each input is least and most."""
-    rows = np.unique([len(u) - 1, *u.argmin(axis=0), *u.argmax(axis=0)])
-    readings, _ = model._linearised_sensor(np.tile(state, (len(rows), 1)), None, u[rows])
-    if np.ptp(readings, axis=0).any():
-        warn("h depends on u, so the last forecast of z takes the input to stay as it was; add it to future_u")

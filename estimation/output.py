@@ -19,6 +19,7 @@ from ..tables.tracks import ELEVATION, positions
 from ..tables.writer import check_distinct, write_table
 from .inputs.angles import wrap
 from .inputs.frames import FrameLabels, make_frame
+from .nonlinear_sensor import readings, reads_state_alone
 from .passes.jobs import Job
 
 ROWS_AT_ONCE = 2**16
@@ -45,18 +46,18 @@ def state_names(job: Job, width: int, columns: Sequence[str] | None) -> tuple[st
 
 
 def sensed(model: StateModel, H: Any, mean: Array, cov: Array | None, u: Array | None) -> tuple[Array, Array | None]:
-    """The mean and the standard deviation of ``H x``, or of a nonlinear sensor's reading, linearised at the mean."""
-    if isinstance(model, NonlinearModel):
-        signal, H = model._linearised_sensor(mean, deviations(cov), u)
-    else:
-        signal = (H @ mean[:, :, None])[:, :, 0]
+    """The mean and the standard deviation of ``H x``."""
+    return (H @ mean[:, :, None])[:, :, 0], sensed_deviations(H, cov)
+
+
+def sensed_deviations(H: Any, cov: Array | None) -> Array | None:
     if cov is None:
-        return signal, None
+        return None
     # A state that nothing has determined spoils only the sensors that see it.
     finite = np.isfinite(cov)
     variance = ((H @ np.where(finite, cov, 0)) * H).sum(axis=-1)
     is_open = ((H != 0) & ~np.diagonal(finite, axis1=1, axis2=2)[:, None, :]).any(axis=-1)
-    return signal, np.sqrt(np.where(is_open, np.inf, np.maximum(variance, 0)))
+    return np.asarray(np.sqrt(np.where(is_open, np.inf, np.maximum(variance, 0))))
 
 
 def estimate_columns(
@@ -93,9 +94,17 @@ def estimate_columns(
 
 def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) -> dict[str, Array]:
     """The estimated latitude and longitude, and the elevation as it was given, unless that is smoothed too."""
-    if job.estimand.signal or mean.shape[1] != job.model.n or (isinstance(job.model, NonlinearModel) and job.model.r):
+    model = job.model
+    if (
+        job.estimand.signal
+        or mean.shape[1] != model.n
+        or (isinstance(model, NonlinearModel) and not reads_state_alone(model))
+    ):
         raise DataError(f"a track's position cannot be worked out from what {job.name} estimates for this model")
-    metres = sensed(job.model, getattr(job.model, "H", None), mean, None, None)[0][:, :2]
+    if isinstance(model, NonlinearModel):
+        metres = readings(model, mean, job.backend)[:, :2]
+    else:
+        metres = sensed(model, getattr(model, "H", None), mean, None, None)[0][:, :2]
     position = dict(zip(("latitude", "longitude"), positions(fixes, metres).T, strict=True))
     is_carried = fixes.shape[1] > ELEVATION and "elevation" not in measurements
     return position | {"elevation": fixes[:, ELEVATION]} if is_carried else position

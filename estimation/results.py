@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 
 from ..blocks.symbolic.operations import Array
 from ..models.linear import StateModel
+from ..models.nonlinear import NonlinearModel
 from ..support.errors import DataError
 from ..support.locks import cached_property
 from .diagnostics import Counts, Diagnostics
 from .inputs.angles import wrap
 from .inputs.observations import Observations
-from .output import Output, deviations, estimate_columns, numbered, sensed, state_names
+from .inputs.tables import naming_rows
+from .nonlinear_sensor import linearised_sensor
+from .output import Output, deviations, estimate_columns, numbered, sensed, sensed_deviations, state_names
 from .passes.jobs import Job
 from .passes.running import run
 
@@ -111,6 +114,10 @@ class Estimates:
             return mean, deviations(self.cov)
         if job.estimand.signal or mean.shape[1] != job.model.n:
             raise DataError(f"{job.name} does not estimate the states, from which the signal would follow")
+        if isinstance(job.model, NonlinearModel):
+            rows = np.full(len(self), job.params.get(job.estimand.row, 0)) if job.estimand.row else np.arange(len(self))
+            signal, slope = linearised_sensor(job.model, mean, deviations(self.cov), origin.data, rows, job.backend)
+            return signal, sensed_deviations(slope, self.cov)
         H = np.atleast_2d(job.params.get("H", getattr(job.model, "H", 0)))
         if job.estimand.row:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0))
@@ -253,7 +260,8 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
 
 def estimate(job: Job, data: Observations) -> Estimates:
     """Run a prepared job on one series."""
-    ran, outputs = run(*job.on(data))
+    with naming_rows(data.table):
+        ran, outputs = run(*job.on(data))
     wrap(outputs["x"][:, :, 0], job.angles.states)
     return assemble(job, data, outputs, ran.name)
 

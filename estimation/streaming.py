@@ -270,7 +270,7 @@ class Smoother:
         return "R" in self._stream.job.params
 
     def _model_noise(self) -> Array:
-        R: Array = self.model.arguments()["R"]
+        R: Array = self.model.params()["R"]
         if R.ndim == 3 and self.steps_taken >= len(R):
             raise DataError(f"R varies in time and is given for {len(R)} rows, but there are more")
         return (R[self.steps_taken] if R.ndim == 3 else R)[None]

@@ -7,8 +7,7 @@ from functools import reduce
 from ..blocks import continuous_design, design
 from ..blocks.symbolic import algebra, elementary, functions
 from ..blocks.symbolic.sequential import update_in_turn
-from ..blocks.symbolic.values import STEP, Undetermined, Unknown, Value, constant, whole_number, zeros
-from ..models.nonlinear import nonlinear
+from ..blocks.symbolic.values import STEP, EquationError, Undetermined, Unknown, Value, constant, whole_number, zeros
 
 NAMES: dict[str, Value] = {
     "step": STEP,
@@ -30,6 +29,14 @@ def _is_constant(first: Value, *others: Value) -> Value:
     return constant(all(value.is_constant for value in (first, *others)))
 
 
+def _nonlinear(_: Value) -> Value:
+    """What a diagram gets if it reads a matrix that a nonlinear model does not have."""
+    raise EquationError(
+        "this needs the matrices of a linear model. A NonlinearModel runs under the structures that take their gains "
+        "from the filter, such as innovation_ladder, sliding_window and rts, and not with stationary gains"
+    )
+
+
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "abs": lambda x: abs(x),
     "all": functions.all_of,
@@ -48,7 +55,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "riccati": design.riccati,
     "krylov": design.krylov,
     "lengths": lambda x: functions.sqrt(functions.ones(1, x.shape[0]) @ (x * x)),
-    "nonlinear": nonlinear,
+    "nonlinear": _nonlinear,
     "sampled_transition": lambda F, density, B, dt: design.sample(F, density, B, dt)[0],
     "sampled_noise": lambda F, density, B, dt: design.sample(F, density, B, dt)[1],
     "sampled_control": lambda F, density, B, dt: design.sample(F, density, B, dt)[2],

@@ -35,6 +35,8 @@ class StateModel:
     """A diffuse state has ``inf`` on the diagonal."""
     states: tuple[str, ...] | None
     measurements: tuple[str, ...] | None
+    control_names: tuple[str, ...] = ()
+    """If it has any, they choose the columns of the control inputs."""
     is_timed: bool = False
     """Whether it goes by time stamps or an interval, as opposed to taking one step for each row."""
     reads_time: bool = False

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..blocks.symbolic.operations import Array, Shape
 from ..blocks.symbolic.values import Value
-from ..support.errors import DataError, SimulationError, suggest
+from ..support.errors import DataError, UnmetRequirement, suggest
 from ..support.interrupts import stop_if_abandoned
 from ..support.locks import no_fork
 from .interpreter import Interpreted
@@ -131,7 +131,7 @@ class Engine:
             name = next(name for name, array in zip(self.program.inputs, row, strict=True) if np.isinf(array).any())
             raise DataError(f"{name} is infinite at step {step}; a missing value is NaN")
         if status >= Status.GUARD:
-            raise SimulationError(f"at step {step}: {self.program.guards[status - Status.GUARD].message}")
+            raise UnmetRequirement(step, self.program.guards[status - Status.GUARD].message)
         if error := diagnose(self.program, sweep, space.backup, row):
             space.state[:] = space.backup
             raise error

@@ -76,6 +76,7 @@ class _Builder:
         if (node.id, kind) == ("sequence", "seq"):
             return [self.build(item, (*keys, index)) for index, item in enumerate(node.value)]
         if node.id == "scalar" and kind in ("str", "timestamp", "value"):
+            self.lines.setdefault(keys, node.start_mark.line + 1)
             return _text(node)
         if node.id == "scalar" and kind in ("int", "float", "bool", "null"):
             try:

@@ -67,6 +67,17 @@ class Overflow(SimulationError):
     """A value became infinite."""
 
 
+class UnmetRequirement(SimulationError):
+    """A requirement of a diagram failed in a run. Whoever knows what the steps stand for may name the place better."""
+
+    def __init__(self, step: int, cause: str) -> None:
+        super().__init__(step, cause)
+        self.step, self.cause = step, cause
+
+    def __str__(self) -> str:
+        return f"at step {self.step}: {self.cause}"
+
+
 class LagflowWarning(UserWarning):
     """A result that was computed as asked but may not be usable.
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx as nx
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["support", "blocks", "models", "diagrams", "graphs", "runtime", "analysis", "tables", "estimation", "cli"]
+LAYERS = ["support", "blocks", "diagrams", "graphs", "models", "runtime", "analysis", "tables", "estimation", "cli"]
 
 
 def imports():

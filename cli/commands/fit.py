@@ -41,7 +41,7 @@ def command(
     bounds = dict(map(_bound, bound or ()))
     refuse_overwrite(output or "-", data, choice.file)
     with narrating(flags.quiet):
-        with flags.open(data) as reader:
+        with flags.for_model(choice.loaded).open(data) as reader:
             model, chunks = model_and_rows(choice, reader)
             given: dict[str, Any] = {name: getattr(flags, name) for name in ("dt", "gate", "patience", "backend")}
             angles, table = flags.angles(reader), join_chunks(reader.ordered(chunks))

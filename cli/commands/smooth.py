@@ -67,7 +67,7 @@ def command(
         if checkpoint:
             stack.enter_context(locked(checkpoint))
         saved = saved_run(checkpoint)
-        reader = stack.enter_context(flags.open(data, by, growing=checkpoint is not None))
+        reader = stack.enter_context(flags.for_model(choice.loaded).open(data, by, growing=checkpoint is not None))
         by = reader.options.by
         _check_job(reader, output, plot, checkpoint)
         model, chunks = model_and_rows(choice, reader, saved.notes.get("origin") if saved else None)

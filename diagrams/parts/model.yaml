@@ -30,7 +30,7 @@ params:
   gain_diagram: riccati            # or square_root
   periods: zeros(m)                # of the measurements that are angles
 
-  # A NonlinearModel has Python functions in place of A, B and H, and chooses nonlinear_filter.
+  # A NonlinearModel has functions in place of A, B and H, and chooses nonlinear_filter.
   linearisation_diagram: tangent   # or sigma_points
   transition_function: 0
   sensing_function: 0
@@ -39,6 +39,14 @@ params:
   has_jacobians: [0, 0]
   sigma_scaling: [1, 2, 0]         # alpha, beta and kappa
   within: 1                        # as a signal, 0 in the empty rows that flush a smoother, which no function may see
+  formulas: 0                      # a diagram with the outputs f, h, Q and G, as far as those are written as formulas
+  formula_checks: 0                # a diagram whose requirements name the formula that has left its domain
+  formula_values: zeros(0)         # the numbers in the formulas' params
+  has_formulas: false
+  formula_noises: 0                # if the formulas give G and Q, the number of noises. The param Q then scales them
+  rates: false                     # whether f is a rate of change, and Q a density
+  path: 0                          # as a signal, the states to linearise about, in place of the filter's own
+  path_P: 0                        # and their covariances
 
   # A continuous model sampled at any times writes A, B and Q in terms of these. The interval dt is known only when
   # it ends, so the matrices given at a step then lead into that step instead of out of it.

@@ -107,9 +107,9 @@ class Likelihood:
         if getattr(data.model, "R", None) is None:
             raise ModelError("a fit needs a sampled sensor, with R; discretise a model that has R_density")
         self.data, self.backend, self.count = data, backend, len(data.z)
-        timing = {name: value for name, value in data.params().items() if name == "dt"}
+        self.timing = {name: value for name, value in data.params().items() if name == "dt"}
         self.rows = data.signals()
-        self.intervals, self.which = np.unique(np.ravel(timing.get("dt", 1.0)), return_inverse=True)
+        self.intervals, self.which = np.unique(np.ravel(self.timing.get("dt", 1.0)), return_inverse=True)
         moving = np.sort(self.which[self.intervals[self.which] > 0])
         self.usual = int(moving[len(moving) // 2]) if len(moving) else 0
         """The place of the median among the intervals."""
@@ -209,7 +209,7 @@ class Likelihood:
         elif isinstance(model, Model):
             names = "AHQ" + "".join(name for name in "GS" if getattr(model, name) is not None)
         else:
-            return self._nonlinear(given) | settings
+            return self._nonlinear(given) | settings | self.timing
         return settings | {name: given[name] for name in names + ("B" if model.r else "")}
 
     def _nonlinear(self, given: dict[str, Any]) -> dict[str, Any]:

@@ -15,9 +15,11 @@ from ...models.structural import ReadyMade
 from ...support.arrays import as_count
 from ...support.errors import DataError, ModelError
 from ..inputs.observations import Observations
+from ..inputs.tables import naming_rows
+from .formula_parameters import of_model
 from .likelihood import Likelihood
 from .optimiser import Rise, Search
-from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, of_matrices, within
+from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, within
 
 Screening = dict[str, Any]
 
@@ -122,7 +124,10 @@ def maximise(
 
     for _ in range(SCREENINGS):
         likelihood.rows["z"] = np.ascontiguousarray(z[:, :, None])
-        search = Search(family.parameters, lambda values: likelihood(draft(values)), fit_options.iterations, tangent)
+        with naming_rows(data.table):
+            search = Search(
+                family.parameters, lambda values: likelihood(draft(values)), fit_options.iterations, tangent
+            )
         if search.best.dof < len(family.parameters):
             which = f" of {', '.join(data.measurements)}" if data.measurements else ""
             raise DataError(
@@ -224,5 +229,5 @@ def fit_observations(
         return _fit_ready_made(data, screening, model, bounds, fit_options)
     noises = ("Q", "R") if data.R is None else ("Q",)
     return maximise(
-        data, screening, lambda guesses: within(of_matrices(model, free, noises, guesses), bounds), fit_options
+        data, screening, lambda guesses: within(of_model(model, free, noises, guesses), bounds), fit_options
     )

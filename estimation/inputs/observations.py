@@ -19,7 +19,7 @@ from ...support.messages import warn
 from ...tables.table import Table
 from .frames import FrameColumns, FrameLabels
 from .signals import check_control, check_finite, check_row_noise, row_noises
-from .tables import matched, table_signals
+from .tables import matched, table_signals, with_controls
 from .times import timing
 
 HEAD_ROWS = 20_000
@@ -85,11 +85,11 @@ def parse_observations(
     check_model(model)
     names, frame, table = model.measurements, None, None
     if isinstance(z, Table):
-        model, table = matched(model, z)
+        model, table = matched(model, z if u is not None else with_controls(z, model.control_names))
         (z, u, t, R), names = table_signals(model, table, u, t, dt, R), table.header.measurements
     elif (columns := FrameColumns.of(z)) is not None:
         t = columns.times(t) if isinstance(t, str) else columns.dates() if t is None else t
-        u, R = columns.named(u), columns.named(R)
+        u, R = columns.named(model.control_names or None if u is None else u), columns.named(R)
         if t is None and dt is None and isinstance(model, ReadyMade) and (dated := columns.unused_dates()):
             warn(f"the rows are taken to be 1 apart. If {dated[0]!r} holds their times, add t={dated[0]!r}")
         model, names, z = _frame_measurements(model, columns)

@@ -1,5 +1,7 @@
 """Taking the measurements, and what goes with them, out of a table."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from ...models.linear import StateModel
 from ...models.structural import ReadyMade
 from ...support.arrays import first_true
-from ...support.errors import DataError
+from ...support.errors import DataError, SimulationError, UnmetRequirement
 from ...support.messages import counted, option, spelled, warn
 from ...tables.columns import choose_columns
 from ...tables.table import Table, place
@@ -30,6 +32,17 @@ def matched(model: StateModel, table: Table) -> tuple[StateModel, Table]:
     order = [*map(header.measurements.index, chosen), *range(len(header.measurements), len(table.names))]
     header = replace(header, measurements=tuple(chosen), chosen=True)
     return model, replace(table, values=table.values[:, order], header=header)
+
+
+def with_controls(table: Table, names: Sequence[str]) -> Table:
+    """With the columns of these names as its control inputs, if it has none and holds them all."""
+    header = table.header
+    if header.controls or not names or not set(names) <= set(header.measurements):
+        return table
+    others = tuple(name for name in header.measurements if name not in names)
+    order = [*map(header.measurements.index, (*others, *names)), *range(len(header.measurements), len(table.names))]
+    header = replace(header, measurements=others, controls=tuple(names))
+    return replace(table, values=table.values[:, order], header=header)
 
 
 def table_signals(model: StateModel, table: Table, u: Any, t: Any, dt: Any, R: Any) -> tuple[Any, Any, Any, Any]:
@@ -70,6 +83,17 @@ def table_signals(model: StateModel, table: Table, u: Any, t: Any, dt: Any, R: A
             advice = spelled(f"time={name!r} to read_table", f"--time {name}")
             warn(f"the rows are taken to be 1 apart. If {name!r} holds their times, add {advice}")
     return z, controls if header.controls else u, t, R
+
+
+@contextlib.contextmanager
+def naming_rows(table: Table | None, first: int = 0) -> Iterator[None]:
+    """Say at which row a requirement failed, and where that stands in a table that starts at the row ``first``."""
+    try:
+        yield
+    except UnmetRequirement as error:
+        row = error.step - first
+        line = f" ({place(table, row)})" if table is not None and 0 <= row < len(table) else ""
+        raise SimulationError(f"at row {error.step}{line}: {error.cause}") from None
 
 
 def warn_if_uneven(model: StateModel, table: Table | None, step: float | None, before: float | None = None) -> bool:

@@ -1,17 +1,13 @@
 """Extended and unscented smoothing, against Gaussian conditioning and filterpy."""
 
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
+from filterpy.kalman import ExtendedKalmanFilter
 from reference import Moments, assert_matches, condition, random_problem, stream
+from reference.radar import dragged, radar_jacobian, residual, tracking, unscented_by_filterpy
 
 import lagflow as lf
 
-tracking = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "examples" / "tracking.py"))
 LINEAR = random_problem(5, n=3, m=2, steps=10, gaps=True, controls=1, noises=2)
 METHODS = ["extended", "unscented"]
 
@@ -24,19 +20,6 @@ def disguised(problem, **options):
 
 def scalar(f=lambda x: x, h=lambda x: x, **options):
     return lf.NonlinearModel(f, h, **{"Q": 1, "R": 1, "x0": [1], "P0": 1} | options)
-
-
-def turn(angle):
-    return (angle + np.pi) % (2 * np.pi) - np.pi
-
-
-def residual(a, b):
-    return np.array([a[0] - b[0], turn(a[1] - b[1])])
-
-
-def radar_jacobian(x):
-    squared = x[0] ** 2 + x[2] ** 2
-    return np.array([[x[0], 0, x[2], 0] / np.sqrt(squared), [-x[2], 0, x[0], 0] / squared])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -73,31 +56,6 @@ def test_a_huge_prior_and_a_state_without_noise():
         assert_matches(
             lf.smooth(disguised(problem, method=method), problem.z, 1, u=problem.u, backend="numpy"), expected, 1e-6
         )
-
-
-def unscented_by_filterpy(model, z, move):
-    def mean(points, weights):
-        return points[0] + weights @ np.array([residual(point, points[0]) for point in points])
-
-    points = MerweScaledSigmaPoints(4, model.alpha, model.beta, model.kappa)
-    peer = UnscentedKalmanFilter(
-        4, 2, 1, tracking.radar, lambda x, _: move(x), points, z_mean_fn=mean, residual_z=residual
-    )
-    peer.x, peer.P, peer.Q, peer.R = (np.array(part) for part in (model.x0, model.P0, model.Q, model.R))
-    means, covs = [], []
-    for k, row in enumerate(z):
-        if k:
-            peer.predict()
-        # Left alone, filterpy measures the points that it propagated, whose spread lacks the process noise.
-        peer.sigmas_f = points.sigma_points(peer.x, peer.P)
-        peer.update(row)
-        means.append(peer.x.copy())
-        covs.append(peer.P.copy())
-    return Moments(*peer.rts_smoother(np.array(means), np.array(covs))[:2])
-
-
-def dragged(x):
-    return tracking.move(x) - np.array([0, x[1], 0, x[3]]) * np.hypot(x[1], x[3]) / 300
 
 
 @pytest.mark.parametrize(("move", "scaling"), [(tracking.move, {}), (dragged, {"alpha": 0.5, "kappa": 1})])
