@@ -40,11 +40,27 @@ class Timed(Block):
     _time_step: float = PrivateAttr(1.0)
 
     def at_step(self, time_step: float) -> Self:
+        """A copy that counts its settings in steps of this length.
+
+        Parameters
+        ----------
+        time_step : float
+            The time from one of its runs to the next.
+        """
         copy = self.model_copy()
         copy._time_step = time_step
         return copy
 
     def steps_in(self, setting: str, least: int = 1) -> int:
+        """The whole number of steps in one of its settings.
+
+        Parameters
+        ----------
+        setting : str
+            Its name.
+        least : int
+            The fewest steps that are allowed.
+        """
         return whole_steps(setting, getattr(self, setting), self._time_step, least)
 
 
@@ -63,7 +79,7 @@ class Integrator(Block):
     Parameters
     ----------
     initial : number, matrix or expression
-        The value at the start, and after a reset.
+        The value at the start, and after a reset. If it follows from ``before``, that port starts at zero.
     reset : number or expression
         The output returns to ``initial`` at the start of each step where this is not zero.
 
@@ -79,19 +95,77 @@ class Integrator(Block):
     initial: Operand = 0
     reset: Operand = 0
 
+    _from_rest: bool = PrivateAttr(False)
+
+    def from_rest(self) -> Self:
+        """A copy whose port ``before`` is zero at step zero, so that ``initial`` may follow from it."""
+        copy = self.model_copy()
+        copy._from_rest = True
+        return copy
+
+    def feedthrough(self, port: str) -> set[str]:
+        """The arguments that a port needs within the same step.
+
+        Parameters
+        ----------
+        port : str
+            ``out`` or ``before``.
+        """
+        return set() if port == "before" and self._from_rest else super().feedthrough(port)
+
     def states(self, signal: Value, initial: Value) -> dict[str, State]:
+        """The integral.
+
+        Parameters
+        ----------
+        signal, initial : Value
+            The input and the first value, which give its shape.
+        """
         return {"state": State(filled(initial, signal))}
 
-    def output_before(self, state: Value, initial: Value, step: Value, boundary: Value) -> Value:
+    def _started(self, state: Value, initial: Value, step: Value, boundary: Value) -> Value:
         return state if initial.data is not None else select(boundary * equal(step, 0), initial, state)
 
+    def output_before(self, state: Value, initial: Value, step: Value, boundary: Value) -> Value:
+        """The integral ahead of a reset.
+
+        Parameters
+        ----------
+        state, initial, step, boundary : Value
+            As for ``output``.
+        """
+        return state if self._from_rest else self._started(state, initial, step, boundary)
+
     def output(self, state: Value, initial: Value, reset: Value, step: Value, boundary: Value) -> Value:
-        return select(boundary * _single("reset", reset), initial, self.output_before(state, initial, step, boundary))
+        """The integral, after a reset if there is one.
+
+        Parameters
+        ----------
+        state, initial, reset : Value
+            The stored integral, and the two operands.
+        step, boundary : Value
+            The number of the step, and whether this is its start.
+        """
+        return select(boundary * _single("reset", reset), initial, self._started(state, initial, step, boundary))
 
     def update(self, state: Value, initial: Value, reset: Value, step: Value, boundary: Value) -> dict[str, Value]:
+        """The jump at the start of a step.
+
+        Parameters
+        ----------
+        state, initial, reset, step, boundary : Value
+            As for ``output``.
+        """
         return {"state": self.output(state, initial, reset, step, boundary)}
 
     def derivative(self, signal: Value) -> dict[str, Value]:
+        """The input is the rate.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
         return {"state": signal}
 
 
@@ -119,15 +193,30 @@ class ContinuousFilter(LinearSystem):
     type: Literal["continuous_filter"] = "continuous_filter"
 
     def polynomials(self) -> tuple[Array, Array]:
+        """``b`` and ``a`` at one length, the highest power first."""
         b, a = np.trim_zeros(np.ravel(self.b), "f"), np.ravel(1.0 if self.a is None else self.a)
         if len(b) > len(a):
             raise EquationError("b has a higher degree than a, so the filter would have to differentiate its input")
         return np.pad(b, (len(a) - len(b), 0)), a
 
     def states(self, signal: Value) -> dict[str, State]:
+        """The state of its realization.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
         return {"state": State(self.start(signal))}
 
     def derivative(self, signal: Value, state: Value) -> dict[str, Value]:
+        """``A state + B in``.
+
+        Parameters
+        ----------
+        signal, state : Value
+            The input and the state.
+        """
         return {"state": self.motion(signal, state)}
 
 
@@ -158,6 +247,7 @@ class TransportDelay(Timed, DelayLine):
 
     @property
     def length(self) -> int:
+        """The duration, in steps."""
         return self.steps_in("duration", 0)
 
 
@@ -184,6 +274,15 @@ class Switch(Block):
     latched: ClassVar[frozenset[str]] = frozenset({"control"})
 
     def output(self, signals: list[Value], control: Value) -> Value:
+        """The chosen input.
+
+        Parameters
+        ----------
+        signals : list of Value
+            The inputs.
+        control : Value
+            The number of one.
+        """
         shapes = {value.shape for value in signals if not isinstance(value, Unknown) and not value.is_number}
         if len(shapes) > 1:
             sizes = " and ".join(map(describe, sorted(shapes)))
@@ -233,12 +332,33 @@ class Clock(Timed):
         return high
 
     def output(self, step: Value) -> Value:
+        """One during the first part of a period.
+
+        Parameters
+        ----------
+        step : Value
+            The number of the step.
+        """
         return self._phase(step) < self._high()
 
     def output_rise(self, step: Value) -> Value:
+        """One in the first step of a period.
+
+        Parameters
+        ----------
+        step : Value
+            The number of the step.
+        """
         return equal(self._phase(step), 0)
 
     def output_fall(self, step: Value) -> Value:
+        """One in the first step after the output has fallen.
+
+        Parameters
+        ----------
+        step : Value
+            The number of the step.
+        """
         return equal(self._phase(step), self._high())
 
 
@@ -267,12 +387,33 @@ class SampleHold(Timed):
         return 1 if steps == 1 else equal(modulo(step, steps), 0)
 
     def states(self, signal: Value) -> dict[str, State]:
+        """The last sample.
+
+        Parameters
+        ----------
+        signal : Value
+            The input.
+        """
         return {"held": State(zeros(*signal.shape))}
 
     def output(self, signal: Value, held: Value, step: Value) -> Value:
+        """The input at the start of a period, and otherwise the last sample.
+
+        Parameters
+        ----------
+        signal, held, step : Value
+            The input, the last sample and the number of the step.
+        """
         return select(self._due(step), signal, held)
 
     def update(self, signal: Value, held: Value, step: Value) -> dict[str, Value]:
+        """Keep the output.
+
+        Parameters
+        ----------
+        signal, held, step : Value
+            As for ``output``.
+        """
         return {"held": self.output(signal, held, step)}
 
 
@@ -291,4 +432,11 @@ class Time(Block):
     type: Literal["time"] = "time"
 
     def output(self, time: Value) -> Value:
+        """The time itself.
+
+        Parameters
+        ----------
+        time : Value
+            The time, which moves within a step.
+        """
         return time

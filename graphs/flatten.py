@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from ..blocks.continuous import Integrator
 from ..blocks.symbolic.operations import Shape
+from ..blocks.symbolic.values import ancestry
 from ..support.documents import located
 from ..support.errors import DiagramError
 from ..support.locks import no_fork
@@ -92,11 +94,23 @@ def link_stages(netlist: Netlist, graph: "nx.DiGraph[Wire]") -> None:
             graph.add_edges_from((source, Wire(node)) for source in node.ports["next"].wires)
 
 
+def _open_resets(graph: "nx.DiGraph[Wire]") -> None:
+    """An integrator whose ``initial`` follows from its own port ``before`` cannot give that value at step zero."""
+    for wire in graph:
+        if isinstance(block := wire.node.block, Integrator) and wire.port == "before":
+            sources = list(graph.predecessors(wire))
+            if wire in ancestry(sources, graph.predecessors):
+                wire.node.block = block.from_rest()
+                wire.node._direct.clear()
+                graph.remove_edges_from([(source, wire) for source in sources])
+
+
 def _order(netlist: Netlist) -> None:
     with no_fork:
         import networkx as nx
 
     graph = feedthrough_graph(netlist)
+    _open_resets(graph)
     if netlist.repeats:
         linked = graph.copy()
         link_stages(netlist, linked)

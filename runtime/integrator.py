@@ -1,24 +1,48 @@
 """The classical Runge-Kutta rule, on symbols, and the test that a step is short enough for it."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from fractions import Fraction
 from typing import TypeVar
 
 import networkx as nx
 import numpy as np
 
+from ..blocks.base import Block, methods
 from ..blocks.symbolic.loops import everything
 from ..blocks.symbolic.operations import COMPARISONS, Array
-from ..blocks.symbolic.values import Value
+from ..blocks.symbolic.values import STEP, Value
 from ..graphs.netlist import Node
 
 OFFSETS = (0.0, 0.5, 0.5, 1.0)
 """Where in a step each stage lies. It moves that far along the slope of the stage before."""
+INWARDS = 2.0**-46
+"""How far the first and last stages move into the step, as a share of the time: a little more than its rounding."""
 REACH = 2.6
 """The rule damps every decaying mode whose pole, times the step, is no larger than this."""
 LARGEST_CHECK = 600
 """The most scalar states whose poles are worked out before a run."""
 
 Key = TypeVar("Key", bound=Hashable)
+
+
+def reads_time(block: Block) -> bool:
+    return any("time" in arguments for arguments in methods(type(block)).values())
+
+
+def time_at(time_step: float, offset: float = 0.0) -> Value:
+    """The time at a share of this step. It is rounded once, so that three steps of 0.3 reach 0.9."""
+    ratio = Fraction(time_step).limit_denominator(10**9)
+    if float(ratio) != time_step or ratio.numerator > 10**6:
+        return (STEP + offset) * time_step
+    return (STEP + offset) * ratio.numerator / ratio.denominator
+
+
+def time_within(time_step: float, stage: int) -> Value:
+    """The time of a stage, strictly inside the step: a signal that jumps between two steps must not leak across."""
+    time = time_at(time_step, OFFSETS[stage])
+    if OFFSETS[stage] == 0:
+        return time + INWARDS * time_at(time_step, 1)
+    return time * (1 - INWARDS) if OFFSETS[stage] == 1 else time
 
 
 def runge_kutta(

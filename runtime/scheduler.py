@@ -15,7 +15,7 @@ from ..graphs.flatten import feedthrough_graph, link_stages
 from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
 from .algebraic import solve_loop
 from .folding import stage_constants
-from .integrator import OFFSETS, check_step, runge_kutta
+from .integrator import check_step, reads_time, runge_kutta, time_at, time_within
 from .planner import plan
 from .program import Guard, Memory, Program, Write
 
@@ -33,6 +33,9 @@ def schedule(netlist: Netlist, wanted: Mapping[str, Bound] | None = None) -> Pro
 
 class Trace:
     """One evaluation of a whole netlist."""
+
+    check_step = staticmethod(check_step)
+    """An analysis overrides this, since poles do not depend on the step."""
 
     def __init__(self, netlist: Netlist, settled: Mapping[tuple[Node, str], Value]) -> None:
         self.netlist, self.settled = netlist, settled
@@ -103,24 +106,26 @@ class Trace:
         top = self.top
         nodes = [node for node in self.members.get((), ()) if node.block and node.block.is_continuous]
         start: dict[tuple[Node, str], Value] = {}
+        timed = any(node.block and reads_time(node.block) for node in nodes)
         for node in nodes:
             jumps = top.changes(node, "update") if hasattr(type(node.block), "derivative") else {}
             start |= {(node, key): value for key, value in (top.states_of(node) | jumps).items()}
 
         def slopes(number: int, states: Mapping[tuple[Node, str], Value]) -> dict[tuple[Node, str], Value]:
-            frame = Stage(self, number=number) if number else top
+            frame = Stage(self, number=number) if number or timed else top
             own: dict[Node, dict[str, Value]] = {node: {} for node in nodes if hasattr(type(node.block), "derivative")}
             for (node, key), value in {**start, **states}.items():
                 own.get(node, {})[key] = value
-            if number:
+            if frame is not top:
                 frame.states.update(own)
+            if number:
                 for node in nodes:
                     if node not in own:
                         self.writes += frame.writes_of(node)
             found = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
             if not number:
                 self.slopes = {self.memories[key]: k for key, k in found.items() if key in self.memories}
-                check_step([(key[0], start[key], k) for key, k in found.items()], time_step)
+                self.check_step([(key[0], start[key], k) for key, k in found.items()], time_step)
             return found
 
         for (node, key), value in (start | runge_kutta(start, slopes, time_step)).items():
@@ -201,7 +206,7 @@ class Frame:
 
         def port(name: str) -> Value:
             if name in ready:
-                latched = self.number and node.block and name in node.block.latched
+                latched = isinstance(self, Stage) and node.block and name in node.block.latched
                 value = (self.trace.top if latched else self).evaluate(node.ports[name])
                 # A signal one wide scales any shape, and must still do so if it turns out to be constant.
                 return as_number(value) if value.is_constant and not inferred(name).is_constant else value
@@ -222,7 +227,9 @@ class Frame:
     def _instant(self) -> dict[str, Value]:
         if (time_step := self.trace.netlist.time_step) is None:
             return {}
-        return {"time": (STEP + OFFSETS[self.number]) * time_step, "boundary": constant(not self.number)}
+        if isinstance(self, Stage):
+            return {"time": time_within(time_step, self.number), "boundary": constant(0)}
+        return {"time": time_at(time_step), "boundary": constant(1)}
 
     def _held(self, wire: Wire) -> Value:
         """What an output was when its block last ran."""
@@ -338,7 +345,7 @@ class Frame:
 
 
 class Stage(Frame):
-    """The values of the wires at a later stage of the integration. Discrete blocks keep theirs from the first."""
+    """The values of the wires within a step of the integration. Discrete blocks keep theirs from its start."""
 
     def _is_held(self, node: Node) -> bool:
         if node.block is None or node.every:
