@@ -1,5 +1,6 @@
 """Functions of a continuous model's matrices, for the expressions in continuous-time diagrams."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -7,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import symmetrised
-from .design import constant_entries, rate_of, sample, taylor_series
+from .design import TERMS, constant_entries, rate_of, sample, taylor_series
+from .symbolic.functions import eye, floor, largest, log, maximum, minimum, row_sums, symmetric
+from .symbolic.loops import scan
 from .symbolic.operations import Array
-from .symbolic.values import EquationError, Value, constant, whole_number, zeros
-
-LARGEST_PADE = 40
+from .symbolic.values import EquationError, Value, constant, power, whole_number, zeros
 
 
 def transition_and_gramian(F: Array, density: Array, time: float) -> tuple[Array, Array]:
@@ -39,6 +40,27 @@ def sample_each(F: Array, density: Array, B: Array, intervals: Array) -> list[Ar
     return [A, symmetrised(Q), held]
 
 
+@lru_cache(16)
+def sample_varying(F: Value, density: Value, B: Value, dt: Value) -> list[Value]:
+    """What ``sample`` gives, for matrices that are signals: the series over a short interval, which is then doubled."""
+    size, identity = F.shape[0], eye(F.shape[0])
+    halvings = minimum(maximum(floor(log(dt * largest(row_sums(abs(F)))) / math.log(2)) + 2, 0), 1100)
+    short = dt / power(constant(2), halvings)
+
+    def add_term(index: Value, mean: Value, Q: Value) -> tuple[list[Value], list[Value]]:
+        moved = F * (short / (TERMS + 1 - index))
+        return [identity + moved @ mean, density + moved @ Q + (moved @ Q).T], []
+
+    def double(_: Value, change: Value, Q: Value, held: Value) -> tuple[list[Value], list[Value]]:
+        # A is carried as its difference from the identity, in which a slow state keeps its digits.
+        A = identity + change
+        return [change + A @ change, symmetric(A @ Q @ A.T + Q), held + A @ held], []
+
+    mean, Q = scan(TERMS, add_term, identity, density)
+    change, Q, held = scan(halvings, double, F @ mean * short, Q * short, mean * short)
+    return [identity + change, Q, held @ B if B.size else zeros(size, 0)]
+
+
 def steady_filter(F: Array, H: Array, noise: Array, R: Array) -> tuple[Array, Array]:
     """The converged covariance ``P`` of the Kalman-Bucy filter and its loop ``F - K H``. ``noise`` is ``G Q G'``."""
     from scipy.linalg import solve_continuous_are
@@ -59,49 +81,7 @@ def steady_filter(F: Array, H: Array, noise: Array, R: Array) -> tuple[Array, Ar
     )
 
 
-def pade_network(order: int, delay: float) -> tuple[Array, Array, Array, Array]:
-    """``(A, B, C, D)`` of the all-pass Padé approximation of a delay.
-
-    It is the continued fraction of ``coth(s delay / 2)`` cut off, whose matrices stay well scaled at any order.
-    """
-    first, weights = np.eye(order, 1), np.diag(2.0 * np.arange(order) + 1)
-    inverse = np.linalg.inv(np.eye(order, k=1) - np.eye(order, k=-1) + first @ first.T)
-    A, B = -2 / delay * inverse @ weights, 2 / delay * inverse @ first
-    return np.asarray(A, float), B, 2 * first.T @ inverse @ weights, np.full((1, 1), (-1.0) ** order)
-
-
-def _networks(order: int, delay: float, width: int) -> list[Array]:
-    return [np.asarray(np.kron(part, np.eye(width)), float) for part in pade_network(order, delay)]
-
-
-def pade_errors(F: Array, H: Array, noise: Array, R: Array, order: int, delay: float) -> tuple[Array, Array]:
-    """The converged covariance that the Padé smoother believes in, and that of its error against ``x(t - delay)``."""
-    from scipy.linalg import block_diag
-
-    n = len(F)
-    A, B, C, D = _networks(order, delay, n)
-    state, output = np.eye(n, n + len(A)), np.hstack([D, C])
-    extended, driving = np.block([[F, np.zeros_like(C)], [B, A]]), state.T @ noise @ state
-    P, loop = steady_filter(extended, H @ state, driving, R)
-    # The error is x(t - delay) - output @ (extended state - its error). Noise older than the delay reaches all terms.
-    K = P @ np.linalg.solve(R, H @ state).T
-    joint, reading = block_diag(extended, loop), np.hstack([-output, output])
-    density = np.block([[driving, driving], [driving, driving + K @ R @ K.T]])
-    transition, recent = transition_and_gramian(joint, density, delay)
-    older = reading @ transition + np.hstack([state, 0 * state])
-    true = reading @ recent @ reading.T + older @ transition_and_gramian(joint, density, _memory(F, loop))[1] @ older.T
-    return output @ P @ output.T, symmetrised(true)
-
-
-def _memory(F: Array, loop: Array) -> float:
-    """How far back noise counts. Where the model itself grows there is no limit, so one time constant must do."""
-    filtering, growth = (float(np.linalg.eigvals(matrix).real.max()) for matrix in (loop, F))
-    if growth < 1e-6 * filtering:
-        return -20 / max(filtering, growth)
-    return 1 / max(-filtering / 20, growth)
-
-
-def _on_constants(name: str, function: Callable[..., ArrayLike]) -> Callable[..., Value]:
+def on_constants(name: str, function: Callable[..., ArrayLike]) -> Callable[..., Value]:
     @lru_cache(16)
     def wrapped(*values: Value) -> Value:
         try:
@@ -115,7 +95,7 @@ def _on_constants(name: str, function: Callable[..., ArrayLike]) -> Callable[...
     return wrapped
 
 
-def _count(value: Array) -> int:
+def count_of(value: Array) -> int:
     return whole_number(constant(value))
 
 
@@ -123,29 +103,13 @@ def _stepped(F: Array, dt: Array, steps: Array) -> Array:
     """What ``steps`` steps of the Runge-Kutta rule make of ``exp(F t)``. A negative number undoes them."""
     X, identity = F * dt.item(), np.eye(len(F))
     step = identity + X @ (identity + X / 2 @ (identity + X / 3 @ (identity + X / 4)))
-    return np.linalg.matrix_power(step, _count(steps))
+    return np.linalg.matrix_power(step, count_of(steps))
 
 
 def _sylvester(A: Array, B: Array, C: Array) -> Array:
     from scipy.linalg import solve_sylvester
 
     return np.asarray(solve_sylvester(A, B, C))
-
-
-def _pade(order: Array, delay: Array, width: Array) -> Array:
-    """``[[A, B], [C, D]]`` for a signal of that width."""
-    if not 1 <= _count(order) <= LARGEST_PADE or not delay.item() > 0:
-        raise EquationError(f"a Padé approximation needs an order from 1 to {LARGEST_PADE} and a positive delay")
-    A, B, C, D = _networks(_count(order), delay.item(), _count(width))
-    return np.block([[A, B], [C, D]])
-
-
-def _pade_excess(F: Array, H: Array, noise: Array, R: Array, order: Array, delay: Array) -> Array:
-    try:
-        believed, true = pade_errors(F, H, noise, R, _count(order), delay.item())
-    except EquationError:
-        return np.zeros_like(F)
-    return true - believed
 
 
 def _unsampled(_: Array) -> Array:
@@ -158,10 +122,13 @@ def _unsampled(_: Array) -> Array:
 _DESIGNS: dict[str, Callable[..., ArrayLike]] = {
     "continuous_riccati": lambda F, H, noise, R: steady_filter(F, H, noise, R)[0],
     "fastest_pole": lambda F: np.abs(np.linalg.eigvals(F)).max(),
-    "pade": _pade,
-    "pade_excess": _pade_excess,
     "stepped_transition": _stepped,
     "sylvester": _sylvester,
     "unsampled": _unsampled,
 }
-FUNCTIONS = {name: _on_constants(name, function) for name, function in _DESIGNS.items()}
+FUNCTIONS = {name: on_constants(name, function) for name, function in _DESIGNS.items()}
+FUNCTIONS |= {
+    "varying_transition": lambda F, density, B, dt: sample_varying(F, density, B, dt)[0],
+    "varying_noise": lambda F, density, B, dt: sample_varying(F, density, B, dt)[1],
+    "varying_control": lambda F, density, B, dt: sample_varying(F, density, B, dt)[2],
+}

@@ -3,8 +3,8 @@
 #   The network:    dd/dt = Ad d + Bd x          y = Cd d + Dd x, close to x(t-L)
 #   Its estimate:   dd/dt = Ad d + Bd xf + Kd e      Kd = cov(d, x) H' R^-1
 #
-# The extended filter's own covariance describes y and can fall below the optimum. For a constant model, P adds what
-# the error against the true x(t-L) exceeds it by once the gains have converged.
+# The extended filter's own covariance describes y and can fall below the optimum. P is that of the error against the
+# true x(t-L). Where the excess settles it is a constant. Elsewhere it is zero, and parts/pade_error.yaml follows it.
 format: 1
 title: Padé smoother
 description: A rational approximation in place of the delay; stable, but suboptimal
@@ -50,8 +50,14 @@ gains:
     initial: sylvester(Ad, Ad.T, -steady_drive - steady_drive.T) if stationary else rest @ P0 @ rest.T
   mixed: Cd @ cross @ Dd.T
   own: symmetric(Cd @ spread @ Cd.T + mixed + mixed.T + Dd @ filter.P @ Dd.T)
+  truth:
+    type: diagram
+    use: pade_error
+    in: {P: filter.P, loop: filter.loop, information: filter.information, cross: cross, own: own}
+    with: {Ad: Ad, Bd: Bd, Cd: Cd, Dd: Dd, rest: rest}
+    only_if: lag and not any(excess)
 outputs:
   x: smoothed if lag else filter.x
-  P: own + excess if lag else filter.P
+  P: (own + excess if any(excess) else truth) if lag else filter.P
   own_P: own if lag else filter.P
 terminals: {z: {label: z(t)}, u: {label: u(t)}, x: {label: x̂(t−L|t)}}

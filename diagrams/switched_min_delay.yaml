@@ -6,11 +6,21 @@
 #   x(t-L|t) = Kb P^-1 xf + P(t-L) W_older
 #
 # A control input travels beside s, with -P^-1 B as its part of K_1a.
+#
+# With an order, a Padé network takes the place of the delay, so that the smoother has finitely many states. Its error
+# then swings with the period L.
 format: 1
 title: Switched smoother with the fewest delays
 description: Driven by the filtered estimate, with one delay for each noise input
 shares: continuous_model
+params:
+  order: 0                         # of the network; zero is the true delay
+  width: p + r
+  network: pade(order, L, width)
+  excess: switched_excess(F, G, H, Q, R_density, order, dt, lag)
 requires:
+  - that: not order or constant(F, H, Q, G, R_density)
+    otherwise: a network in place of the delay needs a constant model. Leave order at 0
   - that: definite(filter.P) or not lag
     otherwise: switched_min_delay inverts P, which is singular here. Use switched_shared_delay
 time_step: dt
@@ -20,8 +30,20 @@ blocks:
   clock: {type: clock, period: 2 * L, at: [6, 4]}      # one while the first integrator is the younger
   noise: {type: gain, in: filter.x, gain: Q @ G.T @ inverse_P, label: "K_{1b}", at: [4, 2]}
   entering: {type: gain, in: "vcat(noise, u) if r else noise", gain: window.E @ loading, label: "E K_{1a}", at: [5, 2]}
-  delayed: {type: transport_delay, in: "vcat(noise, u) if r else noise", duration: L, at: [5, 3], label: "e^{-Ls}"}
-  leaving: {type: gain, in: delayed, gain: late_loading, label: "K_{1a}", at: [6, 3]}
+  delayed:
+    {type: transport_delay, in: "vcat(noise, u) if r else noise", duration: L, at: [5, 3], label: "e^{-Ls}",
+      only_if: not order}
+  approximated:
+    type: continuous_filter
+    in: vcat(noise, u) if r else noise
+    A: network[:-width, :-width]
+    B: network[:-width, -width:]
+    C: network[-width:, :-width]
+    D: network[-width:, -width:]
+    only_if: order
+    at: [5, 3]
+    label: Padé
+  leaving: {type: gain, in: approximated if order else delayed, gain: late_loading, label: "K_{1a}", at: [6, 3]}
 
   first_leaving: {type: switch, in: [leaving, "0"], control: clock, at: [7, 3]}
   first_rate: {type: sum, in: [entering, -first_leaving, -first_feedback], at: [8, 2]}
@@ -42,5 +64,7 @@ gains:
   loading: inverse_P @ hcat(G, -B)
   late_loading: {type: transport_delay, in: loading, duration: gain_delay if constant(B) else L}
   late_loop: {type: transport_delay, in: filter.loop, duration: gain_delay}
-outputs: {x: smoothed if lag else filter.x, P: window.P if lag else filter.P}
+outputs:
+  x: smoothed if lag else filter.x
+  P: (window.P + reshape(excess[step % lag], n, n) if order else window.P) if lag else filter.P
 terminals: {z: {label: z(t)}, u: {label: u(t)}, x: {label: x̂(t−L|t)}}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from ..blocks import continuous_design, design
+from ..blocks import continuous_design, design, pade
 from ..blocks.symbolic import algebra, elementary, functions
 from ..blocks.symbolic.sequential import update_in_turn
 from ..blocks.symbolic.values import STEP, EquationError, Undetermined, Unknown, Value, constant, whole_number, zeros
@@ -65,6 +65,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sequential_whitening": lambda P, H, variances, used: update_in_turn(P, H, variances, used).whitening,
     "sequential_covariance": lambda P, H, variances, used: update_in_turn(P, H, variances, used).covariance,
     **continuous_design.FUNCTIONS,
+    **pade.FUNCTIONS,
     **{
         name: getattr(functions, name)
         for name in (

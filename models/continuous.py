@@ -24,7 +24,8 @@ from .linear import Model, StateModel, shared_arguments
 class ContinuousModel(StateModel):
     """``dx/dt = F x + B u + G w``, where the white noise ``w`` has the density ``Q``, measured as ``z = H x + v``.
 
-    The first state is that at the first time stamp, and a control input is held until the next one.
+    The first state is that at the first time stamp, and a control input is held until the next one. Any matrix
+    may have a first axis for the rows, and a row's ``F``, ``G``, ``Q`` and ``B`` hold until the next stamp too.
 
     Parameters
     ----------
@@ -93,10 +94,6 @@ class ContinuousModel(StateModel):
         if R is None and is_singular(checked["R_density"]):
             raise ModelError("R_density must be positive definite: a continuous sensor needs noise on every signal")
         self._fill(F=F, **checked)
-        if R is not None:
-            for name in ("F", "Q", "G", "B"):
-                if np.ndim(getattr(self, name)) == 3:
-                    raise ModelError(f"{name} must be constant for a sampled sensor; only H and R may vary")
 
     def _motion(self) -> tuple[Array, Array, Array]:
         """``F``, ``G Q G'`` and ``B``."""
@@ -168,16 +165,23 @@ class ContinuousModel(StateModel):
                 "B": "zeros(n, 0)" if self.B is None else self.B,
                 "A": "unsampled(0)",  # Only a discrete-time diagram has this param, and is refused by it.
             }
-        arguments = "(F, noise_density, control_rate, dt)"
-        F, density, B = self._motion()
+        motion = dict(zip(("F", "noise_density", "control_rate"), self._motion(), strict=True))
+        kind, terms = "sampled", list(motion)
+        for place, (name, matrix) in enumerate(motion.items()):
+            if matrix.ndim == 3:
+                # A row's matrix holds until the next stamp. An uneven interval is known a row late, so it needs the
+                # matrix of the row before, which stands beside the row's own.
+                motion[name] = np.concatenate([matrix, np.concatenate([matrix[:1], matrix[:-1]])], axis=2)
+                width, kind = matrix.shape[2], "varying"
+                terms[place] = f"{name}[:, :{width}] if constant(dt) else {name}[:, {width}:]"
+        arguments = f"({', '.join(terms)}, dt)"
         return {
             **{name: getattr(self, name) for name in ("H", "R", "x0", "P0")},
-            "F": F,
-            "noise_density": density,
-            "control_rate": B if self.r else "zeros(rows(F), 0)",
-            "A": f"sampled_transition{arguments}",
-            "Q": f"sampled_noise{arguments}",
-            "B": f"sampled_control{arguments}",
+            **motion,
+            **({} if self.r else {"control_rate": "zeros(rows(F), 0)"}),
+            "A": f"{kind}_transition{arguments}",
+            "Q": f"{kind}_noise{arguments}",
+            "B": f"{kind}_control{arguments}",
             "G": np.eye(self.n),
             "S": np.zeros((self.n, self.m)),
             "noise_free": is_singular(self.R),

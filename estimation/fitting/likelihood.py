@@ -201,10 +201,7 @@ class Likelihood:
         exact = given["noise_free"] if self.data.R is None else self.exact_rows
         settings = {"x0": model.x0[:, None], "P0": model.P0, "R": R, "noise_free": exact}
         if isinstance(model, ContinuousModel):
-            B = np.zeros((model.n, 0)) if model.B is None else model.B
-            parts = sample_each(model.F, given["noise_density"], B, self.intervals)
-            even = len(self.intervals) == 1
-            given |= {name: part[0] if even else part[self.which] for name, part in zip("AQB", parts, strict=True)}
+            given |= dict(zip("AQB", self._sampled(model), strict=True))
             settings["arriving"], names = True, "AHQ"
         elif isinstance(model, Model):
             names = "AHQ" + "".join(name for name in "GS" if getattr(model, name) is not None)
@@ -244,11 +241,24 @@ class Likelihood:
         self._split = sizes, model.P0, split_prior(like)
         return self._split[2]
 
+    def _sampled(self, model: ContinuousModel) -> list[Array]:
+        """``A``, ``Q`` and ``B`` over the interval that leads into each row."""
+        motion = model._motion()
+        if all(part.ndim == 2 for part in motion):
+            even = len(self.intervals) == 1
+            return [part[0] if even else part[self.which] for part in sample_each(*motion, self.intervals)]
+        if wrong := [len(part) for part in motion if part.ndim == 3 and len(part) != self.count]:
+            raise DataError(f"the model's matrices have {wrong[0]} rows, but z has {self.count}")
+        # Each row's interval is taken into the matrices of the row before, which leaves an interval of one.
+        lengths = np.broadcast_to(self.intervals[self.which], self.count)[:, None, None]
+        F, density, B = (lengths * (part if part.ndim == 2 else np.roll(part, 1, 0)) for part in motion)
+        return [part[0] for part in sample_each(F, density, B, np.ones(1))]
+
     def typical(self, model: StateModel) -> tuple[Array, Array, Array]:
         """``A``, ``H`` and the variance that a unit of each process noise adds to each state, over a usual step."""
         if isinstance(model, ContinuousModel):
-            G, step = np.eye(model.n) if model.G is None else model.G, self.intervals[[self.usual]]
-            each = [sample_each(model.F, np.outer(g, g), G[:, :0], step) for g in G.T]
+            G, step = np.eye(model.n) if model.G is None else _first(model.G), self.intervals[[self.usual]]
+            each = [sample_each(_first(model.F), np.outer(g, g), G[:, :0], step) for g in G.T]
             return each[0][0][0], _first(model.H), np.array([Q[0] for _, Q, _ in each])
         G = _first(model.params()["G"])
         A, H = (model.A, model.H) if isinstance(model, Model) else (np.eye(model.n), np.zeros((model.m, model.n)))

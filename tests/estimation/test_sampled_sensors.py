@@ -4,6 +4,8 @@ import mpmath
 import numpy as np
 import pytest
 from reference import Moments, assert_matches, condition, stack
+from scipy.integrate import quad_vec
+from scipy.linalg import expm
 
 import lagflow as lf
 
@@ -137,3 +139,25 @@ def test_regular_stamps_and_a_fixed_interval_agree():
     for timing in ({"t": t}, {"dt": 0.3}):
         assert_matches(lf.smooth(plant, z, 2, u=u, backend="numpy", **timing), expected.smooth(2), 1e-9)
     assert_matches(lf.fixed_point(plant, z, 2, u=u, t=t, backend="numpy"), expected.fixed_point(2), 1e-9)
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+def test_a_model_whose_motion_varies_holds_each_row_until_the_next_stamp(is_even, backend):
+    rng = np.random.default_rng(0)
+    gaps = np.full(9, 0.4) if is_even else np.array([0.3, 0, 2, 40, 0.1, 1, 0.5, 0.2, 1])
+    F = np.array([[0, 1], [-1, -0.5]]) * rng.uniform(0.5, 2, (9, 2, 2))
+    Q, B, z, u = rng.uniform(0.5, 2, (9, 1, 1)), np.array([[0.0], [1]]), rng.normal(size=9), rng.normal(size=(9, 1))
+    given = {"H": [[1.0, 0]], "R": [[0.3]], "x0": [1, 0], "P0": np.eye(2)}
+    sampled = {
+        "A": expm(F * gaps[:, None, None]),
+        "B": [quad_vec(lambda s, f=f: expm(f * s) @ B, 0, gap)[0] for f, gap in zip(F, gaps, strict=True)],
+        "Q": Q
+        * [quad_vec(lambda s, f=f: (L := expm(f * s) @ B) @ L.T, 0, gap)[0] for f, gap in zip(F, gaps, strict=True)],
+    }
+    expected = condition(given | {name: np.array(each) for name, each in sampled.items()}, z, u)
+    plant, t = lf.ContinuousModel(F=F, Q=Q, G=B, B=B, **given), np.r_[0, np.cumsum(gaps[:-1])]
+    for lag in (2, None):
+        assert_matches(lf.smooth(plant, z, lag, u=u, t=t, backend=backend), expected.smooth(lag), 1e-7)
+    if backend == "numpy" and not is_even:
+        fitted = lf.fit(plant, z, "R", u=u, t=t, backend=backend)
+        assert fitted.loglik == pytest.approx(lf.smooth(fitted.model, z, u=u, t=t, backend=backend).loglik)
