@@ -47,7 +47,7 @@ class ContinuousLagPerformance(Performance):
     def __init__(self, model: ContinuousModel) -> None:
         given, typical = model.params(), model.typical()
         if varying := [name for name in ("F", "H", "Q", "G", "R_density") if np.ndim(given[name]) == 3]:
-            raise ModelError(f"lag performance is that of a steady state, but {varying[0]} varies in time")
+            raise ModelError(f"{varying[0]} varies from row to row, so give dt, the time between rows")
         if not (seen := detectability(typical.A, model.H, model.states)).holds:
             raise ModelError(str(seen))
         self.states, R = model.states, given["R_density"]
@@ -70,11 +70,6 @@ class ContinuousLagPerformance(Performance):
             f"<ContinuousLagPerformance: time constant {self.time_constant:.4g}, 99% of the gain at lag "
             f"{self.recommend():.4g}; five time constants are {self.rule_of_thumb:.4g}>"
         )
-
-    @property
-    def rule_of_thumb(self) -> float:
-        """Anderson's lag of five time constants, which gives practically all of the gain."""
-        return 5 * self.time_constant
 
     def _gain(self, lag: float) -> Array:
         if not self._loop.size:

@@ -1,6 +1,8 @@
 """The size of a continuous-time diagram, and its differential equation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+
+import numpy as np
 
 from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import Value
@@ -20,12 +22,26 @@ def delay_channels(flow: Flow, outputs: Sequence[Value]) -> int:
     return sum({read.attr.node: read.size for read in reads if is_transport(read.attr)}.values())
 
 
-def differential_equation(
-    flow: Flow, memories: Sequence[Memory], outputs: Mapping[str, Value], record: Record
-) -> Array | None:
-    """``[[A, B], [C, D]]`` of ``ds/dt = A s + B in``, or None if a delay or a discrete block has a state."""
-    if flow.netlist.time_step is None or not all(memory in flow.slopes for memory in memories):
+def rate_equations(
+    flow: Flow,
+    signals: set[Value],
+    memories: Sequence[Memory],
+    record: Record,
+    inputs: Sequence[Value] = (),
+    outputs: Sequence[Value] = (),
+) -> tuple[Array, Array] | None:
+    """The equations at an instant, free of the integration, or None if a discrete block has a state.
+
+    The matrix takes the continuous states, what leaves the delays and the inputs to the rates of those states, what
+    enters the delays and the outputs. With it comes the delay of each port, which is zero for a continuous state.
+    """
+    if flow.netlist.time_step is None or not all(each in flow.slopes or is_transport(each) for each in memories):
         return None
-    rows = [*(flow.slopes[memory] for memory in memories), *outputs.values()]
-    linear = Linear(flow, flow.signals, memories, list(flow.inputs.values()), rows)
-    return linear.matrices(record, 1)[0, linear.ports :]
+    moving = [memory for memory in memories if memory in flow.slopes]
+    # The later stages of a step each have a copy of a delay, whose key ends in the stage's number.
+    lines = [memory for memory in memories if memory not in flow.slopes and not memory.key[-1].isdigit()]
+    rows = [*(flow.slopes[memory] for memory in moving), *(flow.writes[memory].value for memory in lines), *outputs]
+    linear = Linear(flow, signals, moving + lines, inputs, rows)
+    delays = [0.0] * len(moving) + [memory.state.depth * flow.netlist.time_step for memory in lines]
+    sizes = [memory.state.initial.size for memory in moving + lines]
+    return linear.matrices(record, 1)[0, linear.ports :], np.repeat(delays, sizes)

@@ -1,31 +1,64 @@
 """Writing a diagram as C, once its stability has been checked."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from ..graphs import Diagram
-from ..runtime.c import header, identifier
+from ..graphs.smoothers import main_outputs
+from ..runtime.c import fixed_header, header, identifier
+from ..runtime.integrator import too_long
+from ..runtime.precision import default_outputs
+from ..runtime.precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
+from ..runtime.precision.scaling import fixed_point
 from ..runtime.simulation import program_for
-from ..support.errors import DataError, DiagramError, LagflowError, LagflowWarning, suggest
+from ..support.errors import DataError, DiagramError, LagflowError
 from ..support.files import atomic_write
+from ..support.messages import warn
 from ..support.version import __version__
-from .stability.checking import stability
+from .checking import built_report, loops_report
+from .gains import runnable
+from .rounding import ENOUGH_DIGITS
+from .stability.continuous_loops import digits_warning, is_stiff
 
-PRECISIONS = ("double", "float")
+DOUBTS = {
+    "marginal": "rounding errors will not die away in this realization",
+    "unknown": "its stability could not be checked",
+    "unstable": "a loop is unstable near its equilibrium, as only an oscillator should be",
+}
 
 
-def _check_stability(diagram: Diagram) -> None:
+def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str]) -> None:
+    """Refuse what is unstable in the precision, and warn of what may be."""
+    diagram = runnable(diagram)
     try:
-        report = stability(diagram)
+        report = (
+            loops_report(diagram, precision)
+            if precision == "double"
+            else built_report(diagram, precision, ranges, outputs=outputs)
+        )
     except LagflowError as error:
-        warnings.warn(f"its stability could not be checked: {error}", LagflowWarning, stacklevel=3)
+        if precision in WORD_BITS or isinstance(error, DataError):
+            raise
+        warn(f"its stability could not be checked: {error}")
         return
-    if report.verdict == "unstable":
-        raise DiagramError(f"{report}\nAn unstable realization is exported only with force=True, or --force.")
-    if report.verdict == "marginal":
-        warnings.warn(f"rounding errors will not die away in this realization:\n{report}", LagflowWarning, stacklevel=3)
+    force = "force=True, or --force"
+    # A loop that is unstable only near a point may be an oscillator, and meant to be.
+    if any(loop.verdict == "unstable" and loop.point is None for loop in report.loops):
+        check = (
+            f"lagflow check --precision {precision} --fix OUT" if precision != "double" else "lagflow check --fix OUT"
+        )
+        raise DiagramError(
+            f"{report}\nAn unstable realization is exported only with {force}. '{check}' looks for a stable one."
+        )
+    if stiff := next(filter(is_stiff, report.loops), None):
+        raise DiagramError(f"{too_long(stiff.time_step or 1.0, stiff.fastest)}. It is exported only with {force}")
+    if report.verdict in DOUBTS:
+        warn(f"{DOUBTS[report.verdict]}:\n{report}")
+    elif report.rounding and report.rounding.digits < ENOUGH_DIGITS:
+        warn(f"few digits are left. {' '.join(report.rounding.sentences())}")
+    elif lost := digits_warning(report.loops):
+        warn(lost)
 
 
 def export_c(
@@ -34,6 +67,7 @@ def export_c(
     *,
     name: str | None = None,
     precision: str = "double",
+    ranges: Ranges = None,
     outputs: Iterable[str] | None = None,
     force: bool = False,
 ) -> str:
@@ -47,12 +81,14 @@ def export_c(
         The file to write.
     name : str, optional
         Starts every name in the header. By default it is that of the file, or else of the diagram.
-    precision : {"double", "float"}
-        The type of the numbers.
+    precision : {"double", "float", "fixed32", "fixed16"}
+        The type of the numbers. Fixed point uses integers only, and needs a linear diagram with constant gains.
+    ranges : mapping of str to number or array, optional
+        The largest size of each input. Fixed point needs it to scale the wires.
     outputs : iterable of str, optional
         Limits the code to some of the diagram's outputs.
     force : bool
-        Skips the check that refuses an unstable realization.
+        Skips the check, which refuses what is unstable in the precision, and warns if few digits are left.
 
     Returns
     -------
@@ -65,16 +101,21 @@ def export_c(
     >>> "int smoother_step(" in text
     True
     """
-    if precision not in PRECISIONS:
-        raise DataError(f"unknown precision {precision!r}.{suggest(str(precision), PRECISIONS)}")
+    check_precision(precision, ranges)
     if name is not None and name != identifier(str(name)):
         raise DataError(f"name must be a C identifier such as {identifier(str(name))!r}, but it is {name!r}")
-    program = program_for(diagram, outputs)
+    program = program_for(diagram, default_outputs(diagram, precision) if outputs is None else outputs)
     prefix = name or identifier((Path(path).stem if path else diagram.name or diagram.title) or "diagram")
     notes = [diagram.title, diagram.spec.description, f"Written by lagflow {__version__}."]
-    text = header(program, prefix, precision, notes)
+    if precision in WORD_BITS:
+        input_ranges({key: value for key, value in program.inputs.items() if key not in program.feeds}, ranges)
     if not force:
-        _check_stability(diagram)
+        estimates = [output for output in main_outputs(diagram) if output in program.outputs]
+        _check(diagram, precision, ranges, estimates or list(program.outputs))
+    if precision in WORD_BITS:
+        text = fixed_header(fixed_point(program, precision, ranges), prefix, notes)
+    else:
+        text = header(program, prefix, precision, notes)
     if path is not None:
         with atomic_write(Path(path)) as file:
             file.write(text)

@@ -5,21 +5,23 @@ The graph is the scheduler's own trace, so it covers any block. Every measuremen
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import networkx as nx
 
 from ..blocks.symbolic.functions import ones
 from ..blocks.symbolic.loops import Loop, operands
-from ..blocks.symbolic.values import Value, ancestry, apply, select
+from ..blocks.symbolic.rewriting import Change, rewritten
+from ..blocks.symbolic.values import Value, ancestry
 from ..graphs import Diagram
 from ..graphs.netlist import Netlist, Node
 from ..runtime.planner import across_steps, downstream
 from ..runtime.program import Guard, Memory, Write
 from ..runtime.scheduler import Trace
 from ..support.errors import DiagramError
+from ..support.locks import cached_property
 
 REARRANGING = frozenset(
     {"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric", "carry", "last", "stack"}
@@ -31,16 +33,14 @@ class Unanalysable(DiagramError):
     """Equations that have no linear model. The message says why."""
 
 
+class Nonlinear(Unanalysable):
+    """Equations that have a linear model only near an operating point."""
+
+
 def checked(diagram: Diagram) -> Diagram:
     if not isinstance(diagram, Diagram):
         raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
     return diagram
-
-
-def main_outputs(diagram: Diagram) -> list[str]:
-    """The estimate of a smoother, and every output of any other diagram."""
-    outputs = diagram.netlist.outputs
-    return ["x"] if "x" in outputs and "z" in diagram.spec.inputs else list(outputs)
 
 
 def coefficients(value: Value, signals: set[Value]) -> Sequence[Value] | None:
@@ -75,6 +75,10 @@ class _Claiming(Trace):
         super().__init__(netlist, settled)
         self.claims: list[tuple[Value, Node]] = []
 
+    @staticmethod
+    def check_step(moving: Sequence[tuple[Node, Value, Value]], time_step: float) -> None:
+        """Any step will do, since nothing is integrated."""
+
     def credit(self, value: Value, node: Node) -> Value:
         self.claims.append((value, node))
         return super().credit(value, node)
@@ -83,25 +87,57 @@ class _Claiming(Trace):
 class Flow:
     def __init__(self, netlist: Netlist) -> None:
         self.netlist = netlist
-        trace, outputs, conditions = _Claiming.whole(netlist, netlist.outputs)
-        new, self.masked = _all_observed([*outputs.values(), *conditions, *(write.value for write in trace.writes)])
-        self.outputs = {name: new[value] for name, value in outputs.items()}
-        self.writes = {write.read.attr: Write(write.read, new[write.value]) for write in trace.writes}
-        self.slopes = {memory: new.get(slope, slope) for memory, slope in trace.slopes.items()}
-        self.origins = {new[value]: node for value, node in reversed(trace.origins.items()) if value in new}
-        self.claims = [(new[value], node) for value, node in trace.claims if value in new]
+        trace, self.outputs, conditions = _Claiming.whole(netlist, netlist.outputs | netlist.probes)
+        self.writes = {write.read.attr: write for write in trace.writes}
+        self.slopes, self.origins, self.claims = trace.slopes, trace.origins, trace.claims
         self.feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}
         self.symbols = trace.inputs
         self.inputs = {name: value for name, value in trace.inputs.items() if name not in self.feeds}
+        self._requirements = [(value, check.message) for value, check in zip(conditions, netlist.checks, strict=True)]
+        self.masked: list[Value] = []
+        """Each ``x`` of a test ``x == x``, which tells whether a measurement is there."""
+        tested = []
+
+        def all_observed(value: Value, args: list[Value]) -> Value | None:
+            if value.op != "equal" or args[0] is not args[1]:
+                return None
+            tested.append(args[0])
+            return ones(*value.shape)
+
+        self._become(rewritten(self.roots(), all_observed))
+        self.masked = tested
+
+    def roots(self) -> list[Value]:
+        written = (value for write in self.writes.values() for value in (write.read, write.value))
+        return [*self.outputs.values(), *(value for value, _ in self._requirements), *written, *self.slopes.values()]
+
+    def _become(self, new: Mapping[Value, Value]) -> None:
+        self.outputs = {name: new[value] for name, value in self.outputs.items()}
+        self.writes = {memory: Write(new[write.read], new[write.value]) for memory, write in self.writes.items()}
+        self.slopes = {memory: new[slope] for memory, slope in self.slopes.items()}
+        self.origins = {new[value]: node for value, node in reversed(self.origins.items()) if value in new}
+        self.claims = [(new[value], node) for value, node in self.claims if value in new]
+        self.masked = [new[value] for value in self.masked if value in new]
+        self._requirements = [(new[value], message) for value, message in self._requirements]
         self.reach = across_steps(self.writes.values())
-        requirements = [(new[value], check.message) for value, check in zip(conditions, netlist.checks, strict=True)]
-        roots = [*self.outputs.values(), *(write.read for write in trace.writes), *(new[each] for each in conditions)]
-        self.values = self.behind(roots)
+        conditions = [value for value, _ in self._requirements]
+        self.values = self.behind([*self.outputs.values(), *(each.read for each in self.writes.values()), *conditions])
         self.driven = downstream(self.inputs.values(), self.values, self.reach)
         """What the numbers in the inputs affect."""
-        known = [(value, message) for value, message in requirements if value not in self.driven and value.data is None]
+        known = [(value, text) for value, text in self._requirements if value not in self.driven and value.data is None]
         self.guards = [Guard(value, message, number) for number, (value, message) in enumerate(known)]
         self.repeats = {loop for value in self.values if value.op == "read" for loop in value.loops}
+
+    def replaced(self, new: Mapping[Value, Value]) -> Flow:
+        """The flow in which each value has given way to another. ``new`` must hold all of the ``roots``."""
+        other = copy.copy(self)
+        for name in ("feedback", "gains", "signals"):
+            vars(other).pop(name, None)
+        other._become(new)
+        return other
+
+    def changed(self, change: Change) -> Flow:
+        return self.replaced(rewritten(self.roots(), change))
 
     def behind(self, roots: Iterable[Value]) -> list[Value]:
         """The roots and all that they need, at this step or another."""
@@ -155,13 +191,33 @@ class Flow:
         found: dict[Value, None] = {}
         for value in sorted(values, key=lambda value: (value.op != "call", self.blame(value))):
             needed = coefficients(value, signals)
+            if value.op == "call":
+                raise Unanalysable(f"{self.blame(value)} calls a Python function")
             if needed is None:
-                cause = "calls a Python function" if value.op == "call" else "is not linear"
-                raise Unanalysable(f"{self.blame(value)} {cause}")
+                raise Nonlinear(f"{self.blame(value)} is not linear")
             if any(each in self.signals for each in needed):
-                raise Unanalysable(f"{self.blame(value)} has a gain that depends on the signals")
+                raise Nonlinear(f"{self.blame(value)} has a gain that depends on the signals")
             found.update(dict.fromkeys(needed))
         return list(found)
+
+    def nonlinear(self, values: Iterable[Value]) -> list[Value]:
+        """Those of the values that are signals, and not linear in the signals."""
+        return [value for value in values if value in self.signals and coefficients(value, self.signals) is None]
+
+    def sources(self, signals: Iterable[Value]) -> list[Value]:
+        """What is added to these signals, or stored as one, without being a signal: constants, noise and the like."""
+        added: dict[Value, None] = {}
+        for value in filter(set(signals).__contains__, self.values):
+            gains = coefficients(value, self.signals) or ()
+            write = self.writes.get(value.attr) if value.op == "read" else None
+            terms = [write.value] if write else () if value.op == "read" else operands(value)
+            added.update((each, None) for each in terms if each not in self.signals and each not in gains)
+        return [value for value in added if not value.is_zero]
+
+    def signal_memories(self, roots: Iterable[Value]) -> list[Memory]:
+        """The states of signals that the roots need, by name."""
+        reads = {value.attr for value in self.behind(roots) if value.op == "read" and value in self.signals}
+        return sorted(reads & self.writes.keys(), key=lambda memory: memory.name)
 
     def blocks(self, loop: Feedback) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The paths of a loop's blocks, and a shortest cycle through its first state, in the order of the signal."""
@@ -182,24 +238,3 @@ class Flow:
         cycle = min((routes[node] for node in graph.predecessors(first) if node in routes), key=len, default=[first])
         paths = tuple(node.path for node in listed if node in members and node.block)
         return paths, tuple(node.path for node in [*cycle[1:], first] if node.block)
-
-
-def _all_observed(roots: Sequence[Value]) -> tuple[dict[Value, Value], list[Value]]:
-    """Each value as it is when ``x == x`` always holds, and those ``x``. The trace's own loops are updated in place."""
-    new: dict[Value, Value] = {}
-    masked, values = [], list(ancestry(roots, operands))
-    for value in ancestry(values, lambda value: value.args):
-        args = [new[arg] for arg in value.args]
-        if value.op == "equal" and args[0] is args[1]:
-            new[value] = ones(*value.shape)
-            masked.append(args[0])
-        elif all(a is b for a, b in zip(args, value.args, strict=True)):
-            new[value] = value
-        elif value.op == "stack":
-            new[value] = value.attr.stack(args[0])
-        else:
-            new[value] = select(*args) if value.op == "select" else apply(value.op, value.shape, *args, attr=value.attr)
-    for carry in (value for value in values if value.op == "carry"):
-        loop = carry.attr
-        loop.initial[carry], loop.following[carry] = new[loop.initial[carry]], new[loop.following[carry]]
-    return new, masked

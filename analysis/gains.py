@@ -17,9 +17,9 @@ from ..graphs.subdiagrams import defaults, shared_file
 from ..runtime.engine import Engine
 from ..runtime.planner import plan
 from ..runtime.program import Guard, Program, Watch
+from ..runtime.timing import timing_of
 from ..support.errors import LagflowError
 from .flow import Flow, Unanalysable, checked, nesting
-from .timing import timing_of
 
 LONGEST = 2**18
 """The most steps that gains are given to settle."""
@@ -94,7 +94,7 @@ class Record:
 
     def __init__(self, flow: Flow, gains: Iterable[Value], longest: int | None = None) -> None:
         self._stacks = {value: _stacked(value) for value in gains if value.data is None}
-        self.timing = timing_of(flow, list(self._stacks))
+        self.timing = timing_of(flow.writes, list(self._stacks))
         self.first, self.count = 0, 1
         """The window."""
         self.window: dict[Value, Array] = {}

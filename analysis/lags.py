@@ -10,6 +10,7 @@ from ..models.linear import Model, StateModel
 from ..support.errors import ModelError
 from .continuous_performance import ContinuousLagPerformance
 from .performance import LagPerformance
+from .varying_performance import VaryingLagPerformance
 
 
 @overload
@@ -22,7 +23,8 @@ def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformanc
     Parameters
     ----------
     model : Model or ContinuousModel
-        Constant in time.
+        If it varies in time, a covariance is the mean over its rows, and a recommended lag serves every row. The time
+        constant is then a fifth of the lag over which the filter's error falls by ``exp(5)`` from every row.
     dt : float, optional
         A continuous model is sampled this often, and lags count rows. Without it they are times, which needs a
         continuous sensor.
@@ -43,9 +45,14 @@ def lag_performance(model: StateModel, dt: float | None = None) -> LagPerformanc
             raise ModelError("a sampled sensor's lag counts samples, so give dt, the time between them")
         if not isinstance(dt, int | float | np.number) or not 0 < dt < math.inf:
             raise ModelError(f"dt must be a positive number, but it is {dt!r}")
-        return LagPerformance(model.discretise(dt))
+        return _in_rows(model.discretise(dt))
     if not isinstance(model, Model):
         raise ModelError(f"lag performance needs a linear Model or ContinuousModel, not a {type(model).__name__}")
     if dt is not None:
         raise ModelError("dt is for a ContinuousModel; this model is discrete already")
-    return LagPerformance(model)
+    return _in_rows(model)
+
+
+def _in_rows(model: Model) -> LagPerformance:
+    varies = any(np.ndim(model.params()[name]) == 3 for name in "AHQRGS")
+    return VaryingLagPerformance(model) if varies else LagPerformance(model)

@@ -12,19 +12,23 @@ from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import Value, ancestry
 from ..runtime.planner import arrange
 from ..runtime.program import Body, Memory, Repetition
+from ..runtime.timing import stages
 from .flow import Feedback, Flow, Unanalysable, nesting
 from .gains import Record
-from .timing import stages
 
 MOST_NUMBERS = 2**27
 CANCELLED = 2.0**-50
+
+
+class NotFinite(Unanalysable):
+    pass
 
 
 class Linear:
     """What some memories are written and some outputs are, as a function of what they give and of some inputs.
 
     A memory has one port for each entry and stage, however deep it is. With ``per_stage``, all stages share their
-    columns. Any value that is not among the ``signals`` is an offset, which is dropped, or a gain.
+    columns. Any value that is not among the ``signals`` is an offset, dropped unless it is an input, or a gain.
     """
 
     def __init__(
@@ -45,7 +49,7 @@ class Linear:
         roots = [*outputs, *(value for write in writes for value in write.operands)]
         values = list(ancestry(roots, lambda value: operands(value) if computed(value) else ()))
         self._computed = {value for value in values if computed(value)}
-        self._signals = signals | given
+        self._signals = signals | (given & flow.signals)
         self.gains = flow.coefficients_of(self._computed, self._signals)
         self.body = arrange(outputs, writes, given=set(values) - self._computed)
         ends = [0, *itertools.accumulate(stages(memory) * memory.state.initial.size for memory in self.memories)]
@@ -70,7 +74,7 @@ class Linear:
         with np.errstate(all="ignore"):
             found = _Pass(self, record, steps).result
         if not np.isfinite(found).all():
-            raise Unanalysable("its gains are not finite")
+            raise NotFinite("its gains are not finite")
         return found
 
 

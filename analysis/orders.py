@@ -1,12 +1,17 @@
-"""The order of a realization, counted from its graph."""
+"""The order of a realization, and what it really costs, counted from its graph."""
 
 from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..blocks.symbolic.loops import Loop, operands
 from ..blocks.symbolic.values import Value, ancestry
 from ..graphs import Diagram
-from ..runtime.program import Memory
-from .flow import EXITS, Flow, checked, coefficients, main_outputs, nesting
+from ..graphs.smoothers import main_outputs
+from ..runtime.precision.counting import of_the_clock
+from ..runtime.program import Body, Memory, Program, Repetition
+from .flow import EXITS, Flow, checked, coefficients, nesting
 
 Use = tuple[Value, tuple[int, ...]]
 """A value at one stage of each repeat around it."""
@@ -77,3 +82,28 @@ def order(diagram: Diagram) -> int:
     if any(coefficients(value, flow.signals) is None for value in flow.behind(roots) if value in flow.signals):
         memories = [memory for memory in memories if not memory.node.in_gains]
     return sum(memory.state.initial.size * memory.state.depth for memory in memories)
+
+
+def cost(program: Program) -> tuple[int, int]:
+    """The numbers that a program holds between steps, and its multiplications and divisions in a step.
+
+    A constant's zeros and ones need none, and nor does counting the steps.
+    """
+    clock = set(of_the_clock(program))
+
+    def weighing(value: Value) -> NDArray[np.bool_]:
+        return np.ones(value.shape, bool) if value.data is None else (value.data != 0) & (np.abs(value.data) != 1)
+
+    def products(body: Body) -> int:
+        total = 0
+        for step in body.steps:
+            if isinstance(step, Repetition):
+                total += products(step.body) * (step.loop.count if isinstance(step.loop.count, int) else 1)
+            elif isinstance(step, Value) and step.op in ("matmul", "mul", "div") and step not in clock:
+                a, b = map(weighing, step.args)
+                total += int(
+                    a.sum(axis=0) @ b.sum(axis=1) if step.op == "matmul" else ((a | (step.op == "div")) & b).sum()
+                )
+        return total
+
+    return program.state_size - 1, sum(products(sweep.body) for sweep in program.passes)

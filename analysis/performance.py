@@ -44,6 +44,11 @@ class Performance(ABC):
     @abstractmethod
     def recommend(self, share: float = 0.99, states: States = None) -> float: ...
 
+    @property
+    def rule_of_thumb(self) -> float:
+        """Anderson's lag of five time constants, which gives practically all of the improvement."""
+        return 5 * self.time_constant
+
     def share(self, lag: float, states: States = None) -> float:
         """The part of the possible fall in the summed variances that a lag gives, from 0 to 1.
 
@@ -131,7 +136,7 @@ class LagPerformance(Performance):
         self.states = model.states
         self._basis, inverse, known = uncertain_modes(A, noise)
         A, H = inverse @ A @ self._basis, model.H @ self._basis
-        K, V, self._P = _update(_prediction(A, H, inverse @ noise @ inverse.T, model.R), H, model.R)
+        K, V, self._P = measurement_update(_prediction(A, H, inverse @ noise @ inverse.T, model.R), H, model.R)
         self._loop, self._news = A - K @ H @ A, V @ H @ A
         self._filtered = self._in_states(self._P)
         radius = max(known, float(np.abs(all_poles(parts_of(self._loop), len(A))).max(initial=0.0)))
@@ -206,7 +211,7 @@ def uncertain_modes(A: Array, noise: Array) -> tuple[Array, Array, float]:
     return scales[:, None] * basis, basis.T / scales, float(known.max(initial=0.0))
 
 
-def _update(predicted: Array, H: Array, R: Array) -> tuple[Array, Array, Array]:
+def measurement_update(predicted: Array, H: Array, R: Array) -> tuple[Array, Array, Array]:
     """``K``, ``Se^-1/2`` and the filtered covariance."""
     V = whitening(H @ predicted @ H.T + R)
     K = (V @ H @ predicted).T @ V
@@ -223,7 +228,7 @@ def _prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
     except EquationError:
         predicted = noise + np.eye(len(A))
     for _ in range(MOST_ITERATIONS):
-        before, predicted = predicted, A @ _update(predicted, H, R)[2] @ A.T + noise
+        before, predicted = predicted, A @ measurement_update(predicted, H, R)[2] @ A.T + noise
         deviations = np.sqrt(np.abs(predicted.diagonal()))
         if (np.abs(predicted - before) <= 1e-11 * np.outer(deviations, deviations)).all():
             return predicted

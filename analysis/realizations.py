@@ -14,20 +14,24 @@ from ..blocks.design import rank
 from ..blocks.symbolic.operations import Array, Shape
 from ..blocks.symbolic.values import Value, constant
 from ..graphs import Diagram
+from ..graphs.smoothers import main_outputs
+from ..runtime.timing import stages
 from ..support.errors import DataError, DiagramError, suggest
-from .continuous_systems import differential_equation
-from .flow import Flow, Unanalysable, main_outputs
+from .continuous_systems import rate_equations
+from .flow import Flow, Nonlinear, Unanalysable
 from .gains import Record, check_requirements, runnable, stationary
 from .linearisation import Linear
+from .operating_points import At, given_point, linearised
 from .orders import live_states
+from .sources import levels_of, with_sources
 from .spectra import Complex, all_poles, parts_of
 from .stability.continuous_loops import s_plane_poles
 from .stability.verdicts import span
-from .timing import stages
+from .taps import Names
 from .transitions import StateLayout, one_step
 
-Names = str | Iterable[str] | None
 MOST_STATES = 12_000
+OFFSET, START = "(offset)", "(start)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,21 +123,30 @@ def _chosen(kind: str, given: Names, known: Iterable[str], otherwise: Iterable[s
 class SteadyEquations:
     """A diagram's equations at their converged gains."""
 
-    def __init__(self, diagram: Diagram, inputs: Names, outputs: Names) -> None:
+    def __init__(self, diagram: Diagram, inputs: Names, outputs: Names, at: At = None) -> None:
         diagram = runnable(diagram)
         self.diagram = stationary(diagram) or diagram
         self.flow = flow = Flow(self.diagram.netlist)
         check_requirements(flow)
         self.inputs = {name: flow.inputs[name] for name in _chosen("input", inputs, flow.inputs, flow.inputs)}
         names = _chosen("output", outputs, flow.outputs, main_outputs(diagram))
+        given_point(flow, at)
+        if at is not None and (bends := flow.nonlinear(flow.behind(flow.outputs[name] for name in names))):
+            self.flow = flow = linearised(flow, bends, at)[0]
         self.outputs = {name: flow.outputs[name] for name in names}
 
-    def system(self, extra: Mapping[str, Value] | None = None, unseen: bool = True) -> StateSpace:
-        """With ``extra`` outputs. ``unseen`` keeps the linear loops that feed no output."""
+    def system(self, extra: Mapping[str, Value] | None = None, unseen: bool = True, driven: bool = False) -> StateSpace:
+        """With ``extra`` outputs. ``unseen`` keeps the linear loops that feed no output.
+
+        If ``driven``, there are two more inputs: ``OFFSET``, which is one, and ``START``, for the first state.
+        """
         try:
-            return self._system({**self.outputs, **(extra or {})}, self._loops() if unseen else [])
+            return self._system({**self.outputs, **(extra or {})}, self._loops() if unseen else [], driven)
         except Unanalysable as error:
-            raise DiagramError(f"the diagram has no constant state-space form: {error}") from None
+            advice = (
+                ". state_space linearises it if at= gives an operating point" if isinstance(error, Nonlinear) else ""
+            )
+            raise DiagramError(f"the diagram has no constant state-space form: {error}{advice}") from None
 
     def _loops(self) -> list[Value]:
         """A read of each memory in a loop that is linear, with all that feeds it."""
@@ -144,13 +157,13 @@ class SteadyEquations:
                 reads += [value for value in loop.values & flow.signals if value.op == "read"]
         return reads
 
-    def _system(self, outputs: Mapping[str, Value], loops: Sequence[Value]) -> StateSpace:
+    def _system(self, outputs: Mapping[str, Value], loops: Sequence[Value], driven: bool) -> StateSpace:
         flow, roots = self.flow, [*outputs.values(), *loops]
-        reads = {value.attr for value in flow.behind(roots) if value.op == "read" and value in flow.signals}
-        memories = sorted(reads & flow.writes.keys(), key=lambda memory: memory.name)
+        memories = flow.signal_memories(roots)
         if late := [memory for memory in memories if memory.state.order == "backward"]:
             raise Unanalysable(f"block {late[0].node.path!r} advances a signal, so it is not causal")
-        linear = Linear(flow, flow.signals, memories, list(flow.inputs.values()), list(outputs.values()))
+        sources = self._sources(roots) if driven else []
+        linear = Linear(flow, flow.signals, memories, [*flow.inputs.values(), *sources], list(outputs.values()))
         layout = StateLayout(memories)
         if layout.size > MOST_STATES:
             raise Unanalysable(f"it has {layout.size:,} states, and the limit is {MOST_STATES:,}")
@@ -159,20 +172,37 @@ class SteadyEquations:
         if method in ("periodic", "run"):
             raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
         self.start = record.timing.start
-        rates = differential_equation(flow, memories, outputs, record)
+        instant = rate_equations(flow, flow.signals, memories, record, linear.inputs, linear.outputs)
+        rates = None if instant is None or instant[1].any() else instant[0]
         matrix = linear.matrices(record, 1)[0] if rates is None else rates
-        step, kept = one_step(layout, matrix), self._kept(layout, outputs.values(), loops)
         columns = [i for name in self.inputs for i in _spans(flow.inputs)[name]]
+        inputs = {name: value.shape for name, value in self.inputs.items()}
+        if driven:
+            levels, settled = levels_of(flow, sources)
+            self.start = max(self.start, settled)
+            if moving := [source for source, level in levels.items() if level is None]:
+                raise Unanalysable(f"{flow.blame(moving[0])} is a source that keeps changing; make it an input")
+            matrix = np.pad(with_sources(matrix[None], levels)[0], [(0, 0), (0, 1)])
+            columns, inputs = [*columns, -2, -1], inputs | {OFFSET: (1, 1), START: (1, 1)}
+        step, kept = one_step(layout, matrix), self._kept(layout, outputs.values(), loops)
+        if driven:
+            step.B[:, -1] = layout.initial()
         return StateSpace(
             step.A[kept][:, kept].toarray(),
             step.B[kept][:, columns],
             step.C[:, kept],
             matrix[linear.ports :, linear.ports :][:, columns],
-            {name: value.shape for name, value in self.inputs.items()},
+            inputs,
             {name: value.shape for name, value in outputs.items()},
             tuple(memories[owner].node.path for owner in layout.owners[kept]),
             (flow.netlist.time_step or 1.0) if rates is None else 0.0,
         )
+
+    def _sources(self, roots: Sequence[Value]) -> list[Value]:
+        flow = self.flow
+        added = flow.sources(value for value in flow.behind(roots) if value in flow.signals)
+        alone = [value for value in roots if value not in flow.signals]
+        return [value for value in dict.fromkeys([*added, *alone]) if not value.loops]
 
     def _kept(self, layout: StateLayout, outputs: Iterable[Value], loops: Sequence[Value]) -> Any:
         """The states, but for those of stages that nothing reads."""
@@ -192,7 +222,7 @@ def _spans(ports: Mapping[str, Value]) -> dict[str, range]:
     return {name: range(end - value.size, end) for (name, value), end in zip(ports.items(), ends, strict=True)}
 
 
-def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -> StateSpace:
+def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None, *, at: At = None) -> StateSpace:
     """The matrices of a linear diagram at its converged gains, hidden modes included and constant offsets left out.
 
     A continuous-time diagram gives its differential equation or, if it has a delay or a discrete block, its steps.
@@ -203,6 +233,9 @@ def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -
         Its gains must settle.
     inputs, outputs : str or iterable of str, optional
         By default every input, and the estimate ``x`` of a smoother or every output of any other diagram.
+    at : mapping of str to number or array, optional
+        An operating point as for `stability`, at which to linearise a diagram that is not linear. ``{}`` has the
+        inputs at zero.
 
     Returns
     -------
@@ -215,14 +248,22 @@ def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None) -
     >>> system.A, system.B
     (array([[0.5]]), array([[2.]]))
     """
-    return SteadyEquations(diagram, inputs, outputs).system()
+    return SteadyEquations(diagram, inputs, outputs, at).system()
 
 
 def as_diagram(
-    system: StateSpace, like: Diagram, title: str, initial: Array, forecasts: Mapping[str, Array]
+    system: StateSpace,
+    like: Diagram,
+    title: str,
+    initial: Array,
+    forecasts: Mapping[str, Array],
+    sources: Mapping[str, Any],
 ) -> Diagram:
-    """``forecasts`` gives, for some inputs, the matrix of the state that stands in for a missing entry."""
-    taken, blocks = set(system.inputs), dict[str, Any]()
+    """``forecasts`` gives, for some inputs, the matrix of the state that stands in for a missing entry.
+
+    ``sources`` are blocks that take the place of the inputs of their names.
+    """
+    taken, blocks = {*system.inputs, *(like.params if sources else ())}, dict(sources)
 
     def free(name: str) -> str:
         return free(name + "_") if name in taken else name
@@ -235,7 +276,9 @@ def as_diagram(
     taken.add(state := free("state"))
     entries = []
     for name, (rows, columns) in system.inputs.items():
-        if name in forecasts:
+        if name == OFFSET:
+            name = add("one", "constant", None, value=[1])
+        elif name in forecasts:
             expected = add(f"expected_{name}", "gain", state, gain=forecasts[name], label="forecast")
             name = add(f"filled_{name}", "formula", None, value=f"select(observed({name}), {name}, {expected})")
         entries.append(name if columns == 1 else f"reshape({name}, {rows * columns}, 1)")
@@ -258,8 +301,14 @@ def as_diagram(
         wire = combination(f"out_{name}", system.C[part], system.D[part], "CD")
         outputs[name] = wire if columns == 1 else f"reshape({wire}, {rows}, {columns})"
     keys: dict[str, Any] = {}
-    if isinstance(lag := like.params.get("lag"), int) and "lag" not in taken:
+    if isinstance(lag := like.params.get("lag"), int) and "lag" not in system.inputs and "lag" not in blocks:
         refusal = f"this realization was made for lag {lag}, and has no other"
         keys = {"params": {"lag": lag}, "requires": [{"that": f"lag == {lag}", "otherwise": refusal}]}
-    shapes = {name: rows if columns == 1 else [rows, columns] for name, (rows, columns) in system.inputs.items()}
+    if sources:
+        keys["params"] = like.to_dict().get("params", {})
+    shapes = {
+        name: rows if columns == 1 else [rows, columns]
+        for name, (rows, columns) in system.inputs.items()
+        if name != OFFSET and name not in sources
+    }
     return Diagram(title=title, inputs=shapes, blocks=blocks, outputs=outputs, **keys)

@@ -29,8 +29,8 @@ def response(system: StateSpace, point: complex) -> Array:
     return np.asarray(system.C @ factors.solve(system.B.astype(complex)) + system.D)
 
 
-def reduced(system: StateSpace) -> StateSpace:
-    """A system that has no state to spare keeps its own coordinates."""
+def reduced(system: StateSpace, balanced: bool = False) -> StateSpace:
+    """A system that has no state to spare keeps its own coordinates, unless it is to be ``balanced``."""
     from scipy.linalg import block_diag
 
     if not (system.B.any() and system.C.any()):
@@ -40,7 +40,7 @@ def reduced(system: StateSpace) -> StateSpace:
     sizes = float(np.linalg.norm(B)), float(np.linalg.norm(C)) * spread
     parts = _truncated(*fast, NEGLIGIBLE * sizes[0] * float(np.linalg.norm(C))), _projected(*slow, *sizes)
     (A1, B1, C1), (A2, B2, C2) = parts
-    if len(A1) + len(A2) == len(A):
+    if len(A1) + len(A2) == len(A) and not balanced:
         return system
     A, B, C = np.asarray(block_diag(A1, A2)), np.vstack([B1, B2]), np.hstack([C1, C2])
     return replace(system, A=A, B=B * inputs, C=outputs * C, states=("state",) * len(A))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import overload
 
 import numpy as np
@@ -14,24 +16,33 @@ from ..blocks.design import rank
 from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import constant
 from ..graphs import Diagram
-from ..runtime import Simulation
-from ..support.errors import DiagramError, LagflowError, LagflowWarning
+from ..graphs.smoothers import is_smoother
+from ..runtime.precision.formats import Ranges
+from ..support.errors import DiagramError
+from ..support.messages import warn
+from .checking import built_report, loops_report
 from .flow import checked
-from .orders import order
-from .realizations import Names, StateSpace, SteadyEquations, as_diagram, state_space
+from .realizations import OFFSET, START, StateSpace, SteadyEquations, as_diagram
 from .reduction import POINTS, reduced, response
-from .stability.checking import stability
+from .rounding import ENOUGH_DIGITS
+from .sections import in_sections
+from .sources import sources_as_inputs
 from .stability.wording import pole_size
+from .start_up import AGREEMENT, fitted_state, same_outputs
+from .taps import Names, name_list
 
-AGREEMENT = 1e-7
+INNOVATION = "(innovation)"
+OTHER_START = "it starts up in a way that constant gains cannot follow, so its first outputs differ"
 
 
 class NoRepair(DiagramError):
-    """No stable diagram with the same response was found. The message says why."""
+    """No stable diagram with the same outputs was found. The message says why."""
 
 
 def minimal(diagram: Diagram, inputs: Names = None, outputs: Names = None) -> Diagram:
     """A diagram with the response of ``state_space(diagram)`` and the fewest states, so with no hidden mode.
+
+    Constants, noise and initial values are kept, with the modes that they drive.
 
     Parameters
     ----------
@@ -50,14 +61,7 @@ def minimal(diagram: Diagram, inputs: Names = None, outputs: Names = None) -> Di
     >>> lf.stability(repaired).verdict, lf.order(repaired)
     ('stable', 5)
     """
-    reading = _discrete(diagram, inputs, outputs)
-    full = reading.system(unseen=False)
-    small, forecasts = reduced(full), dict[str, Array]()
-    if (wider := _with_innovation(reading)) is not None and len((both := reduced(wider)).A) == len(small.A):
-        small, forecasts = _less_innovation(both, reading)
-    if not _same_response(full, small):
-        raise DiagramError("the diagram is too ill-conditioned to reduce: rounding would change its response")
-    return _diagram(reading, small, "minimal realization", forecasts)
+    return _with_warning(*_Realizer(diagram, inputs, outputs).realized(reduced, "minimal realization"))
 
 
 @overload
@@ -87,35 +91,134 @@ def change_coordinates(system: Diagram | StateSpace, T: ArrayLike) -> Diagram | 
     """
     if isinstance(system, StateSpace):
         return system.transformed(T)
-    reading = _discrete(system, None, None)
-    plain, wider = reading.system(), _with_innovation(reading, unseen=True)
-    if wider is None or wider.states != plain.states:
-        return _diagram(reading, plain.transformed(T), "in other coordinates", {})
-    changed, forecasts = _less_innovation(wider.transformed(T), reading)
-    return _diagram(reading, changed, "in other coordinates", forecasts)
+    realizer = _Realizer(system, None, None)
+    return _with_warning(*realizer.realized(lambda own: own.transformed(T), "in other coordinates", unseen=True))
 
 
-def repair(diagram: Diagram) -> Diagram:
-    """``minimal``, once the diagram that it gives has been found stable and to have the same response."""
+def _with_warning(diagram: Diagram, is_same: bool) -> Diagram:
+    if not is_same:
+        warn(f"the new diagram has the old one's response, but {OTHER_START}")
+    return diagram
+
+
+def repair(diagram: Diagram, precision: str | None = None, ranges: Ranges = None) -> Diagram:
+    """A stable diagram whose outputs have been found the same: the minimal one, unless another keeps more digits."""
     try:
-        repaired = Diagram.from_dict(minimal(diagram).to_dict())
-        same = _same_response(state_space(diagram), state_space(repaired, outputs=repaired.outputs))
+        realizer = _Realizer(diagram, None, None)
+        smallest, is_same = realizer.realized(reduced, "minimal realization")
     except DiagramError as error:
         raise NoRepair(str(error)) from None
-    if not same:
-        raise NoRepair("rounding changes the response of the minimal realization")
-    if (report := stability(repaired)).verdict != "stable":
+    if (report := loops_report(smallest, "double")).verdict != "stable":
         size = pole_size(max(loop.growth for loop in report.loops), 6)
         raise NoRepair(
             f"a pole of size {size} is part of the response itself, so every realization is {report.verdict}"
         )
-    return repaired
+    if not is_same:
+        raise NoRepair(f"{OTHER_START}. A filter within it can be given stationary=true")
+    if precision is None:
+        return smallest
+    best, most = smallest, -math.inf
+    for candidate in realizer.alternatives(smallest):
+        with contextlib.suppress(DiagramError):
+            report = built_report(candidate, precision, ranges)
+            if report.verdict == "stable" and report.rounding and report.rounding.digits > most:
+                best, most = candidate, report.rounding.digits
+        if best is smallest and most >= ENOUGH_DIGITS:
+            break
+    if most <= 0:
+        raise NoRepair(f"no realization that was tried keeps a digit in {precision}; use a longer word")
+    return best
 
 
-def _discrete(diagram: Diagram, inputs: Names, outputs: Names) -> SteadyEquations:
-    if checked(diagram).netlist.time_step is not None:
-        raise DiagramError("only a discrete-time diagram can be realized anew, but this one has a time_step")
-    return SteadyEquations(diagram, inputs, outputs)
+class _Realizer:
+    def __init__(self, diagram: Diagram, inputs: Names, outputs: Names) -> None:
+        if checked(diagram).netlist.time_step is not None:
+            raise DiagramError("only a discrete-time diagram can be realized anew, but this one has a time_step")
+        bare, self.sources = sources_as_inputs(diagram)
+        self.equations = SteadyEquations(bare, [*name_list("inputs", inputs, diagram.inputs), *self.sources], outputs)
+        self.original = diagram if self.sources else self.equations.diagram
+
+    def _title(self, what: str) -> str:
+        return f"{self.original.title or self.original.name or 'Diagram'}, {what}"
+
+    def realized(
+        self, change: Callable[[StateSpace], StateSpace], what: str, unseen: bool = False
+    ) -> tuple[Diagram, bool]:
+        """The diagram of the changed system, and whether it gives the same outputs from the first step."""
+        attempts = []
+        # A smoother's initial values serve its start-up, and most often need no state of their own.
+        for started in (False, True) if is_smoother(self.original) else (True,):
+            full, system, forecasts = self._changed(change, unseen, started)
+            if not _same_response(full, system):
+                raise DiagramError("the diagram is too ill-conditioned to change: rounding would alter its response")
+            initial, system = system.B[:, -1], _without(system, START)
+            system = system if system.B[:, -1].any() or system.D[:, -1].any() else _without(system, OFFSET)
+            build = partial(
+                as_diagram, system, self.original, self._title(what), forecasts=forecasts, sources=self.sources
+            )
+            attempts.append(build(initial=initial))
+            if self._is_same(attempts[-1], full):
+                return attempts[-1], True
+            fitted = fitted_state(self.equations, system)
+            if fitted is not None and self._is_same(refitted := build(initial=fitted), full):
+                return refitted, True
+        return attempts[0], False
+
+    def _is_same(self, other: Diagram, full: StateSpace) -> bool:
+        return same_outputs(self.original, other, self.equations.start, full)
+
+    def _changed(
+        self, change: Callable[[StateSpace], StateSpace], unseen: bool, started: bool
+    ) -> tuple[StateSpace, StateSpace, dict[str, Array]]:
+        """The system before and after, and the forecast that stands in for a gap if it takes no more states."""
+
+        def prepared(system: StateSpace) -> StateSpace:
+            return system if started else replace(system, B=np.pad(system.B[:, :-1], [(0, 0), (0, 1)]))
+
+        full = prepared(self.equations.system(unseen=unseen, driven=True))
+        changed, wider = change(full), self._with_innovation(unseen)
+        if wider is None or (unseen and wider.states != full.states):
+            return full, changed, {}
+        if len((both := change(prepared(wider))).A) != len(changed.A) or not len(both.A):
+            return full, changed, {}
+        name, value = next(iter(self.equations.inputs.items()))
+        forecast = -both.C[-value.size :] / both.D[-value.size :].diagonal()[:, None]
+        narrower = replace(both, C=both.C[: -value.size], D=both.D[: -value.size], outputs=changed.outputs)
+        return full, narrower, {name: forecast}
+
+    def _with_innovation(self, unseen: bool) -> StateSpace | None:
+        """The system with a further output: the difference from the first input that is zeroed in its gaps."""
+        flow, first = self.equations.flow, next(iter(self.equations.inputs.values()), None)
+        if first is None or first.shape[1] > 1:
+            return None
+        for value in flow.masked:
+            if value is not first and value.shape == first.shape and value in flow.driven and not value.loops:
+                with contextlib.suppress(DiagramError):
+                    system = self.equations.system({INNOVATION: value}, unseen, driven=True)
+                    direct = system.D[-first.size :]
+                    diagonal = np.diag(direct.diagonal())
+                    if rank(constant(diagonal)) == first.size and np.count_nonzero(direct) == first.size:
+                        return system
+        return None
+
+    def alternatives(self, smallest: Diagram) -> Iterator[Diagram]:
+        """Realizations of the same outputs, which differ in their rounding."""
+        yield smallest
+        system = SteadyEquations(smallest, None, list(smallest.outputs)).system()
+        sections = in_sections(system, self._title("second-order sections"))
+        if sections and not is_smoother(self.original) and self._is_same(sections, self.equations.system()):
+            again = SteadyEquations(sections, None, list(sections.outputs)).system()
+            if _same_response(system, again) and not (self.sources or self.equations.flow.masked):
+                yield sections
+        with contextlib.suppress(DiagramError):
+            balanced, is_same = self.realized(partial(reduced, balanced=True), "balanced realization")
+            if is_same:
+                yield balanced
+
+
+def _without(system: StateSpace, last: str) -> StateSpace:
+    inputs = {name: shape for name, shape in system.inputs.items() if name != last}
+    return replace(system, B=system.B[:, :-1], D=system.D[:, :-1], inputs=inputs)
 
 
 def _same_response(a: StateSpace, b: StateSpace) -> bool:
@@ -124,72 +227,3 @@ def _same_response(a: StateSpace, b: StateSpace) -> bool:
     terms = (np.abs(a.C) @ np.abs(a.B)).max(axis=1, initial=0.0)[:, None]
     size = np.abs(first).max(axis=(0, 2), initial=0.0)[:, None]
     return bool((np.abs(first - second) <= AGREEMENT * size + 1e-13 * terms).all())
-
-
-INNOVATION = "(innovation)"
-
-
-def _with_innovation(reading: SteadyEquations, unseen: bool = False) -> StateSpace | None:
-    """The system with a further output: the difference from the first input that is zeroed where that is missing."""
-    flow, first = reading.flow, next(iter(reading.inputs.values()), None)
-    if first is None or first.shape[1] > 1:
-        return None
-    for value in flow.masked:
-        if value is not first and value.shape == first.shape and value in flow.driven and not value.loops:
-            with contextlib.suppress(DiagramError):
-                system = reading.system({INNOVATION: value}, unseen)
-                direct = system.D[-first.size :]
-                diagonal = np.diag(direct.diagonal())
-                if rank(constant(diagonal)) == first.size and np.count_nonzero(direct) == first.size:
-                    return system
-    return None
-
-
-def _less_innovation(system: StateSpace, reading: SteadyEquations) -> tuple[StateSpace, dict[str, Array]]:
-    """The system as it was, and the forecast of the first input that makes the innovation zero."""
-    name, value = next(iter(reading.inputs.items()))
-    outputs, m = {key: shape for key, shape in system.outputs.items() if key != INNOVATION}, value.size
-    forecast = -system.C[-m:] / system.D[-m:].diagonal()[:, None]
-    return replace(system, C=system.C[:-m], D=system.D[:-m], outputs=outputs), {name: forecast} if forecast.size else {}
-
-
-def _diagram(reading: SteadyEquations, system: StateSpace, what: str, forecasts: dict[str, Array]) -> Diagram:
-    title = f"{reading.diagram.title or reading.diagram.name or 'Diagram'}, {what}"
-    initial = _initial_state(reading, system)
-    if initial is None:
-        message = "the new diagram starts at rest: what the old one puts out with no input is no motion of its states"
-        warnings.warn(message, LagflowWarning, stacklevel=3)
-    return as_diagram(
-        system, reading.diagram, title, np.zeros(len(system.A)) if initial is None else initial, forecasts
-    )
-
-
-def _initial_state(reading: SteadyEquations, system: StateSpace) -> Array | None:
-    """The state from which the system moves as the diagram does with no input, at least after its start-up."""
-    size, start = len(system.A), reading.start
-    lag = reading.diagram.params.get("lag")
-    rows = max(len(system.C), 1)
-    # A hidden unstable mode spoils a long run, so the shortest that may determine the state is tried last.
-    for count in (
-        start + order(reading.diagram) + size + 2,
-        max(start, lag if isinstance(lag, int) else 0) + size // rows + 4,
-    ):
-        inputs = {name: np.zeros((count, *shape)) for name, shape in reading.diagram.inputs.items()}
-        try:
-            run = Simulation(reading.diagram, "numpy" if count < 100 else "compiled", outputs=system.outputs)
-            free = np.hstack([each.reshape(count, -1) for each in run.run(count, **inputs).values()])
-        except LagflowError:
-            continue
-        if not free.any():
-            return np.zeros(size)
-        views = [system.C]
-        while len(views) < count:
-            views.append(views[-1] @ system.A)
-        units = np.where(free.any(axis=0), np.abs(free).max(axis=0), np.abs(system.C).max(axis=1, initial=1e-300))
-        seen, wanted = np.array(views) / units[:, None], free / units
-        for first in sorted({0, max(start - 1, 0), start}) if np.isfinite(seen).all() else ():
-            matrix = seen[first:].reshape(wanted[first:].size, size)
-            state = np.linalg.lstsq(matrix, wanted[first:].ravel(), rcond=1e-11)[0]
-            if np.abs(matrix @ state - wanted[first:].ravel()).max() <= AGREEMENT:
-                return np.asarray(state, np.float64)
-    return None

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks.symbolic.operations import Array
+from .polynomials import characteristic, exact_roots
 
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]
@@ -21,6 +22,9 @@ ON_CIRCLE = 1e-11
 """How near to one a pole's size must be to count as one, if the pole is well conditioned."""
 SCATTER = 1e-11
 """How far rounding may move the coefficients of the polynomial of a repeated pole."""
+CROWDED = 1e-6
+"""Poles that rounding may move by more than this are found again from the exact characteristic polynomial."""
+MOST_EXACT = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,14 @@ def _part(states: Indices, block: Array) -> Part:
     norm = float(np.abs(balanced).sum(axis=0).max())
     errors = np.minimum(16 * EPSILON * norm / alignment, 0.02)
     doubts = np.minimum(errors, 1e-7)
-    for group in _repeated(poles, np.arange(len(poles)), 2 * errors, norm):
+    groups = list(_repeated(poles, np.arange(len(poles)), 2 * errors, norm))
+    crowded = (errors > CROWDED) & (np.abs(np.abs(poles) - 1) < 0.2)
+    for group in groups:
+        crowded[group] &= abs(abs(poles[group].mean()) - 1) > 1e-9
+    if crowded.any() and len(poles) <= MOST_EXACT and (exact := exact_roots(characteristic(block), poles)) is not None:
+        poles, doubts = exact, np.zeros(len(poles))
+        groups = list(_repeated(poles, np.arange(len(poles)), np.full(len(poles), 1e-7), norm))
+    for group in groups:
         poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
     return Part(states, np.asarray(balanced), np.asarray(scales), np.asarray(poles), np.maximum(doubts, ON_CIRCLE))
 
@@ -106,7 +117,7 @@ def _is_one_pole(poles: Complex, norm: float) -> bool:
 def all_poles(parts: list[Part], size: int) -> Complex:
     """The poles of a matrix of ``size`` states, the outermost first."""
     poles = np.concatenate([*(part.poles for part in parts), np.zeros(size, complex)])[:size]
-    return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles)))], complex)
+    return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles).round(14)))], complex)
 
 
 def spanned(A: Array, B: Array, tolerance: float, floor: float = 0.0) -> Array:

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import entries_of
 from ..runtime.program import Memory
+from ..runtime.timing import slot_period, stages
 from .flow import Unanalysable
 from .spectra import Indices, Sparse
-from .timing import slot_period, stages
 
 MOST_STATES = 3000
 PROBES = 8
@@ -36,6 +37,11 @@ class StateLayout:
 
     def _each(self, numbers: Sequence[int]) -> Indices:
         return np.array(numbers, np.intp)[self._owner]
+
+    def initial(self) -> Array:
+        """The state at step zero."""
+        ports = [np.tile(entries_of(each.state.initial).ravel(), stages(each)) for each in self.memories]
+        return np.concatenate([np.zeros(0), *ports])[self.ports]
 
     def slots(self, first: int, count: int) -> Indices:
         """The state that each port reads and then overwrites, at each of some steps."""

@@ -14,7 +14,7 @@ import typer
 from ..support.errors import LagflowError, LagflowWarning
 from ..support.version import __version__
 
-COMMANDS = ("smooth", "fit", "run", "simulate", "lag", "check", "render", "export", "list", "schema")
+COMMANDS = ("smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "export", "list", "schema")
 """Each is the function ``command`` in the module of that name under ``commands``."""
 
 BAD_INPUT, INTERRUPTED = 2, 130

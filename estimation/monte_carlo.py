@@ -2,154 +2,44 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..analysis.orders import order
+from ..analysis.gain_errors import Gains, check_error
+from ..analysis.gains import runnable
+from ..analysis.orders import cost, order
 from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.values import zeros
 from ..graphs import Diagram, load
 from ..graphs.diagram import specification
+from ..graphs.flatten import flatten
 from ..graphs.subdiagrams import defaults
 from ..models.continuous import ContinuousModel
 from ..models.linear import Model, StateModel
 from ..runtime import Simulation
+from ..runtime.engine import Engine
+from ..runtime.precision import in_precision
+from ..runtime.precision.formats import Ranges, check_precision, input_ranges
+from ..runtime.program import Program
+from ..runtime.scheduler import schedule
+from ..runtime.simulation import program_for
 from ..support import limits
 from ..support.arrays import as_count
-from ..support.errors import DataError, LagflowWarning, ModelError, Overflow
-from ..support.figures import Target, drawing, logarithmic
+from ..support.errors import DataError, LagflowError, LagflowWarning, ModelError, Overflow, SimulationError, suggest
 from .inputs.observations import Observations
 from .inputs.options import Structure
 from .inputs.times import timing
 from .passes.forward_pass import ForwardPass
 from .passes.interval import run_interval
 from .passes.jobs import Job, estimand_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """How one structure did in `simulate`. Errors are mean squares, summed over what it estimates.
-
-    Attributes
-    ----------
-    structure : str
-        Its name.
-    lag : int or None
-        In rows. None stands for the whole interval.
-    order : int
-        The number of its states, as `order` counts them.
-    measured : float
-        The error against the true state, over all rows and runs.
-    standard_error : float
-        Of ``measured``, from the spread between runs.
-    predicted : float
-        The error that theory predicts, or NaN if the structure has no covariance.
-    measured_by_row, predicted_by_row : ndarray, shape (steps - lag,)
-        The same for each row.
-
-    Examples
-    --------
-    >>> model = lf.Model(A=0.9, H=1, Q=0.19, R=1, x0=0, P0=1)
-    >>> trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], lag=3, steps=50, runs=5)
-    >>> trial = trials["innovation_ladder"]
-    >>> trial.order, abs(trial.measured - trial.predicted) < 4 * trial.standard_error
-    (3, True)
-    """
-
-    structure: str
-    lag: int | None
-    order: int
-    measured: float
-    standard_error: float
-    predicted: float
-    measured_by_row: Array
-    predicted_by_row: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Trials:
-    """The result of `simulate`: a `Trial` for each structure, by position or by name. Printing it gives a table.
-
-    Attributes
-    ----------
-    trials : tuple of Trial
-        In the order in which the structures were given.
-    runs, steps : int
-        The number of records, and the rows in each.
-
-    Examples
-    --------
-    >>> model = lf.Model(A=0.9, H=1, Q=0.19, R=1, x0=0, P0=1)
-    >>> trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], lag=3, steps=50, runs=5)
-    >>> trials["innovation_ladder"].predicted < trials[0].predicted
-    True
-    """
-
-    trials: tuple[Trial, ...]
-    runs: int
-    steps: int
-
-    def __getitem__(self, key: int | str) -> Trial:
-        return self.trials[key] if isinstance(key, int) else {trial.structure: trial for trial in self.trials}[key]
-
-    def __len__(self) -> int:
-        return len(self.trials)
-
-    def __str__(self) -> str:
-        table: list[tuple[str, ...]] = [("structure", "lag", "order", "measured", "std error", "predicted", "")]
-        for trial in self.trials:
-            figures = (f"{trial.measured:.5g}", f"{trial.standard_error:.2g}", f"{trial.predicted:.5g}")
-            lag, remark = "all" if trial.lag is None else str(trial.lag), _remark(trial)
-            table.append(
-                (trial.structure, lag, str(trial.order), *(text.replace("nan", "-") for text in figures), remark)
-            )
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]) for row in table]
-        title = f"Mean squared error over {self.runs} runs of {self.steps} steps"
-        return "\n".join([title, *(line.rstrip() for line in lines)])
-
-    def plot(self, path: Target = None) -> Figure:
-        """Draw the error against time for each structure, and return the Matplotlib figure.
-
-        Parameters
-        ----------
-        path : str or path-like, optional
-            Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
-        """
-        with drawing(path, (8, 4.5)) as figure:
-            axes = figure.subplots()
-            for number, trial in enumerate(self.trials):
-                # Structures that agree would hide each other, so each line is thinner than the one under it.
-                width = 1 + 1.2 * (len(self.trials) - 1 - number) / max(len(self.trials) - 1, 1) ** 0.5
-                (line,) = axes.plot(np.sqrt(trial.measured_by_row), linewidth=width, label=trial.structure)
-                axes.plot(np.sqrt(trial.predicted_by_row), "--", color=line.get_color(), linewidth=0.8)
-            errors = np.sqrt(np.concatenate([trial.measured_by_row for trial in self.trials]))
-            errors = errors[np.isfinite(errors) & (errors > 0)]
-            if errors.size and errors.max() > 30 * errors.min():
-                axes.set_yscale("log")
-                axes.set_ylim(errors.min() / 1.5, min(errors.max() * 2, errors.min() * 100))
-                logarithmic(axes.yaxis)
-            axes.set(xlabel="step", ylabel=f"root mean square error of {self.runs} runs")
-            lines = axes.get_lines()[::2]
-            labels = [trial.structure for trial in self.trials]
-            figure.legend(
-                lines, labels, loc="outside upper center", ncols=4, title="dashed: predicted", title_fontsize="small"
-            )
-        return figure
-
-
-def _remark(trial: Trial) -> str:
-    wild = np.flatnonzero(trial.measured_by_row > 100 * np.fmax(trial.predicted_by_row, trial.predicted))
-    if wild.size and wild[-1] == len(trial.measured_by_row) - 1:
-        return f"diverges from step {wild[0]}"
-    return "overflows" if np.isinf(trial.measured) else ""
+from .trials import Trial, Trials
 
 
 def _plant(model: StateModel, dt: float | None) -> Model:
@@ -195,27 +85,97 @@ def _target(diagram: Diagram, name: str | None, steps: int, n: int, backend: str
     return Simulation(diagram, backend, outputs=[], probes=[name]).run(**inputs)[name].reshape(steps, -1, n)
 
 
-def _trial(job: Job, records: Sequence[Mapping[str, Array]], u: Any, count: int) -> Trial:
-    diagram, squares, predicted = job.diagram(), [], []
-    M = _target(diagram, job.estimand.signal, len(records[0]["x"]), job.model.n, job.backend)
-    for record in records:
-        outputs, truth = (
-            _estimate(job, job.rows(Observations(job.model, record["z"], u).signals())),
-            (M @ record["x"][:, :, None])[:, :, 0],
-        )
-        if outputs["x"].shape[1] != truth.shape[1]:
-            raise DataError(
-                f"{job.name} gives {outputs['x'].shape[1]} estimates, but the model has {truth.shape[1]} states"
+@dataclass(frozen=True)
+class _Hardware:
+    """How the structures are built."""
+
+    precision: str
+    ranges: Ranges
+    errors: float | Mapping[str, float] | None
+    seed: int
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.precision == "double" and not self.errors
+
+    def program(self, diagram: Diagram) -> Program:
+        """Of the estimate alone, with the errors in its gains but still in float64."""
+        if not self.errors:
+            return program_for(diagram, ["x"])
+        gains = Gains(netlist := flatten(diagram.spec))
+        if isinstance(self.errors, Mapping):
+            gains.set_errors({name: error for name, error in self.errors.items() if name in gains.places})
+        else:
+            signs = np.random.default_rng(self.seed).choice([-1, 1], len(gains.places))
+            gains.set_errors(dict(zip(gains.places, self.errors * signs, strict=True)))
+        return schedule(netlist, {"x": netlist.outputs["x"]})
+
+    def engine(self, diagram: Diagram, backend: str) -> Engine:
+        ranges = {name: size for name, size in (self.ranges or {}).items() if name in diagram.inputs}
+        return Engine(in_precision(self.program(diagram), self.precision, ranges), backend)
+
+
+def _alone(engine: Engine, rows: Mapping[str, Array], lag: int | None) -> Array:
+    """The estimates of a structure that runs as exported C would. Those from an overflow on are infinite."""
+    count, space = len(rows["z"]), engine.workspace()
+    x = np.empty((count, *engine.program.outputs["x"].shape))
+    try:
+        engine.run(space, rows, count, {"x": x})
+    except SimulationError:
+        x[0 if lag is None else int(space.state[0]) :] = np.inf
+    return x[lag or 0 :]
+
+
+def _rounding(diagram: Diagram, hardware: _Hardware, rows: Mapping[str, Array], lag: int | None, backend: str) -> float:
+    short = replace(hardware, precision="float") if hardware.precision == "double" else hardware
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=LagflowWarning):
+        try:
+            built, exact = (
+                _alone(each.engine(diagram, backend), rows, lag) for each in (short, replace(short, precision="double"))
             )
-        squares.append(((outputs["x"][:count, :, 0] - truth[:count]) ** 2).sum(axis=1))
-        predicted.append(np.trace(outputs["P"][:count], axis1=1, axis2=2) if job.cov else np.full(count, np.nan))
-    theory = np.mean(predicted, axis=0)
+        except LagflowError:
+            return math.nan
+        noise = math.sqrt(((built - exact)[len(exact) // 2 :] ** 2).sum(axis=(1, 2)).mean())
+    return math.inf if math.isnan(noise) else noise
+
+
+def _trial(job: Job, hardware: _Hardware, records: Sequence[Mapping[str, Array]], u: Any, count: int) -> Trial:
+    diagram, squares, variances = runnable(job.diagram()), [], []
+    M = _target(diagram, job.estimand.signal, len(records[0]["x"]), job.model.n, job.backend)
+    engine = None if hardware.is_ideal else hardware.engine(diagram, job.backend)
+    for number, record in enumerate(records):
+        rows, truth = (
+            job.rows(Observations(job.model, record["z"], u).signals()),
+            (M @ record["x"][:, :, None])[:count, :, 0],
+        )
+        if engine is None or not number:
+            outputs = _estimate(job, rows)
+            variances.append(np.diagonal(outputs["P"][:count], 0, 1, 2) if job.cov else np.full(truth.shape, np.nan))
+        x = (outputs["x"] if engine is None else _alone(engine, rows, job.lag))[:count, :, 0]
+        if x.shape != truth.shape:
+            raise DataError(f"{job.name} gives {x.shape[1]} estimates, but the model has {truth.shape[1]} states")
+        squares.append(((x - truth) ** 2).sum(axis=1))
+        if not number:
+            rounding = partial(_rounding, diagram, hardware, rows, job.lag, job.backend)
+            first = truth, x, np.sqrt(variances[0])
+    theory = np.mean(variances, axis=0).sum(axis=1)
     determined = ~np.isinf(theory)
     by_run, stated = np.array(squares)[:, determined].mean(axis=1), theory[np.isfinite(theory)]
     spread = float(by_run.std(ddof=1) / np.sqrt(len(by_run))) if len(by_run) > 1 else np.nan
-    by_row = [np.where(determined, values, np.nan) for values in (np.mean(squares, axis=0), theory)]
-    average = float(stated.mean()) if stated.size else np.nan
-    return Trial(job.name, job.lag, order(diagram), float(by_run.mean()), spread, average, *by_row)
+    measured, predicted = (np.where(determined, values, np.nan) for values in (np.mean(squares, axis=0), theory))
+    errors = float(by_run.mean()), spread, float(stated.mean()) if stated.size else np.nan
+    sizes = cost(program_for(diagram, ["x"]))
+    return Trial(job.name, job.lag, order(diagram), *errors, measured, predicted, *sizes, *first, rounding)
+
+
+def _checked_errors(given: float | Mapping[str, float] | None, jobs: Sequence[Job]) -> float | dict[str, float] | None:
+    if not isinstance(given, Mapping):
+        return None if given is None else check_error(given)
+    known = {name for job in jobs for name in Gains(job.diagram().netlist).places}
+    for name in given:
+        if name not in known:
+            raise DataError(f"none of the structures has the gain {name!r}.{suggest(str(name), sorted(known))}")
+    return {name: check_error(error) for name, error in given.items()}
 
 
 def simulate(
@@ -229,6 +189,9 @@ def simulate(
     dt: float | None = None,
     backend: str = "compiled",
     params: Mapping[str, Any] | None = None,
+    precision: str = "double",
+    ranges: Ranges = None,
+    gain_error: float | Mapping[str, float] | None = None,
 ) -> Trials:
     """Run each structure on the same seeded records from ``signal_model``, and measure its error.
 
@@ -252,6 +215,14 @@ def simulate(
         What runs the diagrams.
     params : mapping, optional
         They go to the structures that have them but not to the plant, so they can also make a smoother mistuned.
+    precision : {"double", "float", "fixed32", "fixed16"}
+        The arithmetic of the structures. Fixed point needs ``params={"stationary": True}``.
+    ranges : mapping of str to number or array, optional
+        For fixed point, the largest size of each input. By default it is the largest in the records.
+    gain_error : float or mapping of str to float, optional
+        A relative error in every gain, each with a sign that the seed draws, or in the gains that are named as
+        `sensitivity` names them. With this or a precision, a structure runs as exported C would, with a wide prior
+        in place of a diffuse one.
 
     Returns
     -------
@@ -280,8 +251,13 @@ def simulate(
     for run in range(runs):
         source.reset()
         records.append(source.run(seed=np.full(steps, seed * 2**22 + run), **({} if u is None else {"u": u})))
+    check_precision(precision, ranges)
+    sizes = {"z": np.max([np.abs(record["z"]).max(axis=0) for record in records], axis=0).clip(1e-99), "u": 1.0}
+    input_ranges({"z": zeros(model.m), "u": zeros(model.r)}, ranges, 1)
+    hardware = _Hardware(precision, {**sizes, **(ranges or {})}, _checked_errors(gain_error, jobs), seed)
     with (
         np.errstate(over="ignore", invalid="ignore"),
         warnings.catch_warnings(action="ignore", category=LagflowWarning),
     ):
-        return Trials(tuple(_trial(job, records, u, steps - lag) for job in jobs), runs, steps)
+        trials = tuple(_trial(job, hardware, records, u, steps - lag) for job in jobs)
+    return Trials(trials, runs, steps, precision, model.states)

@@ -19,6 +19,9 @@ from ..support.errors import DataError, DiagramError, suggest
 from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
 from .engine import Engine, Stepper
+from .migrations import released_fingerprint
+from .precision import default_outputs, in_precision
+from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
 from .program import Program, Watch
 from .reuse import engine_for
 from .scheduler import schedule
@@ -129,6 +132,11 @@ class Simulation:
     probes : list of str
         Wires to add to the results, by path: ``"innovation"``, ``"filter.gains.K"``, ``"ladder[2].improved"``, or
         ``"ladder.improved"`` for all stages at once.
+    precision : {"double", "float", "fixed32", "fixed16"}
+        The arithmetic, which is that of the exported C. Inputs and results are still arrays of float64. Fixed point
+        needs a linear diagram with constant gains, and gives a smoother's estimate ``x`` unless ``outputs`` is given.
+    ranges : mapping of str to number or array, optional
+        For fixed point, the largest size of each input, from which every wire is scaled.
 
     Examples
     --------
@@ -148,21 +156,29 @@ class Simulation:
         *,
         outputs: Iterable[str] | None = None,
         probes: Iterable[str] = (),
+        precision: str = "double",
+        ranges: Ranges = None,
     ) -> None:
-        self._wanted = (None if outputs is None else _names(outputs), _names(probes))
-        self._engine = _engine(diagram, backend, *self._wanted)
+        check_precision(precision, ranges)
+        self._wanted = (default_outputs(diagram, precision) if outputs is None else _names(outputs), _names(probes))
+        self._arithmetic = (precision, ranges)
+        if precision == "double":
+            self._engine = _engine(diagram, backend, *self._wanted)
+        else:
+            self._engine = Engine(in_precision(program_for(diagram, *self._wanted), precision, ranges), backend)
         self._program = self._engine.program
         self._space = self._engine.workspace()
         self._stepper: Stepper | None = None
         self.diagram, self.backend = diagram, backend
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.diagram, self.backend, self._wanted, self.snapshot()
+        return self.diagram, self.backend, self._wanted, self.snapshot(), *self._arithmetic
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """A copy has a state of its own, and machine code for the processor that it finds itself on."""
-        diagram, backend, (outputs, probes), snapshot = state
-        Simulation.__init__(self, diagram, backend, outputs=outputs, probes=probes)
+        diagram, backend, (outputs, probes), snapshot, *arithmetic = state
+        precision, ranges = arithmetic or ("double", None)
+        Simulation.__init__(self, diagram, backend, outputs=outputs, probes=probes, precision=precision, ranges=ranges)
         self.restore(snapshot)
 
     @property
@@ -263,7 +279,9 @@ class Simulation:
             return restore_snapshot(self._program, self._space.state, snapshot)
         saved = read_checkpoint(snapshot, "Simulation")
         with using(snapshot):
-            saved.require(self._identity())
+            identity, released = self._identity(), released_fingerprint(self.diagram)
+            was_released = released in saved.identity.values()
+            saved.require(identity | {"diagram or model": released} if released and was_released else identity)
             restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], saved.under("states/")))
 
     def save(self, path: FilePath) -> None:
@@ -279,7 +297,11 @@ class Simulation:
         Checkpoint("Simulation", self._identity(), {"step": snapshot.step}, states).write(path)
 
     def _identity(self) -> dict[str, str]:
-        return {"diagram or model": fingerprint(self.diagram.spec)}
+        identity, (precision, ranges) = {"diagram or model": fingerprint(self.diagram.spec)}, self._arithmetic
+        if precision in WORD_BITS:  # Its states are integers, which mean nothing under another scaling.
+            sizes = input_ranges(self._program.inputs, ranges)
+            identity["precision or ranges"] = repr([precision, *(each.tolist() for each in sizes.values())])
+        return identity
 
 
 def _count(steps: Any, arrays: Mapping[str, Array]) -> int:

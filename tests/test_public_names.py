@@ -9,10 +9,11 @@ import lagflow as lf
 
 NAMES = """
     ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError Estimate Estimates FeedbackLoop
-    Fit Forecast LagPerformance LagflowError LagflowWarning Model ModelError NonlinearModel Panel Simulation
-    SimulationError Smoother Snapshot StabilityReport StateSpace Table Trial Trials Written all_lags blocks
-    change_coordinates export_c fit fixed_point forecast lag_performance load load_model minimal models order read_table
-    render simulate smooth smooth_parquet stability state_space
+    Fit Forecast FrequencyResponse GainHarm LagPerformance LagflowError LagflowWarning Margins Model ModelError
+    NonlinearModel Panel Rounding Sensitivity Simulation SimulationError Smoother Snapshot StabilityReport StateSpace
+    StepResponse Table Trial Trials Written all_lags blocks change_coordinates export_c fit fixed_point forecast
+    frequency_response lag_performance load load_model margins minimal models order read_table render sensitivity
+    simulate smooth smooth_parquet stability state_space step_response
 """
 
 
@@ -22,7 +23,7 @@ def test_the_public_names():
 
 
 @pytest.mark.parametrize(
-    "command", ["smooth", "fit", "run", "simulate", "lag", "check", "render", "export", "list", "schema"]
+    "command", ["smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "export", "list", "schema"]
 )
 def test_every_command_has_help(command, lagflow):
     assert f"\n  {command} " in lagflow("--help")[1]

@@ -13,13 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...blocks.symbolic.operations import Array
-from ...runtime.integrator import too_long
+from ...runtime.integrator import REACH, too_long
 from ..continuous_systems import is_transport
-from ..flow import Feedback, Flow
+from ..flow import Feedback, Flow, Unanalysable
 from ..gains import Record
 from ..linearisation import Linear
 from ..spectra import Complex, all_poles, parts_of
+from ..transitions import Transition
 from .loops import FeedbackLoop
+from .verdicts import from_poles
 
 FEWEST_DIGITS = 4
 COARSE = 1.0
@@ -81,34 +83,60 @@ def _along_a_run(loop: FeedbackLoop, linear: Linear, record: Record, interval: i
     return replace(loop, verdict="bounded", peak=math.exp(min(growth, 700)), poles=poles, growth=0.0, degree=0)
 
 
+def fastest_pole(flow: Flow, key: Feedback, record: Record, steps: int) -> float:
+    """Of the loop's continuous states, while its delays and discrete blocks hold still."""
+    if not (moving := [memory for memory in key.memories if memory in flow.slopes]):
+        return 0.0
+    linear = Linear(flow, key.values, moving, outputs=[flow.slopes[memory] for memory in moving])
+    rates = linear.matrices(record, min(steps, record.count))[:, linear.ports :]
+    return float(np.abs(np.linalg.eigvals(rates[:: 1 + len(rates) // 32])).max())
+
+
+def is_stiff(loop: FeedbackLoop) -> bool:
+    """Whether the integration itself diverges at the diagram's step."""
+    return loop.fastest * (loop.time_step or 0.0) > REACH
+
+
 def in_s_plane(loop: FeedbackLoop, flow: Flow, key: Feedback, record: Record) -> FeedbackLoop:
     """A loop that was judged step by step, with its poles and its times in continuous time."""
     time_step = flow.netlist.time_step or 1.0
+    loop = replace(loop, time_step=time_step, fastest=fastest_pole(flow, key, record, loop.steps))
+    A = _between_resets(flow, key, record, loop.steps)
+    if is_stiff(loop) and (A is None or loop.steps > 1):
+        raise Unanalysable(f"it can be followed only step by step, and {too_long(time_step, loop.fastest)}")
     if loop.peak is None and (loop.method == "run" or record.whole_run) and (interval := _reset_interval(flow, key)):
         return _along_a_run(
-            replace(loop, time_step=time_step, method="run", steps=record.count),
+            replace(loop, method="run", steps=record.count),
             Linear.of_loop(flow, key),
             record,
             interval,
         )
-    A = _between_resets(flow, key, record, loop.steps)
     if A is None:
         poles, delayed = np.log(loop.poles[loop.poles != 0]) / time_step, any(map(is_transport, key.memories))
         poles = poles.real.astype(complex) if loop.method == "run" else poles
-        return replace(loop, time_step=time_step, poles=poles, delayed=delayed)
-    loop = replace(loop, time_step=time_step, poles=(poles := s_plane_poles(A)))
+        return replace(loop, poles=poles, delayed=delayed)
+    loop = replace(loop, poles=(poles := s_plane_poles(A)))
     rate, fastest = float(poles[0].real), float(np.abs(poles).max())
     if loop.peak is not None:
         return replace(loop, verdict="bounded") if rate > ON_AXIS * fastest else loop
     if loop.steps > 1:
         return loop
-    if rate < -ON_AXIS * fastest:
-        diverges = loop.verdict != "stable"
-        return replace(loop, reason=too_long(time_step, fastest)) if diverges else _at_rate(loop, rate)
-    # The integration damps an oscillation a little, which must not pass for stability.
-    if rate > ON_AXIS * fastest:
-        return replace(_at_rate(loop, rate), verdict="unstable")
-    return replace(_at_rate(loop, 0.0), verdict="marginal" if loop.verdict == "stable" else loop.verdict)
+    return from_rates(loop, A)
+
+
+def from_rates(loop: FeedbackLoop, A: Array) -> FeedbackLoop:
+    """The verdict on ``ds/dt = A s``, whose rightmost poles the loop already holds."""
+    from scipy.linalg import expm
+    from scipy.sparse import csr_array
+
+    rate, fastest = float(loop.poles[0].real), float(np.abs(loop.poles).max())
+    # Rounding leaves a slow pole uncertain by a share of the fastest, but a far smaller one than its own.
+    if abs(rate) > ON_AXIS * max(abs(loop.poles[0]), 1e-3 * fastest):
+        growth = math.exp(min(rate * (loop.time_step or 1.0), 700))
+        return replace(loop, verdict="stable" if rate < 0 else "unstable", growth=growth, degree=0)
+    exact = Transition(csr_array(expm(A / (fastest or 1.0))), A[:, :0], A[:0])
+    degree = from_poles(exact, parts_of(exact.A), 1.0)[1]
+    return replace(loop, verdict="unstable" if degree else "marginal", growth=1.0, degree=degree)
 
 
 def undamped_poles(loop: FeedbackLoop) -> Complex:
@@ -118,10 +146,6 @@ def undamped_poles(loop: FeedbackLoop) -> Complex:
     on_axis = np.abs(loop.poles.real) <= ON_AXIS * np.abs(loop.poles).max(initial=0.0)
     moves = loop.poles[on_axis & (loop.poles.imag > 0)] * loop.time_step
     return np.asarray(np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], moves), complex)
-
-
-def _at_rate(loop: FeedbackLoop, rate: float) -> FeedbackLoop:
-    return replace(loop, growth=math.exp(rate * (loop.time_step or 1.0)))
 
 
 def digits_warning(loops: Sequence[FeedbackLoop]) -> str:
@@ -138,9 +162,7 @@ def continuous_advice(loops: Sequence[FeedbackLoop], time_step: float, is_smooth
         notes += [warning, DISCRETISED if is_smoother else "Reset the loop more often."]
     elif is_smoother and any(loop.verdict == "unstable" for loop in loops):
         notes += ["The switched structures, such as switched_shared_delay, keep this growth bounded.", DISCRETISED]
-    # The stages of a delay in a loop give poles far out that are none of the system's own.
-    own = [loop for loop in loops if loop.poles.size and not (loop.reason or loop.delayed)]
-    if (fastest := max((float(np.abs(loop.poles).max()) for loop in own), default=0.0)) * time_step > COARSE:
+    if (fastest := max((loop.fastest for loop in loops), default=0.0)) * time_step > COARSE:
         text = too_long(time_step, fastest)
         notes.append(f"{text[0].upper()}{text[1:]}.")
     return " ".join(notes)

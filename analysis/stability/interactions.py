@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.symbolic.loops import operands
-from ...blocks.symbolic.values import Value, ancestry
+from ...blocks.symbolic.values import Value
 from ...runtime.planner import downstream
+from ..continuous_systems import is_transport
 from ..flow import Feedback, Flow, Unanalysable, coefficients
 from ..gains import Record
 from ..linearisation import Linear
+from ..sources import levels_of, with_sources
 from ..spectra import Part, parts_of
 from ..transitions import StateLayout, transition
 from .continuous_loops import undamped_poles
@@ -23,6 +24,7 @@ Findings = dict[Feedback, FeedbackLoop]
 
 MOST_WORK = 10**8
 """Modes of simple poles are examined, outermost first, until the cubes of their parts' sizes add up to this."""
+LONGEST_DELAY = 100
 MOST_GROWTH = 1e5
 """Over a period. Beyond it, rounding in the product would mask a cancellation."""
 
@@ -63,22 +65,31 @@ def _around(flow: Flow, loops: Findings, backward: bool) -> Linear:
     inputs = [value for value in flow.values if value in entering]
     if any(value.loops for value in (*inputs, *outputs)):
         raise Unanalysable("a repeat near it is not linear")
-    return Linear(flow, own, memories, inputs, outputs)
+    closing = {memory for key in flow.feedback for memory in key.memories}
+    if any(is_transport(memory) and memory.state.depth > LONGEST_DELAY for memory in closing.intersection(memories)):
+        raise Unanalysable("a loop with a long dead time is too large to follow")
+    return Linear(flow, own, memories, inputs + [each for each in flow.sources(own) if not each.loops], outputs)
 
 
-def _is_noisy(flow: Flow, loop: Feedback) -> bool:
-    """Whether a source of noise is added to the loop, which is an input in all but name."""
+def _is_self_driven(flow: Flow, loop: Feedback) -> bool:
+    """Whether no input leads to the loop, but a source or an initial value does."""
     signals = [value for value in flow.behind(loop.values) if value in flow.signals]
-    added = (each for value in signals for each in flow.reach(value) if each not in flow.gains)
-    return any(value.op == "uniform" for value in ancestry(added, operands))
+    started = any(value.op == "read" and not value.attr.state.initial.is_zero for value in signals)
+    return loop.values.isdisjoint(flow.driven) and (started or bool(flow.sources(signals)))
 
 
 def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) -> Findings:
     record, layout = Record(flow, linear.gains, longest), StateLayout(linear.memories)
+    sources = [value for value in linear.inputs if value not in flow.signals]
+    lasts = levels_of(flow, sources, longest)[0]
     method, steps = span(record, linear.gains, layout)
     if steps > 1 and max(loop.growth for loop in loops.values()) > MOST_GROWTH ** (1 / steps):
         raise Unanalysable("errors grow too fast to follow")
-    system = transition(layout, matrices_over(linear, record, method, steps), record.first)
+    system = transition(layout, with_sources(matrices_over(linear, record, method, steps), lasts), record.first)
+    # Where gains or sources have a start-up, the initial values are only a part of it, and mean nothing alone.
+    is_complete = method == "constant" and all(each.data is not None or level is None for each, level in lasts.items())
+    if is_complete:
+        system = replace(system, B=np.column_stack([system.B, layout.initial()]))
     parts, found, work = parts_of(system.A), dict(loops), 0
     owner = {memory: key for key in loops for memory in key.memories}
 
@@ -94,7 +105,7 @@ def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) 
             if found[key].verdict == "marginal":
                 found[key] = replace(found[key], verdict="unstable", degree=modes.degree)
         for key in concerned(modes.unreachable):
-            if not _is_noisy(flow, key):
+            if is_complete or not _is_self_driven(flow, key):
                 found[key] = replace(found[key], hidden=True, unreachable=True)
         for key in concerned(modes.unseen):
             found[key] = replace(found[key], hidden=True, unseen=True)
@@ -116,7 +127,7 @@ def _from_the_wiring(flow: Flow, loops: Findings, cause: str) -> Findings:
     """What can be said without numbers."""
     needed, found = set(flow.behind(flow.outputs.values())), {}
     for key, loop in loops.items():
-        unreachable = key.values.isdisjoint(flow.driven) and not _is_noisy(flow, key)
+        unreachable = key.values.isdisjoint(flow.driven) and not _is_self_driven(flow, key)
         unseen, behind = key.values.isdisjoint(needed), set(flow.behind(key.values))
         found[key] = replace(loop, hidden=unreachable or unseen or None, unreachable=unreachable, unseen=unseen)
         others = (other for other in loops if other is not key or key.per_stage)

@@ -1,11 +1,13 @@
 """What a stability analysis finds of one feedback loop."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from ...blocks.symbolic.operations import Array
 from ..spectra import Complex
 
 Verdict = Literal["stable", "bounded", "marginal", "unknown", "unstable"]
@@ -48,6 +50,13 @@ class FeedbackLoop:
         In continuous time. The poles are then in the s-plane, the rightmost first, and times are not in steps.
     delayed : bool
         Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found.
+    fastest : float
+        In continuous time, the magnitude of the fastest pole that the integration has to follow.
+    at_fault : tuple of str
+        If only some stages of a repeat have the verdict, their blocks, as in ``cascade[1].section.w``.
+    point : mapping of str to ndarray, or None
+        For a loop that is not linear, the equilibrium near which the verdict holds: each input, and the state of
+        each block.
 
     Examples
     --------
@@ -71,6 +80,9 @@ class FeedbackLoop:
     reason: str = ""
     time_step: float | None = None
     delayed: bool = False
+    fastest: float = 0.0
+    at_fault: tuple[str, ...] = ()
+    point: Mapping[str, Array] | None = None
 
     @property
     def time_constant(self) -> float | None:
@@ -103,6 +115,8 @@ class FeedbackLoop:
 def plain(value: Any) -> Any:
     if isinstance(value, tuple | np.ndarray):
         return [plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {name: plain(each) for name, each in value.items()}
     if isinstance(value, complex):
         return [float(value.real), float(value.imag)]
     return None if isinstance(value, float) and not math.isfinite(value) else value

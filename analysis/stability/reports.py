@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import base64
 import html
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ...graphs import Diagram
 from ...support.figures import Target
+from ...support.locks import cached_property
 from ..detectability import Condition
+from ..rounding import Rounding
 from . import wording
 from .loops import SEVERITY, FeedbackLoop, Verdict, plain
 from .plots import plot_poles
@@ -39,6 +42,8 @@ class StabilityReport:
         In continuous time, the scalar signals that pass through a transport delay on the estimate's path.
     diagram : Diagram
         The diagram that was judged.
+    rounding : Rounding or None
+        If a precision was given, the noise that it leaves in the outputs.
 
     Examples
     --------
@@ -53,6 +58,20 @@ class StabilityReport:
     advice: str = ""
     delay_channels: int = 0
     diagram: Diagram | None = None
+    rounding: Rounding | None = None
+    _tolerance: Callable[[], tuple[str, float, str] | None] | None = None
+
+    @cached_property
+    def _critical(self) -> tuple[str, float, str] | None:
+        return self._tolerance() if self._tolerance and self.verdict == "bounded" else None
+
+    @property
+    def tolerance(self) -> float | None:
+        """If it is ``bounded``, the relative error in one gain at which the harm, as `sensitivity` has it, is one.
+
+        It is that of the most critical gain in or after the loops that are reset.
+        """
+        return self._critical[1] if self._critical else None
 
     @property
     def verdict(self) -> Verdict:
@@ -60,7 +79,11 @@ class StabilityReport:
         return max((loop.verdict for loop in self.loops), key=SEVERITY.index, default="stable")
 
     def __str__(self) -> str:
-        return wording.report(self.name, self.verdict, self.loops, self.conditions, self.delay_channels, self.advice)
+        notes = [wording.tolerated(*self._critical)] if self._critical else []
+        notes += [" ".join(self.rounding.sentences())] if self.rounding else []
+        return wording.report(
+            self.name, self.verdict, self.loops, self.conditions, self.delay_channels, [*notes, self.advice]
+        )
 
     __repr__ = __str__
 
@@ -92,5 +115,14 @@ class StabilityReport:
             for each in self.conditions
         }
         loops = [loop.to_dict() for loop in self.loops]
-        found = {"format": FORMAT, "name": self.name, "verdict": self.verdict, "loops": loops, "conditions": conditions}
-        return found | {"delay_channels": self.delay_channels, "advice": self.advice}
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "verdict": self.verdict,
+            "loops": loops,
+            "conditions": conditions,
+            "delay_channels": self.delay_channels,
+            "advice": self.advice,
+            "tolerance": self.tolerance,
+            "rounding": self.rounding and plain(self.rounding.to_dict()),
+        }

@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...blocks import SampleHold
+from ...blocks.symbolic.loops import everything
 from ...blocks.symbolic.operations import Array
 from ...blocks.symbolic.values import Value
 from ...graphs.netlist import Node
+from ...runtime.timing import stages
 from ..flow import Unanalysable
 from ..gains import Record
 from ..linearisation import Linear
 from ..spectra import EPSILON, Part, all_poles, parts_of
-from ..timing import stages
 from ..transitions import MOST_STATES, StateLayout, Transition, growth_between_resets, transition
 from .loops import SEVERITY, FeedbackLoop, Method, Verdict
 from .modes import modes_at
 
 HARMLESS_PEAK = 2.0
+UNRESOLVED = 1e-13
 DRIFT = 8.0
 """Gains that still drift at step k and change an error by less than this over k steps, in logarithms, are marginal."""
 
 
 def span(record: Record, gains: Sequence[Value], layout: StateLayout) -> tuple[Method, int]:
     """How some gains are to be judged, and over how many steps."""
-    varying = any(gain.data is None for gain in gains)
+    varying = any(value.op in ("step", "read", "symbol") for value in everything(gains))
     if (period := record.period(gains)) is None:
         return "run", max(record.count - record.count % layout.period, layout.period)
     steps = math.lcm(period, layout.period)
@@ -66,12 +67,15 @@ def judge(loop: FeedbackLoop, linear: Linear, record: Record) -> FeedbackLoop | 
     matrices, loop = matrices_over(linear, record, method, steps), replace(loop, method=method, steps=steps)
     if len(loop.blocks) == 1 and not linear.per_stage and not parts_of(np.abs(matrices).sum(axis=0)):
         return None
-    kinds = _by_stage(linear, matrices) if linear.per_stage else [(matrices, 1)]
-    found = [(_one(loop, layout, each, record), count) for each, count in kinds]
-    poles = np.concatenate([np.tile(each.poles, count) for each, count in found])
-    worst = max((each for each, _ in found), key=lambda each: (SEVERITY.index(each.verdict), each.growth))
+    kinds = _by_stage(linear, matrices) if linear.per_stage else [(matrices, [0])]
+    kinds_judged = [(_one(loop, layout, each, record), numbers) for each, numbers in kinds]
+    poles = np.concatenate([np.tile(each.poles, len(numbers)) for each, numbers in kinds_judged])
+    worst = max((each for each, _ in kinds_judged), key=lambda each: (SEVERITY.index(each.verdict), each.growth))
     if len(loop.blocks) == 1 and not poles.any() and all(_only_holds(memory.node) for memory in linear.memories):
         return None
+    at_fault = sorted(number for each, numbers in kinds_judged if each.verdict == worst.verdict for number in numbers)
+    if any(each.verdict != worst.verdict for each, _ in kinds_judged):
+        worst = replace(worst, at_fault=_in_stages(loop.blocks, linear.memories[0].node, at_fault))
     return replace(worst, poles=poles[np.argsort(-np.abs(poles), kind="stable")])
 
 
@@ -80,13 +84,28 @@ def _only_holds(node: Node) -> bool:
     return node.every > 1 or isinstance(node.block, SampleHold)
 
 
-def _by_stage(linear: Linear, matrices: Array) -> list[tuple[Array, int]]:
-    """The different matrices among the stages, each with the number of stages that have it."""
+def _in_stages(paths: Sequence[str], node: Node, numbers: Sequence[int]) -> tuple[str, ...]:
+    """The paths as they are written in some stages of the repeats around a node."""
+    named = []
+    for number in numbers:
+        positions = np.unravel_index(number, [repeat.count for repeat in node.stages])
+        for path in paths:
+            for repeat, position in reversed(list(zip(node.stages, positions, strict=True))):
+                if path.startswith(f"{repeat.path}."):
+                    path = f"{repeat.path}[{repeat.start + position}]{path.removeprefix(repeat.path)}"
+            named.append(path)
+    return tuple(named)
+
+
+def _by_stage(linear: Linear, matrices: Array) -> list[tuple[Array, list[int]]]:
+    """The different matrices among the stages, each with the stages that have it."""
     count, (steps, _, width) = stages(linear.memories[0]), matrices.shape
     pieces = np.split(matrices, list(linear.rows.values())[1:], axis=1)
     every = np.concatenate([piece.reshape(steps, count, -1, width) for piece in pieces], axis=2)
-    kinds = Counter(every[:, stage].tobytes() for stage in range(count))
-    return [(np.frombuffer(data).reshape(steps, width, width), number) for data, number in kinds.items()]
+    kinds: dict[bytes, list[int]] = {}
+    for stage in range(count):
+        kinds.setdefault(every[:, stage].tobytes(), []).append(stage)
+    return [(np.frombuffer(data).reshape(steps, width, width), numbers) for data, numbers in kinds.items()]
 
 
 def _one(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: Record) -> FeedbackLoop:
@@ -100,10 +119,12 @@ def _one(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: Recor
     parts = parts_of(system.A)
     poles = all_poles(parts, layout.size)
     if system.steps > 1:
+        # The root of what rounding leaves of a zero would pass for a pole.
+        poles[np.abs(poles) < UNRESOLVED * np.abs(poles[0])] = 0
         sizes = np.abs(poles) ** (1 / system.steps) * math.exp(system.log_scale / system.steps)
         poles = np.asarray(sizes * np.exp(1j * np.angle(poles) / system.steps), complex)
     loop = replace(loop, poles=poles, growth=float(abs(poles[0])))
-    verdict, degree = _verdict(system, parts, loop.growth)
+    verdict, degree = from_poles(system, parts, loop.growth)
     drifting = loop.method == "run" and not record.whole_run and loop.growth > 0
     if drifting and not degree and abs(math.log(loop.growth)) * (record.first + record.count) < DRIFT:
         verdict = "marginal"
@@ -113,7 +134,7 @@ def _one(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: Recor
     return replace(loop, verdict=verdict, degree=degree)
 
 
-def _verdict(system: Transition, parts: Sequence[Part], growth: float) -> tuple[Verdict, int]:
+def from_poles(system: Transition, parts: Sequence[Part], growth: float) -> tuple[Verdict, int]:
     if system.log_scale:
         return ("unstable" if growth > 1 else "stable"), 0
     lasting = lasting_poles(parts, system.steps)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from ...blocks.symbolic.operations import Array
 from ..detectability import Condition
 from .loops import FeedbackLoop
 
@@ -18,7 +19,7 @@ def report(
     loops: Sequence[FeedbackLoop],
     conditions: Sequence[Condition],
     delay_channels: int,
-    advice: str,
+    remarks: Sequence[str],
 ) -> str:
     lines = [f"{name}: {_verdict(verdict)}"]
     for loop in loops:
@@ -31,18 +32,38 @@ def report(
         notes = [f"The model is {' and '.join(condition.name for condition in conditions)}."]
     if delay_channels:
         notes.append(f"It delays {delay_channels} channel{'s' * (delay_channels > 1)}.")
-    return "\n".join([*lines, *(line for text in [*notes, advice] for line in _wrapped(text, "  "))])
+    return "\n".join([*lines, *(line for text in [*notes, *remarks] for line in _wrapped(text, "  "))])
+
+
+def tolerated(gain: str, error: float, measure: str) -> str:
+    effect = "changes the output by its own size" if measure == "output" else "doubles the mean squared error"
+    return f"It tolerates gain errors well below {100 * error:.2g}%: that much in {gain} {effect}."
 
 
 def cycle(loop: FeedbackLoop) -> str:
     """Its blocks in order, with the sub-diagram that they share named once."""
-    prefix = loop.cycle[0].rpartition(".")[0]
-    while prefix and not all(path.startswith(prefix + ".") for path in loop.cycle):
+    in_stage = dict(zip(loop.blocks, loop.at_fault, strict=False))
+    paths = [in_stage.get(path, path) for path in loop.cycle]
+    prefix = paths[0].rpartition(".")[0]
+    while prefix and not all(path.startswith(prefix + ".") for path in paths):
         prefix = prefix.rpartition(".")[0]
-    names = [path.removeprefix(prefix + ".") for path in loop.cycle]
+    names = [path.removeprefix(prefix + ".") for path in paths]
     if len(names) > MOST_BLOCKS:
         names = [*names[: MOST_BLOCKS - 2], f"({len(names) - MOST_BLOCKS + 1} more)", names[-1]]
     return f"{prefix}: " * bool(prefix) + " -> ".join(names)
+
+
+def listed(items: Sequence[str]) -> str:
+    shown = [*items[: MOST_BLOCKS - 1], f"{len(items) - MOST_BLOCKS + 1} more"] if len(items) > MOST_BLOCKS else items
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else shown[0]
+
+
+def described(point: Mapping[str, Array]) -> str:
+    def text(entries: Array) -> str:
+        numbers = ", ".join(f"{entry + 0.0:.6g}" for entry in entries.flat[:MOST_BLOCKS])
+        return numbers if entries.size == 1 else f"[{numbers}{', ...' if entries.size > MOST_BLOCKS else ''}]"
+
+    return listed([f"{name} = {text(entries)}" for name, entries in point.items()])
 
 
 def sentences(loop: FeedbackLoop) -> Iterator[str]:
@@ -50,6 +71,13 @@ def sentences(loop: FeedbackLoop) -> Iterator[str]:
         yield _sentence(f"cannot be analysed: {loop.reason}" if loop.verdict == "unknown" else loop.reason)
         return
     yield _sentence(_figures_in_time(loop, loop.time_step) if loop.time_step else _figures(loop))
+    if loop.at_fault:
+        stages = [path[: path.rindex("]") + 1] for path in loop.at_fault[:: len(loop.blocks)]]
+        yield f"The stages of the repeat differ. This verdict is that of {listed(stages)}."
+    if loop.point is not None:
+        yield f"The loop is not linear, so this holds only near the equilibrium {described(loop.point)}."
+        if loop.verdict == "marginal" or loop.degree:
+            yield "On this edge of stability, what the linearisation leaves out can tip it either way."
     if loop.degree:
         edge = "imaginary axis" if loop.time_step else "unit circle"
         yield f"Poles on the {edge} are in series here, so errors grow without limit, as a power of the step."
@@ -58,7 +86,7 @@ def sentences(loop: FeedbackLoop) -> Iterator[str]:
     elif loop.verdict == "bounded":
         yield f"Errors grow by up to {loop.peak:.3g} times before a reset wipes them."
     if loop.hidden:
-        causes = ["the inputs cannot reach it"] * loop.unreachable + ["the outputs do not show it"] * loop.unseen
+        causes = ["no input or source reaches it"] * loop.unreachable + ["the outputs do not show it"] * loop.unseen
         yield f"The mode is hidden: {' and '.join(causes)}. Its pole cancels, so the transfer function lacks it."
     elif loop.hidden is None:
         yield "Whether the mode is hidden could not be determined."

@@ -47,6 +47,7 @@ def _opaque(value: Value, *_: Value) -> Value:
 RULES: dict[str, Rule] = {
     **dict.fromkeys([*COMPARISONS, "floor", "uniform"], _flat),
     **dict.fromkeys(["transpose", "slice", "concat", "reshape", "diagonal", "symmetric"], _linear),
+    "single": lambda value, a: a,
     "neg": lambda value, a: -a,
     "add": lambda value, a, b: a.stretch(value.shape) + b.stretch(value.shape),
     "sub": lambda value, a, b: a.stretch(value.shape) - b.stretch(value.shape),

@@ -35,6 +35,7 @@ ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "sin": np.sin,
     "cos": np.cos,
     "floor": np.floor,
+    "single": lambda a: a.astype(np.float32).astype(np.float64),
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,

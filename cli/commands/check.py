@@ -5,12 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from ...analysis import order, stability
+from ...analysis import order, sensitivity, stability
 from ...analysis.repairs import NoRepair, repair
 from ...graphs import Diagram
+from ...runtime.precision.formats import Ranges
 from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite
+from ..hardware import PRECISIONS, AtOption, RangeOption, by_name, share
 from ..options import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
 
 NOT_STABLE = 1
@@ -22,6 +24,12 @@ def command(
     choice: ModelChoice,
     lag: LagOption = None,
     settings: SetOption = None,
+    precision: Annotated[str | None, option("TYPE", f"Judge it as built in {PRECISIONS}")] = None,
+    ranges: RangeOption = None,
+    at: AtOption = None,
+    gain_error: Annotated[
+        str | None, option("SHARE", "Also rank the gains by the harm of this error, such as 1%.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     fix: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Write a stable diagram with the same response, if there is one.")
@@ -35,6 +43,7 @@ def command(
 
     \b
     lagflow check meditch --model model.yaml --lag 5 --fix repaired.yaml
+    lagflow check innovation_ladder --set stationary=true --precision fixed16 --range z=4
     """
     if fix is not None:
         if str(fix) == "-":
@@ -43,9 +52,20 @@ def command(
     if plot is not None:
         check_target(plot)
     loaded = open_diagram(diagram, choice, lag, settings)
-    report = stability(loaded, states=choice.without_data.states if choice.without_data else None)
-    outcome = {} if fix is None else {"fix": _fix(loaded, fix)}
-    print(json.dumps(report.to_dict() | outcome, indent=2) if as_json else report)
+    states, point, sizes = (
+        choice.without_data.states if choice.without_data else None,
+        by_name("--at", at),
+        by_name("--range", ranges),
+    )
+    report = stability(loaded, states=states, precision=precision, ranges=sizes, at=point)
+    ranking = None if gain_error is None else sensitivity(loaded, share(gain_error), at=point)
+    outcome = {} if fix is None else {"fix": _fix(loaded, fix, precision, sizes)}
+    if as_json:
+        print(
+            json.dumps(report.to_dict() | outcome | ({"sensitivity": ranking.to_dict()} if ranking else {}), indent=2)
+        )
+    else:
+        print(f"{report}\n\n{ranking}" if ranking else report)
     if outcome:
         print(outcome["fix"]["message"], file=sys.stderr)
     if plot is not None:
@@ -54,12 +74,13 @@ def command(
         raise typer.Exit(NOT_STABLE)
 
 
-def _fix(diagram: Diagram, path: Path) -> dict[str, Any]:
+def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) -> dict[str, Any]:
     try:
-        repaired = repair(diagram)
+        repaired = repair(diagram, precision, ranges)
     except NoRepair as error:
         return {"written": None, "message": f"no repair was written: {error}"}
     repaired.save(path)
     sizes = f"order {order(repaired)} instead of {order(diagram)}"
     same = f"the same response of {', '.join(repaired.outputs)} at the converged gains"
-    return {"written": str(path), "message": f"wrote {path}: stable, with {same}, and of {sizes}"}
+    verdict = f"{repaired.title.rpartition(', ')[2]}, stable in {precision}" if precision else "stable"
+    return {"written": str(path), "message": f"wrote {path}: {verdict}, with {same}, and of {sizes}"}

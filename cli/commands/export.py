@@ -6,6 +6,7 @@ import typer
 
 from ...analysis.exports import export_c
 from ...support.files import refuse_overwrite
+from ..hardware import PrecisionOption, RangeOption, by_name
 from ..options import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
 
 
@@ -21,7 +22,8 @@ def command(
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="Starts every C name; the file's name unless given.")
     ] = None,
-    precision: Annotated[str, option("TYPE", "double, the default, or float.")] = "double",
+    precision: PrecisionOption = "double",
+    ranges: RangeOption = None,
     outputs: Annotated[str | None, option("A,B", "Compute only these outputs of the diagram.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Export it even if it is unstable.")] = False,
 ) -> None:
@@ -30,6 +32,8 @@ def command(
     refuse_overwrite(path, diagram, choice.file)
     chosen = None if outputs is None else [each.strip() for each in outputs.split(",")]
     loaded = open_diagram(diagram, choice, lag, settings)
-    text = export_c(loaded, path, name=name, precision=precision, outputs=chosen, force=force)
+    text = export_c(
+        loaded, path, name=name, precision=precision, ranges=by_name("--range", ranges), outputs=chosen, force=force
+    )
     if path is None:
         sys.stdout.buffer.write(text.encode())

@@ -6,11 +6,13 @@ import typer
 
 from ...blocks.symbolic.operations import Array, Shape
 from ...runtime.engine import Engine
+from ...runtime.precision import default_outputs, in_precision
 from ...runtime.simulation import program_for
 from ...support.errors import DataError, suggest
 from ...support.files import refuse_overwrite
 from ...tables import Table, TableReader, join_chunks, write_table
 from ...tables.partial_output import open_output
+from ..hardware import PrecisionOption, RangeOption, by_name
 from ..options import (
     BackendOption,
     DiagramArgument,
@@ -47,6 +49,8 @@ def command(
     steps: Annotated[int | None, typer.Option(metavar="N", min=0, help="For a diagram without inputs.")] = None,
     output: OutputOption = None,
     backend: BackendOption = "compiled",
+    precision: PrecisionOption = "double",
+    ranges: RangeOption = None,
 ) -> None:
     """Step any diagram over the rows of a table.
 
@@ -55,8 +59,9 @@ def command(
     """
     refuse_overwrite(output or "-", data, diagram, choice.file)
     loaded = open_diagram(diagram, choice, lag, settings)
-    wanted = None if outputs is None else [name.strip() for name in outputs.split(",")]
-    engine = Engine(program_for(loaded, wanted, probe or ()), backend)
+    wanted = default_outputs(loaded, precision) if outputs is None else [name.strip() for name in outputs.split(",")]
+    program = in_precision(program_for(loaded, wanted, probe or ()), precision, by_name("--range", ranges))
+    engine = Engine(program, backend)
     shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
     runner = _Runner(engine, shapes)
     if data is None:

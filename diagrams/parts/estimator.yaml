@@ -14,6 +14,7 @@ params:
   flat: false                      # whether some unknown has no prior at all
   interval: false                  # whether the structure runs backwards, so that every row gets the final triangle
   every_lag: false
+  diverges: false                  # whether the structure is unstable, so that rounding swamps the unknowns' columns
   watch_shrinkage: false           # whether to find the largest factor by which later rows shrink a variance
   mend: false                      # whether to take such a row from backward_steps, which subtracts no covariances
   by_rotations: false              # see backward_steps
@@ -98,6 +99,7 @@ gains:
   final: {type: advance, in: final, final: triangle, only_if: interval and d}
   after: {type: diagram, use: belief, in: final if interval and d else triangle, with: {flat: flat}}
   result: {type: diagram, use: fold, connect: after, in: {x: best_x, P: best_P}, with: {wide: d}}
+  forgotten: newest.share < 2**-27 and step > 2 * lag      # the unknowns then truly add nothing to a covariance
   newest:
     {type: diagram, use: fold, connect: before, in: {x: structure.filter.prediction, P: structure.filter.Pp}}
   lags:
@@ -115,7 +117,7 @@ gains:
           P: reshape(reshape(structure.lag_covariances, lag + 1, n * n)[i], n, n)
 outputs:
   x: lags.stage.x if every_lag else result.x
-  P: lags.stage.P if every_lag else result.P
+  P: lags.stage.P if every_lag else select(forgotten, prune(best_P), result.P) if diverges else result.P
   loglik: evidence.loglik
   surprise: evidence.surprise      # the squared normalised innovation
   freedom: structure.filter.freedom - evidence.determined

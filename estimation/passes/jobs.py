@@ -194,7 +194,7 @@ class Job:
                 raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
             return self._bound(settings)
         unknowns = self.split.params if self.split and diffuse else {}
-        unknowns = {**unknowns, "every_lag": self.every_lag}
+        unknowns = {**unknowns, "every_lag": self.every_lag, "diverges": bool(unknowns) and self._diverges()}
         if self.is_continuous:
             estimator = around_continuous(self._bound(settings), settings, self.model)
             return set_params(estimator, None, {**self.screening, **unknowns})
@@ -209,6 +209,13 @@ class Job:
             "by_rotations": self.params.get("gain_diagram") == "square_root",
             "at": self.params.get(self.estimand.row, 0) if self.estimand.row else -1,
         }
+
+    def _diverges(self) -> bool:
+        if self.structure is None or self.lag is None:
+            return False
+        from ...analysis.checking import diverges
+
+        return diverges(self.diagram())
 
     def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
         """The structure within a shipped diagram, which takes over the model's params."""

@@ -7,8 +7,8 @@ import numpy as np
 from ...blocks.symbolic.values import STEP, Value, describe
 from ...support.errors import DiagramError
 from ..interpreter import evaluate
+from ..precision import counting
 from ..program import Pass, Program
-from . import precision
 from .bodies import Statements, guard_name
 from .library import Library
 from .operations import Operations
@@ -43,12 +43,12 @@ def header(program: Program, prefix: str, real: str, notes: Sequence[str] = ()) 
 
 
 def _check(program: Program) -> None:
-    for value in precision.all_values(program):
+    for value in counting.all_values(program):
         if value.op == "call":
             problem = "it calls a Python function, which C cannot; write it as a formula instead"
             node = program.origins.get(value)
             raise node.error(problem) if node else DiagramError(f"the diagram cannot be exported: {problem}")
-    clock = set(precision.of_the_clock(program))
+    clock = set(counting.of_the_clock(program))
     for guard in program.guards:
         if guard.condition in clock and not evaluate([guard.condition], {STEP: np.zeros((1, 1))})[0].item():
             raise DiagramError(guard.message)
@@ -60,19 +60,36 @@ def _named(values: Mapping[str, Value]) -> dict[str, tuple[str, Value]]:
     return {member: (text, values[text]) for member, text in zip(members(texts), texts, strict=True)}
 
 
-def _struct(name: str, note: str, fields: Iterable[tuple[str, str]]) -> list[str]:
+def struct(name: str, note: str, fields: Iterable[tuple[str, str]]) -> list[str]:
     rows = list(fields) or [("char unused;", "C allows no empty struct")]
     width = max(len(declaration) for declaration, _ in rows)
     body = [f"    {declaration:{width}} {comment(remark)}" for declaration, remark in rows]
     return ["", comment(note), "typedef struct {", *body, f"}} {name};"]
 
 
+def function(note: str, signature: str, body: Iterable[str]) -> list[str]:
+    head = f"static inline {signature}"
+    head = head if len(head) <= WIDTH else head.replace("(", "(\n    ", 1)
+    return ["", *([comment(note)] if note else []), head, "{", *body, "}"]
+
+
+def status_codes(meanings: Mapping[str, str], note: str) -> list[str]:
+    entries = [f"    {name} = {code}{',' * (code + 1 < len(meanings))}" for code, name in enumerate(meanings)]
+    return ["", comment(note), "enum {", *entries, "};"]
+
+
+def message_function(prefix: str, meanings: Mapping[str, str]) -> list[str]:
+    cases = [f"    case {name}: return {string(text)};" for name, text in meanings.items()]
+    body = ["    switch (status) {", *cases, '    default: return "unknown status";', "    }"]
+    return function("What a status means.", f"const char *{prefix}_message(int status)", body)
+
+
 class Header:
     def __init__(self, program: Program, prefix: str, real: str) -> None:
         self.program, self.prefix, self.real, self.macro = program, prefix, real, prefix.upper()
         self.library = Library(prefix, real)
-        self.counting = precision.counting(program) if real == "float" else set()
-        self.thresholds = precision.thresholds(program) if real == "float" else set()
+        self.counting = counting.counting(program) if real == "float" else set()
+        self.thresholds = counting.thresholds(program) if real == "float" else set()
         self.inputs, self.outputs = _named(program.inputs), _named(program.outputs)
         names = members([memory.name for memory in program.memories], ("step", "work"))
         self.memories = dict(zip(program.memories, names, strict=True))
@@ -83,7 +100,7 @@ class Header:
         self.work_size = 0
 
     def lines(self, notes: Sequence[str]) -> list[str]:
-        functions = [*self.init(), *self.passes(), *self.run(), *self.message()]
+        functions = [*self.init(), *self.passes(), *self.run(), *message_function(self.prefix, self.meanings())]
         p, guard = self.prefix, f"LAGFLOW_{self.prefix}_H"
         use = f"Call {p}_init once, then {p}_step for each row."
         use = f"This diagram has a backward pass: give {p}_run all the rows at once." if self.two_passes else use
@@ -118,10 +135,10 @@ class Header:
             state.append((f"{self.real} work[{self.work_size}];", "holds nothing between steps"))
         p, record = self.prefix, "What the backward pass needs to know of one step."
         return [
-            *_struct(f"{p}_inputs", "The inputs of one step.", self.fields(self.inputs)),
-            *_struct(f"{p}_outputs", "The outputs of one step.", self.fields(self.outputs)),
-            *(_struct(f"{p}_record", record, self.fields(self.tape)) if self.two_passes else ()),
-            *_struct(f"{p}_state", "All that changes. A copy of it is a snapshot.", state),
+            *struct(f"{p}_inputs", "The inputs of one step.", self.fields(self.inputs)),
+            *struct(f"{p}_outputs", "The outputs of one step.", self.fields(self.outputs)),
+            *(struct(f"{p}_record", record, self.fields(self.tape)) if self.two_passes else ()),
+            *struct(f"{p}_state", "All that changes. A copy of it is a snapshot.", state),
         ]
 
     def meanings(self) -> dict[str, str]:
@@ -129,15 +146,8 @@ class Header:
         return own | {guard_name(self.prefix, guard): guard.message for guard in self.program.guards}
 
     def statuses(self) -> list[str]:
-        names = list(self.meanings())
-        entries = [f"    {name} = {code}{',' * (code + 1 < len(names))}" for code, name in enumerate(names)]
         note = f"What a step returns; see {self.prefix}_message. If a requirement fails, the step is not taken."
-        return ["", comment(note), "enum {", *entries, "};"]
-
-    def function(self, note: str, signature: str, body: Iterable[str]) -> list[str]:
-        head = f"static inline {signature}"
-        head = head if len(head) <= WIDTH else head.replace("(", "(\n    ", 1)
-        return ["", *([comment(note)] if note else []), head, "{", *body, "}"]
+        return status_codes(self.meanings(), note)
 
     def init(self) -> list[str]:
         s = Storage(self.library, ())
@@ -146,17 +156,17 @@ class Header:
             initial = memory.state.initial
             entry = s.entry(initial, f"i % {initial.size}" if memory.slots > 1 else "i", self.real)
             s.do(f"for (long i = 0; i < {memory.size}; ++i) s->{member}[i] = {entry};")
-        return self.function("Go to step zero.", f"void {self.prefix}_init({self.prefix}_state *s)", s.lines)
+        return function("Go to step zero.", f"void {self.prefix}_init({self.prefix}_state *s)", s.lines)
 
     def passes(self) -> list[str]:
         p = self.prefix
         ports = f"{p}_state *s, const {p}_inputs *in, {p}_outputs *out"
         if not self.two_passes:
-            return self.function("Take one step.", f"int {p}_step({ports})", self.sweep(self.program.passes[0]))
+            return function("Take one step.", f"int {p}_step({ports})", self.sweep(self.program.passes[0]))
         forward, backward = map(self.sweep, self.program.passes)
         return [
-            *self.function("", f"int {p}_forward({ports}, {p}_record *record)", forward),
-            *self.function("", f"int {p}_backward({ports}, const {p}_record *record)", backward),
+            *function("", f"int {p}_forward({ports}, {p}_record *record)", forward),
+            *function("", f"int {p}_backward({ports}, const {p}_record *record)", backward),
         ]
 
     def sweep(self, sweep: Pass) -> list[str]:
@@ -206,9 +216,4 @@ class Header:
         signature = f"int {p}_run({p}_state *s, const {p}_inputs *in, {p}_outputs *out, {records}size_t count)"
         start = "step zero" if self.two_passes else "the present state"
         note = f"Take count steps from {start}, over arrays of that length. It stops at a step that cannot be taken."
-        return self.function(note, signature, s.lines)
-
-    def message(self) -> list[str]:
-        cases = [f"    case {name}: return {string(text)};" for name, text in self.meanings().items()]
-        body = ["    switch (status) {", *cases, '    default: return "unknown status";', "    }"]
-        return self.function("What a status means.", f"const char *{self.prefix}_message(int status)", body)
+        return function(note, signature, s.lines)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ...blocks.symbolic.operations import COMPARISONS, ELEMENTWISE, Shape
 from ...blocks.symbolic.values import Value
+from ..precision.counting import TOLERANCES
 from ..program import Memory
-from .precision import TOLERANCES
 from .storage import Home, Storage
 from .text import literal
 

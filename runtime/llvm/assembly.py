@@ -195,6 +195,9 @@ class Function:
             return self.let(f"select {flags} {holds}, {kind} {args[1]}, {kind} {args[2]}")
         if op == "larger":
             return self.call(kind, f"llvm.maxnum.v{width}f64", (kind, args[0]), (kind, args[1]))
+        if op == "single":
+            short = self.let(f"fptrunc {kind} {args[0]} to <{width} x float>")
+            return self.let(f"fpext <{width} x float> {short} to {kind}")
         if op == "neg":
             return self.let(f"fneg {kind} {args[0]}")
         lanes = [[("double", self.extract(arg, width, lane)) for arg in args] for lane in range(width)]

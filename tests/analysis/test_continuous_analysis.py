@@ -128,8 +128,11 @@ def test_a_reset_that_follows_the_data_proves_nothing():
 
 def test_a_long_step_is_reported():
     assert "step 0.1 is too long" in str(lf.stability(diagram(y={"type": "integrator", "in": "u - 20 * y"})))
+    stiff = diagram(y={"type": "integrator", "in": "u - 30 * y"})
+    report = lf.stability(stiff)
+    assert (report.verdict, report.loops[0].poles.tolist(), "too long" in report.advice) == ("stable", [-30], True)
     with pytest.raises(lf.DiagramError, match=r"step 0\.1 is too long"):
-        lf.stability(diagram(y={"type": "integrator", "in": "u - 30 * y"}))
+        lf.Simulation(stiff)
 
 
 def test_state_space_is_the_differential_equation():

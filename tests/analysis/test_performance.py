@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from reference import condition
 from scipy.linalg import block_diag, solve_discrete_are
 
 import lagflow as lf
@@ -102,9 +103,28 @@ def test_an_undetectable_model_names_its_state():
         (lambda p: p.recommend(1), "below 1"),
         (lambda p: p.recommend(states=[3]), "from 0 to 0"),
         (lambda p: p.recommend(states="speed"), "no state called"),
-        (lambda p: lf.lag_performance(lf.Model(np.ones((4, 1, 1)), 1, 1, 1)), "A varies in time"),
+        (lambda p: lf.LagPerformance(lf.Model(np.ones((4, 1, 1)), 1, 1, 1)), "A varies in time"),
     ],
 )
 def test_bad_requests(call, message):
     with pytest.raises(lf.LagflowError, match=message):
         call(lf.lag_performance(lf.Model(0.9, 1, 0.19, 1)))
+
+
+def test_a_varying_model_has_the_lag_that_serves_every_row():
+    R = np.where(np.arange(80) // 20 % 2, 4.0, 0.2)[:, None, None]
+    given = {"A": [[0.9, 0.3], [0, 0.8]], "H": [[1.0, 0]], "Q": np.eye(2), "R": R, "x0": [0, 0], "P0": np.eye(2)}
+    performance, posterior = lf.lag_performance(lf.Model(**given)), condition(given, np.zeros(80))
+    np.testing.assert_allclose(performance.cov(3), posterior.smooth(3).cov.mean(axis=0), rtol=1e-9)
+    best = performance.recommend(0.99)
+    filtered, shorter, chosen, limit = (
+        posterior.smooth(lag).cov.trace(0, 1, 2)[:-1] for lag in (0, best - 1, best, None)
+    )
+    assert ((filtered - shorter) / (filtered - limit)).min() < 0.99 <= ((filtered - chosen) / (filtered - limit)).min()
+    assert performance.share(int(performance.rule_of_thumb)) > 0.9999
+
+
+def test_andersons_time_constant_is_that_of_the_slowest_stretch():
+    slow = lf.Model(1, 1, 0.01, 1)
+    varying = lf.lag_performance(slow.replace(Q=np.repeat([1, 0.01, 1], 300)[:, None, None]))
+    assert varying.time_constant == pytest.approx(lf.lag_performance(slow).time_constant, rel=0.03)

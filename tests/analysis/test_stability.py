@@ -221,7 +221,7 @@ def test_users_blocks_and_what_cannot_be_analysed():
     finally:
         del Block.registry["test_leak"]
     assert (report.verdict, "calls a Python function" in str(report)) == ("unknown", True)
-    assert "block 'bent' is not linear" in str(check("a", bent="sin(a)", a=delay("0.1 * bent + u")))
+    assert "block 'bent' is not linear" in str(check("a", bent="exp(a)", a=delay("a + bent + u")))
     assert check("sin(a)", a=delay("0.5 * a + u * u")).verdict == "stable"
 
 

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from reference import condition
+from reference.window import EXAMPLE
 
 import lagflow as lf
 
@@ -54,3 +55,58 @@ def test_the_command_refuses_a_param_that_nothing_has(lagflow):
         2,
         "error: none of the structures has the param 'gain'\n",
     )
+
+
+def test_a_continuous_structure_brings_its_own_model_and_is_seen_to_diverge(lagflow):
+    code, out, _ = lagflow(
+        "simulate", "continuous_unstable", "--runs", 2, "--set", "stationary=true", "--lag", 20, "--dt", 0.1
+    )
+    assert code == 0
+    figures, _, step = out.splitlines()[-1].partition("diverges from step")
+    assert float(figures.split()[-1]) == pytest.approx(
+        lf.lag_performance(lf.ContinuousModel(**EXAMPLE)).cov(2).trace(), rel=1e-4
+    )
+    assert 100 < int(step) < 400
+
+
+def test_storage_and_multiplications_are_counted():
+    model = lf.Model(np.full((3, 3), 0.2), [[2, 3, 4]], 1, 1, P0=1)
+    (trial,) = lf.simulate(
+        model, "innovation_ladder", 6, steps=10, runs=1, params={"stationary": True}, backend="numpy"
+    )
+    # The filter takes A, H and K, and each stage one gain. All but the last stage hold an estimate, as the filter does.
+    assert (trial.storage, trial.multiplications) == (3 + 3 * 6, 9 + 3 + 3 + 3 * 6)
+
+
+def test_a_structure_fails_sooner_in_float_and_fixed_point_has_its_noise():
+    model, options = lf.Model(0.9, 1, 0.19, 1, P0=1), {"steps": 120, "runs": 1, "params": {"stationary": True}}
+    double, single = (lf.simulate(model, "meditch", 3, precision=each, **options)[0] for each in ("double", "float"))
+    starts = [np.flatnonzero(trial.measured_by_row > 100)[0] for trial in (double, single)]
+    assert starts[0] - starts[1] == pytest.approx(29 * np.log(2) / np.log(1.595), abs=8)
+    (trial,) = lf.simulate(model, "innovation_ladder", 3, precision="fixed16", ranges={"z": 8}, **options)
+    assert 2**-13 < trial.rounding < 2**-9
+
+
+def test_the_plots_of_one_run():
+    model = lf.Model(**GIVEN, states=["a", "b"])
+    trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], 3, steps=40, runs=1, backend="numpy")
+    states, errors = trials.plot_states(), trials.plot_errors()
+    np.testing.assert_array_equal(states.axes[1].lines[0].get_ydata(), trials[0].truth[:, 1])
+    np.testing.assert_array_equal(errors.axes[0].lines[1].get_ydata(), (trials[1].estimate - trials[1].truth)[:, 0])
+    widest = [band.get_paths()[0].vertices[:, 1].max() for band in errors.axes[0].collections]
+    posterior = condition(GIVEN, np.zeros(40))
+    assert widest == pytest.approx([3 * posterior.smooth(lag).cov[:37, 0, 0].max() ** 0.5 for lag in (0, 3)])
+
+
+@pytest.mark.filterwarnings("ignore:.*is unstable")
+@pytest.mark.parametrize(
+    ("structure", "model", "options"),
+    [
+        ("continuous_unstable", lf.ContinuousModel(**EXAMPLE | {"P0": "diffuse"}), {"dt": 0.1}),
+        ("meditch", lf.Model(0.9, 1, 0.19, 1), {}),
+    ],
+)
+def test_the_covariance_of_an_unstable_structure_is_that_of_theory_after_a_diffuse_start(structure, model, options):
+    cov = lf.smooth(model, np.zeros(600), 20, structure=structure, **options).cov[20:570]
+    expected = lf.lag_performance(model).cov(20 * options.get("dt", 1))
+    np.testing.assert_allclose(cov[50:], np.broadcast_to(expected, cov[50:].shape), atol=1e-4)

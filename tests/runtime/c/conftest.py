@@ -47,7 +47,8 @@ class Exported:
 
     def __init__(self, program, number, text):
         self.program, self.number, self.text = program, number, text
-        self.dtype = np.float32 if "typedef float" in text else np.float64
+        kind = re.search(r"typedef (float|double|int16|int32)", text)[1]
+        self.dtype = np.dtype({"float": "float32"}.get(kind, kind))
 
     def sizes(self, struct):
         body = re.search(rf"typedef struct {{([^}}]*)}} d{self.number}_{struct};", self.text)[1]

@@ -8,7 +8,7 @@ from reference.criterion import Moments
 import lagflow as lf
 from lagflow.blocks.symbolic.operations import ELEMENTWISE
 from lagflow.graphs.library import shipped, shipped_names
-from lagflow.runtime.c.precision import all_values
+from lagflow.runtime.precision.counting import all_values
 from lagflow.runtime.simulation import program_for
 
 STEPS = 24
@@ -80,7 +80,8 @@ def test_these_diagrams_use_every_operation():
     others = (
         "matmul transpose slice row concat reshape diagonal symmetric largest uniform read step index carry last stack"
     )
-    assert used >= {*ELEMENTWISE, *others.split()}
+    # "single" stands for C's own float in a simulation, so no exported program holds it.
+    assert used >= {*ELEMENTWISE, *others.split()} - {"single"}
 
 
 @both

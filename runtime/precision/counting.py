@@ -11,7 +11,7 @@ TOLERANCES = {ROUNDING: 2.0**-19, 2.0**-36: 2.0**-16}
 """The shares below which a variance counts as rounding error, with their counterparts for ``float``."""
 
 
-def _writes(program: Program) -> list[Write]:
+def writes_of(program: Program) -> list[Write]:
     return [write for sweep in program.passes for body in sweep.body.walk() for write in body.writes]
 
 
@@ -20,7 +20,7 @@ def _results(program: Program) -> list[Value]:
 
 
 def all_values(program: Program) -> list[Value]:
-    return list(ancestry(_results(program), across_steps(_writes(program))))
+    return list(ancestry(_results(program), across_steps(writes_of(program))))
 
 
 def of_the_clock(program: Program) -> list[Value]:
@@ -54,7 +54,7 @@ def counting(program: Program) -> set[Value]:
 def thresholds(program: Program) -> set[Value]:
     """The products of a tolerance and a signal that serve only to be compared with."""
     values = all_values(program)
-    used = {*_results(program), *(write.value for write in _writes(program))}
+    used = {*_results(program), *(write.value for write in writes_of(program))}
     used.update(operand for value in values if value.op not in COMPARISONS for operand in operands(value))
     return {value for value in values if value.op == "mul" and value not in used and is_tolerance(value.args[0])}
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..blocks.symbolic.loops import operands
 from ..blocks.symbolic.operations import COMPARISONS
 from ..blocks.symbolic.values import Value, ancestry
-from ..runtime.program import Memory
-from .flow import Flow
+from .program import Memory, Write
 
 Line = tuple[float, float]
 """The slope and the offset of a number that, but for rounding down, is a linear function of the step."""
@@ -51,10 +50,10 @@ def slot_period(memory: Memory) -> int:
     return depth * every if depth > 1 and every > 1 else 1
 
 
-def timing_of(flow: Flow, gains: Sequence[Value]) -> Timing:
+def timing_of(writes: Mapping[Memory, Write], gains: Sequence[Value]) -> Timing:
     def sources(value: Value) -> Sequence[Value]:
         if value.op == "read":
-            return [flow.writes[value.attr].value] if value.attr in flow.writes else []
+            return [writes[value.attr].value] if value.attr in writes else []
         return operands(value)
 
     timing, values = Timing(), list(ancestry(gains, sources))

@@ -1,0 +1,221 @@
+"""What a target's arithmetic does to a diagram: to its coefficients, and to its outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..blocks.symbolic.operations import Array
+from ..blocks.symbolic.rewriting import rebuilt
+from ..blocks.symbolic.values import Value
+from ..graphs import Diagram
+from ..graphs.smoothers import main_outputs
+from ..runtime.engine import Engine
+from ..runtime.precision import in_precision
+from ..runtime.precision.formats import SIGNIFICANT_BITS, WORD_BITS, Ranges, input_ranges, rounded
+from ..runtime.precision.networks import NoNetwork, network_of
+from ..runtime.program import Program
+from ..runtime.simulation import program_for
+from ..support.errors import DiagramError, SimulationError
+from ..support.locks import cached_property
+from .flow import Flow
+from .gains import stationary
+from .rounding_noise import COEFFICIENTS, Noise, Predictor
+
+ENOUGH_DIGITS = 3
+LONGEST_WORD = 48
+"""Beyond it, float64 can no longer tell the rounding from its own."""
+MEASURED_STEPS = 2000
+
+
+def with_rounded_gains(precision: str, flow: Flow) -> Flow:
+    """Each coefficient that multiplies a signal, as the target holds it."""
+    bits = SIGNIFICANT_BITS[precision]
+
+    def change(value: Value, args: list[Value]) -> Value | None:
+        if value.op not in ("mul", "matmul", "div") or value not in flow.signals:
+            return None
+        if value.op == "div" and precision in WORD_BITS and value.args[1] not in flow.signals:
+            return args[0] * rounded(1 / args[1], bits)
+        pairs = zip(value.args, args, strict=True)
+        return rebuilt(value, [new if old in flow.signals else rounded(new, bits) for old, new in pairs])
+
+    return flow.changed(change) if bits < 53 else flow
+
+
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """The error that a precision leaves in the outputs, for white inputs that are uniform within their ranges.
+
+    `stability` gives it as ``report.rounding``.
+
+    Attributes
+    ----------
+    precision : str
+        The arithmetic.
+    noise, signal : mapping of str to ndarray
+        For each entry of each output, the root mean square of its error and of the output itself. The error includes
+        that of the rounded coefficients. It is infinite if it grows without limit.
+    causes : mapping of str to float
+        The share of the noise's power that each block makes in the worst entry, the largest first. An input stands for
+        its own rounding, and ``(coefficients)`` for theirs.
+    measured : bool
+        Whether the noise comes from a seeded run and not from theory, as it does if the diagram is not linear or has
+        gains that vary. There are then no ``causes``.
+    can_overflow : bool
+        In fixed point, whether rounding errors may grow until a word overflows.
+
+    Examples
+    --------
+    >>> rounding = lf.stability(lf.load("kalman_filter", stationary=True), precision="fixed16").rounding
+    >>> round(rounding.digits), rounding.word_length
+    (4, 13)
+    """
+
+    precision: str
+    noise: Mapping[str, Array]
+    signal: Mapping[str, Array]
+    causes: Mapping[str, float]
+    measured: bool = False
+    can_overflow: bool = False
+    _search: Callable[[], int | None] | None = field(default=None, repr=False)
+    _swamped: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @property
+    def digits(self) -> float:
+        """How many decimal digits of the worst output are right."""
+        return min((_digits(self.signal[name] ** 2, noise**2) for name, noise in self.noise.items()), default=math.inf)
+
+    @cached_property
+    def word_length(self) -> int | None:
+        """The fewest bits of a word, or of a float's significand, that are stable and leave three digits.
+
+        None if 48 do not, or if the noise was measured.
+        """
+        return self._search() if self._search else None
+
+    def sentences(self) -> Iterator[str]:
+        """The same in words."""
+        for name, noise in self.noise.items():
+            if np.isfinite(noise).all():
+                shown = max(_digits(self.signal[name] ** 2, noise**2), 0)
+                left = f"which leaves {shown:.1f} digits" if shown < math.inf else "which is none"
+                how = "measured" if self.measured else "predicted"
+                yield f"In {self.precision}, the rounding noise in {name} is {noise.max():.2g} ({how}), {left}."
+            else:
+                yield f"In {self.precision}, the rounding errors in {name} do not die away."
+        if causes := [f"{share:.0%} from {name}" for name, share in list(self.causes.items())[:4] if share >= 0.005]:
+            yield f"Its power is {', '.join(causes).replace(COEFFICIENTS, 'the rounded coefficients')}."
+        if self.can_overflow:
+            yield "No scaling can rule out that they overflow a word."
+        if self._search:
+            kind = "words" if self.precision in WORD_BITS else "significands"
+            length = self.word_length or f"more than {LONGEST_WORD}"
+            yield f"For {ENOUGH_DIGITS} digits, this realization needs {kind} of {length} bits."
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes by name, with ``digits`` and ``word_length``."""
+        names = ("precision", "noise", "signal", "causes", "measured", "can_overflow", "digits", "word_length")
+        return {name: getattr(self, name) for name in names}
+
+
+def _digits(signal: Array, noise: Array) -> float:
+    """From mean squares. An entry that is zero on paper is judged against the largest."""
+    signal = np.where(signal > 0, signal, signal.max(initial=0.0))
+    with np.errstate(all="ignore"):
+        digits = np.where(noise == 0, math.inf, np.log10(signal / noise) / 2)
+    return float(np.nan_to_num(digits, nan=-math.inf, posinf=math.inf, neginf=-math.inf).min(initial=math.inf))
+
+
+def _by_output(program: Program, squares: Array) -> dict[str, Array]:
+    ends = np.cumsum([value.size for value in program.outputs.values()], dtype=int)
+    return dict(zip(program.outputs, np.split(np.sqrt(squares), ends), strict=False))
+
+
+def rounding(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str] | None = None) -> Rounding:
+    """An input with no range has the range one."""
+    outputs, is_fixed = main_outputs(diagram) if outputs is None else outputs, precision in WORD_BITS
+    program = program_for(diagram if is_fixed else stationary(diagram) or diagram, outputs)
+    sizes = input_ranges(
+        {name: value for name, value in program.inputs.items() if name not in program.feeds}, ranges, 1
+    )
+    try:
+        predictor = Predictor(network_of(program), np.concatenate([np.zeros(0), *sizes.values()]))
+    except NoNetwork:
+        if is_fixed:
+            raise
+        return measured_rounding(program_for(diagram, outputs), precision, sizes)
+    bits = WORD_BITS.get(precision, SIGNIFICANT_BITS[precision])
+    # float64 cannot round to its own length, but from a shorter one the noise halves with each bit.
+    noise, scale = predictor.noise(min(bits, LONGEST_WORD - 8), is_fixed), 4.0 ** min(LONGEST_WORD - 8 - bits, 0)
+    search = (
+        partial(_word_length, predictor, is_fixed, min(bits, LONGEST_WORD - 8), noise) if predictor.on_paper else None
+    )
+    if noise is None:
+        endless = _by_output(program, np.full(len(predictor.exact.leaving), math.inf))
+        return Rounding(precision, endless, endless, {}, False, is_fixed, search)
+    shares = {}
+    if noise.total.any():
+        worst = (noise.total / np.where(noise.signal > 0, noise.signal, noise.signal.max() or 1)).argmax()
+        powers = {name: float(power[worst]) for name, power in noise.by_block.items() if power[worst] > 0}
+        shares = {name: powers[name] / sum(powers.values()) for name in sorted(powers, key=lambda name: -powers[name])}
+    levels = _by_output(program, noise.total * scale), _by_output(program, noise.signal)
+    return Rounding(
+        precision,
+        *levels,
+        shares,
+        False,
+        not noise.is_safe,
+        search,
+        noise.swamped if bits < LONGEST_WORD else frozenset(),
+    )
+
+
+def _word_length(predictor: Predictor, is_fixed: bool, bits: int, noise: Noise | None) -> int | None:
+    """Each bit is worth 0.3 digits, which guesses the next length to try."""
+    too_short, enough = 3, LONGEST_WORD + 1
+    while True:
+        digits = -math.inf if noise is None else _digits(noise.signal, noise.total)
+        too_short, enough = (too_short, bits) if digits >= ENOUGH_DIGITS else (bits, enough)
+        if enough - too_short <= 1:
+            return enough if enough <= LONGEST_WORD else None
+        guess = bits + math.ceil((ENOUGH_DIGITS - digits) / math.log10(2)) if math.isfinite(digits) else enough - 1
+        bits = min(max(guess if digits < math.inf else 0, too_short + 1), enough - 1)
+        if noise is None and enough > LONGEST_WORD:
+            bits = LONGEST_WORD
+        elif noise is None:
+            bits = (too_short + enough) // 2
+        try:
+            noise = predictor.noise(bits, is_fixed)
+        except DiagramError:
+            noise = None
+
+
+def measured_rounding(program: Program, precision: str, sizes: Mapping[str, Array]) -> Rounding:
+    """From the second half of a run. float64 has nothing finer to be compared with, so it gets float's, scaled down."""
+    longest = max((memory.slots * max(memory.node.every, 1) for memory in program.memories), default=0)
+    steps = min([max(MEASURED_STEPS, 8 * longest), *map(len, program.feeds.values())])
+    random = np.random.default_rng(0)
+    inputs = {
+        name: (size * random.uniform(-1, 1, (steps, len(size)))).reshape(steps, *program.inputs[name].shape)
+        for name, size in sizes.items()
+    }
+
+    def run(version: Program) -> Array:
+        engine = Engine(version, "compiled")
+        outputs = engine.run(engine.workspace(), inputs, steps).values()
+        return np.hstack([np.zeros((steps, 0)), *(each.reshape(steps, -1) for each in outputs)])[steps // 2 :]
+
+    try:
+        exact = run(program)
+        with np.errstate(all="ignore"):
+            error = (run(in_precision(program, "float", None)) - exact) * 2.0 ** (24 - SIGNIFICANT_BITS[precision])
+            noise, signal = (error**2).mean(axis=0), (exact**2).mean(axis=0)
+    except SimulationError:
+        noise = signal = np.full(sum(value.size for value in program.outputs.values()), math.inf)
+    return Rounding(precision, _by_output(program, noise), _by_output(program, signal), {}, True)
