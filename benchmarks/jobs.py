@@ -25,6 +25,7 @@ JOBS = {  # name: (module, function, arguments)
     "fit": ("models", "fits", []),
     "nonlinear": ("models", "nonlinear", []),
     "blocks": ("models", "many_blocks", []),
+    "layout": ("drawing", "layouts", []),
     "models": ("processes", "many_models", []),
     "columns": ("processes", "many_columns", []),
     "by": ("processes", "many_groups", []),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from ..support.errors import ModelError
 from ..support.locks import cached_property
 from . import matrices
 from .linear import Model, StateModel, shared_arguments
+from .systems import system_arguments
 
 
 class ContinuousModel(StateModel):
@@ -94,6 +95,26 @@ class ContinuousModel(StateModel):
         if R is None and is_singular(checked["R_density"]):
             raise ModelError("R_density must be positive definite: a continuous sensor needs noise on every signal")
         self._fill(F=F, **checked)
+
+    @classmethod
+    def from_system(
+        cls, system: Any, Q: ArrayLike, R: ArrayLike | None = None, *, inputs: str = "control", **others: Any
+    ) -> Self:
+        """The model of a continuous system of SciPy or python-control, whose output is measured with noise.
+
+        Parameters
+        ----------
+        system : scipy.signal.lti, control.TransferFunction or control.StateSpace
+            A transfer function gets the states that its own ``to_ss`` gives it.
+        Q, R : array_like
+            The noises, as for the constructor.
+        inputs : {"control", "noise", "both"}
+            Whether the system's input is the known ``u``, the process noise ``w``, or their sum. With ``control``,
+            the noise drives the states directly.
+        **others
+            Further arguments of the constructor, such as ``x0`` and ``P0``.
+        """
+        return cls(**{**system_arguments(system, inputs, False), "Q": Q, "R": R, **others})
 
     def _motion(self) -> tuple[Array, Array, Array]:
         """``F``, ``G Q G'`` and ``B``."""

@@ -17,6 +17,7 @@ from ..support.documents import write_document
 from ..support.errors import ModelError
 from ..support.locks import cached_property
 from . import matrices
+from .systems import system_arguments
 
 FORMAT = 1
 
@@ -193,6 +194,24 @@ class Model(StateModel):
                 [np.broadcast_to(part, steps + part.shape[-2:]) for part in row] for row in ((self.Q, S), (S.mT, R))
             ]
             check_covariance("S is too large for Q and R: [[Q, S], [S', R]]", np.block(wide), ModelError)
+
+    @classmethod
+    def from_system(cls, system: Any, Q: ArrayLike, R: ArrayLike, *, inputs: str = "control", **others: Any) -> Self:
+        """The model of a discrete system of SciPy or python-control, whose output is measured with noise.
+
+        Parameters
+        ----------
+        system : scipy.signal.dlti, control.TransferFunction or control.StateSpace
+            A transfer function gets the states that its own ``to_ss`` gives it.
+        Q, R : array_like
+            The noises, as for the constructor.
+        inputs : {"control", "noise", "both"}
+            Whether the system's input is the known ``u``, the process noise ``w``, or their sum. With ``control``,
+            the noise drives the states directly.
+        **others
+            Further arguments of the constructor, such as ``x0`` and ``P0``.
+        """
+        return cls(**{**system_arguments(system, inputs, True), "Q": Q, "R": R, **others})
 
     def params(self) -> dict[str, Any]:
         p = self.Q.shape[-1]

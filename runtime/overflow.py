@@ -12,6 +12,8 @@ from ..support.errors import Overflow, SimulationError
 from .interpreter import Machine, Stop, Values
 from .program import Pass, Program
 
+IF_UNSTABLE = "If the diagram is unstable, 'lagflow check' shows which loop is."
+
 
 def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) -> SimulationError | None:
     """Replay one step from ``state``. None means that the NaN came from a missing input, which is no error."""
@@ -48,5 +50,4 @@ def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) 
     if (first, True) not in found:
         return SimulationError(located(place, f"{what} gave a value that is not a number at step {int(state[0])}"))
     cause = "divided by zero or overflowed" if first.op in ("div", "log") else "overflowed"
-    advice = "If the diagram is unstable, 'lagflow check' shows which loop is."
-    return Overflow(located(place, f"{what} {cause} at step {int(state[0])}. {advice}"))
+    return Overflow(located(place, f"{what} {cause} at step {int(state[0])}. {IF_UNSTABLE}"))

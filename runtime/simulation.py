@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,10 @@ from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
 from .program import Program, Watch
 from .reuse import engine_for
 from .scheduler import schedule
+from .step_length import blaming_the_step
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -247,7 +251,8 @@ class Simulation:
         try:
             if len(self._program.passes) > 1:
                 self.reset()
-            results = self._engine.run(self._space, arrays, count)
+            with blaming_the_step(self.diagram, self._engine, self.backend, self._space, arrays):
+                results = self._engine.run(self._space, arrays, count)
             unique: dict[int, str] = {}
             return {
                 name: published(array if unique.setdefault(id(array), name) == name else array.copy())
@@ -256,6 +261,22 @@ class Simulation:
         except BaseException:
             self._space.state[:] = before
             raise
+
+    def plot(self, results: Mapping[str, Any], path: FilePath | None = None, *, t: Any = None) -> "Figure":
+        """Draw results against time, with a panel for each, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        results : mapping of str to array_like
+            What ``run`` returned, or some of it, or with further arrays that have time first, such as the inputs.
+        path : str or path, optional
+            Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
+        t : array_like of shape (steps,), optional
+            The time of each row. By default the rows are the steps from zero, ``time_step`` apart.
+        """
+        from .plots import plot_signals
+
+        return plot_signals(results, self.diagram.netlist.time_step, t, path, self.diagram.title)
 
     def reset(self) -> None:
         """Return to step zero and the initial state."""

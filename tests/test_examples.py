@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import control
 import numpy as np
 import pandas as pd
 from reference import Moments, assert_matches
@@ -32,3 +33,12 @@ def test_co2():
     np.testing.assert_array_equal(z, co2.load_pandas().data["co2"])
     peer = UnobservedComponents(z, "local linear trend", freq_seasonal=[{"period": 365.25 / 7, "harmonics": 2}])
     check("co2", z, peer, [0.0855, 0.0196, 3.61e-8, 1.4e-5], [315, 0, 0, 0, 0, 0], [25, 0.0025, 9, 9, 1, 1])
+
+
+def test_the_lqg_loop_has_the_optimal_gain_and_its_smoother_beats_its_filter():
+    diagram = lf.load(EXAMPLES / "lqg.yaml")
+    run = lf.Simulation(diagram, probes=["L"]).run(5000)
+    gain, _, _ = control.dlqr([[1, 0.1], [0, 1]], [[0.005], [0.1]], np.eye(2), 0.1)
+    np.testing.assert_allclose(run["L"][0], gain, rtol=1e-9)
+    x, filtered, smoothed = run["x"][100:-3], run["filtered"][100:-3], run["smoothed"][103:]
+    assert (np.std(smoothed - x, axis=0) < 0.9 * np.std(filtered - x, axis=0)).all()

@@ -1,14 +1,19 @@
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
 
 from ...blocks.symbolic.operations import Array, Shape
+from ...graphs import Diagram
 from ...runtime.engine import Engine
+from ...runtime.plots import entry_names, plot_signals
 from ...runtime.precision import default_outputs, in_precision
 from ...runtime.simulation import program_for
+from ...runtime.step_length import blaming_the_step
 from ...support.errors import DataError, suggest
+from ...support.figures import check_target
 from ...support.files import refuse_overwrite
 from ...tables import Table, TableReader, join_chunks, write_table
 from ...tables.partial_output import open_output
@@ -47,6 +52,7 @@ def command(
         list[str] | None, option("WIRE", "Also write a wire, such as filter.innovation. Repeatable.")
     ] = None,
     steps: Annotated[int | None, typer.Option(metavar="N", min=0, help="For a diagram without inputs.")] = None,
+    plot: Annotated[Path | None, option("PNG", "Draw the outputs and probes against time.")] = None,
     output: OutputOption = None,
     backend: BackendOption = "compiled",
     precision: PrecisionOption = "double",
@@ -57,13 +63,16 @@ def command(
     An input takes the columns that --input gives it, else those with its name (z, or z[0], z[1] and so on). Otherwise
     the columns of numbers fill the inputs in order. Row k holds the outputs of step k, so a smoother's are delayed.
     """
+    if plot:
+        check_target(plot)
+        refuse_overwrite(plot, data, diagram, choice.file, output)
     refuse_overwrite(output or "-", data, diagram, choice.file)
     loaded = open_diagram(diagram, choice, lag, settings)
     wanted = default_outputs(loaded, precision) if outputs is None else [name.strip() for name in outputs.split(",")]
     program = in_precision(program_for(loaded, wanted, probe or ()), precision, by_name("--range", ranges))
     engine = Engine(program, backend)
     shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
-    runner = _Runner(engine, shapes)
+    runner = _Runner(loaded, engine, backend, shapes, plot)
     if data is None:
         if shapes or steps is None:
             raise DataError(f"give DATA for the input {next(iter(shapes))!r}" if shapes else "give DATA or --steps N")
@@ -71,6 +80,7 @@ def command(
             size = steps if runner.at_once else runner.rows_at_once
             for start in range(0, steps, size or 1):
                 out.write(runner.run(np.empty((min(size, steps - start), 0))))
+        runner.draw(None)
         return
     if steps is not None:
         raise DataError("DATA gives the number of steps, so --steps cannot go with it")
@@ -88,31 +98,53 @@ def command(
             for chunk in [join_chunks(chunks)] if runner.at_once else chunks:
                 size = len(chunk) if runner.at_once else runner.rows_at_once
                 for piece in (chunk[start : start + size] for start in range(0, len(chunk), size)):
-                    opened.writer.write(piece.time_text, runner.run(piece.values))
+                    opened.writer.write(piece.time_text, runner.run(piece.values, piece))
+    runner.draw(time)
 
 
 class _Runner:
-    def __init__(self, engine: Engine, shapes: Mapping[str, Shape]) -> None:
+    def __init__(
+        self, diagram: Diagram, engine: Engine, backend: str, shapes: Mapping[str, Shape], plot: Path | None
+    ) -> None:
+        self._diagram, self._backend, self._plot = diagram, backend, plot
+        self._results: list[dict[str, Array]] = []
+        self._timed: list[Table] = []
         self._engine, self._space, self._shapes = engine, engine.workspace(), shapes
-        self.names = [entry for name, value in engine.program.outputs.items() for entry in _entries(name, value.shape)]
+        self.names = [
+            entry for name, value in engine.program.outputs.items() for entry in entry_names(name, value.shape)
+        ]
         if not self.names:
             raise DataError("the diagram has no outputs to write; name a wire with --probe")
         self.at_once = len(engine.program.passes) > 1
         self.rows_at_once = max(1, NUMBERS_AT_ONCE // len(self.names))
 
-    def run(self, values: Array) -> Array:
+    def run(self, values: Array, table: Table | None = None) -> Array:
         count, start, arrays = len(values), 0, {}
         for name, (rows, columns) in self._shapes.items():
             arrays[name] = np.ascontiguousarray(values[:, start : start + rows * columns]).reshape(count, rows, columns)
             start += rows * columns
-        found = self._engine.run(self._space, arrays, count)
-        return np.hstack([array.reshape(count, array[0].size) for array in found.values()])
+        with blaming_the_step(self._diagram, self._engine, self._backend, self._space, arrays):
+            results = self._engine.run(self._space, arrays, count)
+        if self._plot:
+            self._results.append(results)
+            self._timed += [] if table is None or table.time is None else [table]
+        return np.hstack([array.reshape(count, array[0].size) for array in results.values()])
 
-
-def _entries(name: str, shape: Shape) -> list[str]:
-    if shape == (1, 1):
-        return [name]
-    return [f"{name}[{i}]" + f"[{j}]" * (shape[1] > 1) for i in range(shape[0]) for j in range(shape[1])]
+    def draw(self, time_name: str | None) -> None:
+        if not self._plot:
+            return
+        if not self._results:
+            raise DataError("there are no steps to plot")
+        signals = {name: np.concatenate([each[name] for each in self._results]) for name in self._results[0]}
+        times, axis = None, time_name or ""
+        if self._timed:
+            table = join_chunks(self._timed)
+            assert table.time is not None
+            assert table.time_text is not None
+            times, first = table.time, str(table.time_text[0])
+            if not times[0] and first.strip("+-0."):  # Dates and large numbers count from the first row.
+                axis = f"{axis} since {first}" if first.replace(".", "", 1).isdigit() else f"seconds since {first}"
+        plot_signals(signals, self._diagram.netlist.time_step, times, self._plot, self._diagram.title, axis)
 
 
 def _columns(
@@ -130,7 +162,7 @@ def _columns(
     if table.options.columns is None:
         known = {name.casefold() for name in table.names}
         for name in shapes.keys() - chosen.keys():
-            for names in (_entries(name, shapes[name]), list(measured or ()) if name == "z" else []):
+            for names in (entry_names(name, shapes[name]), list(measured or ()) if name == "z" else []):
                 if names and known >= {each.casefold() for each in names}:
                     chosen[name] = [table.find(each) for each in names]
     sizes = {name: rows * columns for name, (rows, columns) in shapes.items() if name not in chosen}

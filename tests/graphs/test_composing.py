@@ -121,3 +121,14 @@ def test_a_system_with_several_inputs_and_outputs():
 def test_a_system_that_does_not_fit_is_refused(block, message):
     with pytest.raises(lf.DiagramError, match=message):
         lf.Diagram(time_step=0.01, inputs={"u": 1}, blocks={"y": {"in": "u", **block}})
+
+
+def test_a_model_from_a_system_has_its_response():
+    model = lf.Model.from_system(SAMPLED, 0, 1, P0=0)
+    _, expected = signal.dlsim(SAMPLED, U)
+    estimates = lf.smooth(model, np.full(len(U), np.nan), 0, u=U, backend="numpy")
+    np.testing.assert_allclose(estimates.mean @ model.H.T, expected, atol=1e-12)
+    driven = lf.ContinuousModel.from_system(control.tf([3], [1, 2]), 1, 1, inputs="noise")
+    assert (driven.B, driven.F.item(), (driven.H @ driven.G).item()) == (None, -2, 3)
+    with pytest.raises(lf.ModelError, match=r"use ContinuousModel\.from_system"):
+        lf.Model.from_system(LAG, 1, 1)

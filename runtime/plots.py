@@ -1,0 +1,68 @@
+"""The results of a run against time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..blocks.symbolic.operations import Array
+from ..support.arrays import as_floats
+from ..support.errors import DataError
+from ..support.figures import Target, drawing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PANELS, MOST_LINES = 12, 10
+MOST_POINTS = 4000
+"""A longer line is drawn by the least and the greatest value of each stretch, which keeps its spikes."""
+MOST_STAIRS = 300
+"""So few samples of a discrete signal are drawn as steps."""
+
+
+def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """Of the numbers in a signal of some rows and columns."""
+    rows, columns = (*shape, 1, 1)[:2]
+    if rows * columns == 1:
+        return [name]
+    return [f"{name}[{i}]" + f"[{j}]" * (columns > 1) for i in range(rows) for j in range(columns)]
+
+
+def plot_signals(
+    signals: Mapping[str, Any], time_step: float | None, time: Any, path: Target, title: str, axis: str = ""
+) -> Figure:
+    """A panel for each signal, with a line for each entry. Without ``time``, the first row is at zero."""
+    if not isinstance(signals, Mapping) or not signals:
+        raise DataError("plot takes what run returns: an array for each name, with time first")
+    if len(signals) > MOST_PANELS:
+        raise DataError(f"a plot holds at most {MOST_PANELS} signals, but there are {len(signals)}; choose some")
+    arrays = {name: np.atleast_1d(as_floats(name, values, DataError)) for name, values in signals.items()}
+    axis = axis or ("step" if time is None and time_step is None else "time")
+    time = np.arange(len(next(iter(arrays.values())))) * (time_step or 1) if time is None else np.asarray(time)
+    for name, array in arrays.items():
+        if time.shape != array.shape[:1]:
+            raise DataError(f"{name} has {len(array)} rows, but there are {time.size} times")
+    style = "steps-post" if time_step is None and len(time) <= MOST_STAIRS else "default"
+    with drawing(path, (8, 1 + 1.7 * len(arrays))) as figure:
+        grid = figure.subplots(len(arrays), 1, sharex=True, squeeze=False)[:, 0]
+        for axes, (name, array) in zip(grid, arrays.items(), strict=True):
+            names = entry_names(name, array.shape[1:])
+            columns = array.reshape(len(array), len(names)).T[:MOST_LINES]
+            lines = [axes.plot(*_thinned(time, column), drawstyle=style, linewidth=1.2)[0] for column in columns]
+            axes.set_ylabel(name if len(names) == len(lines) else f"{name}\n{len(lines)} of {len(names)} entries")
+            if len(lines) > 1:
+                axes.legend(lines, names[: len(lines)], loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        grid[0].set_title(title, loc="left")
+        grid[-1].set_xlabel(axis)
+        figure.align_ylabels()
+    return figure
+
+
+def _thinned(time: Any, values: Array) -> tuple[Any, Array]:
+    if len(values) <= MOST_POINTS:
+        return time, values
+    starts = np.linspace(0, len(values), MOST_POINTS // 2, endpoint=False).astype(int)
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    return time[starts].repeat(2), extremes.ravel()
