@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..models.linear import StateModel
+from ..models.nonlinear import NonlinearModel
 from ..models.structural import ReadyMade
 from ..support.errors import DataError, LagflowError
 from ..support.messages import counted, option, remark, spelled
@@ -48,6 +49,11 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
     if options.at is not None:
         structure = structure or "fixed_point"
     job = Job(model, lag, structure, options.backend, bool(options.cov), params, screening, angles=ranges)
+    if options.iterations > 1 and isinstance(model, NonlinearModel):
+        if lag is not None or not job.is_standard or job.estimand.signal:
+            whole = spelled("lag=None", "--lag all")
+            raise DataError(f"{option('iterations')} needs the states over the whole interval, so it takes {whole}")
+        job = job.changed(iterations=options.iterations)
     if options.at is not None:
         if not job.estimand.row:
             raise DataError(

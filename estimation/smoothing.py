@@ -33,6 +33,7 @@ def smooth(
     patience: int = PATIENCE,
     angles: Angles | None = None,
     forecast: int = 0,
+    iterations: int = 1,
     structure: Structure | None = None,
     backend: str = "compiled",
     cov: bool = True,
@@ -67,6 +68,9 @@ def smooth(
         The period or the range of measurements that wrap, as in ``360`` or ``{"lon": (-180, 180)}``.
     forecast : int
         Add this many rows past the end, at the usual interval or, for monthly rows, by the calendar.
+    iterations : int
+        For a `NonlinearModel` over the whole interval, the most passes, each linearised about the result of the one
+        before. They end when they have converged, and warn if they have not.
     structure : str, path or Diagram, optional
         The diagram to run; by default the fastest stable one.
     backend : {"compiled", "numpy"}
@@ -92,7 +96,7 @@ def smooth(
     [[1.0], [1.0], [4.0]]
     """
     options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast)
-    return smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
+    return smooth_with(replace(options, iterations=iterations), model, z, u=u, t=t, dt=dt, R=R)
 
 
 def smooth_with(options: Options, model: StateModel, z: Any, **given: Any) -> Estimates:

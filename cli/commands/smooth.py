@@ -31,6 +31,7 @@ def command(
     output: OutputOption = None,
     plot: Annotated[Path | None, option("PNG", "Draw the measurements and the estimates.")] = None,
     forecast: Annotated[int, option("N", "Add this many rows past the end.")] = 0,
+    iterations: Annotated[int, option("N", "For a nonlinear model, the most passes over the whole interval.")] = 1,
     by: Annotated[str | None, option("COLUMN", "Smooth the rows of each value of this column apart.")] = None,
     checkpoint: Annotated[Path | None, option("FILE", "Keep the state here, and resume from it if it exists.")] = None,
     replay: Annotated[
@@ -57,7 +58,13 @@ def command(
     if plot:
         check_target(plot)
     _protect([data, choice.file, structure], output, plot, checkpoint)
-    at_once = {"--lag all": lag == "all", "--plot": plot, "--by": by, "--sort": flags.sort}
+    at_once = {
+        "--lag all": lag == "all",
+        "--plot": plot,
+        "--by": by,
+        "--sort": flags.sort,
+        "--iterations": iterations > 1,
+    }
     at_once["A GPX output"] = is_gpx_name(output)
     waits = [flag for flag, given in at_once.items() if given]
     if checkpoint and waits:
@@ -77,6 +84,7 @@ def command(
             _lag(lag or ("auto" if live or checkpoint else "all")),
             flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
             cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
+            iterations=iterations,
         )  # fmt: skip
         shown = shows_progress(reader, output) and not flags.quiet
         with progress("reading", reader.size, shown) as update:

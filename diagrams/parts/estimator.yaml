@@ -131,6 +131,8 @@ outputs:
     largest(select(newest_variances, diagonal(structure.filter.Pp) / max(newest_variances, 1e-30 * diagonal(structure.filter.Pp)), 1))
   doubt: select(mended, steps.error, 2**-42 * shrinkage) if mend else 0      # the relative error that may be left
   review: (disputed > 0) * observed(z)
+  motion_misfit: 0 if constant(path) else structure.filter.motion_misfit      # for iterated smoothing
+  sensor_misfit: 0 if constant(path) else structure.filter.sensor_misfit
   shift: result.shift
   extra: result.extra
   share: max(result.share, newest.share) if not interval else 1

@@ -14,7 +14,8 @@ gains:
   points: x @ ones(1, 2 * n + 1) + hcat(zeros(n), diag(offset), -diag(offset))
   around: call(function, size, 2 * n + 1, points, u, context)
   rise: wrap(around[:, 1:n + 1] - around[:, n + 1:], turns)
+  centre: call(function, size, 1, x, u, context) if exact else around[:, 0]
 outputs:
-  value: call(function, size, 1, x, u, context) if exact else around[:, 0]
+  value: centre
   slope: call(jacobian, size, n, x, u, context) if exact else select(span.T, rise / span.T, 0)
   residual: zeros(size, size)

@@ -36,11 +36,13 @@ class Options:
     forecast: int = 0
     at: int | None = None
     """The row of a fixed point."""
+    iterations: int = 1
     diagnose: bool = False
     """Whether to gather the diagnostics in the same run, which otherwise take another when they are asked for."""
 
     def __post_init__(self) -> None:
         counts = {"forecast": as_count(option("forecast"), self.forecast, 0, limits.LAG)}
+        counts["iterations"] = as_count(option("iterations"), self.iterations, 1)
         if self.lag is not None and not (isinstance(self.lag, str) and self.lag == "auto"):
             counts["lag"] = as_count("lag", self.lag, 0, limits.LAG, ", 'auto', or None for all the rows")
         if self.at is not None:

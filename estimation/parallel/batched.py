@@ -64,7 +64,8 @@ class BoundRun:
 
 
 def _is_one_run(job: Job, count: int) -> bool:
-    return count > 0 and not outruns(job.lag, count) and job.is_standard and not job.is_continuous
+    is_plain = job.is_standard and not job.is_continuous and job.iterations == 1
+    return count > 0 and not outruns(job.lag, count) and is_plain
 
 
 def can_bind(job: Job, count: int) -> bool:

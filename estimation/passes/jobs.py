@@ -85,6 +85,8 @@ class Job:
     """Further outputs of the estimator diagram, such as ``rejected``."""
     angles: AngleRanges = field(default_factory=AngleRanges)
     every_lag: bool = False
+    iterations: int = 1
+    """The most passes, each linearised about the one before. A linear model has one."""
 
     @cached_property
     def source(self) -> tuple[Spec, str]:

@@ -9,6 +9,7 @@ from ...support.errors import Overflow
 from . import digits
 from .forward_pass import Rows, outruns, run_forward
 from .interval import filter_of, run_interval
+from .iterated import iterate
 from .jobs import Job
 from .reviews import BANNED
 from .streams import Stream
@@ -32,10 +33,14 @@ def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     count = len(rows["z"])
     if outruns(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
+    return job, iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)
+
+
+def _one_pass(job: Job, rows: Rows) -> dict[str, Array]:
     outputs = _mended(job, rows)
     if digits.exceeds(outputs, "review", 0):
         outputs = _reviewed(job, rows) or outputs
-    return job, outputs
+    return outputs
 
 
 def _once(job: Job, rows: Rows) -> dict[str, Array]:
