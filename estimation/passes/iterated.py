@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...blocks.covariances import correlations
 from ...blocks.symbolic.operations import Array
@@ -81,7 +82,7 @@ class Cost:
         self.rounding = 2.0**-46 * (self.start + float(np.abs(at.path / at.deviations).sum()))
 
     @staticmethod
-    def _weigh(misfit: Array) -> tuple[Array, Array]:
+    def _weigh(misfit: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Matrices that take a misfit to independent parts of unit size, and which of those have no noise."""
         is_missing, scale, cov = np.isnan(misfit[:, :, 0]), misfit[:, :, 1], misfit[:, :, 2:]
         is_noisy = ~is_missing & (cov.diagonal(0, 1, 2) > 1e-20 * scale**2)
