@@ -219,17 +219,21 @@ class ContinuousModel(StateModel):
         H, R, F, density, B = (part if part.ndim == 2 else part[0] for part in (self.H, sensor_noise, *self._motion()))
         rate = float(np.abs(np.linalg.eigvals(F)).max())
 
+        def over(dt: float) -> list[Array]:
+            with np.errstate(all="ignore"):
+                return [part[0] for part in sample_each(F, density, B, np.array([dt]))]
+
         def long_enough(power: int) -> bool:
             if 2.0**power * rate >= 0.5:
                 return True
             sensor = R.diagonal() / (1 if self.R is not None else 2.0**power)
-            return bool((((H @ _over(F, density, B, 2.0**power)[1] @ H.T).diagonal() >= sensor) & (sensor > 0)).any())
+            return bool((((H @ over(2.0**power)[1] @ H.T).diagonal() >= sensor) & (sensor > 0)).any())
 
         powers = range(-60, 60)
         place = bisect.bisect_left(powers, True, key=long_enough)
         dt = 2.0 ** powers[place] if place < len(powers) else 1.0
-        A, Q, B = _over(F, density, B, dt)
-        return self._sampled(A, self.H, _rounded_up(Q), sensor_noise / (dt if self.R is None else 1), B)
+        A, Q, held = over(dt)
+        return self._sampled(A, self.H, _rounded_up(Q), sensor_noise / (dt if self.R is None else 1), held)
 
 
 def _over(F: Array, density: Array, B: Array, dt: float) -> tuple[Array, ...]:
