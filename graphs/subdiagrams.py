@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, cast
+from typing import Any
 
 from ..blocks.base import OUT
 from ..blocks.symbolic.functions import all_of
@@ -19,9 +19,19 @@ from .schema import Spec, Subdiagram, dump
 from .scopes import Context, Flattening, Scope, reading
 
 
+def _brought_up_to_date(shared: Spec) -> Spec:
+    """A copy of a shipped model's file gets the params added since, so that the shipped parts still share it."""
+    for standard in map(shipped, ("model", "continuous_model")):
+        if shared.title == standard.title:
+            own, now = dump(shared.params), dump(standard.params)
+            if all(name in now and value == now[name] for name, value in own.items()):
+                return shared.model_copy(update={"params": standard.params})
+    return shared
+
+
 def shared_file(spec: Spec) -> Spec | None:
     if not isinstance(spec.shares, str):
-        return cast(Spec | None, spec.shares)
+        return None if spec.shares is None else _brought_up_to_date(spec.shares)
     try:
         return shipped(spec.shares)
     except DiagramError as error:
