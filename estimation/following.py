@@ -33,6 +33,8 @@ from .inputs.tables import naming_rows, warn_if_uneven
 from .inputs.times import timing, typical_step
 from .output import Columns, estimate_columns, state_names
 from .passes.checks import warn_of_doubts
+from .passes.divided_streams import DividedStream
+from .passes.independent_parts import parts_of
 from .passes.jobs import Job
 from .passes.stream_files import checkpoint, resume
 from .passes.streams import EACH_ROW, Stream, own_noise
@@ -56,7 +58,9 @@ class Follower:
 
     out: TableWriter
 
-    def __init__(self, job: Job, options: Options, first: Observations, step: float | None, live: bool) -> None:
+    def __init__(
+        self, job: Job, options: Options, first: Observations, step: float | None, live: bool, is_saved: bool
+    ) -> None:
         assert first.table is not None
         self.options, self.header, self.step, self.live, self.dt = options, first.table.header, step, live, first.dt
         self._even = first.t is not None and _needs_even_rows(job.model, options)
@@ -69,7 +73,13 @@ class Follower:
             params["dt"] = step / self.header.unit if self._even and step else EACH_ROW
         extras = (*job.extras, "flags") if job.is_gated else job.extras
         self.job = job.changed(params={**job.params, **params}, extras=extras)
-        self.stream = Stream(self.job, live and bool(self.header.time) and not self._even, self.header.unit)
+        parts = [] if live or is_saved else parts_of(self.job, len(first))
+        self.stream: Stream | DividedStream
+        if parts:
+            self.stream = DividedStream(self.job, parts, self.header.unit)
+        else:
+            self.stream = Stream(self.job, live and bool(self.header.time) and not self._even, self.header.unit)
+        self._row_size = sum(len(part.states) ** 2 for part in parts) or job.model.n**2
         warn_of_doubts(self.job)
         self.counts = Counts()
         self.labels: list[str] = []
@@ -93,7 +103,7 @@ class Follower:
         return data.signals() | ({} if data.R is None else {"R": np.ascontiguousarray(data.R)})
 
     def _advance(self, chunk: Table, ahead: bool = False) -> None:
-        size = max(1, NUMBERS_AT_ONCE // self.job.model.n**2)
+        size = max(1, NUMBERS_AT_ONCE // self._row_size)
         for start in range(0, len(chunk), size):
             piece = chunk[start : start + size]
             rows = self._rows(piece)
@@ -125,7 +135,7 @@ class Follower:
         assert row.time is not None
         assert row.time_text is not None
         stream, stamp = self.stream, float(row.time[0])
-        if not self.live:
+        if not self.live or isinstance(stream, DividedStream):
             raise DataError(f"{place(row, 0)}: time runs backwards, to before the rows that the checkpoint has seen")
         if (after := stream.rows_after(stamp)) is None:
             if cause := stream.set_clock_back(stamp):
@@ -183,12 +193,14 @@ class Follower:
             "counts": dataclasses.asdict(self.counts),
             "output": written,
         }
+        assert isinstance(self.stream, Stream)
         saved = checkpoint(self.stream, KIND, notes)
         identity = saved.identity | _identity(self.header, self.options)
         track = {} if self.fixes is None else {"track/fixes": self.fixes}
         return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays() | track)
 
     def resume(self, saved: Checkpoint) -> None:
+        assert isinstance(self.stream, Stream)
         resume(self.stream, saved)
         self.fixes = None if self.fixes is None else saved.arrays["track/fixes"]
         self.labels, self.counts = list(map(str, saved.notes["labels"])), Counts(**saved.notes["counts"])
@@ -230,7 +242,7 @@ class Following:
         data, options = parse_observations(model, head, dt=self.dt), self.options
         if saved is None:
             job = prepare(data, options, f"the first {counted(len(head), 'row')}")
-            return Follower(job, options, data, table_step(head), live)
+            return Follower(job, options, data, table_step(head), live, self.checkpoint is not None)
         # What the first run chose for itself is taken over.
         saved.require(_identity(head.header, options))
         if isinstance(model := data.model, ReadyMade):
@@ -239,7 +251,7 @@ class Following:
             model = model.following(**{name: saved.notes["noise"][name] for name in model.recipe.unknown})
         options = dataclasses.replace(options, lag=saved.identity["lag"] if options.lag == "auto" else options.lag)
         follower = Follower(
-            prepare(dataclasses.replace(data, model=model), options), options, data, saved.notes["step"], live
+            prepare(dataclasses.replace(data, model=model), options), options, data, saved.notes["step"], live, True
         )
         follower.resume(saved)
         return follower
@@ -270,7 +282,7 @@ class Following:
                 seen.resume(saved)
                 chunks, written = seen.unseen(chunks, reader, self.replay), saved.notes["output"]
                 remark(f"resuming from {path}, after row {seen.count:,}")
-        time, (names, _) = head.header.time, follower.columns(follower.stream.forward.results(0), 0)
+        time, (names, _) = head.header.time, follower.columns(follower.stream.no_estimates(), 0)
         grows = reader.live or path is not None
         with open_output(self.output, [time, *names] if time else names, time, grows, path, written) as output:
             follower.out = output.writer

@@ -20,6 +20,7 @@ from ..tables.writer import check_distinct, write_table
 from .inputs.angles import wrap
 from .inputs.frames import FrameLabels, make_frame
 from .nonlinear_sensor import readings, reads_state_alone
+from .passes.block_diagonal import BlockDiagonal
 from .passes.jobs import Job
 
 ROWS_AT_ONCE = 2**16
@@ -27,7 +28,9 @@ Columns = tuple[list[str], list[NDArray[Any]]]
 """Names, and matrices whose columns they name."""
 
 
-def deviations(cov: Array | None) -> Array | None:
+def deviations(cov: Array | BlockDiagonal | None) -> Array | None:
+    if isinstance(cov, BlockDiagonal):
+        return np.sqrt(cov.variances())
     return None if cov is None else np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
 
 
@@ -50,9 +53,15 @@ def sensed(model: StateModel, H: Any, mean: Array, cov: Array | None, u: Array |
     return (H @ mean[:, :, None])[:, :, 0], sensed_deviations(H, cov)
 
 
-def sensed_deviations(H: Any, cov: Array | None) -> Array | None:
+def sensed_deviations(H: Any, cov: Array | BlockDiagonal | None) -> Array | None:
     if cov is None:
         return None
+    if isinstance(cov, BlockDiagonal):  # Each sensor sees one part.
+        std = np.zeros((cov.shape[0], len(H)))
+        for states, block in cov.blocks:
+            sensors = H[:, states].any(axis=1)
+            std[:, sensors] = sensed_deviations(H[sensors][:, states], block)
+        return std
     # A state that nothing has determined spoils only the sensors that see it.
     finite = np.isfinite(cov)
     variance = ((H @ np.where(finite, cov, 0)) * H).sum(axis=-1)

@@ -49,6 +49,7 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
     if options.at is not None:
         structure = structure or "fixed_point"
     job = Job(model, lag, structure, options.backend, bool(options.cov), params, screening, angles=ranges)
+    job = job.changed(blockwise=True) if options.blockwise else job
     if options.iterations > 1 and isinstance(model, NonlinearModel):
         if lag is not None or not job.is_standard or job.estimand.signal:
             whole = spelled("lag=None", "--lag all")

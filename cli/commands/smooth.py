@@ -85,6 +85,7 @@ def command(
             flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
             cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
             iterations=iterations,
+            blockwise=not by,
         )  # fmt: skip
         shown = shows_progress(reader, output) and not flags.quiet
         with progress("reading", reader.size, shown) as update:

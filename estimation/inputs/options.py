@@ -39,6 +39,8 @@ class Options:
     iterations: int = 1
     diagnose: bool = False
     """Whether to gather the diagnostics in the same run, which otherwise take another when they are asked for."""
+    blockwise: bool = False
+    """Whether the covariances of a model's independent parts may be kept apart, which for many saves most memory."""
 
     def __post_init__(self) -> None:
         counts = {"forecast": as_count(option("forecast"), self.forecast, 0, limits.LAG)}

@@ -14,6 +14,7 @@ from ...blocks.symbolic.values import constant
 from ...runtime.engine import Engine, allocate
 from ...runtime.kernels import Workspace
 from ...support.errors import SimulationError
+from .absorption import absorb_unknowns
 from .digits import MEASURES, with_roots
 from .jobs import Job
 
@@ -78,17 +79,19 @@ class ForwardPass:
             outputs = self.engine.run(self.space, part(rows, done, stop), stop - done, part(into, done, stop))
             done = stop
             if self.diffuse:
-                self.check_collapse(outputs["share"][-1].item())
+                self.check_collapse(outputs["share"][-1].item(), may_absorb=not until_collapsed)
 
     def next_check(self) -> int:
         spacing = _spacing(self.step)
         return (self.step // spacing + 1) * spacing
 
-    def check_collapse(self, share: float) -> None:
+    def check_collapse(self, share: float, may_absorb: bool = True) -> None:
         """Drop the extra columns once they have stayed negligible for long enough to have left every delay line."""
         if self.step % _spacing(self.step - 1):
             return
-        if not share <= COLLAPSE_TOLERANCE:
+        if may_absorb and absorb_unknowns(self.job, self._states()):
+            self.collapse()
+        elif not share <= COLLAPSE_TOLERANCE:
             self.negligible_since = None
         elif self.negligible_since is None:
             self.negligible_since = self.step
@@ -107,10 +110,12 @@ class ForwardPass:
         covariance = held.within(self.space.state)[0]
         covariance[:] = cholesky(constant(covariance)).T.data
 
+    def _states(self) -> dict[str, Array]:
+        return {memory.name: memory.within(self.space.state) for memory in self.engine.program.memories}
+
     def _move_to(self, engine: Engine) -> None:
         """Go on with another engine. A memory that only it has starts afresh."""
-        held = {memory.name: memory.within(self.space.state) for memory in self.engine.program.memories}
-        space = engine.workspace()
+        held, space = self._states(), engine.workspace()
         for memory in engine.program.memories:
             if memory.name in held:
                 memory.within(space.state)[:] = held[memory.name][:, : memory.shape[0], : memory.shape[1]]

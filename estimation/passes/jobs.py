@@ -87,6 +87,8 @@ class Job:
     every_lag: bool = False
     iterations: int = 1
     """The most passes, each linearised about the one before. A linear model has one."""
+    blockwise: bool = False
+    """Whether the covariances may come as a `BlockDiagonal`, for a caller that only writes or plots them."""
 
     @cached_property
     def source(self) -> tuple[Spec, str]:

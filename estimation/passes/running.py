@@ -8,6 +8,7 @@ from ...blocks.symbolic.operations import Array
 from ...support.errors import Overflow
 from . import digits
 from .forward_pass import Rows, outruns, run_forward
+from .independent_parts import joined, parts_of
 from .interval import filter_of, run_interval
 from .iterated import iterate
 from .jobs import Job
@@ -31,6 +32,9 @@ def needs_care(outputs: Mapping[str, Array]) -> bool:
 def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     """The job as it was run, and its outputs. A lag far past the data is shortened, which changes no result."""
     count = len(rows["z"])
+    if parts := parts_of(job, count):
+        outputs = joined(job, parts, lambda i: run(parts[i].job, parts[i].rows(rows))[1])
+        return job.changed(lag=None) if outruns(job.lag, count) else job, outputs
     if outruns(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
     return job, iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)

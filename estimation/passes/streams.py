@@ -253,6 +253,10 @@ class Stream:
         self.replay(mark, [each + shift for each in stamps], rows)
         return f"after {STRAYS} such rows, the clock is taken to have been set back"
 
+    def no_estimates(self) -> dict[str, Array]:
+        """The outputs of no rows, which show their shapes."""
+        return self.forward.results(0)
+
     def flush(self) -> dict[str, Array]:
         """The estimates not yet returned, from the rows so far."""
         waiting = max(self.taken - max(self.taken - self.delay, self.returned), 0)
