@@ -24,6 +24,7 @@ from ...runtime.engine import Engine
 from ...runtime.program import Program
 from ...runtime.reuse import engine_for
 from ...runtime.simulation import program_of
+from ...support.caches import Cache
 from ...support.errors import DataError, DiagramError, ModelError
 from ...support.locks import cached_property
 from ..inputs.angles import AngleRanges
@@ -39,6 +40,9 @@ from .continuous_jobs import (
 )
 from .priors import Split, split_prior
 
+_WHATEVER_THE_OUTPUTS = {"source", "estimand", "is_continuous", "is_standard", "settings", "varying", "split"}
+"""What a job has worked out that also holds for a copy with other ``extras``."""
+_verdicts: Cache[bool] = Cache()
 _STATE = Estimand.model_construct()
 
 
@@ -198,7 +202,7 @@ class Job:
                 raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
             return self._bound(settings)
         unknowns = self.split.params if self.split and diffuse else {}
-        unknowns = {**unknowns, "every_lag": self.every_lag, "diverges": bool(unknowns) and self._diverges()}
+        unknowns = {**unknowns, "every_lag": self.every_lag, "diverges": bool(unknowns) and self._diverges}
         if self.is_continuous:
             estimator = around_continuous(self._bound(settings), settings, self.model)
             return set_params(estimator, None, {**self.screening, **unknowns})
@@ -214,12 +218,13 @@ class Job:
             "at": self.params.get(self.estimand.row, 0) if self.estimand.row else -1,
         }
 
+    @cached_property
     def _diverges(self) -> bool:
         if self.structure is None or self.lag is None:
             return False
         from ...analysis.checking import diverges
 
-        return diverges(self.diagram())
+        return _verdicts.get(self.structure_key, lambda: diverges(self.diagram()))
 
     def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
         """The structure within a shipped diagram, which takes over the model's params."""
@@ -243,7 +248,9 @@ class Job:
         unknowns = self.split.params if self.split and diffuse else {}
         given = {**settings, **self.screening, **unknowns}
         fixed, numbers = separate({name: given[name] for name in self._tunable(given)})
-        choices = (type(self).__name__, outputs, also, self.is_interval, self.every_lag, *self.params, *self.screening)
+        # The program serves other numbers too, so all that `_whole` decides from these must be among the choices.
+        flags = (self.is_interval, self.every_lag, bool(unknowns) and self._diverges)
+        choices = (type(self).__name__, outputs, also, *flags, *self.params, *self.screening)
 
         def trace() -> tuple[Program, Tunables]:
             spec, tunables = self._whole(settings, diffuse), Tunables(numbers)
@@ -303,7 +310,12 @@ class Job:
             raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
 
     def changed(self, **changes: Any) -> Job:
-        return replace(self, **changes)
+        if changes.keys() != {"extras"}:
+            return replace(self, **changes)
+        twin = object.__new__(type(self))
+        kept = self.__dataclass_fields__.keys() | _WHATEVER_THE_OUTPUTS
+        vars(twin).update({name: value for name, value in vars(self).items() if name in kept}, **changes)
+        return twin
 
 
 def _is_finite(param: Any) -> bool:

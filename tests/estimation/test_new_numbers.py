@@ -143,3 +143,10 @@ def test_a_program_with_a_python_function_is_not_stored(traces, tmp_path):
     lf.smooth(lf.NonlinearModel(np.sin, np.cos, 2, [[3]], [1], 2), [1.0, 2], lag=0)
     assert traces
     assert not list(tmp_path.glob("*.plan"))
+
+
+def test_whether_a_structure_diverges_is_asked_again_for_new_numbers(traces, monkeypatch):
+    monkeypatch.setattr("lagflow.analysis.checking.diverges", lambda diagram: diagram.params["Q"].item() > 3)
+    for q, count in ((2.25, 1), (2.75, 1), (3.25, 2)):
+        jobs.Job(lf.Model(0.5, 1, q, 2), 1, "innovation_ladder", "numpy").engine(diffuse=True)
+        assert len(traces) == count
