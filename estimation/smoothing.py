@@ -95,8 +95,10 @@ def smooth(
     >>> lf.smooth(walk, [1.0, None, 5.0], lag=0).mean.round(6).tolist()
     [[1.0], [1.0], [4.0]]
     """
-    options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast)
-    return smooth_with(replace(options, iterations=iterations), model, z, u=u, t=t, dt=dt, R=R)
+    options = Options(
+        lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast, iterations=iterations
+    )
+    return smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
 
 
 def smooth_with(options: Options, model: StateModel, z: Any, **given: Any) -> Estimates:

@@ -1,6 +1,7 @@
 """One use of a diagram, at the top or inside another: its params, inputs, requirements and outputs."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -42,6 +43,17 @@ def defaults(spec: Spec) -> dict[str, Any]:
     """Every param of a diagram, shared or its own, as written."""
     shared = shared_file(spec)
     return {**(shared.params if shared else {}), **spec.params}
+
+
+def _hidden(spec: Spec, shared: Spec) -> set[str]:
+    """The shared params whose names a diagram uses for its own inputs or blocks, as one older than they may.
+
+    Sub-diagrams still inherit them. One that the shared file itself reads cannot be hidden.
+    """
+    if not (names := shared.params.keys() & {*spec.inputs, *spec.blocks, *spec.gains}):
+        return names
+    texts = [*(term for term in shared.params.values() if isinstance(term, str)), *(r.that for r in shared.requires)]
+    return names - set(re.findall(r"\w+", " ".join(texts)))
 
 
 class Setting:
@@ -110,8 +122,10 @@ class Instance(Handle):
                 scope.work.later.append(partial(self.require, shared))
             scope.inherited[key] = chosen
         scope.params = own | given
+        hidden = _hidden(spec, shared) if shared else set()
         for name, setting in scope.params.items():
-            scope.declare(name, setting.handle)
+            if name not in hidden:
+                scope.declare(name, setting.handle)
         scope.work.later.append(partial(self.require, spec))
 
     def require(self, spec: Spec) -> None:

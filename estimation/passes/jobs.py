@@ -40,7 +40,16 @@ from .continuous_jobs import (
 )
 from .priors import Split, split_prior
 
-_WHATEVER_THE_OUTPUTS = {"source", "estimand", "is_continuous", "is_standard", "settings", "varying", "split"}
+_WHATEVER_THE_OUTPUTS = {
+    "source",
+    "estimand",
+    "is_continuous",
+    "is_standard",
+    "is_stationary",
+    "settings",
+    "varying",
+    "split",
+}
 """What a job has worked out that also holds for a copy with other ``extras``."""
 _verdicts: Cache[bool] = Cache()
 _STATE = Estimand.model_construct()
@@ -169,9 +178,9 @@ class Job:
         standard = shipped("continuous_model" if self.is_continuous else "model")
         return ports and shared is not None and (shared is standard or dump(shared.params) == dump(standard.params))
 
-    @property
+    @cached_property
     def is_stationary(self) -> bool:
-        return bool(self.settings.get("stationary", defaults(self.source[0]).get("stationary")))
+        return bool((self.settings if "stationary" in self.settings else defaults(self.source[0])).get("stationary"))
 
     @cached_property
     def split(self) -> Split | None:
@@ -313,8 +322,9 @@ class Job:
         if changes.keys() != {"extras"}:
             return replace(self, **changes)
         twin = object.__new__(type(self))
-        kept = self.__dataclass_fields__.keys() | _WHATEVER_THE_OUTPUTS
-        vars(twin).update({name: value for name, value in vars(self).items() if name in kept}, **changes)
+        vars(twin).update(vars(self), **changes)
+        for name in vars(self).keys() - self.__dataclass_fields__.keys() - _WHATEVER_THE_OUTPUTS:
+            del vars(twin)[name]
         return twin
 
 

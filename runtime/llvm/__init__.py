@@ -114,7 +114,7 @@ class Compiled:
         words = [count, space.watch, *map(_address, (space.state, space.backup, scratch, self.constants))]
         words.append(ctypes.addressof(callbacks) if callbacks else 0)
         for array in (*inputs, *outputs):
-            words += _address(array if array.strides[0] > 0 else array[:1]), array.strides[0]
+            words += _address(array[:1] if self.sweep.backward else array), array.strides[0]
         code = self.native.run
         run: Any = (
             partial(code, _packed(words)) if count <= self.burst else partial(_in_bursts, code, words, self.burst)
