@@ -46,16 +46,19 @@ class ContinuousLagPerformance(Performance):
 
     def __init__(self, model: ContinuousModel) -> None:
         given, typical = model.params(), model.typical()
-        if varying := [name for name in ("F", "H", "Q", "G", "R_density") if np.ndim(given[name]) == 3]:
+        if varying := [name for name in ("F", "H", "Q", "G", "R_density", "S") if np.ndim(given.get(name, 0)) == 3]:
             raise ModelError(f"{varying[0]} varies from row to row, so give dt, the time between rows")
         if not (seen := detectability(typical.A, model.H, model.states)).holds:
             raise ModelError(str(seen))
         self.states, R = model.states, given["R_density"]
         # Sampling changes neither which modes the noise drives nor which of them grow.
         basis, inverse, known = uncertain_modes(typical.A, typical.Q)
-        F, H, G = inverse @ model.F @ basis, model.H @ basis, inverse @ given["G"]
+        F, H, G, Q = inverse @ model.F @ basis, model.H @ basis, inverse @ given["G"], model.Q
+        if model.S is not None:
+            revealed = np.linalg.solve(R, model.S.T).T
+            F, Q = F - G @ revealed @ H, symmetrised(Q - revealed @ model.S.T)
         try:
-            P, self._loop = steady_filter(F, H, G @ model.Q @ G.T, R) if F.size else (F, F)
+            P, self._loop = steady_filter(F, H, G @ Q @ G.T, R) if F.size else (F, F)
         except EquationError as error:
             raise ModelError(str(error)) from None
         self._cross, self._information = basis @ P, H.T @ np.linalg.solve(R, H)

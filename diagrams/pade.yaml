@@ -24,6 +24,8 @@ params:
 requires:
   - that: dt * fastest_pole(Ad) < 1.3
     otherwise: the step dt is too long for the fastest pole of the Padé network. Lower its order, or raise the lag
+  - that: constant(S) and not any(S)
+    otherwise: pade needs independent noises, without S. Use switched_shared_delay
 time_step: dt
 inputs: {z: m, u: r}
 blocks:

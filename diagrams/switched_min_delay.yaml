@@ -23,6 +23,8 @@ requires:
     otherwise: a network in place of the delay needs a constant model. Leave order at 0
   - that: definite(filter.P) or not lag
     otherwise: switched_min_delay inverts P, which is singular here. Use switched_shared_delay
+  - that: constant(S) and not any(S)
+    otherwise: switched_min_delay needs independent noises, without S. Use switched_shared_delay
 time_step: dt
 inputs: {z: m, u: r}
 blocks:

@@ -19,7 +19,7 @@ from .inputs.observations import parse_observations
 from .inputs.options import PATIENCE, Options
 from .inputs.times import as_stamps
 from .nonlinear_sensor import warn_if_input_matters
-from .output import deviations
+from .output import deviations, direct_part
 from .passes.running import run
 from .preparation import prepare
 
@@ -122,11 +122,12 @@ def forecast(
     data = parse_observations(model, z, u, t, dt, R)
     job = prepare(data, Options(0, gate, patience, angles, backend, "forecaster"))
     data, n = extended(data, steps, future_u, future_t), job.model.n
-    outputs = run(*job.on(data))[1]
+    ran, outputs = run(*job.on(data))
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
     if isinstance(job.model, NonlinearModel) and data.u is not None and np.size(future_u) != steps * job.model.r:
         warn_if_input_matters(job.model, mean[-1], data.u)
+    z_mean += direct_part(ran.settings.get("feedthrough"), data)[-steps:]
     wrap(mean, job.angles.states)
     wrap(z_mean, job.angles.measurements)
     times = data[-steps:].stamps if future_t is None else future_t

@@ -19,6 +19,7 @@ from ..tables.tracks import ELEVATION, positions
 from ..tables.writer import check_distinct, write_table
 from .inputs.angles import wrap
 from .inputs.frames import FrameLabels, make_frame
+from .inputs.observations import Observations
 from .nonlinear_sensor import readings, reads_state_alone
 from .passes.block_diagonal import BlockDiagonal
 from .passes.jobs import Job
@@ -51,6 +52,11 @@ def state_names(job: Job, width: int, columns: Sequence[str] | None) -> tuple[st
 def sensed(model: StateModel, H: Any, mean: Array, cov: Array | None, u: Array | None) -> tuple[Array, Array | None]:
     """The mean and the standard deviation of ``H x``."""
     return (H @ mean[:, :, None])[:, :, 0], sensed_deviations(H, cov)
+
+
+def direct_part(D: Array | None, data: Observations) -> Array:
+    """``D u`` for each row."""
+    return np.zeros(data.z.shape) if D is None or data.u is None else (D @ data.u[:, :, None])[:, :, 0]
 
 
 def sensed_deviations(H: Any, cov: Array | BlockDiagonal | None) -> Array | None:

@@ -20,7 +20,7 @@ from .inputs.angles import wrap
 from .inputs.observations import Observations
 from .inputs.tables import naming_rows
 from .nonlinear_sensor import linearised_sensor
-from .output import Output, deviations, estimate_columns, numbered, sensed, sensed_deviations, state_names
+from .output import Output, deviations, direct_part, estimate_columns, numbered, sensed, sensed_deviations, state_names
 from .passes.jobs import Job
 from .passes.running import run
 
@@ -109,9 +109,9 @@ class Estimates:
     @cached_property
     def _signal(self) -> tuple[Array, Array | None]:
         origin, mean = self._source("signal"), np.array(self.mean)
-        job, u = origin.job, origin.data.u
+        job, u, direct = origin.job, origin.data.u, direct_part(origin.job.model.D, origin.data)
         if job.estimand.signal and str(job.diagram().params[job.estimand.signal]) == "H":
-            return mean, deviations(self.cov)
+            return mean + direct[len(direct) - len(self) :], deviations(self.cov)
         if job.estimand.signal or mean.shape[1] != job.model.n:
             raise DataError(f"{job.name} does not estimate the states, from which the signal would follow")
         if isinstance(job.model, NonlinearModel):
@@ -122,13 +122,15 @@ class Estimates:
         if job.estimand.row:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0))
             H, u = H[rows] if H.ndim == 3 else H, None if u is None else u[rows]
+            direct = direct[rows]
         signal, std = sensed(job.model, H, mean, self.cov, u)
+        signal += direct
         wrap(signal, job.angles.measurements)
         return signal, std
 
     @property
     def signal(self) -> Any:
-        """What the sensors would read without their noise, ``H x``, of shape (T, m)."""
+        """What the sensors would read without their noise, ``H x + D u``, of shape (T, m)."""
         return self._framed(self._signal[0])
 
     @property
@@ -219,17 +221,18 @@ class Estimates:
         job = self._source("plot").job
         # The measurements of a fixed point are of other states than the one estimated.
         is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)
+        names = numbered(data.measurements, "z", job.model.m)
         plain = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
         return plot_estimates(
             self,
             estimate(plain, data) if is_state and self.lag != 0 else None,
-            z=data.z,
+            z=data.z - direct_part(job.model.D, data) if is_state else data.z,
             H=getattr(self.model, "H", None) if is_state else None,
             t=data.stamps,
             states=self.states,
             rejected=None if self.rejected is None else np.asarray(self.rejected),
             path=path,
-            measurements=data.measurements,
+            measurements=data.measurements if job.model.D is None else [f"{name} − D u" for name in names],
             only=only,
             time_label=None if data.table is None else data.table.header.time,
             periods={state: high - low for state, (low, high) in job.angles.states.items()},

@@ -16,6 +16,7 @@ from ..blocks.symbolic.operations import Shape
 from ..support.documents import Document, check_format, located, write_document
 from ..support.errors import DiagramError, suggest
 from ..support.locks import cached_property
+from ..support.messages import warn
 from .flatten import flatten
 from .from_system import system_diagram
 from .library import Embedder, find
@@ -292,4 +293,6 @@ def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = 
     (2, 1)
     """
     spec, name = specification(source)
+    if getattr(model, "D", None) is not None and "z" in spec.inputs and "feedthrough" not in defaults(spec):
+        warn(f"{name} has no path for the model's D, so its input z must be the measurement less D u")
     return Diagram.from_spec(set_params(spec, model, params), name)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.continuous_design import sample_each
-from ..blocks.covariances import is_singular
+from ..blocks.covariances import check_covariance, is_singular
 from ..blocks.design import sample
 from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import constant
@@ -18,12 +18,13 @@ from ..support.arrays import symmetrised
 from ..support.errors import ModelError
 from ..support.locks import cached_property
 from . import matrices
-from .linear import Model, StateModel, shared_arguments
+from .linear import Model, StateModel, joint, shared_arguments
+from .stationary import is_stationary, stationary_covariance
 from .systems import system_arguments
 
 
 class ContinuousModel(StateModel):
-    """``dx/dt = F x + B u + G w``, where the white noise ``w`` has the density ``Q``, measured as ``z = H x + v``.
+    """``dx/dt = F x + B u + G w``, where the white noise ``w`` has the density ``Q``, and ``z = H x + D u + v``.
 
     The first state is that at the first time stamp, and a control input is held until the next one. Any matrix
     may have a first axis for the rows, and a row's ``F``, ``G``, ``Q`` and ``B`` hold until the next stamp too.
@@ -40,12 +41,17 @@ class ContinuousModel(StateModel):
         The covariance of ``v``, for a sensor that is sampled.
     x0 : array_like, shape (n,), optional
         The mean of the first state, before its measurement is seen; zero unless given.
-    P0 : array_like, shape (n, n), or "diffuse"
+    P0 : array_like, shape (n, n), "diffuse" or "stationary"
         Its covariance. "diffuse" means that nothing is known, and ``inf`` on the diagonal means so for chosen states.
+        "stationary" is the covariance at which a stable model settles, under the matrices of its first row.
     G : array_like, shape (n, p), optional
         How the process noise enters; the identity unless given.
     B : array_like, shape (n, r), optional
         How the control input enters.
+    D : array_like, shape (m, r), optional
+        How the input adds to the measurements.
+    S : array_like, shape (p, m), optional
+        With `R_density`, the cross density of ``w`` and ``v``, if they are correlated.
     R_density : array_like, shape (m, m), optional
         In place of `R`, the density of ``v``, for a sensor that is continuous.
     states, measurements : list of str, optional
@@ -66,6 +72,7 @@ class ContinuousModel(StateModel):
     R_density: Array | None
     G: Array | None
     B: Array | None
+    S: Array | None
 
     def __init__(
         self,
@@ -78,12 +85,14 @@ class ContinuousModel(StateModel):
         *,
         G: ArrayLike | None = None,
         B: ArrayLike | None = None,
+        D: ArrayLike | None = None,
+        S: ArrayLike | None = None,
         R_density: ArrayLike | None = None,
         states: Sequence[str] | None = None,
         measurements: Sequence[str] | None = None,
     ) -> None:
         F = matrices.square("F", F)
-        checked = shared_arguments(F.shape[-1], H, Q, x0, P0, G, B, states, measurements)
+        checked = shared_arguments(F.shape[-1], H, Q, x0, P0, G, B, D, states, measurements)
         if (R is None) == (R_density is None):
             raise ModelError(
                 "R or R_density must be given, not both: R for a sampled sensor, R_density for a continuous one"
@@ -92,9 +101,25 @@ class ContinuousModel(StateModel):
             checked[name] = (
                 None if given is None else matrices.covariance(name, given, checked["m"], " for the rows of H")
             )
+        if S is not None and R is not None:
+            raise ModelError("S needs a continuous sensor, with R_density: white noise has no value at an instant")
+        m, p = checked["m"], checked["Q"].shape[-1]
+        checked["S"] = None if S is None else matrices.matrix("S", S, p, m, f" for {p} noises and {m} measurements")
         if R is None and is_singular(checked["R_density"]):
             raise ModelError("R_density must be positive definite: a continuous sensor needs noise on every signal")
         self._fill(F=F, **checked)
+        if S is not None:
+            densities = joint(self.Q, checked["S"], checked["R_density"])
+            check_covariance("S is too large for Q and R_density: [[Q, S], [S', R_density]]", densities, ModelError)
+        if is_stationary(P0):
+            self._start_stationary()
+
+    def _settled_covariance(self) -> Array:
+        F, density = (part if part.ndim == 2 else part[0] for part in self._motion()[:2])
+        rate = float(np.abs(np.linalg.eigvals(F)).max())
+        # Samples at any interval settle where the state does.
+        A, Q, _ = _over(F, density, F[:, :0], 1 / (rate or 1))
+        return stationary_covariance("F", A, _rounded_up(Q))
 
     @classmethod
     def from_system(
@@ -119,7 +144,7 @@ class ContinuousModel(StateModel):
     def _motion(self) -> tuple[Array, Array, Array]:
         """``F``, ``G Q G'`` and ``B``."""
         density = self.Q if self.G is None else self.G @ self.Q @ self.G.mT
-        return self.F, symmetrised(density), np.zeros((self.n, 0)) if self.B is None else self.B
+        return self.F, symmetrised(density), np.zeros((self.n, self.r)) if self.B is None else self.B
 
     def discretise(self, dt: float) -> Model:
         """The exact model of samples ``dt`` apart.
@@ -144,7 +169,7 @@ class ContinuousModel(StateModel):
         return self._sampled(A, self.H, _rounded_up(Q), self.R, B)
 
     def feedthrough(self, dt: float) -> Array:
-        """How a control input moves the measurement of its own row, as it does if the sensor is continuous.
+        """How a control input moves the measurement of its own row, beyond ``D``, if the sensor is continuous.
 
         Parameters
         ----------
@@ -159,31 +184,35 @@ class ContinuousModel(StateModel):
 
     def _sampled(self, A: Array, H: Array, Q: Array, R: Array, B: Array, S: Array | None = None) -> Model:
         names: dict[str, Any] = {"states": self.states, "measurements": self.measurements}
-        return Model(A, H, Q, R, self.x0, self.P0, B=B if self.r else None, S=S, **names)
+        return Model(A, H, Q, R, self.x0, self.P0, B=B if self.r else None, D=self.D, S=S, **names)
 
     def _averaged(self, dt: float) -> tuple[Model, Array]:
         """Sample the model together with further states that gather the average of ``H x``."""
         if not 0 < dt < np.inf:
             raise ModelError(f"dt must be a positive number, but it is {dt}")
         assert self.R_density is not None
-        (F, density, B), n, m = self._motion(), self.n, self.m
+        (F, density, B), n, m, sensor = self._motion(), self.n, self.m, self.R_density / dt
+        cross = self.S if self.S is None or self.G is None else self.G @ self.S
         A, Q, B = _over(
             _padded(F, (0, m), (0, m)) + _padded(self.H / dt, (n, 0), (0, m)),
-            _padded(density, (0, m), (0, m)),
+            _padded(density, (0, m), (0, m)) if cross is None else joint(density, cross / dt, sensor / dt),
             _padded(B, (0, m), (0, 0)),
             dt,
         )
         Q, x, y = _rounded_up(Q), slice(n), slice(n, None)
-        R = Q[..., y, y] + self.R_density / dt
+        R = Q[..., y, y] + (sensor if cross is None else 0)
         return self._sampled(A[..., x, x], A[..., y, x], Q[..., x, x], R, B[..., x, :], Q[..., x, y]), B[..., y, :]
 
     def params(self) -> dict[str, Any]:
         """For a sampled sensor, ``A``, ``Q`` and ``B`` are expressions of the param ``dt``."""
+        direct = {} if self.D is None else {"feedthrough": self.D}
         if self.R is None:
             return {
+                **direct,
+                **({} if self.S is None else {"S": self.S}),
                 **{name: getattr(self, name) for name in ("F", "H", "Q", "R_density", "x0", "P0")},
                 "G": np.eye(self.n) if self.G is None else self.G,
-                "B": "zeros(n, 0)" if self.B is None else self.B,
+                "B": f"zeros(n, {self.r})" if self.B is None else self.B,
                 "A": "unsampled(0)",  # Only a discrete-time diagram has this param, and is refused by it.
             }
         motion = dict(zip(("F", "noise_density", "control_rate"), self._motion(), strict=True))
@@ -207,6 +236,7 @@ class ContinuousModel(StateModel):
             "S": np.zeros((self.n, self.m)),
             "noise_free": is_singular(self.R),
             "arriving": "not constant(dt)",
+            **direct,
         }
 
     def typical(self) -> Model:

@@ -17,6 +17,7 @@ from ..support.documents import write_document
 from ..support.errors import ModelError
 from ..support.locks import cached_property
 from . import matrices
+from .stationary import is_stationary, stationary_covariance
 from .systems import system_arguments
 
 FORMAT = 1
@@ -42,6 +43,9 @@ class StateModel:
     """Whether it goes by time stamps or an interval, as opposed to taking one step for each row."""
     reads_time: bool = False
     """Whether the time itself matters to it, and not only the intervals."""
+    D: Array | None = None
+    starts_stationary: bool = False
+    """Whether ``P0`` was given as "stationary", and so follows the other matrices."""
 
     def _fill(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
@@ -75,7 +79,15 @@ class StateModel:
     def arguments(self) -> dict[str, Any]:
         """The arguments that would make this model again."""
         given = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        if self.starts_stationary:
+            given["P0"] = "stationary"
         return {name: value for name, value in given.items() if value is not None}
+
+    def _start_stationary(self) -> None:
+        self._fill(P0=matrices.frozen(self._settled_covariance()), starts_stationary=True)
+
+    def _settled_covariance(self) -> Array:
+        raise NotImplementedError
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed.
@@ -91,6 +103,8 @@ class StateModel:
         """What ``replace`` gives, for a caller that knows the matrices to be valid and cannot afford the checks."""
         twin = object.__new__(type(self))
         twin.__dict__.update({name: value for name, value in vars(self).items() if name[0] != "_"}, **arguments)
+        if twin.starts_stationary:
+            twin._start_stationary()
         return twin
 
     @cached_property
@@ -125,7 +139,7 @@ class StateModel:
 
 
 class Model(StateModel):
-    """``x(k+1) = A x(k) + B u(k) + G w(k)`` and ``z(k) = H x(k) + v(k)``.
+    """``x(k+1) = A x(k) + B u(k) + G w(k)`` and ``z(k) = H x(k) + D u(k) + v(k)``.
 
     A number for a covariance stands for that many times the identity. A matrix that varies has one entry for each row
     of ``z``, with time first, as in (T, n, n). A model never changes; `replace` makes another.
@@ -142,12 +156,15 @@ class Model(StateModel):
         The covariance of the measurement noise ``v``.
     x0 : array_like, shape (n,), optional
         The mean of the first state, before its measurement is seen; zero unless given.
-    P0 : array_like, shape (n, n), or "diffuse"
+    P0 : array_like, shape (n, n), "diffuse" or "stationary"
         Its covariance. "diffuse" means that nothing is known, and ``inf`` on the diagonal means so for chosen states.
+        "stationary" is the covariance at which a stable model settles, under the matrices of its first row.
     G : array_like, shape (n, p), optional
         How the process noise enters; the identity unless given.
     B : array_like, shape (n, r), optional
         How the control input enters.
+    D : array_like, shape (m, r), optional
+        How the input adds to the measurements, as regressors do. An input of ones gives an intercept.
     S : array_like, shape (p, m), optional
         ``E[w v']``, if the two noises are correlated.
     states, measurements : list of str, optional
@@ -178,22 +195,24 @@ class Model(StateModel):
         *,
         G: ArrayLike | None = None,
         B: ArrayLike | None = None,
+        D: ArrayLike | None = None,
         S: ArrayLike | None = None,
         states: Sequence[str] | None = None,
         measurements: Sequence[str] | None = None,
     ) -> None:
         A = matrices.square("A", A)
-        checked = shared_arguments(A.shape[-1], H, Q, x0, P0, G, B, states, measurements)
+        checked = shared_arguments(A.shape[-1], H, Q, x0, P0, G, B, D, states, measurements)
         m, p = checked["m"], checked["Q"].shape[-1]
         R = matrices.covariance("R", R, m, f" for the {m} rows of H")
         S = None if S is None else matrices.matrix("S", S, p, m, f" for {p} noises and {m} measurements")
         self._fill(A=A, R=R, S=S, **checked)
         if S is not None:
-            steps = np.broadcast_shapes(self.Q.shape[:-2], R.shape[:-2], S.shape[:-2])
-            wide = [
-                [np.broadcast_to(part, steps + part.shape[-2:]) for part in row] for row in ((self.Q, S), (S.mT, R))
-            ]
-            check_covariance("S is too large for Q and R: [[Q, S], [S', R]]", np.block(wide), ModelError)
+            check_covariance("S is too large for Q and R: [[Q, S], [S', R]]", joint(self.Q, S, R), ModelError)
+        if is_stationary(P0):
+            self._start_stationary()
+
+    def _settled_covariance(self) -> Array:
+        return stationary_covariance("A", self.A, self.process_noise())
 
     @classmethod
     def from_system(cls, system: Any, Q: ArrayLike, R: ArrayLike, *, inputs: str = "control", **others: Any) -> Self:
@@ -218,7 +237,8 @@ class Model(StateModel):
         return {
             **{name: getattr(self, name) for name in ("A", "H", "Q", "R", "x0", "P0")},
             "G": np.eye(self.n) if self.G is None else self.G,
-            "B": "zeros(n, 0)" if self.B is None else self.B,
+            "B": f"zeros(n, {self.r})" if self.B is None else self.B,
+            **({} if self.D is None else {"feedthrough": self.D}),
             "S": np.zeros((p, self.m)) if self.S is None else self.S,
             "noise_free": is_singular(self.R),
             "arriving": False,
@@ -232,8 +252,14 @@ class Model(StateModel):
         return self.Q if self.G is None else np.asarray(self.G @ self.Q @ self.G.mT)
 
 
+def joint(Q: Array, S: Array, R: Array) -> Array:
+    """``[[Q, S], [S', R]]``, of which any part may vary in time."""
+    steps = np.broadcast_shapes(Q.shape[:-2], R.shape[:-2], S.shape[:-2])
+    return np.block([[np.broadcast_to(part, steps + part.shape[-2:]) for part in row] for row in ((Q, S), (S.mT, R))])
+
+
 def shared_arguments(
-    n: int, H: Any, Q: Any, x0: Any, P0: Any, G: Any, B: Any, states: Any, measurements: Any
+    n: int, H: Any, Q: Any, x0: Any, P0: Any, G: Any, B: Any, D: Any, states: Any, measurements: Any
 ) -> dict[str, Any]:
     """Check the arguments that discrete and continuous models have in common."""
     why = f" for {n} state{'s' * (n > 1)}"
@@ -242,20 +268,25 @@ def shared_arguments(
         None if given is None else matrices.matrix(name, given, n, None, why) for name, given in (("G", G), ("B", B))
     )
     p, m = n if G is None else G.shape[-1], H.shape[-2]
-    for name, given in (("H", H), ("G", G), ("B", B)):
+    r = None if B is None else B.shape[-1]
+    if D is not None:
+        D = matrices.matrix("D", D, m, r, " for the rows of H" + (" and the columns of B" if r else ""))
+        r = D.shape[-1]
+    for name, given in (("H", H), ("G", G), ("B", B), ("D", D)):
         if given is not None and not given.size:
             raise ModelError(f"{name} is empty")
-    x0, P0 = matrices.prior(x0, P0, n)
+    x0, P0 = matrices.prior(x0, 0 if is_stationary(P0) else P0, n)
     return {
         "n": n,
         "m": m,
-        "r": 0 if B is None else B.shape[-1],
+        "r": r or 0,
         "H": H,
         "Q": matrices.covariance("Q", Q, p, why if G is None else f" for the {p} columns of G"),
         "x0": x0,
         "P0": P0,
         "G": G,
         "B": B,
+        "D": D,
         "states": matrices.names("states", states, n),
         "measurements": matrices.names("measurements", measurements, m),
     }

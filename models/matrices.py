@@ -77,7 +77,7 @@ def prior(x0: Any, P0: Any, n: int) -> tuple[Array, Array]:
         raise ModelError(f"x0 must have {n} entries, one for each state, but its shape is {mean.shape}")
     if isinstance(P0, str):
         if P0 != "diffuse":
-            raise ModelError(f"P0 must be a covariance or 'diffuse', but it is {P0!r}")
+            raise ModelError(f"P0 must be a covariance, 'diffuse' or (if linear) 'stationary', but it is {P0!r}")
         return frozen(_finite("x0", mean.reshape(n))), frozen(_times_identity(np.inf, n))
     spread = as_floats("P0", P0, ModelError)
     if spread.ndim > 2:

@@ -19,6 +19,8 @@ def system_arguments(system: Any, inputs: str, discrete: bool) -> dict[str, Any]
     if not is_fitting:
         time, kind = ("continuous", "ContinuousModel") if discrete else ("discrete", "Model")
         raise ModelError(f"the system is in {time} time, so use {kind}.from_system")
-    if matrices["D"].any():
-        raise ModelError("the system passes its input straight to its output (D is not zero), which a model cannot")
-    return {"A" if discrete else "F": matrices["A"], "H": matrices["C"], **dict.fromkeys(ROLES[inputs], matrices["B"])}
+    direct = {"D": matrices["D"]} if matrices["D"].any() else {}
+    if direct and inputs != "control":
+        raise ModelError("the system passes its input straight to its output (D is not zero), which noise cannot do")
+    motion = {"A" if discrete else "F": matrices["A"], **dict.fromkeys(ROLES[inputs], matrices["B"])}
+    return {**motion, "H": matrices["C"], **direct}

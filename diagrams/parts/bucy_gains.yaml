@@ -1,6 +1,6 @@
 # The gain and covariance of the Kalman-Bucy filter, from the Riccati equation (Anderson 1969, equations 3 and 4).
 #
-#   dP/dt = F P + P F' + G Q G' - P H' R^-1 H P      K = P H' R^-1      Ff = F - K H
+#   dP/dt = F P + P F' + G Q G' - K R K'      K = (P H' + G S) R^-1      Ff = F - K H
 #
 # R^-1 is V' V. A missing measurement gets a row and a column of zeros in V.
 format: 1
@@ -28,7 +28,7 @@ gains:
   varying: {type: integrator, in: rate, initial: P0, only_if: not stationary}
   P: steady_P if stationary else varying
   drift: F @ P
-  spread: P @ sensed.T
+  spread: P @ sensed.T + G @ S @ V.T
   K: spread @ V
 outputs:
   P: P

@@ -1,6 +1,6 @@
 # The params that the continuous-time diagrams share. A ContinuousModel sets its matrices; any may vary from row to row.
 #
-#   dx/dt = F x + B u + G w      z = H x + v      w and v are white, with the densities Q and R_density
+#   dx/dt = F x + B u + G w      z = H x + v      w and v are white, with the densities Q, R_density and, between them, S
 format: 1
 title: Continuous-time model
 params:
@@ -10,6 +10,7 @@ params:
   Q: [[1]]
   R_density: [[0.1]]
   B: zeros(n, 0)
+  S: zeros(p, m)
   x0: zeros(n)
   P0: eye(n)
   n: rows(F)
@@ -23,7 +24,8 @@ params:
   stationary: false                # use the converged gains from the start
   gain_delay: 0 if stationary else L
   process_noise: G @ Q @ G.T
-  steady_P: continuous_riccati(F, H, process_noise, R_density)
+  coupling: G @ S @ precision(R_density)      # the part of the process noise that the sensor's noise reveals
+  steady_P: continuous_riccati(F - coupling @ H, H, symmetric(process_noise - coupling @ S.T @ G.T), R_density)
   R: zeros(0, 0)                   # only a model with a sampled sensor sets this
 requires:
   - that: rows(R) == 0
@@ -32,5 +34,5 @@ requires:
       For a sampled sensor use a discrete structure, such as innovation_ladder
   - that: lag >= 0 and lag == floor(lag)
     otherwise: lag must be a whole number of steps, zero or more
-  - that: not stationary or constant(F, H, Q, R_density, G)
+  - that: not stationary or constant(F, H, Q, R_density, G, S)
     otherwise: stationary gains need a constant model, but this one varies in time

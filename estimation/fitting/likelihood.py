@@ -137,10 +137,10 @@ class Likelihood:
     def tangent(self, model: StateModel) -> Callable[[StateModel], float] | None:
         """A function that gives how much more likely a model close by is, to first order, without another run.
 
-        There is none for a nonlinear model or correlated noises, or if it would take too much memory.
+        There is none for a nonlinear model, correlated noises or ``D``, or if it would take too much memory.
         """
         settings = self._settings(model)
-        is_linear = isinstance(model, Model | ContinuousModel) and "S" not in settings
+        is_linear = isinstance(model, Model | ContinuousModel) and settings.keys().isdisjoint(("S", "feedthrough"))
         if not is_linear or self.count * 2 * (model.n + model.m) ** 2 > SCORE_ENTRIES:
             return None
         job, rows = self._job(_ScoreJob, model, settings, {}, ())
@@ -207,6 +207,8 @@ class Likelihood:
             names = "AHQ" + "".join(name for name in "GS" if getattr(model, name) is not None)
         else:
             return self._nonlinear(given) | settings | self.timing
+        if model.D is not None:
+            settings["feedthrough"] = model.D
         return settings | {name: given[name] for name in names + ("B" if model.r else "")}
 
     def _nonlinear(self, given: dict[str, Any]) -> dict[str, Any]:

@@ -105,6 +105,8 @@ def _controls(data: Observations, count: int, future_u: Any) -> Array | None:
     if len(data.u) != len(data):
         raise DataError(f"u has {len(data.u)} rows, but z has {len(data)}; later inputs go in future_u")
     future = many_steps("future_u", [] if future_u is None else future_u, (data.model.r, 1))[:, :, 0]
+    if data.model.D is not None and len(future) != count:
+        raise DataError(f"the model has a matrix D, so future_u must give the inputs of all {count} steps")
     if len(future) not in (count - 1, count) or not np.isfinite(future).all():
         raise DataError(f"the model has a control matrix B, so future_u must give a finite input for {count} steps")
     u = np.concatenate([data.u, future])

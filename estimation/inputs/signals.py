@@ -18,9 +18,11 @@ def check_finite(z: Array) -> None:
 
 def check_control(model: StateModel, u: Any) -> None:
     if u is None and model.r:
-        raise DataError("the model has a control matrix B, so u must be given")
+        raise DataError(
+            f"the model has {'a control matrix B' if model.D is None else 'a matrix D'}, so u must be given"
+        )
     if u is not None and not model.r:
-        raise DataError("u was given, but the model has no control matrix B")
+        raise DataError("u was given, but the model has no control matrix B, and no D")
 
 
 def check_row_noise(model: StateModel) -> None:

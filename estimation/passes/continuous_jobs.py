@@ -1,10 +1,14 @@
-"""What a job needs when its sensor is continuous: the estimator around a continuous-time structure, or sampling."""
+"""What a job needs when its sensor is continuous: the estimator around a continuous-time structure, or sampling.
 
-from collections.abc import Mapping
+The average of such a sensor over a step depends on that step's input, as any measurement of a model with ``D`` does.
+"""
+
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
+from ...blocks.symbolic.operations import Array
 from ...graphs.diagram import set_params
 from ...graphs.library import shipped
 from ...graphs.schema import Spec, Subdiagram
@@ -30,7 +34,10 @@ def fixed_step(params: Mapping[str, Any]) -> float:
 def averaged_params(model: StateModel, dt: float) -> dict[str, Any]:
     """Those of a discrete structure, for which each row is the sensor's average over one step."""
     assert isinstance(model, ContinuousModel)
-    return model.discretise(dt).params() | ({"feedthrough": model.feedthrough(dt)} if model.r else {})
+    params = model.discretise(dt).params()
+    if model.r:
+        params["feedthrough"] = model.feedthrough(dt) + params.get("feedthrough", 0.0)
+    return params
 
 
 def split_for_integration(model: StateModel) -> Split | None:
@@ -45,15 +52,20 @@ def _varying(spec: Spec) -> dict[str, Any]:
     return {name: value for name, value in spec.params.items() if isinstance(value, np.ndarray) and value.ndim == 3}
 
 
-def less_feedthrough(spec: Spec, settings: Mapping[str, Any], model: StateModel) -> Spec:
-    """A diagram that takes the control input's direct effect off the measurements before ``spec`` sees them."""
-    varying, wires = _varying(spec), {"z": "z - feedthrough @ u", "u": "u"}
+def less_feedthrough(
+    spec: Spec, feedthrough: Array, model: StateModel, tunable: Collection[str], time_step: float | None
+) -> Spec:
+    """A diagram that takes the input's direct effect, ``D u``, off the measurements before ``spec`` sees them."""
+    # Params that are inputs, or whose numbers may be exchanged, must stand in the outermost diagram.
+    outer = _varying(spec) | {name: value for name, value in spec.params.items() if name in tunable}
+    wires = {"z": "z - feedthrough @ u"} | ({"u": "u"} if "u" in spec.inputs else {})
     outputs = {name: f"sampled.{name}" + " + feedthrough @ u" * (name == "screened") for name in spec.outputs}
     return Spec(
-        params={**varying, "feedthrough": settings["feedthrough"]},
+        params={**outer, "feedthrough": feedthrough},
+        time_step=time_step,
         inputs={"z": model.m, "u": model.r},
         blocks={
-            "sampled": Subdiagram.model_validate({"use": spec, "in": wires, "with": {name: name for name in varying}})
+            "sampled": Subdiagram.model_validate({"use": spec, "in": wires, "with": {name: name for name in outer}})
         },
         outputs=outputs,
     )

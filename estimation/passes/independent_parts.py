@@ -56,7 +56,7 @@ def _can_divide(job: Job) -> bool:
         return False
     arguments = model.arguments()
     is_constant = all(getattr(value, "ndim", 0) < 3 for value in arguments.values())
-    is_known = arguments.keys() <= _DIVISIBLE and job.params.keys() <= {"dt"}
+    is_known = arguments.keys() <= _DIVISIBLE and job.params.keys() <= {"dt"} and not model.starts_stationary
     return is_constant and is_known and _BY_MEASUREMENT.union(_SUMMED).issuperset(job.extras)
 
 

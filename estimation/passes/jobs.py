@@ -262,23 +262,25 @@ class Job:
         choices = (type(self).__name__, outputs, also, *flags, *self.params, *self.screening)
 
         def trace() -> tuple[Program, Tunables]:
-            spec, tunables = self._whole(settings, diffuse), Tunables(numbers)
-            netlist = flatten(with_tunables(spec, tunables))
+            inner = {name: value for name, value in settings.items() if name != "feedthrough"}
+            spec, tunables = self._whole(inner, diffuse), Tunables(numbers)
+            netlist = flatten(spec if "feedthrough" in settings else with_tunables(spec, tunables))
             self._check_fit(netlist)
             if "feedthrough" in settings:
-                netlist = flatten(spec := less_feedthrough(spec, settings, self.model))
+                spec = less_feedthrough(spec, settings["feedthrough"], self.model, numbers, netlist.time_step)
+                netlist = flatten(with_tunables(spec, tunables))
             return program_of(spec, netlist, outputs), tunables
 
         return engine_for((self._identity, choices, frozen(given | fixed)), numbers, self.backend, trace, on_disk=True)
 
     def _tunable(self, given: Mapping[str, Any]) -> list[str]:
         """The params whose numbers reach the outermost diagram as they are, so that others can take their place."""
-        if self.is_continuous or "feedthrough" in given:
+        if self.is_continuous:
             return []
         # Whole numbers are counts. A NaN of the caller's is left for the diagram to refuse.
         fixed = {name for name, value in self.params.items() if not _is_finite(value)}
         if self.is_standard:
-            fixed |= self.settings.keys() - shipped("model").params.keys()
+            fixed |= self.settings.keys() - shipped("model").params.keys() - {"feedthrough"}
         return [name for name, value in given.items() if type(value) is not int and name not in fixed]
 
     @property
@@ -315,7 +317,7 @@ class Job:
             raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
         if inputs["z"] != (self.model.m, 1):
             raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
-        if self.model.r and "u" not in inputs:
+        if self.model.r and getattr(self.model, "B", ()) is not None and "u" not in inputs:
             raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
 
     def changed(self, **changes: Any) -> Job:
