@@ -89,12 +89,14 @@ def changes(node: Node, method: str, port: Port, states: Mapping[str, Value]) ->
     """What ``update`` (or another method that returns a value for each of some states) gives."""
     if not hasattr(type(node.block), method):
         return {}
-    found = {name: _value(method, value) for name, value in _by_name(method, _call(node, method, port, states)).items()}
-    for name, value in found.items():
+    results = {
+        name: _value(method, value) for name, value in _by_name(method, _call(node, method, port, states)).items()
+    }
+    for name, value in results.items():
         if name not in states:
             raise EquationError(f"{method} sets {name!r}, which is not one of its states")
         if value.shape != states[name].shape:
             raise EquationError(
                 f"it holds a signal {describe(states[name].shape)}, but is fed one {describe(value.shape)}"
             )
-    return found
+    return results

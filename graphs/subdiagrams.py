@@ -77,8 +77,8 @@ class Setting:
             return shipped(self.term, self.place)
         if self.term[1:] not in self.scope.params:
             raise UnknownName(self.term[1:], suggest(self.term[1:], self.scope.params))
-        found: Setting = self.scope.params[self.term[1:]]
-        return found.diagram(hops + 1)
+        setting: Setting = self.scope.params[self.term[1:]]
+        return setting.diagram(hops + 1)
 
 
 class Instance(Handle):

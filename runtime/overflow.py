@@ -41,13 +41,13 @@ def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) 
     except Stop:
         return None
     written = [write.value for body in sweep.body.walk() for write in body.writes]
-    found = {causes[value] for value in (*sweep.watched(), *written) if value in causes}
-    if not found:
+    culprits = {causes[value] for value in (*sweep.watched(), *written) if value in causes}
+    if not culprits:
         return None
-    first = next(value for value in machine.values if (value, True) in found or (value, False) in found)
+    first = next(value for value in machine.values if (value, True) in culprits or (value, False) in culprits)
     node = program.origins.get(first)
     place, what = (node.place, f"block {node.path!r}") if node else ("", "an output")
-    if (first, True) not in found:
+    if (first, True) not in culprits:
         return SimulationError(located(place, f"{what} gave a value that is not a number at step {int(state[0])}"))
     cause = "divided by zero or overflowed" if first.op in ("div", "log") else "overflowed"
     return Overflow(located(place, f"{what} {cause} at step {int(state[0])}. {IF_UNSTABLE}"))

@@ -122,11 +122,11 @@ class Trace:
                 for node in nodes:
                     if node not in own:
                         self.writes += frame.writes_of(node)
-            found = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
+            rates = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
             if not number:
-                self.slopes = {self.memories[key]: k for key, k in found.items() if key in self.memories}
-                self.check_step([(key[0], start[key], k) for key, k in found.items()], time_step)
-            return found
+                self.slopes = {self.memories[key]: k for key, k in rates.items() if key in self.memories}
+                self.check_step([(key[0], start[key], k) for key, k in rates.items()], time_step)
+            return rates
 
         for (node, key), value in (start | runge_kutta(start, slopes, time_step)).items():
             if hasattr(type(node.block), "derivative") and (read := top.states_of(node)[key]).op == "read":
@@ -270,8 +270,8 @@ class Frame:
     def changes(self, node: Node, method: str, states: Mapping[str, Value] | None = None) -> dict[str, Value]:
         with blaming(node.place, f"block {node.path!r}"):
             given = {**self._instant(), **(self.states_of(node) if states is None else states)}
-            found = equations.changes(node, method, self._port(node, node.ports, False), given)
-        return {key: self.trace.credit(value, node) for key, value in found.items()}
+            changed = equations.changes(node, method, self._port(node, node.ports, False), given)
+        return {key: self.trace.credit(value, node) for key, value in changed.items()}
 
     def writes_of(self, node: Node) -> list[Write]:
         """Those of a block's ``update``, and of the outputs that it holds from one run to the next."""

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import compress
 
 from ..support.errors import DataError
+from ..support.locks import cached_property
 from ..support.messages import warn
 from .cells import VALUES, Kind, missing_spellings
 from .footers import without_footer

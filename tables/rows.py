@@ -4,8 +4,8 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
 
+from ..support.locks import cached_property
 from .cells import VALUES, Kind, kind_of
 from .lines import Lines
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 from ...blocks.base import Direction
+from ...support.locks import cached_property
 from .labels import Label
 
 Form = Literal["box", "part", "frame", "gain", "sum", "switch", "clock", "input", "output", "ellipsis"]

@@ -1,11 +1,13 @@
 """Ctrl-C, signals and forks at any moment of a run."""
 
 import os
+import re
 import signal
 import sys
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -141,3 +143,10 @@ def test_a_lock_that_another_thread_holds_is_free_in_a_child():
     held.wait()
     assert succeeds_in_a_child(take)
     done.set()
+
+
+def test_the_package_has_no_other_kind_of_lock():
+    root, unsafe = Path(__file__).parents[2], re.compile(r"threading\.R?Lock|functools import .*cached_property")
+    folders = [path for path in root.iterdir() if (path / "__init__.py").exists() and path.name != "lagflow"]
+    files = [path for folder in folders if folder.name != "api" for path in folder.rglob("*.py")]
+    assert [path.name for path in files if unsafe.search(path.read_text(encoding="utf-8"))] == ["locks.py"]
