@@ -8,7 +8,7 @@ shares: model
 params:
   forgetting: 0.98                 # the weight of a row falls by this factor at each step
   track_R: true
-  track_Q: false                   # by one factor on the model's Q
+  track_Q: false                   # by a factor on each independent part of the model's Q
   correlated: any(S) if constant(S) else true
 requires:
   - that: forgetting > 0 and forgetting <= 1

@@ -1,7 +1,9 @@
 """Shipped diagrams as earlier releases had them, since a checkpoint holds a digest of its diagram's equations."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from ..blocks.symbolic.operations import Array
 from ..graphs import Diagram
 from .checkpoints import fingerprint, meaning
 
@@ -37,3 +39,13 @@ def released_fingerprint(diagram: Diagram) -> str | None:
         if old is not None:
             holder[key] = old
     return fingerprint({key: part for key, part in contents.items() if part != {}})
+
+
+def upgraded(saved: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
+    """Saved states in the form that the shipped parts now have. ``fresh`` holds those of a run that has not begun."""
+    states = dict(saved)
+    for name in states.keys() & fresh.keys():
+        # The noise tracker once had one factor for all of Q. Each part takes it over, and learns its slopes afresh.
+        if "tracker." in name and states[name].shape != fresh[name].shape:
+            states[name] = fresh[name] + (states[name] if name.endswith(".exponent:line") else 0)
+    return states

@@ -19,7 +19,7 @@ from ..support.errors import DataError, DiagramError, suggest
 from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
 from .engine import Engine, Stepper
-from .migrations import released_fingerprint
+from .migrations import released_fingerprint, upgraded
 from .precision import default_outputs, in_precision
 from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
 from .program import Program, Watch
@@ -303,7 +303,10 @@ class Simulation:
             identity, released = self._identity(), released_fingerprint(self.diagram)
             was_released = released in saved.identity.values()
             saved.require(identity | {"diagram or model": released} if released and was_released else identity)
-            restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], saved.under("states/")))
+            fresh = take_snapshot(self._program, self._program.initial_state()).states
+            restore_snapshot(
+                self._program, self._space.state, Snapshot(saved.notes["step"], upgraded(saved.under("states/"), fresh))
+            )
 
     def save(self, path: FilePath) -> None:
         """Write the state to a checkpoint file, which ``restore`` reads.

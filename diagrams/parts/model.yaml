@@ -28,6 +28,7 @@ params:
   moving: 1                        # as a signal, 0 holds the state still in the empty rows that flush a smoother
   filter_diagram: linear_filter
   gain_diagram: riccati            # or square_root
+  track_R: true                    # whether an adaptive structure follows R, which its tracker of Q must know
   periods: zeros(m)                # of the measurements that are angles
 
   # A NonlinearModel has functions in place of A, B and H, and chooses nonlinear_filter.

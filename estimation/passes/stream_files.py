@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime.checkpoints import Checkpoint, fingerprint, meaning
+from ...runtime.migrations import upgraded
 from ...runtime.simulation import Snapshot, restore_snapshot, take_snapshot
 from .jobs import Job
 from .streams import Mark, Stream
@@ -56,7 +57,8 @@ def resume(stream: Stream, saved: Checkpoint) -> None:
     program, state = forward.engine.program, forward.space.state
     if "square_root" not in own:
         # The first release kept only what the estimates need. A backward step that is missing has a huge error.
-        for name, initial in take_snapshot(program, state).states.items():
+        states = upgraded(states, fresh := take_snapshot(program, state).states)
+        for name, initial in fresh.items():
             states.setdefault(name, np.full_like(initial, 1e100) if name.startswith("steps.") else initial)
     restore_snapshot(program, state, Snapshot(own["step"], states))
     rows = stream.unpacked([row.tobytes() for row in saved.arrays["rows"]])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from reference import assert_matches, assert_valid_covariances, condition, random_problem, stream
+from scipy.signal import lfilter
 
 import lagflow as lf
 
@@ -100,3 +101,24 @@ def test_it_recovers_from_data_without_noise():
 def test_refusals(options, message):
     with pytest.raises(lf.LagflowError, match=message):
         lf.smooth(KNOWN, [1, 2, 3], structure="adaptive", **{"lag": 1} | options)
+
+
+@pytest.mark.parametrize(("poles", "variances"), [([0.9, 0.5], [0.01, 4]), ([0.5], [4])])
+def test_each_part_of_Q_is_tracked_from_a_bad_start(poles, variances):
+    rng, n = np.random.default_rng(0), len(poles)
+    x = np.column_stack(
+        [lfilter([1], [1, -a], rng.normal(0, q**0.5, 12_000)) for a, q in zip(poles, variances, strict=True)]
+    )
+    z, params = x + rng.normal(size=x.shape), {"track_Q": True, "forgetting": 0.998}
+    tracking = lf.smooth(lf.Model(np.diag(poles), np.eye(n), 1, 3, P0=1), z, 3, structure="adaptive", params=params)
+    knowing = lf.smooth(lf.Model(np.diag(poles), np.eye(n), np.diag(variances), 1, P0=1), z, 3)
+    error, least = (((each.mean - x)[4000:] ** 2).mean(axis=0) for each in (tracking, knowing))
+    np.testing.assert_allclose(error, least, rtol=0.05)
+
+
+def test_linked_noises_keep_their_correlation():
+    Q = np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    z = np.cumsum(np.random.default_rng(0).normal(size=(600, 3)), axis=0) * [3, 3, 0.3]
+    last = tracked(lf.Model(np.eye(3), np.eye(3), Q, 1, P0=1), z, track_Q=True, track_R=False)["Q"][-1]
+    np.testing.assert_allclose(last[:2, :2], last[0, 0] * Q[:2, :2])
+    assert last[2, 2] < 1 < last[0, 0]

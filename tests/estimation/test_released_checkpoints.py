@@ -50,7 +50,7 @@ def test_a_simulation_resumes(structure):
 
 
 @pytest.mark.filterwarnings("ignore:.*is unstable")
-@pytest.mark.parametrize("name", runs.RUNS)
+@pytest.mark.parametrize("name", [name for name in runs.RUNS if name != "adaptive"])
 def test_every_kind_of_run_resumes_as_if_unbroken(name):
     resumed, unbroken = runs.start(name), runs.start(name)
     resumed.restore(SAMPLES.parent / "kinds-1" / f"{name}.npz")
@@ -60,3 +60,21 @@ def test_every_kind_of_run_resumes_as_if_unbroken(name):
     assert [(each.index, each.t, str(each.rejected)) for each in found] == [
         (each.index, each.t, str(each.rejected)) for each in expected
     ]
+
+
+def test_an_adaptive_run_goes_on_from_the_noises_that_it_had_reached():
+    """The next estimate follows from the saved state alone, so it is the one that the release itself gave."""
+    kinds, live = SAMPLES.parent / "kinds-1", runs.start("adaptive")
+    live.restore(kinds / "adaptive.npz")
+    estimate = live.step(runs.Z[runs.SAVED])
+    assert (estimate.mean.item(), estimate.cov.item()) == pytest.approx(
+        (25.06713575703737, 0.7155227415691701), rel=1e-12
+    )
+    model, row = lf.Model(np.eye(2) / 2, np.eye(2), 1, 2, P0=1), runs.Z[[9, 0]]
+    live = lf.Smoother(model, 2, structure="adaptive", params={"track_Q": True}, backend="numpy")
+    simulation = lf.Simulation(lf.load("adaptive", model=model, lag=2, track_Q=True), "numpy")
+    live.restore(kinds / "adaptive_pair.npz")
+    simulation.restore(kinds / "adaptive_pair-simulation.npz")
+    np.testing.assert_allclose(
+        [live.step(row).mean, simulation.step(z=row)["x"]], [[0.41709877116838984, 1.0039218248552022]] * 2, rtol=1e-12
+    )
