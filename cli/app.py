@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,12 +14,13 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ..support.errors import LagflowError, LagflowWarning
+from ..support.files import is_closed_pipe
 from ..support.version import __version__
 
 COMMANDS = ("smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "export", "list", "schema")
 """Each is the function ``command`` in the module of that name under ``commands``."""
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 2, 70, 130
 
 
 def _version(wanted: bool) -> None:
@@ -64,21 +67,55 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         else:
             usual(message, category, *rest, **options)
 
-    # Importing only the chosen command keeps start-up short.
-    app = build([arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS)
+    _let_any_text_out()
     try:
+        if arguments == ["--version"]:
+            print(f"lagflow {__version__}")
+            sys.exit(0)
+        # Importing only the chosen command keeps start-up short.
+        app = build([arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS)
         with warnings.catch_warnings():
             warnings.simplefilter("default", LagflowWarning)
             warnings.showwarning = show
-            app(arguments, prog_name="lagflow")
-    except LagflowError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+            try:
+                app(arguments, prog_name="lagflow")
+            finally:
+                sys.stdout.flush()
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except SystemExit as stop:
         # Typer ends a closed pipe with 1, which here would mean an unstable diagram.
-        if not isinstance(stop.__context__, BrokenPipeError):
+        if not is_closed_pipe(stop.__context__):
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (LagflowError, MemoryError, OSError) as error:
+        if not is_closed_pipe(error):
+            print(f"error: {_cause(error)}", file=sys.stderr)
+            _drop_unwritten()
+            sys.exit(BAD_INPUT)
+    except Exception:
+        traceback.print_exc()
+        sys.exit(INTERNAL_ERROR)
+    _drop_unwritten()
     sys.exit(0)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    if isinstance(error, OSError):
+        return f"{error.filename or 'cannot write to standard output'}: {error.strerror or error}"
+    return str(error)
+
+
+def _let_any_text_out() -> None:
+    """A redirected output is UTF-8, like our files. A terminal shows an escape for a character that it lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+
+
+def _drop_unwritten() -> None:
+    """Python would try again at its exit, print the error and change the exit code."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -15,6 +15,8 @@ from .text import read_text
 Keys = tuple[str | int, ...]
 
 _TAG = "tag:yaml.org,2002:"
+_BARE_FRACTION = re.compile(r"[-+]?\.[0-9]+[eE][0-9]+")
+"""A number in YAML 1.2, such as .5e3, that the parser takes for text."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class _Builder:
             return self.mapping(node, keys)
         if (node.id, kind) == ("sequence", "seq"):
             return [self.build(item, (*keys, index)) for index, item in enumerate(node.value)]
+        if node.id == "scalar" and kind == "str" and not node.style and _BARE_FRACTION.fullmatch(node.value):
+            return float(node.value)
         if node.id == "scalar" and kind in ("str", "timestamp", "value"):
             self.lines.setdefault(keys, node.start_mark.line + 1)
             return _text(node)
@@ -168,9 +172,23 @@ def _styled(data: Any, depth: int = 0) -> Any:
 
 def yaml_text(data: dict[str, Any]) -> str:
     from ruamel.yaml import YAML
+    from ruamel.yaml.representer import RoundTripRepresenter
+
+    class Representer(RoundTripRepresenter):
+        """It writes what readers of YAML 1.1 and of YAML 1.2 take alike."""
+
+        def represent_data(self, data: Any) -> Any:
+            node = super().represent_data(data)
+            if isinstance(data, float):
+                node.value = re.sub(r"^(-?[0-9]+)e", r"\1.0e", node.value)
+            elif isinstance(data, str) and (
+                _BARE_FRACTION.fullmatch(data) or data.lower() in ("yes", "no", "on", "off")
+            ):
+                node.style = "'"
+            return node
 
     yaml, buffer = YAML(pure=True), io.StringIO()
-    yaml.width = 120
+    yaml.width, yaml.Representer = 120, Representer
     yaml.dump(_styled(data), buffer)
     return buffer.getvalue()
 

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import platform
 import stat
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -12,6 +13,12 @@ from typing import IO, Any, BinaryIO, Literal, TextIO, overload
 from .errors import DataError
 
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
+
+
+def is_closed_pipe(error: BaseException | None) -> bool:
+    """Whether a reader has seen enough. Windows reports that as an invalid argument."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (is_invalid and platform.system() == "Windows")
 
 
 @overload

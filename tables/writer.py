@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..support.errors import DataError
-from ..support.files import atomic_write
+from ..support.files import atomic_write, is_closed_pipe
 from .binary import import_pyarrow
 from .gpx_writer import not_a_track
 from .source import shown
@@ -115,9 +115,9 @@ def _standard_output() -> Iterator[IO[bytes]]:
     try:
         sys.stdout.flush()
         yield sys.stdout.buffer
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_closed_pipe(error):
+            raise
         raise DataError(f"Cannot write to standard output: {error.strerror or error}.") from None
 
 
