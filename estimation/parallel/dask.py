@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pkgutil
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -19,6 +20,7 @@ from ...models.structural import ReadyMade
 from ...support.arrays import as_count
 from ...support.errors import DataError, ModelError, suggest
 from ...support.messages import warn
+from ...support.version import __version__
 from ..inputs.angles import Angles
 from ..inputs.observations import HEAD_ROWS, Observations, check_model
 from ..inputs.options import PATIENCE, Lag, Options, Structure
@@ -127,7 +129,9 @@ def _staged(destination: Path) -> Iterator[Path]:
         for leftover in draft.glob(".*"):  # A worker that was killed while writing leaves one.
             leftover.unlink()
         try:
-            draft.replace(destination)
+            if destination.is_dir():  # Windows renames nothing onto a folder, even an empty one.
+                destination.rmdir()
+            draft.rename(destination)
         except OSError as error:
             raise DataError(f"cannot write {destination}: {error.strerror}") from None
     finally:
@@ -146,6 +150,25 @@ def _connect(client: Any) -> Any:
         return Client(client, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise DataError(f"cannot reach a scheduler at {client}: {error}") from None
+
+
+def _check_cluster(client: Any) -> None:
+    """A scheduler or a worker that cannot import lagflow cannot even report that, so the run would wait for ever."""
+    from distributed import default_client
+
+    try:
+        client = client or default_client()  # type: ignore[no-untyped-call]
+    except ValueError:
+        return
+    versions = client.run(pkgutil.resolve_name, "lagflow:__version__", on_error="return")
+    try:
+        versions["the scheduler"] = client.run_on_scheduler(pkgutil.resolve_name, "lagflow:__version__")
+    except ImportError as error:
+        versions["the scheduler"] = error
+    for name, version in versions.items():
+        if version != __version__:
+            has = f"has lagflow {version}" if isinstance(version, str) else f"cannot import lagflow ({version})"
+            raise DataError(f"{name} {has}. Install lagflow {__version__} on every machine of the cluster")
 
 
 @contextmanager
@@ -238,8 +261,7 @@ def smooth_parquet(
     """
     if not all(map(find_spec, ("dask", "distributed", "pandas", "pyarrow"))):
         raise DataError("smooth_parquet needs Dask: install lagflow with its dask extra")
-    import dask.dataframe as dd
-
+    from .datasets import open_dataset
     from .partitions import Work, numbered
 
     check_model(model)
@@ -249,9 +271,7 @@ def smooth_parquet(
     options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params)
     read, written = _paths(source, destination)
     with _reading(source):
-        if read.is_dir() and not any(read.rglob("*.parq*")) and not any(read.rglob("*.pq")):
-            raise DataError(f"{source} holds no Parquet file")
-        table = dd.read_parquet(read, index=False, dtype_backend="pyarrow")
+        table = open_dataset(read)
     roles = _roles(model, dict(table.dtypes), by, t, columns, u, R)
     if isinstance(angles, Mapping):
         angles = {roles.measurements.index(k) if k in roles.measurements else k: v for k, v in angles.items()}
@@ -263,6 +283,7 @@ def smooth_parquet(
             head, spans = work.sorted_series(numbered(table[roles.columns].head(HEAD_ROWS, npartitions=-1)))
         work = replace(work, options=replace(work.options, lag=work.prepare(head, [*spans.values()]).job.lag))
     with _connect(client) as connected, _staged(written) as folder:
+        _check_cluster(connected)
         with _reading(source):
             outcomes = _compute(table, work, folder, partitions, connected)
         causes = sorted(
