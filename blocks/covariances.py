@@ -1,6 +1,7 @@
 """Checks on covariance matrices that hold in any units."""
 
 import math
+from decimal import Decimal
 
 import numpy as np
 
@@ -72,3 +73,36 @@ def is_singular(covariance: Array) -> bool:
     if _is_diagonal(covariance):
         return bool(min(covariance.diagonal().tolist()) <= 0)
     return bool((np.linalg.eigvalsh(correlations(covariance))[..., 0] < 1e-13).any())
+
+
+def _rounding(entries: Array) -> Array:
+    """How far each may lie from the number that it was rounded from: to float32, or to a few digits or decimals."""
+    sizes = np.sqrt(np.abs(np.diagonal(entries, axis1=-2, axis2=-1)))
+    with np.errstate(over="ignore"):
+        is_single = np.array_equal(entries.astype(np.float32), entries)
+    slack = 2.0**-22 * sizes[..., :, None] * sizes[..., None, :] * is_single
+    written = [
+        Decimal(repr(entry)).normalize().as_tuple() for entry in np.unique(entries[entries != 0])[:1000].tolist()
+    ]
+    digits = max((len(each.digits) for each in written), default=0)
+    if digits < 3:  # Such numbers were chosen, not rounded.
+        return np.asarray(slack)
+    last = np.floor(np.log10(np.abs(entries), out=np.full(entries.shape, -np.inf), where=entries != 0)) + 1 - digits
+    return np.asarray(np.maximum(slack, 10.0 ** np.maximum(last, min(int(each.exponent) for each in written)) / 2))
+
+
+def unrounded(entries: Array) -> Array | None:
+    """The nearest covariance, or stack of them, if rounding can explain why the entries are none."""
+    variances, slack = np.diagonal(entries, axis1=-2, axis2=-1), _rounding(entries)
+    if (variances < 0).any() or entries[variances == 0].any() or (np.abs(entries - entries.mT) > slack).any():
+        return None
+    scale = np.sqrt(np.where(variances > 0, variances, np.inf))
+    sizes, directions = np.linalg.eigh(correlations(symmetrised(entries)))
+    # To first order, this is the most that rounding can have moved each eigenvalue.
+    reach = (np.abs(directions) * ((slack / scale[..., :, None] / scale[..., None, :]) @ np.abs(directions))).sum(
+        axis=-2
+    )
+    if (sizes < -0.99 * reach - SLACK).any():
+        return None
+    root = directions * np.sqrt(np.maximum(sizes, 0))[..., None, :] * np.sqrt(variances)[..., :, None]
+    return symmetrised(root @ root.mT)

@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..models.linear import StateModel
-from ..support.errors import ModelError
+from ..support.errors import DataError, ModelError
 from ..support.messages import warn
 from .fitting.maximum_likelihood import ITERATIONS, Fit, FitOptions, fit_observations, maximise
 from .fitting.parameters import Bounds, of_function, within
 from .inputs.angles import Angles
-from .inputs.observations import parse_observations
+from .inputs.observations import Observations, parse_observations
 from .inputs.options import PATIENCE, Options
+from .inputs.series import SeriesSet, is_many
 from .preparation import screening_for
 
 
@@ -38,7 +39,7 @@ def fit(
     model : model or callable
         The model to start from, or a function that makes one from the keyword arguments in `start`.
     z : array_like, shape (T, m), data frame or Table
-        The measurements.
+        The measurements. Many series, given as to `smooth`, are independent runs of the one model that is fitted.
     free : str or list of str, optional
         What to fit: ``"Q"`` scales a matrix, ``"diag(R)"`` frees its diagonal, and ``"A[0,1]"`` one entry. By default
         it is the noise levels that a ready-made model leaves out, or one for each independent part of Q and R.
@@ -72,12 +73,25 @@ def fit(
     else:
         family = within(of_function(model, start), bounds)
         model = family.build([parameter.start for parameter in family.parameters])
-    data = parse_observations(model, z, u, t, dt, R)
-    screening, _ = screening_for(data, options)
+    series = _every_series(model, z, u, t, dt, R)
+    screening, _ = screening_for(series[0], options)
     if family is None:
-        result = fit_observations(data, screening, free, bounds, fit_options)
+        result = fit_observations(series, screening, free, bounds, fit_options)
     else:
-        result = maximise(data, screening, lambda _: family, fit_options)
+        result = maximise(series, screening, lambda _: family, fit_options)
     if not result.converged:
         warn(f"the fit did not converge: {result.message}")
     return result
+
+
+def _every_series(model: StateModel, z: Any, *given: Any) -> list[Observations]:
+    if not is_many(model, z):
+        return [parse_observations(model, z, *given)]
+    many, series = SeriesSet.of(model, z, *given), list[Observations]()
+    for number in range(len(many)):
+        try:
+            series.append(many.observations(series[0].model if series else model, number))
+            series[-1].params()
+        except DataError as error:
+            raise DataError(f"{many.name(number)}: {error}") from None
+    return [data for data in series if len(data)] or series

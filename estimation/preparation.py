@@ -10,7 +10,7 @@ from ..models.nonlinear import NonlinearModel
 from ..models.structural import ReadyMade
 from ..support.errors import DataError, LagflowError
 from ..support.messages import counted, option, remark, spelled
-from .fitting.noise_levels import fit_noise_levels
+from .fitting.noise_levels import fitted_and_told
 from .inputs.angles import AngleRanges, angle_ranges
 from .inputs.future import table_step
 from .inputs.observations import HEAD_ROWS, Observations
@@ -44,7 +44,7 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
         raise DataError(f"{option('forecast')} has no control inputs to use; {advice}")
     screening, ranges = screening_for(data, options)
     if isinstance(model, ReadyMade) and model.recipe.unknown:
-        model = fit_noise_levels(data[:HEAD_ROWS], screening, options.backend, which or describe_rows(len(data)))
+        model = fitted_and_told([data[:HEAD_ROWS]], screening, options.backend, which or describe_rows(len(data)))
     lag = choose_lag(model, data[:HEAD_ROWS]) if isinstance(options.lag, str) else options.lag
     if options.at is not None:
         structure = structure or "fixed_point"

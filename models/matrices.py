@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.covariances import check_covariance
+from ..blocks.covariances import check_covariance, unrounded
 from ..blocks.symbolic.operations import Array
 from ..blocks.symbolic.values import check_size
 from ..support.arrays import as_floats
 from ..support.errors import ModelError
+from ..support.messages import warn
 
 
 def frozen(array: Array) -> Array:
@@ -67,7 +68,15 @@ def covariance(name: str, given: Any, size: int, why: str) -> Array:
             f"{name} is a flat list, which could be a diagonal or a value for each step. "
             f"Give a number, a {size}x{size} matrix, or an array of shape (steps, {size}, {size})"
         )
-    return frozen(check_covariance(name, matrix(name, array, size, size, why), ModelError))
+    array = matrix(name, array, size, size, why)
+    try:
+        return frozen(check_covariance(name, array, ModelError))
+    except ModelError:
+        if (nearest := unrounded(array)) is None:
+            raise
+    advice = " To state it exactly, give the directions of the noise as G, and its size as Q" if name == "Q" else ""
+    warn(f"{name} misses being a covariance only by the rounding of its entries, so the nearest one is used.{advice}")
+    return frozen(nearest)
 
 
 def prior(x0: Any, P0: Any, n: int) -> tuple[Array, Array]:

@@ -46,7 +46,7 @@ def _results():
         report.loops[0],
         lf.state_space(ladder),
         lf.lag_performance(model),
-        lf.smooth(model, [[z[:1]]], **numpy),
+        lf.smooth(model, [[z[:1], z[1:2]]], **numpy),
     )
     yield lf.lag_performance(lf.ContinuousModel(-1, 1, 1, R_density=1))
 

@@ -22,6 +22,7 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="OUT", help="A .yaml or .json file, for standard output.")
     ] = None,
+    by: Annotated[str | None, option("COLUMN", "Fit one model to all the series that this column tells apart.")] = None,
     free: Annotated[
         list[str] | None, option("NAME", "What to fit: Q, 'diag(R)' or 'A[0,1]'; else the noise levels. Repeatable.")
     ] = None,
@@ -41,7 +42,7 @@ def command(
     bounds = dict(map(_bound, bound or ()))
     refuse_overwrite(output or "-", data, choice.file)
     with narrating(flags.quiet):
-        with flags.for_model(choice.loaded).open(data) as reader:
+        with flags.for_model(choice.loaded).open(data, by) as reader:
             model, chunks = model_and_rows(choice, reader)
             given: dict[str, Any] = {name: getattr(flags, name) for name in ("dt", "gate", "patience", "backend")}
             angles, table = flags.angles(reader), join_chunks(reader.ordered(chunks))

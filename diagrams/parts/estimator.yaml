@@ -94,6 +94,11 @@ gains:
   best_x: select(mended, steps.x, structure.x) if mend else structure.x
   best_P: select(mended, steps.P, structure.P) if mend else structure.P
 
+  # With an exact sensor, the part of the innovation that the model allows no variance must be zero.
+  error: structure.filter.innovation[:, 0]
+  unexplained: observed(screened) * (error - structure.filter.Se @ (structure.filter.V.T @ structure.filter.white[:, 0]))
+  terms: abs(structure.filter.sensing) @ abs(structure.filter.prediction[:, 0]) + abs(error)
+
   evidence: {type: diagram, use: evidence, connect: structure.filter, in: {known: known}, with: {d: d, units: units}}
   triangle: evidence.triangle
   final: {type: advance, in: final, final: triangle, only_if: interval and d}
@@ -130,6 +135,7 @@ outputs:
   update_shrinkage: >-
     largest(select(newest_variances, diagonal(structure.filter.Pp) / max(newest_variances, 1e-30 * diagonal(structure.filter.Pp)), 1))
   doubt: select(mended, steps.error, 2**-42 * shrinkage) if mend else 0      # the relative error that may be left
+  contradiction: any(abs(unexplained) > 1e-6 * terms + 1e-4 * deviations(structure.filter.Se))
   review: (disputed > 0) * observed(z)
   motion_misfit: 0 if constant(path) else structure.filter.motion_misfit      # for iterated smoothing
   sensor_misfit: 0 if constant(path) else structure.filter.sensor_misfit

@@ -128,7 +128,7 @@ class Likelihood:
 
     def run(self, model: StateModel, screening: dict[str, Any], extras: tuple[str, ...]) -> dict[str, Array]:
         """The outputs of the filter, with these params of the estimator diagram."""
-        job, rows = self._job(_OpenJob, model, self._settings(model), screening, extras)
+        job, rows = self._job(_OpenJob, model, self.settings(model), screening, extras)
         if job.split or screening:
             return run_forward(job, rows)
         engine = job.own_engine
@@ -139,14 +139,14 @@ class Likelihood:
 
         There is none for a nonlinear model, correlated noises or ``D``, or if it would take too much memory.
         """
-        settings = self._settings(model)
+        settings = self.settings(model)
         is_linear = isinstance(model, Model | ContinuousModel) and settings.keys().isdisjoint(("S", "feedthrough"))
         if not is_linear or self.count * 2 * (model.n + model.m) ** 2 > SCORE_ENTRIES:
             return None
         job, rows = self._job(_ScoreJob, model, settings, {}, ())
         engine = job.own_engine
         tangent = Tangent(settings, engine.run(engine.workspace(), rows, self.count), self.rows.get("u"))
-        return lambda near: tangent.rise(self._settings(near))
+        return lambda near: tangent.rise(self.settings(near))
 
     def _job(
         self,
@@ -192,7 +192,7 @@ class Likelihood:
         }
         return self._fixed
 
-    def _settings(self, model: StateModel) -> dict[str, Any]:
+    def settings(self, model: StateModel) -> dict[str, Any]:
         first = self.data.model
         if (model.n, model.m, model.r) != (first.n, first.m, first.r):
             raise DataError(f"the sizes of a model cannot change in a fit, but {first} became {model}")

@@ -16,8 +16,10 @@ from ...support.arrays import as_count
 from ...support.errors import DataError, ModelError
 from ..inputs.observations import Observations
 from ..inputs.tables import naming_rows
+from ..passes.jobs import Job
+from ..passes.running import run
 from .formula_parameters import of_model
-from .likelihood import Likelihood
+from .objective import Objective
 from .optimiser import Rise, Search
 from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, within
 
@@ -107,45 +109,59 @@ def _unwrapped(z: Array, periods: Array) -> Array:
 
 
 def maximise(
-    data: Observations, screening: Screening, family_for: Callable[[Guesses], Family], fit_options: FitOptions
+    series: Sequence[Observations],
+    screening: Screening,
+    family_for: Callable[[Guesses], Family],
+    fit_options: FitOptions,
 ) -> Fit:
     """Rejecting a row always raises the likelihood, so the gate acts between searches and never within one."""
-    likelihood = Likelihood(data, fit_options.backend)
-    given = _without_copies(data.z, likelihood.intervals[likelihood.which])
-    z = _unwrapped(given, screening.get("periods", np.zeros(data.model.m)))
-    family = family_for(guess_noises(z, *likelihood.typical(data.model)))
+    objective, first = Objective(series, fit_options.backend), series[0]
+    given = [_without_copies(part.data.z, part.intervals[part.which]) for part in objective.parts]
+    used = [_unwrapped(z, screening.get("periods", np.zeros(first.model.m))) for z in given]
+    longest = max(objective.parts, key=lambda part: part.count)
+    family = family_for(guess_noises(np.vstack(used), *longest.typical(first.model)))
     if not family.parameters:
         raise ModelError("there is nothing to fit: name parameters, or give the noise levels values other than zero")
     draft = family.draft or family.build
 
     def tangent(values: list[float]) -> Rise | None:
-        rise = likelihood.tangent(draft(values))
+        rise = objective.tangent(draft(values))
         return rise and (lambda near: rise(draft(near)))
 
     for _ in range(SCREENINGS):
-        likelihood.rows["z"] = np.ascontiguousarray(z[:, :, None])
-        with naming_rows(data.table):
-            search = Search(
-                family.parameters, lambda values: likelihood(draft(values)), fit_options.iterations, tangent
-            )
+        for part, z in zip(objective.parts, used, strict=True):
+            part.rows["z"] = np.ascontiguousarray(z[:, :, None])
+        with naming_rows(first.table if len(series) == 1 else None):
+            search = Search(family.parameters, lambda values: objective(draft(values)), fit_options.iterations, tangent)
         if search.best.dof < len(family.parameters):
-            which = f" of {', '.join(data.measurements)}" if data.measurements else ""
+            which = f" of {', '.join(first.measurements)}" if first.measurements else ""
+            count = sum(np.count_nonzero(~np.isnan(z)) for z in used)
             raise DataError(
                 f"too few measurements{which} to fit {len(family.parameters)} parameter(s): there are "
-                f"{np.count_nonzero(~np.isnan(z))}, of which {search.best.dof:.0f} are left once the state is known"
+                f"{count}, of which {search.best.dof:.0f} are left once the state is known"
             )
         peak = search.run()
         model = family.build(peak.values.tolist())
         if not screening:
             break
-        likelihood.rows["z"] = given[:, :, None]
-        before, z = z, likelihood.run(model, screening, ("screened",))["screened"][:, :, 0]
-        # What one model rejects stays out, or a wild value could get back in while the next one's gate is open.
-        z[np.isnan(before)] = np.nan
-        if np.allclose(before, z, rtol=1e-12, atol=0, equal_nan=True):
+        before = np.vstack(used)
+        used = [
+            _screened(data, z, kept, model, screening, fit_options.backend)
+            for data, z, kept in zip(series, given, used, strict=True)
+        ]
+        if np.allclose(before, np.vstack(used), rtol=1e-12, atol=0, equal_nan=True):
             break
     values = {parameter.name: float(value) for parameter, value in zip(family.parameters, peak.values, strict=True)}
-    return Fit(model, values, peak.covariance, peak.loglik, peak.trouble is None, peak.trouble or "")
+    return Fit(model, values, peak.covariance, objective.loglik(model), peak.trouble is None, peak.trouble or "")
+
+
+def _screened(
+    data: Observations, z: Array, kept: Array, model: StateModel, screening: Screening, backend: str
+) -> Array:
+    """What one model rejects stays out, or a wild value could get back in while the next one's gate is open."""
+    job = Job(model, 0, None, backend, False, screening=screening, extras=("screened",))
+    screened = run(*job.on(replace(data, z=z)))[1]["screened"][:, :, 0]
+    return np.where(np.isnan(kept), np.nan, screened)
 
 
 def _levels(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> Family:
@@ -185,28 +201,43 @@ def _column(data: Observations, screening: Screening, model: ReadyMade, i: int) 
     return replace(data, model=part, z=data.z[:, own], u=u, R=R, measurements=part.measurements), options
 
 
-def _fit_ready_made(
-    data: Observations, screening: Screening, model: ReadyMade, bounds: Bounds | None, fit_options: FitOptions
-) -> Fit:
-    noises = [n for n in model.recipe.unknown or model.recipe.noises if n != "measurement_std" or data.R is None]
-    if data.R is not None and "measurement_std" in model.recipe.unknown and len(data.R):
-        # The rows' own noise is used, but the model that is returned needs a level too.
-        model = model.following(measurement_std=np.sqrt(np.median(data.R, axis=0).diagonal()))
-        data = replace(data, model=model)
-        if not noises:
-            return Fit(model, {}, np.empty((0, 0)), Likelihood(data, fit_options.backend)(model).loglik, True, "")
+def with_row_noise(model: ReadyMade, series: Sequence[Observations]) -> ReadyMade:
+    """Rows use their own noise if they have any, but a model needs a level too, and gets their median."""
+    noises = [data.R for data in series if data.R is not None and len(data)]
+    if not noises or "measurement_std" not in model.recipe.unknown:
+        return model
+    return model.following(measurement_std=np.sqrt(np.median(np.concatenate(noises), axis=0).diagonal()))
 
-    def solve(part: Observations, its_screening: Screening) -> Fit:
-        own = part.model
+
+def _fit_ready_made(
+    series: Sequence[Observations],
+    screening: Screening,
+    model: ReadyMade,
+    bounds: Bounds | None,
+    fit_options: FitOptions,
+) -> Fit:
+    noises = [n for n in model.recipe.unknown or model.recipe.noises if n != "measurement_std" or series[0].R is None]
+    model = with_row_noise(model, series)
+    series = [replace(data, model=model) for data in series]
+    if not noises:
+        return Fit(model, {}, np.empty((0, 0)), Objective(series, fit_options.backend).loglik(model), True, "")
+
+    def solve(parts: Sequence[Observations], its_screening: Screening) -> Fit:
+        own = parts[0].model
         assert isinstance(own, ReadyMade)
-        return maximise(part, its_screening, lambda guesses: within(_levels(own, noises, guesses), bounds), fit_options)
+        return maximise(
+            parts, its_screening, lambda guesses: within(_levels(own, noises, guesses), bounds), fit_options
+        )
 
     apart = np.kron(np.eye(model.m), np.ones((model.n // model.m,) * 2)) == 0
-    linked = model.P0[apart].any() or (data.R is not None and (data.R * (1 - np.eye(model.m))).any())
+    linked = model.P0[apart].any() or any(
+        data.R is not None and (data.R * (1 - np.eye(model.m))).any() for data in series
+    )
     if model.m == 1 or linked or bounds:
-        return solve(data, screening)
-    Likelihood(data, fit_options.backend)  # So that an error names its place among all the columns.
-    fits = [solve(*_column(data, screening, model, i)) for i in range(model.m)]
+        return solve(series, screening)
+    Objective(series, fit_options.backend)  # So that an error names its place among all the columns.
+    columns = ([_column(data, screening, model, i) for data in series] for i in range(model.m))
+    fits = [solve([data for data, _ in column], column[0][1]) for column in columns]
     values = {name: value for each in fits for name, value in each.values.items()}
     cov, count = np.zeros((len(values),) * 2), len(noises)
     for i, each in enumerate(fits):
@@ -217,17 +248,17 @@ def _fit_ready_made(
 
 
 def fit_observations(
-    data: Observations,
+    series: Sequence[Observations],
     screening: Screening,
     free: Any = None,
     bounds: Bounds | None = None,
     fit_options: FitOptions | None = None,
 ) -> Fit:
     """The arguments are those of ``fit``. It does not warn."""
-    model, fit_options = data.model, fit_options or FitOptions()
+    model, fit_options = series[0].model, fit_options or FitOptions()
     if isinstance(model, ReadyMade) and free is None:
-        return _fit_ready_made(data, screening, model, bounds, fit_options)
-    noises = ("Q", "R") if data.R is None else ("Q",)
+        return _fit_ready_made(series, screening, model, bounds, fit_options)
+    noises = ("Q", "R") if series[0].R is None else ("Q",)
     return maximise(
-        data, screening, lambda guesses: within(of_model(model, free, noises, guesses), bounds), fit_options
+        series, screening, lambda guesses: within(of_model(model, free, noises, guesses), bounds), fit_options
     )

@@ -1,5 +1,6 @@
 """Fitting the noise levels that a ready-made model leaves out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...models.structural import ReadyMade
 from ...support.errors import DataError
 from ...support.messages import option, remark, spelled, warn
 from ..inputs.observations import Observations
-from .maximum_likelihood import FitOptions, Screening, fit_observations
+from .maximum_likelihood import FitOptions, Screening, fit_observations, with_row_noise
 
 START_ROWS = 25
 _IF_ZERO = {
@@ -37,29 +38,43 @@ def _without_wild_start(z: Array, gate: float) -> Array:
     return z
 
 
-def fit_noise_levels(data: Observations, screening: Screening, backend: str, which: str) -> ReadyMade:
-    """The model with every level known, and a remark that gives them. ``which`` says what rows these are."""
-    model = data.model
-    assert isinstance(model, ReadyMade)
-    if data.R is not None and len(data) and "measurement_std" in model.recipe.unknown:
-        model = model.following(measurement_std=np.sqrt(np.median(data.R, axis=0).diagonal()))
+def fit_noise_levels(
+    series: Sequence[Observations], screening: Screening, backend: str, which: str
+) -> tuple[ReadyMade, list[str]]:
+    """The model with every level known, and any doubts about them. ``which`` says what rows these are."""
+    assert isinstance(series[0].model, ReadyMade)
+    model = with_row_noise(series[0].model, series)
     if not (unknown := model.recipe.unknown):
-        return model
-    z = _without_wild_start(data.z, screening["gate"]) if "gate" in screening else data.z
+        return model, []
+    gate = screening.get("gate")
+    series = [replace(data, model=model, z=_without_wild_start(data.z, gate) if gate else data.z) for data in series]
     try:
-        result = fit_observations(replace(data, model=model, z=z), screening, fit_options=FitOptions(backend))
+        result = fit_observations(series, screening, fit_options=FitOptions(backend))
     except DataError as error:
         advice = f"Give {' and '.join(map(option, unknown))}, or other {option('columns')}"
         raise DataError(f"cannot fit to {which}: {error}. {advice}") from None
-    if not result.converged:
-        warn(f"the fit of the noise levels did not converge: {result.message}")
     assert isinstance(result.model, ReadyMade)
-    levels = {noise: result.model.recipe.levels(noise) for noise in unknown}
-    for noise in filter(levels.__contains__, _IF_ZERO):
-        if names := [name for name, level in zip(model.recipe.names, levels[noise], strict=True) if not level]:
-            warn(f"the fit sees no {noise.removesuffix('_std')} noise in {', '.join(names)}, so {_IF_ZERO[noise]}")
-    texts = {noise: [f"{level:.4g}" for level in each] for noise, each in levels.items()}
+    doubts = [] if result.converged else [f"the fit of the noise levels did not converge: {result.message}"]
+    for noise in filter(unknown.__contains__, _IF_ZERO):
+        levels = zip(model.recipe.names, result.model.recipe.levels(noise), strict=True)
+        if names := [name for name, level in levels if not level]:
+            doubts.append(
+                f"the fit sees no {noise.removesuffix('_std')} noise in {', '.join(names)}, so {_IF_ZERO[noise]}"
+            )
+    return result.model, doubts
+
+
+def describe_levels(model: ReadyMade, noises: Sequence[str]) -> str:
+    """The options that give the same model without a fit."""
+    texts = {noise: [f"{level:.4g}" for level in model.recipe.levels(noise)] for noise in noises}
     keywords = ", ".join(f"{noise}=[{', '.join(each)}]" for noise, each in texts.items())
-    flags = " ".join(f"{option(noise)} {','.join(each)}" for noise, each in texts.items())
-    remark(f"fitted to {which}: {spelled(keywords, flags)}", or_warn=True)
-    return result.model
+    return spelled(keywords, " ".join(f"{option(noise)} {','.join(each)}" for noise, each in texts.items()))
+
+
+def fitted_and_told(series: Sequence[Observations], screening: Screening, backend: str, which: str) -> ReadyMade:
+    model, doubts = fit_noise_levels(series, screening, backend, which)
+    for doubt in doubts:
+        warn(doubt)
+    if noises := missing_levels(series[0].model, series[0].R is not None):
+        remark(f"fitted to {which}: {describe_levels(model, noises)}", or_warn=True)
+    return model

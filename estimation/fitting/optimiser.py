@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -187,11 +188,35 @@ class Search:
         fallen = np.flatnonzero(self.noises & (self.x < self.low + 1)).tolist()
         return [i for i in fallen if self.score(self.x + 8 * np.eye(len(self.x))[i]).loglik < self.best.loglik - 1]
 
+    def leave_ridge_ends(self) -> None:
+        """Move a parameter off its bound if the others can make up for that, since then the data leave it open."""
+        for i in map(int, np.flatnonzero(self.bounded if len(self.x) > 1 else ())):
+            axis, level = np.eye(len(self.x))[i] * (-1 if self._is_high(i) else 1), self.best.loglik
+            if self.score(self.x - 14 * axis).loglik < level - NEGLIGIBLE:
+                continue
+            near, far = 0.0, 2 * REACH
+            for _ in range(12):
+                if self.score(self.x + (near + far) / 2 * axis).loglik > level - 0.1:
+                    near = (near + far) / 2
+                else:
+                    far = (near + far) / 2
+            other = copy.copy(self)
+            other.x, other.low, other.high, other._widths = self.x + near * axis, self.low.copy(), self.high.copy(), {}
+            other.low[i] = other.high[i] = other.x[i]
+            other.best, other.iterations = self.score(other.x), 10
+            if other.best.loglik < level - 0.02:
+                other.run_lbfgs()
+                if other.best.loglik > level - NEGLIGIBLE:
+                    self.x, self.best = other.x, other.best
+
+    def _is_high(self, i: int) -> bool:
+        """Whether the bound that a parameter is nearer to lies at the high end of its coordinate."""
+        return bool(self.parameters[i].low > -math.inf and self.parameters[i].high < math.inf and self.x[i] > 0)
+
     def snap_to_bounds(self) -> None:
         """Put on its bound each parameter that is as likely there."""
         for i in map(int, np.flatnonzero(self.bounded)):
-            parameter, x = self.parameters[i], self.x.copy()
-            upward = parameter.low > -math.inf and parameter.high < math.inf and x[i] > 0
+            x, upward = self.x.copy(), self._is_high(i)
             x[i] += 14 if upward else -14
             near = self.score(x)
             if near.loglik > self.best.loglik - NEGLIGIBLE:
@@ -217,6 +242,18 @@ class Search:
                 bends[i, j] = bends[j, i] = (rises(axes[i] + axes[j]).sum() - bends[i, i] - bends[j, j]) / 2
             return axes, (sides[:, 1] - sides[:, 0]) / (2 * step), -bends / step**2
 
+    def bends(self, direction: Array) -> bool:
+        """Whether the likelihood bends along a straight line of values, which in the coordinates may be a curve."""
+        here = np.array(self.values(self.x))
+        step = 0.1 * (
+            np.subtract(self.values(self.x + 1e-4 * direction), self.values(self.x - 1e-4 * direction)) / 2e-4
+        )
+        try:
+            sides = [self._score((here + side * step).tolist()).loglik for side in (-1, 1)]
+        except (ModelError, SimulationError):
+            return True
+        return not 2 * self.best.loglik - sum(sides) < 1e-4 * 0.1**2
+
     def run(self) -> Peak:
         self.begin()
         if self.best.loglik == -math.inf:
@@ -230,6 +267,7 @@ class Search:
             level = self.run_lbfgs() or self.best.loglik < before + NEGLIGIBLE
             if unbounded := self.unbounded():
                 return self.conclude(unbounded)
+        self.leave_ridge_ends()
         self.snap_to_bounds()
         return self.conclude([])
 
@@ -248,7 +286,13 @@ class Search:
         if not np.isfinite(information).all():
             return peak("the best values lie at the edge of those that give a valid model; give bounds")
         sizes, directions = np.linalg.eigh(information)
-        firm = sizes > 1e-4
+        firm = np.array(
+            [
+                size > 1e-2 or (size > 1e-4 and self.bends(way @ axes))
+                for size, way in zip(sizes, directions.T, strict=True)
+            ],
+            bool,
+        )
         inverse = directions[:, firm] / sizes[firm] @ directions[:, firm].T
         gain = float(((slope @ directions) ** 2 / np.maximum(sizes, 1e-2)).sum() / 2)
         nudge = 1e-4 * axes.sum(axis=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import zoneinfo
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +32,11 @@ class FrameLabels:
         )
 
     @property
+    def index_holds_times(self) -> bool:
+        levels = range(0 if self.index is None else self.index.nlevels)
+        return any(_index_times(self.index.get_level_values(i)) is not None for i in levels)
+
+    @property
     def zone(self) -> Any:
         """That of the times, or None."""
         name = getattr(getattr(self.time, "dtype", None), "time_zone", None)
@@ -48,15 +54,18 @@ class FrameLabels:
             if zone := getattr(time.dtype, "time_zone", None):
                 added = added.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
             time = nw.maybe_reset_index(nw.concat([time.to_frame(), added.cast(time.dtype).to_frame()])[time.name])
-        elif _dated_index(self.index) or np.array_equal(self.index, self.t):
+        elif (
+            self.index is not None
+            and self.index.nlevels == 1
+            and (self.index_holds_times or np.array_equal(self.index, self.t))
+        ):
             import pandas as pd
 
             added = pd.Index(future, name=self.index.name)
             if self.zone:
                 added = added.tz_localize("UTC").tz_convert(self.zone)
-            index = self.index.append(
-                added.to_period(self.index.freq) if hasattr(self.index, "to_timestamp") else added
-            )
+            past = _index_times(self.index) if self.index_holds_times else self.index
+            index = past.append(added.to_period(past.freq) if isinstance(past, pd.PeriodIndex) else added)
         return FrameLabels(self.library, index, time, t)
 
     def like(self, matrix: Any, names: Sequence[str]) -> Any:
@@ -82,14 +91,37 @@ def make_frame(columns: dict[str, Any], t: Any, frame: FrameLabels | None, libra
     times = {}
     if frame and frame.time is not None:
         times[frame.time.name] = frame.time if own else t
-    elif t is not None and not (own and _dated_index(own.index)):
+    elif t is not None and not (own and own.index_holds_times):
         times["time"] = np.asarray(t)
     check_distinct([*times, *columns])
     return (own or FrameLabels(library or "pandas", None)).build(times | columns)
 
 
-def _dated_index(index: Any) -> bool:
-    return index is not None and (getattr(index.dtype, "kind", "") in ("M", "m") or hasattr(index, "to_timestamp"))
+def _index_times(index: Any) -> Any:
+    """A pandas index, or its one level of that kind, as an index of dates or durations. None if it holds neither."""
+    if index is None:
+        return None
+    import pandas as pd
+
+    if isinstance(index, pd.MultiIndex):
+        levels = [each for i in range(index.nlevels) if (each := _index_times(index.get_level_values(i))) is not None]
+        if len(levels) > 1:
+            raise DataError("the index has several levels of times, so name the one to use with t")
+        return levels[0] if levels else None
+    if index.dtype.kind in "Mm" or isinstance(index, pd.PeriodIndex):
+        return index
+    index = index.astype(object) if isinstance(index, pd.CategoricalIndex) else index
+    if index.inferred_type in ("date", "datetime"):
+        return pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
+    return pd.to_timedelta(index) if index.inferred_type == "timedelta" else None
+
+
+def _as_numpy(index: Any) -> Any:
+    times = _index_times(index)
+    if times is None:
+        return index.to_numpy()
+    times = times.to_timestamp() if hasattr(times, "to_timestamp") else times
+    return (times.tz_convert(None) if getattr(times, "tz", None) else times).to_numpy()
 
 
 class FrameColumns:
@@ -151,8 +183,8 @@ class FrameColumns:
     def times(self, name: str) -> Any:
         import narwhals as nw
 
-        if name not in self._frame.columns and self._index is not None and self._index.name == name:
-            return self.dates() if _dated_index(self._index) else self._index.to_numpy()
+        if name not in self._frame.columns and self._index is not None and name in self._index.names:
+            return _as_numpy(self._index.get_level_values(name))
         column = self._take(name)
         self._time = nw.maybe_reset_index(column)
         if isinstance(column.dtype, nw.Datetime) and column.dtype.time_zone:
@@ -161,14 +193,13 @@ class FrameColumns:
 
     def dates(self) -> Any:
         """The index, if it holds dates or durations."""
-        index: Any = self._index
-        if not _dated_index(index):
-            return None
-        index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-        return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+        return None if _index_times(self._index) is None else _as_numpy(self._index)
 
     def unused_dates(self) -> list[Any]:
-        return [name for name in self._unused if self._frame.schema[name].is_temporal()]
+        def is_dated(column: Any) -> bool:
+            return bool(column.dtype.is_temporal() or (len(column) and isinstance(column[0], datetime.date)))
+
+        return [name for name in self._unused if is_dated(self._frame.get_column(name))]
 
     def choose(self, names: Sequence[str] | None) -> list[Any]:
         """The columns of these names or, if the frame has none of them, all of its unused columns of numbers."""

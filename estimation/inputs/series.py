@@ -34,11 +34,12 @@ def is_many(model: StateModel, z: Any) -> bool:
         return z.keys is not None
     check_model(model)
     is_open = isinstance(model, ReadyMade) and model.recipe.columns is None
+    # A column for each row, of the shape (m, 1), is one series.
+    column = (1 if is_open else model.m, 1)
     if not isinstance(z, list | tuple):
-        return _depth(z) == 3 and (is_open or model.m == 1 or z.shape[1:] != (model.m, 1))
+        return _depth(z) == 3 and (z.shape[1:] != column or not len(z))
     if (depth := _depth(z)) == 3:
-        first = next(entry for entry in z if entry is not None)
-        return is_open or model.m == 1 or len(first) != model.m or length_of(next(iter(first))) != 1
+        return any(entry is not None and (length_of(entry) != column[0] or np.shape(entry) != column) for entry in z)
     # Flat series of one length cannot be told from the rows of one series.
     flat = depth == 2 and (is_open or model.m == 1) and all(hasattr(entry, "shape") for entry in z)
     return flat and len({length_of(entry) for entry in z}) > 1

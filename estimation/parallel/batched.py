@@ -5,6 +5,10 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ...blocks.symbolic.operations import Array
 from ...blocks.symbolic.values import Value, ancestry
 from ...graphs.netlist import Netlist
 from ...graphs.schema import Spec
@@ -40,7 +44,7 @@ class BoundRun:
         beyond = padding(rows, lag)
         for name, value in program.inputs.items():
             arrays[value][:count], arrays[value][count:] = rows[name], beyond[name]
-        self.inputs = {name: arrays[program.inputs[name]][:count] for name in ("z", "u") if name in program.inputs}
+        self.inputs = {name: arrays[value][:count] for name, value in program.inputs.items()}
         self.outputs = {
             name: arrays[value][lag:] if name in ("x", "P") else arrays[value][: None if name in MEASURES else count]
             for name, value in program.outputs.items()
@@ -61,6 +65,22 @@ class BoundRun:
             if call():
                 return False
         return True
+
+    def each(self, inputs: Rows, wanted: NDArray[np.bool_]) -> tuple[dict[str, Array], NDArray[np.bool_]]:
+        """The outputs of a stack of series, and for which of the ``wanted`` ones all went well."""
+        outputs, is_done = (
+            {name: np.zeros((len(wanted), *each.shape)) for name, each in self.outputs.items()},
+            wanted.copy(),
+        )
+        sources = [(buffer, inputs[name]) for name, buffer in self.inputs.items()]
+        results = [(outputs[name], buffer) for name, buffer in self.outputs.items()]
+        for i in np.flatnonzero(wanted).tolist():
+            for buffer, stack in sources:
+                buffer[...] = stack[i]
+            is_done[i] = self()
+            for stack, buffer in results:
+                stack[i] = buffer
+        return outputs, is_done
 
 
 def _is_one_run(job: Job, count: int) -> bool:

@@ -19,6 +19,7 @@ from ..inputs.angles import wrap
 from ..inputs.future import extended, following_rows, table_step
 from ..inputs.observations import Observations
 from ..inputs.series import SeriesSet
+from ..inputs.tables import matched
 from ..output import Columns, Output, deviations, estimate_columns, numbered
 from ..passes.jobs import Job
 from ..results import Estimates, Origin, assemble
@@ -33,6 +34,11 @@ class Prepared:
     forecast: int = 0
     step: float | None = None
     """The usual time between the rows of a table."""
+    own: Mapping[int, Job] = field(default_factory=dict)
+    """The jobs of the series that have their own noise levels."""
+
+    def job_of(self, number: int) -> Job:
+        return self.own.get(number, self.job)
 
     def observations(self, number: int) -> Observations:
         data = self.series.observations(self.job.model, number)
@@ -50,7 +56,8 @@ class Panel(Estimates):
     Attributes
     ----------
     mean, cov, lag, structure, states, model, rejected
-        As for `Estimates`, such as `mean` of shape (series, T, n).
+        As for `Estimates`, such as `mean` of shape (series, T, n). Where noise levels were fitted to each series,
+        `model` is that of the longest or, if some were too short, of all together; ``panel[i].model`` is a series' own.
     loglik : ndarray, shape (series,)
         The log-likelihood of each series.
     failures : dict
@@ -95,15 +102,19 @@ class Panel(Estimates):
         """Those of `Estimates.innovations`, for each series."""
         return self._each("innovations")
 
-    @property
+    @cached_property
     def _kept(self) -> list[int]:
         return [number for number in range(len(self)) if number not in self.failures]
 
     def diagnostics(self) -> Diagnostics:
         job, kept, counts = self._prepared.job, self._kept, Counts()
         series, first = self._prepared.series, self._prepared.observations(kept[0])
-        for number in kept:
-            counts.add(series.observations(job.model, number).z)
+        if series.table is None:
+            for number in kept:
+                counts.add(series.observations(job.model, number).z)
+        else:
+            rows = series.table[np.concatenate([series.z[number] for number in kept])]
+            counts.add(matched(job.model, rows)[1].values[:, : job.model.m])
         sums: list[Any] = [
             self._sums[i] if i in self._sums else self[i].diagnostics()._sums for i in kept if job.is_standard
         ]
@@ -152,7 +163,7 @@ class Panel(Estimates):
         return plot_map(self._output("plot"), self.lag, path)
 
     def __getitem__(self, number: int) -> Estimates:
-        number, job = range(len(self))[operator.index(number)], self._prepared.job
+        job = self._prepared.job_of(number := range(len(self))[operator.index(number)])
         outputs = {"x": self.mean[number][:, :, None], "loglik": np.asarray(self.loglik)[number]}
         outputs |= {} if self.cov is None else {"P": self.cov[number]}
         outputs |= {} if self.rejected is None else {"rejected": self.rejected[number][:, :, None]}
@@ -172,6 +183,7 @@ class OutputBuffers:
 
     def __init__(self, lengths: Sequence[int]) -> None:
         self.ends = list(accumulate(lengths, initial=0))
+        self._starts = np.array(self.ends)
         self.loglik = np.full(len(lengths), np.nan)
         self.failures: dict[int, Exception] = {}
         self.shared: dict[int, Array] = {}
@@ -198,6 +210,17 @@ class OutputBuffers:
                 self.place(name, number, array.shape[1:])[:] = array
             elif name in ("x", "rejected"):
                 self.place(name, number, array.shape[1:2])[:] = array[:, :, 0]
+
+    def put_many(self, numbers: Any, outputs: Mapping[str, Array]) -> None:
+        """Stacks of the outputs of series of one length."""
+        rows = np.take(self._starts, numbers)[:, None] + np.arange(outputs["x"].shape[1])
+        for name in outputs.keys() & {"x", "P", "rejected"}:
+            values = outputs[name] if name == "P" else outputs[name][..., 0]
+            self.place(name, 0, values.shape[2:])
+            self._arrays[name][rows] = values
+        self.loglik[numbers] = outputs["loglik"].sum(axis=(1, 2, 3))
+        if "tally" in outputs:
+            self.innovation_sums.update(zip(numbers.tolist(), outputs["tally"].sum(axis=1), strict=True))
 
     def put_means(self, numbers: Sequence[int], means: Array) -> None:
         """Those of several series of one length, in rising order. Neighbours take one copy, which spares the GIL."""

@@ -21,7 +21,8 @@ from ..inputs.options import Options
 from ..inputs.series import SeriesSet
 from ..output import by_name
 from .panels import Panel, Prepared
-from .threads import FAULTS, prepare_many, run_many
+from .planning import FAULTS, prepare_many
+from .threads import run_many
 
 PLACE = "lagflow place"
 """A column that holds the order of the rows through the shuffle."""
@@ -56,10 +57,9 @@ class Outcome:
 
 
 def numbered(frame: Any, partition_info: Mapping[str, Any] | None = None) -> Any:
-    """The frame with the place of each row, and with plain values for a key that the folders' names gave."""
-    plain = {name: kind.categories.dtype for name, kind in frame.dtypes.items() if kind == "category"}
+    """The frame with the place of each row."""
     start = max(partition_info["number"], 0) << 40 if partition_info else 0
-    return frame.astype(plain).assign(**{PLACE: start + np.arange(len(frame))})
+    return frame.assign(**{PLACE: start + np.arange(len(frame))})
 
 
 def _numbers(table: Any, names: Sequence[str]) -> Array:

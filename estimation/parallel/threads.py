@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -12,31 +12,22 @@ import numpy as np
 from ...blocks.symbolic.operations import Array
 from ...graphs.templates import frozen
 from ...models.linear import StateModel
-from ...models.structural import ReadyMade
-from ...support.errors import LagflowError
 from ...support.interrupts import map_on_threads, stop_if_abandoned
 from ...support.messages import NARRATOR, warn
-from ..inputs.future import table_step
-from ..inputs.observations import Observations
 from ..inputs.options import Options
 from ..inputs.series import SeriesSet, length_of
 from ..inputs.signals import check_finite
 from ..inputs.tables import warn_if_uneven
-from ..passes.checks import warn_of_doubts
 from ..passes.forward_pass import Rows
 from ..passes.jobs import Job
 from ..passes.running import needs_care, run, with_alarms
-from ..preparation import describe_rows, prepare
 from .batched import BUNDLE, BoundRun, bundled, can_bind, can_bundle
 from .panels import OutputBuffers, Panel, Prepared
+from .planning import FAULTS, NAMED, all_failed, prepare_many
+from .short_series import run_short_series
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-FAULTS = (LagflowError, ArithmeticError, ValueError)
-"""What one series can cause, also in the functions of a nonlinear model."""
-NAMED = 5
-"""Failures that a warning spells out."""
 
 
 def cores() -> int:
@@ -50,59 +41,30 @@ def run_each(function: Callable[[Item], Result], items: Sequence[Item], threads:
     return [function(item) for item in items] if count < 2 else map_on_threads(function, items, count)
 
 
-def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prepared:
-    """What needs data is settled on the valid series with the most measurements."""
-    needs_data = options.lag == "auto" or options.forecast or (isinstance(model, ReadyMade) and model.recipe.unknown)
-    valid: dict[int, Observations] = {}
-    failures = {}
-    for number in range(len(series)):
-        try:
-            data = series.observations(model, number)
-            Job(data.model, 0).on(data)
-        except FAULTS as error:
-            failures[number] = error
-            continue
-        valid[number], model = data, data.model
-        if not needs_data:
-            break
-    if not valid:
-        raise _all_failed(series, failures)
-    best = max(valid, key=lambda number: np.isfinite(valid[number].z).sum())
-    job = prepare(data := valid[best], options, f"{describe_rows(len(data))} of {series.name(best)}")
-    warn_of_doubts(job.on(data)[0])
-    return Prepared(job, series, options.forecast, table_step(data.table))
-
-
-def _all_failed(series: SeriesSet, failures: Mapping[int, Exception]) -> Exception:
-    error = failures[first := min(failures)]
-    if isinstance(error, LagflowError) and len({str(each) for each in failures.values()}) > 1:
-        return type(error)(f"no series could be smoothed; {series.name(first)}: {error}")
-    return error
-
-
 Series = tuple[int, Rows]
 
 
-def _sort(prepared: Prepared, buffers: OutputBuffers) -> dict[tuple[Job, int], list[Series]]:
+def _sort(prepared: Prepared, numbers: Iterable[int], buffers: OutputBuffers) -> dict[tuple[Job, int], list[Series]]:
     """The valid series by their job and length. Those with the same times and noise have the same job."""
     series, is_even = prepared.series, True
     groups: dict[tuple[Job, int], list[Series]] = {}
     jobs: dict[Hashable, Job] = {}
     # A bare array like one that has passed the checks needs none: the kernel stops at an infinite entry.
     passed: dict[Hashable, tuple[Job, Rows]] = {}
-    alike = not (series.own or prepared.forecast) and series.shared.get("R") is None
-    for number, z in enumerate(series.z):
+    alike = not (series.own or prepared.forecast or prepared.own) and series.shared.get("R") is None
+    for number in numbers:
+        z = series.z[number]
         form = z.shape if alike and type(z) is np.ndarray and z.dtype == np.float64 else None
         if form in passed:
             job, rows = passed[form]
             rows = {**rows, "z": z.reshape(rows["z"].shape)}
         else:
             try:
-                job, rows = prepared.job.on(data := prepared.observations(number))
+                job, rows = prepared.job_of(number).on(data := prepared.observations(number))
             except FAULTS as error:
                 buffers.failures[number] = error
                 continue
-            job = jobs.setdefault(frozen(job.params), job)
+            job = job if number in prepared.own else jobs.setdefault(frozen(job.params), job)
             is_even = is_even and not warn_if_uneven(job.model, data.table, prepared.step)
             if form:
                 passed[form] = job, rows
@@ -123,8 +85,8 @@ def _one_by_one(job: Job, members: Sequence[Series], buffers: OutputBuffers) -> 
             if quick and can_bind(job, len(rows["z"])):
                 bound, quick = BoundRun(with_alarms(job), rows), False
             if bound:
-                for name, buffer in bound.inputs.items():
-                    buffer[:] = rows[name]
+                for name in bound.inputs.keys() & {"z", "u"}:
+                    bound.inputs[name][:] = rows[name]
             done = bound is not None and bound() and not needs_care(bound.outputs)
             buffers.put(number, bound.outputs if bound and done else _alone(job, rows))
         except FAULTS as error:
@@ -137,8 +99,8 @@ def _in_bundles(job: Job, members: Sequence[Series], cov: Array | None, buffers:
         stop_if_abandoned()
         bundle = members[start : start + BUNDLE]
         numbers, used = [number for number, _ in bundle], np.s_[:, :, : len(bundle)]
-        for name, buffer in bound.inputs.items():
-            buffer[used] = np.array([rows[name] for _, rows in bundle])[..., 0].transpose(1, 2, 0)
+        for name in bound.inputs.keys() & {"z", "u"}:
+            bound.inputs[name][used] = np.array([rows[name] for _, rows in bundle])[..., 0].transpose(1, 2, 0)
         if not (bound() and all(np.isfinite(each).all() for each in bound.outputs.values())):
             _one_by_one(job, bundle, buffers)
             continue
@@ -185,11 +147,11 @@ def _tasks(job: Job, members: Sequence[Series], buffers: OutputBuffers, threads:
 def run_many(prepared: Prepared, threads: int) -> Panel:
     """A series that cannot be smoothed gets NaN and an entry in ``failures``. Only if none can is the error raised."""
     buffers = OutputBuffers([length_of(z) + prepared.forecast for z in prepared.series.z])
-    groups = _sort(prepared, buffers)
+    groups = _sort(prepared, run_short_series(prepared, buffers), buffers)
     tasks = [task for (job, _), members in groups.items() for task in _tasks(job, members, buffers, threads)]
     run_each(lambda task: task(), tasks, threads)
     if len(buffers.failures) == len(prepared.series):
-        raise _all_failed(prepared.series, buffers.failures)
+        raise all_failed(prepared.series, buffers.failures)
     return buffers.panel(prepared)
 
 

@@ -1,4 +1,4 @@
-"""Noticing lost digits, and winning them back.
+"""Noticing lost digits and impossible data, and winning the digits back.
 
 The fast structures serve every model, but get a covariance by subtraction. So they lose as many digits as the later
 rows take off a variance, as at the end of a long gap. Such rows are mended from ``parts/backward_steps.yaml``. After a
@@ -13,7 +13,7 @@ from ...blocks.symbolic.operations import Array
 from ...support.messages import spelled, warn
 from .jobs import Job
 
-MEASURES = ("shrinkage", "update_shrinkage", "doubt")
+MEASURES = ("shrinkage", "update_shrinkage", "doubt", "contradiction")
 """The outputs of the estimator diagram that this module reads."""
 SHRINKAGE = 1e5
 """A variance that later rows shrink by no more than this keeps about ten digits."""
@@ -38,17 +38,19 @@ def with_roots(job: Job) -> Job:
     return job.changed(params={**job.params, "gain_diagram": "square_root"})
 
 
+def _measuring(job: Job, **wanted: bool) -> Job:
+    wanted |= {"update_shrinkage": True, "contradiction": bool(job.settings.get("noise_free"))}
+    return job.changed(extras=(*job.extras, *filter(wanted.get, MEASURES)))
+
+
 def watched(job: Job) -> Job:
     """With the outputs that show lost digits, which cost next to nothing."""
-    if not _can_lose(job):
-        return job
-    subtracts = job.cov and job.lag != 0 and not job.estimand.signal
-    return job.changed(extras=(*job.extras, *MEASURES[0 if subtracts else 1 : 2]))
+    return _measuring(job, shrinkage=job.cov and job.lag != 0 and not job.estimand.signal) if _can_lose(job) else job
 
 
 def mending(job: Job) -> Job:
     """With the rows that lose digits mended, at about twice the cost."""
-    return job.changed(extras=(*job.extras, *MEASURES[1 : 2 if job.lag == 0 else 3]))
+    return _measuring(job, doubt=job.lag != 0)
 
 
 def exceeds(outputs: Mapping[str, Array], name: str, limit: float) -> bool:
@@ -56,18 +58,24 @@ def exceeds(outputs: Mapping[str, Array], name: str, limit: float) -> bool:
 
 
 def may_have_lost(outputs: Mapping[str, Array]) -> bool:
-    return exceeds(outputs, "shrinkage", SHRINKAGE) or exceeds(outputs, "update_shrinkage", UPDATE_SHRINKAGE)
+    limits = {"shrinkage": SHRINKAGE, "update_shrinkage": UPDATE_SHRINKAGE, "contradiction": 0}
+    return any(exceeds(outputs, name, limit) for name, limit in limits.items())
 
 
 def warning_limits(job: Job) -> dict[str, float]:
     """The values of the job's measures beyond which a standard deviation may be off by more than 1e-5."""
     limits = {} if job.params.get("gain_diagram") == "square_root" else {"update_shrinkage": 1e17}
     # With an exact sensor a variance may truly shrink to nothing.
-    limits |= {} if job.settings.get("noise_free") else {"shrinkage": 1e10, "doubt": 1e10 * 2**-42}
+    limits |= {"contradiction": 0} if job.settings.get("noise_free") else {"shrinkage": 1e10, "doubt": 1e10 * 2**-42}
     return {name: limit for name, limit in limits.items() if name in job.extras}
 
 
 def warn_of_loss(job: Job, measure: str, step: int) -> None:
+    if measure == "contradiction":
+        return warn(
+            f"the data contradict the model, first at row {step}: the model knows that measurement exactly, but it has "
+            "another value. Such values are ignored, so the results are wrong. Give R or Q some noise"
+        )
     row = step if measure == "update_shrinkage" else max(step - (job.lag or 0), 0)
     roots = spelled("params={'gain_diagram': 'square_root'}", "--set gain_diagram=square_root")
     advice = "The default structure avoids this" if not may_mend(job) else f"Try {roots}"
