@@ -16,7 +16,7 @@ from .maximum_likelihood import FitOptions, Screening, fit_observations, with_ro
 START_ROWS = 25
 _IF_ZERO = {
     "measurement_std": "the values are kept as they are; to smooth them, give the sensor's accuracy",
-    "process_std": "the estimates would not follow a later change of forward; if there may be one, give that level",
+    "process_std": "the estimates would not follow a later change of course; if there may be one, give that level",
 }
 
 
