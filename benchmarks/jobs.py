@@ -35,6 +35,7 @@ JOBS = {  # name: (module, function, arguments)
     "compile": ("processes", "compile_time", []),
     "stability": ("processes", "stability", []),
     "files": ("processes", "long_files", []),
+    "editor": ("editor", "updates", []),
 }
 
 

@@ -17,7 +17,20 @@ from ..support.errors import LagflowError, LagflowWarning
 from ..support.files import is_closed_pipe
 from ..support.version import __version__
 
-COMMANDS = ("smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "export", "list", "schema")
+COMMANDS = (
+    "smooth",
+    "fit",
+    "run",
+    "simulate",
+    "lag",
+    "check",
+    "response",
+    "render",
+    "edit",
+    "export",
+    "list",
+    "schema",
+)
 """Each is the function ``command`` in the module of that name under ``commands``."""
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 2, 70, 130

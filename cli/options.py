@@ -128,9 +128,16 @@ def _period(text: str, unit: float | None) -> float:
     return float(match[1]) * SECONDS[match[2]] / unit
 
 
-def open_diagram(source: str, choice: ModelChoice, lag: int | None, settings: Sequence[str] | None) -> Diagram:
+def model_and_params(
+    choice: ModelChoice, lag: int | None, settings: Sequence[str] | None
+) -> tuple[StateModel | None, dict[str, Any]]:
     params, model = parse_settings(settings) | ({} if lag is None else {"lag": lag}), choice.without_data
     if "model" in params:
         raise DataError("--set takes the params of a diagram; the model is given with --model")
     # A diagram on its own cannot start diffuse.
-    return load(source, model=model.replace(P0=WIDE_PRIOR) if isinstance(model, ReadyMade) else model, **params)
+    return model.replace(P0=WIDE_PRIOR) if isinstance(model, ReadyMade) else model, params
+
+
+def open_diagram(source: str, choice: ModelChoice, lag: int | None, settings: Sequence[str] | None) -> Diagram:
+    model, params = model_and_params(choice, lag, settings)
+    return load(source, model=model, **params)

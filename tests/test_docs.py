@@ -16,10 +16,10 @@ def blocks(page, language):
 
 
 def commands(page):
-    """The ``lagflow`` commands that need no shell, and no file of the reader's own."""
+    """The ``lagflow`` commands that end by themselves, and need no shell and no file of the reader's own."""
     lines = "\n".join(blocks(page, "(?:sh|bash|console|text)")).replace("\\\n", " ").splitlines()
     for line in (line.split(" && ")[-1].removeprefix("$ ").removeprefix(".venv/bin/") for line in lines):
-        if line.startswith("lagflow ") and not re.search(r"[|<>]| log\.csv", line):
+        if line.startswith("lagflow ") and not re.search(r"[|<>]| log\.csv|^lagflow edit ", line):
             yield shlex.split(line, comments=True)[1:]
 
 
@@ -34,6 +34,9 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, lagflow):
     names = {"__name__": "example"}
+    for text in blocks(page, "yaml"):
+        if named := re.match(r"# (\w+\.yaml)\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
     for arguments in commands(page):

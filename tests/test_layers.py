@@ -6,7 +6,19 @@ from pathlib import Path
 import networkx as nx
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["support", "blocks", "diagrams", "graphs", "models", "runtime", "analysis", "tables", "estimation", "cli"]
+LAYERS = [
+    "support",
+    "blocks",
+    "diagrams",
+    "graphs",
+    "models",
+    "runtime",
+    "analysis",
+    "tables",
+    "estimation",
+    "editor",
+    "cli",
+]
 
 
 def imports():

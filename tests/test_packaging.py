@@ -39,7 +39,7 @@ def test_the_wheel_holds_every_file_and_the_archive_no_part_of_the_tests(built):
         path.relative_to(ROOT)
         for name in folders
         for path in (ROOT / name).rglob("*")
-        if path.suffix in (".py", ".yaml")
+        if path.suffix in (".py", ".yaml", ".html", ".css", ".js", ".svg")
     }
     assert {path for path in wanted if not (built / "site" / "lagflow" / path).exists()} == set()
     assert "Warning" not in (built / "log").read_text()

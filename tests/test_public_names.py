@@ -23,7 +23,8 @@ def test_the_public_names():
 
 
 @pytest.mark.parametrize(
-    "command", ["smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "export", "list", "schema"]
+    "command",
+    ["smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "edit", "export", "list", "schema"],
 )
 def test_every_command_has_help(command, lagflow):
     assert f"\n  {command} " in lagflow("--help")[1]
