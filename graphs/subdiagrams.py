@@ -168,7 +168,9 @@ class Instance(Handle):
         return self.output(names[0]).bound()
 
     def member(self, name: str) -> Handle:
-        if name in self.spec.outputs:
+        # An output that only passes on the part of its own name leaves the wires inside that part within reach.
+        is_own_part = self.spec.outputs.get(name) == name and isinstance(self.spec.blocks.get(name), Subdiagram)
+        if name in self.spec.outputs and not (is_own_part and self.scope.has(name)):
             return self.output(name)
         if self.scope.has(name):
             return self.scope.find(name)

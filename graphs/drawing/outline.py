@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import keyword
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -51,6 +52,18 @@ class Section:
             if frame.rolled and isinstance(frame.element, Repeat):
                 path = f"{frame.path}[{frame.element.start + position}]{path[len(frame.path) :]}"
         return path
+
+    def probe(self, path: str, positions: Positions) -> str:
+        """What a probe calls a wire in this frame, or nothing if an output of that name hides it or it has none."""
+        for frame in self.lineage():
+            inner = re.split(r"[.\[]", path.removeprefix(frame.scope.context.prefix))[0]
+            shown = frame.holder.outputs.get(inner, inner) if isinstance(frame.holder, Spec) else inner
+            if shown not in (inner, f"present({inner})"):  # Both are drawn as the wire itself.
+                return ""
+        words = re.sub(r"\[-?\d+\]", "", path).split(".")
+        if self.parent and not all(word.isidentifier() and not keyword.iskeyword(word) for word in words):
+            return ""
+        return self.name(path, positions)
 
     def parts(self, positions: Positions) -> tuple[Part, ...]:
         """The sub-diagrams around what is in this frame."""

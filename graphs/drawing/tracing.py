@@ -322,7 +322,7 @@ class _Tracer:
             link.exit = self.output_name(source, self.follower.values[source]) or output
         if not bundle and not source.elided:
             frame = self.outline.frame(node.path)
-            link.probe = frame.name(str(source.wire), source.positions)
+            link.probe = frame.probe(str(source.wire), source.positions)
         self.carried[link] = source
         self.sketch.links.append(link)
         return link

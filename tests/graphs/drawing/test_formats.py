@@ -129,6 +129,17 @@ def test_each_wire_of_an_svg_names_its_probe():
     assert probes <= set(lf.Simulation(ladder, "numpy", probes=probes).step(z=1))
 
 
+def test_a_wire_that_an_output_hides_is_not_given_that_outputs_name():
+    inner = {"inputs": {"u": 1}, "blocks": {"a": "2 * u", "b": "3 * a"}, "outputs": {"y": "b"}}
+    blocks = {"inner": {"type": "diagram", "use": inner, "in": "u"}, "y": "5 * inner", "a b": "7 * y"}
+    part = {"inputs": {"u": 1}, "blocks": blocks, "outputs": {"inner": "inner", "y": "a b"}}
+    blocks = {"part": {"type": "diagram", "use": part, "in": "u"}}
+    diagram = lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "part.y"})
+    probes = {path.get("data-wire") for path in ElementTree.fromstring(lf.render(diagram)).iter(f"{SVG}path")} - {None}
+    values = lf.Simulation(diagram, "numpy", outputs=[], probes=probes).step(u=1)
+    assert {name: value.item() for name, value in values.items()} == {"u": 1, "part.inner.a": 2, "part.inner.b": 6}
+
+
 def test_a_diagram_shows_itself_in_a_notebook():
     assert "Innovation ladder" in texts(lf.load("innovation_ladder")._repr_svg_())
     assert texts(lf.render("kalman_filter", title="Mine")._repr_svg_())[-1] == "Mine"
