@@ -86,9 +86,11 @@ def _letters(diagram: Diagram) -> tuple[str, ...]:
 
 
 def has_signal_model(diagram: Diagram) -> bool:
-    """Whether it takes measurements ``z``, and its params hold a linear model of them."""
+    """Whether it takes measurements ``z``, and its params hold a constant linear model of them."""
     params = diagram.params
-    return "z" in diagram.inputs and params.keys() >= set(_letters(diagram)) and not params.get("transition_function")
+    is_constant = all(np.ndim(params.get(name, 0)) < 3 for name in (*_letters(diagram), "G", "S"))
+    is_linear = params.keys() >= set(_letters(diagram)) and not params.get("transition_function")
+    return "z" in diagram.inputs and is_linear and is_constant
 
 
 def estimate_lag(diagram: Diagram) -> int:
@@ -112,15 +114,25 @@ def _plant(diagram: Diagram) -> Model:
     return ContinuousModel(P0=0, **matrices).discretise(time_step)
 
 
+def _noise_root(plant: Model) -> Array:
+    """The symmetric square root of the covariance of (w, v), which moves smoothly with a slider."""
+    cross = np.zeros((len(plant.Q), plant.m)) if plant.S is None else plant.S
+    variances, axes = np.linalg.eigh(np.block([[plant.Q, cross], [cross.T, plant.R]]))
+    return np.asarray(axes * np.sqrt(variances.clip(0)) @ axes.T)
+
+
 def from_signal_model(diagram: Diagram, seed: int, window: int) -> Iterator[Rows]:
     if not has_signal_model(diagram):
         raise DataError(f"the signal model needs an input z and the params {', '.join(_letters(diagram))}")
     plant, lag = _plant(diagram), estimate_lag(diagram)
-    source = Simulation(load("signal_model", model=plant, seed=seed), outputs=["x", "z"])
+    # The noise is drawn here and fed to the shipped state equation, whose program then serves any covariances.
+    source, random = Simulation(load("plant", model=plant)), np.random.default_rng(seed)
+    p, root = len(plant.Q), _noise_root(plant)
     waiting = np.full((lag, plant.n), np.nan)
     silence = {name: np.zeros((window, *shape)) for name, shape in diagram.inputs.items()}
     while True:
-        drawn = source.run(window)
-        states = np.vstack([waiting, drawn["x"]])
+        w, v = np.hsplit(random.standard_normal((window, len(root))) @ root, [p])
+        x = source.run(w=w, initial=np.tile(plant.x0, (window, 1)))["x"]
+        states = np.vstack([waiting, x])
         waiting = states[window:]
-        yield Rows(window, silence | {"z": drawn["z"]}, states[:window])
+        yield Rows(window, silence | {"z": x @ plant.H.T + v}, states[:window])

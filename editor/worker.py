@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -25,6 +26,9 @@ def _serve(connection: Connection, workspace: Workspace) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     from .evaluation import Evaluator
 
+    # As in the commands: tracing a diagram makes many small objects, and searching them for garbage slows every answer.
+    gc.freeze()
+    gc.set_threshold(50_000)
     evaluator = Evaluator(workspace)
     with contextlib.suppress(EOFError, OSError):
         while True:
