@@ -24,6 +24,7 @@ JOBS = {  # name: (module, function, arguments)
     "seasonal": ("models", "seasonal", []),
     "fit": ("models", "fits", []),
     "nonlinear": ("models", "nonlinear", []),
+    **{method: ("formulas", "range_and_bearing", [method]) for method in ("extended", "unscented")},
     "blocks": ("models", "many_blocks", []),
     "layout": ("drawing", "layouts", []),
     "models": ("processes", "many_models", []),

@@ -42,9 +42,9 @@ def fixed_interval(model: Model, z: np.ndarray) -> Callable[[], Answer]:
     return _prepare(jax.vmap(smooth, out_axes=(0, 0 if gaps else None)) if z.ndim == 3 else smooth, z)
 
 
-def range_and_bearing(model: Model, z: np.ndarray) -> Callable[[], Answer]:
-    """The extended smoother. The bearing is in units of its noise, which keeps dynamax's added 1e-9 harmless."""
-    from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, extended_kalman_smoother
+def range_and_bearing(model: Model, z: np.ndarray, method: str = "extended") -> Callable[[], Answer]:
+    """The bearing is in units of its noise, which keeps dynamax's added 1e-9 harmless."""
+    from dynamax import nonlinear_gaussian_ssm as nonlinear
 
     A, _, Q, R, x0, P0 = map(jnp.asarray, model)
     std = jnp.sqrt(R.diagonal())
@@ -53,7 +53,11 @@ def range_and_bearing(model: Model, z: np.ndarray) -> Callable[[], Answer]:
         return jnp.array([jnp.hypot(x[0], x[1]), jnp.arctan2(x[1], x[0])]) / std
 
     def smooth(z: jax.Array) -> tuple[jax.Array, jax.Array]:
-        result = extended_kalman_smoother(ParamsNLGSSM(x0, P0, lambda x: A @ x, Q, sense, jnp.eye(2)), z / std)
+        params = nonlinear.ParamsNLGSSM(x0, P0, lambda x: A @ x, Q, sense, jnp.eye(2))
+        if method == "extended":
+            result = nonlinear.extended_kalman_smoother(params, z / std)
+        else:
+            result = nonlinear.unscented_kalman_smoother(params, z / std, nonlinear.UKFHyperParams(1, 2, 0))
         return result.smoothed_means, result.smoothed_covariances
 
     return _prepare(smooth, z)
