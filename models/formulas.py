@@ -66,6 +66,14 @@ def _rows(name: str, given: Written) -> list[list[Formula]]:
     return [[Formula(name, f"{name}[{i},{j}]", str(each)) for j, each in enumerate(row)] for i, row in enumerate(given)]
 
 
+def _joined(name: str, function: str, parts: list[str]) -> dict[str, str]:
+    """Blocks that join the parts under a name, a hundred at a time, so that no expression is too long."""
+    if len(parts) <= 100:
+        return {name: f"{function}({', '.join(parts)})"}
+    head = f"{parts[99]}_so_far"
+    return _joined(head, function, parts[:100]) | _joined(name, function, [head, *parts[100:]])
+
+
 @dataclass(frozen=True)
 class Formulas:
     """What is written, apart from the numbers in the params. Build it with ``checked_formulas``."""
@@ -108,8 +116,8 @@ class Formulas:
                 continue
             for i, row in enumerate(rows):
                 entries = {f"_{number}_{i}_{j}": formula.text for j, formula in enumerate(row)}
-                blocks |= entries | {f"_{number}_{i}": f"hcat({', '.join(entries)})"}
-            blocks[name] = f"vcat({', '.join(f'_{number}_{i}' for i in range(len(rows)))})"
+                blocks |= entries | _joined(f"_{number}_{i}", "hcat", list(entries))
+            blocks |= _joined(name, "vcat", [f"_{number}_{i}" for i in range(len(rows))])
         return blocks
 
     @cached_property

@@ -67,7 +67,7 @@ class Operations:
         def weights(axis: int) -> np.ndarray:
             """For each vector of the result, the factor of each term: 0, 1, or NaN for any other."""
             factor = b if axis else a
-            if not factor.is_constant or value not in self.gains:
+            if value not in self.gains:
                 return np.full((value.shape[axis], a.shape[1]), np.nan)
             return sparse.known_entries(factor).T if axis else sparse.known_entries(factor)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...blocks.symbolic.functions import equal
-from ...blocks.symbolic.operations import Array
+from ...blocks.symbolic.operations import Array, implementation
 from ...blocks.symbolic.values import Tunable, Value, entries_of
 from .assembly import ZERO, Function, View, vec
 from .routines import LANES, Product, finish, lanes, routine, strips
@@ -14,8 +14,21 @@ Pattern = tuple[tuple[int, ...], ...]
 """For each row, the columns that are not zero."""
 
 
-def known_entries(factor: Value) -> Array:
-    """A constant's zeros, the ones that cannot change, and NaN for every other entry."""
+def known_entries(factor: Value, depth: int = 8) -> Array:
+    """The zeros and the ones that cannot change, and NaN for every other entry.
+
+    They are those of a constant, or of the constants that a matrix such as a Jacobian is put together from.
+    """
+    if depth and factor.op in ("concat", "transpose", "reshape"):
+        parts = (known_entries(part, depth - 1) for part in factor.args)
+        return implementation(factor.op, factor.shape, factor.attr)(*parts)
+    if depth and factor.op == "select":
+        # The signal goes first. If nothing is known of it, no question need be asked of a tunable.
+        first, second = sorted(factor.args[1:], key=lambda side: side.is_constant)
+        known = np.broadcast_to(known_entries(first, depth - 1), factor.shape)
+        return known if np.isnan(known).all() else np.where(known == known_entries(second, depth - 1), known, np.nan)
+    if not factor.is_constant:
+        return np.full(factor.shape, np.nan)
     if isinstance(factor, Tunable):
         # The zeros of a param are part of the structure already. Any others must be noted as an answer.
         zeros = factor.entries == 0 if factor.recipe == "param" else equal(factor, 0).data
@@ -29,7 +42,7 @@ def pattern(factor: Value, width: int, transposed: bool) -> Pattern | None:
     rows, depth = factor.shape[::-1] if transposed else factor.shape
     # In multiplications of the dense routine: a sparse one costs three, and each pass over the other factor four.
     spare = rows * depth - 4 * depth * (1 + 2 * transposed)
-    if not factor.is_constant or width < 2 * LANES or spare <= 3 * rows:
+    if width < 2 * LANES or spare <= 3 * rows:
         return None
     entries = known_entries(factor).T if transposed else known_entries(factor)
     if 3 * np.count_nonzero(entries) >= spare:

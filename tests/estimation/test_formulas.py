@@ -12,6 +12,7 @@ import lagflow as lf
 from lagflow.blocks.symbolic.values import symbol
 from lagflow.graphs.formulas import DiagramParam
 from lagflow.graphs.schema import Spec
+from lagflow.runtime.llvm.sparse import known_entries
 
 SHIP = tracking.model.replace(
     f=["x + vx", "vx", "y + vy", "vy"],
@@ -89,7 +90,8 @@ def slope_of(model, output, x):
 def test_the_compiler_knows_what_is_constant_in_a_jacobian():
     x = symbol((4, 1))
     np.testing.assert_array_equal(slope_of(SHIP, "f", x).data, tracking.MOTION)
-    assert [column.is_zero for column in slope_of(SHIP, "h", x).args] == [False, True, False, True]
+    known = known_entries(slope_of(DRAGGED.replace(params={"length": "300"}), "f", x))
+    np.testing.assert_array_equal(known, [[1, 1, 0, 0], [0, np.nan, 0, np.nan], [0, 0, 1, 1], [0, np.nan, 0, np.nan]])
 
 
 NUMPY = {
@@ -161,6 +163,14 @@ def test_matrices_of_the_params_are_numbers_and_follow_them():
     changed = model.replace(params={"q": 3})
     assert [each.item() for each in (model.Q, model.R, changed.Q, changed.R, changed.x0)] == [4, 9, 9, 16, 6]
     assert pickle.loads(pickle.dumps(changed)) == changed != model
+
+
+def test_many_formulas():
+    names = [f"state{i}" for i in range(400)]
+    model = lf.NonlinearModel(
+        names, ["state7"], 1, 1, [f"k * {i}" for i in range(400)], 1, states=names, params={"k": 2}
+    )
+    np.testing.assert_array_equal(model.x0, 2 * np.arange(400))
 
 
 def test_new_numbers_reuse_the_program(monkeypatch):
