@@ -17,6 +17,7 @@ from ..support.errors import DataError, LagflowError
 from ..support.messages import option, warn
 from .continuous_systems import delay_channels
 from .detectability import Condition
+from .first_rows import judged
 from .flow import Flow
 from .gains import runnable
 from .harm import tolerance
@@ -77,12 +78,13 @@ def stability(
     check_precision("double" if precision is None else precision, ranges)
     if ranges and precision is None:
         raise DataError(f"ranges are for the rounding noise, so they need {option('precision')} too")
-    diagram = runnable(diagram)
-    return (
-        built_report(diagram, precision, ranges, at, states)
-        if precision
-        else loops_report(diagram, "double", at, states)
-    )
+
+    def judge(linear: Diagram, point: At) -> StabilityReport:
+        if precision:
+            return built_report(linear, precision, ranges, point, states)
+        return loops_report(linear, "double", point, states)
+
+    return judged(runnable(diagram), at, judge)
 
 
 def built_report(
@@ -99,14 +101,14 @@ def built_report(
     paper = loops_report(diagram, "double", at).loops if marginal else ()
     damped = {loop.blocks for loop in paper if loop.verdict == "stable"}
 
-    def judged(loop: FeedbackLoop) -> FeedbackLoop:
+    def as_built(loop: FeedbackLoop) -> FeedbackLoop:
         if loop.verdict == "marginal" and loop.blocks in damped:
             return replace(loop, verdict="unstable", growth=1.0, reason=UNDAMPED)
         if loop.verdict == "stable" and not noise._swamped.isdisjoint(loop.blocks):
             return replace(loop, verdict="unstable", reason=SWAMPED.format(wording.pole_size(loop.growth)))
         return loop
 
-    return replace(report, loops=tuple(map(judged, report.loops)), rounding=noise)
+    return replace(report, loops=tuple(map(as_built, report.loops)), rounding=noise)
 
 
 def loops_report(

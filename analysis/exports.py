@@ -17,9 +17,11 @@ from ..support.files import atomic_write
 from ..support.messages import warn
 from ..support.version import __version__
 from .checking import built_report, loops_report
+from .first_rows import judged
 from .gains import runnable
 from .rounding import ENOUGH_DIGITS
 from .stability.continuous_loops import digits_warning, is_stiff
+from .stability.reports import StabilityReport
 
 DOUBTS = {
     "marginal": "rounding errors will not die away in this realization",
@@ -30,13 +32,14 @@ DOUBTS = {
 
 def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str]) -> None:
     """Refuse what is unstable in the precision, and warn of what may be."""
-    diagram = runnable(diagram)
+
+    def judge(linear: Diagram, _: object) -> StabilityReport:
+        if precision == "double":
+            return loops_report(linear, precision)
+        return built_report(linear, precision, ranges, outputs=outputs)
+
     try:
-        report = (
-            loops_report(diagram, precision)
-            if precision == "double"
-            else built_report(diagram, precision, ranges, outputs=outputs)
-        )
+        report = judged(runnable(diagram), None, judge)
     except LagflowError as error:
         if precision in WORD_BITS or isinstance(error, DataError):
             raise

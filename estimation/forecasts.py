@@ -17,6 +17,7 @@ from .inputs.angles import Angles, wrap
 from .inputs.future import extended
 from .inputs.observations import parse_observations
 from .inputs.options import PATIENCE, Options
+from .inputs.tables import naming_rows
 from .inputs.times import as_stamps
 from .nonlinear_sensor import warn_if_input_matters
 from .output import deviations, direct_part
@@ -122,7 +123,8 @@ def forecast(
     data = parse_observations(model, z, u, t, dt, R)
     job = prepare(data, Options(0, gate, patience, angles, backend, "forecaster"))
     data, n = extended(data, steps, future_u, future_t), job.model.n
-    ran, outputs = run(*job.on(data))
+    with naming_rows(data[:-steps].table):
+        ran, outputs = run(*job.on(data))
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
     if isinstance(job.model, NonlinearModel) and data.u is not None and np.size(future_u) != steps * job.model.r:

@@ -23,6 +23,7 @@ from ..graphs.flatten import flatten
 from ..graphs.subdiagrams import defaults
 from ..models.continuous import ContinuousModel
 from ..models.linear import Model, StateModel
+from ..models.nonlinear import NonlinearModel
 from ..runtime import Simulation
 from ..runtime.engine import Engine
 from ..runtime.precision import in_precision
@@ -42,13 +43,16 @@ from .passes.jobs import Job, estimand_of
 from .trials import Trial, Trials
 
 
-def _plant(model: StateModel, dt: float | None) -> Model:
+def _plant(model: StateModel, dt: float | None) -> Diagram:
     """The model to simulate. A diffuse state starts at its mean, which a diffuse smoother cannot know."""
+    seed = np.zeros((0, 1, 1))  # One that varies in time is an input, so one program serves every run.
+    if isinstance(model, NonlinearModel):
+        return load("nonlinear_signal_model", model=model, seed=seed, **timing(model, None, dt))
     if isinstance(model, ContinuousModel):
         model = model.discretise(timing(model, None, dt)["dt"])
     if not isinstance(model, Model):
-        raise ModelError("simulate needs a linear model")
-    return model.replace(P0=np.where(np.isinf(model.P0), 0, model.P0))
+        raise ModelError(f"model must be a Model, but it is a {type(model).__name__}")
+    return load("signal_model", model=model.replace(P0=np.where(np.isinf(model.P0), 0, model.P0)), seed=seed)
 
 
 def _job(model: StateModel, structure: Structure, lag: int, backend: str, params: Mapping[str, Any]) -> Job:
@@ -199,7 +203,7 @@ def simulate(
 
     Parameters
     ----------
-    model : Model or ContinuousModel
+    model : Model, ContinuousModel or NonlinearModel
         It makes the records, and sets the params of the structures.
     structures : str, path-like, Diagram or a sequence of them
         The smoothers to compare.
@@ -245,8 +249,7 @@ def simulate(
         if not any(name in job.params for job in jobs):
             raise DataError(f"none of the structures has the param {name!r}")
     u = np.zeros((steps, model.r)) if model.r else None
-    # A seed that varies in time is an input, so one program serves every run.
-    source = Simulation(load("signal_model", model=plant, seed=np.zeros((0, 1, 1))), backend, outputs=["x", "z"])
+    source = Simulation(plant, backend, outputs=["x", "z"])
     records = []
     for run in range(runs):
         source.reset()

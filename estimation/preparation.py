@@ -69,6 +69,7 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
 def choose_lag(model: StateModel, data: Observations) -> int:
     """For the usual step and noise. A ready-made model's columns have their own units, so each is judged alone."""
     from ..analysis import lag_performance
+    from ..analysis.first_rows import linear_model
 
     groups: Sequence[list[int] | None] = [None]
     if isinstance(model, ReadyMade):
@@ -79,6 +80,8 @@ def choose_lag(model: StateModel, data: Observations) -> int:
             raise DataError("the first rows do not show the time step")
         if data.R is not None:
             model = model.replace(R=np.diag(np.median(data.R, axis=0).diagonal()))
+        if isinstance(model, NonlinearModel):
+            model, dt = linear_model(model, dt, None if data.u is None or not len(data.u) else data.u[0]), None
         performance = lag_performance(model, dt=dt)
         lag = max(performance.recommend(SHARE, states) for states in groups)
     except LagflowError as error:

@@ -263,7 +263,7 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
 
 def estimate(job: Job, data: Observations) -> Estimates:
     """Run a prepared job on one series."""
-    with naming_rows(data.table):
+    with naming_rows(data[: len(data) - data.ahead].table if data.ahead else data.table):
         ran, outputs = run(*job.on(data))
     wrap(outputs["x"][:, :, 0], job.angles.states)
     return assemble(job, data, outputs, ran.name)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import solve_discrete_are
 from scipy.optimize import minimize
 
 import lagflow as lf
@@ -141,3 +142,39 @@ def test_a_domain_error_names_the_formula_its_line_and_the_row(lagflow, tmp_path
     assert code == 2
     assert "at row 3 (log.csv, line 6): tank.yaml:6: f[0] = 'level - outflow', with outflow = " in err
     assert "(tank.yaml:4)" in err
+
+
+def test_check_judges_the_structure_at_the_start(lagflow):
+    """The reference is the pole of the steady filter for the motion, and for the radar's slopes at x0."""
+    A, Q = np.kron(np.eye(2), [[1, 1], [0, 1]]), 0.05 * np.kron(np.eye(2), [[1 / 3, 1 / 2], [1 / 2, 1]])
+    distance, R = np.hypot(300, 800), np.diag([25, np.radians(1) ** 2])
+    H = np.array([[-300, 0, 800, 0], [800 / distance, 0, 300 / distance, 0]]) / distance
+    P = solve_discrete_are(A.T, H.T, Q, R)
+    pole = np.abs(np.linalg.eigvals(A - A @ P @ H.T @ np.linalg.solve(H @ P @ H.T + R, H))).max()
+    code, out, _ = lagflow("check", "innovation_ladder", "--model", EXAMPLES / "radar.yaml")
+    assert code == 0
+    assert f"Largest pole {pole:.4g}" in out
+    assert "linearised at x0" in out
+
+
+@slow
+def test_what_check_cannot_call_stable(lagflow):
+    code, _, err = lagflow("export", "meditch", "--model", EXAMPLES / "radar.yaml")
+    assert (code, "UNSTABLE" in err) == (2, True)
+    code, out, _ = lagflow("check", "kalman_filter", "--model", EXAMPLES / "vehicle.yaml", "--set", "dt=0.1")
+    assert (code, "UNKNOWN" in out, "UNSTABLE" in out) == (1, True, False)
+    assert "heading" in out
+
+
+@slow
+@pytest.mark.parametrize("name", ["radar", "vehicle"])
+def test_simulate_measures_the_error_that_is_predicted(name):
+    trial = lf.simulate(lf.load_model(EXAMPLES / f"{name}.yaml"), "innovation_ladder", 2, steps=30, runs=200, dt=0.5)[0]
+    assert abs(trial.measured - trial.predicted) < 3 * trial.standard_error < trial.predicted / 5
+
+
+@slow
+def test_render_draws_the_two_functions(lagflow):
+    code, out, _ = lagflow("render", "innovation_ladder", "--model", EXAMPLES / "radar.yaml", "--unstable")
+    assert code == 0
+    assert all(f"filter.{block}" in out for block in ("motion", "sensor"))

@@ -58,6 +58,17 @@ def test_gates_forecasts_and_many_series_are_as_for_the_linear_model():
     assert_matches(panel[1], lf.smooth(COASTING, Z[:5], 2, t=TIMES[:5]), 1e-10)
 
 
+@slow
+def test_the_automatic_lag_and_a_fit_are_those_of_the_linear_model():
+    rng, t = np.random.default_rng(0), np.cumsum(np.resize([0.1, 0.25, 0.1], 90))
+    z, u = np.column_stack([np.sin(2 * t), 2 * np.cos(2 * t)]) + rng.normal(0, 0.4, (90, 2)), np.zeros(90)
+    assert lf.smooth(RATES, z, "auto", t=t, u=u).lag == lf.smooth(SPRING, z, "auto", t=t, u=u).lag > 0
+    tunable = RATES.replace(f=["v", "push + k * x - 0.3 * v"], params={"k": -4})
+    fitted, expected = lf.fit(tunable, z, ["k", "Q"], t=t, u=u), lf.fit(SPRING, z, ["F[1,0]", "Q"], t=t, u=u)
+    assert list(fitted.values.values()) == pytest.approx(list(expected.values.values()), rel=2e-3)
+    assert fitted.loglik == pytest.approx(expected.loglik, abs=1e-4)
+
+
 def test_a_pendulum_moves_as_scipy_integrates_it():
     def rates(t, y):
         (angle, speed), A, Q = y[:2], y[2:6].reshape(2, 2), y[6:].reshape(2, 2)
