@@ -144,6 +144,7 @@ def test_a_domain_error_names_the_formula_its_line_and_the_row(lagflow, tmp_path
     assert "(tank.yaml:4)" in err
 
 
+@slow
 def test_check_judges_the_structure_at_the_start(lagflow):
     """The reference is the pole of the steady filter for the motion, and for the radar's slopes at x0."""
     A, Q = np.kron(np.eye(2), [[1, 1], [0, 1]]), 0.05 * np.kron(np.eye(2), [[1 / 3, 1 / 2], [1 / 2, 1]])

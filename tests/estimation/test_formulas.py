@@ -244,6 +244,7 @@ def test_a_smoother_is_left_as_it_was_by_a_row_outside_the_domain():
     assert_matches(stack([live.step(2.0, 1.0), *live.flush()]), expected.smooth(1), 1e-12)
 
 
+@pytest.mark.slow
 def test_a_trace_takes_numpy_as_it_is_written():
     M, offset = np.array([[1, 0.5], [0, -2.0]]), np.array([0.3, -1.0])
 

@@ -130,6 +130,7 @@ def readings(t):
     return Z[:, 0] + np.diff(t, prepend=t[0]) + np.arange(len(t))
 
 
+@slow
 def test_the_time_is_the_stamp_or_counts_from_the_first_date():
     dates = np.datetime64("2024-05-01", "ms") + (1000 * TIMES).astype("m8[ms]")
     for stamps, t in ((TIMES - 5, TIMES - 5), (dates, TIMES - 3), (np.arange(2, 11), np.arange(2.0, 11))):
@@ -142,6 +143,7 @@ def test_the_time_is_the_stamp_or_counts_from_the_first_date():
         assert_matches(stack([*estimates[2:], *live.flush()]), conditioned(t).smooth(2), 1e-10)
 
 
+@slow
 def test_a_fixed_interval_counts_from_zero():
     t = 0.5 * np.arange(len(Z))
     result = lf.smooth(CLOCKED, Z[:, 0] + 0.5 + np.arange(len(Z)), 0, dt=0.5, backend="numpy")

@@ -43,7 +43,10 @@ def assert_saw_each_row_in_turn(times=1):
 
 
 @pytest.mark.parametrize("method", ["extended", "unscented"])
-@pytest.mark.parametrize(("lag", "structure"), [(2, None), (5, None), (3, "backward_window"), (None, None)])
+@pytest.mark.parametrize(
+    ("lag", "structure"),
+    [(2, None), (5, None), pytest.param(3, "backward_window", marks=pytest.mark.slow), (None, None)],
+)
 def test_smooth(method, lag, structure):
     result = lf.smooth(MODEL.replace(method=method), Z, lag, u=U, structure=structure, backend="numpy")
     assert_matches(result, EXPECTED.smooth(lag), 1e-8)
@@ -87,3 +90,11 @@ def test_a_forecast_without_its_last_input():
     plain = lf.forecast(MODEL.replace(h=lambda x, u: x), Z[:4], 1, **options)
     assert plain.z_mean == pytest.approx(plain.mean)
     assert set(seen["f"] + seen["h"]) <= set(U)
+
+
+def test_a_table_of_very_many_short_series(tmp_path):
+    lines = [f"{key},{z},{u}" for key in range(70) for z, u in zip(Z, U, strict=True)]
+    (tmp_path / "log.csv").write_text("\n".join(["key,z,u", *lines]))
+    panel = lf.smooth(MODEL, lf.read_table(tmp_path / "log.csv", by="key", control="u"), 2)
+    assert_matches(panel[69], EXPECTED.smooth(2), 1e-8)
+    assert_saw_each_row_in_turn(70)
