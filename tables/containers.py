@@ -15,7 +15,7 @@ from typing import IO, Any, cast
 from ..support.errors import DataError, suggest
 from ..support.text import reading
 
-UNPACKED_BYTES = 2**30
+UNPACKED_BYTES = 2**29
 UNPACKED_RATIO = 100
 """A file may unpack to `UNPACKED_BYTES`, or to so many times its own size if that is more."""
 _HEAD_BYTES = 2**12
@@ -135,7 +135,7 @@ class Input:
     def _check_size(self, unpacked: int) -> None:
         if unpacked > max(UNPACKED_BYTES, UNPACKED_RATIO * (self.size or self._packed.count)):
             raise DataError(
-                f"{self.name} unpacks to more than the limit: {UNPACKED_BYTES / 2**30:g} GiB, or {UNPACKED_RATIO} "
+                f"{self.name} unpacks to more than the limit: {UNPACKED_BYTES >> 20} MiB, or {UNPACKED_RATIO} "
                 "times its own size if that is more. If it is sound, unpack it first."
             )
 

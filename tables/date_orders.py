@@ -12,7 +12,7 @@ from .dates import Integers, Stamps, by_shape
 from .source import CellError, shown
 
 _SPELLED = re.compile(r"(yy+|jj+|aa+|mm+|mon|dd|tt)[-/. _]?(mm+|mon|dd|tt|yy+)(?:[-/. _]?(yy+|jj+|aa+|dd|tt))?")
-_PATIENCE = 2**16
+_PATIENCE = 2**14
 """Rows to look through for a second day, where one order is the custom."""
 
 
@@ -49,8 +49,9 @@ class _Evidence:
         groups = [stamps for stamps in groups if stamps.has_order]
         if len(self.readings) == 1 or not groups:
             return
+        self.rows += sum(len(stamps.rows) for stamps in groups)
+        groups = [groups[0].new_days()] if len(groups) == 1 else groups
         rows = np.argsort(np.concatenate([stamps.rows for stamps in groups]))
-        self.rows += len(rows)
         for order, reading in self.readings.items():
             days, exists = zip(*(stamps.days(order) for stamps in groups), strict=True)
             reading.add(np.concatenate(days)[rows], np.concatenate(exists))
@@ -60,9 +61,14 @@ class _Evidence:
         self.readings = {order: each for order, each in self.readings.items() if each.impossible == fewest}
 
     def orderly(self) -> list[str]:
-        """Those that no other beats at putting the rows in order. Several series in one file each go back once."""
+        """Those that no other beats at putting the rows in order. Several series in one file each go back once.
+
+        Order by chance does not count: 01.01.25 and 31.12.24 are a day apart, and not in order from 2001 to 2031.
+        """
         least = min(reading.disorder for reading in self.readings.values())
-        return [order for order, reading in self.readings.items() if reading.disorder <= 4 * least]
+        best = {order: each.distance for order, each in self.readings.items() if each.disorder <= 4 * least}
+        near = min(best.values()) / 10
+        return [order for order, each in self.readings.items() if order in best or each.distance < near]
 
     def closer_than(self, order: str) -> str | None:
         """An order that is as good, and has the rows closer together: days apart, where ``order`` has them years."""

@@ -120,7 +120,10 @@ class DateReader:
     def _check_clocks(self, local: Integers, cells: list[str], one_series: bool) -> None:
         """Looks for an hour that comes twice, on a night when some zone's clocks went back."""
         times = np.concatenate([self._recent, local])
-        steps = np.diff(times)
+        steps = times[1:] - times[:-1]
+        if self._newest_first is False and steps.min() > 0:
+            self._recent = times[-2:]
+            return
         if self._newest_first is None and steps.any():
             self._newest_first = bool((steps < 0).sum() > 1 + (steps > 0).sum())
         steps = -steps if self._newest_first else steps

@@ -96,7 +96,7 @@ class Stamps(NamedTuple):
 
     def text(self, field: str) -> str:
         """A field of the shape, or nothing if it has none."""
-        return (self.form.groupdict().get(field) or "") if self.form else ""
+        return (self.form[field] or "") if self.form and field in self.form.re.groupindex else ""
 
     def number(self, field: str, default: int = 0) -> Integers:
         if not self.form or not self.text(field):
@@ -128,6 +128,13 @@ class Stamps(NamedTuple):
         if not self.text("first"):
             return ["my", "md"]
         return ["dmy", "ymd"] if self.text("last") else ["dm", "ym"]
+
+    def new_days(self) -> "Stamps":
+        """Without the rows that have the date of the row before."""
+        assert self.form is not None
+        dates = self.characters[:, : self.form.start("hour") if self.text("hour") else None]
+        new = np.append(True, (dates[1:] != dates[:-1]).any(axis=1))
+        return Stamps(self.rows[new], self.form, self.characters[new])
 
     def _roles(self, order: str) -> dict[str, str]:
         fields = {"y": "year", "m": "month", "d": "day"}

@@ -32,6 +32,8 @@ class MarkerWatch:
 
     def markers(self, values: NDArray[np.float64], lines: NDArray[np.int64]) -> Iterator[tuple[str, int]]:
         """Each marker that these values show for the first time, with its first line."""
+        if len(values) == 1 and self._low <= values[0] <= self._high and self._others >= 2:  # A stream's usual row.
+            return
         for _ in range(8):
             low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
             end = next((end for end in (low, high) if abs(end) > 9 and _spelling(end)), None)

@@ -310,9 +310,8 @@ class TableReader:
             return chunk
         with self._placing(chunk.lines, times[0]):
             text, time = self._times.read(given, None if chunk.keys is None else chunk.keys.tolist())
-        return replace(
-            chunk, time=time, time_text=np.array(text, dtype=object), header=self._times.describe(self.header)
-        )
+        header = self._times.describe(self.header)
+        return Table(chunk.values, chunk.lines, time, np.array(text, dtype=object), chunk.keys, header)
 
     @contextlib.contextmanager
     def _placing(self, lines: NDArray[np.int64], index: int) -> Iterator[None]:

@@ -18,6 +18,7 @@ from .options import TableOptions
 from .rows import split_words
 from .source import Batch, Cells, shown
 
+_UNUSUAL = re.compile(r"#|//|\n")
 _TRAILING_COMMENT = re.compile(r'\s(?:#|//)\s[^"]*$')
 
 
@@ -62,10 +63,18 @@ class BlockSplitter:
             yield Batch(np.arange(first, last + 1) if unbroken else np.array(lines.numbers), columns)
             return
         rows: list[tuple[int, list[str]]] = []
-        failure = None
+        failure, is_clear = None, False
+        split, width, special = self._layout.split, self._layout.width, {*self._statistics, *self._header[:1]}
         try:
             for number, text in zip(*lines, strict=True):
-                rows += self._rows_or_footer(number, text)
+                cells = split(text)
+                # Most lines are plain rows, even in a block that has others.
+                is_plain = len(cells) == width and cells[0][:1].isdigit() and cells[0] not in special
+                if is_plain and is_clear and not _UNUSUAL.search(text):
+                    rows.append((number, cells))
+                else:
+                    rows += self._rows_or_footer(number, text, cells)
+                    is_clear = self._started and not (self._empty or self._footer or self._after_blank)
         except DataError as error:
             failure = error
         if rows:
@@ -119,8 +128,7 @@ class BlockSplitter:
             what = "a row of totals is" if len(self._footer) == 1 and _label(self._layout.split(text)) in TOTALS else ""
             self._warn(number, f"{what or f'the footer from {shown(text)} on is'} skipped.")
 
-    def _rows_or_footer(self, number: int, text: str) -> list[tuple[int, list[str]]]:
-        cells = self._layout.split(text)
+    def _rows_or_footer(self, number: int, text: str, cells: list[str]) -> list[tuple[int, list[str]]]:
         label = _label(cells)
         if not label or (COMMENT.match(text) and not self._is_label(text)):
             self._after_blank |= self._started and not label

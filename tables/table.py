@@ -148,12 +148,12 @@ def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
             faults = []
             for key, rows in series_rows(chunk):
                 earlier, earlier_texts = latest.get(key, ([], []))
-                times, texts = np.append(earlier, chunk.time[rows]), [*earlier_texts, *chunk.time_text[rows[-2:]]]
-                if (fall := first_true(np.diff(times) < 0)) is not None:
-                    texts = [*earlier_texts, *chunk.time_text[rows]]
+                times, texts = chunk.time[rows], chunk.time_text[rows]
+                times, texts = np.concatenate([earlier, times]), np.concatenate([earlier_texts, texts])
+                if (fall := first_true(times[1:] < times[:-1])) is not None:
                     step = times[fall] - times[fall - 1] if fall else 0
                     faults.append((rows[fall + 1 - len(earlier)], texts[fall], texts[fall + 1], step))
-                latest[key] = times[-2:], texts[-2:]
+                latest[key] = times[-2:].copy(), texts[-2:].copy()
             if faults:
                 row, before, after, step = min(faults)
                 remedy = chunk.header.remedy or fall_remedy(before, after, step)

@@ -70,7 +70,7 @@ class TimeReader:
     def describe(self, header: Header) -> Header:
         """With what the rows so far have shown of the times."""
         if not (dates := self._dates):
-            return replace(header, remedy=self._doubt)
+            return replace(header, remedy=self._doubt) if self._doubt else header
         remedy = self._doubt or dates.remedy
         return replace(header, epoch=self._zero, has_dates=dates.has_dates, time_pattern=dates.pattern, remedy=remedy)
 
