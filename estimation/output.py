@@ -99,6 +99,7 @@ def estimate_columns(
     if std is not None:
         names = [name + suffix for name in names for suffix in ("", "_std")]
         mean = np.stack([mean, std], axis=2).reshape(len(mean), len(names))
+    position = {name: column for name, column in position.items() if name != "elevation" or name not in names}
     names = [*position, *names]
     parts: list[NDArray[Any]] = [*(column[:, None] for column in position.values()), mean]
     if rejected is not None:
@@ -117,12 +118,14 @@ def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) 
     ):
         raise DataError(f"a track's position cannot be worked out from what {job.name} estimates for this model")
     if isinstance(model, NonlinearModel):
-        metres = readings(model, mean, job.backend)[:, :2]
+        signal = readings(model, mean, job.backend)
     else:
-        metres = sensed(model, getattr(model, "H", None), mean, None, None)[0][:, :2]
-    position = dict(zip(("latitude", "longitude"), positions(fixes, metres).T, strict=True))
-    is_carried = fixes.shape[1] > ELEVATION and "elevation" not in measurements
-    return position | {"elevation": fixes[:, ELEVATION]} if is_carried else position
+        signal = sensed(job.model, getattr(job.model, "H", None), mean, None, None)[0]
+    position = dict(zip(("latitude", "longitude"), positions(fixes, signal[:, :2]).T, strict=True))
+    if fixes.shape[1] > ELEVATION:
+        is_smoothed = "elevation" in measurements
+        position["elevation"] = signal[:, measurements.index("elevation")] if is_smoothed else fixes[:, ELEVATION]
+    return position
 
 
 def by_name(columns: Columns) -> dict[str, NDArray[Any]]:

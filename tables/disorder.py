@@ -22,4 +22,8 @@ def fall_remedy(before: str, after: str, step: float) -> str:
         high, low = (int(stamps.clock(None)[0][0]) for stamps in clocks)
         if high - low > (HOUR if clocks[0].text("hour") else HOUR // 2):
             return f"The clock may have started again, as on a new day. Add the dates, as in --time date,time, {even}."
+    if all(stamps.has_day and stamps.text("hour") and not stamps.text("half") for stamps in clocks):
+        high, low = (int(stamps.number("hour")[0]) for stamps in clocks)
+        if (high, low) == (12, 1):
+            return f"The clock seems to start again after 12 hours. Add AM and PM to the times, {even}."
     return "Add --sort to put the rows in time order."

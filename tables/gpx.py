@@ -21,7 +21,9 @@ _MOST_EXTENSIONS = 50
 
 def is_gpx(data: Input) -> bool:
     head = data.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return head.startswith(b"<") and (bool(re.search(rb"<gpx\s|<gpx>|<!DOCTYPE", head)) or ".gpx" in data.name.lower())
+    return head.startswith(b"<") and (
+        bool(re.search(rb"<gpx\s|<gpx>|<!DOCTYPE\s+gpx", head)) or ".gpx" in data.name.lower()
+    )
 
 
 class GpxSource(FixSource):

@@ -37,8 +37,11 @@ class NmeaSource(FixSource):
     fields = ("time", *POSITION, "speed", "course", "hdop", "satellites")
 
     def _lines(self, data: Input) -> Iterator[Lines]:
-        log, count = _Log(data.name), 0
+        log, count, told = _Log(data.name), 0, False
         for texts in log.read(data):
+            if log.damaged and self.live and not (told or data.ended):  # A stream may never reach its end.
+                told = True
+                warn(f"{self.name}, line {log.first}: sentences with a bad checksum are skipped.")
             if texts:
                 yield Lines(range(count + 1, (count := count + len(texts)) + 1), texts)
         damage = f"{counted(log.damaged, 'sentence')} with a bad checksum or cut short, the first on line {log.first}"

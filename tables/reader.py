@@ -118,7 +118,7 @@ class TableReader:
             [*measured, *controls, *spreads, *track[2:]], time=options.time, key=options.by, time_origin=time_origin
         )
         if track:
-            measured[:2] = AXES
+            measured = [*AXES, *("elevation" if name in track[2:] else name for name in measured[2:])]
             chunks = unrolled(sort_by_time(chunks) if options.sort else chunks, has_elevation=len(track) > 2)
         if options.time_unit and not self.dated:
             raise DataError("--time-unit needs a --time column of dates")

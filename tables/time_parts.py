@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from .cells import MISSING, Kind, kind_of, tidy
 from .compact_times import are_compact_dates
+from .dates import looks_like_date
 from .months import month_number
 from .source import CellError, Source, shown
 
@@ -41,6 +42,9 @@ def parts_of(source: Source, indices: list[int], order: str | None) -> "TimePart
     samples = [_filled(source, index) or [""] for index in indices]
     numeric = [bool(_NUMBER.fullmatch(cells[0])) for cells in samples]
     if not any(numeric) or (are_compact_dates(samples[0]) and not any(numeric[1:])):
+        return None
+    first = [cells[0] for cells in samples]
+    if any(cell.isalpha() and month_number(cell) for cell in first) and looks_like_date(" ".join(first)):
         return None
     roles: list[str] = []
     for position, (index, cells) in enumerate(zip(indices, samples, strict=True)):
@@ -135,6 +139,8 @@ def _role_of_clock(source: Source, index: int) -> str:
 class TimeParts:
     def __init__(self, roles: list[str], names: list[str], order: str | None) -> None:
         self._roles, self._names, self._order = roles, names, order
+        self.reads_well = roles in (["date", "hhmm"], ["date", "hhmmss"])
+        """Whether the cells side by side are as good a label for a row as the ISO text."""
 
     def join(self, columns: Sequence[list[str]]) -> list[str]:
         texts = []

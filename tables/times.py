@@ -86,7 +86,7 @@ class TimeReader:
     def read(self, columns: Sequence[list[str]], keys: Sequence[str] | None) -> tuple[list[str], Floats]:
         """The stripped cells of the time's columns as one text for each row, and as time since the origin.
 
-        The text is as given, but numbers get a decimal point, and numbers in several columns become an ISO date.
+        The text is as given, but numbers get a decimal point, and a date spread over columns becomes an ISO date.
         """
         cells = columns[0] if len(columns) == 1 else list(map(str.strip, map(" ".join, zip(*columns, strict=True))))
         try:
@@ -100,7 +100,7 @@ class TimeReader:
                 raise CellError(error.row, _NO_TIME) from None
             raise
         self.origin = self.origin or text[0]
-        return text, times
+        return cells if self._parts and self._parts.reads_well else text, times
 
     def _read_numbers(self, cells: list[str]) -> tuple[list[str], Floats]:
         try:

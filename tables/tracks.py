@@ -68,6 +68,8 @@ class Unrolling:
         self._first = None if last is None or np.isnan(last[0]) else np.array(last[:ELEVATION])
         self._last: dict[str | None, Floats] = {}
         self._warned = False
+        self._nearest = np.inf
+        """How many degrees the track keeps from 0, 0, which receivers give when they have no fix."""
 
     def __call__(self, table: Table, degrees: Floats, elevation: Floats) -> Table:
         """The table with east and north as its first two columns. A row without a position takes the fix before."""
@@ -95,6 +97,11 @@ class Unrolling:
                 f"{place(table, where[0])}: {degrees[where]:.12g} is no {kind} in degrees. "
                 "--track takes the latitude first, and --missing takes a number that marks a missing fix."
             )
+        from_zero = np.hypot(*degrees.T)
+        self._nearest = np.fmin.reduce(from_zero[from_zero > 0], initial=self._nearest)
+        if not self._warned and 1 < self._nearest < np.inf and (row := first_true(from_zero == 0)) is not None:
+            self._warned = True
+            warn(f"{place(table, row)}: 0, 0 lies far from the track. If it marks a missing fix, add --missing=0.")
         if not self._warned and (row := first_true(np.abs(degrees[:, LATITUDE]) > _POLAR)) is not None:
             self._warned = True
             warn(f"{place(table, row)}: so near a pole, east and north turn, so that a straight track looks bent.")
