@@ -28,7 +28,10 @@ def formula_params(
     numbers = [*(params[name] for name, _ in formulas.numbers), *fixed.values()]
     changing = [name for name in noise if f"_fixed_{name}" not in fixed]
     checks = [*_noise_checks(formulas, changing, places), *_function_checks(formulas, rates, places)]
+    # Sigma points on a line would only find that line again.
+    parts = {"f": "motion_diagram", "h": "sensor_diagram"}
     return {
+        **{part: "tangent" for name, part in parts.items() if name in formulas and formulas.is_affine(name)},
         "has_formulas": True,
         "formulas": {
             "inputs": {name: list(shape) for name, shape in shapes.items()},

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..blocks.symbolic.operations import Array, Shape
-from ..blocks.symbolic.values import EquationError, constant, describe, symbol
+from ..blocks.symbolic.values import EquationError, ancestry, constant, describe, symbol
 from ..graphs.expressions import UnknownName
 from ..graphs.formulas import Evaluator, names_in
 from ..support.errors import ModelError
@@ -64,6 +64,15 @@ def _rows(name: str, given: Written) -> list[list[Formula]]:
     if len(widths) != 1 or 0 in widths or any(isinstance(entry, tuple) for row in given for entry in row):
         raise ModelError(f"{name} must be a formula, a list of formulas, or a matrix of them with rows of equal length")
     return [[Formula(name, f"{name}[{i},{j}]", str(each)) for j, each in enumerate(row)] for i, row in enumerate(given)]
+
+
+def _keeps_affine(op: str, depends: list[bool]) -> bool:
+    """``depends`` says which operands depend on the state."""
+    if op in ("mul", "matmul"):
+        return not all(depends)
+    if op in ("div", "select"):
+        return not depends[1 if op == "div" else 0]
+    return op in ("add", "sub", "neg", "transpose", "slice", "concat", "reshape")
 
 
 def _joined(name: str, function: str, parts: list[str]) -> dict[str, str]:
@@ -159,6 +168,17 @@ class Formulas:
     def varying(self, argument: str) -> list[str]:
         """What an argument reads that changes from row to row."""
         return sorted(self.reads(argument) - dict(self.numbers).keys())
+
+    def is_affine(self, argument: str) -> bool:
+        """Whether it is a matrix times the state plus a vector, however those depend on all else."""
+        moving = {self._symbolic(state) for state in self.states}
+        for value in ancestry([self._symbolic(f"_{argument}")], lambda value: value.args):
+            depends = [operand in moving for operand in value.args]
+            if value.op in ("last", "stack") or (any(depends) and not _keeps_affine(value.op, depends)):
+                return False
+            if any(depends):
+                moving.add(value)
+        return True
 
     def value(self, argument: str, given: Mapping[str, Any]) -> Array:
         """An argument's entries, for the numbers ``given`` to the inputs that it reads."""

@@ -33,6 +33,8 @@ params:
 
   # A NonlinearModel has functions in place of A, B and H, and chooses nonlinear_filter.
   linearisation_diagram: tangent   # or sigma_points
+  motion_diagram: $linearisation_diagram
+  sensor_diagram: $linearisation_diagram
   transition_function: 0
   sensing_function: 0
   transition_jacobian: 0

@@ -28,7 +28,7 @@ blocks:
     boxed: true
     at: [1, 3]
     direction: left
-    use: $linearisation_diagram
+    use: $motion_diagram
     in:
       x: last_path if on_path else previous
       P: last_path_P if on_path else gains.covariance.previous_P
@@ -49,7 +49,7 @@ blocks:
     label: h
     boxed: true
     at: [0, 1]
-    use: $linearisation_diagram
+    use: $sensor_diagram
     in: {x: path if on_path else prediction, P: path_P if on_path else gains.covariance.Pp, u: u}
     with:
       function: sensing_function

@@ -94,6 +94,19 @@ def test_the_compiler_knows_what_is_constant_in_a_jacobian():
     np.testing.assert_array_equal(known, [[1, 1, 0, 0], [0, np.nan, 0, np.nan], [0, 0, 1, 1], [0, np.nan, 0, np.nan]])
 
 
+@pytest.mark.parametrize(
+    ("text", "is_affine"),
+    [
+        *((text, True) for text in ("3 - a / c", "sin(c) * a if c > 0 else -a", "[1, c].T @ [a, 2]", "c**2")),
+        *((text, False) for text in ("a * a", "c / a", "a + floor(a)", "a if a > 0 else 0", "a + (a > c)", "abs(a)")),
+        ("solve(a * eye(5), ones(5))[0]", False),
+    ],
+)
+def test_sigma_points_are_spared_only_for_a_straight_line(text, is_affine):
+    params = scalar(text, controls=["c"], method="unscented").params()
+    assert (params.get("motion_diagram") == "tangent") == is_affine
+
+
 NUMPY = {
     "a + b": np.add, "a - b": np.subtract, "a * b": np.multiply, "a / b": np.divide, "a**b": np.power, "a % b": np.mod,
     "a // b": np.floor_divide, "atan2(a, b)": np.arctan2, "hypot(a, b)": np.hypot, "max(a, b)": np.maximum,

@@ -28,8 +28,10 @@ def scalar(f, h="a", **options):
 
 @pytest.mark.parametrize("method", ["extended", pytest.param("unscented", marks=slow)])
 def test_linear_rates_give_the_continuous_model(method):
+    """The max hides that they are linear, so that sigma points are used."""
+    disguised = RATES.replace(f=["max(v, -1e9)", RATES.f[1]], method=method)
     for t in (TIMES, TIMES + 500 * (TIMES > 5)):
-        result, expected = (lf.smooth(model, Z, t=t, u=U) for model in (RATES.replace(method=method), SPRING))
+        result, expected = (lf.smooth(model, Z, t=t, u=U) for model in (disguised, SPRING))
         assert_matches(result, expected, 1e-8)
         assert result.loglik == pytest.approx(expected.loglik, rel=1e-8)
 
