@@ -30,7 +30,7 @@ from .rounding_noise import COEFFICIENTS, Noise, Predictor
 ENOUGH_DIGITS = 3
 LONGEST_WORD = 48
 """Beyond it, float64 can no longer tell the rounding from its own."""
-MEASURED_STEPS = 2000
+MEASURED_STEPS, START_STEPS = 2000, 30
 
 
 def with_rounded_gains(precision: str, flow: Flow) -> Flow:
@@ -66,7 +66,7 @@ class Rounding:
         its own rounding, and ``(coefficients)`` for theirs.
     measured : bool
         Whether the noise comes from a seeded run and not from theory, as it does if the diagram is not linear or has
-        gains that vary. There are then no ``causes``.
+        gains that vary, or if a filter's start leaves few digits. There are then no ``causes``.
     can_overflow : bool
         In fixed point, whether rounding errors may grow until a word overflows.
 
@@ -101,6 +101,8 @@ class Rounding:
 
     def sentences(self) -> Iterator[str]:
         """The same in words."""
+        if not self.noise:
+            yield f"The rounding noise in {self.precision} is unknown, since a run on random inputs fails even in double."
         for name, noise in self.noise.items():
             if np.isfinite(noise).all():
                 shown = max(_digits(self.signal[name] ** 2, noise**2), 0)
@@ -115,8 +117,10 @@ class Rounding:
             yield "No scaling can rule out that they overflow a word."
         if self._search:
             kind = "words" if self.precision in WORD_BITS else "significands"
-            length = self.word_length or f"more than {LONGEST_WORD}"
-            yield f"For {ENOUGH_DIGITS} digits, this realization needs {kind} of {length} bits."
+            if self.word_length:
+                yield f"For {ENOUGH_DIGITS} digits, this realization needs {kind} of {self.word_length} bits."
+            else:
+                yield f"No {kind} of up to {LONGEST_WORD} bits leave {ENOUGH_DIGITS} digits in this realization."
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, with ``digits`` and ``word_length``."""
@@ -139,23 +143,31 @@ def _by_output(program: Program, squares: Array) -> dict[str, Array]:
 
 def rounding(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str] | None = None) -> Rounding:
     """An input with no range has the range one."""
-    outputs, is_fixed = main_outputs(diagram) if outputs is None else outputs, precision in WORD_BITS
-    program = program_for(diagram if is_fixed else stationary(diagram) or diagram, outputs)
-    sizes = input_ranges(
-        {name: value for name, value in program.inputs.items() if name not in program.feeds}, ranges, 1
-    )
+    outputs = main_outputs(diagram) if outputs is None else outputs
+    program, converged = program_for(diagram, outputs), None if precision in WORD_BITS else stationary(diagram)
+    inputs = {name: value for name, value in program.inputs.items() if name not in program.feeds}
+    sizes = input_ranges(inputs, ranges, 1)
     try:
-        predictor = Predictor(network_of(program), np.concatenate([np.zeros(0), *sizes.values()]))
+        network = network_of(program_for(converged, outputs) if converged else program)
     except NoNetwork:
-        if is_fixed:
+        if precision in WORD_BITS:
             raise
-        return measured_rounding(program_for(diagram, outputs), precision, sizes)
-    bits = WORD_BITS.get(precision, SIGNIFICANT_BITS[precision])
+        longest = max((memory.slots * max(memory.node.every, 1) for memory in program.memories), default=0)
+        return _measured(program, precision, sizes, max(MEASURED_STEPS, 8 * longest))
+    if converged and precision == "float":
+        # A wide prior can use up all digits before the gains converge.
+        start = _measured(program, precision, sizes, START_STEPS + diagram.params.get("lag", 0))
+        if start.digits < ENOUGH_DIGITS:
+            return start
+    return _predicted(Predictor(network, np.concatenate([np.zeros(0), *sizes.values()])), program, precision)
+
+
+def _predicted(predictor: Predictor, program: Program, precision: str) -> Rounding:
+    is_fixed, bits = precision in WORD_BITS, WORD_BITS.get(precision, SIGNIFICANT_BITS[precision])
     # float64 cannot round to its own length, but from a shorter one the noise halves with each bit.
-    noise, scale = predictor.noise(min(bits, LONGEST_WORD - 8), is_fixed), 4.0 ** min(LONGEST_WORD - 8 - bits, 0)
-    search = (
-        partial(_word_length, predictor, is_fixed, min(bits, LONGEST_WORD - 8), noise) if predictor.on_paper else None
-    )
+    tried = min(bits, LONGEST_WORD - 8)
+    noise = predictor.noise(tried, is_fixed)
+    search = partial(_word_length, predictor, is_fixed, tried, noise) if predictor.on_paper else None
     if noise is None:
         endless = _by_output(program, np.full(len(predictor.exact.leaving), math.inf))
         return Rounding(precision, endless, endless, {}, False, is_fixed, search)
@@ -164,58 +176,51 @@ def rounding(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str
         worst = (noise.total / np.where(noise.signal > 0, noise.signal, noise.signal.max() or 1)).argmax()
         powers = {name: float(power[worst]) for name, power in noise.by_block.items() if power[worst] > 0}
         shares = {name: powers[name] / sum(powers.values()) for name in sorted(powers, key=lambda name: -powers[name])}
-    levels = _by_output(program, noise.total * scale), _by_output(program, noise.signal)
-    return Rounding(
-        precision,
-        *levels,
-        shares,
-        False,
-        not noise.is_safe,
-        search,
-        noise.swamped if bits < LONGEST_WORD else frozenset(),
-    )
+    levels = _by_output(program, noise.total * 4.0 ** (tried - bits)), _by_output(program, noise.signal)
+    swamped = noise.swamped if tried == bits else frozenset()
+    return Rounding(precision, *levels, shares, False, not noise.is_safe, search, swamped)
 
 
 def _word_length(predictor: Predictor, is_fixed: bool, bits: int, noise: Noise | None) -> int | None:
-    """Each bit is worth 0.3 digits, which guesses the next length to try."""
+    """A search between a length that is too short and one that is enough. Each bit is worth 0.3 digits."""
     too_short, enough = 3, LONGEST_WORD + 1
     while True:
         digits = -math.inf if noise is None else _digits(noise.signal, noise.total)
         too_short, enough = (too_short, bits) if digits >= ENOUGH_DIGITS else (bits, enough)
         if enough - too_short <= 1:
             return enough if enough <= LONGEST_WORD else None
-        guess = bits + math.ceil((ENOUGH_DIGITS - digits) / math.log10(2)) if math.isfinite(digits) else enough - 1
-        bits = min(max(guess if digits < math.inf else 0, too_short + 1), enough - 1)
-        if noise is None and enough > LONGEST_WORD:
-            bits = LONGEST_WORD
-        elif noise is None:
-            bits = (too_short + enough) // 2
+        if math.isfinite(digits):
+            bits += math.ceil((ENOUGH_DIGITS - digits) / math.log10(2))
+        else:
+            bits = (too_short + enough) // 2 if enough <= LONGEST_WORD else LONGEST_WORD
+        bits = min(max(bits, too_short + 1), enough - 1)
         try:
             noise = predictor.noise(bits, is_fixed)
         except DiagramError:
             noise = None
 
 
-def measured_rounding(program: Program, precision: str, sizes: Mapping[str, Array]) -> Rounding:
-    """From the second half of a run. float64 has nothing finer to be compared with, so it gets float's, scaled down."""
-    longest = max((memory.slots * max(memory.node.every, 1) for memory in program.memories), default=0)
-    steps = min([max(MEASURED_STEPS, 8 * longest), *map(len, program.feeds.values())])
-    random = np.random.default_rng(0)
+def _measured(program: Program, precision: str, sizes: Mapping[str, Array], steps: int) -> Rounding:
+    """From a run. float64 has nothing finer to be compared with, so it gets the noise of float, scaled down."""
+    steps, random = min([steps, *map(len, program.feeds.values())]), np.random.default_rng(0)
     inputs = {
         name: (size * random.uniform(-1, 1, (steps, len(size)))).reshape(steps, *program.inputs[name].shape)
         for name, size in sizes.items()
     }
 
     def run(version: Program) -> Array:
-        engine = Engine(version, "compiled")
+        engine = Engine(version, "numpy" if steps < 2 * START_STEPS else "compiled")
         outputs = engine.run(engine.workspace(), inputs, steps).values()
-        return np.hstack([np.zeros((steps, 0)), *(each.reshape(steps, -1) for each in outputs)])[steps // 2 :]
+        return np.hstack([np.zeros((steps, 0)), *(each.reshape(steps, -1) for each in outputs)])
 
     try:
         exact = run(program)
-        with np.errstate(all="ignore"):
-            error = (run(in_precision(program, "float", None)) - exact) * 2.0 ** (24 - SIGNIFICANT_BITS[precision])
-            noise, signal = (error**2).mean(axis=0), (exact**2).mean(axis=0)
     except SimulationError:
-        noise = signal = np.full(sum(value.size for value in program.outputs.values()), math.inf)
-    return Rounding(precision, _by_output(program, noise), _by_output(program, signal), {}, True)
+        return Rounding(precision, {}, {}, {}, True)
+    try:
+        error = (run(in_precision(program, "float", None)) - exact) * 2.0 ** (24 - SIGNIFICANT_BITS[precision])
+    except SimulationError:
+        error = np.full_like(exact, math.inf)
+    with np.errstate(all="ignore"):
+        noise, signal = (_by_output(program, (each**2).mean(axis=0)) for each in (error, exact))
+    return Rounding(precision, noise, signal, {}, True)

@@ -8,13 +8,15 @@ which is the difference of two impulse responses. The inputs are white, and unif
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..blocks.symbolic.operations import Array
 from ..runtime.precision.formats import rounded
-from ..runtime.precision.impulses import Impulses, free_motion, impulses
+from ..runtime.precision.impulses import Impulses, free_motion, impulses, joint_squares
 from ..runtime.precision.networks import ONE, Network
 from ..runtime.precision.scaling import FixedPoint, scaled
 
@@ -51,6 +53,11 @@ class Predictor:
         errors = _float_errors(network, samples, bits) if words is None else _fixed_errors(words, samples)
         variances, offsets = response.squares * errors.var(axis=1), response.plain * errors.mean(axis=1)
         variances, in_states = variances[: len(leaving)], variances[len(leaving) :].sum(axis=1)
+        if twins := _twins(network, response, errors.any(axis=1), words):
+            together = joint_squares(network, twins, len(response.from_inputs))
+            for train, squares in zip(twins, together.T, strict=True):
+                own = [register for _, register, _ in train]
+                variances[:, own] = squares[:, None] * errors[own].var(axis=1) / len(own)
         states = zip(network.lines, in_states, strict=False)
         swamped = {network.registers[line.read].block for line, own in states if 0 < samples[line.read].var() < own}
 
@@ -79,6 +86,29 @@ class Predictor:
         samples = np.hstack([half, -half]) + level[:, None]
         samples[ONE] = 1
         return np.asarray(samples)
+
+
+def _twins(
+    network: Network, response: Impulses, rounds: NDArray[np.bool_], words: FixedPoint | None
+) -> list[list[tuple[int, int, float]]]:
+    """The sums that repeat one another, perhaps later or negated, as a copy of a filter does: (delay, register, sign).
+
+    They make the same errors, which are therefore one source and not several.
+    """
+    delays, signs, shapes = [], [], []
+    for own in response.from_inputs.transpose(1, 0, 2):
+        delays.append(first := int(own.any(axis=1).argmax()))
+        start = own[first : first + 8].ravel()
+        signs.append(math.copysign(1, start[start != 0][0]) if start.any() else 1.0)
+        shapes.append((signs[-1] * start + 0.0).astype(np.float32).tobytes())
+    groups: dict[Hashable, list[tuple[int, int, float]]] = {}
+    for number in np.flatnonzero(rounds).tolist():
+        terms = [term for term in network.registers[number].terms if term.gate.is_open(math.inf)]
+        recipe = tuple(sorted((abs(term.coefficient), shapes[term.source]) for term in terms))
+        if terms and response.from_inputs[:, number].any():
+            key = shapes[number], recipe, words.exponents[number] if words else 0
+            groups.setdefault(key, []).append((delays[number], number, signs[number]))
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def _float_errors(network: Network, samples: Array, bits: int) -> Array:

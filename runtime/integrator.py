@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
-import networkx as nx
 import numpy as np
 
 from ..blocks.base import Block, methods
@@ -12,6 +11,7 @@ from ..blocks.symbolic.loops import everything
 from ..blocks.symbolic.operations import COMPARISONS, Array
 from ..blocks.symbolic.values import STEP, Value
 from ..graphs.netlist import Node
+from ..support.messages import warn
 
 OFFSETS = (0.0, 0.5, 0.5, 1.0)
 """Where in a step each stage lies. It moves that far along the slope of the stage before."""
@@ -19,6 +19,8 @@ INWARDS = 2.0**-46
 """How far the first and last stages move into the step, as a share of the time: a little more than its rounding."""
 REACH = 2.6
 """The rule damps every decaying mode whose pole, times the step, is no larger than this."""
+INACCURATE = 1.5
+"""Beyond this, a single step gets a mode wrong by more than 5% of its size."""
 LARGEST_CHECK = 600
 """The most scalar states whose poles are worked out before a run."""
 
@@ -98,6 +100,8 @@ def _jacobian(states: Sequence[Value], slopes: Sequence[Value]) -> Array:
 
 def check_step(moving: Sequence[tuple[Node, Value, Value]], time_step: float) -> None:
     """Refuse a step too long for a loop with constant gains. ``moving`` holds each state with its block and slope."""
+    import networkx as nx
+
     moving = [each for each in moving if each[1].data is None and not each[0].in_gains]
     owners = [node for node, state, _ in moving for _ in range(state.size)]
     if not 0 < len(owners) <= LARGEST_CHECK:
@@ -106,8 +110,11 @@ def check_step(moving: Sequence[tuple[Node, Value, Value]], time_step: float) ->
         jacobian = _jacobian([state for _, state, _ in moving], [slope for _, _, slope in moving])
     for group in map(sorted, nx.strongly_connected_components(nx.DiGraph(jacobian != 0))):
         loop = jacobian[np.ix_(group, group)]
-        if np.isfinite(loop).all() and (rate := float(np.abs(np.linalg.eigvals(loop)).max())) * time_step > REACH:
+        rate = float(np.abs(np.linalg.eigvals(loop)).max()) if np.isfinite(loop).all() else 0.0
+        if rate * time_step > REACH:
             raise owners[group[0]].error(too_long(time_step, rate))
+        if rate * time_step > INACCURATE:
+            warn(str(owners[group[0]].error(too_long(time_step, rate))))
 
 
 def too_long(time_step: float, rate: float) -> str:

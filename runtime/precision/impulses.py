@@ -114,6 +114,19 @@ def impulses(network: Network, only_inputs: bool = False) -> Impulses | None:
     return None
 
 
+def joint_squares(network: Network, trains: Sequence[Sequence[tuple[int, int, float]]], count: int) -> Array:
+    """The summed squares of each output for each train of impulses. An impulse is (step, register, size)."""
+    impulses_at: dict[int, list[tuple[float, int, int]]] = {}
+    for column, train in enumerate(trains):
+        for step, register, size in train:
+            impulses_at.setdefault(step, []).append((size, register, column))
+    shape, leaving = (len(network.registers), len(trains)), network.leaving
+    nothing = _matrix([], *shape)
+    steps = _steps(network, lambda step: _matrix(impulses_at[step], *shape) if step in impulses_at else nothing, False)
+    squares = (_dense(response[leaving]) ** 2 for response in itertools.islice(steps, count + max(impulses_at)))
+    return np.asarray(sum(squares))
+
+
 def free_motion(network: Network, ranges: Array, count: int) -> tuple[Array, Array]:
     """The most that constants, initial values and the start-up put in each register, and where they leave it.
 

@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -100,6 +99,8 @@ def _fitted(
     network: Network, bounds: Array, least: NDArray[np.int64], bits: int
 ) -> tuple[NDArray[np.int64], dict[int, Accumulation]]:
     """The finest exponents, none below ``least``, that hold the bounds. A delay keeps the exponent of its input."""
+    import networkx as nx
+
     bounds = bounds.copy()
     for number, register in enumerate(network.registers):
         stand_in = sum(abs(term.coefficient) * bounds[term.source] for term in register.terms if term.gate.gap)

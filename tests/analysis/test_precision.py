@@ -17,6 +17,7 @@ FILES = Path(__file__).parent / "diagrams"
 MODEL = lf.Model([[0.8, 0.2], [-0.1, 0.7]], [[1, 0]], 1, 1, x0=[0.5, -0.25], P0=1, G=[0, 1])
 SMOOTHERS = """kalman_filter innovation_ladder correction_ladder estimate_ladder estimate_fir signal_ladder
     delayed_innovations delayed_inputs canonical_ladder predictor_ladder backward_window""".split()  # noqa: SIM905
+NARROW = [(4, 0.004), (4, 0.01), (5, 0.012), (5, 0.02), (6, 0.025), (6, 0.03), (6, 0.05), (8, 0.06), (8, 0.08)]
 PRECISIONS = ["float", "fixed16", "fixed32"]
 
 
@@ -206,3 +207,30 @@ def test_the_run_command_takes_a_precision(lagflow, tmp_path):
     header, *rows = lagflow("run", "kalman_filter", tmp_path / "z.csv", *options)[1].split()
     expected = run(lf.load("kalman_filter", stationary=True), [0.3, -0.7], "fixed16", "numpy")[:, 0]
     assert (header, list(map(float, rows))) == ("x", expected.tolist())
+
+
+def test_export_warns_of_a_prior_that_is_too_wide_for_float():
+    model = lf.Model([[1, 1], [0, 1]], [[1, 0]], 1e-4, 1e-3, P0=1e6)
+    with pytest.warns(lf.LagflowWarning, match="few digits"):
+        lf.export_c(lf.load("innovation_ladder", model, lag=2), precision="float")
+
+
+@pytest.mark.slow
+def test_a_narrow_filter_is_called_unstable_in_float_if_a_run_diverges():
+    z = np.random.default_rng(0).uniform(-1, 1, 100_000)
+    for design, order, band in [(d, n, w) for d in (signal.butter, signal.bessel) for n, w in NARROW]:
+        diagram = direct_form(*design(order, band))
+        try:
+            diverges = not np.abs(run(diagram, z, "float")).max() < 1e3
+        except lf.SimulationError:
+            diverges = True
+        report = lf.stability(diagram, precision="float")
+        assert report.verdict == "unstable" if diverges else report.verdict == "stable" or report.rounding.digits < 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_noise_of_symmetric_taps_and_of_sections(precision):
+    assert_noise_is_predicted(direct_form(signal.firwin(21, 0.3), [1]), precision)
+    blocks = {"y": {"type": "filter", "in": "z", "sos": signal.ellip(6, 1, 60, 0.2, output="sos")}}
+    assert_noise_is_predicted(lf.Diagram(inputs={"z": 1}, blocks=blocks, outputs={"x": "y"}), precision)

@@ -239,3 +239,8 @@ def test_an_unstable_point_is_exported_with_a_warning(lagflow):
         assert "_step(" in lf.export_c(load("saturating_loop"))
     code, out, _ = lagflow("check", FILES / "saturating_loop.yaml", "--set", "K=0.5", "--at", "r=2")
     assert (code, "r = 2 and y = 2" in out) == (0, True)
+
+
+def test_a_run_with_a_step_that_is_stable_but_coarse_says_so():
+    with pytest.warns(lf.LagflowWarning, match="block 'y'.*step 0.1 is too long"):
+        lf.Simulation(diagram(0.1, y=integrator("u - 20 * y")), "numpy")
