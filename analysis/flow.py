@@ -155,15 +155,15 @@ class Flow:
     @cached_property
     def feedback(self) -> list[Feedback]:
         """Upstream first. A chain that only hands on from each stage to the next is not feedback."""
-        found = []
+        loops = []
         for group in reversed(self._cycles((value for value in self.values if value.data is None), True)):
             closes = not any(value.loops & self.repeats for value in group) or any(
                 value.op in EXITS and value.attr in self.repeats for value in group
             )
             for values in [group] if closes else self._cycles(group, False):
                 if memories := {value.attr for value in values if value.op == "read"}:
-                    found.append(Feedback(values, sorted(memories, key=lambda memory: memory.name), not closes))
-        return found
+                    loops.append(Feedback(values, sorted(memories, key=lambda memory: memory.name), not closes))
+        return loops
 
     @cached_property
     def gains(self) -> set[Value]:
@@ -188,7 +188,7 @@ class Flow:
 
     def coefficients_of(self, values: Iterable[Value], signals: set[Value]) -> list[Value]:
         """The gains of some values that must be linear in the signals."""
-        found: dict[Value, None] = {}
+        gains: dict[Value, None] = {}
         for value in sorted(values, key=lambda value: (value.op != "call", self.blame(value))):
             needed = coefficients(value, signals)
             if value.op == "call":
@@ -197,8 +197,8 @@ class Flow:
                 raise Nonlinear(f"{self.blame(value)} is not linear")
             if any(each in self.signals for each in needed):
                 raise Nonlinear(f"{self.blame(value)} has a gain that depends on the signals")
-            found.update(dict.fromkeys(needed))
-        return list(found)
+            gains.update(dict.fromkeys(needed))
+        return list(gains)
 
     def nonlinear(self, values: Iterable[Value]) -> list[Value]:
         """Those of the values that are signals, and not linear in the signals."""

@@ -133,12 +133,12 @@ class Record:
         if len(self._program.passes) > 1:
             skip, self._space, self._done = skip + self._done, self._engine.workspace(), 0
             ahead = 0 if self.whole_run else skip
-            first, found = skip, {name: rows[skip:][:count] for name, rows in self._run(skip + count + ahead).items()}
+            first, results = skip, {name: rows[skip:][:count] for name, rows in self._run(skip + count + ahead).items()}
         else:
             for done in range(0, skip, self._most):
                 self._run(min(self._most, skip - done))
-            first, found = int(self._space.state[0]), self._run(count)
-        window = dict(zip(self._stacks, found.values(), strict=True))
+            first, results = int(self._space.state[0]), self._run(count)
+        window = dict(zip(self._stacks, results.values(), strict=True))
         self.overflowed = {value for value, rows in window.items() if not np.isfinite(rows).all()}
         if not (self.overflowed and self.window):
             self.earlier, self.window, self.first, self.count = self.window, window, first, count

@@ -72,10 +72,10 @@ class Linear:
         if steps * self.shape[0] * self.shape[1] > MOST_NUMBERS:
             raise Unanalysable(f"it is too large to follow: {self.ports:,} states over {steps:,} steps")
         with np.errstate(all="ignore"):
-            found = _Pass(self, record, steps).result
-        if not np.isfinite(found).all():
+            matrices = _Pass(self, record, steps).result
+        if not np.isfinite(matrices).all():
             raise NotFinite("its gains are not finite")
-        return found
+        return matrices
 
 
 class _Pass:
@@ -119,8 +119,8 @@ class _Pass:
             if isinstance(step, Repetition):
                 self.repeat(step)
             elif isinstance(step, Value):
-                found = self.compute(step)
-                self.slopes[step] = np.broadcast_to(found, (len(found), self.width, *step.shape))
+                slope = self.compute(step)
+                self.slopes[step] = np.broadcast_to(slope, (len(slope), self.width, *step.shape))
         for write in body.writes:
             self.store(write.value, self.linear.rows[write.read.attr] + self.stage(write.read) * write.read.size)
 

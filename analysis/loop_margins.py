@@ -116,7 +116,7 @@ class Margins:
             f"phase margin {self.phase:.3g}°": self.gain_crossover,
         }
         marks = {label: frequency for label, frequency in marks.items() if 0 < frequency < math.inf}
-        shown = self.w <= 30 * max(marks.values(), default=math.inf)
+        shown = self.w <= 5 * max(marks.values(), default=math.inf)
         return plot_bode(self.w[shown], {f"loop cut at {self.wire}": self.loop_gain[shown]}, path, marks)
 
     def to_dict(self) -> dict[str, Any]:

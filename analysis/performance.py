@@ -60,8 +60,8 @@ class Performance(ABC):
             The states that count, by number or name. By default all.
         """
         chosen = self._chosen(states)
-        filtered, found, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
-        return min((filtered - found) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
+        filtered, smoothed, limit = (float(self.cov(each).diagonal()[chosen].sum()) for each in (0, lag, None))
+        return min((filtered - smoothed) / (filtered - limit), 1.0) if filtered - limit > 1e-13 * filtered else 1.0
 
     def plot(self, path: Target = None, *, share: float = 0.99, states: States = None) -> Figure:
         """Draw the error against the lag, with the recommended lag marked, and return the Matplotlib figure.

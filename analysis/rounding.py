@@ -102,7 +102,7 @@ class Rounding:
     def sentences(self) -> Iterator[str]:
         """The same in words."""
         if not self.noise:
-            yield f"The rounding noise in {self.precision} is unknown, since a run on random inputs fails even in double."
+            yield f"The rounding noise in {self.precision} is unknown: a run on random inputs fails in double too."
         for name, noise in self.noise.items():
             if np.isfinite(noise).all():
                 shown = max(_digits(self.signal[name] ** 2, noise**2), 0)

@@ -51,10 +51,10 @@ def runge_kutta(
     start: Mapping[Key, Value], slopes: Callable[[int, Mapping[Key, Value]], Mapping[Key, Value]], time_step: float
 ) -> dict[Key, Value]:
     """The states after one step. ``slopes(stage, states)`` is called for each of the four stages in turn."""
-    found = [slopes(0, start)]
+    rates = [slopes(0, start)]
     for stage, offset in enumerate(OFFSETS[1:], 1):
-        found.append(slopes(stage, {key: start[key] + offset * time_step * k for key, k in found[-1].items()}))
-    k1, k2, k3, k4 = found
+        rates.append(slopes(stage, {key: start[key] + offset * time_step * k for key, k in rates[-1].items()}))
+    k1, k2, k3, k4 = rates
     return {key: start[key] + time_step / 6 * (k1[key] + k4[key] + 2 * (k2[key] + k3[key])) for key in k1}
 
 

@@ -68,15 +68,15 @@ def _along_a_run(loop: FeedbackLoop, linear: Linear, record: Record, interval: i
     """A loop that is reset and whose gains never repeat. The stretch that grows fastest stands for a whole interval."""
     matrices = linear.matrices(record, record.count)
     stretches = np.split(matrices, np.flatnonzero(~matrices.any(axis=(1, 2))))
-    longest, found = max(map(len, stretches)), []
+    longest, by_stretch = max(map(len, stretches)), []
     for stretch in (each[1:] for each in stretches if len(each) > max(longest // 2, 1)):
         product, log_scale = np.eye(matrices.shape[1]), 0.0
         for matrix in stretch:
             size = float(np.abs(product := matrix @ product).max()) or 1.0
             product, log_scale = product / size, log_scale + math.log(size)
         poles = all_poles(parts_of(product), len(product))
-        found.append((np.log(poles[poles != 0]) + log_scale) / len(stretch))
-    exponents = max(found, key=lambda each: each.real.max(initial=-np.inf), default=np.zeros(0, complex))
+        by_stretch.append((np.log(poles[poles != 0]) + log_scale) / len(stretch))
+    exponents = max(by_stretch, key=lambda each: each.real.max(initial=-np.inf), default=np.zeros(0, complex))
     growth = float(exponents.real.max(initial=0.0)) * interval
     # A product over many steps leaves the frequencies ambiguous, so only the rates are given.
     poles = (exponents.real / (loop.time_step or 1.0)).astype(complex)

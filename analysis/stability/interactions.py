@@ -31,15 +31,15 @@ MOST_GROWTH = 1e5
 
 def in_context(flow: Flow, loops: Findings, longest: int | None) -> Findings:
     """The loops again, with what the rest of the diagram adds to each."""
-    found: Findings = {}
+    judged: Findings = {}
     for backward in (False, True):
         group = {key: loop for key, loop in loops.items() if (key.memories[0].state.order == "backward") == backward}
         if group:
             try:
-                found |= _examined(flow, group, _around(flow, group, backward), longest)
+                judged |= _examined(flow, group, _around(flow, group, backward), longest)
             except Unanalysable as error:
-                found |= _from_the_wiring(flow, group, str(error))
-    return found
+                judged |= _from_the_wiring(flow, group, str(error))
+    return judged
 
 
 def _around(flow: Flow, loops: Findings, backward: bool) -> Linear:
@@ -90,7 +90,7 @@ def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) 
     is_complete = method == "constant" and all(each.data is not None or level is None for each, level in lasts.items())
     if is_complete:
         system = replace(system, B=np.column_stack([system.B, layout.initial()]))
-    parts, found, work = parts_of(system.A), dict(loops), 0
+    parts, judged, work = parts_of(system.A), dict(loops), 0
     owner = {memory: key for key in loops for memory in key.memories}
 
     def concerned(states: list[int]) -> set[Feedback]:
@@ -102,38 +102,38 @@ def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) 
         work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
         modes = modes_at(system, parts, pole, doubt)
         for key in concerned(modes.in_series) if on_circle else ():
-            if found[key].verdict == "marginal":
-                found[key] = replace(found[key], verdict="unstable", degree=modes.degree)
+            if judged[key].verdict == "marginal":
+                judged[key] = replace(judged[key], verdict="unstable", degree=modes.degree)
         for key in concerned(modes.unreachable):
             if is_complete or not _is_self_driven(flow, key):
-                found[key] = replace(found[key], hidden=True, unreachable=True)
+                judged[key] = replace(judged[key], hidden=True, unreachable=True)
         for key in concerned(modes.unseen):
-            found[key] = replace(found[key], hidden=True, unseen=True)
-    return found
+            judged[key] = replace(judged[key], hidden=True, unseen=True)
+    return judged
 
 
 def _poles_to_examine(loops: Findings, parts: list[Part], steps: int) -> list[tuple[complex, float, bool]]:
     """Those that last, and those that would but for the integration's damping."""
-    found = lasting_poles(parts, steps)
+    chosen = lasting_poles(parts, steps)
     every = [(complex(pole), float(own)) for part in parts for pole, own in zip(part.poles, part.doubts, strict=True)]
     for undamped in (pole**steps for loop in loops.values() for pole in undamped_poles(loop)):
         pole, doubt = every[np.abs([each - undamped for each, _ in every]).argmin()]
-        if all(abs(pole - each[0]) > doubt for each in found):
-            found.append((pole, doubt, True))
-    return found
+        if all(abs(pole - each[0]) > doubt for each in chosen):
+            chosen.append((pole, doubt, True))
+    return chosen
 
 
 def _from_the_wiring(flow: Flow, loops: Findings, cause: str) -> Findings:
     """What can be said without numbers."""
-    needed, found = set(flow.behind(flow.outputs.values())), {}
+    needed, judged = set(flow.behind(flow.outputs.values())), {}
     for key, loop in loops.items():
         unreachable = key.values.isdisjoint(flow.driven) and not _is_self_driven(flow, key)
         unseen, behind = key.values.isdisjoint(needed), set(flow.behind(key.values))
-        found[key] = replace(loop, hidden=unreachable or unseen or None, unreachable=unreachable, unseen=unseen)
+        judged[key] = replace(loop, hidden=unreachable or unseen or None, unreachable=unreachable, unseen=unseen)
         others = (other for other in loops if other is not key or key.per_stage)
         if loop.verdict == "marginal" and any(
             loops[other].verdict == "marginal" and not behind.isdisjoint(other.values) for other in others
         ):
             reason = f"it is marginal and so is a loop that feeds it, but {cause}"
-            found[key] = replace(found[key], verdict="unknown", reason=reason)
-    return found
+            judged[key] = replace(judged[key], verdict="unknown", reason=reason)
+    return judged

@@ -44,9 +44,9 @@ def modes_at(system: Transition, parts: Sequence[Part], pole: complex, doubt: fl
         U[where], V[where] = left * scales * abs(pole), right.conj() / scales
         floors[0][where], floors[1][where] = 1e-3 * scales * abs(pole), 1e-3 / scales
     K = (pole * eye_array(size, dtype=complex) - system.A + coo_array(U) @ coo_array(V).T).tocsc()
-    found, sizes = _with_sensitivity(K, U, V, system, floors)
+    couplings, sizes = _with_sensitivity(K, U, V, system, floors)
     apart = labels[:, None] != labels
-    coupling, scale = found[0] * apart, sizes[0] * apart
+    coupling, scale = couplings[0] * apart, sizes[0] * apart
     coupling[np.abs(coupling) <= CANCELS * scale] = 0
     scale[coupling == 0] = 0
     within = [part for part, (left, _) in zip(resonant, bases, strict=True) if part.near(pole, doubt) > left.shape[1]]
@@ -59,8 +59,8 @@ def modes_at(system: Transition, parts: Sequence[Part], pole: complex, doubt: fl
     return Modes(
         sum(part.near(pole, doubt) for part in resonant) - independent,
         [*labels[coupling.any(axis=1)].tolist(), *(int(part.states[0]) for part in within)],
-        involved((coupling.T, scale.T), (found[1].T, sizes[1].T)),
-        involved((coupling, scale), (found[2], sizes[2])),
+        involved((coupling.T, scale.T), (couplings[1].T, sizes[1].T)),
+        involved((coupling, scale), (couplings[2], sizes[2])),
     )
 
 

@@ -39,19 +39,19 @@ def span(record: Record, gains: Sequence[Value], layout: StateLayout) -> tuple[M
 
 def matrices_over(linear: Linear, record: Record, method: Method, steps: int) -> Array:
     known = record.count if method == "run" else record.period(linear.gains) or 1
-    found = linear.matrices(record, min(known, steps))
-    return found if len(found) == steps else found[np.arange(steps) % len(found)]
+    matrices = linear.matrices(record, min(known, steps))
+    return matrices if len(matrices) == steps else matrices[np.arange(steps) % len(matrices)]
 
 
 def lasting_poles(parts: Sequence[Part], steps: int) -> list[tuple[complex, float, bool]]:
     """Each pole that does not decay, the outermost first, with its doubt and whether it is on the unit circle."""
-    found: list[tuple[complex, float, bool]] = []
+    lasting: list[tuple[complex, float, bool]] = []
     every = {(complex(pole), doubt) for part in parts for pole, doubt in zip(part.poles, part.doubts, strict=True)}
     for pole, own in sorted(every, key=lambda each: -abs(each[0])):
         doubt = float(own + 4 * steps * EPSILON) * max(abs(pole), 1)
-        if abs(pole) >= 1 - doubt and pole.imag >= -doubt and all(abs(pole - each[0]) > doubt for each in found):
-            found.append((pole, doubt, abs(pole) <= 1 + doubt))
-    return found
+        if abs(pole) >= 1 - doubt and pole.imag >= -doubt and all(abs(pole - each[0]) > doubt for each in lasting):
+            lasting.append((pole, doubt, abs(pole) <= 1 + doubt))
+    return lasting
 
 
 def is_repeated(parts: Sequence[Part], pole: complex, doubt: float) -> bool:

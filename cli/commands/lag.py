@@ -44,7 +44,7 @@ def command(
     best = performance.recommend(share, chosen)
     in_time = isinstance(performance, ContinuousLagPerformance)
     listed = _spread(best, in_time) if lags is None else _lags(lags, in_time)
-    found = {
+    figures = {
         "format": 1,
         "states": names,
         "dt": dt,
@@ -56,8 +56,8 @@ def command(
     }
     if isinstance(performance, ContinuousLagPerformance):
         rule = performance.rule_of_thumb
-        found["rule_of_thumb"] = {"lag": rule, "share": performance.share(rule, chosen)} if rule < math.inf else None
-    print(json.dumps(found, indent=2) if as_json else _text(found))
+        figures["rule_of_thumb"] = {"lag": rule, "share": performance.share(rule, chosen)} if rule < math.inf else None
+    print(json.dumps(figures, indent=2) if as_json else _text(figures))
     if plot is not None:
         performance.plot(plot, share=share, states=chosen)
 
@@ -93,25 +93,25 @@ def _errors(performance: LagPerformance | ContinuousLagPerformance, lag: Any) ->
     return {"std": np.sqrt(cov.diagonal()).tolist(), "cov": cov.tolist()}
 
 
-def _text(found: dict[str, Any]) -> str:
-    rows = [["lag", *(f"{name}_std" for name in found["states"]), "gain"]]
-    for row in [*found["lags"], {"lag": "limit", "share": 1, **found["limit"]}]:
+def _text(figures: dict[str, Any]) -> str:
+    rows = [["lag", *(f"{name}_std" for name in figures["states"]), "gain"]]
+    for row in [*figures["lags"], {"lag": "limit", "share": 1, **figures["limit"]}]:
         lag = f"{row['lag']:.5g}" if isinstance(row["lag"], float) else str(row["lag"])
         rows.append([lag, *(f"{std:.5g}" for std in row["std"]), f"{row['share']:.1%}"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
 
     def span(count: float) -> str:
-        if "rule_of_thumb" in found:
+        if "rule_of_thumb" in figures:
             return f"{count:.5g}"
-        time = f" ({count * found['dt']:.4g} in time)" if found["dt"] else ""
+        time = f" ({count * figures['dt']:.4g} in time)" if figures["dt"] else ""
         return f"{count if isinstance(count, int) else format(count, '.5g')} row{'s' * (count != 1)}{time}"
 
     slowest = "endless, since no noise drives some mode"
-    if found["time_constant"] is not None:
-        slowest = span(found["time_constant"])
-    advice = f"{span(found['recommended'])}, the shortest with {100 * found['share']:.10g}% of the possible gain"
+    if figures["time_constant"] is not None:
+        slowest = span(figures["time_constant"])
+    advice = f"{span(figures['recommended'])}, the shortest with {100 * figures['share']:.10g}% of the possible gain"
     lines += ["", f"time constant of the filter: {slowest}", f"recommended lag: {advice}"]
-    if rule := found.get("rule_of_thumb"):
+    if rule := figures.get("rule_of_thumb"):
         lines.append(f"five time constants: {span(rule['lag'])}, with {rule['share']:.3%} of the possible gain")
     return "\n".join(lines)

@@ -36,7 +36,7 @@ def identifier(text: str) -> str:
 
 def members(texts: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
     """A distinct member name for each text. One that is a fit name already has the first claim to it."""
-    used, found = set(taken), {}
+    used, names = set(taken), {}
     for position, text in sorted(enumerate(texts), key=lambda item: identifier(item[1]) != item[1]):
         stem = name = identifier(text)
         name += "_" * bool(RESERVED.fullmatch(name))
@@ -46,8 +46,8 @@ def members(texts: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
             name = f"{stem}_{number}"
             name += "_" * bool(RESERVED.fullmatch(name))
         used.add(name)
-        found[position] = name
-    return [found[position] for position in range(len(texts))]
+        names[position] = name
+    return [names[position] for position in range(len(texts))]
 
 
 def _inert(text: str) -> str:

@@ -25,12 +25,12 @@ def all_values(program: Program) -> list[Value]:
 
 def of_the_clock(program: Program) -> list[Value]:
     """The values that follow from the step number, loop counters and constants alone, operands first."""
-    found: dict[Value, None] = {}
+    known: dict[Value, None] = {}
     for value in ancestry(all_values(program), lambda value: value.args):
         is_open = value.op in ("symbol", "read", "carry", "last", "stack", "uniform", "call")
-        if not is_open and all(arg in found for arg in value.args):
-            found[value] = None
-    return list(found)
+        if not is_open and all(arg in known for arg in value.args):
+            known[value] = None
+    return list(known)
 
 
 def _passed_on(value: Value) -> tuple[Value, ...]:
@@ -44,11 +44,11 @@ def counting(program: Program) -> set[Value]:
     """What stays ``double``, since ``float`` cannot count past 2^24: times, and positions in delay lines."""
     clock = of_the_clock(program)
     slots = [slot for value in all_values(program) if value.op == "read" for slot in value.args]
-    found = {STEP, *(value for value in ancestry(slots, _passed_on) if value.args)}.intersection(clock)
+    wide = {STEP, *(value for value in ancestry(slots, _passed_on) if value.args)}.intersection(clock)
     for value in clock:
-        if not found.isdisjoint(_passed_on(value)):
-            found.add(value)
-    return found
+        if not wide.isdisjoint(_passed_on(value)):
+            wide.add(value)
+    return wide
 
 
 def thresholds(program: Program) -> set[Value]:

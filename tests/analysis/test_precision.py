@@ -178,6 +178,7 @@ def test_a_narrow_direct_form_is_flagged_refused_and_repaired(lagflow, tmp_path)
     assert np.abs(good - expected).max() < 1e-4 < 1 < np.abs(bad - expected).max()
 
 
+@pytest.mark.slow
 def test_export_warns_when_a_long_lag_leaves_few_digits():
     with pytest.warns(lf.LagflowWarning, match="few digits"):
         lf.export_c(lf.load("switched_shared_delay", lag=120, dt=0.1, stationary=True), precision="float", outputs="x")

@@ -11,6 +11,7 @@ from lagflow.analysis.repairs import NoRepair, repair
 FILES = Path(__file__).parent / "diagrams"
 
 
+@pytest.mark.slow
 def test_a_loop_that_noise_drives_is_not_repaired_to_zero(lagflow, tmp_path):
     code, _, errors = lagflow("check", FILES / "lqg.yaml", "--fix", tmp_path / "out.yaml")
     assert (code, "size 1.06" in errors, (tmp_path / "out.yaml").exists()) == (1, True, False)
@@ -64,7 +65,7 @@ def random_diagram(rng):
     )
 
 
-@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 120))])
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 120))])
 def test_a_repair_gives_the_same_outputs_or_is_refused(seed, tmp_path):
     rng = np.random.default_rng(seed)
     original, is_repairable = random_diagram(rng)

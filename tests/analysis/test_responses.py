@@ -39,7 +39,7 @@ def random_loop(seed, dt):
 
 @pytest.mark.filterwarnings("ignore:stability_margins")
 @pytest.mark.parametrize("dt", [0, 1, 0.3])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 20))])
 def test_random_loops_agree_with_python_control(seed, dt):
     diagram, controller, plant, unit = random_loop(seed, dt)
     loop, w = controller * plant, np.array([0.05, 0.7, 3, 9])
@@ -146,6 +146,7 @@ def test_bad_requests(call, message):
         call(lf.load(FILES / "dead_time.yaml"))
 
 
+@pytest.mark.slow
 def test_the_command(lagflow, tmp_path):
     loop = FILES / "dead_time.yaml"
     assert json.loads(lagflow("response", loop, "--cut", "e", "--json")[1])["gain"] == pytest.approx(np.pi / 2)

@@ -38,12 +38,14 @@ def test_an_error_that_makes_a_loop_unstable_comes_first():
     )
 
 
+@pytest.mark.slow
 def test_a_model_that_wanders_tolerates_no_error_in_its_transition():
     ranking = lf.sensitivity(lf.load("kalman_filter", lf.Model(1, 1, 0.1, 1)))
     assert ranking["filter.propagated"].harm == np.inf > 0.01 > ranking["filter.correction"].harm
 
 
 @pytest.mark.parametrize(("lag", "least", "most"), [(20, 1, 1.05), (46, 5, 20)])
+@pytest.mark.slow
 def test_an_error_in_the_switched_smoother_is_harmless_or_ruinous_as_predicted(lag, least, most):
     diagram = lf.load("switched_shared_delay", PLANT, lag=lag, dt=0.1, stationary=True)
     factor = 1 + lf.sensitivity(diagram)["first_feedback"].harm ** 2
@@ -60,6 +62,7 @@ def test_an_error_in_the_switched_smoother_is_harmless_or_ruinous_as_predicted(l
         assert "tolerates gain errors" in str(report)
 
 
+@pytest.mark.slow
 def test_the_commands(lagflow):
     gains = json.loads(lagflow("check", "kalman_filter", "--gain-error", "1%", "--json")[1])["sensitivity"]["gains"]
     assert gains[0]["name"] == "filter.propagated"

@@ -179,6 +179,7 @@ def test_stationary_covariances_count_only_the_rows_that_exist():
 
 
 @pytest.mark.parametrize("stationary", [True, False])
+@pytest.mark.filterwarnings("ignore:a Padé network")
 def test_the_true_error_of_pade_falls_to_the_optimum(stationary):
     runs = [
         lf.Simulation(lf.load("pade", PLANT, order=order, stationary=stationary)).run(z=np.zeros(2500))
@@ -191,6 +192,7 @@ def test_the_true_error_of_pade_falls_to_the_optimum(stationary):
 
 
 @pytest.mark.parametrize("F", [EXAMPLE["F"], [[0, 1], [0, 0]]], ids=["example", "velocity"])
+@pytest.mark.filterwarnings("ignore:a Padé network")
 def test_the_covariance_of_pade_is_the_energy_of_its_error(F):
     """The error's response to an impulse of each noise, from the running diagram."""
     plant, dt, lag = PLANT.replace(F=F), 0.005, 400

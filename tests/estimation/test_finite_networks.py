@@ -43,6 +43,7 @@ def error_energy(simulation, model, dt, lag, at, Q):
 
 @pytest.mark.filterwarnings("ignore:a Padé network")
 @pytest.mark.parametrize("F", [[[0, 1], [-9, -0.4]], [[0, 1], [-9, 0.2]]], ids=["varying", "growing"])
+@pytest.mark.slow
 def test_pade_claims_its_true_error_where_that_does_not_settle(F):
     Q = np.where(np.arange(301) < 120, 1.0, 3.0) if F[1][1] < 0 else np.ones(301)
     model = RINGING.replace(F=F, Q=Q[:, None, None] if F[1][1] < 0 else 1)
@@ -53,6 +54,7 @@ def test_pade_claims_its_true_error_where_that_does_not_settle(F):
     assert claims["own_P"][-1].trace() < 0.95 * expected.trace()
 
 
+@pytest.mark.slow
 def test_a_varying_model_gets_the_warning_and_the_true_error_from_smooth():
     model = RINGING.replace(Q=1 + 1e-6 * np.sin(np.arange(1000))[:, None, None], P0="diffuse")
     with pytest.warns(lf.LagflowWarning, match="order 4 is too short"):
@@ -60,6 +62,7 @@ def test_a_varying_model_gets_the_warning_and_the_true_error_from_smooth():
     assert estimates.cov[800].trace() == pytest.approx(1.15, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_switched_smoother_with_a_network_has_an_error_that_swings():
     model = lf.ContinuousModel(**EXAMPLE | {"P0": 0})
     diagram = lf.load("switched_min_delay", model, order=4, lag=50, dt=0.04, stationary=True)

@@ -57,6 +57,7 @@ def test_the_command_refuses_a_param_that_nothing_has(lagflow):
     )
 
 
+@pytest.mark.slow
 def test_a_continuous_structure_brings_its_own_model_and_is_seen_to_diverge(lagflow):
     code, out, _ = lagflow(
         "simulate", "continuous_unstable", "--runs", 2, "--set", "stationary=true", "--lag", 20, "--dt", 0.1
@@ -78,6 +79,7 @@ def test_storage_and_multiplications_are_counted():
     assert (trial.storage, trial.multiplications) == (3 + 3 * 6, 9 + 3 + 3 + 3 * 6)
 
 
+@pytest.mark.slow
 def test_a_structure_fails_sooner_in_float_and_fixed_point_has_its_noise():
     model, options = lf.Model(0.9, 1, 0.19, 1, P0=1), {"steps": 120, "runs": 1, "params": {"stationary": True}}
     double, single = (lf.simulate(model, "meditch", 3, precision=each, **options)[0] for each in ("double", "float"))
@@ -87,6 +89,7 @@ def test_a_structure_fails_sooner_in_float_and_fixed_point_has_its_noise():
     assert 2**-13 < trial.rounding < 2**-9
 
 
+@pytest.mark.slow
 def test_the_plots_of_one_run():
     model = lf.Model(**GIVEN, states=["a", "b"])
     trials = lf.simulate(model, ["kalman_filter", "innovation_ladder"], 3, steps=40, runs=1, backend="numpy")
@@ -106,6 +109,7 @@ def test_the_plots_of_one_run():
         ("meditch", lf.Model(0.9, 1, 0.19, 1), {}),
     ],
 )
+@pytest.mark.slow
 def test_the_covariance_of_an_unstable_structure_is_that_of_theory_after_a_diffuse_start(structure, model, options):
     cov = lf.smooth(model, np.zeros(600), 20, structure=structure, **options).cov[20:570]
     expected = lf.lag_performance(model).cov(20 * options.get("dt", 1))

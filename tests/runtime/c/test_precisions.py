@@ -24,7 +24,7 @@ def inputs():
     return {"z": z, "u": rng.uniform(-0.5, 0.5, (400, 1))}
 
 
-@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize("bits", [pytest.param(16, marks=pytest.mark.slow), 32])
 def test_fixed_point_is_the_same_bit_for_bit(bits, build):
     options = {"precision": f"fixed{bits}", "ranges": RANGES}
     for diagram, exported in zip(DIAGRAMS, build(*DIAGRAMS, **options), strict=True):
@@ -45,6 +45,7 @@ def test_fixed_point_is_the_same_bit_for_bit(bits, build):
         assert (exported.step, "missing" in exported.message) == (0, True)
 
 
+@pytest.mark.slow
 def test_float_is_the_same_and_fails_alike(build):
     narrow = lf.load(Path(__file__).parents[2] / "analysis" / "diagrams" / "butterworth.yaml")
     varying = lf.load("sliding_window", MODEL, lag=7)
