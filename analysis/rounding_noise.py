@@ -53,7 +53,7 @@ class Predictor:
         errors = _float_errors(network, samples, bits) if words is None else _fixed_errors(words, samples)
         variances, offsets = response.squares * errors.var(axis=1), response.plain * errors.mean(axis=1)
         variances, in_states = variances[: len(leaving)], variances[len(leaving) :].sum(axis=1)
-        if twins := _twins(network, response, errors.any(axis=1), words):
+        if twins := _twins(network, response, np.asarray(errors.any(axis=1)), words):
             together = joint_squares(network, twins, len(response.from_inputs))
             for train, squares in zip(twins, together.T, strict=True):
                 own = [register for _, register, _ in train]

@@ -96,8 +96,9 @@ gains:
 
   # With an exact sensor, the part of the innovation that the model allows no variance must be zero.
   error: structure.filter.innovation[:, 0]
-  unexplained: observed(screened) * (error - structure.filter.Se @ (structure.filter.V.T @ structure.filter.white[:, 0]))
-  terms: abs(structure.filter.sensing) @ abs(structure.filter.prediction[:, 0]) + abs(error)
+  explained: structure.filter.Se @ (structure.filter.V.T @ structure.filter.white[:, 0]) if noise_free else error
+  unexplained: observed(screened) * (error - explained)
+  terms: abs(structure.filter.sensing) @ abs(structure.filter.prediction[:, 0]) + abs(error) if noise_free else 0
 
   evidence: {type: diagram, use: evidence, connect: structure.filter, in: {known: known}, with: {d: d, units: units}}
   triangle: evidence.triangle

@@ -1,5 +1,6 @@
 """The continuous-time structures against the window integral and against discrete smoothers."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -179,12 +180,12 @@ def test_stationary_covariances_count_only_the_rows_that_exist():
 
 
 @pytest.mark.parametrize("stationary", [True, False])
-@pytest.mark.filterwarnings("ignore:a Padé network")
 def test_the_true_error_of_pade_falls_to_the_optimum(stationary):
-    runs = [
-        lf.Simulation(lf.load("pade", PLANT, order=order, stationary=stationary)).run(z=np.zeros(2500))
-        for order in range(1, 7)
-    ]
+    with pytest.warns(lf.LagflowWarning, match="order [123] is too short"):
+        runs = [
+            lf.Simulation(lf.load("pade", PLANT, order=order, stationary=stationary)).run(z=np.zeros(2500))
+            for order in range(1, 7)
+        ]
     excess = np.array([run["P"][-1, 0, 0] for run in runs]) - 0.07034444
     assert (np.diff(excess) < 0).all()
     assert 0 < excess[-1] < 1e-5
@@ -192,11 +193,11 @@ def test_the_true_error_of_pade_falls_to_the_optimum(stationary):
 
 
 @pytest.mark.parametrize("F", [EXAMPLE["F"], [[0, 1], [0, 0]]], ids=["example", "velocity"])
-@pytest.mark.filterwarnings("ignore:a Padé network")
 def test_the_covariance_of_pade_is_the_energy_of_its_error(F):
     """The error's response to an impulse of each noise, from the running diagram."""
     plant, dt, lag = PLANT.replace(F=F), 0.005, 400
-    simulation = lf.Simulation(lf.load("pade", plant, order=2, dt=dt, lag=lag, stationary=True))
+    with warnings.catch_warnings(action="ignore", category=lf.LagflowWarning):  # The order is low on purpose.
+        simulation = lf.Simulation(lf.load("pade", plant, order=2, dt=dt, lag=lag, stationary=True))
     times = np.arange(6000) * dt
     to_sensor = simulation.run(z=(times == 0) / dt)
     simulation.reset()
