@@ -129,7 +129,7 @@ class Evaluator:
             "sliders": sliders(diagram, own, whole, given),
             "inputs": list(diagram.inputs),
             "outputs": list(diagram.outputs),
-            "continuous": diagram.spec.time_step is not None,
+            "continuous": diagram.netlist.time_step is not None,
             "has_signal_model": signals.has_signal_model(diagram),
         }
         try:

@@ -82,7 +82,7 @@ def from_table(diagram: Diagram, table: Table, columns: Sequence[str], size: int
 
 
 def _letters(diagram: Diagram) -> tuple[str, ...]:
-    return ("A", "H", "Q", "R") if diagram.spec.time_step is None else ("F", "H", "Q", "R_density")
+    return ("A", "H", "Q", "R") if diagram.netlist.time_step is None else ("F", "H", "Q", "R_density")
 
 
 def has_signal_model(diagram: Diagram) -> bool:
@@ -103,7 +103,7 @@ def estimate_lag(diagram: Diagram) -> int:
 def _plant(diagram: Diagram) -> Model:
     """The model in a diagram's params, starting exactly at ``x0`` and with no control input."""
     params, usual = diagram.params, {"G": "eye(n)", "S": "zeros(p, m)", "x0": "zeros(n)"}
-    optional = ("G", "x0", "S") if diagram.spec.time_step is None else ("G", "x0")
+    optional = ("G", "x0", "S") if diagram.netlist.time_step is None else ("G", "x0")
     matrices: dict[str, Any] = {name: params[name] for name in _letters(diagram)}
     unusual = [name for name in optional if name in params and not np.array_equal(params[name], usual[name])]
     matrices |= {name: params[name] for name in unusual}

@@ -30,7 +30,7 @@ def blaming_the_step(
     diagram: Diagram, engine: Engine, backend: str, space: Workspace, inputs: Mapping[str, Array]
 ) -> Iterator[None]:
     """Around a run of ``space`` over ``inputs``: an overflow says so if a shorter step avoids it."""
-    time_step = diagram.netlist.time_step
+    time_step = diagram._tuning.template.netlist.time_step  # Its own netlist would be flattened anew for new numbers.
     if time_step is None:
         yield
         return

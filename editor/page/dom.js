@@ -38,7 +38,8 @@ export function download(name, text) {
 export function brief(number, digits = 3) {
   if (typeof number === "string") return number;
   const size = Math.abs(number);
-  const text = size && (size < 1e-3 || size >= 1e5) ? number.toExponential(digits - 1) : `${+number.toPrecision(digits)}`;
+  const plain = +number.toPrecision(Math.min(Math.max(digits, size.toFixed().length), 17));
+  const text = size && (size < 1e-3 || size >= 1e6) ? number.toExponential(digits - 1) : `${plain}`;
   return text.replace(/\.?0*e\+?/, "e").replace(/^-/, "−");
 }
 

@@ -78,10 +78,11 @@ async function check() {
 }
 
 /** The report is folded behind a warning, or else behind what it says of the worst loop. */
-function showReport({ verdict, report, warnings }) {
+function showReport({ verdict, report, warnings, loops }) {
   const remarks = warnings.map((warning) => `Warning: ${warning}`);
-  const worst = report.match(new RegExp(`^ +${verdict} +.*\\n((?: {6,}.*\\n?)+)`, "im"));
-  $("summary").textContent = remarks[0] ?? worst?.[1] ?? report;
+  const worst = report.match(new RegExp(`^ +${verdict} +.*\\n((?: {6,}.*\\n?)+)`, "im"))?.[1];
+  const alike = loops.filter((loop) => loop.verdict === verdict).length;
+  $("summary").textContent = remarks[0] ?? (alike > 1 ? `${alike} loops are ${verdict}.` : (worst ?? report));
   $("report").textContent = [...remarks, report].join("\n");
   $("findings").hidden = false;
 }

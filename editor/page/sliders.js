@@ -11,8 +11,10 @@ let rows = new Map();
 
 function limits(kind, value) {
   if (kind === "whole") return { min: Math.min(0, 2 * value), max: Math.max(20, 2 * Math.abs(value)), step: 1 };
-  const decade = 10 ** Math.ceil(Math.log10(Math.abs(value) || 1));
-  const [max, step] = [2 * decade, decade / 100].map((number) => +number.toPrecision(1));
+  // A gain below one can go past one, where a loop becomes unstable.
+  const size = Math.abs(value) || 1;
+  const max = +(size > 1 ? 4 * size : 2 * 10 ** Math.ceil(Math.log10(size))).toPrecision(1);
+  const step = +`1e${Math.floor(Math.log10(max)) - 2}`;
   return { min: kind === "variance" ? 0 : -max, max, step };
 }
 
