@@ -126,8 +126,12 @@ class CompactTimes:
         spelled = [form for form in _FORMS if any(re.fullmatch(form.spelled, word) for word in words)]
         digits = _DIGITS.fullmatch(first.strip())
         self._forms = spelled or [form for form in _FORMS if digits and form.may_start(digits[1])]
+        self._is_short = not self._forms and first.strip().isdigit() and len(first.strip()) < 4
+        """Just after midnight, a clock without its leading zeros starts as a count does. That is never settled here."""
+        if self._is_short:
+            self._forms = [form for form in _FORMS if form.fields[0] == "H"]
         carrying, numbers = self._scan(ahead)
-        suggested = [form for form in carrying if re.search(form.words, title)]
+        suggested = [form for form in carrying if re.search(form.words, title) and not self._is_short]
         sure = self._forms if spelled else suggested
         if may_choose and (len(sure) == 1 or (sure and sure[0].fields == "Ym")):
             self.pattern = sure[0].pattern
@@ -148,13 +152,16 @@ class CompactTimes:
     def _carrying(self, numbers: Floats) -> list[_Form]:
         """Those that the carries speak for. Drops the forms that do not fit. Four digits are weak evidence."""
         carries = {form: form.carries(numbers) if len(numbers) else 0 for form in self._forms}
-        self._forms = [form for form in self._forms if carries[form] is not None]
-        return [form for form in self._forms if (carries[form] or 0) > (form.fields == "HM")]
+        is_possible = not (self._is_short and (numbers != np.floor(numbers)).any())
+        self._forms = [form for form in self._forms if carries[form] is not None and is_possible]
+        return [form for form in self._forms if (carries[form] or 0) > (form.fields == "HM" or self._is_short)]
 
     def _named_forms(self, title: str, numbers: Floats) -> list[_Form]:
         """Those that a name more telling than "time" suggests, where there is no carry to go by."""
         title = title.replace("time", "")
-        return [form for form in self._forms if len(numbers) > 1 and re.search(form.words, title)]
+        return [
+            form for form in self._forms if len(numbers) > 1 and not self._is_short and re.search(form.words, title)
+        ]
 
     def _doubt(self, forms: list[_Form]) -> None:
         self._forms = []

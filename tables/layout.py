@@ -29,6 +29,8 @@ from .rows import (
 from .source import shown
 
 SEARCHED_LINES = 2000
+MOST_COLUMNS = 1_000_000
+_SEPARATORS = re.compile(r"[,;\t|]| +")
 _HARD_DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
@@ -197,6 +199,9 @@ def _check_single_column(name: str, best: _Reading, readings: list[_Reading]) ->
 def find_layout(name: str, lines: Lines, options: TableOptions, *, can_wait: bool) -> TextLayout | None:
     """The layout that ``lines`` show. ``None`` asks for more lines, if the caller ``can_wait`` for them."""
     lines = Lines(lines.numbers[:SEARCHED_LINES], lines.texts[:SEARCHED_LINES])
+    for number, text in zip(*lines, strict=True):
+        if len(text) > MOST_COLUMNS and len(_SEPARATORS.findall(text)) >= MOST_COLUMNS:
+            raise DataError(f"{name}, line {number}: more than {MOST_COLUMNS:,} cells, the limit for a row.")
     delimiter = options.delimiter
     if lines.texts and (declared := _DECLARATION.fullmatch(lines.texts[0].strip(" "))):
         delimiter, lines = delimiter or declared[1], Lines(lines.numbers[1:], lines.texts[1:])

@@ -104,6 +104,8 @@ def test_an_endless_line_is_refused(read, monkeypatch):
 def test_a_line_that_ends_just_past_the_limit_is_refused(read):
     with pytest.raises(DataError, match="line 2: longer than 16,777,216 characters, the limit"):
         read("x\n" + "1," * 2**23 + "1\n1\n")
+    with pytest.raises(DataError, match="line 2: more than 1,000,000 cells, the limit"):
+        read("x\n" + "1," * 10**6 + "1\n1\n")
 
 
 @pytest.mark.parametrize(
