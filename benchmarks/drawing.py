@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import lagflow as lf
+from lagflow.graphs.drawing.nesting import laid_out
 
 from .measure import best_time
 from .report import Row
@@ -37,8 +38,13 @@ def _lattice(stages: int) -> lf.Diagram:
     return lf.Diagram(inputs={"x": 1}, blocks=blocks, outputs={"f": upper, "g": lower})
 
 
+def _afresh(diagram: lf.Diagram, path: Path) -> None:
+    laid_out.cache_clear()
+    lf.render(diagram, path)
+
+
 def layouts(scale: int) -> Iterator[Row]:
     with TemporaryDirectory() as folder:
         for name, diagram in (("a direct form", _direct_form(10)), ("a lattice", _lattice(10))):
-            seconds, _ = best_time(partial(lf.render, diagram, Path(folder, "figure.tex")))
+            seconds, _ = best_time(partial(_afresh, diagram, Path(folder, "figure.tex")))
             yield Row(f"Laying out {name} of {len(diagram.spec.blocks)} blocks, with no hints", seconds, "s", at_most=1)

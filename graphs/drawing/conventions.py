@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import pairwise
 
 from .board import Board, Wire
 from .ears import ATTRACTION, Ear, butterflies
-from .geometry import LEFT, RIGHT, STEPS, Step, natural_size
+from .geometry import LEFT, RIGHT, STEPS, Step, is_narrow
 from .routing import BEND, CROSSING
 from .sketch import Link, Sketch, Symbol
 
@@ -79,7 +80,7 @@ class Conventions:
         """Of a symbol's pointing one way."""
         if symbol.direction:
             return 0 if step == STEPS[symbol.direction] else UNWANTED
-        narrow = natural_size(symbol, RIGHT)[0] < (90 if symbol.form == "gain" else 60)
+        narrow = is_narrow(symbol)
         stands = symbol in (self.rungs if self.upright else self.line)
         if step[1]:
             if symbol.form in ("part", "frame"):
@@ -137,7 +138,9 @@ class Conventions:
             sorted((start, end))
         ):
             cost += CROSSING + BEND  # The rungs of a lattice cross between its rails, and do not go round.
-        cost += 2 * max(len(wire.steps) - (5 if ear.backward else 4), 0)  # A reader loses a wire that winds.
+        cost += 3.5 * max(len(wire.steps) - (5 if ear.backward else 4), 0)  # A reader loses a wire that winds.
+        if ear.links[0].source.hint and ear.links[-1].target.hint:  # Then the grid's distances are real ones.
+            cost += 0.12 * sum(math.dist(a, b) for a, b in pairwise(wire.points))
         # Of two ways side by side, the plain wire is the one to keep straight.
         return cost + 0.8 * (len(ear.links) == 1 and len(wire.points) > 2 and not ear.backward)
 

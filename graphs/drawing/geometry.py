@@ -85,6 +85,11 @@ def natural_size(symbol: Symbol, step: Step, shape: Shape = "box") -> Point:
     return max(56, text + 16), height + (CAPTION if symbol.caption else 0)
 
 
+def is_narrow(symbol: Symbol) -> bool:
+    """Whether it looks well on an upright wire."""
+    return natural_size(symbol, RIGHT)[0] < (90 if symbol.form == "gain" else 60)
+
+
 @dataclass(eq=False)
 class Figure:
     """A symbol with its size and position."""

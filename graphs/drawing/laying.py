@@ -34,6 +34,7 @@ class Draft(NamedTuple):
     cost: float = 0
     shapes: tuple[tuple[object, object], ...] = ()
     """The shape that each ear in a repeat was first given."""
+    has_crossing: bool = False
     terrain: Terrain | None = None
 
 
@@ -61,7 +62,10 @@ class Layer:
         for shared, early, late in self.divisions(board, ear):
             starts = self.loose(terrain, ear, True) if ear.loose_start else self.exits(board, first, shared, early)
             ends = self.loose(terrain, ear, False) if ear.loose_end else self.entries(board, last, late)
-            routes += terrain.routes([*starts], [*ends], most, margin)
+            accesses = [*starts], [*ends]
+            near = terrain.routes(*accesses, most, margin)
+            winds = near and len(near[0].points) > 6  # Then a way with a crossing may read better.
+            routes += terrain.routes(*accesses, 2 * MOST_ROUTES, CROSSING) if winds else near
         routes = [route for route in routes if route.points[0] != route.points[-1] or route.points[0] in board.pads]
         return [self.drafted(draft, board, ear, route, terrain.size[0] - 1) for route in routes]
 
@@ -218,7 +222,7 @@ class Layer:
             role = tuple(link.target.role for link in ear.links)
             cost += UNLIKE * (dict(shapes).get(role, steps) != steps)
             shapes = ((role, steps), *shapes) if role not in dict(shapes) else shapes
-        return Draft(board, cost, shapes)
+        return Draft(board, cost, shapes, draft.has_crossing or route.toll > CROSSING)
 
     def pinned(self, board: Board, bead: Symbol) -> Board:
         """With a bead pinned halfway along its best segment, and turned if it has to be."""

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ...blocks.base import OUT
 from .board import Board, Frame, Wire
-from .geometry import RIGHT, Point, natural_size
+from .geometry import Point, is_narrow, shape_of
 from .labels import Label
 from .placement import place
 from .sketch import Link, Part, Sketch, Symbol
@@ -20,7 +22,21 @@ FEWEST = 2
 
 def lay_out(sketch: Sketch) -> Board:
     """A board with every symbol pinned. The last link of a wire that ends at a symbol is one of the sketch's own."""
-    return _Level(sketch, 0, len(sketch.symbols)).board
+    first, board = laid_out(_Request(_structure(sketch, 0), sketch))
+    return _transferred(board, first, sketch)
+
+
+@dataclass(frozen=True)
+class _Request:
+    structure: Hashable
+    sketch: Sketch = field(compare=False)
+
+
+@lru_cache(16)
+def laid_out(request: _Request) -> tuple[Sketch, Board]:
+    """The last few are kept, so that a diagram with other numbers or labels is drawn at once."""
+    sketch = Sketch([*request.sketch.symbols], [*request.sketch.links])
+    return sketch, _Level(sketch, 0, len(sketch.symbols)).board
 
 
 class _Level:
@@ -166,12 +182,15 @@ def _sort_ports(sketch: Sketch) -> None:
     sketch.symbols = [*order, *dict.fromkeys(met)]
 
 
-def _structure(sketch: Sketch, depth: int) -> object:
+def _structure(sketch: Sketch, depth: int) -> Hashable:
     """All that a layout depends on."""
-    numbers = {symbol: number for number, symbol in enumerate(sketch.symbols)}
+    numbers, incoming = {symbol: number for number, symbol in enumerate(sketch.symbols)}, sketch.incoming()
+    roles = {symbol.role: number for symbol, number in numbers.items()}
     return (
-        tuple((s.form, natural_size(s, RIGHT), s.hint, s.direction, s.in_gains, s.parts[depth:]) for s in numbers),
-        tuple((numbers[k.source], k.output, numbers[k.target], k.port, k.operand) for k in sketch.links),
+        tuple((s.form, shape_of(s, incoming[s]), is_narrow(s), s.memory, s.is_noise, s.in_gains) for s in numbers),
+        tuple((s.hint, s.direction, s.parts[depth:], roles[s.role]) for s in numbers),
+        tuple((numbers[k.source], k.output, numbers[k.target], k.port) for k in sketch.links),
+        tuple((k.operand, k.negative, bool(k.entry)) for k in sketch.links),
     )
 
 

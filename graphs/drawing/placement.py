@@ -41,6 +41,8 @@ def place(sketch: Sketch, ports: Ports, framed: bool, share: float) -> Board:
     dearest = 0.0
     for plan in product(_varied(orders), styles):
         dearest = max(dearest, search.attempt(plan, NARROW if NARROW * len(plan[0]) < effort else 1))
+        if len(search.hinted.pads) > len(sketch.symbols) * 0.7 and search.is_planar():
+            effort = share * EFFORT / 4  # The hints leave little else to find.
         if search.results and search.spent + dearest > effort * 0.7:
             break
     for plan in sorted(search.results, key=lambda plan: search.results[plan].cost)[:3]:
@@ -80,6 +82,9 @@ class _Search:
         self.results: dict[Plan, Draft] = {}
         self.spent = 0.0
 
+    def is_planar(self) -> bool:
+        return any(not draft.has_crossing for draft in self.results.values())
+
     def attempt(self, plan: Plan, width: int) -> float:
         """Keep the cheapest drafts after each ear, but none that is far dearer than a finished drawing.
 
@@ -101,7 +106,7 @@ class _Search:
             board = layer.settled(_with_the_unwired(draft.board, self.sketch))
             cost = draft.cost + layer.conventions.whole(board)
             if plan not in self.results or cost < self.results[plan].cost:
-                self.results[plan] = Draft(board, cost)
+                self.results[plan] = draft._replace(board=board, cost=cost, terrain=None)
         return self.spent - before
 
 

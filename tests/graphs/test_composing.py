@@ -132,3 +132,9 @@ def test_a_model_from_a_system_has_its_response():
     assert (driven.B, driven.F.item(), (driven.H @ driven.G).item()) == (None, -2, 3)
     with pytest.raises(lf.ModelError, match=r"use ContinuousModel\.from_system"):
         lf.Model.from_system(LAG, 1, 1)
+
+
+def test_a_model_keeps_a_systems_feedthrough():
+    system = signal.dlti([2, 1], [1, -0.5])
+    estimates = lf.smooth(lf.Model.from_system(system, 0, 1, P0=0), np.full(len(U), np.nan), 0, u=U, backend="numpy")
+    np.testing.assert_allclose(estimates.signal, signal.dlsim(system, U)[1], atol=1e-12)

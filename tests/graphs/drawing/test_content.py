@@ -98,3 +98,11 @@ def test_a_users_text_stays_text_in_tikz(text):
     assert not set(bare) & set("%#&_^~")
     assert bare.count("{") == bare.count("}")
     assert bare.count("$") % 2 == 0
+
+
+def test_a_layout_that_is_used_again_shows_the_new_numbers():
+    def drawn(gain):
+        blocks = {"g": {"type": "gain", "in": "u", "gain": gain}}
+        return lf.render(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "g"}))
+
+    assert drawn(7) == drawn(3).replace(">3<", ">7<") != drawn(3)
