@@ -21,7 +21,7 @@ blocks:
   correction: {type: gain, in: wrapped, gain: gains.covariance.K, label: K, at: [2, 1]}
   estimate: {type: sum, in: [prediction, correction], at: [2, 2]}
   previous: {type: delay, in: estimate, initial: zeros(n), at: [3, 2]}
-  last_u: {type: delay, in: u, initial: u, only_if: r, at: [2, 4]}
+  last_u: {type: delay, in: u, initial: zeros(r), only_if: r, at: [2, 4]}
   motion:
     type: diagram
     label: f
@@ -84,7 +84,8 @@ gains:
     type: diagram
     use: filter_gains
     in: {z: z, innovation: wrapped}
-    with: {A: transition, H: sensor.slope, Q: noise, R: R + sensor.residual, G: eye(n), S: "zeros(n, m)", arriving: true}
+    with:
+      {A: transition, H: sensor.slope, Q: noise, R: R + sensor.residual, G: eye(n), S: "zeros(n, m)", arriving: true}
 outputs:
   x: estimate
   prediction: prediction

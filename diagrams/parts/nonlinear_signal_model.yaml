@@ -26,7 +26,11 @@ blocks:
 gains:
   driven: {type: delay, in: G @ Q @ G.T, initial: G @ Q @ G.T}
   written:
-    {type: diagram, use: formula_noise, in: {x: previous, u: last_u if r else u}, with: {context: leading_in}, only_if: q}
+    type: diagram
+    use: formula_noise
+    only_if: q
+    in: {x: previous, u: last_u if r else u}
+    with: {context: leading_in}
   noise: driven[0, 0] * written.noise if q else driven
   checks:
     type: diagram

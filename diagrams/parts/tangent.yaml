@@ -11,11 +11,11 @@ gains:
   reach: max(abs(x), deviations(P))
   offset: max(deviations(P)**(2 / 3) * (2**-52 * reach)**(1 / 3), 2**-40 * reach)
   span: (x + offset) - (x - offset)
-  points: x @ ones(1, 2 * n + 1) + hcat(zeros(n), diag(offset), -diag(offset))
-  around: call(function, size, 2 * n + 1, points, u, context)
+  moves: hcat(zeros(n), diag(offset), -diag(offset))
+  around: call(function, size, 2 * n + 1, x @ ones(1, 2 * n + 1) + moves, u, context)
   rise: wrap(around[:, 1:n + 1] - around[:, n + 1:], turns)
-  centre: call(function, size, 1, x, u, context) if exact else around[:, 0]
+  centre: {type: formula, value: "call(function, size, 1, x, u, context)", only_if: exact}
 outputs:
-  value: centre
+  value: centre if exact else around[:, 0]
   slope: call(jacobian, size, n, x, u, context) if exact else select(span.T, rise / span.T, 0)
   residual: zeros(size, size)

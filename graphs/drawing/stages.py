@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...blocks import Delay, Gain, Sum
+from ...blocks.symbolic import loops
 from ...blocks.symbolic.functions import present
 from ...blocks.symbolic.values import Value, ancestry, constant, symbol, zeros
 from ...support.errors import DiagramError
@@ -142,7 +143,7 @@ class Follower:
             source = self.sources.get(part)
             if source and source.wire.node.kind == "stack" and not source.elided:
                 return self._stacked(source)
-            return part.args if tests or part.op not in _TESTS else ()
+            return tuple(loops.operands(part)) if tests or part.op not in _TESTS else ()
 
         found = [self.sources[part] for part in ancestry([value], operands) if part in self.sources]
         return list(dict.fromkeys(each for each in found if each.elided or each.wire.node.kind != "stack"))

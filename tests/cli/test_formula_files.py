@@ -3,6 +3,7 @@
 import io
 import runpy
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -175,7 +176,11 @@ def test_simulate_measures_the_error_that_is_predicted(name):
 
 
 @slow
-def test_render_draws_the_two_functions(lagflow):
+@pytest.mark.parametrize("method", ["extended", "unscented"])
+def test_render_draws_the_two_functions(lagflow, method):
     code, out, _ = lagflow("render", "innovation_ladder", "--model", EXAMPLES / "radar.yaml", "--unstable")
     assert code == 0
-    assert all(f"filter.{block}" in out for block in ("motion", "sensor"))
+    models = [lf.NonlinearModel(np.add, np.add, 1, 1, [0], 1, controls=1)]
+    models += [lf.load_model(EXAMPLES / f"{name}.yaml") for name in ("radar", "vehicle")]
+    for svg in (out, *(lf.render(lf.load("kalman_filter", model.replace(method=method))) for model in models)):
+        assert {"f", "h"} <= {"".join(text.itertext()) for text in ElementTree.fromstring(svg).findall(".//{*}text")}
