@@ -103,9 +103,8 @@ def estimate_lag(diagram: Diagram) -> int:
 def _plant(diagram: Diagram) -> Model:
     """The model in a diagram's params, starting exactly at ``x0`` and with no control input."""
     params, usual = diagram.params, {"G": "eye(n)", "S": "zeros(p, m)", "x0": "zeros(n)"}
-    optional = ("G", "x0", "S") if diagram.netlist.time_step is None else ("G", "x0")
     matrices: dict[str, Any] = {name: params[name] for name in _letters(diagram)}
-    unusual = [name for name in optional if name in params and not np.array_equal(params[name], usual[name])]
+    unusual = [name for name in usual if name in params and not np.array_equal(params[name], usual[name])]
     matrices |= {name: params[name] for name in unusual}
     if formulas := {name: name for name, value in matrices.items() if isinstance(value, str)}:
         matrices |= Simulation(Diagram(params=params, outputs=formulas), "numpy").step()

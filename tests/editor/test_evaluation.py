@@ -152,3 +152,9 @@ def test_every_wire_of_every_shipped_diagram_has_a_value(ask, name):
     source = {"kind": "model" if checked["has_signal_model"] else "step"}
     frame = ask("simulate", design=design, source=source, steps=5, window=10, wires=drawn["wires"])
     assert len(frame["values"]) == len(drawn["wires"]) > 2
+
+
+def test_a_continuous_sensor_is_drawn_with_its_density(ask):
+    design = {"text": shipped("kalman_bucy"), "settings": {"Q": [[0]], "R_density": [[0.5]], "S": [[0]]}}
+    frame = ask("simulate", design=design, source={"kind": "model"}, window=4000, scope=["z"])
+    assert np.var(traces(frame)["z"]) == pytest.approx(0.5 / 0.01, rel=0.1)
