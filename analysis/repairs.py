@@ -102,7 +102,7 @@ def _with_warning(diagram: Diagram, is_same: bool) -> Diagram:
 
 
 def repair(diagram: Diagram, precision: str | None = None, ranges: Ranges = None) -> Diagram:
-    """A stable diagram whose outputs have been found the same: the minimal one, unless another keeps more digits."""
+    """A stable diagram whose outputs have been found the same: the minimal one, unless that keeps too few digits."""
     try:
         realizer = _Realizer(diagram, None, None)
         smallest, is_same = realizer.realized(reduced, "minimal realization")
@@ -123,7 +123,7 @@ def repair(diagram: Diagram, precision: str | None = None, ranges: Ranges = None
             report = built_report(candidate, precision, ranges)
             if report.verdict == "stable" and report.rounding and report.rounding.digits > most:
                 best, most = candidate, report.rounding.digits
-        if best is smallest and most >= ENOUGH_DIGITS:
+        if most >= ENOUGH_DIGITS:
             break
     if most <= 0:
         raise NoRepair(f"no realization that was tried keeps a digit in {precision}; use a longer word")

@@ -80,7 +80,8 @@ def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) ->
     except NoRepair as error:
         return {"written": None, "message": f"no repair was written: {error}"}
     repaired.save(path)
-    sizes = f"order {order(repaired)} instead of {order(diagram)}"
+    new, old = order(repaired), order(diagram)
+    sizes = f"order {new}" if new == old else f"order {new} instead of {old}"
     same = f"the same response of {', '.join(repaired.outputs)} at the converged gains"
     verdict = f"{repaired.title.rpartition(', ')[2]}, stable in {precision}" if precision else "stable"
     return {"written": str(path), "message": f"wrote {path}: {verdict}, with {same}, and of {sizes}"}

@@ -171,6 +171,7 @@ def test_a_narrow_direct_form_is_flagged_refused_and_repaired(lagflow, tmp_path)
     u = np.random.default_rng(0).normal(size=5000)
     code, out, _ = lagflow("check", source, "--precision", "float", "--fix", fixed, "--json")
     assert (code, json.loads(out)["verdict"]) == (1, "unstable")
+    assert "second-order sections" in lf.load(fixed).title
     assert lagflow("export", source, "--precision", "float")[0] == 2
     assert lagflow("export", fixed, "--precision", "float")[::2] == (0, "")
     bad, good = (lf.Simulation(lf.load(path), precision="float").run(u=u)["y"][:, 0] for path in (source, fixed))
