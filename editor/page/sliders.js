@@ -70,7 +70,8 @@ export function show(params, settings) {
       }
       const { min, max, step } = row.slider;
       const fits = max !== "" && +min <= value && value <= +max && (!value || Math.abs(value) >= +step);
-      if (!fits) Object.assign(row.slider, limits(param.kind, value));
+      const restsAtEnd = value && (value === +max || value === +min) && !settings.has(param.name);
+      if (!fits || restsAtEnd) Object.assign(row.slider, limits(param.kind, value));
       row.slider.value = value;
       row.box.step = param.kind === "whole" ? 1 : "any";
       if (document.activeElement !== row.box) row.box.value = value;

@@ -114,6 +114,7 @@ def test_a_slider_moves_the_poles_and_the_values_and_then_writes_its_number(page
     assert text_of(page) == LOOP
     page.mouse.up()
     expect(page.locator(".cm-content")).to_contain_text("K: 2  # the share")
+    expect(page.get_by_role("slider", name="K")).to_have_attribute("max", "8")
     page.click(".cm-content")
     page.keyboard.press("Control+z")
     expect(page.get_by_role("slider", name="K")).to_have_value("0.5")
