@@ -76,7 +76,8 @@ def summary(rows: list[Row]) -> str:
     lines = [["Job", "lagflow", "Fastest other way", "Its time", "lagflow is"], ["---"] * 5]
     for row in sorted((row for row in rows if row.headline), key=lambda row: -(row.ratio or 0)):
         ratio, unit = row.ratio or 1.0, f" {row.unit}"
-        verdict = f"{float(f'{max(ratio, 1 / ratio):.2g}'):g} times {'faster' if ratio >= 1 else 'slower'}"
+        factor = float(f"{max(ratio, 1 / ratio):.2g}")
+        verdict = "as fast" if factor == 1 else f"{factor:g} times {'faster' if ratio > 1 else 'slower'}"
         lines.append([row.headline, _figure(row.ours, unit), row.against, _figure(row.theirs, unit), verdict])
     return _markdown(lines)
 
