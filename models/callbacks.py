@@ -21,6 +21,9 @@ class Callback:
     A ``context`` of zero marks a step that is not among the user's rows. The identity then stands in for the function.
     """
 
+    SAVED_AS = "_Checked"
+    """What stands for it in the fingerprint of a checkpoint."""
+
     name: str
     function: Function
     shape: tuple[int, ...]

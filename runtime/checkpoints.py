@@ -93,7 +93,9 @@ def fingerprint(value: Any) -> str:
             return part.tolist()
         if isinstance(part, Spec):
             return meaning(part)
-        return meaning(part.spec) if hasattr(part, "spec") else getattr(part, "__qualname__", type(part).__name__)
+        if hasattr(part, "spec"):
+            return meaning(part.spec)
+        return getattr(part, "__qualname__", getattr(part, "SAVED_AS", type(part).__name__))
 
     return hashlib.sha256(json.dumps(value, default=plain, sort_keys=True).encode()).hexdigest()
 

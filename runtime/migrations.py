@@ -1,5 +1,6 @@
 """Shipped diagrams as earlier releases had them, since a checkpoint holds a digest of its diagram's equations."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,8 +8,13 @@ from ..blocks.symbolic.operations import Array
 from ..graphs import Diagram
 from .checkpoints import fingerprint, meaning
 
-FIRST_RELEASE: dict[str, dict[tuple[str, ...], Any]] = {
-    "pade": {("gains", "truth"): None, ("outputs", "P"): "own + excess if lag else filter.P"},
+FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], Any]] = {
+    "pade": {("gains", "truth"): None, ("outputs", "P"): "own + excess if lag else filter.P", ("requires", -1): None},
+    "signal_model": {
+        ("params", "feedthrough"): None,
+        ("blocks", "direct"): None,
+        ("blocks", "measurement", "in"): ["signal", "noises.v"],
+    },
     "switched_min_delay": {
         **{("params", name): None for name in ("order", "width", "network", "excess")},
         ("blocks", "approximated"): None,
@@ -35,7 +41,8 @@ def released_fingerprint(diagram: Diagram) -> str | None:
         holder = contents
         for part in path:
             holder = holder.get(part, {})
-        holder.pop(key, None)
+        with contextlib.suppress(LookupError):
+            del holder[key]
         if old is not None:
             holder[key] = old
     return fingerprint({key: part for key, part in contents.items() if part != {}})
@@ -43,7 +50,8 @@ def released_fingerprint(diagram: Diagram) -> str | None:
 
 def upgraded(saved: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
     """Saved states in the form that the shipped parts now have. ``fresh`` holds those of a run that has not begun."""
-    states = dict(saved)
+    # pade has come to follow its true error as it runs, which starts afresh.
+    states = {name: state for name, state in fresh.items() if name.startswith("truth.")} | dict(saved)
     for name in states.keys() & fresh.keys():
         # The noise tracker once had one factor for all of Q. Each part takes it over, and learns its slopes afresh.
         if "tracker." in name and states[name].shape != fresh[name].shape:

@@ -8,6 +8,8 @@ import pytest
 from interface import describe
 
 import lagflow as lf
+from lagflow.runtime.checkpoints import fingerprint
+from lagflow.runtime.migrations import released_fingerprint
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -32,3 +34,10 @@ def test_a_copy_of_a_released_diagram_runs_as_the_shipped_one(path):
     expected = shipped.run(8, **rows)
     for name, values in copy.run(8, **rows).items():
         np.testing.assert_allclose(values, expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("path", sorted((SAMPLES / "diagrams-1").iterdir()), ids=lambda path: path.stem)
+def test_a_shipped_diagram_still_knows_the_fingerprint_that_its_checkpoints_hold(path):
+    """If this fails after an edit, say in runtime/migrations.py what stood there before."""
+    shipped = lf.load(path.stem)
+    assert (released_fingerprint(shipped) or fingerprint(shipped.spec)) == fingerprint(lf.load(path).spec)

@@ -78,3 +78,27 @@ def test_an_adaptive_run_goes_on_from_the_noises_that_it_had_reached():
     np.testing.assert_allclose(
         [live.step(row).mean, simulation.step(z=row)["x"]], [[0.41709877116838984, 1.0039218248552022]] * 2, rtol=1e-12
     )
+
+
+def test_pade_resumes_for_a_model_whose_true_error_it_now_follows():
+    model, kinds, z = (
+        runs.SENSOR.replace(F=[[0, 1], [0, 0]]),
+        SAMPLES.parent / "kinds-1",
+        np.append(runs.Z, np.zeros(300)),
+    )
+    expected = lf.smooth(model, z, 8, dt=0.05, structure="pade")
+    live = lf.Smoother(model, 8, dt=0.05, structure="pade")
+    simulation = lf.Simulation(lf.load("pade", model=model, lag=8, dt=0.05))
+    live.restore(kinds / "pade_undamped.npz")
+    simulation.restore(kinds / "pade_undamped-simulation.npz")
+    outputs = simulation.run(z=z[runs.SAVED :])
+    for mean, cov in (stack(list(map(live.step, z[runs.SAVED :]))), (outputs["x"], outputs["P"])):
+        np.testing.assert_allclose(mean, expected.mean[runs.SAVED - 8 : -8], atol=1e-3)
+        np.testing.assert_allclose(cov[-1], expected.cov[-9], rtol=1e-3)
+
+
+def test_a_simulation_of_a_nonlinear_model_resumes():
+    diagram = lf.load("innovation_ladder", model=runs.RUNS["extended"][0])
+    resumed, unbroken = lf.Simulation(diagram, "numpy"), lf.Simulation(diagram, "numpy")
+    resumed.restore(SAMPLES.parent / "kinds-1" / "extended-simulation.npz")
+    np.testing.assert_allclose(resumed.run(z=[2, 3])["x"], unbroken.run(z=[1, 1, 1, 2, 3])["x"][3:], rtol=1e-9)
