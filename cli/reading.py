@@ -58,6 +58,10 @@ class DataFlags(ReaderFlags):
 
     gate: Annotated[float | None, option("SIGMAS", "Reject values this far from their forecast.")] = None
     patience: Annotated[int, typer.Option(metavar="N", help="The most rejections in a row.")] = PATIENCE
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Weigh down wild values and follow manoeuvres, with no threshold.")
+    ] = False
+    robust_dof: Annotated[float | None, option("N", "--robust with these degrees of freedom, in place of 4.")] = None
     angle: Annotated[
         list[str] | None, option("COLUMN[=RANGE]", "A column that wraps: deg (0:360), rad or LOW:HIGH. Repeatable.")
     ] = None
@@ -72,6 +76,10 @@ class DataFlags(ReaderFlags):
     def for_model(self, model: StateModel | None) -> Self:
         """With the control inputs that the model names, unless ``--control`` names others."""
         return replace(self, control=self.control or ",".join(model.control_names if model else ()) or None)
+
+    @property
+    def robustness(self) -> bool | float:
+        return self.robust if self.robust_dof is None else self.robust_dof
 
     def angles(self, reader: TableReader) -> dict[str, Any] | None:
         angles: dict[str, Any] = {}

@@ -28,6 +28,7 @@ def fit(
     R: Any = None,
     gate: float | None = None,
     patience: int = PATIENCE,
+    robust: bool | float = False,
     angles: Angles | None = None,
     iterations: int = ITERATIONS,
     backend: str = "compiled",
@@ -47,7 +48,7 @@ def fit(
         For a function, the first value of each argument to fit.
     bounds : dict, optional
         ``(low, high)`` by name, with None for no limit.
-    u, t, dt, R, gate, patience, angles, backend
+    u, t, dt, R, gate, patience, robust, angles, backend
         As for `smooth`.
     iterations : int
         The most steps of the search. One that has not converged gives a warning, and its result says why.
@@ -62,7 +63,8 @@ def fit(
     >>> round(lf.fit(constant, [1.0, 3.0, 5.0, 7.0, 9.0], "R[0,0]").values["R[0,0]"], 1)
     10.0
     """
-    options, fit_options, family = Options(0, gate, patience, angles, backend), FitOptions(backend, iterations), None
+    options = Options(0, gate, patience, angles, backend, robust=robust)
+    fit_options, family = FitOptions(backend, iterations), None
     if isinstance(model, StateModel):
         if start is not None:
             raise ModelError("start is for a function that makes a model; a model starts from its own values")

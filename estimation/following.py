@@ -167,7 +167,8 @@ class Follower:
         is_forecast = np.arange(stop - len(mean), stop) >= self.counts.rows if self.options.forecast else None
         states = state_names(self.job, mean.shape[1], names)
         fixes = None if self.fixes is None else self.fixes[: len(mean)]
-        return estimate_columns(self.job, states, names, mean, outputs.get("P"), rejected, is_forecast, fixes)
+        weights = outputs["weights"][:, :, 0] if "weights" in outputs else None
+        return estimate_columns(self.job, states, names, mean, outputs.get("P"), rejected, is_forecast, fixes, weights)
 
     def _write(self, outputs: Mapping[str, Array], stop: int) -> None:
         if count := len(outputs["x"]):

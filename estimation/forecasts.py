@@ -21,6 +21,7 @@ from .inputs.tables import naming_rows
 from .inputs.times import as_stamps
 from .nonlinear_sensor import warn_if_input_matters
 from .output import deviations, direct_part
+from .passes.robust_interval import weighted
 from .passes.running import run
 from .preparation import prepare
 
@@ -84,6 +85,7 @@ def forecast(
     R: Any = None,
     gate: float | None = None,
     patience: int = PATIENCE,
+    robust: bool | float = False,
     angles: Angles | None = None,
     backend: str = "compiled",
 ) -> Forecast:
@@ -91,7 +93,7 @@ def forecast(
 
     Parameters
     ----------
-    model, z, u, t, dt, gate, patience, angles, backend
+    model, z, u, t, dt, gate, patience, robust, angles, backend
         As for `smooth`.
     steps : int, optional
         How many rows to forecast. They go on at the usual interval or, for monthly rows, by the calendar. A matrix that
@@ -121,10 +123,10 @@ def forecast(
         steps = count
     steps = as_count("steps", steps, 1, limits.LAG)
     data = parse_observations(model, z, u, t, dt, R)
-    job = prepare(data, Options(0, gate, patience, angles, backend, "forecaster"))
+    job = prepare(data, Options(0, gate, patience, angles, backend, robust=robust)).changed(structure="forecaster")
     data, n = extended(data, steps, future_u, future_t), job.model.n
     with naming_rows(data[:-steps].table):
-        ran, outputs = run(*job.on(data))
+        ran, outputs = run(*(weighted(*job.on(data)) if job.is_robust else job.on(data)))
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
     if isinstance(job.model, NonlinearModel) and data.u is not None and np.size(future_u) != steps * job.model.r:

@@ -84,8 +84,9 @@ def estimate_columns(
     rejected: NDArray[np.bool_] | None,
     is_forecast: NDArray[np.bool_] | None = None,
     fixes: Array | None = None,
+    weights: Array | None = None,
 ) -> Columns:
-    """``NAME`` and ``NAME_std`` for each state, then the flags. With seasons, the measured sums come first.
+    """``NAME`` and ``NAME_std`` for each state, then the flags or weights. With seasons, the measured sums come first.
 
     Before them all stands the position on a track, whose `Table.fixes` are given.
     """
@@ -105,6 +106,9 @@ def estimate_columns(
     if rejected is not None:
         names += [f"{name}_rejected" for name in numbered(measurements, "z", rejected.shape[1])]
         parts.append(rejected)
+    if weights is not None:
+        names += [f"{name}_weight" for name in numbered(measurements, "z", weights.shape[1])]
+        parts.append(weights)
     return (names, parts) if is_forecast is None else ([*names, "forecast"], [*parts, is_forecast[:, None]])
 
 

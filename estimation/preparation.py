@@ -18,6 +18,7 @@ from .inputs.options import Options
 from .inputs.tables import warn_if_uneven
 from .inputs.times import typical_step
 from .passes.jobs import Job
+from .passes.weights import check_robust
 
 SHARE = 0.99
 """Of the improvement that smoothing can give, at the lag that is chosen."""
@@ -25,10 +26,12 @@ LONGEST_AUTO = 10_000
 
 
 def screening_for(data: Observations, options: Options) -> tuple[dict[str, Any], AngleRanges]:
-    """Check the spacing, and give the estimator diagram's params for the gate and the angles, and their ranges."""
+    """Check the spacing, and give the estimator diagram's params for wild values and angles, and their ranges."""
     warn_if_uneven(data.model, data.table, table_step(data.table))
     ranges = angle_ranges(data.model, options.angles, data.measurements)
     params: dict[str, Any] = {} if options.gate is None else {"gate": float(options.gate), "patience": options.patience}
+    if options.robust:
+        params["robust"] = options.degrees_of_freedom
     return params | ({} if options.angles is None else {"periods": ranges.periods(data.model.m)}), ranges
 
 
@@ -61,6 +64,8 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
                 f"{job.name} takes no row at: a fixed-point smoother declares it, as estimates: {{row: at}}"
             )
         job = job.changed(params={**params, job.estimand.row: options.at})
+    if job.is_robust:
+        check_robust(job)
     if options.cov is None:
         job = job.changed(cov="P" in job.source[0].outputs)
     return job.changed(extras=("tally",)) if options.diagnose and job.is_standard else job

@@ -23,6 +23,7 @@ from .nonlinear_sensor import linearised_sensor
 from .output import Output, deviations, direct_part, estimate_columns, numbered, sensed, sensed_deviations, state_names
 from .passes.jobs import Job
 from .passes.running import run
+from .passes.weights import WILD
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,8 +47,8 @@ class Origin:
 class Estimates:
     """The result of `smooth`: row j estimates the state x(j).
 
-    If the measurements were a data frame, `mean`, `std`, `rejected`, `signal`, `signal_std` and `innovations` are
-    frames too, with its index.
+    If the measurements were a data frame, `mean`, `std`, `rejected`, `weights`, `signal`, `signal_std` and
+    `innovations` are frames too, with its index.
 
     Attributes
     ----------
@@ -56,7 +57,7 @@ class Estimates:
     cov : ndarray, shape (T, n, n), or None
         The covariances of their errors. A state that nothing has determined has the variance ``inf``.
     loglik : float
-        The log-likelihood of all the measurements, or NaN if the structure does not give it.
+        The log-likelihood of all the measurements, or NaN if the structure does not give it or with `robust`.
     lag : int or None
         The lag that was given or chosen; None for the whole interval.
     structure : str
@@ -67,6 +68,9 @@ class Estimates:
         The model that was used, with any noise levels that were fitted.
     rejected : ndarray of bool, shape (T, m), or None
         With a gate, the measurements that it treated as missing.
+    weights : ndarray, shape (T, m), or None
+        With `robust`, what each measurement's variance was divided by: near 1 for a good value, near 0 for a wild one,
+        and NaN for one that is missing.
 
     Examples
     --------
@@ -83,6 +87,7 @@ class Estimates:
     states: tuple[str, ...] | None = None
     model: StateModel | None = None
     rejected: NDArray[np.bool_] | None = None
+    weights: Array | None = field(default=None, kw_only=True)
     _origin: Origin | None = field(default=None, kw_only=True)
 
     def _source(self, what: str) -> Origin:
@@ -169,7 +174,10 @@ class Estimates:
         is_forecast = np.arange(len(data)) >= len(data) - data.ahead if data.ahead else None
         job = self._source(what).job
         fixes = None if data.table is None else data.table.fixes
-        columns = estimate_columns(job, self.states, data.measurements, mean, self.cov, rejected, is_forecast, fixes)
+        weights = None if self.weights is None else np.asarray(self.weights)
+        columns = estimate_columns(
+            job, self.states, data.measurements, mean, self.cov, rejected, is_forecast, fixes, weights
+        )
         return Output(columns, data.table, data.stamps if data.table is None else None, data.frame)
 
     def to_frame(self, library: str | None = None) -> Any:
@@ -183,7 +191,7 @@ class Estimates:
         Returns
         -------
         DataFrame
-            The times, ``NAME`` and ``NAME_std`` for each state, and any flags of the gate and of forecasts.
+            The times, ``NAME`` and ``NAME_std`` for each state, and any weights and flags.
         """
         return self._output("to_frame").to_frame(library)
 
@@ -223,6 +231,7 @@ class Estimates:
         is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)
         names = numbered(data.measurements, "z", job.model.m)
         plain = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
+        rejected = self.rejected if self.weights is None else np.asarray(self.weights) < WILD
         return plot_estimates(
             self,
             estimate(plain, data) if is_state and self.lag != 0 else None,
@@ -230,7 +239,7 @@ class Estimates:
             H=getattr(self.model, "H", None) if is_state else None,
             t=data.stamps,
             states=self.states,
-            rejected=None if self.rejected is None else np.asarray(self.rejected),
+            rejected=None if rejected is None else np.asarray(rejected),
             path=path,
             measurements=data.measurements if job.model.D is None else [f"{name} − D u" for name in names],
             only=only,
@@ -250,15 +259,19 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
     """The estimates of the last rows of ``data``, from the outputs of a job, in which ``structure`` was run."""
     mean, rejected = outputs["x"][:, :, 0], outputs["rejected"][:, :, 0] != 0 if "rejected" in outputs else None
     loglik = float(outputs["loglik"].sum()) if "loglik" in outputs else np.nan
+    weights = outputs["weights"][:, :, 0] if "weights" in outputs else None
     is_named = data is not None and (data.frame is not None or data.table is not None)
     states = state_names(job, mean.shape[1], data.measurements if data is not None and is_named else None)
     if data is not None and data.frame is not None:
         frame = data.frame[len(data) - len(mean) :]
         mean = frame.like(mean, numbered(states, "x", mean.shape[1]))
         rejected = None if rejected is None else frame.like(rejected, data.measurements or ())
+        weights = None if weights is None else frame.like(weights, data.measurements or ())
     sums = outputs["tally"].sum(axis=0) if "tally" in outputs else None
     origin = None if data is None else Origin(job, data, sums)
-    return Estimates(mean, outputs.get("P"), loglik, job.lag, structure, states, job.model, rejected, _origin=origin)
+    return Estimates(
+        mean, outputs.get("P"), loglik, job.lag, structure, states, job.model, rejected, weights=weights, _origin=origin
+    )
 
 
 def estimate(job: Job, data: Observations) -> Estimates:
@@ -285,6 +298,8 @@ class Estimate:
         The time stamp of that row, if rows have them. Dates come back in UTC.
     rejected : ndarray of bool, shape (m,), or None
         With a gate, which of that row's measurements it treated as missing.
+    weights : ndarray, shape (m,), or None
+        With `robust`, the weights of that row's measurements.
 
     Examples
     --------
@@ -297,6 +312,7 @@ class Estimate:
     cov: Array | None
     t: Any = None
     rejected: NDArray[np.bool_] | None = None
+    weights: Array | None = None
 
     @property
     def std(self) -> Array | None:

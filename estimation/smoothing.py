@@ -31,6 +31,7 @@ def smooth(
     R: Any = None,
     gate: float | None = None,
     patience: int = PATIENCE,
+    robust: bool | float = False,
     angles: Angles | None = None,
     forecast: int = 0,
     iterations: int = 1,
@@ -64,6 +65,9 @@ def smooth(
         Treat a measurement as missing if it is this many standard deviations from its forecast.
     patience : int
         The most rows running that the gate rejects.
+    robust : bool or float
+        Give both noises the heavy tails of Student's t, so that wild values count for little and sudden manoeuvres are
+        followed. A number gives the degrees of freedom, which are 4 for True.
     angles : float, (low, high) or dict, optional
         The period or the range of measurements that wrap, as in ``360`` or ``{"lon": (-180, 180)}``.
     forecast : int
@@ -96,8 +100,9 @@ def smooth(
     [[1.0], [1.0], [4.0]]
     """
     options = Options(
-        lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast, iterations=iterations
-    )
+        lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast,
+        iterations=iterations, robust=robust,
+    )  # fmt: skip
     return smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
 
 

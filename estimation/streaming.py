@@ -21,6 +21,7 @@ from .inputs.options import PATIENCE, Lag, Options, Structure
 from .inputs.signals import check_control, check_row_noise, row_noises
 from .inputs.times import as_date, timing
 from .passes.checks import warn_of_doubts
+from .passes.forward_pass import ForwardPass
 from .passes.stream_files import checkpoint, resume
 from .passes.streams import EACH_ROW, Stream, own_noise
 from .preparation import prepare
@@ -41,7 +42,7 @@ class Smoother:
         The rows by which the estimates are late. With a continuous model, "auto" needs `dt`.
     at : int, optional
         In place of a lag, this makes a fixed-point smoother: from row `at` on, each step returns the estimate of x(at).
-    dt, gate, patience, angles, structure, backend, cov, stationary, params
+    dt, gate, patience, robust, angles, structure, backend, cov, stationary, params
         As for `smooth`.
 
     Examples
@@ -62,6 +63,7 @@ class Smoother:
         dt: float | None = None,
         gate: float | None = None,
         patience: int = PATIENCE,
+        robust: bool | float = False,
         angles: Angles | None = None,
         structure: Structure | None = None,
         backend: str = "compiled",
@@ -77,7 +79,9 @@ class Smoother:
                 "or use smooth(model, earlier_data).model"
             )
         check_model(model)
-        options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, at=at)
+        options = Options(
+            lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, at=at, robust=robust
+        )
         job = prepare(Observations(model, np.empty((0, model.m)), dt=dt), options)
         self._job = job.changed(extras=("flags",)) if job.is_gated and at is None else job
         self.model, self.lag, self.structure = model, job.lag, job.name
@@ -95,7 +99,13 @@ class Smoother:
     def _adopt(self, stream: Stream, dates: str | None) -> None:
         """``dates`` is the NumPy type of the time stamps, if they are not numbers."""
         self._stream, self._dates = stream, dates
-        stepper = self._stepper = Stepper(stream.forward.engine, stream.forward.space)
+        if not isinstance(forward := stream.forward, ForwardPass):  # A robust step is several runs of the stream's own.
+            self._shape: tuple[int, ...] | None = None
+            self._interval: Any = None
+            self._z = np.empty(self.model.m)
+            return
+        self._forward = forward
+        stepper = self._stepper = Stepper(forward.engine, forward.space)
         self._z, self._results = stepper.inputs["z"][:, 0], stepper.results
         self._mean = mean = stepper.results[stepper.spans["x"]]
         self._cov = stepper.results[stepper.spans["P"]].reshape(len(mean), -1) if "P" in stepper.spans else None
@@ -109,7 +119,7 @@ class Smoother:
             for place in range(stepper.spans[name].start, stepper.spans[name].stop)
         ]
         # A row of plain numbers, with or without its time, goes straight into the stepper's buffers.
-        self._interval: Any = memoryview(stepper.inputs["dt"].ravel()) if stream.is_stamped else None  # type: ignore[arg-type]
+        self._interval = memoryview(stepper.inputs["dt"].ravel()) if stream.is_stamped else None  # type: ignore[arg-type]
         self._shape = self._z.shape if list(stream.shapes) == ["z"] else None
         self._is_bare = not (stream.keeps_rows or self._job.screening)
 
@@ -176,10 +186,10 @@ class Smoother:
             if stamp is not None:
                 stream.latest = stamp
                 stream.stamps.append(stamp)
-        has_moved = stream.forward.diffuse
+        has_moved = self._forward.diffuse
         if has_moved:
-            stream.forward.check_collapse(numbers[self._stepper.spans["share"].start])
-            has_moved = not stream.forward.diffuse
+            self._forward.check_collapse(numbers[self._stepper.spans["share"].start])
+            has_moved = not self._forward.diffuse
         for place, limit in self._alarms:
             if numbers[place] > limit:
                 has_moved = True
@@ -240,6 +250,9 @@ class Smoother:
                 )
             self._adopt(stream, self._dates)
             warn(f"at row {stream.taken}, time runs backwards, to {t}; {cause}")
+        if self._job.is_robust:
+            outputs = stream.advance(row, None if stamp is None else [stamp])
+            return next(iter(self._estimates(outputs, stream.taken - stream.delay)), None)
         if stream.rewinds:
             row["dt"] = np.array((stamp - stream.before(stamp, stream.latest)) / stream.unit)
         row = stream.complete(row)
@@ -302,6 +315,7 @@ class Smoother:
                 stop - count + i, outputs["x"][i].flatten(), outputs["P"][i].copy() if "P" in outputs else None
             )
             flags = outputs["flags"][i, :, 0] if "flags" in outputs else None
+            estimate.weights = outputs["weights"][i].flatten() if "weights" in outputs else None
             estimates.append(self._describe(estimate, flags))
         return estimates
 

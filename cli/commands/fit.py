@@ -46,7 +46,16 @@ def command(
             model, chunks = model_and_rows(choice, reader)
             given: dict[str, Any] = {name: getattr(flags, name) for name in ("dt", "gate", "patience", "backend")}
             angles, table = flags.angles(reader), join_chunks(reader.ordered(chunks))
-        result = fit(model, table, free or None, bounds=bounds, angles=angles, iterations=iterations, **given)
+        result = fit(
+            model,
+            table,
+            free or None,
+            bounds=bounds,
+            angles=angles,
+            iterations=iterations,
+            robust=flags.robustness,
+            **given,
+        )
         if output is None or str(output) == "-":
             print(yaml_text(result.model.to_dict()), end="")
         else:

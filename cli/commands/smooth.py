@@ -84,8 +84,7 @@ def command(
             _lag(lag or ("auto" if live or checkpoint else "all")),
             flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
             cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
-            iterations=iterations,
-            blockwise=not by,
+            iterations=iterations, robust=flags.robustness, blockwise=not by,
         )  # fmt: skip
         shown = shows_progress(reader, output) and not flags.quiet
         with progress("reading", reader.size, shown) as update:

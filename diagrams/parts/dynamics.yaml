@@ -19,7 +19,7 @@ gains:
 outputs:
   transition: transition if constant(moving) else select(moving, transition, eye(n))
   leaving: leaving
-  noise: noise
-  noise_gain: noise_gain
-  noise_cross: noise_cross
+  noise: noise / sqrt(process_weights * process_weights.T)
+  noise_gain: noise_gain / sqrt(process_weights)
+  noise_cross: noise_cross / sqrt(process_weights)
   coupling: coupling

@@ -21,6 +21,8 @@ params:
   at: -1                           # the row of a fixed point, if not negative
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
   patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
+  robust: 0                        # the degrees of freedom from which to find the next weights, if not 0
+  linked: ones(n, n)               # see reweighting
   periods: zeros(m)                # of the measurements that are angles
 inputs: {z: m, u: r}
 blocks:
@@ -108,6 +110,20 @@ gains:
   forgotten: newest.share < 2**-27 and step > 2 * lag      # the unknowns then truly add nothing to a covariance
   newest:
     {type: diagram, use: fold, connect: before, in: {x: structure.filter.prediction, P: structure.filter.Pp}}
+  back:
+    type: diagram
+    use: adjoint
+    only_if: robust and interval
+    connect: structure.filter
+    in: {unknowns: after.unknowns, root: after.root}
+    with: {n: n, d: d}
+  reweighted:
+    type: diagram
+    use: reweighting
+    only_if: robust and interval
+    connect: back
+    in: {noise: structure.filter.noise}
+    with: {dof: robust, linked: linked}
   lags:
     type: repeat
     count: lag + 1 if every_lag else 0
@@ -140,6 +156,9 @@ outputs:
   review: (disputed > 0) * observed(z)
   motion_misfit: 0 if constant(path) else structure.filter.motion_misfit      # for iterated smoothing
   sensor_misfit: 0 if constant(path) else structure.filter.sensor_misfit
+  next_sensor_weights: reweighted.sensor if robust and interval else 1
+  next_process_weights: reweighted.process if robust and interval else 1
+  weight_change: reweighted.change if robust and interval else 0
   shift: result.shift
   extra: result.extra
   share: max(result.share, newest.share) if not interval else 1

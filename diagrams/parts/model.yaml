@@ -31,6 +31,11 @@ params:
   track_R: true                    # whether an adaptive structure follows R, which its tracker of Q must know
   periods: zeros(m)                # of the measurements that are angles
 
+  # A robust smoother divides the variances of each row's noises by weights, which are then signals.
+  sensor_weights: 1                # one for each measurement
+  process_weights: 1               # one for each state, for the noise that leads into the row
+  weighted_R: R / sqrt(sensor_weights * sensor_weights.T)
+
   # A NonlinearModel has functions in place of A, B and H, and chooses nonlinear_filter.
   linearisation_diagram: tangent   # or sigma_points
   motion_diagram: $linearisation_diagram

@@ -114,5 +114,7 @@ outputs:
   # What a path leaves unexplained, beside a scale for that and the covariance of the noise that must explain it.
   motion_misfit: >-
     hcat(path - select(step, select(dt > 0, motion.value, last_path), x0), deviations(gains.covariance.Pp),
-    select(step, noise, P0)) if on_path else 0
-  sensor_misfit: hcat(wrap(innovation, periods), deviations(gains.covariance.Se), R + sensor.residual) if on_path else 0
+    select(step, gains.covariance.noise, P0)) if on_path else 0
+  sensor_misfit: >-
+    hcat(wrap(innovation, periods), deviations(gains.covariance.Se),
+    (R + sensor.residual) / sqrt(sensor_weights * sensor_weights.T)) if on_path else 0

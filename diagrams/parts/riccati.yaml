@@ -24,19 +24,20 @@ gains:
   spread: symmetric(cross @ dynamics.transition.T + dynamics.noise)
   # Where a sensor has no noise, what rounding leaves of a variance that should be zero must not pass for information.
   cleaned: prune(spread, 2**-36 * (abs(dynamics.transition) @ deviations(before))**2) if noise_free else spread
-  predicted: riccati(dynamics.leaving, H, dynamics.noise, R) if stationary else select(step == 0, P0, cleaned)
+  predicted: riccati(dynamics.leaving, H, dynamics.noise, weighted_R) if stationary else select(step == 0, P0, cleaned)
 
   sensed: H @ predicted
-  Se: sensed @ H.T + R
-  terms: (abs(H) @ deviations(predicted))**2 + diagonal(R) if noise_free else diagonal(Se)
-  V: sequential_whitening(predicted, H, diagonal(R), used) if in_turn else whiten(used * Se * used.T, terms)
-  K: sequential_gain(predicted, H, diagonal(R), used) if in_turn else (V.T @ (V @ sensed)).T
+  Se: sensed @ H.T + weighted_R
+  terms: (abs(H) @ deviations(predicted))**2 + diagonal(weighted_R) if noise_free else diagonal(Se)
+  V: >-
+    sequential_whitening(predicted, H, diagonal(weighted_R), used) if in_turn else whiten(used * Se * used.T, terms)
+  K: sequential_gain(predicted, H, diagonal(weighted_R), used) if in_turn else (V.T @ (V @ sensed)).T
 
   # Joseph's form, arranged to cost n²m. Its second line cancels the rounding error of its first.
   rough: predicted - K @ sensed
-  joseph: symmetric(rough - (rough @ H.T - K @ R) @ K.T)
-  updated: sequential_covariance(predicted, H, diagonal(R), used) if in_turn else joseph
-  exact: 1 if constant(R) else 1 - definite(used * R * used.T + diag(1 - used))
+  joseph: symmetric(rough - (rough @ H.T - K @ weighted_R) @ K.T)
+  updated: sequential_covariance(predicted, H, diagonal(weighted_R), used) if in_turn else joseph
+  exact: 1 if constant(weighted_R) else 1 - definite(used * weighted_R * used.T + diag(1 - used))
   filtered: prune(updated, 2**-36 * diagonal(predicted) * exact) if noise_free else updated
 outputs:
   K: K

@@ -23,26 +23,26 @@ gains:
   held: {type: delay, in: filtered, initial: "zeros(n, n)"}
   before: filtered if stationary else held
   moved: before @ dynamics.transition.T
-  spread: triangular(vcat(moved, cholesky(dynamics.noise).T if correlated else driving.T))
+  spread: triangular(vcat(moved, cholesky(dynamics.noise).T if correlated else (driving / sqrt(process_weights)).T))
   # Where a sensor has no noise, what rounding leaves of a deviation that should be zero must not pass for information.
   cleaned: spread * (lengths(spread) > rounding * lengths(before) @ abs(dynamics.transition).T) if noise_free else spread
   predicted: >-
-    cholesky(riccati(dynamics.leaving, H, dynamics.noise, R)).T if stationary
+    cholesky(riccati(dynamics.leaving, H, dynamics.noise, weighted_R)).T if stationary
     else select(step == 0, cholesky(P0).T, cleaned)
 
   # Each measurement is put in the unit of the terms that it sums, which gives rounding error its measure.
   sensed: predicted @ H.T
-  terms: lengths(predicted) @ abs(H).T + deviations(R).T
+  terms: lengths(predicted) @ abs(H).T + deviations(weighted_R).T
   unit: select(terms, used.T / terms, 0)
   array: >-
-    absorb(hcat(cholesky(used * R * used.T).T * unit, zeros(m, n)), hcat(sensed * unit, predicted), rounding)
+    absorb(hcat(cholesky(used * weighted_R * used.T).T * unit, zeros(m, n)), hcat(sensed * unit, predicted), rounding)
   V: back_substitute(array[:m, :m]).T * unit
   left: array[m:, m:]
   filtered: left * (lengths(left) > rounding * lengths(predicted)) if noise_free else left
 outputs:
   K: array[:m, m:].T @ V
   V: V
-  Se: sensed.T @ sensed + R
+  Se: sensed.T @ sensed + weighted_R
   P: symmetric(filtered.T @ filtered)
   Pp: symmetric(predicted.T @ predicted)
   previous_P: symmetric(before.T @ before)

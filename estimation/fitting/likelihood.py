@@ -114,6 +114,8 @@ class Likelihood:
         self.usual = int(moving[len(moving) // 2]) if len(moving) else 0
         """The place of the median among the intervals."""
         self.usual_row = int(np.argmax(self.which == self.usual))
+        self.weights: dict[str, Array] = {}
+        """In a robust fit, those of each row's noises."""
         self.exact_rows = data.R is not None and is_singular(data.R)
         self._shell = Model(np.eye(data.model.n), np.ones((data.model.m, data.model.n)), 1, 1)
         self._relays: dict[str, _Relay] = {}
@@ -199,7 +201,7 @@ class Likelihood:
         given = model.params()
         R = given["R"] if self.data.R is None else self.data.R
         exact = given["noise_free"] if self.data.R is None else self.exact_rows
-        settings = {"x0": model.x0[:, None], "P0": model.P0, "R": R, "noise_free": exact}
+        settings = {"x0": model.x0[:, None], "P0": model.P0, "R": R, "noise_free": exact, **self.weights}
         if isinstance(model, ContinuousModel):
             given |= dict(zip("AQB", self._sampled(model), strict=True))
             settings["arriving"], names = True, "AHQ"

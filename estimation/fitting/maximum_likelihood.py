@@ -22,6 +22,7 @@ from .formula_parameters import of_model
 from .objective import Objective
 from .optimiser import Rise, Search
 from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, within
+from .robust_turns import TURNS, weights_for_fit
 
 Screening = dict[str, Any]
 
@@ -43,7 +44,7 @@ class Fit:
     cov : ndarray, shape (k, k)
         Their covariance, which is the inverse of the observed information.
     loglik : float
-        The log-likelihood at those values.
+        The log-likelihood at those values, without what a gate rejects or robust weights all but leave out.
     converged : bool
         Whether the search ended at a maximum.
     message : str
@@ -114,7 +115,7 @@ def maximise(
     family_for: Callable[[Guesses], Family],
     fit_options: FitOptions,
 ) -> Fit:
-    """Rejecting a row always raises the likelihood, so the gate acts between searches and never within one."""
+    """Rejecting a row always raises the likelihood, so the gate and the weights act only between searches."""
     objective, first = Objective(series, fit_options.backend), series[0]
     given = [_without_copies(part.data.z, part.intervals[part.which]) for part in objective.parts]
     used = [_unwrapped(z, screening.get("periods", np.zeros(first.model.m))) for z in given]
@@ -128,9 +129,14 @@ def maximise(
         rise = objective.tangent(draft(values))
         return rise and (lambda near: rise(draft(near)))
 
-    for _ in range(SCREENINGS):
-        for part, z in zip(objective.parts, used, strict=True):
-            part.rows["z"] = np.ascontiguousarray(z[:, :, None])
+    is_robust, trouble = "robust" in screening, ""
+    latest = np.array([parameter.guess or parameter.start for parameter in family.parameters])
+    for _ in range(TURNS if is_robust else SCREENINGS):
+        for i, part in enumerate(objective.parts):
+            if is_robust:
+                data, model = replace(part.data, z=given[i]), family.build(latest.tolist())
+                used[i], part.weights = weights_for_fit(data, model, screening, fit_options.backend)
+            part.rows["z"] = np.ascontiguousarray(used[i][:, :, None])
         with naming_rows(first.table if len(series) == 1 else None):
             search = Search(family.parameters, lambda values: objective(draft(values)), fit_options.iterations, tangent)
         if search.best.dof < len(family.parameters):
@@ -142,6 +148,14 @@ def maximise(
             )
         peak = search.run()
         model = family.build(peak.values.tolist())
+        if is_robust:
+            change, latest = np.abs(peak.values - latest), peak.values
+            # A tenth of a standard error is far less than the data can tell.
+            if (change <= np.fmax(0.1 * np.sqrt(peak.covariance.diagonal()), 1e-3 * np.abs(latest))).all():
+                trouble = ""
+                break
+            trouble = f"the robust weights and the values still change each other after {TURNS} turns"
+            continue
         if not screening:
             break
         before = np.vstack(used)
@@ -152,7 +166,8 @@ def maximise(
         if np.allclose(before, np.vstack(used), rtol=1e-12, atol=0, equal_nan=True):
             break
     values = {parameter.name: float(value) for parameter, value in zip(family.parameters, peak.values, strict=True)}
-    return Fit(model, values, peak.covariance, objective.loglik(model), peak.trouble is None, peak.trouble or "")
+    trouble = peak.trouble or trouble
+    return Fit(model, values, peak.covariance, objective.loglik(model), not trouble, trouble)
 
 
 def _screened(

@@ -12,6 +12,7 @@ from ...support.errors import DataError
 from ...support.messages import option, remark, spelled, warn
 from ..inputs.observations import Observations
 from .maximum_likelihood import FitOptions, Screening, fit_observations, with_row_noise
+from .rounding import rounding_noise, staircase
 
 START_ROWS = 25
 _IF_ZERO = {
@@ -38,6 +39,13 @@ def _without_wild_start(z: Array, gate: float) -> Array:
     return z
 
 
+def _staircases(series: Sequence[Observations], model: ReadyMade) -> dict[int, tuple[float, float]]:
+    """The rounded columns in which the fit has seen less noise than the rounding makes. It ruins only derivatives."""
+    z, levels = max(series, key=len).z, model.recipe.levels("measurement_std")
+    stairs = {} if model.recipe.trend == "level" else {i: staircase(column) for i, column in enumerate(z.T)}
+    return {i: stair for i, stair in stairs.items() if stair and levels[i] < rounding_noise(stair[0], 1)}
+
+
 def fit_noise_levels(
     series: Sequence[Observations], screening: Screening, backend: str, which: str
 ) -> tuple[ReadyMade, list[str]]:
@@ -54,10 +62,22 @@ def fit_noise_levels(
         advice = f"Give {' and '.join(map(option, unknown))}, or other {option('columns')}"
         raise DataError(f"cannot fit to {which}: {error}. {advice}") from None
     assert isinstance(result.model, ReadyMade)
+    stairs = _staircases(series, result.model) if "measurement_std" in unknown else {}
+    if stairs:
+        levels = result.model.recipe.levels("measurement_std").copy()
+        levels[list(stairs)] = [rounding_noise(*stair) for stair in stairs.values()]
+        model = model.following(measurement_std=levels)
+        model, doubts = fit_noise_levels([replace(data, model=model) for data in series], screening, backend, which)
+        return model, doubts + [
+            f"{model.recipe.names[i]} is rounded to steps of {step:.4g}, which last about {run:.0f} rows. "
+            f"A fit would take that for motion, so {option('measurement_std')} is set to {levels[i]:.4g}; less follows "
+            "the steps more closely"
+            for i, (step, run) in stairs.items()
+        ]
     doubts = [] if result.converged else [f"the fit of the noise levels did not converge: {result.message}"]
     for noise in filter(unknown.__contains__, _IF_ZERO):
-        levels = zip(model.recipe.names, result.model.recipe.levels(noise), strict=True)
-        if names := [name for name, level in levels if not level]:
+        pairs = zip(model.recipe.names, result.model.recipe.levels(noise), strict=True)
+        if names := [name for name, level in pairs if not level]:
             doubts.append(
                 f"the fit sees no {noise.removesuffix('_std')} noise in {', '.join(names)}, so {_IF_ZERO[noise]}"
             )

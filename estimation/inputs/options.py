@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ...graphs import Diagram
 from ...support import limits
 from ...support.arrays import as_count
@@ -15,6 +17,7 @@ from ...support.messages import option
 from .angles import Angles
 
 PATIENCE = 5
+DEGREES_OF_FREEDOM = 4.0
 Structure = str | os.PathLike[str] | Diagram
 Lag = int | str | None
 
@@ -37,6 +40,7 @@ class Options:
     at: int | None = None
     """The row of a fixed point."""
     iterations: int = 1
+    robust: bool | float = False
     diagnose: bool = False
     """Whether to gather the diagnostics in the same run, which otherwise take another when they are asked for."""
     blockwise: bool = False
@@ -53,6 +57,12 @@ class Options:
             if not isinstance(gate, Real) or isinstance(gate, bool) or not 0 < float(gate) < math.inf:
                 raise DataError(f"gate must be a positive number of standard deviations, such as 5, but it is {gate!r}")
             counts["patience"] = as_count("patience", self.patience, 1, 2**53)
+        if not isinstance(robust := self.robust, bool | np.bool_ | None) and not (
+            isinstance(robust, Real) and 1 <= robust < math.inf
+        ):
+            raise DataError(f"robust must be True, or degrees of freedom of 1 or more, but it is {robust!r}")
+        if robust and gate is not None:
+            raise DataError(f"{option('robust')} takes the place of {option('gate')}, so give only one of them")
         if not isinstance(self.params, Mapping | None):
             raise DataError(f"params must map names to values, but it is {self.params!r}")
         if "lag" in (self.params or {}):
@@ -61,6 +71,10 @@ class Options:
             )
         for name, count in counts.items():
             object.__setattr__(self, name, count)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return DEGREES_OF_FREEDOM if isinstance(self.robust, bool | np.bool_) else float(self.robust)
 
     @property
     def structure_params(self) -> dict[str, Any]:

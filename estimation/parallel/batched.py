@@ -91,7 +91,7 @@ def _is_one_run(job: Job, count: int) -> bool:
 def can_bind(job: Job, count: int) -> bool:
     """Whether one engine suits every row. A split prior's columns are worth dropping only from a long series."""
     carries_prior = job.split is None or (not job.screening and count <= SHORT)
-    return _is_one_run(job, count) and count <= LONG and carries_prior
+    return _is_one_run(job, count) and count <= LONG and carries_prior and not job.is_robust
 
 
 @lru_cache(16)

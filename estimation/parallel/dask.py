@@ -217,6 +217,7 @@ def smooth_parquet(
     dt: float | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
+    robust: bool | float = False,
     angles: Angles | None = None,
     structure: Structure | None = None,
     backend: str = "compiled",
@@ -230,7 +231,7 @@ def smooth_parquet(
 
     Parameters
     ----------
-    model, dt, gate, patience, angles, structure, backend, cov, stationary, params
+    model, dt, gate, patience, robust, angles, structure, backend, cov, stationary, params
         As for `smooth`.
     source, destination : str or path
         The file or folder to read, and the folder to write. Every worker must have them mounted.
@@ -268,7 +269,7 @@ def smooth_parquet(
     partitions = None if partitions is None else as_count("partitions", partitions, 1)
     if isinstance(structure, str | os.PathLike) and structure not in shipped_names() and Path(structure).exists():
         structure = Path(structure).resolve()
-    options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params)
+    options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, robust=robust)
     read, written = _paths(source, destination)
     with _reading(source):
         table = open_dataset(read)

@@ -55,7 +55,7 @@ class Panel(Estimates):
 
     Attributes
     ----------
-    mean, cov, lag, structure, states, model, rejected
+    mean, cov, lag, structure, states, model, rejected, weights
         As for `Estimates`, such as `mean` of shape (series, T, n). Where noise levels were fitted to each series,
         `model` is that of the longest or, if some were too short, of all together; ``panel[i].model`` is a series' own.
     loglik : ndarray, shape (series,)
@@ -128,13 +128,14 @@ class Panel(Estimates):
     def _columns(self, measurements: Sequence[str] | None, fixes: Array | None = None) -> Columns:
         """Those of the series that did not fail, end to end."""
         kept, ahead = self._kept, self._prepared.forecast
-        mean, cov, rejected = (
+        mean, cov, rejected, weights = (
             None if each is None else np.concatenate([each[number] for number in kept])
-            for each in (self.mean, self.cov, self.rejected)
+            for each in (self.mean, self.cov, self.rejected, self.weights)
         )
         assert mean is not None
         is_forecast = np.concatenate([np.arange(-len(self.mean[i]), 0) >= -ahead for i in kept]) if ahead else None
-        return estimate_columns(self._prepared.job, self.states, measurements, mean, cov, rejected, is_forecast, fixes)
+        job = self._prepared.job
+        return estimate_columns(job, self.states, measurements, mean, cov, rejected, is_forecast, fixes, weights)
 
     def _output(self, what: str) -> Output:
         prepared, kept, ahead = self._prepared, self._kept, self._prepared.forecast
@@ -167,6 +168,7 @@ class Panel(Estimates):
         outputs = {"x": self.mean[number][:, :, None], "loglik": np.asarray(self.loglik)[number]}
         outputs |= {} if self.cov is None else {"P": self.cov[number]}
         outputs |= {} if self.rejected is None else {"rejected": self.rejected[number][:, :, None]}
+        outputs |= {} if self.weights is None else {"weights": self.weights[number][:, :, None]}
         data = None if number in self.failures else self._prepared.observations(number)
         return assemble(job, data, outputs, job.name)
 
@@ -208,7 +210,7 @@ class OutputBuffers:
                 self.innovation_sums[number] = array.sum(axis=0)
             elif name == "P":
                 self.place(name, number, array.shape[1:])[:] = array
-            elif name in ("x", "rejected"):
+            elif name in ("x", "rejected", "weights"):
                 self.place(name, number, array.shape[1:2])[:] = array[:, :, 0]
 
     def put_many(self, numbers: Any, outputs: Mapping[str, Array]) -> None:
@@ -253,6 +255,7 @@ class OutputBuffers:
         wrap(self._arrays["x"], job.angles.states)
         failures = {number: str(self.failures[number]) for number in sorted(self.failures)}
         own: dict[str, Any] = {"loglik": self.loglik, "_prepared": prepared, "_sums": self.innovation_sums}
+        own["weights"] = self.gathered("weights", stacked)
         panel = Panel(
             mean, cov, lag=job.lag, structure=job.name, model=job.model, rejected=rejected, failures=failures, **own
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...blocks.symbolic.algebra import cholesky
 from ...blocks.symbolic.operations import Array
-from ...blocks.symbolic.values import constant
+from ...blocks.symbolic.values import Value, constant
 from ...runtime.engine import Engine, allocate
 from ...runtime.kernels import Workspace
 from ...support.errors import SimulationError
@@ -63,6 +63,10 @@ class ForwardPass:
     @property
     def step(self) -> int:
         return int(self.space.state[0])
+
+    @property
+    def inputs(self) -> Mapping[str, Value]:
+        return self.engine.program.inputs
 
     def fork(self) -> ForwardPass:
         twin = copy.copy(self)

@@ -22,7 +22,7 @@ Places = NDArray[np.intp]
 FEWEST_STATES = 16
 WORK = 10**6
 """The multiplications that take as long as setting up one part."""
-_BY_MEASUREMENT = frozenset({"rejected", "flags", "tally", "screened", "innovations"})
+_BY_MEASUREMENT = frozenset({"rejected", "flags", "tally", "screened", "innovations", "weights"})
 _SUMMED = frozenset({"loglik", "surprise", "freedom"})
 _DIVISIBLE = frozenset({"A", "F", "H", "Q", "R", "G", "B", "x0", "P0", "states", "measurements"})
 
@@ -53,6 +53,8 @@ def _can_divide(job: Job) -> bool:
     """Any other argument, param or output might join what the matrices keep apart."""
     model = job.model
     if not isinstance(model, Model | ContinuousModel) or job.structure is not None or job.every_lag:
+        return False
+    if job.is_robust and job.lag is not None:
         return False
     arguments = model.arguments()
     is_constant = all(getattr(value, "ndim", 0) < 3 for value in arguments.values())

@@ -37,7 +37,7 @@ OUT_OF_DOMAIN = (ArithmeticError, ValueError)
 """What a formula or a user's function may raise at a path that is only tried."""
 
 
-def _on_path(job: Job, path: Array, cov: Array) -> tuple[Job, dict[str, Array]]:
+def on_path(job: Job, path: Array, cov: Array) -> tuple[Job, dict[str, Array]]:
     given = {"path": np.ascontiguousarray(path), "path_P": np.ascontiguousarray(cov)}
     return job.changed(params={**job.params, **given}), given
 
@@ -119,7 +119,7 @@ class Descent:
 
     def about(self, path: Array, cov: Array) -> Pass | None:
         """None if the path leaves the model's domain."""
-        job, given = _on_path(self.job, path, cov)
+        job, given = on_path(self.job, path, cov)
         with contextlib.suppress(*OUT_OF_DOMAIN):
             return Pass(path, cov, self.run(job, {**self.rows, **given}))
         return None
@@ -200,8 +200,8 @@ def iterate(job: Job, rows: Rows, run: Run) -> Outputs:
         outputs, trouble = Descent(whole, {**rows, "z": z}, run).converge(outputs, job.iterations)
         if not job.is_gated or trouble:
             break
-        on_path, given = _on_path(whole, outputs["x"], outputs["P"])
-        gated = run(on_path, {**rows, **given})
+        along, given = on_path(whole, outputs["x"], outputs["P"])
+        gated = run(along, {**rows, **given})
         if np.array_equal(np.isnan(gated["screened"]), np.isnan(z)):
             break
     else:

@@ -93,7 +93,7 @@ class Job:
     params: Mapping[str, Any] = field(default_factory=dict)
     """For the structure, or overriding the model's. One with three dimensions is an input, of any length."""
     screening: Mapping[str, Any] = field(default_factory=dict)
-    """The estimator diagram's params for the gate and the angles."""
+    """The estimator diagram's params for the gate, the angles and robust weights."""
     extras: tuple[str, ...] = ()
     """Further outputs of the estimator diagram, such as ``rejected``."""
     angles: AngleRanges = field(default_factory=AngleRanges)
@@ -107,7 +107,8 @@ class Job:
     def source(self) -> tuple[Spec, str]:
         chosen = self.structure
         if chosen is None:
-            chosen = fastest_structure(self.lag, bool(self.params.get("stationary")), self.cov)
+            lag = None if self.is_robust else self.lag  # A robust window is smoothed as a whole interval.
+            chosen = fastest_structure(lag, bool(self.params.get("stationary")), self.cov)
         spec, name = specification(chosen)
         if "z" not in spec.inputs or "x" not in spec.outputs:
             raise DiagramError(f"{name!r} is not a smoother: a structure needs the input 'z' and the output 'x'")
@@ -128,6 +129,10 @@ class Job:
     @property
     def is_gated(self) -> bool:
         return "gate" in self.screening
+
+    @property
+    def is_robust(self) -> bool:
+        return "robust" in self.screening
 
     @property
     def marks_its_end(self) -> bool:
@@ -193,7 +198,7 @@ class Job:
     @cached_property
     def outputs(self) -> tuple[str, ...]:
         has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
-        wanted = {"x": True, "P": self.cov, "loglik": has_loglik}
+        wanted = {"x": True, "P": self.cov, "loglik": has_loglik and not self.is_robust}
         return (*(name for name, is_wanted in wanted.items() if is_wanted), *self.extras)
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:

@@ -7,13 +7,18 @@ import numpy as np
 from ...blocks.symbolic.operations import Array
 from ...support.errors import Overflow
 from . import digits
-from .forward_pass import Rows, outruns, run_forward
+from .forward_pass import Rows, outruns, part, run_forward
 from .independent_parts import joined, parts_of
 from .interval import filter_of, run_interval
-from .iterated import iterate
+from .iterated import iterate, on_path
 from .jobs import Job
 from .reviews import BANNED
-from .streams import Stream
+from .robust_interval import weighted
+from .robust_window import RobustPass
+from .streams import LEAVING, Stream
+from .weights import SETTLED, WEIGHTS, reported, with_weights
+
+TURNS = 5
 
 
 def with_alarms(job: Job) -> Job:
@@ -35,9 +40,34 @@ def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     if parts := parts_of(job, count):
         outputs = joined(job, parts, lambda i: run(parts[i].job, parts[i].rows(rows))[1])
         return job.changed(lag=None) if outruns(job.lag, count) else job, outputs
+    if job.is_robust:
+        return (job, _robust_interval(job, rows)) if job.is_interval else _robust_lag(job, rows)
     if outruns(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
     return job, iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)
+
+
+def _robust_interval(job: Job, rows: Rows) -> dict[str, Array]:
+    """A nonlinear model's iterations and the weights take turns, since each changes what the other should be."""
+    plain, rows = weighted(job, rows)
+    outputs = run(plain.changed(cov=True) if job.iterations > 1 else plain, rows)[1]
+    for _ in range(TURNS if job.iterations > 1 and len(rows["z"]) else 0):
+        along, path = on_path(job, outputs["x"], outputs["P"])
+        weights = {name: array for name, array in weighted(along, {**rows, **path})[1].items() if name in WEIGHTS}
+        if all(np.allclose(weights[name], rows[name], rtol=SETTLED, atol=0) for name in WEIGHTS):
+            break
+        rows |= weights
+        outputs = run(with_weights(job, weights).changed(cov=True), rows)[1]
+    return {name: outputs[name] for name in job.outputs} | {"weights": reported(rows)}
+
+
+def _robust_lag(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
+    count = len(rows["z"])
+    forward = RobustPass(job.changed(lag=min(job.lag or 0, count)))
+    outputs = forward.results(count + forward.lag)
+    forward.advance(rows, outputs)
+    forward.flush(rows, part(outputs, count, None))
+    return job, {name: array[forward.lag :] if name in LEAVING else array[:count] for name, array in outputs.items()}
 
 
 def _one_pass(job: Job, rows: Rows) -> dict[str, Array]:

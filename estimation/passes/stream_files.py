@@ -7,8 +7,10 @@ import numpy as np
 from ...runtime.checkpoints import Checkpoint, fingerprint, meaning
 from ...runtime.migrations import upgraded
 from ...runtime.simulation import Snapshot, restore_snapshot, take_snapshot
+from .forward_pass import ForwardPass
 from .jobs import Job
-from .streams import Mark, Stream
+from .robust_window import RobustPass
+from .streams import Mark, Pass, Stream
 
 _NAMES = ("states", "measurements")
 
@@ -17,21 +19,27 @@ def _identity(job: Job) -> dict[str, Any]:
     return {
         "model": fingerprint({key: value for key, value in job.model.arguments().items() if key not in _NAMES}),
         "lag": job.lag,
+        "choice of robust": job.screening.get("robust"),
         "structure": job.name if job.is_shipped else fingerprint(meaning(job.source[0])),
         "choice of covariances": job.cov,
-        "gate or choice of angles": fingerprint(dict(job.screening)),
+        "gate or choice of angles": fingerprint({k: v for k, v in job.screening.items() if k != "robust"}),
         "interval, noise input or param": fingerprint(dict(job.params)),
     }
 
 
+def _filter(forward: Pass) -> ForwardPass:
+    return forward.filter if isinstance(forward, RobustPass) else forward
+
+
 def checkpoint(stream: Stream, kind: str, notes: dict[str, Any]) -> Checkpoint:
     mark = stream.marks[0] if stream.marks else stream.here()
-    snapshot = take_snapshot(mark.forward.engine.program, mark.forward.space.state)
+    forward, window = _filter(mark.forward), mark.forward.window if isinstance(mark.forward, RobustPass) else {}
+    snapshot = take_snapshot(forward.engine.program, forward.space.state)
     own = {
         "step": snapshot.step,
-        "wide": mark.forward.diffuse,
-        "faded_since": mark.forward.negligible_since,
-        "square_root": mark.forward.job.params.keys() > stream.job.params.keys(),
+        "wide": forward.diffuse,
+        "faded_since": forward.negligible_since,
+        "square_root": "gain_diagram" in forward.job.params.keys() - stream.job.params.keys(),
         "before": mark.latest,
         "stamps": stream.stamps,
         "returned": stream.returned,
@@ -41,6 +49,7 @@ def checkpoint(stream: Stream, kind: str, notes: dict[str, Any]) -> Checkpoint:
         "tally": np.array([mark.innovation_sums, stream.innovation_sums]),
         "rows": np.array([np.frombuffer(row) for row in stream.rows]),
         **{f"states/{name}": state for name, state in snapshot.states.items()},
+        **{f"window/{name}": rows for name, rows in window.items()},
     }
     return Checkpoint(kind, _identity(stream.job), notes | {"stream": own}, arrays)
 
@@ -48,7 +57,14 @@ def checkpoint(stream: Stream, kind: str, notes: dict[str, Any]) -> Checkpoint:
 def resume(stream: Stream, saved: Checkpoint) -> None:
     """Continue from a checkpoint. The stream must be new."""
     saved.require(_identity(stream.job))
-    own, forward, loglik, sums = saved.notes["stream"], stream.forward, saved.arrays["loglik"], saved.arrays["tally"]
+    own, loglik, sums = saved.notes["stream"], saved.arrays["loglik"], saved.arrays["tally"]
+    forward = _filter(stream.forward)
+    if isinstance(stream.forward, RobustPass):
+        empty, count = stream.forward.window, len(saved.arrays["window/z"])
+        stream.forward.window = {
+            name: saved.arrays[f"window/{name}"].astype(float).reshape(count, *rows.shape[1:])
+            for name, rows in empty.items()
+        }
     if forward.diffuse and not own["wide"]:
         forward.collapse()
     if own.get("square_root"):
@@ -62,5 +78,5 @@ def resume(stream: Stream, saved: Checkpoint) -> None:
             states.setdefault(name, np.full_like(initial, 1e100) if name.startswith("steps.") else initial)
     restore_snapshot(program, state, Snapshot(own["step"], states))
     rows = stream.unpacked([row.tobytes() for row in saved.arrays["rows"]])
-    stream.replay(Mark(forward, float(loglik[0]), sums[0], own["before"]), own["stamps"], rows)
+    stream.replay(Mark(stream.forward, float(loglik[0]), sums[0], own["before"]), own["stamps"], rows)
     stream.returned, stream.loglik, stream.innovation_sums = int(own["returned"]), float(loglik[1]), sums[1]

@@ -16,8 +16,11 @@ from ...support.errors import DataError, Overflow
 from . import digits, reviews
 from .forward_pass import ForwardPass, Rows, part
 from .jobs import Job
+from .robust_window import RobustPass
 
-LEAVING = ("x", "P", "flags")
+Pass = ForwardPass | RobustPass
+
+LEAVING = ("x", "P", "flags", "weights")
 """The outputs that describe the row whose estimate is leaving."""
 SPAN = reviews.REVIEWED
 """The fewest rows between two copies of the state."""
@@ -36,7 +39,7 @@ def own_noise(model: StateModel) -> dict[str, Any]:
 class Mark:
     """A point that the run can return to."""
 
-    forward: ForwardPass
+    forward: Pass
     loglik: float
     innovation_sums: Array
     latest: Any
@@ -53,7 +56,8 @@ class Stream:
         self.job, self.rewinds, self.unit = job, rewinds, unit
         running = job.changed(extras=tuple(dict.fromkeys((*job.extras, *reviews.OUTPUTS)))) if job.is_gated else job
         # A stream cannot start again with more care, so it takes that care all the time.
-        self.forward = ForwardPass(digits.mending(running) if digits.may_mend(job) else digits.watched(running))
+        careful = digits.mending(running) if digits.may_mend(job) else digits.watched(running)
+        self.forward: Pass = RobustPass(job) if job.is_robust else ForwardPass(careful)
         self.delay = job.lag or 0
         self.taken = 0
         self.returned: int = job.params.get(job.estimand.row or "", 0)
@@ -68,7 +72,7 @@ class Stream:
         self.keeps_rows = rewinds or job.is_gated
         self.bans: list[tuple[int, int]] | None = None
         """If a list, it gets the row and column of each value that a review bans."""
-        inputs = self.forward.engine.program.inputs
+        inputs = self.forward.inputs
         self.shapes = {name: inputs[name].shape for name in sorted(inputs) if name != "dt" or not self.is_stamped}
         self.marks: list[Mark] = []
         self.next_mark = 0
@@ -96,7 +100,8 @@ class Stream:
 
     def alarms(self) -> dict[str, float]:
         """The outputs that call for ``attend`` when they exceed these values."""
-        job = self.forward.job
+        if (job := self.forward.job).is_robust:
+            return {}
         limits = {} if self._has_warned else digits.warning_limits(job)
         # The square root of a noise that varies from row to row would have had to be kept from the row before.
         if digits.may_take_roots(job) and job.varying.keys().isdisjoint("GQ"):
@@ -105,15 +110,18 @@ class Stream:
 
     def attend(self, last: Rows) -> Rows:
         """Act on the alarms among the outputs of the newest row, and return those outputs as they then are."""
-        limits = self.alarms()
+        if not (limits := self.alarms()):
+            return last
         if limits.get("update_shrinkage") == digits.UPDATE_SHRINKAGE < last["update_shrinkage"].item():
             self.marks = [replace(mark, forward=mark.forward.fork()) for mark in self.marks]
             for forward in (self.forward, *(mark.forward for mark in self.marks)):
+                assert isinstance(forward, ForwardPass)
                 forward.take_roots()
         if not self._has_warned:
             self._has_warned = digits.warn_if_lost(self.forward.job, last, self.taken - 1)
         if "review" in limits and last["review"].any():
             mark, rows = self.marks[0], self.unpacked(self.rows)
+            assert isinstance(mark.forward, ForwardPass)
             if bans := reviews.review(mark.forward, self._timed(rows, self.stamps, mark.latest), last["review"]):
                 rows["z"][tuple(np.transpose(bans))] = reviews.BANNED
                 if self.bans is not None:
@@ -263,7 +271,7 @@ class Stream:
         forward = self.forward
         outputs = forward.results(self.delay if waiting else 0)
         if waiting:
-            inputs, varying = forward.engine.program.inputs, self.job.varying
+            inputs, varying = forward.inputs, self.job.varying
             last = {
                 name: varying[name][self.taken - 1] if len(varying.get(name, ())) else np.eye(*value.shape)
                 for name, value in inputs.items()

@@ -33,6 +33,18 @@ JOBS = {
         {},
     ),
     "gate and fit": (("level", "--columns", "x", "--dt", 1, "--gate", 5), lf.models.level(), {}, {"dt": 1, "gate": 5}),
+    "robust and fit": (
+        ("level", "--columns", "x", "--dt", 1, "--robust"),
+        lf.models.level(),
+        {},
+        {"dt": 1, "robust": True},
+    ),
+    "robust lag": (
+        ("velocity", *FLAGS, "--time", "t", "--columns", "x", "--lag", 6, "--robust-dof", 3),
+        VELOCITY,
+        {"time": "t"},
+        {"lag": 6, "robust": 3},
+    ),
     "forecasts": (
         ("velocity", *FLAGS, "--time", "month", "--time-unit", "d", "--columns", "x", "--forecast", 3),
         VELOCITY,
