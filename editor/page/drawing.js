@@ -11,6 +11,8 @@ export const handlers = { line() {}, wire() {} };
 let svg = null;
 /** Pixels for one unit of the drawing, or null to fit it to the frame. */
 let zoom = null;
+/** Until the user asks to see it all, a large drawing scrolls instead of shrinking beyond reading. */
+let smallestFit = 0.4;
 /** Each block and wire: its name, shape and box, and a block's line or a wire's label. */
 let targets = [];
 let chosen = null;
@@ -150,13 +152,14 @@ function activate(target) {
 
 function scale() {
   const { width, height } = svg.viewBox.baseVal;
-  return zoom ?? Math.min((frame.offsetWidth - 8) / width, (frame.offsetHeight - 8) / height, LARGEST_FIT);
+  const fit = Math.min((frame.offsetWidth - 8) / width, (frame.offsetHeight - 8) / height, LARGEST_FIT);
+  return zoom ?? Math.max(fit, smallestFit);
 }
 
 function resize() {
   if (!svg) return;
   const { width, height } = svg.viewBox.baseVal;
-  const factor = Math.max(scale(), 0.001);
+  const factor = scale();
   svg.setAttribute("width", width * factor);
   svg.setAttribute("height", height * factor);
   placeLabels();
@@ -167,6 +170,7 @@ function zoomBy(factor, point) {
   if (!svg) return;
   const [outer, before] = [frame.getBoundingClientRect(), svg.getBoundingClientRect()];
   const [x, y] = point ?? [outer.x + outer.width / 2, outer.y + outer.height / 2];
+  if (!factor) smallestFit = 0.001;
   zoom = factor ? Math.min(Math.max(scale() * factor, 0.02), 4) : null;
   resize();
   const after = svg.getBoundingClientRect();

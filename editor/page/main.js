@@ -82,7 +82,8 @@ function showReport({ verdict, report, warnings, loops }) {
   const remarks = warnings.map((warning) => `Warning: ${warning}`);
   const worst = report.match(new RegExp(`^ +${verdict} +.*\\n((?: {6,}.*\\n?)+)`, "im"))?.[1];
   const alike = loops.filter((loop) => loop.verdict === verdict).length;
-  $("summary").textContent = remarks[0] ?? (alike > 1 ? `${alike} loops are ${verdict}.` : (worst ?? report));
+  const gist = alike > 1 ? `${alike} loops are ${verdict}.` : (worst ?? report.slice(report.indexOf("\n") + 1));
+  $("summary").textContent = remarks[0] ?? gist;
   $("report").textContent = [...remarks, report].join("\n");
   $("findings").hidden = false;
 }
