@@ -61,6 +61,18 @@ def test_gates_forecasts_and_many_series_are_as_for_the_linear_model():
 
 
 @slow
+@pytest.mark.parametrize(("lag", "iterations"), [(3, 1), (None, 1), (None, 5)])
+def test_robust_weights_are_those_of_the_linear_model(lag, iterations):
+    wild = Z.copy()
+    wild[5, 0] = 15
+    for model, linear, given in ((STEPS, COASTING, {}), (RATES, SPRING, {"u": U})):
+        options = {"t": TIMES, "robust": True, "iterations": iterations, **given}
+        result, expected = (lf.smooth(each, wild, lag, **options) for each in (model, linear))
+        assert result.weights[5, 0] < 0.05
+        assert_matches(result, expected, 1e-4)
+
+
+@slow
 def test_the_automatic_lag_and_a_fit_are_those_of_the_linear_model():
     rng, t = np.random.default_rng(0), np.cumsum(np.resize([0.1, 0.25, 0.1], 90))
     z, u = np.column_stack([np.sin(2 * t), 2 * np.cos(2 * t)]) + rng.normal(0, 0.4, (90, 2)), np.zeros(90)

@@ -62,6 +62,14 @@ def test_a_flush_and_the_steps_after_it(backend):
     assert_saw_each_row_in_turn()
 
 
+@pytest.mark.slow
+def test_robust_weights_with_a_lag():
+    lf.smooth(MODEL, Z, 2, u=U, robust=True)
+    live = lf.Smoother(MODEL, 2, robust=True)
+    assert len([*filter(None, map(live.step, Z, U)), *live.flush()]) == len(Z)
+    assert (set(seen["f"]), set(seen["h"])) == (set(U[:-1]), set(U))
+
+
 def test_many_series():
     panel = lf.smooth(MODEL, np.tile(Z[:, None], (3, 1, 1)), 2, u=U)
     assert not panel.failures
