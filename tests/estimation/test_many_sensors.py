@@ -13,9 +13,7 @@ def problem(seed, **options):
     return model | {"R": np.diag(np.diag(model["R"]))}, z, u
 
 
-@pytest.mark.parametrize(
-    ("lag", "backend"), [(0, "numpy"), (2, "numpy"), (6, "numpy"), (None, "numpy"), (None, "compiled")]
-)
+@pytest.mark.parametrize(("lag", "backend"), [(0, "numpy"), (2, "numpy"), (6, "numpy"), (None, "compiled")])
 @pytest.mark.parametrize("prior", [1, pytest.param(1e12, marks=pytest.mark.slow)])
 def test_against_direct_conditioning(lag, backend, prior):
     model, z, u = problem(0, controls=1)

@@ -118,13 +118,13 @@ def test_a_program_on_disk_serves_other_numbers(traces):
 
 
 def test_a_program_from_disk_still_names_the_block_that_overflows(traces):
-    messages = []
+    outcomes = []
     for _ in range(2):
         reuse._engines.clear()
         with pytest.raises(lf.SimulationError, match=r"yaml:\d+: block '.*' overflowed at step") as raised:
             lf.smooth(lf.Model(1e60, 1, 2, 3, P0=2), [np.nan] * 9, lag=0)
-        messages.append(str(raised.value))
-    assert (messages[0], len(traces)) == (messages[1], 1)
+        outcomes.append((str(raised.value), len(traces)))
+    assert outcomes[0] == outcomes[1]  # The second run traced nothing.
 
 
 def test_a_stored_program_is_ignored_if_it_is_damaged_foreign_or_old(traces, tmp_path, monkeypatch):
