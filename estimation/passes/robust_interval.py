@@ -60,24 +60,25 @@ def _over_interval(job: Job) -> Reweigh:
     return reweigh
 
 
-def _is_swing(weights: Array) -> bool:
+def _is_swing(weights: Array, process: Array) -> bool:
     """Whether the values draw away from the estimate and come back by degrees, as those of a burst do not."""
     peak = int(weights.argmin())
     is_gradual = (np.diff(weights[: peak + 1]) < 0).all() and (np.diff(weights[peak:]) > 0).all()
-    # One end is within a fifth of the peak, or some 14 standard deviations.
-    fades = max(weights[0], weights[-1]) > min(25 * weights[peak], 0.02)
-    return bool(is_gradual and fades and 0 < peak < len(weights) - 1)
+    # The flanks of a swing lie close to the estimate, or have already been followed as manoeuvres.
+    has_flank = max(weights[0], weights[-1]) > DOUBTED / 10 or process.min() < DOUBTED
+    return bool(is_gradual and has_flank and 0 < peak < len(weights) - 1)
 
 
-def _swings(weights: Array) -> Iterator[tuple[int, int]]:
+def _swings(rows: Rows) -> Iterator[tuple[int, int]]:
     """The first and last row of each run of doubted values that has that shape."""
-    for column in weights.T:
+    for column in reported(rows)[:, :, 0].T:
         seen = np.flatnonzero(~np.isnan(column))
         starts, stops = np.flatnonzero(np.diff(column[seen] < DOUBTED, prepend=False, append=False)).reshape(-1, 2).T
         is_long = stops - starts >= RUN
         for start, stop in zip(starts[is_long], stops[is_long], strict=True):
-            if _is_swing(column[seen[start:stop]]):
-                yield int(seen[start]), int(seen[stop - 1])
+            first, last = int(seen[start]), int(seen[stop - 1])
+            if _is_swing(column[seen[start:stop]], rows["process_weights"][max(first - 1, 0) : last + 3]):
+                yield first, last
 
 
 def _bound(weigher: Job, outputs: Rows, rows: Rows) -> float:
@@ -92,7 +93,7 @@ def _restore_transients(job: Job, rows: dict[str, Array]) -> bool:
 
     It changes the weights among the rows, and says whether it has.
     """
-    if not (runs := sorted(_swings(reported(rows)[:, :, 0]))):
+    if not (runs := sorted(_swings(rows))):
         return False
     weigher, has_changed = weighing(job), False
     forward = ForwardPass(filter_of(with_weights(job, unit_weights(job.model, 0))))
