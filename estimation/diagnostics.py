@@ -1,20 +1,38 @@
 """What was smoothed, and whether the model suits it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 
 from ..blocks.symbolic.operations import Array
 from ..support.messages import counted
 from .passes.jobs import Job
+from .passes.tallies import MEAN_SIZE, TERMS, Tally
 
 FEWEST = 10
-CHANCE = 3.3
-"""Standard errors that chance exceeds once in a thousand times."""
-SIZE, CORRELATION = 1.25, 0.2
+CHANCE = 1e-3
+"""How often one test should fail by chance, for all the measurements together."""
+SIZE, CORRELATION, TAILS, UNEVENNESS = 1.25, 0.2, 0.06, 0.15
 """Smaller faults are not reported, however many rows make them certain."""
+FAR_CHANCE = 2e-9
+"""That of a Gaussian value beyond six standard deviations, which is what the tally counts as far."""
+NAMED, NOTABLE = 3, 3.0
+"""So many of a measurement's worst rows are named, if they are that many standard deviations off."""
+
+Worst = tuple[int, float, str]
+"""The number of a measurement, the size of its innovation, and where the row is."""
+
+ADVICE = {
+    "tails": "--robust (robust=True) weighs down wild values, and follows jumps",
+    "spread": "--robust (robust=True) follows manoeuvres, and --std-columns (R=) gives each row its own noise",
+    "own noise": "--std-columns (R=) gives each row its own noise",
+    "size": "noise levels that are left out are fitted, and so are a model file's by lagflow fit (lagflow.fit)",
+    "lagging": "more process noise (--process-std or Q) follows the data sooner, as may another state or a season",
+    "jumpy": "less process noise (--process-std or Q), or more for the sensor, smooths more",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +40,8 @@ class Diagnostics:
     """Counts of the rows, and a test of the model. Printed, it is the summary of ``lagflow smooth``.
 
     An innovation is a measurement less its forecast. If the model is right, the innovations, counted in standard
-    deviations, have a root mean square of one and no correlation from row to row.
+    deviations, have a root mean square of one, no correlation from row to row, Gaussian tails and an even spread. A fit
+    makes the first true by itself, but not the others.
 
     Attributes
     ----------
@@ -33,7 +52,7 @@ class Diagnostics:
     measurements : tuple of str
         The names of the m measurements.
     rejected : int or None
-        The entries that the gate left out, if there was one.
+        The entries that the gate left out or, with `robust`, that have less than a tenth of their weight.
     late, dropped : int
         In a stream, the rows that came late and were put in their place, and those that came too late for that.
 
@@ -53,21 +72,24 @@ class Diagnostics:
     late: int
     dropped: int
     _sums: Array | None
-    """For each measurement: how often it was seen, rejected and judged, the sum of squares and the lag-1 product."""
+    """A row for each measurement, with the terms of `Tally`."""
+    _worst: Sequence[Worst] = ()
+    _is_robust: bool = False
 
-    def _ratio(self, top: int, bottom: int) -> Array:
-        sums = np.zeros((len(self.measurements), 5)) if self._sums is None else self._sums
-        return np.asarray(sums[:, top] / np.where(sums[:, bottom] > 0, sums[:, bottom], np.nan))
+    @property
+    def _tallies(self) -> list[Tally]:
+        sums = np.zeros((len(self.measurements), TERMS)) if self._sums is None else self._sums
+        return [Tally(*row) for row in sums.tolist()]
 
     @property
     def size(self) -> Array:
         """The root mean square of each measurement's innovations, of shape (m,)."""
-        return np.sqrt(self._ratio(3, 2))
+        return np.array([tally.size for tally in self._tallies])
 
     @property
     def correlation(self) -> Array:
         """That of each measurement's innovations from one row to the next, of shape (m,)."""
-        return self._ratio(4, 3)
+        return np.array([tally.correlation for tally in self._tallies])
 
     @property
     def fits(self) -> bool | None:
@@ -75,40 +97,74 @@ class Diagnostics:
         faults = self._faults()
         return not any(faults.values()) if faults else None
 
-    def _faults(self) -> dict[str, str]:
-        """For each measurement that has enough innovations, what is wrong with them."""
-        counts = () if self._sums is None else self._sums[:, 2]
-        figures = zip(self.measurements, counts, self.size, self.correlation, strict=False)
-        return {name: _fault(count, *rest) for name, count, *rest in figures if count >= FEWEST}
+    def _faults(self) -> dict[int, dict[str, str]]:
+        """For each measurement that has enough innovations, what is wrong with them, by the key of its advice."""
+        limit = -NormalDist().inv_cdf(CHANCE / 2 / len(self.measurements))
+        judged = {i: tally for i, tally in enumerate(self._tallies) if tally.judged >= FEWEST}
+        return {i: _faults(tally, limit, self._is_robust) for i, tally in judged.items()}
+
+    def _describe(self, column: int, faults: dict[str, str]) -> str:
+        text = f"{self.measurements[column]}: {' and '.join(faults.values())}"
+        worst = [f"{place} ({size:.1f})" for own, size, place in self._worst if own == column]
+        if worst and faults.keys() & {"tails", "spread", "own noise"}:
+            return f"{text}. Farthest off, in standard deviations: {', '.join(worst)}"
+        return text
 
     def __repr__(self) -> str:
         parts = [counted(self.rows, "row"), counted(self.gaps, "gap")]
         if self.rejected is not None:
-            parts.append(f"{self.rejected:,} rejected")
+            parts.append(f"{self.rejected:,} {'weighed down' if self._is_robust else 'rejected'}")
         parts += [f"{count:,} {what}" for what, count in (("late", self.late), ("too late", self.dropped)) if count]
         if self._sums is not None:
-            parts += [f"nothing in {self.measurements[i]}" for i in np.flatnonzero(self._sums[:, 0] == 0)]
+            parts += [f"nothing in {self.measurements[i]}" for i, tally in enumerate(self._tallies) if not tally.seen]
         text = ", ".join([*parts, "whole interval" if self.lag is None else f"lag {self.lag}"])
         if self._sums is None:
             return text
-        if self.fits is None:
+        if not (judged := self._faults()):
             return f"{text}; too few innovations to judge the model"
-        if not self.fits:
-            faults = "".join(f"\n  {name}: {fault}" for name, fault in self._faults().items() if fault)
-            return f"{text}; the innovations do not fit the model, so the standard deviations may mislead{faults}"
-        count, sum_of_squares = self._sums[self._sums[:, 2] >= FEWEST, 2:4].sum(axis=0)
-        return f"{text}; the innovations fit the model: {math.sqrt(sum_of_squares / count):.2f} times the expected size"
+        if faults := {column: each for column, each in judged.items() if each}:
+            # Wild values also upset the other figures, so what helps with them comes first and alone.
+            keys = {key for each in faults.values() for key in (["tails"] if "tails" in each else each)}
+            lines = [self._describe(*each) for each in faults.items()]
+            lines += [f"To help: {advice}" for key, advice in ADVICE.items() if key in keys]
+            verdict = "the innovations do not fit the model, so the standard deviations may mislead"
+            return "\n  ".join([f"{text}; {verdict}", *lines])
+        size = Tally(*self._sums[list(judged)].sum(axis=0)).size
+        return f"{text}; the innovations fit the model: {size:.2f} times the expected size"
 
 
-def _fault(count: float, size: float, correlation: float) -> str:
-    if not size:
-        return "all zero"
-    faults = []
-    if abs(math.log(size)) > max(CHANCE / math.sqrt(2 * count), math.log(SIZE)):
-        faults.append(f"{size:.3g} times the expected size")
-    if abs(correlation) > max(CHANCE / math.sqrt(count), CORRELATION):
-        faults.append(f"correlated from row to row ({correlation:.2f})")
-    return " and ".join(faults)
+def _faults(tally: Tally, limit: float, is_robust: bool) -> dict[str, str]:
+    """``limit`` is the standard errors that chance may explain. Each test but the first holds at any size."""
+    if not tally.squares:
+        return {"size": "all zero"}
+    count, size, faults = tally.judged, tally.size, {}
+    error = limit / math.sqrt(count)
+    # The cube root of a mean square is close to Gaussian (Wilson and Hilferty 1931).
+    if abs(size ** (2 / 3) - 1 + 2 / (9 * count)) > error * math.sqrt(2) / 3 and not 1 / SIZE < size < SIZE:
+        faults["size"] = f"{size:.3g} times the expected size"
+    if abs(tally.correlation) > max(error, CORRELATION):
+        faults["lagging" if tally.correlation > 0 else "jumpy"] = (
+            f"correlated from row to row ({tally.correlation:.2f})"
+        )
+    # Geary's ratio of the mean size to the root mean square has the standard error 0.21 / √n, and a long lower tail.
+    is_heavy = MEAN_SIZE - tally.sizes / count / size > max(0.23 * error, TAILS)
+    expected = count * FAR_CHANCE
+    has_strays = size < SIZE and tally.far > (expected + limit * math.sqrt(expected) + 1) * (expected > CHANCE)
+    if not is_robust and (is_heavy or has_strays):
+        faults["tails"] = "heavy tails, as from wild values or jumps"
+    elif tally.unevenness > max(1.1 * error, UNEVENNESS):
+        faults["own noise" if is_robust else "spread"] = "a spread that changes over time"
+    return faults
+
+
+def worst_rows(tally: Array, place: Callable[[int], str]) -> list[Worst]:
+    """From the estimator diagram's output ``tally``. ``place`` names a row of it."""
+    sizes, worst = tally[:, :, Tally._fields.index("sizes")], []
+    for column in np.flatnonzero(sizes.max(axis=0, initial=0.0) > NOTABLE).tolist():
+        rows = np.flatnonzero(sizes[:, column] > NOTABLE)
+        rows = rows[np.argsort(-sizes[rows, column], kind="stable")[:NAMED]]
+        worst += [(column, float(sizes[row, column]), place(row)) for row in rows.tolist()]
+    return worst
 
 
 @dataclass
@@ -117,12 +173,22 @@ class Counts:
     gaps: int = 0
     late: int = 0
     dropped: int = 0
+    worst: list[Worst] = field(default_factory=list)
 
     def add(self, z: Array) -> None:
         self.rows += len(z)
         self.gaps += int(np.isnan(z).sum())
 
+    def note(self, worst: Sequence[Worst]) -> None:
+        """Keep the worst of these rows and of those so far."""
+        if worst:
+            ordered = sorted([*self.worst, *worst], key=lambda row: (row[0], -row[1]))
+            self.worst = [row for i, row in enumerate(ordered) if i < NAMED or ordered[i - NAMED][0] != row[0]]
+
     def diagnostics(self, job: Job, names: Sequence[str], sums: Array | None) -> Diagnostics:
         """``sums`` is the total of the estimator diagram's output ``tally``."""
-        rejected = int(sums[:, 1].sum()) if job.is_gated and sums is not None else None
-        return Diagnostics(self.rows, self.gaps, job.lag, tuple(names), rejected, self.late, self.dropped, sums)
+        rejected = (
+            int(Tally(*sums.sum(axis=0)).rejected) if (job.is_gated or job.is_robust) and sums is not None else None
+        )
+        counts = rejected, self.late, self.dropped
+        return Diagnostics(self.rows, self.gaps, job.lag, tuple(names), *counts, sums, self.worst, job.is_robust)

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,8 @@ from ..tables import Table, TableReader, TableWriter, join_chunks
 from ..tables.future import RECENT_ROWS
 from ..tables.partial_output import open_output
 from ..tables.resuming import Seen, finished, ignoring_unfinished
-from ..tables.table import Header, place
-from .diagnostics import Counts, Diagnostics
+from ..tables.table import Header, line, place
+from .diagnostics import Counts, Diagnostics, worst_rows
 from .fitting.noise_levels import missing_levels
 from .inputs.angles import wrap
 from .inputs.future import following_rows, table_step
@@ -116,6 +117,8 @@ class Follower:
             self._hold_fixes(piece, 0)
             with naming_rows(None if ahead else piece, self.stream.taken):
                 outputs = self.stream.advance(rows, piece.time)
+            if "tally" in outputs:
+                self.counts.note(worst_rows(outputs["tally"], partial(line, piece)))
             self._write(outputs, self.stream.taken - self.stream.delay)
 
     def _check_step(self, chunk: Table) -> None:

@@ -15,7 +15,7 @@ from ..models.linear import StateModel
 from ..models.nonlinear import NonlinearModel
 from ..support.errors import DataError
 from ..support.locks import cached_property
-from .diagnostics import Counts, Diagnostics
+from .diagnostics import Counts, Diagnostics, Worst, worst_rows
 from .inputs.angles import wrap
 from .inputs.observations import Observations
 from .inputs.tables import naming_rows
@@ -37,6 +37,7 @@ class Origin:
     data: Observations
     """All the rows that were run. The estimates of a fixed point start later."""
     innovation_sums: Array | None
+    worst: Sequence[Worst] = ()
 
     def rerun(self, output: str) -> Array:
         job = self.job.changed(extras=(output,), every_lag=False)
@@ -159,11 +160,13 @@ class Estimates:
         -------
         Diagnostics
         """
-        origin, counts = self._source("diagnostics"), Counts()
+        origin = self._source("diagnostics")
+        counts = Counts(worst=list(origin.worst))
         job, data, sums = origin.job, origin.data, origin.innovation_sums
         counts.add(data.z[: len(data) - data.ahead])
         if sums is None and job.is_standard:
-            sums = origin.rerun("tally").sum(axis=0)
+            sums = (tally := origin.rerun("tally")).sum(axis=0)
+            counts.note(worst_rows(tally, data.place))
         return counts.diagnostics(job, numbered(data.measurements, "z", job.model.m), sums)
 
     def _output(self, what: str) -> Output:
@@ -268,7 +271,8 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
         rejected = None if rejected is None else frame.like(rejected, data.measurements or ())
         weights = None if weights is None else frame.like(weights, data.measurements or ())
     sums = outputs["tally"].sum(axis=0) if "tally" in outputs else None
-    origin = None if data is None else Origin(job, data, sums)
+    worst = worst_rows(outputs["tally"], data.place) if "tally" in outputs and data is not None else ()
+    origin = None if data is None else Origin(job, data, sums, worst)
     return Estimates(
         mean, outputs.get("P"), loglik, job.lag, structure, states, job.model, rejected, weights=weights, _origin=origin
     )

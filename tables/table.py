@@ -112,9 +112,14 @@ class Table:
         return Table(**dict(zip(_ARRAYS, arrays, strict=True)), header=self.header)
 
 
+def line(table: Table, row: int) -> str:
+    """Such as ``line 12``."""
+    return f"{table.header.row_word} {table.lines[row]}"
+
+
 def place(table: Table, row: int) -> str:
     """Such as ``log.csv, line 12``."""
-    return f"{table.header.file}, {table.header.row_word} {table.lines[row]}"
+    return f"{table.header.file}, {line(table, row)}"
 
 
 def join_chunks(chunks: Iterable[Table]) -> Table:

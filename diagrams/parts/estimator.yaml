@@ -61,9 +61,11 @@ gains:
   rejected: max(outside * (streak < patience), banned) if gate else zeros(m)
   screened: select(rejected, nan, unwrapped) if gate else unwrapped
   flags: {type: delay, in: rejected, steps: lag}
-  counted: foreseen * observed(screened)
+  weighed_down: (sensor_weights < 0.1) * observed(z)
+  counted: foreseen * observed(screened) * (1 - weighed_down)
   kept: select(counted, distance, 0)
   last_kept: {type: delay, in: "select(counted, kept, last_kept)", initial: "zeros(m)"}
+  spread: {type: delay, in: "select(counted, spread + (abs(kept) - spread) / 16, spread)", initial: "0.8 * ones(m)"}
 
   # A value that had a vague forecast, or none, may have been wild. A rejection soon after it calls for a review, which
   # can ban that value in hindsight by running the rows again with 1e300 in its place. These count observed rows.
@@ -146,7 +148,9 @@ outputs:
   innovations: select(foreseen * observed(z) * (1 - banned), distance, nan)
   rejected: rejected
   flags: flags                     # the same, for the row whose estimate is leaving
-  tally: hcat(observed(z), rejected, counted, kept**2, kept * last_kept)
+  tally: >-
+    hcat(observed(z), rejected + weighed_down, counted, kept**2, kept * last_kept, abs(kept), abs(kept) > 6,
+    counted * spread, counted * spread**2, abs(kept) * spread)
   screened: screened
   shrinkage: shrinkage
   update_shrinkage: >-

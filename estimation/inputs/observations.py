@@ -16,7 +16,7 @@ from ...runtime.arrays import many_steps
 from ...support.arrays import first_true
 from ...support.errors import DataError, ModelError
 from ...support.messages import warn
-from ...tables.table import Table
+from ...tables.table import Table, line
 from .frames import FrameColumns, FrameLabels
 from .signals import check_control, check_finite, check_row_noise, row_noises
 from .tables import matched, table_signals, with_controls
@@ -57,6 +57,9 @@ class Observations:
     def stamps(self) -> Any:
         """The times that label the rows, even if the model takes no notice of them."""
         return self.frame.t if self.frame else self.t if self.table is None else self.table.t
+
+    def place(self, row: int) -> str:
+        return f"row {row}" if self.table is None else line(self.table, row)
 
     def params(self) -> dict[str, Any]:
         """Those that the times and the rows' own noise set in a structure."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import operator
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ from ...blocks.symbolic.operations import Array
 from ...support.errors import DataError
 from ...support.locks import Lock, cached_property
 from ...tables.table import join_chunks
-from ..diagnostics import Counts, Diagnostics
+from ..diagnostics import NAMED, Counts, Diagnostics
 from ..inputs.angles import wrap
 from ..inputs.future import extended, following_rows, table_step
 from ..inputs.observations import Observations
@@ -22,6 +23,7 @@ from ..inputs.series import SeriesSet
 from ..inputs.tables import matched
 from ..output import Columns, Output, deviations, estimate_columns, numbered
 from ..passes.jobs import Job
+from ..passes.tallies import Tally
 from ..results import Estimates, Origin, assemble
 
 
@@ -118,6 +120,11 @@ class Panel(Estimates):
         sums: list[Any] = [
             self._sums[i] if i in self._sums else self[i].diagnostics()._sums for i in kept if job.is_standard
         ]
+        # The worst rows are looked for in the series with the most values far off, or else the largest innovations.
+        tallies = [Tally(*each.sum(axis=0)) for each in sums]
+        for i in heapq.nlargest(NAMED, range(len(sums)), key=lambda i: (tallies[i].far, tallies[i].squares)):
+            label = "" if series.table is not None else f"{series.name(kept[i])}, "
+            counts.note([(column, size, label + row) for column, size, row in self[kept[i]].diagnostics()._worst])
         return counts.diagnostics(
             job, numbered(first.measurements, "z", job.model.m), np.sum(sums, axis=0) if sums else None
         )

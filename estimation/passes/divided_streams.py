@@ -10,6 +10,7 @@ from .forward_pass import Rows
 from .independent_parts import Part, joined
 from .jobs import Job
 from .streams import Stream
+from .tallies import TERMS
 
 
 class DividedStream:
@@ -29,7 +30,7 @@ class DividedStream:
 
     @property
     def innovation_sums(self) -> Array:
-        sums = np.empty((self.job.model.m, 5))
+        sums = np.empty((self.job.model.m, TERMS))
         for part, stream in zip(self.parts, self.streams, strict=True):
             sums[part.measurements] = stream.innovation_sums
         return sums

@@ -11,6 +11,7 @@ from .forward_pass import ForwardPass
 from .jobs import Job
 from .robust_window import RobustPass
 from .streams import Mark, Pass, Stream
+from .tallies import completed
 
 _NAMES = ("states", "measurements")
 
@@ -57,7 +58,7 @@ def checkpoint(stream: Stream, kind: str, notes: dict[str, Any]) -> Checkpoint:
 def resume(stream: Stream, saved: Checkpoint) -> None:
     """Continue from a checkpoint. The stream must be new."""
     saved.require(_identity(stream.job))
-    own, loglik, sums = saved.notes["stream"], saved.arrays["loglik"], saved.arrays["tally"]
+    own, loglik, sums = saved.notes["stream"], saved.arrays["loglik"], completed(saved.arrays["tally"])
     forward = _filter(stream.forward)
     if isinstance(stream.forward, RobustPass):
         empty, count = stream.forward.window, len(saved.arrays["window/z"])

@@ -17,6 +17,7 @@ from . import digits, reviews
 from .forward_pass import ForwardPass, Rows, part
 from .jobs import Job
 from .robust_window import RobustPass
+from .tallies import TERMS
 
 Pass = ForwardPass | RobustPass
 
@@ -63,7 +64,7 @@ class Stream:
         self.returned: int = job.params.get(job.estimand.row or "", 0)
         """Estimates of the rows before this one have been returned, or never will be."""
         self.loglik = 0.0 if "loglik" in job.outputs else np.nan
-        self.innovation_sums = np.zeros((job.model.m, 5))
+        self.innovation_sums = np.zeros((job.model.m, TERMS))
         """The sum of the estimator diagram's output ``tally``, if the job has it."""
         self.latest: Any = None
         self.is_dated = False
@@ -130,7 +131,7 @@ class Stream:
         return last
 
     def advance(self, rows: Rows, stamps: Any = None) -> dict[str, Array]:
-        """Take rows that are in time order, and return the estimates that they complete."""
+        """Take rows in time order, and return the estimates that they complete, and any ``tally`` of their own."""
         first, rows, count = max(self.returned + self.delay - self.taken, 0), self.complete(rows), len(rows["z"])
         outputs, done, size = self.forward.results(count), 0, count
         while done < count:
@@ -152,7 +153,8 @@ class Stream:
                 for name, value in self.attend(part(outputs, stop - 1, stop)).items():
                     outputs[name][stop - 1] = value[0]
             done, size = stop, 1 if alarm is not None else 4 * size
-        return {name: outputs[name][first:] for name in LEAVING if name in outputs}
+        own = {"tally": outputs["tally"]} if "tally" in outputs else {}
+        return {name: outputs[name][first:] for name in LEAVING if name in outputs} | own
 
     def _first_alarm(self, outputs: Rows) -> int | None:
         rows = (first_true(outputs[name].max(axis=(1, 2)) > limit) for name, limit in self.alarms().items())

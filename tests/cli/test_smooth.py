@@ -1,4 +1,5 @@
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,14 @@ def test_the_summary_says_how_a_model_is_wrong(smooth):
     assert "do not fit the model" in (err := smooth(noise, *LEVEL)[1])
     assert "times the expected size and correlated from row to row (-0." in err
     assert smooth(noise, *LEVEL, "--quiet")[1] == ""
+
+
+@pytest.mark.parametrize("lag", ["all", 3])
+def test_the_summary_names_the_worst_lines(smooth, lag):
+    z = np.random.default_rng(0).normal(size=25_000)
+    z[[10, 24_000]] = 90, -70
+    err = smooth("# a remark\nz\n" + "\n".join(map(str, z)), *LEVEL[:-2], "--lag", lag)[1]
+    assert re.search(r"deviations: line 13 \(.*\), line 24003 \(", err)
 
 
 def test_headings_wrap(smooth):
