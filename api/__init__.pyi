@@ -30,6 +30,7 @@ from .estimation import all_lags as all_lags
 from .estimation import fixed_point as fixed_point
 from .estimation import smooth as smooth
 from .estimation.diagnostics import Diagnostics as Diagnostics
+from .estimation.draws import sample as sample
 from .estimation.fits import fit as fit
 from .estimation.fitting.maximum_likelihood import Fit as Fit
 from .estimation.forecasts import Forecast as Forecast
@@ -38,6 +39,7 @@ from .estimation.monte_carlo import simulate as simulate
 from .estimation.parallel.dask import Written as Written
 from .estimation.parallel.dask import smooth_parquet as smooth_parquet
 from .estimation.parallel.panels import Panel as Panel
+from .estimation.posterior import Disturbances as Disturbances
 from .estimation.trials import Trial as Trial
 from .estimation.trials import Trials as Trials
 from .graphs import Diagram as Diagram

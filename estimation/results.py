@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,9 +21,12 @@ from .inputs.observations import Observations
 from .inputs.tables import naming_rows
 from .nonlinear_sensor import linearised_sensor
 from .output import Output, deviations, direct_part, estimate_columns, numbered, sensed, sensed_deviations, state_names
+from .passes.iterated import on_path
 from .passes.jobs import Job
+from .passes.robust_interval import find_weights
 from .passes.running import run
-from .passes.weights import WILD
+from .passes.weights import WEIGHTS, WILD
+from .posterior import Disturbances, disturbances, lag_one_cov
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +41,10 @@ class Origin:
     """All the rows that were run. The estimates of a fixed point start later."""
     innovation_sums: Array | None
     worst: Sequence[Worst] = ()
+    weights: Mapping[str, Array] = field(default_factory=dict)
+    """Those of both noises, from a robust run over the whole interval."""
+    measured: Estimates | None = None
+    """For estimates at chosen times, those of the data's own rows."""
 
     def rerun(self, output: str) -> Array:
         job = self.job.changed(extras=(output,), every_lag=False)
@@ -96,6 +103,31 @@ class Estimates:
             raise DataError(f"{what} needs the measurements, and these estimates were made without any")
         return self._origin
 
+    @property
+    def _measured(self) -> Estimates | None:
+        return None if self._origin is None else self._origin.measured
+
+    def _settled(self, what: str, on_its_path: bool = True) -> tuple[Job, Observations]:
+        """The plain job and data that give these estimates, with the gate's and the weights' choices made."""
+        origin = self._source(what)
+        job, data = origin.job.changed(extras=()), origin.data
+        if (
+            origin.measured is not None
+            or not (job.is_interval and job.is_standard)
+            or job.is_stationary
+            or job.is_continuous
+        ):
+            raise DataError(
+                f"{what} needs the estimates of the data's own rows over the whole interval, without stationary gains"
+            )
+        weights = origin.weights or (find_weights(*job.on(data))[0] if job.is_robust else {})
+        angles = {name: value for name, value in job.screening.items() if name == "periods"}
+        job = job.changed(params={**job.params, **weights}, screening=angles)
+        if on_its_path and job.iterations > 1:
+            cov = np.zeros((len(self), job.model.n, job.model.n)) if self.cov is None else self.cov
+            job = on_path(job, np.asarray(self.mean)[:, :, None], cov)[0]
+        return job, data if self.rejected is None else replace(data, z=np.where(self.rejected, np.nan, data.z))
+
     @cached_property
     def _rows(self) -> Observations | None:
         """The observations that line up with the estimates."""
@@ -150,6 +182,8 @@ class Estimates:
 
         An entry is NaN if the measurement is missing, or if a diffuse start leaves it without a forecast.
         """
+        if self._measured is not None:
+            return self._measured.innovations
         every = self._source("innovations").rerun("innovations")[:, :, 0]
         return self._framed(every[len(every) - len(self) :])
 
@@ -160,6 +194,8 @@ class Estimates:
         -------
         Diagnostics
         """
+        if self._measured is not None:
+            return self._measured.diagnostics()
         origin = self._source("diagnostics")
         counts = Counts(worst=list(origin.worst))
         job, data, sums = origin.job, origin.data, origin.innovation_sums
@@ -169,15 +205,38 @@ class Estimates:
             counts.note(worst_rows(tally, data.place))
         return counts.diagnostics(job, numbered(data.measurements, "z", job.model.m), sums)
 
+    def disturbances(self) -> Disturbances:
+        """The smoothed process and measurement noises, for estimates over the whole interval.
+
+        Returns
+        -------
+        Disturbances
+        """
+        return disturbances(*self._settled("disturbances"))
+
+    def lag_one_cov(self) -> Array:
+        """How the errors of neighbouring rows go together, for estimates over the whole interval.
+
+        Returns
+        -------
+        ndarray, shape (T - 1, n, n)
+            Entry k is the covariance of x(k + 1) with x(k), or NaN for a state that the data leave open.
+        """
+        cov = lag_one_cov(*self._settled("lag_one_cov"))
+        if self.cov is not None:
+            is_open = np.isinf(np.asarray(self.std))
+            cov[is_open[1:, :, None] | is_open[:-1, None, :]] = np.nan
+        return cov
+
     def _output(self, what: str) -> Output:
         data, mean = self._rows, np.asarray(self.mean)
-        rejected = None if self.rejected is None else np.asarray(self.rejected)
+        rejected = None if self.rejected is None or self._measured is not None else np.asarray(self.rejected)
+        weights = None if self.weights is None or self._measured is not None else np.asarray(self.weights)
         if data is None:
             return Output(estimate_columns(None, self.states, None, mean, self.cov, rejected))
         is_forecast = np.arange(len(data)) >= len(data) - data.ahead if data.ahead else None
         job = self._source(what).job
         fixes = None if data.table is None else data.table.fixes
-        weights = None if self.weights is None else np.asarray(self.weights)
         columns = estimate_columns(
             job, self.states, data.measurements, mean, self.cov, rejected, is_forecast, fixes, weights
         )
@@ -225,6 +284,8 @@ class Estimates:
         from .maps import plot_map
         from .plots import plot_estimates
 
+        if self._measured is not None:
+            return self._measured.plot(path, only=only)
         if (data := self._rows) is None:
             return plot_estimates(self, states=self.states, path=path, only=only)
         if only is None and data.table is not None and data.table.fixes is not None:
@@ -272,7 +333,11 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
         weights = None if weights is None else frame.like(weights, data.measurements or ())
     sums = outputs["tally"].sum(axis=0) if "tally" in outputs else None
     worst = worst_rows(outputs["tally"], data.place) if "tally" in outputs and data is not None else ()
-    origin = None if data is None else Origin(job, data, sums, worst)
+    origin = (
+        None
+        if data is None
+        else Origin(job, data, sums, worst, {name: outputs[name] for name in WEIGHTS if name in outputs})
+    )
     return Estimates(
         mean, outputs.get("P"), loglik, job.lag, structure, states, job.model, rejected, weights=weights, _origin=origin
     )

@@ -8,6 +8,7 @@ from ..blocks.symbolic.operations import Array
 from ..models.linear import StateModel
 from ..support.arrays import as_count
 from ..support.errors import DataError, DiagramError
+from .grids import on_grid
 from .inputs.angles import Angles, wrap
 from .inputs.future import extended
 from .inputs.observations import Observations, parse_observations
@@ -33,6 +34,7 @@ def smooth(
     patience: int = PATIENCE,
     robust: bool | float = False,
     angles: Angles | None = None,
+    t_out: Any = None,
     forecast: int = 0,
     iterations: int = 1,
     structure: Structure | None = None,
@@ -70,6 +72,9 @@ def smooth(
         followed. A number gives the degrees of freedom, which are 4 for True.
     angles : float, (low, high) or dict, optional
         The period or the range of measurements that wrap, as in ``360`` or ``{"lon": (-180, 180)}``.
+    t_out : array_like, shape (K,), optional
+        For a model in continuous time, give the estimates at these times in place of the rows', from all the data.
+        ``rejected``, ``weights``, ``innovations``, the diagnostics and the plot are still of the data's rows.
     forecast : int
         Add this many rows past the end, at the usual interval or, for monthly rows, by the calendar.
     iterations : int
@@ -101,7 +106,7 @@ def smooth(
     """
     options = Options(
         lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast,
-        iterations=iterations, robust=robust,
+        iterations=iterations, robust=robust, t_out=t_out,
     )  # fmt: skip
     return smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
 
@@ -109,15 +114,18 @@ def smooth(
 def smooth_with(options: Options, model: StateModel, z: Any, **given: Any) -> Estimates:
     """``given`` holds any of ``u``, ``t``, ``dt`` and ``R``."""
     if is_many(model, z):
+        from .parallel.grids import panel_on_grid
         from .parallel.threads import smooth_many
 
-        return smooth_many(model, SeriesSet.of(model, z, **given), options)
+        panel = smooth_many(model, SeriesSet.of(model, z, **given), options)
+        return panel_on_grid(panel, options) if options.has_grid else panel
     data = _own(parse_observations(model, z, **given))
     job = prepare(data, options)
     data = extended(data, options.forecast) if options.forecast else data
     if job.structure is not None or job.params:
         warn_of_doubts(job.on(data)[0])
-    return estimate(job, data)
+    est = estimate(job, data)
+    return on_grid(est, options.t_out, options.every) if options.has_grid else est
 
 
 def _own(data: Observations) -> Observations:

@@ -31,6 +31,7 @@ def command(
     output: OutputOption = None,
     plot: Annotated[Path | None, option("PNG", "Draw the measurements and the estimates.")] = None,
     forecast: Annotated[int, option("N", "Add this many rows past the end.")] = 0,
+    every: Annotated[float | None, option("STEP", "Give the estimates at even times, in place of the rows'.")] = None,
     iterations: Annotated[int, option("N", "For a nonlinear model, the most passes over the whole interval.")] = 1,
     by: Annotated[str | None, option("COLUMN", "Smooth the rows of each value of this column apart.")] = None,
     checkpoint: Annotated[Path | None, option("FILE", "Keep the state here, and resume from it if it exists.")] = None,
@@ -63,6 +64,7 @@ def command(
         "--plot": plot,
         "--by": by,
         "--sort": flags.sort,
+        "--every": every is not None,
         "--iterations": iterations > 1,
     }
     at_once["A GPX output"] = is_gpx_name(output)
@@ -84,7 +86,7 @@ def command(
             _lag(lag or ("auto" if live or checkpoint else "all")),
             flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
             cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
-            iterations=iterations, robust=flags.robustness, blockwise=not by,
+            iterations=iterations, robust=flags.robustness, every=every, blockwise=not by and every is None,
         )  # fmt: skip
         shown = shows_progress(reader, output) and not flags.quiet
         with progress("reading", reader.size, shown) as update:

@@ -22,6 +22,7 @@ params:
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
   patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
   robust: 0                        # the degrees of freedom from which to find the next weights, if not 0
+  looks_back: false                # whether to give the smoothed noises' terms, and the lag-one covariance
   linked: ones(n, n)               # see reweighting
   periods: zeros(m)                # of the measurements that are angles
 inputs: {z: m, u: r}
@@ -115,7 +116,7 @@ gains:
   back:
     type: diagram
     use: adjoint
-    only_if: robust and interval
+    only_if: (robust or looks_back) and interval
     connect: structure.filter
     in: {unknowns: after.unknowns, root: after.root}
     with: {n: n, d: d}
@@ -126,6 +127,12 @@ gains:
     connect: back
     in: {noise: structure.filter.noise}
     with: {dof: robust, linked: linked}
+  lag_one:
+    type: diagram
+    use: lag_one
+    only_if: looks_back and interval
+    connect: structure.filter
+    in: {mix: back.mix, a: back.a, pull: back.pull, N: back.N}
   lags:
     type: repeat
     count: lag + 1 if every_lag else 0
@@ -163,6 +170,17 @@ outputs:
   next_sensor_weights: reweighted.sensor if robust and interval else 1
   next_process_weights: reweighted.process if robust and interval else 1
   weight_change: reweighted.change if robust and interval else 0
+  # The linear model that the filter ran, and the terms of the adjoint recursion.
+  transition: structure.filter.transition if looks_back else 0
+  noise: structure.filter.noise if looks_back else 0
+  sensing: structure.filter.sensing if looks_back else 0
+  sensor_noise: structure.filter.gains.weighted_R if looks_back else 0
+  K: structure.filter.K if looks_back else 0
+  v: back.v if looks_back and interval else 0
+  M: back.M if looks_back and interval else 0
+  pull: back.pull if looks_back and interval else 0
+  N: back.N if looks_back and interval else 0
+  lag_one_P: lag_one if looks_back and interval else 0
   shift: result.shift
   extra: result.extra
   share: max(result.share, newest.share) if not interval else 1

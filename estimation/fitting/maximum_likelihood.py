@@ -120,7 +120,11 @@ def maximise(
     given = [_without_copies(part.data.z, part.intervals[part.which]) for part in objective.parts]
     used = [_unwrapped(z, screening.get("periods", np.zeros(first.model.m))) for z in given]
     longest = max(objective.parts, key=lambda part: part.count)
-    family = family_for(guess_noises(np.vstack(used), *longest.typical(first.model)))
+    guesses, is_robust = guess_noises(np.vstack(used), *longest.typical(first.model)), "robust" in screening
+    # A huge wild value says nothing of how finely the others are rounded.
+    family = family_for(
+        guesses._replace(rounding=np.minimum(guesses.rounding, 2.0**-52 * guesses.R)) if is_robust else guesses
+    )
     if not family.parameters:
         raise ModelError("there is nothing to fit: name parameters, or give the noise levels values other than zero")
     draft = family.draft or family.build
@@ -129,7 +133,7 @@ def maximise(
         rise = objective.tangent(draft(values))
         return rise and (lambda near: rise(draft(near)))
 
-    is_robust, trouble = "robust" in screening, ""
+    trouble = ""
     latest = np.array([parameter.guess or parameter.start for parameter in family.parameters])
     for _ in range(TURNS if is_robust else SCREENINGS):
         for i, part in enumerate(objective.parts):

@@ -68,6 +68,14 @@ class FrameLabels:
             index = past.append(added.to_period(past.freq) if isinstance(past, pd.PeriodIndex) else added)
         return FrameLabels(self.library, index, time, t)
 
+    def with_times(self, times: Any) -> FrameLabels:
+        """Labels of the same kind for rows at other times, which may lie between whole numbers."""
+        import narwhals as nw
+
+        is_finer = self.time is not None and times.dtype.kind == "f"
+        own = FrameLabels(self.library, self.index, self.time.cast(nw.Float64), self.t) if is_finer else self
+        return own.followed_by(times)[len(self.t) :] if self.t is not None else FrameLabels(self.library, None)
+
     def like(self, matrix: Any, names: Sequence[str]) -> Any:
         return self.build(dict(zip(names, matrix.T, strict=True)))
 

@@ -13,7 +13,7 @@ from ...graphs import Diagram
 from ...support import limits
 from ...support.arrays import as_count
 from ...support.errors import DataError
-from ...support.messages import option
+from ...support.messages import option, spelled
 from .angles import Angles
 
 PATIENCE = 5
@@ -41,6 +41,9 @@ class Options:
     """The row of a fixed point."""
     iterations: int = 1
     robust: bool | float = False
+    t_out: Any = None
+    every: float | None = None
+    """In place of ``t_out``, the times from the first row's on, at this step."""
     diagnose: bool = False
     """Whether to gather the diagnostics in the same run, which otherwise take another when they are asked for."""
     blockwise: bool = False
@@ -63,6 +66,15 @@ class Options:
             raise DataError(f"robust must be True, or degrees of freedom of 1 or more, but it is {robust!r}")
         if robust and gate is not None:
             raise DataError(f"{option('robust')} takes the place of {option('gate')}, so give only one of them")
+        if self.every is not None and not 0 < self.every < math.inf:
+            raise DataError(f"--every must be a positive step, but it is {self.every}")
+        if self.has_grid and (self.lag is not None or self.forecast):
+            raise DataError(
+                spelled(
+                    "t_out takes no lag or forecast, which count rows; its times may lie past the data",
+                    "--every takes no --lag or --forecast, which count rows",
+                )
+            )
         if not isinstance(self.params, Mapping | None):
             raise DataError(f"params must map names to values, but it is {self.params!r}")
         if "lag" in (self.params or {}):
@@ -71,6 +83,10 @@ class Options:
             )
         for name, count in counts.items():
             object.__setattr__(self, name, count)
+
+    @property
+    def has_grid(self) -> bool:
+        return self.t_out is not None or self.every is not None
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -12,7 +12,7 @@ from ...blocks.symbolic.operations import Array
 from ...blocks.symbolic.values import Value, ancestry
 from ...graphs.netlist import Netlist
 from ...graphs.schema import Spec
-from ...runtime.engine import allocate
+from ...runtime.bound import BoundEngine
 from ...runtime.planner import across_steps, downstream
 from ...runtime.program import Program
 from ..passes.digits import MEASURES
@@ -37,34 +37,19 @@ class BoundRun:
 
     def __init__(self, job: Job, rows: Rows) -> None:
         engine, count, lag = job.engine(job.split is not None), len(rows["z"]), job.lag or 0
-        program = engine.program
-        arrays = {
-            value: allocate(count + lag, value) for sweep in program.passes for value in (*sweep.inputs, *sweep.outputs)
-        }
+        self._bound, self._initial = BoundEngine(engine, count + lag), engine.program.initial_state()
         beyond = padding(rows, lag)
-        for name, value in program.inputs.items():
-            arrays[value][:count], arrays[value][count:] = rows[name], beyond[name]
-        self.inputs = {name: arrays[value][:count] for name, value in program.inputs.items()}
+        for name, buffer in self._bound.inputs.items():
+            buffer[:count], buffer[count:] = rows[name], beyond[name]
+        self.inputs = {name: buffer[:count] for name, buffer in self._bound.inputs.items()}
         self.outputs = {
-            name: arrays[value][lag:] if name in ("x", "P") else arrays[value][: None if name in MEASURES else count]
-            for name, value in program.outputs.items()
+            name: buffer[lag:] if name in ("x", "P") else buffer[: None if name in MEASURES else count]
+            for name, buffer in self._bound.outputs.items()
         }
-        self._space, self._initial, self._calls = engine.workspace(), program.initial_state(), []
-        for sweep, kernel in zip(program.passes, engine.kernels, strict=True):
-            way = -1 if sweep.backward else 1
-            sources, results = ([arrays[value][::way] for value in side] for side in (sweep.inputs, sweep.outputs))
-            first = count - 1 if sweep.backward else 0
-            self._calls.append((first, kernel.bind(self._space, sources, results, count + lag)))
 
     def __call__(self) -> bool:
         """Whether all went well. If not, an ordinary run of the series finds out why."""
-        state = self._space.state
-        state[:] = self._initial
-        for first, call in self._calls:
-            state[0] = first
-            if call():
-                return False
-        return True
+        return self._bound(self._initial)
 
     def each(self, inputs: Rows, wanted: NDArray[np.bool_]) -> tuple[dict[str, Array], NDArray[np.bool_]]:
         """The outputs of a stack of series, and for which of the ``wanted`` ones all went well."""

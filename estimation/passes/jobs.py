@@ -335,6 +335,14 @@ class Job:
         return twin
 
 
+class ExtrasOnly(Job):
+    """A job that gives no estimates, but only the further outputs that it names."""
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        return self.extras
+
+
 def _is_finite(param: Any) -> bool:
     is_matrix = isinstance(param, np.ndarray) and param.ndim < 3 and param.dtype == np.float64
     return (is_matrix or isinstance(param, float)) and bool(np.isfinite(param).all())

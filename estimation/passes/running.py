@@ -58,7 +58,11 @@ def _robust_interval(job: Job, rows: Rows) -> dict[str, Array]:
             break
         rows |= weights
         outputs = run(with_weights(job, weights).changed(cov=True), rows)[1]
-    return {name: outputs[name] for name in job.outputs} | {"weights": reported(rows)}
+    return (
+        {name: outputs[name] for name in job.outputs}
+        | {name: rows[name] for name in WEIGHTS}
+        | {"weights": reported(rows)}
+    )
 
 
 def _robust_lag(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:

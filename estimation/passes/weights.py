@@ -15,7 +15,7 @@ from ...support.messages import option, spelled, warn
 from .continuous_jobs import has_continuous_sensor
 from .forward_pass import Rows
 from .interval import filter_of
-from .jobs import Job
+from .jobs import ExtrasOnly, Job
 
 WEIGHTS = ("sensor_weights", "process_weights")
 SETTLED = 0.05
@@ -68,19 +68,11 @@ def with_weights(job: Job, weights: Rows) -> Job:
     return job.changed(params={**job.params, **weights}, screening=screening)
 
 
-class _Weighing(Job):
-    """A job that gives only the next weights."""
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        return self.extras
-
-
 def weighing(job: Job) -> Job:
     params = {**filter_of(job).params, **unit_weights(job.model, 0)}
     screening = {**job.screening, "linked": linked_states(job.model)}
     extras = (*(f"next_{name}" for name in WEIGHTS), "weight_change")
-    return _Weighing(job.model, None, None, job.backend, False, params, screening, extras)
+    return ExtrasOnly(job.model, None, None, job.backend, False, params, screening, extras)
 
 
 def settle(reweigh: Reweigh, rows: Rows, passes: int, is_fresh: bool) -> tuple[dict[str, Array], Array]:

@@ -145,7 +145,7 @@ def test_angles_many_series_and_nonlinear_models(lag):
 
 def test_noise_levels_are_fitted_and_forecast_without_the_wild_values():
     _, z, wild = track("wild", 1)
-    z[-1], wild[-1] = 1e6, True
+    z[-1], wild[-1] = 3e38, True
     known, result = (
         lf.fit(lf.models.velocity(), np.where(wild, np.nan, z)),
         lf.fit(lf.models.velocity(), z, robust=True),
