@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import lagflow as lf
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -52,3 +54,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page_and_the_reference_every_name():
+    """The site's menu and its links to the docstrings are made from these."""
+    readme, reference = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/reference.md"))
+    listed = set(re.findall(r"\(docs/([\w-]+\.md)\)", readme.partition("## Documentation")[2]))
+    assert listed == {page.name for page in PAGES[1:]}
+    assert set(re.findall(r"`lf\.(\w+)`", reference)) == set(lf.__all__)
