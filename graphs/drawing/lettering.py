@@ -40,7 +40,7 @@ def _notes(courses: Courses, widths: bool) -> Iterator[_Note]:
         elif source.form != "part" and output != "out":
             yield _Note(Text(plain(output, 24), (0, 0), SMALL, style="note"), ways)
         for link in (link for link in links if link.note):
-            shared = {point for other in links if other is not link for point in courses[other]}
+            shared = {point for other in links if other is not link for point in courses[other][:-1]}
             own = next((n for n, point in enumerate(courses[link][::-1]) if point in shared), len(courses[link]))
             yield _Note(Text(plain(link.note), (0, 0), SMALL, style="note"), [courses[link][::-1][: own + 1]])
         if widths and links[0].width and source.form != "ellipsis":

@@ -166,3 +166,10 @@ def test_bad_options(options, message):
 def test_the_gallery_lists_every_shipped_diagram():
     page = runpy.run_path(str(GALLERY / "build.py"))["page"]()
     assert GALLERY.with_suffix(".md").read_text(encoding="utf-8") == page, "run python docs/gallery/build.py"
+
+
+def test_one_wire_may_enter_a_block_by_two_ports():
+    diagram = lf.Diagram(
+        inputs={"u": 1}, blocks={"d": {"type": "delay", "in": "u", "initial": "u"}}, outputs={"y": "d"}
+    )
+    assert ">initial<" in lf.render(diagram)
