@@ -17,7 +17,7 @@ from ..support.errors import DataError
 from ..support.locks import cached_property
 from .diagnostics import Counts, Diagnostics, Worst, worst_rows
 from .inputs.angles import wrap
-from .inputs.observations import Observations
+from .inputs.observations import HEAD_ROWS, Observations
 from .inputs.tables import naming_rows
 from .nonlinear_sensor import linearised_sensor
 from .output import Output, deviations, direct_part, estimate_columns, numbered, sensed, sensed_deviations, state_names
@@ -294,11 +294,12 @@ class Estimates:
         # The measurements of a fixed point are of other states than the one estimated.
         is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)
         names = numbered(data.measurements, "z", job.model.m)
+        is_slow = job.is_robust and len(data) > HEAD_ROWS  # A robust filter smooths a window at each row.
         plain = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
         rejected = self.rejected if self.weights is None else np.asarray(self.weights) < WILD
         return plot_estimates(
             self,
-            estimate(plain, data) if is_state and self.lag != 0 else None,
+            estimate(plain, data) if is_state and self.lag != 0 and not is_slow else None,
             z=data.z - direct_part(job.model.D, data) if is_state else data.z,
             H=getattr(self.model, "H", None) if is_state else None,
             t=data.stamps,

@@ -16,6 +16,7 @@ def test_false_alarms_are_rare(rows):
     assert sum(not lf.smooth(WHITE, z, 0).diagnostics().fits for z in runs) <= 6
 
 
+@pytest.mark.slow
 def test_a_fit_does_not_hide_a_wild_value():
     z = np.random.default_rng(0).normal(size=400)
     z[123] = 40

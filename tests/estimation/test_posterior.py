@@ -43,7 +43,9 @@ def conditioned(given):
     return states, mean, cov - gain @ sensors @ cov + effect @ spread @ effect.T
 
 
-@pytest.mark.parametrize("P0", [GIVEN["P0"], np.diag([np.inf, 1, np.inf])], ids=["known", "diffuse"])
+@pytest.mark.parametrize(
+    "P0", [pytest.param(GIVEN["P0"], marks=pytest.mark.slow), np.diag([np.inf, 1, np.inf])], ids=["known", "diffuse"]
+)
 def test_all_agree_with_conditioning(P0):
     given = GIVEN | {"P0": P0}
     (states, mean, cov), est = conditioned(given), lf.smooth(lf.Model(**given), Z, u=U)
@@ -84,6 +86,7 @@ def test_the_grid_is_the_smoothing_spline():
     assert est.diagnostics().rows == len(est.innovations) == 30
 
 
+@pytest.mark.slow
 def test_the_grid_of_a_stationary_process_is_kriging():
     def kernel(a, b):
         return np.exp(-np.abs(np.subtract.outer(a, b)))

@@ -26,6 +26,7 @@ def test_d_agrees_with_conditioning(lag, direct):
         np.testing.assert_allclose([row.mean for row in rows], est.mean, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_regression_with_arma_errors_agrees_with_statsmodels():
     sarimax = pytest.importorskip("statsmodels.tsa.statespace.sarimax")
     u = np.column_stack([np.ones(153), RNG.normal(size=153)])

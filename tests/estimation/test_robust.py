@@ -81,6 +81,7 @@ def test_endless_degrees_of_freedom_are_gaussian(lag):
     np.testing.assert_allclose(est.cov, right.cov, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_long_series_starts_as_a_short_one_does():
     z = track("wild", 0, 3000)[1] + 1e5
     long, short = (lf.smooth(TRACK, z[:count], robust=True).mean[:200] for count in (3000, 1000))
@@ -143,6 +144,7 @@ def test_angles_many_series_and_nonlinear_models(lag):
     assert np.std(curved.mean[:, 0] - x) < 0.5
 
 
+@pytest.mark.slow
 def test_noise_levels_are_fitted_and_forecast_without_the_wild_values():
     _, z, wild = track("wild", 1)
     z[-1], wild[-1] = 3e38, True
