@@ -30,7 +30,7 @@ def test_a_number_for_a_covariance_is_that_times_the_identity():
         ({"Q": [[1e-30, 2e-30], [2e-30, 1e-30]]}, "Q is not a covariance"),
         ({"R": -1e-300}, "R is not a covariance"),
         ({"R": [[[1]], [[-1]]]}, "R at step 1 is not a covariance"),
-        ({"P0": "difuse"}, "P0 must be a covariance or 'diffuse'"),
+        ({"P0": "difuse"}, "P0 must be a covariance, 'diffuse' or .*'stationary'"),
         ({"P0": [[np.inf, 1], [1, 1]]}, "P0 is not a covariance"),
         ({"G": [0, 1], "Q": np.eye(2)}, "Q must be 1x1 for the 1 columns of G"),
         ({"S": [[5], [0]]}, "S is too large"),
