@@ -24,7 +24,7 @@ Places = NDArray[np.intp]
 def _stamps(data: Observations) -> Any:
     """The times of the rows, in the terms of the caller's own."""
     model, what = data.model, spelled("t_out", "--every")
-    if not (model.R is not None if isinstance(model, ContinuousModel) else model.params().get("rates")):
+    if not (model.R is not None if isinstance(model, ContinuousModel) else model.params().get("f_is_rate")):
         raise DataError(f"{what} needs a model that moves in continuous time, with a sampled sensor")
     if not len(data):
         raise DataError(f"{what} needs at least one row of data")

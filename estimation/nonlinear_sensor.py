@@ -22,11 +22,11 @@ def linearised_sensor(
     params, (n, m, r) = model.params(), (model.n, model.m, model.r)
     arguments = "x, u, vcat(1, clock, formula_values)"
     diagram = Diagram(
-        params={name: params[name] for name in ("formulas", "formula_values")},
+        params={name: params[name] for name in ("formula_diagram", "formula_values")},
         inputs={"x": n, "u": r, "clock": 3},
         outputs={
-            "value": f"call(formulas.h, {m}, 1, {arguments})",
-            "slope": f"call(formulas.h.slope, {m}, {n}, {arguments})",
+            "value": f"call(formula_diagram.h, {m}, 1, {arguments})",
+            "slope": f"call(formula_diagram.h.slope, {m}, {n}, {arguments})",
         },
     )
     outputs = Simulation(diagram, backend).run(x=mean, clock=_clock(data)[rows], **({"u": u} if r else {}))

@@ -1,17 +1,17 @@
 """A diagram of formulas as a function, which ``call`` writes into the program where it would call Python.
 
-``call(formulas.f, rows, columns, points, u, context)`` gives the output ``f`` of the diagram in the param ``formulas``.
-Its inputs are filled in order from a column of ``points``, from ``u`` and from ``context``. The context starts with
-whether to evaluate at all, the time and the interval. Where it says not to, the identity stands in for a
-vector and for its slope.
+``call(formula_diagram.f, rows, columns, points, u, context)`` gives the output ``f`` of the diagram in the param
+``formula_diagram``. Its inputs are filled in order from a column of ``points``, from ``u`` and from ``context``. The
+context starts with whether to evaluate at all, the time and the interval. Where it says not to, the identity stands
+in for a vector and for its slope.
 
 | Function | Gives |
 |---|---|
-| ``formulas.f`` | The output at each point, side by side |
-| ``formulas.f.slope`` | Its Jacobian by the point |
-| ``formulas.f.flow`` | Where each point is after the interval, if the output is its rate of change |
-| ``formulas.f.flow_slope`` | The Jacobian of that |
-| ``formulas.f.flow_noise`` | The covariance that noise of the density ``G Q G'``, from those outputs, adds on the way |
+| ``formula_diagram.f`` | The output at each point, side by side |
+| ``formula_diagram.f.slope`` | Its Jacobian by the point |
+| ``formula_diagram.f.flow`` | Where each point is after the interval, if the output is its rate of change |
+| ``formula_diagram.f.flow_slope`` | The Jacobian of that |
+| ``formula_diagram.f.flow_noise`` | The covariance that noise of the density ``G Q G'`` adds on the way |
 
 For a flow the context ends with the point's standard deviations, which set the accuracy of the integration.
 """

@@ -33,7 +33,7 @@ def formula_params(
     return {
         **{part: "tangent" for name, part in parts.items() if name in formulas and formulas.is_affine(name)},
         "has_formulas": True,
-        "formulas": {
+        "formula_diagram": {
             "inputs": {name: list(shape) for name, shape in shapes.items()},
             "blocks": formulas.blocks,
             "outputs": outputs,
@@ -44,7 +44,7 @@ def formula_params(
             "inputs": dict.fromkeys(("f", "h", "Q", "G", "noise")),
             "requires": [{"that": condition, "otherwise": message} for condition, message in checks],
         },
-        "rates": rates,
+        "f_is_rate": rates,
     }
 
 

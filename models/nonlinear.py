@@ -246,7 +246,7 @@ class NonlinearModel(StateModel):
 
     def params(self) -> dict[str, Any]:
         n, m = self.n, self.m
-        motion = "formulas.f.flow" if self.continuous else "formulas.f"
+        motion = "formula_diagram.f.flow" if self.continuous else "formula_diagram.f"
         return {
             **{name: getattr(self, name) for name in ("R", "x0", "P0", "n", "m", "r")},
             **dict.fromkeys("AHB", "nonlinear(0)"),
@@ -259,7 +259,7 @@ class NonlinearModel(StateModel):
             "filter_diagram": "nonlinear_filter",
             "linearisation_diagram": LINEARISATIONS[self.method],
             "transition_function": Callback("f", self.f, (n,)) if callable(self.f) else motion,
-            "sensing_function": Callback("h", self.h, (m,)) if callable(self.h) else "formulas.h",
+            "sensing_function": Callback("h", self.h, (m,)) if callable(self.h) else "formula_diagram.h",
             **self._jacobians,
             "sigma_scaling": np.array([self.alpha, self.beta, self.kappa]),
             **self._formula_params,
@@ -267,8 +267,8 @@ class NonlinearModel(StateModel):
 
     @property
     def _jacobians(self) -> dict[str, Any]:
-        motion: Any = "formulas.f.flow_slope" if self.continuous else "formulas.f.slope"
-        sensor: Any = "formulas.h.slope"
+        motion: Any = "formula_diagram.f.flow_slope" if self.continuous else "formula_diagram.f.slope"
+        sensor: Any = "formula_diagram.h.slope"
         if callable(self.f):
             motion = Callback("f_jacobian", self.f_jacobian, (self.n, self.n)) if self.f_jacobian is not None else 0
         if callable(self.h):

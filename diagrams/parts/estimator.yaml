@@ -70,7 +70,10 @@ gains:
 
   # A value that had a vague forecast, or none, may have been wild. A rejection soon after it calls for a review, which
   # can ban that value in hindsight by running the rows again with 1e300 in its place. These count observed rows.
-  kept_variances: {type: delay, in: "select(observed(screened), min(variances, 1e300), kept_variances)", initial: zeros(m)}
+  kept_variances:
+    type: delay
+    in: select(observed(screened), min(variances, 1e300), kept_variances)
+    initial: zeros(m)
   vague: select(kept_variances > 2 * variances, 8, max(last_vague - observed(z), 0))
   last_vague: {type: delay, in: vague, initial: zeros(m)}
   disputed: select(rejected * (1 - banned) * vague, 8, max(last_disputed - observed(z), 0))
@@ -161,12 +164,13 @@ outputs:
   screened: screened
   shrinkage: shrinkage
   update_shrinkage: >-
-    largest(select(newest_variances, diagonal(structure.filter.Pp) / max(newest_variances, 1e-30 * diagonal(structure.filter.Pp)), 1))
+    largest(select(newest_variances, diagonal(structure.filter.Pp) /
+    max(newest_variances, 1e-30 * diagonal(structure.filter.Pp)), 1))
   doubt: select(mended, steps.error, 2**-42 * shrinkage) if mend else 0      # the relative error that may be left
   contradiction: any(abs(unexplained) > 1e-6 * terms + 1e-4 * deviations(structure.filter.Se))
   review: (disputed > 0) * observed(z)
-  motion_misfit: 0 if constant(path) else structure.filter.motion_misfit      # for iterated smoothing
-  sensor_misfit: 0 if constant(path) else structure.filter.sensor_misfit
+  motion_misfit: 0 if constant(linearisation_path) else structure.filter.motion_misfit      # for iterated smoothing
+  sensor_misfit: 0 if constant(linearisation_path) else structure.filter.sensor_misfit
   next_sensor_weights: reweighted.sensor if robust and interval else 1
   next_process_weights: reweighted.process if robust and interval else 1
   weight_change: reweighted.change if robust and interval else 0

@@ -5,9 +5,9 @@ shares: model
 params: {context: 0, q: formula_noises}
 inputs: {x: n, u: r}
 gains:
-  density: select(context[0], call(formulas.Q, q, q, x, u, context), 0)
-  entry: select(context[0], call(formulas.G, n, q, x, u, context), 0)
+  density: select(context[0], call(formula_diagram.Q, q, q, x, u, context), 0)
+  entry: select(context[0], call(formula_diagram.G, n, q, x, u, context), 0)
 outputs:
   Q: density
   G: entry
-  noise: call(formulas.f.flow_noise, n, n, x, u, context) if rates else symmetric(entry @ density @ entry.T)
+  noise: call(formula_diagram.f.flow_noise, n, n, x, u, context) if f_is_rate else symmetric(entry @ density @ entry.T)

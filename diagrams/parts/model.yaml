@@ -24,7 +24,7 @@ params:
   tick: 0 if stationary else 1     # the length of a delay that holds a gain
   forced: r > 0 or any(S) if constant(S) else true
   noise_free: false                # whether R is singular, so that a variance can become exactly zero
-  independent: false               # whether R is diagonal, though it varies in time
+  has_diagonal_R: false            # whether R is diagonal, though it varies in time
   moving: 1                        # as a signal, 0 holds the state still in the empty rows that flush a smoother
   filter_diagram: linear_filter
   gain_diagram: riccati            # or square_root
@@ -46,15 +46,15 @@ params:
   sensing_jacobian: 0
   has_jacobians: [0, 0]
   sigma_scaling: [1, 2, 0]         # alpha, beta and kappa
-  within: 1                        # as a signal, 0 in the empty rows that flush a smoother, which no function may see
-  formulas: 0                      # a diagram with the outputs f, h, Q and G, as far as those are written as formulas
+  within_data: 1                   # as a signal, 0 in the empty rows that flush a smoother, which no function may see
+  formula_diagram: 0               # a diagram with the outputs f, h, Q and G, as far as those are written as formulas
   formula_checks: 0                # a diagram whose requirements name the formula that has left its domain
   formula_values: zeros(0)         # the numbers in the formulas' params
   has_formulas: false
   formula_noises: 0                # if the formulas give G and Q, the number of noises. The param Q then scales them
-  rates: false                     # whether f is a rate of change, and Q a density
-  path: 0                          # as a signal, the states to linearise about, in place of the filter's own
-  path_P: 0                        # and their covariances
+  f_is_rate: false                 # whether f is a rate of change, and Q a density
+  linearisation_path: 0            # as a signal, the states to linearise about, in place of the filter's own
+  linearisation_P: 0               # and their covariances
 
   # A continuous model sampled at any times writes A, B and Q in terms of these. The interval dt is known only when
   # it ends, so the matrices given at a step then lead into that step instead of out of it.

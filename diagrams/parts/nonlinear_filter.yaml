@@ -9,10 +9,10 @@ format: 1
 title: Nonlinear filter
 shares: model
 params:
-  on_path: not constant(path)
+  on_path: not constant(linearisation_path)
   q: formula_noises
   # The contexts are params and not blocks, so that what is constant in them is known to be.
-  at_row: vcat(within, clock.time, clock.interval, step, formula_values) if has_formulas else within
+  at_row: vcat(within_data, clock.time, clock.interval, step, formula_values) if has_formulas else within_data
   leading_in: vcat(is_moving, clock.before, dt, step - 1, formula_values, spread) if has_formulas else is_moving
 inputs: {z: m, u: r}
 blocks:
@@ -50,7 +50,7 @@ blocks:
     boxed: true
     at: [0, 1]
     use: $sensor_diagram
-    in: {x: path if on_path else prediction, P: path_P if on_path else gains.covariance.Pp, u: u}
+    in: {x: linearisation_path if on_path else prediction, P: linearisation_P if on_path else gains.covariance.Pp, u: u}
     with:
       function: sensing_function
       jacobian: sensing_jacobian
@@ -59,12 +59,12 @@ blocks:
       context: at_row
 gains:
   clock: {type: diagram, use: row_clock, only_if: has_formulas}
-  is_moving: within * (step > 0) * (dt > 0)
-  spread: deviations(gains.covariance.previous_P) if rates else zeros(0)
-  last_path: {type: delay, in: path, only_if: on_path}
-  last_path_P: {type: delay, in: path_P, only_if: on_path}
+  is_moving: within_data * (step > 0) * (dt > 0)
+  spread: deviations(gains.covariance.previous_P) if f_is_rate else zeros(0)
+  last_path: {type: delay, in: linearisation_path, only_if: on_path}
+  last_path_P: {type: delay, in: linearisation_P, only_if: on_path}
   moved_offset: motion.slope @ (previous - last_path) if on_path else zeros(n)
-  sensed_offset: sensor.slope @ (prediction - path) if on_path else zeros(m)
+  sensed_offset: sensor.slope @ (prediction - linearisation_path) if on_path else zeros(m)
 
   driven: {type: delay, in: G @ Q @ G.T, initial: G @ Q @ G.T}
   written: {type: diagram, use: formula_noise, in: {x: motion.x, u: motion.u}, with: {context: leading_in}, only_if: q}
@@ -113,8 +113,8 @@ outputs:
   cross: gains.covariance.cross
   # What a path leaves unexplained, beside a scale for that and the covariance of the noise that must explain it.
   motion_misfit: >-
-    hcat(path - select(step, select(dt > 0, motion.value, last_path), x0), deviations(gains.covariance.Pp),
-    select(step, gains.covariance.noise, P0)) if on_path else 0
+    hcat(linearisation_path - select(step, select(dt > 0, motion.value, last_path), x0),
+    deviations(gains.covariance.Pp), select(step, gains.covariance.noise, P0)) if on_path else 0
   sensor_misfit: >-
     hcat(wrap(innovation, periods), deviations(gains.covariance.Se),
     (R + sensor.residual) / sqrt(sensor_weights * sensor_weights.T)) if on_path else 0

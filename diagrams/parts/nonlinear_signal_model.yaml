@@ -9,7 +9,7 @@ shares: model
 params:
   seed: 0
   q: formula_noises
-  spread: deviations(P0) if rates else zeros(0)
+  spread: deviations(P0) if f_is_rate else zeros(0)
   at_row: vcat(1, step * dt, dt, step, formula_values) if has_formulas else 1
   leading_in: vcat(step > 0, (step - 1) * dt, dt, step - 1, formula_values, spread) if has_formulas else step > 0
 inputs: {u: r}

@@ -8,7 +8,7 @@ title: Riccati recursion
 shares: model
 params:
   # Many sensors with independent noises are taken one at a time, which gives the same K, V and P for less work.
-  in_turn: m >= 8 and m > n and not stationary and not noise_free and (independent or is_diagonal(R))
+  in_turn: m >= 8 and m > n and not stationary and not noise_free and (has_diagonal_R or is_diagonal(R))
 requires:
   - that: stationary or all(P0 < inf) or step < 0
     otherwise: >-

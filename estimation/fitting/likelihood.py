@@ -165,7 +165,7 @@ class Likelihood:
         params = settings | {"P0": split.moderate} if split else dict(settings)
         if model.m >= LARGE:
             R = params["R"]
-            params["independent"] = bool(np.count_nonzero(R) == np.count_nonzero(R.diagonal(0, -2, -1)))
+            params["has_diagonal_R"] = bool(np.count_nonzero(R) == np.count_nonzero(R.diagonal(0, -2, -1)))
         rows = dict(self.rows)
         form: list[Hashable] = []
         for name, value in (params | unknowns).items():

@@ -32,7 +32,7 @@ def run_short_series(prepared: Prepared, buffers: OutputBuffers) -> Sequence[int
     columns = data.signals() | ({} if data.R is None else {"R": data.R})
     params |= {"dt": np.zeros((0, 1, 1))} if data.t is not None else {}
     if job.marks_its_end:
-        columns["within"], params["within"] = np.ones((len(data), 1, 1)), np.zeros((0, 1, 1))
+        columns["within_data"], params["within_data"] = np.ones((len(data), 1, 1)), np.zeros((0, 1, 1))
     job = with_alarms(
         job.changed(params={**job.params, **params}, extras=(*job.extras, "rejected") if job.is_gated else job.extras)
     )

@@ -42,7 +42,7 @@ def part(rows: Rows, start: int, stop: int | None) -> dict[str, Array]:
 
 def padding(last: Rows, count: int) -> dict[str, Array]:
     """Rows with no measurement, which push the remaining estimates out of a smoother. ``last`` holds one row."""
-    fixed = {"z": np.nan, "u": 0.0, "dt": 0.0, "moving": 0.0, "within": 0.0}
+    fixed = {"z": np.nan, "u": 0.0, "dt": 0.0, "moving": 0.0, "within_data": 0.0}
     rows = {name: np.full_like(array[-1], fixed[name]) if name in fixed else array[-1] for name, array in last.items()}
     return {name: np.broadcast_to(row, (count, *row.shape)) for name, row in rows.items()}
 
@@ -132,11 +132,11 @@ class ForwardPass:
         The empty rows tell nothing, so the state may do anything in them. If it overflows, it is held still instead.
         """
         count = len(into["x"])
-        if self.job.marks_its_end and "within" not in self.job.params:
+        if self.job.marks_its_end and "within_data" not in self.job.params:
             forward, marks = self.fork(), np.zeros((1, 1, 1))
-            forward.job = self.job.changed(params={**self.job.params, "within": marks})
+            forward.job = self.job.changed(params={**self.job.params, "within_data": marks})
             forward._move_to(forward._engine_for(forward.job))
-            return forward.flush({**last, "within": marks}, into)
+            return forward.flush({**last, "within_data": marks}, into)
         with contextlib.suppress(SimulationError):
             self.fork().advance(padding(last, count), into)
             if np.isfinite(into["x"]).all() and not ("P" in into and np.isnan(into["P"]).any()):

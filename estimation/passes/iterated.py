@@ -38,7 +38,7 @@ OUT_OF_DOMAIN = (ArithmeticError, ValueError)
 
 
 def on_path(job: Job, path: Array, cov: Array) -> tuple[Job, dict[str, Array]]:
-    given = {"path": np.ascontiguousarray(path), "path_P": np.ascontiguousarray(cov)}
+    given = {"linearisation_path": np.ascontiguousarray(path), "linearisation_P": np.ascontiguousarray(cov)}
     return job.changed(params={**job.params, **given}), given
 
 

@@ -137,7 +137,7 @@ class Job:
     @property
     def marks_its_end(self) -> bool:
         """Whether the rows that flush it must be told from the user's, which alone a nonlinear model may see."""
-        return bool(self.lag) and isinstance(self.model, NonlinearModel) and "within" in defaults(self.source[0])
+        return bool(self.lag) and isinstance(self.model, NonlinearModel) and "within_data" in defaults(self.source[0])
 
     @cached_property
     def estimand(self) -> Estimand:
@@ -296,7 +296,7 @@ class Job:
     def on(self, data: Observations) -> tuple[Job, dict[str, Array]]:
         """The job with the times and the noise of these observations, and the inputs of its engines."""
         extras = (*self.extras, "rejected") if self.is_gated else self.extras
-        marks = {"within": np.ones((len(data), 1, 1))} if self.marks_its_end else {}
+        marks = {"within_data": np.ones((len(data), 1, 1))} if self.marks_its_end else {}
         more = data.params() | marks
         job = self.changed(params={**self.params, **more}, extras=extras) if more or self.is_gated else self
         return job, job.rows(data.signals())

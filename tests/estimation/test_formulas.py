@@ -82,7 +82,7 @@ def test_formulas_agree_with_functions_and_with_their_trace():
 
 
 def slope_of(model, output, x):
-    function = DiagramParam(Spec(**model.params()["formulas"])).member(output).member("slope")
+    function = DiagramParam(Spec(**model.params()["formula_diagram"])).member(output).member("slope")
     context = lf.blocks.constant([1, 0, 1, 0])
     return function.call((model.n if output == "f" else model.m, model.n), x, lf.blocks.zeros(0), context)
 
