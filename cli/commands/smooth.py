@@ -8,6 +8,7 @@ from ...estimation.following import Following, saved_run
 from ...estimation.inputs.options import Lag, Options
 from ...estimation.smoothing import smooth_with
 from ...support import limits
+from ...support.arrays import as_count
 from ...support.errors import DataError
 from ...support.figures import check_target
 from ...support.files import refuse_overwrite
@@ -56,6 +57,8 @@ def command(
     lagflow smooth ride.gpx --model velocity -o smooth.gpx --plot map.png
     sensor | lagflow smooth - --model model.yaml --lag 20 --checkpoint state.npz
     """
+    given_lag = _lag(lag or "all")
+    as_count("--forecast", forecast, 0, limits.LAG)
     if plot:
         check_target(plot)
     _protect([data, choice.file, structure], output, plot, checkpoint)
@@ -83,7 +86,7 @@ def command(
         is_stream = reader.live
         live = reader.live = is_stream and not waits and not by
         options = Options(
-            _lag(lag or ("auto" if live or checkpoint else "all")),
+            "auto" if not lag and (live or checkpoint) else given_lag,
             flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
             cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
             iterations=iterations, robust=flags.robustness, every=every, blockwise=not by and every is None,

@@ -33,14 +33,14 @@ def test_a_row_of_plain_numbers_steps_like_an_array():
 
 
 def test_a_structure_of_ones_own_is_compiled_once_for_each_content(tmp_path):
-    def engine(gain):
+    def traced(gain):
         path = tmp_path / "own.yaml"
         path.write_text(f"format: 1\ninputs: {{z: 1}}\nblocks: {{g: {{type: gain, in: z, gain: {gain}}}}}\n")
         path.write_text(path.read_text() + "outputs: {x: g}\n")
-        return Job(lf.Model(1, 1, 1, 1), 0, path, "numpy", cov=False).engine()
+        return Job(lf.Model(1, 1, 1, 1), 0, path, "numpy", cov=False).engine().program.passes
 
-    assert engine(2) is engine(2)
-    assert engine(2) is not engine(3)
+    assert traced(2) is traced(2)
+    assert traced(2) is not traced(3)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,8 @@ from reference import (
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(7)
+
 TOLERANCE = 1e-6
 LAG = 2
 SINGULAR = ["A", "Q", "R", "P0", "A Q", "Q P0", "Q R", "A Q R P0"]

@@ -89,8 +89,10 @@ def test_a_param_that_is_not_a_number_is_refused_by_a_known_program_too():
 
 
 def test_memory_stays_level_over_many_models():
+    rng = np.random.default_rng(0)
+
     def held_after(count):
-        for q in np.random.default_rng(count).uniform(0.1, 3, count):
+        for q in rng.uniform(0.1, 3, count):
             lf.smooth(lf.Model(0.5, 1, q, 2 * q), [0.0, 1.0], lag=0)
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
@@ -98,7 +100,8 @@ def test_memory_stays_level_over_many_models():
     held_after(1)
     tracemalloc.start()
     try:
-        assert -held_after(20) + held_after(150) < 150 * 64
+        # A leak shows in every round. A table of Python's own may happen to grow in one.
+        assert np.diff([held_after(count) for count in (20, 150, 150, 150)]).min() < 150 * 64
     finally:
         tracemalloc.stop()
 
