@@ -21,6 +21,7 @@ def diagram(dt=0.1, **blocks):
     return lf.Diagram(time_step=dt, inputs={"u": 1}, blocks=blocks, outputs={"y": "y"})
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("stationary", [True, False])
 @pytest.mark.parametrize("name", SWITCHED)
 def test_switched_structures_are_bounded(name, stationary):

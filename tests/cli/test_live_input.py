@@ -102,6 +102,7 @@ def test_a_killed_process_resumes_with_the_same_rows(start, piped):
     assert not Path("out.csv.partial").exists()
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("again", [0, 20, 290, 300])
 def test_the_input_may_go_back_any_distance(piped, again):
     unbroken, summary = piped(ROWS, *OPTIONS)

@@ -59,6 +59,7 @@ def assert_as_single_series(path, frame, lag):
         np.testing.assert_allclose(own[["a_std", "b_std"]].to_numpy(float), expected.std, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_by_address_with_bad_series(client, tmp_path):
     frame = table()
     frame.loc[frame.index[frame.id == "s3"][2], "z"] = np.inf

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 import lagflow as lf
 
-pytestmark = pytest.mark.filterwarnings("error::lagflow.LagflowWarning")
+pytestmark = [pytest.mark.filterwarnings("error::lagflow.LagflowWarning"), pytest.mark.sweep(7)]
 
 SWITCHED = ["switched_pair", "switched_shared_delay", "switched_min_delay"]
 PLANT = lf.ContinuousModel(**EXAMPLE, P0=1)
@@ -95,6 +95,7 @@ def test_fourth_order_convergence(structure, stationary):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", SWITCHED)
 @pytest.mark.usefixtures("unchecked")
 def test_time_varying_gains_converge_to_the_discretised_ladder(structure):
@@ -147,6 +148,7 @@ def test_fixed_point():
         assert_matches(stack([found[7 + lag]]), Moments(*(part[7:8] for part in busy_answer(lag))), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "P0", "level"),
     [("switched_pair", 1e12, 1e4), ("switched_shared_delay", "diffuse", 1e4), ("switched_min_delay", "diffuse", 10)],

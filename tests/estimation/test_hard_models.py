@@ -59,6 +59,7 @@ def test_huge_prior_with_varying_matrices_control_and_correlated_noise(seed):
     check(*ill_scaled_problem(seed, prior=1e16, **options), loglik=True, backends=["numpy"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3, 7))
 def test_rank_deficient_and_ill_scaled(seed):
     units = 2.0 ** np.random.default_rng(seed).integers(-40, 41, 5)

@@ -109,6 +109,7 @@ VELOCITY = {"A": [[1, 1], [0, 1]], "H": [[1, 0]], "Q": [[1 / 3, 0.5], [0.5, 1]],
 TRACK = np.random.default_rng(0).normal(size=1100).cumsum().cumsum() + 500
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("lag", [6, None])
 def test_a_diffuse_start_is_dropped_without_a_trace(lag):
     given = VELOCITY | {"P0": "diffuse"}
@@ -124,6 +125,7 @@ def test_a_diffuse_start_is_dropped_without_a_trace(lag):
         assert not forward.diffuse
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("case", ["long gap", "no process noise"])
 def test_the_whole_interval_keeps_its_digits_where_later_rows_say_nearly_all(case):
     given, z = VELOCITY | {"P0": np.eye(2)}, TRACK - 500

@@ -43,6 +43,7 @@ def test_a_late_sample_gives_the_result_of_time_order(lag, backend):
     np.testing.assert_allclose([each.mean[0] for each in found][2 - lag :], (np.array([14, 16, 34]) / 13)[2 - lag :])
 
 
+@pytest.mark.slow
 def test_each_estimate_is_that_of_the_rows_so_far_in_time_order():
     given, live = rows(260), lf.Smoother(DRIVEN, 5, gate=6)
     for k, row in enumerate(given):

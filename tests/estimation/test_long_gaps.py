@@ -7,7 +7,7 @@ from reference.integrators import integrator_smoother
 
 import lagflow as lf
 
-pytestmark = pytest.mark.filterwarnings("error::lagflow.LagflowWarning")
+pytestmark = [pytest.mark.filterwarnings("error::lagflow.LagflowWarning"), pytest.mark.sweep(3)]
 MODELS = [None, lf.models.level, lf.models.velocity, lf.models.acceleration]
 ACCELERATION = lf.models.acceleration(measurement_std=0.1, process_std=1)
 HOUR = np.where((np.arange(3650) < 20) | (np.arange(3650) >= 3620), np.sin(np.arange(3650) / 5), np.nan)
@@ -52,6 +52,7 @@ def test_random_gaps(seed):
         check(streamed(lf.Smoother(model, lag), z, t), rows, expected)
 
 
+@pytest.mark.slow
 def test_every_entry_point_is_mended(lagflow, tmp_path):
     rows = list(range(3614, 3624))
     mean, std = integrator_smoother(3, 1, 0.1, np.arange(3650), HOUR, 10, rows)

@@ -88,6 +88,7 @@ def test_a_param_that_is_not_a_number_is_refused_by_a_known_program_too():
         lf.smooth(lf.Model(**model), z, params={"A": model["A"] * [1, np.nan]}, backend="numpy")
 
 
+@pytest.mark.slow
 def test_memory_stays_level_over_many_models():
     rng = np.random.default_rng(0)
 

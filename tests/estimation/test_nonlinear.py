@@ -8,6 +8,8 @@ from reference.radar import dragged, radar_jacobian, residual, tracking, unscent
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(3)
+
 LINEAR = random_problem(5, n=3, m=2, steps=10, gaps=True, controls=1, noises=2)
 METHODS = ["extended", "unscented"]
 

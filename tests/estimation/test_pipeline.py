@@ -12,6 +12,8 @@ from reference import Moments, assert_matches, condition, random_problem
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(3)
+
 WALK = {"A": [[1]], "H": [[1]], "Q": [[1]], "R": [[1]], "x0": [0], "P0": [[100]]}
 LEVEL = lf.models.level(measurement_std=1, process_std=0)
 NUMPY = {"backend": "numpy"}

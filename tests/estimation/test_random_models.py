@@ -6,6 +6,8 @@ from reference import assert_matches, assert_valid_covariances, condition, rando
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(5)
+
 TOLERANCE = 1e-9
 STEPS = 12
 SEEDS = range(3)

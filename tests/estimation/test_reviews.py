@@ -6,6 +6,8 @@ from reference import stack
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(5)
+
 MODEL = lf.models.velocity(measurement_std=1, process_std=0.05)
 TRUTH = np.arange(40.0)
 TRACK = TRUTH + np.random.default_rng(0).normal(size=40)
@@ -67,6 +69,7 @@ def test_a_stream_gives_the_batch_result_also_across_a_checkpoint(lag, tmp_path)
     assert lag < 10 or np.flatnonzero(expected.rejected).tolist() == [1, 20]
 
 
+@pytest.mark.slow
 def test_the_other_entry_points_review_too():
     z = with_wild(TRACK, 0)
     expected = lf.smooth(MODEL, z, 6, gate=5)

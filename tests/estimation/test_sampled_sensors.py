@@ -9,6 +9,8 @@ from scipy.linalg import expm
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(3)
+
 SPRING = {"F": [[0, 1], [-1, -0.4]], "G": [[0], [1]], "H": [[1, 0]], "Q": 1, "R": 0.1, "x0": [1, -1], "P0": 2}
 TIMES = np.array([-1, -0.7, 0.1, 0.1, 0.1001, 2, 9, 9.5, 9.5])
 

@@ -11,6 +11,8 @@ import lagflow as lf
 from lagflow.estimation.parallel.batched import BUNDLE
 from lagflow.estimation.parallel.threads import run_each
 
+pytestmark = pytest.mark.sweep(3)
+
 ARGUMENTS = random_problem(0, 3, 2, controls=1, correlated=True).model
 MODEL = lf.Model(**ARGUMENTS)
 PLANT = lf.ContinuousModel(F=[[0, 1], [0, 0]], H=[[1, 0]], Q=np.eye(2), R=1, x0=[0, 0], P0=np.eye(2))

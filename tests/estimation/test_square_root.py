@@ -6,6 +6,8 @@ from reference import CASES, assert_matches, condition, random_problem, rank_def
 
 import lagflow as lf
 
+pytestmark = pytest.mark.sweep(3)
+
 ROOTS = {"gain_diagram": "square_root"}
 BUSY = random_problem(5, n=3, m=2, steps=8, varying=True, gaps=True, controls=1, noises=1)
 

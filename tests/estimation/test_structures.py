@@ -7,7 +7,7 @@ from scipy.linalg import solve_discrete_are
 
 import lagflow as lf
 
-pytestmark = pytest.mark.filterwarnings("ignore:meditch.* is unstable")
+pytestmark = [pytest.mark.filterwarnings("ignore:meditch.* is unstable"), pytest.mark.sweep(5)]
 
 LADDERS = ["innovation_ladder", "correction_ladder", "estimate_ladder", "predictor_ladder"]
 GENERAL = [*LADDERS, "estimate_fir", "delayed_innovations", "delayed_inputs", "backward_window", "sliding_window"]
