@@ -80,7 +80,8 @@ export async function simulate(checked) {
   if (frame.offline) return pause();
   const hasEnded = !frame.error && frame.steps < request.steps;
   if (frame.error || hasEnded) pause();
-  if (hasEnded && steps >= request.steps) steps = frame.steps;
+  // Staying one step past the end keeps the message up when the scope is next brought up to date.
+  if (hasEnded && steps >= request.steps) steps = frame.steps + 1;
   if (frame.interrupted) steps = 0;
   const problem = frame.error || (frame.stopped && `The run cannot go on: ${frame.stopped}`);
   say("halted", problem || (hasEnded ? "The record ends here." : frame.warnings.join("\n")));

@@ -163,6 +163,7 @@ def test_run_pause_reset_and_the_end_of_a_file(page):
     assert (page.text_content("#clock"), value_of(page, "z")) == ("k = 2", 5)
     page.get_by_label("z from").select_option("t")
     expect(page.locator('[data-value-of="total"]')).to_have_text("2.5")
+    assert page.text_content("#halted") == "The record ends here."
 
 
 @pytest.mark.slow
