@@ -18,15 +18,15 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
         return engine.run(engine.workspace(), rows, count)
     measures = tuple(name for name in job.extras if name in MEASURES)
     others = tuple(name for name in job.extras if name not in MEASURES)
-    filtering = filter_of(job).changed(extras=(*others, "screened"))
+    filtered_outputs = (*others, "screened")
     if job.screening:
         # Screening needs the whole prior, so it is done by a filter of its own.
-        filtered = run_forward(filtering, rows)
+        filtered = run_forward(filter_of(job).changed(extras=filtered_outputs), rows)
         smoothed = run_interval(job.changed(screening={}, extras=measures), {**rows, "z": filtered["screened"]})
         return {name: filtered[name] for name in others} | smoothed
     head = count
     if count > SHORT:
-        forward = ForwardPass(filtering)
+        forward = ForwardPass(filter_of(job).changed(extras=filtered_outputs))
         forward.advance(rows, {}, until_collapsed=True)
         head = forward.step
     if head == count:
