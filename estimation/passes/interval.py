@@ -18,15 +18,14 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
         return engine.run(engine.workspace(), rows, count)
     measures = tuple(name for name in job.extras if name in MEASURES)
     others = tuple(name for name in job.extras if name not in MEASURES)
-    filtered_outputs = (*others, "screened")
     if job.screening:
         # Screening needs the whole prior, so it is done by a filter of its own.
-        filtered = run_forward(filter_of(job).changed(extras=filtered_outputs), rows)
+        filtered = run_forward(_screening_filter(job, others), rows)
         smoothed = run_interval(job.changed(screening={}, extras=measures), {**rows, "z": filtered["screened"]})
         return {name: filtered[name] for name in others} | smoothed
     head = count
     if count > SHORT:
-        forward = ForwardPass(filter_of(job).changed(extras=filtered_outputs))
+        forward = ForwardPass(_screening_filter(job, others))
         forward.advance(rows, {}, until_collapsed=True)
         head = forward.step
     if head == count:
@@ -43,6 +42,10 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
     for name in set(job.outputs) - {"x", "P", *measures}:
         outputs[name][:head] = start[name]
     return outputs
+
+
+def _screening_filter(job: Job, extras: tuple[str, ...]) -> Job:
+    return filter_of(job).changed(extras=(*extras, "screened"))
 
 
 def filter_of(job: Job) -> Job:
