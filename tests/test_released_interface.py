@@ -12,11 +12,13 @@ from lagflow.runtime.checkpoints import fingerprint
 from lagflow.runtime.migrations import released_fingerprint
 
 SAMPLES = Path(__file__).parent / "samples"
+COPIES = {f"{path.parent.name}/{path.stem}": path for path in sorted(SAMPLES.glob("diagrams-*/*.yaml"))}
 
 
-def test_names_arguments_flags_and_ports_are_kept():
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("interface-*.json")), ids=lambda path: path.stem)
+def test_names_arguments_flags_and_ports_are_kept(path):
     now, lost = describe(), []
-    for name, released in json.loads((SAMPLES / "interface-1.json").read_text(encoding="utf-8")).items():
+    for name, released in json.loads(path.read_text(encoding="utf-8")).items():
         if name not in now:
             lost.append(name)
             continue
@@ -27,7 +29,7 @@ def test_names_arguments_flags_and_ports_are_kept():
     assert lost == []
 
 
-@pytest.mark.parametrize("path", sorted((SAMPLES / "diagrams-1").iterdir()), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", COPIES.values(), ids=list(COPIES))
 def test_a_copy_of_a_released_diagram_runs_as_the_shipped_one(path):
     copy, shipped = (lf.Simulation(lf.load(source), "numpy") for source in (path, path.stem))
     rows = {name: np.sin(np.arange(8 * size)).reshape(8, size) for name, (size, _) in lf.load(path).inputs.items()}
