@@ -62,7 +62,7 @@ def main() -> int:
         parser.error("--write takes a whole run, so that the figures on a page are of one moment")
 
     # An installed library has its bytecode, and so must a checkout for its start-up to be compared.
-    for folder in ("api", *(link.name for link in (ROOT / "api").iterdir() if link.is_symlink())):
+    for folder in ("lagflow", "blocks", "graphs", "runtime"):
         compileall.compile_dir(ROOT / folder, quiet=1)
 
     rows: list[Row] = []

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import lagflow as lf
-from lagflow.graphs.drawing.nesting import laid_out
+from lagflow.graphs.drawing.layout.subdiagram_boxes import laid_out
 
 from .measure import best_time
 from .report import Row

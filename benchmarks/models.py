@@ -38,7 +38,7 @@ def new_numbers(scale: int) -> Iterator[Row]:
 def new_params(scale: int) -> Iterator[Row]:
     """Twenty stages of three blocks, after a filter. The first build finds the files read and its code compiled."""
     from lagflow.graphs import templates
-    from lagflow.runtime import reuse
+    from lagflow.runtime import engine_cache
 
     from .peers import statsmodels
 
@@ -50,7 +50,7 @@ def new_params(scale: int) -> Iterator[Row]:
     def again(factor: float) -> tuple[lf.Simulation, float]:
         return lf.Simulation(ladder.with_params(Q=factor * model.Q)), factor
 
-    slow = best_time(first, lambda: templates._templates.clear() or reuse._engines.clear())
+    slow = best_time(first, lambda: templates._templates.clear() or engine_cache._engines.clear())
     ladder = slow.answer.diagram
     seconds, (simulation, factor) = best_time(again, lambda: rng.uniform(0.5, 2))
     z, rows = workloads.measurements(model, 200), [0, 7, 150]

@@ -1,5 +1,9 @@
 """The block library, and the operations that blocks are written in.
 
+``base`` says what a block is. The built-in ones are in ``arithmetic``, ``delays``, ``filters``, ``sources``,
+``nonlinear``, ``pid`` and ``continuous``, and their equations are written in ``symbolic/``. ``discrete_design``,
+``continuous_design`` and ``pade`` work out gains for the expressions in diagrams.
+
 Importing this package registers the built-in blocks. The functions here are for the equations of a user's own block.
 """
 
@@ -11,7 +15,6 @@ from .filters import Filter
 from .nonlinear import DeadZone, Lookup, Quantiser, RateLimit, Saturation
 from .pid import Pid
 from .sources import Constant, Impulse, Noise, Periodic, Ramp, Sine, Step
-from .symbolic.algebra import cholesky, inverse, precision, solve, triangular, whiten
 from .symbolic.functions import (
     atan2,
     call,
@@ -33,6 +36,7 @@ from .symbolic.functions import (
     total,
     vcat,
 )
+from .symbolic.linear_algebra import cholesky, inverse, precision, solve, triangular, whiten
 from .symbolic.values import Value, constant, select, zeros
 
 __all__ = [

@@ -23,7 +23,8 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from ..support.errors import DiagramError, suggest
+from lagflow.support.errors import DiagramError, suggest
+
 from .symbolic.values import Value
 
 OUT = "out"

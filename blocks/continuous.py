@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import PrivateAttr
 
-from ..support import limits
+from lagflow.support import limits
+
 from .base import Block, Operand, Setting, State, register
 from .delays import DelayLine, filled
 from .filters import LinearSystem

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.arrays import symmetrised
-from .design import TERMS, constant_entries, rate_of, sample, taylor_series
+from lagflow.support.arrays import symmetrised
+
+from .discrete_design import TERMS, constant_entries, rate_of, sample, taylor_series
 from .symbolic.functions import eye, floor, largest, log, maximum, minimum, row_sums, symmetric
 from .symbolic.loops import scan
 from .symbolic.operations import Array

@@ -5,8 +5,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..support.arrays import first_true, symmetrised
-from ..support.errors import LagflowError
+from lagflow.support.arrays import first_true, symmetrised
+from lagflow.support.errors import LagflowError
+
 from .symbolic.operations import Array
 
 SLACK = 1e-10

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import model_validator
 
 from .base import Block, Setting, State, register
-from .pacing import Paced, number
+from .sample_time import Paced, number
+from .scipy_systems import filter_keys, is_discrete
 from .symbolic.functions import vcat
 from .symbolic.operations import Array
 from .symbolic.values import EquationError, Unknown, Value, check_size, constant, describe, symbol, zeros
-from .systems import filter_keys, is_discrete
 
 Matrices = tuple[Array, Array, Array, Array]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .base import Block, Operand, Setting, State, register
 from .delays import filled
-from .pacing import Paced
+from .sample_time import Paced
 from .symbolic.elementary import clip, nearest_whole
 from .symbolic.functions import row_sums
 from .symbolic.values import EquationError, Value, constant, select

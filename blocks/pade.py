@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..support.arrays import symmetrised
-from ..support.messages import warn
+from lagflow.support.arrays import symmetrised
+from lagflow.support.messages import warn
+
 from .continuous_design import count_of, on_constants, steady_filter, transition_and_gramian
-from .design import constant_entries
+from .discrete_design import constant_entries
 from .symbolic.operations import Array
 from .symbolic.values import EquationError, Value
 

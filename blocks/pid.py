@@ -5,7 +5,7 @@ from typing import Literal
 
 from .base import Block, Operand, Setting, State, register
 from .nonlinear import limited
-from .pacing import Paced, number
+from .sample_time import Paced, number
 from .symbolic.values import EquationError, Value, select, zeros
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from .base import Block, Count, Operand, Setting, register
 from .continuous import whole_steps
 from .covariances import check_covariance
-from .pacing import Paced, number
-from .symbolic.algebra import cholesky, covariance_of
+from .sample_time import Paced, number
 from .symbolic.functions import equal, maximum, modulo, normal, sin
+from .symbolic.linear_algebra import cholesky, covariance_of
 from .symbolic.values import EquationError, Value, constant, select
 
 

@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ..blocks.base import as_term
-from ..blocks.symbolic.operations import Shape
-from ..support.documents import Document, check_format, located, write_document
-from ..support.errors import DiagramError, suggest
-from ..support.locks import cached_property
-from ..support.messages import warn
+from lagflow.blocks.base import as_term
+from lagflow.blocks.symbolic.operations import Shape
+from lagflow.support.errors import DiagramError, suggest
+from lagflow.support.locks import cached_property
+from lagflow.support.messages import warn
+from lagflow.support.yaml_documents import Document, check_format, located, write_document
+
+from .diagram_files import Embedder, find
 from .flatten import flatten
 from .from_system import system_diagram
-from .library import Embedder, find
 from .netlist import Netlist
 from .schema import FORMAT, Spec, dump, validate
 from .subdiagrams import defaults

@@ -11,13 +11,14 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from ..blocks.symbolic import functions
-from ..blocks.symbolic.operations import Shape
-from ..blocks.symbolic.values import EquationError, Value, constant, power, select, symbol, whole_number
-from ..support import limits
-from ..support.errors import suggest
+from lagflow.blocks.symbolic import functions
+from lagflow.blocks.symbolic.operations import Shape
+from lagflow.blocks.symbolic.values import EquationError, Value, constant, power, select, symbol, whole_number
+from lagflow.support import limits
+from lagflow.support.errors import suggest
+
+from .expression_functions import FUNCTIONS
 from .netlist import Bound, combine, unroll_for, unroll_outside
-from .vocabulary import FUNCTIONS
 
 
 class UnknownName(EquationError):

@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ..blocks.continuous import Integrator
-from ..blocks.symbolic.operations import Shape
-from ..blocks.symbolic.values import ancestry
-from ..support.documents import located
-from ..support.errors import DiagramError
-from ..support.locks import no_fork
+from lagflow.blocks.continuous import Integrator
+from lagflow.blocks.symbolic.operations import Shape
+from lagflow.blocks.symbolic.values import ancestry
+from lagflow.support.errors import DiagramError
+from lagflow.support.locks import no_fork
+from lagflow.support.yaml_documents import located
+
 from .expressions import Handle
 from .netlist import NeedsUnrolling, Netlist, Wire, needs
 from .repeats import Chain
 from .schema import Repeat, Spec
 from .scopes import Context, Flattening, Scope, reading
-from .shapes import infer_shapes
+from .shape_inference import infer_shapes
 from .subdiagrams import open_subdiagram, open_top
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import ContinuousFilter, Filter
-from ..blocks.systems import filter_keys, is_discrete
-from ..support.errors import DiagramError
+from lagflow.blocks import ContinuousFilter, Filter
+from lagflow.blocks.scipy_systems import filter_keys, is_discrete
+from lagflow.support.errors import DiagramError
 
 FINENESS = 0.05
 """The default step times the fastest pole. The integration is then right to about eight digits."""

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, cast
 
-from ..blocks import Block
-from ..blocks.base import OUT, roles
-from ..blocks.symbolic.operations import Array, Shape
-from ..blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
-from ..support.documents import located
-from ..support.errors import DiagramError
-from ..support.locks import cached_property
+from lagflow.blocks import Block
+from lagflow.blocks.base import OUT, roles
+from lagflow.blocks.symbolic.operations import Array, Shape
+from lagflow.blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
+from lagflow.support.errors import DiagramError
+from lagflow.support.locks import cached_property
+from lagflow.support.yaml_documents import located
 
 
 class Wire(NamedTuple):

@@ -6,13 +6,14 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from ..support.errors import DataError
-from ..support.files import atomic_write
+from lagflow.support.errors import DataError
+from lagflow.support.safe_writing import atomic_write
+
 from .diagram import Diagram, load
 from .drawing import draw
-from .drawing.formats import FORMATS
-from .drawing.marks import Report
-from .drawing.tracing import View
+from .drawing.extract.netlist_to_sketch import View
+from .drawing.extract.unstable_loops import Report
+from .drawing.output.image_formats import FORMATS
 
 
 class Svg(str):

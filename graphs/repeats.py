@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from ..blocks.symbolic.functions import vcat
-from ..blocks.symbolic.values import EquationError, Value, constant, whole_number, zeros
-from ..support import limits
-from ..support.errors import suggest
+from lagflow.blocks.symbolic.functions import vcat
+from lagflow.blocks.symbolic.values import EquationError, Value, constant, whole_number, zeros
+from lagflow.support import limits
+from lagflow.support.errors import suggest
+
 from .expressions import Handle, Plain, UnknownName
 from .netlist import Bound, Node, Stages, Wire, combine, unroll_outside
 from .schema import Repeat

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationError, WithJsonSchema
 
-from ..blocks import Block, Formula
-from ..blocks.base import Cell, Count, Direction, Element, Signal, Strict, as_term, plain
-from ..support.documents import Document, Keys, located
-from ..support.errors import DiagramError, suggest
+from lagflow.blocks import Block, Formula
+from lagflow.blocks.base import Cell, Count, Direction, Element, Signal, Strict, as_term, plain
+from lagflow.support.errors import DiagramError, suggest
+from lagflow.support.yaml_documents import Document, Keys, located
 
 FORMAT = 1
 

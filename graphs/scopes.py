@@ -14,22 +14,23 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import Block
-from ..blocks.base import OUT, Element, as_term, methods, roles
-from ..blocks.continuous import Timed, whole_steps
-from ..blocks.pacing import Paced, paced
-from ..blocks.symbolic.functions import vcat
-from ..blocks.symbolic.operations import Shape
-from ..blocks.symbolic.values import EquationError, Value, constant, whole_number
-from ..support import limits
-from ..support.documents import located
-from ..support.errors import DiagramError, suggest
-from .equations import own_step
+from lagflow.blocks import Block
+from lagflow.blocks.base import OUT, Element, as_term, methods, roles
+from lagflow.blocks.continuous import Timed, whole_steps
+from lagflow.blocks.sample_time import Paced, paced
+from lagflow.blocks.symbolic.functions import vcat
+from lagflow.blocks.symbolic.operations import Shape
+from lagflow.blocks.symbolic.values import EquationError, Value, constant, whole_number
+from lagflow.support import limits
+from lagflow.support.errors import DiagramError, suggest
+from lagflow.support.yaml_documents import located
+
+from .block_equations import own_step
+from .expression_functions import NAMES
 from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
-from .formulas import DiagramParam
+from .formula_calls import DiagramParam
 from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine, unroll_for, unroll_outside
 from .schema import Repeat, Spec, members
-from .vocabulary import NAMES
 
 
 @dataclass

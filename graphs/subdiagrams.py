@@ -7,14 +7,15 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from ..blocks.base import OUT
-from ..blocks.symbolic.functions import all_of
-from ..blocks.symbolic.values import EquationError, Value, check_size, describe, whole_number, zeros
-from ..support import limits
-from ..support.documents import located
-from ..support.errors import DiagramError, suggest
+from lagflow.blocks.base import OUT
+from lagflow.blocks.symbolic.functions import all_of
+from lagflow.blocks.symbolic.values import EquationError, Value, check_size, describe, whole_number, zeros
+from lagflow.support import limits
+from lagflow.support.errors import DiagramError, suggest
+from lagflow.support.yaml_documents import located
+
+from .diagram_files import is_shipped, shipped
 from .expressions import Handle, Plain, UnknownName, truth
-from .library import is_shipped, shipped
 from .netlist import Bound, Check, Node, Wire, combine, unroll_for
 from .schema import Spec, Subdiagram, dump
 from .scopes import Context, Flattening, Scope, reading

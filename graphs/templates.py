@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..blocks.base import Element, Strict
-from ..blocks.symbolic.tunables import Numbers, SetUp, Tunables, Variants, separate
+from lagflow.blocks.base import Element, Strict
+from lagflow.blocks.symbolic.tunables import Numbers, SetUp, Tunables, Variants, separate
+
 from .flatten import flatten
 from .netlist import Netlist
 from .schema import Spec

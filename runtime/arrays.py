@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array, Shape
-from ..support.arrays import as_floats, is_masked
-from ..support.errors import DataError
+from lagflow.blocks.symbolic.operations import Array, Shape
+from lagflow.support.arrays import as_floats, is_masked
+from lagflow.support.errors import DataError
 
 
 def _wanted(shape: Shape) -> tuple[int, ...]:

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array
-from ..graphs.schema import Spec, dump
-from ..support import limits
-from ..support.errors import DataError, LagflowError
-from ..support.files import atomic_write
-from ..support.text import reading
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.graphs.schema import Spec, dump
+from lagflow.support import limits
+from lagflow.support.errors import DataError, LagflowError
+from lagflow.support.safe_writing import atomic_write
+from lagflow.support.text_encodings import reading
 
 FORMAT = 1
 FilePath = str | os.PathLike[str]

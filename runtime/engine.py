@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array, Shape
-from ..blocks.symbolic.values import Value
-from ..support.errors import DataError, UnmetRequirement, suggest
-from ..support.interrupts import stop_if_abandoned
-from ..support.locks import no_fork
+from lagflow.blocks.symbolic.operations import Array, Shape
+from lagflow.blocks.symbolic.values import Value
+from lagflow.support.errors import DataError, UnmetRequirement, suggest
+from lagflow.support.interrupts import stop_if_abandoned
+from lagflow.support.locks import no_fork
+
 from .interpreter import Interpreted
 from .kernels import Kernel, Workspace
 from .overflow import diagnose

@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..blocks.base import Block, methods
-from ..blocks.symbolic.loops import everything
-from ..blocks.symbolic.operations import COMPARISONS, Array
-from ..blocks.symbolic.values import STEP, Value
-from ..graphs.netlist import Node
-from ..support.messages import warn
+from lagflow.blocks.base import Block, methods
+from lagflow.blocks.symbolic.loops import everything
+from lagflow.blocks.symbolic.operations import COMPARISONS, Array
+from lagflow.blocks.symbolic.values import STEP, Value
+from lagflow.graphs.netlist import Node
+from lagflow.support.messages import warn
 
 OFFSETS = (0.0, 0.5, 0.5, 1.0)
 """Where in a step each stage lies. It moves that far along the slope of the stage before."""

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array, implementation
-from ..blocks.symbolic.values import STEP, Value
-from ..support.interrupts import stop_if_abandoned
+from lagflow.blocks.symbolic.operations import Array, implementation
+from lagflow.blocks.symbolic.values import STEP, Value
+from lagflow.support.interrupts import stop_if_abandoned
+
 from .kernels import Kernel, Workspace, check_arrays
 from .planner import arrange
 from .program import Body, Guard, Pass, Program, Repetition, Status, Watch

@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.operations import Array
+
 from .program import Pass, Program, Watch
 
 _FLOAT = np.dtype(np.float64)

@@ -4,8 +4,9 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
-from ..blocks.symbolic.operations import Array
-from ..graphs import Diagram
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.graphs import Diagram
+
 from .checkpoints import fingerprint, meaning
 
 FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], Any]] = {

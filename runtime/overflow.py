@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..blocks.symbolic.loops import operands
-from ..blocks.symbolic.operations import Array
-from ..blocks.symbolic.values import Value
-from ..support.documents import located
-from ..support.errors import Overflow, SimulationError
+from lagflow.blocks.symbolic.loops import operands
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import Value
+from lagflow.support.errors import Overflow, SimulationError
+from lagflow.support.yaml_documents import located
+
 from .interpreter import Machine, Stop, Values
 from .program import Pass, Program
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from ..blocks.symbolic.loops import Loop, operands
-from ..blocks.symbolic.operations import Array
-from ..blocks.symbolic.values import Value, ancestry
-from ..graphs.netlist import Node
-from ..support import limits
-from ..support.errors import DiagramError
+from lagflow.blocks.symbolic.loops import Loop, operands
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.graphs.netlist import Node
+from lagflow.support import limits
+from lagflow.support.errors import DiagramError
+
 from .program import Body, Guard, Memory, Pass, Program, Repetition, Write
 
 LEAVES = frozenset({"const", "symbol", "step", "index", "carry"})

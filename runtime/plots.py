@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array
-from ..support.arrays import as_floats
-from ..support.errors import DataError
-from ..support.figures import Target, drawing
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.support.arrays import as_floats
+from lagflow.support.errors import DataError
+from lagflow.support.figures import Target, drawing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

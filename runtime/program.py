@@ -9,12 +9,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..blocks import State
-from ..blocks.symbolic.loops import Loop, everything
-from ..blocks.symbolic.operations import Array, Shape
-from ..blocks.symbolic.values import Tunable, Value, entries_of
-from ..graphs.netlist import Node
-from ..support.locks import cached_property
+from lagflow.blocks import State
+from lagflow.blocks.symbolic.loops import Loop, everything
+from lagflow.blocks.symbolic.operations import Array, Shape
+from lagflow.blocks.symbolic.values import Tunable, Value, entries_of
+from lagflow.graphs.netlist import Node
+from lagflow.support.locks import cached_property
 
 
 @dataclass(eq=False)

@@ -6,16 +6,28 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from ..blocks import State
-from ..blocks.symbolic.functions import equal, floor, modulo
-from ..blocks.symbolic.loops import Loop, operands
-from ..blocks.symbolic.values import STEP, Value, ancestry, apply, as_number, constant, holds, select, symbol, zeros
-from ..graphs import equations
-from ..graphs.flatten import feedthrough_graph, link_stages
-from ..graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
-from .algebraic import solve_loop
-from .folding import stage_constants
+from lagflow.blocks import State
+from lagflow.blocks.symbolic.functions import equal, floor, modulo
+from lagflow.blocks.symbolic.loops import Loop, operands
+from lagflow.blocks.symbolic.values import (
+    STEP,
+    Value,
+    ancestry,
+    apply,
+    as_number,
+    constant,
+    holds,
+    select,
+    symbol,
+    zeros,
+)
+from lagflow.graphs import block_equations
+from lagflow.graphs.flatten import feedthrough_graph, link_stages
+from lagflow.graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
+
+from .algebraic_loops import solve_loop
 from .integrator import check_step, reads_time, runge_kutta, time_at, time_within
+from .loop_constants import stage_constants
 from .planner import plan
 from .program import Guard, Memory, Program, Write
 
@@ -197,7 +209,7 @@ class Frame:
             self.values[wire] = self.loop.carry(self.trace.credit(first, node))
             self.carries.append((node, self.values[wire]))
 
-    def _port(self, node: Node, available: Iterable[str], otherwise_zero: bool) -> equations.Port:
+    def _port(self, node: Node, available: Iterable[str], otherwise_zero: bool) -> block_equations.Port:
         """Read the ports that are available now. Any other gives only its shape."""
         ready = set(available)
 
@@ -219,7 +231,7 @@ class Frame:
         node = wire.node
         with blaming(node.place, f"block {node.path!r}"):
             port = self._port(node, node.direct(wire.port), True)
-            value = equations.output(node, wire.port, port, self._instant() | self.states_of(node))
+            value = block_equations.output(node, wire.port, port, self._instant() | self.states_of(node))
         if node.every > 1 and not value.is_constant:
             value = select(_due(node), value, self._held(wire))
         return self.trace.credit(value, node)
@@ -238,7 +250,7 @@ class Frame:
     def states_of(self, node: Node) -> dict[str, Value]:
         if node not in self.states:
             always = set(node.ports).intersection(*(node.direct(wire.port) for wire in node.wires))
-            declared = equations.declared_states(node, self._port(node, always, False))
+            declared = block_equations.declared_states(node, self._port(node, always, False))
             self.states[node] = {key: self._recall(node, key, state) for key, state in declared.items()}
         return self.states[node]
 
@@ -247,7 +259,7 @@ class Frame:
         if (node, key) in self.trace.settled:
             return self.trace.settled[node, key]
         memory = self.trace.memories.setdefault((node, key), Memory(node, key, state))
-        slot = self._stage() * state.depth + _position(state, equations.own_step(node.every))
+        slot = self._stage() * state.depth + _position(state, block_equations.own_step(node.every))
         return apply("read", memory.shape, *([slot] if not slot.is_constant else []), attr=memory)
 
     def _stage(self) -> Value:
@@ -270,7 +282,7 @@ class Frame:
     def changes(self, node: Node, method: str, states: Mapping[str, Value] | None = None) -> dict[str, Value]:
         with blaming(node.place, f"block {node.path!r}"):
             given = {**self._instant(), **(self.states_of(node) if states is None else states)}
-            changed = equations.changes(node, method, self._port(node, node.ports, False), given)
+            changed = block_equations.changes(node, method, self._port(node, node.ports, False), given)
         return {key: self.trace.credit(value, node) for key, value in changed.items()}
 
     def writes_of(self, node: Node) -> list[Write]:

@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array
-from ..blocks.symbolic.tunables import Tunables
-from ..graphs import Diagram
-from ..graphs.flatten import flatten
-from ..graphs.netlist import Netlist
-from ..graphs.schema import Spec
-from ..graphs.templates import with_tunables
-from ..support.arrays import as_floats
-from ..support.errors import DataError, DiagramError, suggest
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.tunables import Tunables
+from lagflow.graphs import Diagram
+from lagflow.graphs.flatten import flatten
+from lagflow.graphs.netlist import Netlist
+from lagflow.graphs.schema import Spec
+from lagflow.graphs.templates import with_tunables
+from lagflow.support.arrays import as_floats
+from lagflow.support.errors import DataError, DiagramError, suggest
+
 from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
 from .engine import Engine, Stepper
+from .engine_cache import engine_for
 from .migrations import released_fingerprint, upgraded
 from .precision import default_outputs, in_precision
 from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
 from .program import Program, Watch
-from .reuse import engine_for
 from .scheduler import schedule
 from .step_length import blaming_the_step
 

@@ -8,11 +8,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..blocks.symbolic.operations import Array
-from ..graphs import Diagram
-from ..graphs.diagram import set_params
-from ..graphs.flatten import flatten
-from ..support.errors import LagflowError, Overflow
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.graphs import Diagram
+from lagflow.graphs.diagram import set_params
+from lagflow.graphs.flatten import flatten
+from lagflow.support.errors import LagflowError, Overflow
+
 from .engine import Engine
 from .kernels import Workspace
 from .overflow import IF_UNSTABLE

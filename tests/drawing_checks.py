@@ -5,8 +5,8 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
-from lagflow.graphs.drawing.composition import compose
-from lagflow.graphs.drawing.tracing import View, trace
+from lagflow.graphs.drawing.extract.netlist_to_sketch import View, trace
+from lagflow.graphs.drawing.layout.sketch_to_picture import compose
 
 
 def sketch_of(diagram, hints=True, **view):

@@ -8,7 +8,7 @@ import typer.main
 
 import lagflow as lf
 from lagflow.cli.app import build
-from lagflow.graphs.library import FOLDER, shipped
+from lagflow.graphs.diagram_files import FOLDER, shipped
 from lagflow.graphs.subdiagrams import defaults
 
 

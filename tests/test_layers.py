@@ -5,7 +5,7 @@ from pathlib import Path
 
 import networkx as nx
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1] / "lagflow"
 LAYERS = [
     "support",
     "blocks",
@@ -26,8 +26,9 @@ def imports():
     for path in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
         own = path.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                module = (*own[: -node.level], *(node.module.split(".") if node.module else ()))
+            if isinstance(node, ast.ImportFrom) and (node.level or node.module.split(".")[0] == "lagflow"):
+                named = node.module.split(".") if node.module else []
+                module = (*own[: -node.level], *named) if node.level else tuple(named[1:])
                 for name in node.names:
                     inner = ROOT.joinpath(*module, name.name)
                     target = (*module, name.name) if inner.is_dir() or inner.with_suffix(".py").exists() else module

@@ -1,5 +1,6 @@
 """The package as editors see it, in a checkout and from the wheel."""
 
+import glob
 import json
 import shutil
 import subprocess
@@ -34,14 +35,13 @@ def built(tmp_path_factory):
 
 @pytest.mark.slow
 def test_the_wheel_holds_every_file_and_the_archive_no_part_of_the_tests(built):
-    folders = [link.name for link in (ROOT / "api").iterdir() if link.is_symlink()]
     wanted = {
         path.relative_to(ROOT)
-        for name in folders
-        for path in (ROOT / name).rglob("*")
-        if path.suffix in (".py", ".yaml", ".html", ".css", ".js", ".svg")
+        for path in map(Path, glob.glob(f"{ROOT}/lagflow/**", recursive=True))  # Unlike Path.glob, it follows links.
+        if path.suffix in (".py", ".pyi", ".yaml", ".html", ".css", ".js", ".svg")
     }
-    assert {path for path in wanted if not (built / "site" / "lagflow" / path).exists()} == set()
+    assert Path("lagflow/diagrams/rts.yaml") in wanted
+    assert {path for path in wanted if not (built / "site" / path).exists()} == set()
     assert "Warning" not in (built / "log").read_text()
     with tarfile.open(next(built.glob("*.tar.gz"))) as archive:
         assert [name for name in archive.getnames() if "/tests" in name] == []

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from dynamax.linear_gaussian_ssm import inference
 
-from ..workloads import Answer, Model, augmented
+from benchmarks.workloads import Answer, Model, augmented
 
 jax.config.update("jax_enable_x64", True)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
-from ..workloads import Answer, Model
+from benchmarks.workloads import Answer, Model
 
 
 def filtered(model: Model, rows: list[np.ndarray | None]) -> Answer:

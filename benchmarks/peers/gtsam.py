@@ -5,7 +5,7 @@ from collections import deque
 import gtsam
 import numpy as np
 
-from ..workloads import Answer, Model
+from benchmarks.workloads import Answer, Model
 
 
 class _Factors:

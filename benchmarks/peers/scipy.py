@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, signal
 
-from ..workloads import Answer, Model, augmented
+from benchmarks.workloads import Answer, Model, augmented
 
 
 def constant_gain_ladder(model: Model, z: np.ndarray, lag: int) -> Callable[[], Answer]:

@@ -6,7 +6,7 @@ import numpy as np
 from statsmodels.tsa.statespace import kalman_filter as kf
 from statsmodels.tsa.statespace import kalman_smoother as ks
 
-from ..workloads import Answer, Model, augmented
+from benchmarks.workloads import Answer, Model, augmented
 
 METHODS = {"conventional": kf.FILTER_CONVENTIONAL, "univariate": kf.FILTER_UNIVARIATE}
 STATES_ONLY = kf.MEMORY_NO_FORECAST | kf.MEMORY_NO_PREDICTED | kf.MEMORY_NO_GAIN | kf.MEMORY_NO_SMOOTHING

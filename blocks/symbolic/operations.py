@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.arrays import as_floats
-from ...support.errors import DiagramError
+from lagflow.support.arrays import as_floats
+from lagflow.support.errors import DiagramError
 
 Array = NDArray[np.float64]
 Shape = tuple[int, int]

@@ -10,8 +10,9 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ...support.errors import LagflowError
-from ...support.locks import Lock
+from lagflow.support.errors import LagflowError
+from lagflow.support.locks import Lock
+
 from .operations import Array, implementation
 from .values import EXACTLY, TESTS, Answers, Tunable, Value, ancestry, constant, entries_of
 

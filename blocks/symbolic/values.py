@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support import limits
-from ...support.errors import DiagramError
+from lagflow.support import limits
+from lagflow.support.errors import DiagramError
+
 from .operations import Array, Shape, implementation
 
 _NO_LOOPS: frozenset[Any] = frozenset()

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import lagflow as lf
-from lagflow.graphs.library import shipped, shipped_names
+from lagflow.graphs.diagram_files import shipped, shipped_names
 
 FOLDER = Path(__file__).parent
 EXAMPLES = FOLDER.parents[1] / "examples"

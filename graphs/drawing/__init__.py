@@ -1,19 +1,20 @@
 """Drawing a diagram as a textbook would.
 
-``tracing`` chooses the symbols and links. ``placement`` orders them and their wires on a ``board``, one of the
-diagram's ``ears`` at a time, and ``compaction`` turns that order into distances. ``lettering`` adds the text.
-``tikz`` writes the result for LaTeX, and ``dot`` and ``formats`` have Graphviz paint it.
+``extract/`` chooses the symbols and links of a ``sketch``, ``layout/`` gives them their places in a ``picture``, and
+``output/`` writes that as an image or as TikZ. All three share ``geometry``, and set their text by ``math_notation``
+and ``typesetting``.
 """
 
 from dataclasses import replace
 
-from ...support.errors import LagflowError
-from ..netlist import Netlist
-from ..schema import Spec
-from .composition import compose
-from .formats import paint
-from .marks import Report, mark, marked_loops
-from .tracing import View, trace
+from lagflow.graphs.netlist import Netlist
+from lagflow.graphs.schema import Spec
+from lagflow.support.errors import LagflowError
+
+from .extract.netlist_to_sketch import View, trace
+from .extract.unstable_loops import Report, mark, marked_loops
+from .layout.sketch_to_picture import compose
+from .output.image_formats import paint
 
 
 def draw(

@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ...blocks.base import Direction
+from lagflow.blocks.base import Direction
+
 from .sketch import Link, Symbol
 
 FONT, SMALL = 18, 12

@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import Literal
 
 from .geometry import FONT, Box, Figure, Point, heading
-from .labels import Label
 from .sketch import Sketch, Symbol
+from .typesetting import Label
 
 
 @dataclass

@@ -6,9 +6,10 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ...blocks.base import Direction
-from ...support.locks import cached_property
-from .labels import Label
+from lagflow.blocks.base import Direction
+from lagflow.support.locks import cached_property
+
+from .typesetting import Label
 
 Form = Literal["box", "part", "frame", "gain", "sum", "switch", "clock", "input", "output", "ellipsis"]
 Icon = tuple[tuple[float, float], ...]

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from ...blocks.symbolic.values import Value
-from ..planner import Item
-from ..program import Body, Guard, Program, Repetition, Write
+from lagflow.blocks.symbolic.values import Value
+from lagflow.runtime.planner import Item
+from lagflow.runtime.program import Body, Guard, Program, Repetition, Write
+
 from .operations import Operations
 from .storage import Home
 from .text import comment, identifier

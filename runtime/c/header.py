@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ...blocks.symbolic.values import STEP, Value, describe
-from ...support.errors import DiagramError
-from ..interpreter import evaluate
-from ..precision import counting
-from ..program import Pass, Program
+from lagflow.blocks.symbolic.values import STEP, Value, describe
+from lagflow.runtime.interpreter import evaluate
+from lagflow.runtime.precision import float32_counters
+from lagflow.runtime.program import Pass, Program
+from lagflow.support.errors import DiagramError
+
 from .bodies import Statements, guard_name
 from .library import Library
 from .operations import Operations
@@ -43,12 +44,12 @@ def header(program: Program, prefix: str, real: str, notes: Sequence[str] = ()) 
 
 
 def _check(program: Program) -> None:
-    for value in counting.all_values(program):
+    for value in float32_counters.all_values(program):
         if value.op == "call":
             problem = "it calls a Python function, which C cannot; write it as a formula instead"
             node = program.origins.get(value)
             raise node.error(problem) if node else DiagramError(f"the diagram cannot be exported: {problem}")
-    clock = set(counting.of_the_clock(program))
+    clock = set(float32_counters.of_the_clock(program))
     for guard in program.guards:
         if guard.condition in clock and not evaluate([guard.condition], {STEP: np.zeros((1, 1))})[0].item():
             raise DiagramError(guard.message)
@@ -88,8 +89,8 @@ class Header:
     def __init__(self, program: Program, prefix: str, real: str) -> None:
         self.program, self.prefix, self.real, self.macro = program, prefix, real, prefix.upper()
         self.library = Library(prefix, real)
-        self.counting = counting.counting(program) if real == "float" else set()
-        self.thresholds = counting.thresholds(program) if real == "float" else set()
+        self.counting = float32_counters.counting(program) if real == "float" else set()
+        self.thresholds = float32_counters.thresholds(program) if real == "float" else set()
         self.inputs, self.outputs = _named(program.inputs), _named(program.outputs)
         names = members([memory.name for memory in program.memories], ("step", "work"))
         self.memories = dict(zip(program.memories, names, strict=True))

@@ -3,7 +3,8 @@
 import textwrap
 from string import Template
 
-from ...blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Array
+from lagflow.blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Array
+
 from .text import WIDTH, literal
 
 _MIXING = "\n".join(f"    word = (word ^ (word >> {shift})) * UINT64_C({factor:#x});" for shift, factor in MIX_STEPS)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
-from ...blocks.symbolic.operations import COMPARISONS, ELEMENTWISE, Shape
-from ...blocks.symbolic.values import Value
-from ..precision.counting import TOLERANCES
-from ..program import Memory
+from lagflow.blocks.symbolic.operations import COMPARISONS, ELEMENTWISE, Shape
+from lagflow.blocks.symbolic.values import Value
+from lagflow.runtime.precision.float32_counters import TOLERANCES
+from lagflow.runtime.program import Memory
+
 from .storage import Home, Storage
 from .text import literal
 

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ...blocks.symbolic.values import Value
+from lagflow.blocks.symbolic.values import Value
+
 from .library import Library
 from .text import literal
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...support.errors import DiagramError
+from lagflow.support.errors import DiagramError
 
 WIDTH = 116
 LONGEST_NAME = 48

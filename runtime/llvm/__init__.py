@@ -1,4 +1,9 @@
-"""The compiled back end: machine code for this processor, through llvmlite."""
+"""The compiled back end: machine code for this processor, through llvmlite.
+
+``generator`` writes a pass as ``assembly``, after ``fusion`` and ``steady_state`` have regrouped its work.
+``operations`` keeps small values in registers (``storage``), and sends large ones to ``routines`` or ``sparse``.
+``native`` compiles and loads the result, which is called as ``interface`` says.
+"""
 
 import ctypes
 import struct
@@ -8,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.symbolic.operations import Array, implementation
-from ...blocks.symbolic.values import Value
-from ...support.interrupts import stop_if_abandoned
-from ..kernels import Workspace, check_arrays
-from ..program import Body, Pass, Program, Repetition, Status
+from lagflow.blocks.symbolic.operations import Array, implementation
+from lagflow.blocks.symbolic.values import Value
+from lagflow.runtime.kernels import Workspace, check_arrays
+from lagflow.runtime.program import Body, Pass, Program, Repetition, Status
+from lagflow.support.interrupts import stop_if_abandoned
+
 from .interface import Argument
 from .native import load
 

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ...blocks.symbolic.operations import ELEMENTWISE
-from ...blocks.symbolic.values import Value
-from ..planner import Item
-from ..program import Guard, Repetition
+from lagflow.blocks.symbolic.operations import ELEMENTWISE
+from lagflow.blocks.symbolic.values import Value
+from lagflow.runtime.planner import Item
+from lagflow.runtime.program import Guard, Repetition
+
 from .routines import Product, Tree
 from .storage import is_small
 

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from ...blocks.symbolic.values import STEP, Value
-from ..planner import Item
-from ..program import Guard, Pass, Program, Repetition, Status, Watch, Write
+from lagflow.blocks.symbolic.values import STEP, Value
+from lagflow.runtime.planner import Item
+from lagflow.runtime.program import Guard, Pass, Program, Repetition, Status, Watch, Write
+
 from . import routines
 from .assembly import Function, Module, View, vec
 from .fusion import fuse, outside, reads, results

@@ -11,8 +11,9 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from ...support import disk_cache
-from ...support.locks import no_fork
+from lagflow.support import disk_cache
+from lagflow.support.locks import no_fork
+
 from .interface import BLAS_SYMBOL, PYTHON_CALL, PYTHON_RELEASE
 
 _unused: list[Any] = []

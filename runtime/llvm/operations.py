@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.symbolic.operations import ELEMENTWISE, Shape
-from ...blocks.symbolic.values import Value
-from ..program import Status
+from lagflow.blocks.symbolic.operations import ELEMENTWISE, Shape
+from lagflow.blocks.symbolic.values import Value
+from lagflow.runtime.program import Status
+
 from . import routines, sparse
 from .assembly import ZERO, View
 from .fusion import Fused

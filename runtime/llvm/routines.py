@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from ...blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Shape
+from lagflow.blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Shape
+
 from .assembly import ZERO, Function, View, literal, vec
 from .interface import BLAS_SYMBOL
 

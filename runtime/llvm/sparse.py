@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...blocks.symbolic.functions import equal
-from ...blocks.symbolic.operations import Array, implementation
-from ...blocks.symbolic.values import Tunable, Value, entries_of
+from lagflow.blocks.symbolic.functions import equal
+from lagflow.blocks.symbolic.operations import Array, implementation
+from lagflow.blocks.symbolic.values import Tunable, Value, entries_of
+
 from .assembly import ZERO, Function, View, vec
 from .routines import LANES, Product, finish, lanes, routine, strips
 

@@ -4,10 +4,11 @@ The generated code compares those operands with the previous step's, bit for bit
 So the choice made here affects speed only, never a result.
 """
 
-from ...blocks.symbolic.operations import COMPARISONS
-from ...blocks.symbolic.values import STEP, Value, ancestry
-from ..planner import Item, across_steps, downstream
-from ..program import Guard, Pass, Program, Repetition
+from lagflow.blocks.symbolic.operations import COMPARISONS
+from lagflow.blocks.symbolic.values import STEP, Value, ancestry
+from lagflow.runtime.planner import Item, across_steps, downstream
+from lagflow.runtime.program import Guard, Pass, Program, Repetition
+
 from .fusion import reads, results
 from .storage import is_small
 

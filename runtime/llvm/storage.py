@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ...blocks.symbolic.operations import Array, Shape
-from ...blocks.symbolic.tunables import is_structural
-from ...blocks.symbolic.values import Tunable, Value, entries_of
+from lagflow.blocks.symbolic.operations import Array, Shape
+from lagflow.blocks.symbolic.tunables import is_structural
+from lagflow.blocks.symbolic.values import Tunable, Value, entries_of
+
 from . import routines
 from .assembly import Function, View, literal, number
 

@@ -1,12 +1,18 @@
-"""Programs in the arithmetic of a target. Each is rewritten as one in float64 that gives exactly the same numbers."""
+"""Programs in the arithmetic of a target. Each is rewritten as one in float64 that gives exactly the same numbers.
 
-from ...graphs import Diagram
-from ...graphs.smoothers import main_outputs
-from ..program import Program
+``formats`` lists the targets. ``float32`` rounds each result, but for ``float32_counters``. For fixed point, a program
+becomes one of the ``sum_networks``, ``fixed_point_scaling`` places its binary points from ``impulse_responses``, and
+``fixed_point_program`` runs it.
+"""
+
+from lagflow.graphs import Diagram
+from lagflow.graphs.smoother_outputs import main_outputs
+from lagflow.runtime.program import Program
+
+from .fixed_point_program import integer_program
+from .fixed_point_scaling import fixed_point
+from .float32 import in_float
 from .formats import WORD_BITS, Ranges, check_precision
-from .integers import integer_program
-from .scaling import fixed_point
-from .single import in_float
 
 
 def default_outputs(diagram: Diagram, precision: str) -> list[str] | None:

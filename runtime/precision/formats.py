@@ -6,10 +6,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.symbolic.operations import Array
-from ...blocks.symbolic.values import Value
-from ...support.arrays import as_floats
-from ...support.errors import DataError, suggest
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import Value
+from lagflow.support.arrays import as_floats
+from lagflow.support.errors import DataError, suggest
 
 Ranges = Mapping[str, ArrayLike] | None
 """The largest size of each input, for all its entries or for each."""

@@ -10,7 +10,7 @@ from apytypes import APyFixed, APyFloat, OverflowMode, QuantizationMode
 from scipy import signal
 
 import lagflow as lf
-from lagflow.runtime.precision.scaling import fixed_point
+from lagflow.runtime.precision.fixed_point_scaling import fixed_point
 from lagflow.runtime.simulation import program_for
 
 FILES = Path(__file__).parent / "diagrams"

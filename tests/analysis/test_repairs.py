@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lagflow as lf
-from lagflow.analysis.repairs import NoRepair, repair
+from lagflow.analysis.realization.repairs import NoRepair, repair
 
 FILES = Path(__file__).parent / "diagrams"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lagflow as lf
-from lagflow.blocks.symbolic import algebra, functions, operations
+from lagflow.blocks.symbolic import functions, linear_algebra, operations
 from lagflow.blocks.symbolic.derivatives import RULES, jacobian
 from lagflow.blocks.symbolic.loops import everything
 from lagflow.blocks.symbolic.rewriting import rewritten
@@ -38,8 +38,8 @@ CASES = {op: entrywise(op) for op in operations.ELEMENTWISE} | {
     "symmetric": functions.symmetric(X[:, :2]),
     "largest": functions.largest(X),
     "uniform": apply("uniform", (2, 1), X[0, 0]),
-    "carry": algebra.solve(X.reshape(6, 1) @ X.reshape(1, 6) + WIDE, constant(WIDE[:, :1])),
-    "stack": algebra.cholesky(X.reshape(6, 1) @ X.reshape(1, 6) + WIDE @ WIDE.T),
+    "carry": linear_algebra.solve(X.reshape(6, 1) @ X.reshape(1, 6) + WIDE, constant(WIDE[:, :1])),
+    "stack": linear_algebra.cholesky(X.reshape(6, 1) @ X.reshape(1, 6) + WIDE @ WIDE.T),
 }
 
 

@@ -9,7 +9,7 @@ import lagflow as lf
 from lagflow.editor.evaluation import Evaluator
 from lagflow.editor.requests import ACTIONS
 from lagflow.editor.workspace import Workspace
-from lagflow.graphs.library import FOLDER, shipped_names
+from lagflow.graphs.diagram_files import FOLDER, shipped_names
 
 
 @pytest.fixture

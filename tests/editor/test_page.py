@@ -8,7 +8,7 @@ from editing import LOOP, chromium
 from playwright.sync_api import expect
 
 import lagflow as lf
-from lagflow.graphs.library import FOLDER
+from lagflow.graphs.diagram_files import FOLDER
 
 RED = '#drawing [stroke="#c4161c"]'
 expect.set_options(timeout=60_000)

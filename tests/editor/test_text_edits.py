@@ -8,7 +8,7 @@ from editing import LOOP
 import lagflow as lf
 from lagflow.editor.palette import add_block, palette
 from lagflow.editor.text_edits import TextEdit, line_of
-from lagflow.support.documents import parse_document
+from lagflow.support.yaml_documents import parse_document
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ DECAY = 1.094675
 @pytest.fixture
 def unchecked(monkeypatch):
     """Without the stability check before a run, which costs more than a short run does."""
-    monkeypatch.setattr("lagflow.estimation.passes.checks._instabilities", lambda job: [])
+    monkeypatch.setattr("lagflow.estimation.passes.option_warnings._instabilities", lambda job: [])
 
 
 def noise(count, dt=0.01, width=1, seed=0):

@@ -10,7 +10,7 @@ from reference.radar import dragged, radar_jacobian, residual, tracking, unscent
 
 import lagflow as lf
 from lagflow.blocks.symbolic.values import symbol
-from lagflow.graphs.formulas import DiagramParam
+from lagflow.graphs.formula_calls import DiagramParam
 from lagflow.graphs.schema import Spec
 from lagflow.runtime.llvm.sparse import known_entries
 

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 import lagflow as lf
 from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.estimation.passes.jobs import Job
-from lagflow.graphs.library import FOLDER
+from lagflow.graphs.diagram_files import FOLDER
 
 WALK = {"A": [[1.0]], "H": [[1.0]], "Q": [[1.0]], "R": [[1.0]], "x0": [0.0], "P0": [[1.0]]}
 OBSERVER = Path(__file__).parents[1] / "samples" / "diagram-format-1.yaml"

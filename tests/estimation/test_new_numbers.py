@@ -10,7 +10,7 @@ from reference import assert_matches, condition, random_problem
 
 import lagflow as lf
 from lagflow.estimation.passes import jobs
-from lagflow.runtime import reuse, stored
+from lagflow.runtime import engine_cache, program_cache
 from lagflow.support import disk_cache
 from lagflow.support.interrupts import map_on_threads
 
@@ -34,7 +34,7 @@ def traces(monkeypatch, tmp_path):
     calls, program_of = [], jobs.program_of
     monkeypatch.setattr(jobs, "program_of", lambda *given: calls.append(1) or program_of(*given))
     monkeypatch.setenv("LAGFLOW_CACHE", str(tmp_path))
-    reuse._engines.clear()
+    engine_cache._engines.clear()
     return calls
 
 
@@ -56,12 +56,12 @@ def test_a_reused_program_equals_a_fresh_one(lag, backend, traces, monkeypatch):
         model, z = problem(*case)
         return lf.smooth(lf.Model(**model), z, lag, backend=backend)
 
-    monkeypatch.setattr(stored, "keep", lambda *_: None)
+    monkeypatch.setattr(program_cache, "keep", lambda *_: None)
     cases = [(seed, change) for seed in range(3) for change in CHANGES]
     reused = dict(zip(cases, map_on_threads(smoothed, cases, 3), strict=True))
     assert len(traces) <= 2 * len(CHANGES)
     for case in cases[-len(CHANGES) :]:
-        reuse._engines.clear()
+        engine_cache._engines.clear()
         assert same(reused[case], smoothed(case)), case
     for case in cases:
         model, z = problem(*case)
@@ -77,7 +77,7 @@ def test_a_ready_made_model_with_new_noises_is_not_traced_again(times, traces):
 
     last = [smoothed(std) for std in (0.3, 0.7, 1.9)][-1]
     assert len(traces) == 1
-    reuse._engines.clear()
+    engine_cache._engines.clear()
     assert same(last, smoothed(1.9))
 
 
@@ -109,7 +109,7 @@ def test_memory_stays_level_over_many_models():
 
 def smoothed_anew(seed, **options):
     """As in a new process."""
-    reuse._engines.clear()
+    engine_cache._engines.clear()
     model, z = problem(seed)
     return lf.smooth(lf.Model(**model), z, **{"lag": 0, **options})
 
@@ -124,7 +124,7 @@ def test_a_program_on_disk_serves_other_numbers(traces):
 def test_a_program_from_disk_still_names_the_block_that_overflows(traces):
     outcomes = []
     for _ in range(2):
-        reuse._engines.clear()
+        engine_cache._engines.clear()
         with pytest.raises(lf.SimulationError, match=r"yaml:\d+: block '.*' overflowed at step") as raised:
             lf.smooth(lf.Model(1e60, 1, 2, 3, P0=2), [np.nan] * 9, lag=0)
         outcomes.append((str(raised.value), len(traces)))
@@ -138,7 +138,7 @@ def test_a_stored_program_is_ignored_if_it_is_damaged_foreign_or_old(traces, tmp
     assert same(smoothed_anew(0), expected)
     disk_cache.keep(path.stem, ".plan", json.dumps([["record", 0], [["Popen", {}]]]).encode() + b"\n")
     assert same(smoothed_anew(0), expected)
-    monkeypatch.setattr(stored, "_installation", lambda: "a later release")
+    monkeypatch.setattr(program_cache, "_installation", lambda: "a later release")
     assert same(smoothed_anew(0), expected)
     assert len(traces) == 4
 
@@ -150,7 +150,7 @@ def test_a_program_with_a_python_function_is_not_stored(traces, tmp_path):
 
 
 def test_whether_a_structure_diverges_is_asked_again_for_new_numbers(traces, monkeypatch):
-    monkeypatch.setattr("lagflow.analysis.checking.diverges", lambda diagram: diagram.params["Q"].item() > 3)
+    monkeypatch.setattr("lagflow.analysis.stability_check.diverges", lambda diagram: diagram.params["Q"].item() > 3)
     for q, count in ((2.25, 1), (2.75, 1), (3.25, 2)):
         jobs.Job(lf.Model(0.5, 1, q, 2), 1, "innovation_ladder", "numpy").engine(diffuse=True)
         assert len(traces) == count

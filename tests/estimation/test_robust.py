@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lagflow as lf
-from lagflow.estimation.passes import robust_interval, weights
+from lagflow.estimation.outliers import robust_interval, robust_weights
 from tests.reference.conditioning import condition
 
 A, Q = np.array([[1.0, 1], [0, 1]]), 0.01 * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
@@ -62,7 +62,7 @@ def test_the_weights_are_those_of_variational_bayes(monkeypatch):
         mean = cov @ (sensor * np.nan_to_num(z))
         sensor = 5 / (4 + np.where(seen, (z - mean) ** 2 + cov.diagonal(), 1))
         process = 5 / (4 + ((change @ mean) ** 2 + (change @ cov @ change.T).diagonal()) / 0.5) if turn else process
-    monkeypatch.setattr(weights, "SETTLED", 1e-12)
+    monkeypatch.setattr(robust_weights, "SETTLED", 1e-12)
     est = lf.smooth(lf.Model(1, 1, 0.5, 1), z, robust=True)
     np.testing.assert_allclose(est.weights[:, 0], np.where(seen, sensor, np.nan), rtol=1e-8)
     np.testing.assert_allclose(est.mean[:, 0], mean, atol=1e-8)

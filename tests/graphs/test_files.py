@@ -8,8 +8,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import lagflow as lf
-from lagflow.graphs.library import FOLDER, shipped_names
-from lagflow.support.documents import read_document
+from lagflow.graphs.diagram_files import FOLDER, shipped_names
+from lagflow.support.yaml_documents import read_document
 
 OBSERVER = (Path(__file__).parents[1] / "samples" / "diagram-format-1.yaml").read_text()
 

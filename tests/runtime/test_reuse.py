@@ -9,7 +9,7 @@ import pytest
 import lagflow as lf
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import templates
-from lagflow.runtime import reuse, simulation
+from lagflow.runtime import engine_cache, simulation
 from lagflow.runtime.engine import Engine
 from lagflow.support.interrupts import map_on_threads
 
@@ -154,5 +154,5 @@ def test_what_is_kept_does_not_grow_with_the_numbers_seen():
         return sum(isinstance(item, Value) for item in gc.get_objects())
 
     templates._templates.clear()
-    reuse._engines.clear()
+    engine_cache._engines.clear()
     assert values_after(range(1000, 1020)) >= values_after(range(1020, 1100))

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from lagflow.support.errors import DataError
-from lagflow.support.files import atomic_write, refuse_overwrite
+from lagflow.support.safe_writing import atomic_write, refuse_overwrite
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and permissions")
 

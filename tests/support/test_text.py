@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lagflow.support.errors import DataError
-from lagflow.support.text import TextDecoder, read_text
+from lagflow.support.text_encodings import TextDecoder, read_text
 
 TEXT = "title: Höhe in °C\nA: [[1.5]]\n"
 SAVED = {

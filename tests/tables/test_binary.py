@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lagflow.support.errors import DataError
-from lagflow.tables import binary, open_table
+from lagflow.tables import open_table
+from lagflow.tables.formats import parquet_and_numpy
 
 MATRIX = np.random.default_rng(0).normal(size=(50, 3))
 
@@ -35,7 +36,7 @@ def parquet(tmp_path):
 
 @pytest.fixture(autouse=True)
 def _small_batches(monkeypatch):
-    monkeypatch.setattr(binary, "_BATCH_CELLS", 28)
+    monkeypatch.setattr(parquet_and_numpy, "_BATCH_CELLS", 28)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lagflow import DataError, read_table
-from lagflow.tables import containers, lines, open_table
+from lagflow.tables import compression, open_table
+from lagflow.tables.text import lines
 
 TEXT = ("t;x\n" + "".join(f"{k};{k % 7},250\n" for k in range(3000)) + "3000;0,5\n").encode()
 VALUES = [*(k % 7 + 0.25 for k in range(3000)), 0.5]
@@ -58,7 +59,7 @@ def test_an_archive_of_several_files(saved):
 
 @pytest.mark.parametrize("pack", [gzip.compress, zipped])
 def test_a_file_past_the_limit_is_refused_before_its_rows_are_read(saved, monkeypatch, pack):
-    monkeypatch.setattr(containers, "UNPACKED_BYTES", 2**23)
+    monkeypatch.setattr(compression, "UNPACKED_BYTES", 2**23)
     rows, path = [], saved(pack(b"1.25000000000000000000\n" * 2**19))
     with pytest.raises(DataError, match=r"the limit: .* 100 times its own size"), open_table(path) as reader:
         rows += map(len, reader.chunks())
@@ -66,7 +67,7 @@ def test_a_file_past_the_limit_is_refused_before_its_rows_are_read(saved, monkey
 
 
 def test_a_file_of_ordinary_density_has_no_limit(saved, monkeypatch):
-    monkeypatch.setattr(containers, "UNPACKED_BYTES", 100)
+    monkeypatch.setattr(compression, "UNPACKED_BYTES", 100)
     assert len(read_table(saved(gzip.compress(TEXT)))) == 3001
 
 

@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lagflow.support.errors import DataError
-from lagflow.tables import join_chunks, lines, open_table
+from lagflow.tables import join_chunks, open_table
+from lagflow.tables.text import lines
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lagflow.support.errors import DataError
-from lagflow.tables import write_table, writer
+from lagflow.tables import write_table
+from lagflow.tables.output import writer
 
 
 def write(path, names, *chunks, time=None):

@@ -7,9 +7,9 @@ import pytest
 from drawing_checks import sketch_of
 
 import lagflow as lf
-from lagflow.graphs.drawing.labels import plain
-from lagflow.graphs.drawing.latex import latex
-from lagflow.graphs.drawing.mathematics import expression
+from lagflow.graphs.drawing.math_notation import expression
+from lagflow.graphs.drawing.output.latex_labels import latex
+from lagflow.graphs.drawing.typesetting import plain
 from lagflow.runtime.checkpoints import fingerprint
 
 FOLDER = Path(__file__).parent / "diagrams"

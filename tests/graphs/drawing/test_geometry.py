@@ -7,8 +7,8 @@ import pytest
 from drawing_checks import bends, check, connections, crossings, picture_of
 
 import lagflow as lf
+from lagflow.graphs.diagram_files import shipped_names
 from lagflow.graphs.drawing.geometry import Box
-from lagflow.graphs.library import shipped_names
 
 DRIVEN = lf.Model(
     A=[[0.9, 0.1], [0, 0.8]], B=[[1], [0]], G=[[0], [1]], H=[[1, 0]], Q=1, R=1, S=[[0.3]], x0=[1, 0], P0=np.eye(2)

@@ -10,10 +10,10 @@ from drawing_checks import check, connections, picture_of, sketch_of
 
 import lagflow as lf
 from lagflow.blocks import Block, Signal, Value
-from lagflow.graphs.drawing.composition import compose
-from lagflow.graphs.drawing.marks import mark
+from lagflow.graphs.diagram_files import shipped_names
+from lagflow.graphs.drawing.extract.unstable_loops import mark
+from lagflow.graphs.drawing.layout.sketch_to_picture import compose
 from lagflow.graphs.flatten import flatten
-from lagflow.graphs.library import shipped_names
 
 
 def labels(sketch):

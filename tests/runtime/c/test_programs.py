@@ -7,8 +7,8 @@ from reference.criterion import Moments
 
 import lagflow as lf
 from lagflow.blocks.symbolic.operations import ELEMENTWISE
-from lagflow.graphs.library import shipped, shipped_names
-from lagflow.runtime.precision.counting import all_values
+from lagflow.graphs.diagram_files import shipped, shipped_names
+from lagflow.runtime.precision.float32_counters import all_values
 from lagflow.runtime.simulation import program_for
 
 STEPS = 24

@@ -1,1 +1,0 @@
-"""The stability of a diagram, loop by loop."""

@@ -1,5 +1,0 @@
-"""The ``lagflow`` command."""
-
-from .app import main
-
-__all__ = ["main"]

@@ -1,8 +1,0 @@
-import json
-
-from ...graphs.schema import json_schema
-
-
-def command() -> None:
-    """Print the JSON Schema of diagram files, for editors."""
-    print(json.dumps(json_schema(), indent=2))

@@ -1,1 +1,0 @@
-"""Estimating a model's parameters by maximum likelihood."""

@@ -1,1 +1,0 @@
-"""From what a caller gives to one record of observations and one of options."""

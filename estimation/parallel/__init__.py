@@ -1,1 +1,0 @@
-"""Many series, on threads or on a Dask cluster."""

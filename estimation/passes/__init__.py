@@ -1,1 +1,0 @@
-"""Running a structure over rows: forwards, over the whole interval, or as a stream."""

@@ -1,0 +1,92 @@
+"""The functions and constants that an expression in a diagram may name."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+
+from lagflow.blocks import continuous_design, discrete_design, pade
+from lagflow.blocks.symbolic import elementary, functions, linear_algebra
+from lagflow.blocks.symbolic.sequential_update import update_in_turn
+from lagflow.blocks.symbolic.values import (
+    STEP,
+    EquationError,
+    Undetermined,
+    Unknown,
+    Value,
+    constant,
+    whole_number,
+    zeros,
+)
+
+NAMES: dict[str, Value] = {
+    "step": STEP,
+    "pi": constant(math.pi),
+    "inf": constant(math.inf),
+    "nan": constant(math.nan),
+    "true": constant(1),
+    "false": constant(0),
+}
+
+
+def _sized(make: Callable[..., Value]) -> Callable[..., Value]:
+    return lambda rows, columns=1: make(whole_number(rows, "a size"), whole_number(columns, "a size"))
+
+
+def _is_constant(first: Value, *others: Value) -> Value:
+    if any(isinstance(value, Unknown) for value in (first, *others)):
+        raise Undetermined
+    return constant(all(value.is_constant for value in (first, *others)))
+
+
+def _nonlinear(_: Value) -> Value:
+    """What a diagram gets if it reads a matrix that a nonlinear model does not have."""
+    raise EquationError(
+        "this needs the matrices of a linear model. A NonlinearModel runs under the structures that take their gains "
+        "from the filter, such as innovation_ladder, sliding_window and rts, and not with stationary gains"
+    )
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "abs": lambda x: abs(x),
+    "all": functions.all_of,
+    "any": functions.any_of,
+    "max": lambda a, b, *more: reduce(functions.maximum, (a, b, *more)),
+    "min": lambda a, b, *more: reduce(functions.minimum, (a, b, *more)),
+    "rows": lambda x: constant(x.shape[0]),
+    "columns": lambda x: constant(x.shape[1]),
+    "constant": _is_constant,
+    "rank": lambda x: constant(discrete_design.rank(x)),
+    "eye": lambda size: functions.eye(whole_number(size, "a size")),
+    "ones": _sized(functions.ones),
+    "zeros": _sized(zeros),
+    "reshape": lambda x, rows, columns: _sized(x.reshape)(rows, columns),
+    "absorb": lambda triangle, rows, noise=None: functions.vcat(*linear_algebra.absorb(triangle, rows, noise)),
+    "riccati": discrete_design.riccati,
+    "krylov": discrete_design.krylov,
+    "lengths": lambda x: functions.sqrt(functions.ones(1, x.shape[0]) @ (x * x)),
+    "nonlinear": _nonlinear,
+    "sampled_transition": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[0],
+    "sampled_noise": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[1],
+    "sampled_control": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[2],
+    "round": elementary.nearest_whole,
+    **{name: getattr(elementary, name) for name in ("acos", "asin", "clip", "hypot", "sign", "tan", "tanh")},
+    "sequential_gain": lambda P, H, variances, used: update_in_turn(P, H, variances, used).gain,
+    "sequential_whitening": lambda P, H, variances, used: update_in_turn(P, H, variances, used).whitening,
+    "sequential_covariance": lambda P, H, variances, used: update_in_turn(P, H, variances, used).covariance,
+    **continuous_design.FUNCTIONS,
+    **pade.FUNCTIONS,
+    **{
+        name: getattr(functions, name)
+        for name in (
+            "atan2", "cos", "diag", "diagonal", "exp", "floor", "hcat", "is_diagonal", "largest", "log", "observed",
+            "present", "row_sums", "select", "sin", "sqrt", "symmetric", "total", "vcat", "wrap",
+        )
+    },
+    **{
+        name: getattr(linear_algebra, name)
+        for name in (
+            "back_substitute", "cholesky", "definite", "deviations", "inverse", "precision", "prune", "settle",
+            "solve", "triangular", "whiten",
+        )
+    },
+}  # fmt: skip

@@ -1,0 +1,46 @@
+"""What a diagram will do, found from its equations.
+
+``linear/`` turns a diagram into matrices and poles, and all the rest builds on it. ``stability/`` judges the loops,
+``precision/`` predicts rounding, and ``response/`` gives responses and margins. ``gain_sensitivity`` uses all three,
+and ``stability_check`` gathers their findings in the report of ``lagflow check``, which ``c_export`` consults.
+``realization/`` finds other diagrams with the same response. ``lag/`` needs only a model.
+"""
+
+from .gain_sensitivity import GainHarm, Sensitivity, sensitivity
+from .lag.continuous import ContinuousLagPerformance
+from .lag.discrete import LagPerformance
+from .lag.lag_performance import lag_performance
+from .precision.rounding import Rounding
+from .realization.order import order
+from .realization.repairs import change_coordinates, minimal
+from .realization.state_space import StateSpace, state_space
+from .response.frequency_and_step import FrequencyResponse, StepResponse, frequency_response, step_response
+from .response.margins import Margins, margins
+from .stability.feedback_loop import FeedbackLoop
+from .stability.report import StabilityReport
+from .stability_check import stability, warn_if_unstable
+
+__all__ = [
+    "ContinuousLagPerformance",
+    "FeedbackLoop",
+    "FrequencyResponse",
+    "GainHarm",
+    "LagPerformance",
+    "Margins",
+    "Rounding",
+    "Sensitivity",
+    "StabilityReport",
+    "StateSpace",
+    "StepResponse",
+    "change_coordinates",
+    "frequency_response",
+    "lag_performance",
+    "margins",
+    "minimal",
+    "order",
+    "sensitivity",
+    "stability",
+    "state_space",
+    "step_response",
+    "warn_if_unstable",
+]

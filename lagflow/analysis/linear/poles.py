@@ -1,0 +1,149 @@
+"""The poles of a matrix, with the damage that rounding does to repeated ones undone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagflow.blocks.symbolic.operations import Array
+
+from .characteristic_polynomials import characteristic, exact_roots
+
+Complex = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+Sparse = Any
+"""A SciPy sparse array."""
+
+EPSILON = float(np.finfo(np.float64).eps)
+ON_CIRCLE = 1e-11
+"""How near to one a pole's size must be to count as one, if the pole is well conditioned."""
+SCATTER = 1e-11
+"""How far rounding may move the coefficients of the polynomial of a repeated pole."""
+CROWDED = 1e-6
+"""Poles that rounding may move by more than this are found again from the exact characteristic polynomial."""
+MOST_EXACT = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """States that all feed each other: a diagonal block of the matrix in block-triangular form."""
+
+    states: Indices
+    balanced: Array
+    scales: Array
+    """The block is ``diag(scales) @ balanced @ diag(1 / scales)``."""
+    poles: Complex
+    """A repeated pole has exactly equal entries."""
+    doubts: Array
+    """How far each may be from where it was found."""
+
+    def near(self, pole: complex, doubt: float) -> int:
+        """How many of its poles are this one."""
+        return int((np.abs(self.poles - pole) <= self.doubts + doubt).sum())
+
+    def null_vectors(self, pole: complex, most: int) -> tuple[Complex, Complex]:
+        """Left and right null vectors of ``pole - balanced``, as orthonormal columns."""
+        left, values, right = np.linalg.svd(pole * np.eye(len(self.states), dtype=complex) - self.balanced)
+        count = min(max(int((values <= 1e-10 * np.abs(self.balanced).max()).sum()), 1), most)
+        return left[:, -count:], right[-count:].conj().T
+
+
+def parts_of(matrix: Sparse) -> list[Part]:
+    """The parts that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = csr_array(matrix)
+    matrix.eliminate_zeros()
+    if not matrix.shape[0]:
+        return []
+    _, labels = connected_components(matrix, connection="strong")
+    cyclic = (np.bincount(labels)[labels] > 1) | (matrix.diagonal() != 0)
+    groups = (np.flatnonzero(labels == label) for label in np.unique(labels[cyclic]))
+    return [_part(states, matrix[states][:, states].toarray()) for states in groups]
+
+
+def _part(states: Indices, block: Array) -> Part:
+    from scipy.linalg import eig, matrix_balance
+
+    with np.errstate(invalid="ignore"):
+        balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
+    solution: Any = eig(balanced, left=True)
+    poles, left, right = solution
+    alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
+    norm = float(np.abs(balanced).sum(axis=0).max())
+    errors = np.minimum(16 * EPSILON * norm / alignment, 0.02)
+    doubts = np.minimum(errors, 1e-7)
+    groups = list(_repeated(poles, np.arange(len(poles)), 2 * errors, norm))
+    crowded = (errors > CROWDED) & (np.abs(np.abs(poles) - 1) < 0.2)
+    for group in groups:
+        crowded[group] &= abs(abs(poles[group].mean()) - 1) > 1e-9
+    if crowded.any() and len(poles) <= MOST_EXACT and (exact := exact_roots(characteristic(block), poles)) is not None:
+        poles, doubts = exact, np.zeros(len(poles))
+        groups = list(_repeated(poles, np.arange(len(poles)), np.full(len(poles), 1e-7), norm))
+    for group in groups:
+        poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
+    return Part(states, np.asarray(balanced), np.asarray(scales), np.asarray(poles), np.maximum(doubts, ON_CIRCLE))
+
+
+def _repeated(poles: Complex, among: Indices, radii: Array, norm: float) -> Iterator[Indices]:
+    """The groups that are one pole each. A group that is merely crowded is searched again, for tighter ones."""
+    from scipy.sparse.csgraph import connected_components
+
+    distances = np.abs(poles[among, None] - poles[among])
+    _, labels = connected_components(distances <= np.minimum(radii[among, None], radii[among]))
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        group = among[labels == label]
+        if _is_one_pole(poles[group], norm):
+            yield group
+        else:
+            yield from _repeated(poles, group, radii / 2, norm)
+
+
+def _is_one_pole(poles: Complex, norm: float) -> bool:
+    """Rounding scatters a k-fold pole by the k-th root of its size, but leaves the polynomial of the k in place.
+
+    A scatter from within the unit circle that crosses it is kept, since rounded coefficients then do diverge.
+    """
+    mean = poles.mean()
+    if abs(mean) < 1 - 1e-9 and np.abs(poles).max() > 1:
+        return False
+    return bool(np.abs(np.poly((poles - mean) / norm)[1:]).max() <= SCATTER)
+
+
+def all_poles(parts: list[Part], size: int) -> Complex:
+    """The poles of a matrix of ``size`` states, the outermost first."""
+    poles = np.concatenate([*(part.poles for part in parts), np.zeros(size, complex)])[:size]
+    return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles).round(14)))], complex)
+
+
+def spanned(A: Array, B: Array, tolerance: float, floor: float = 0.0) -> Array:
+    """An orthonormal basis of all that ``B``, ``A B``, ``A A B``... reach. ``B`` is nothing below ``floor``."""
+    basis, fresh = np.zeros((len(A), 0)), B
+    while fresh.size and basis.shape[1] < len(A):
+        for _ in range(2):
+            fresh = fresh - basis @ (basis.T @ fresh)
+        vectors, values, _ = np.linalg.svd(fresh, full_matrices=False)
+        new = vectors[:, values > floor]
+        basis, fresh = np.hstack([basis, new]), A @ new
+        floor = tolerance * float((np.abs(A) @ np.abs(new)).max(initial=0.0))
+    return basis
+
+
+def lasting_subspace(A: Array, beyond: float) -> tuple[Array, Complex]:
+    """An orthonormal basis of the modes whose poles are larger than ``beyond``, and those poles."""
+    from scipy.linalg import schur
+
+    poles = all_poles(parts_of(A), len(A))
+    if not (np.abs(poles) > beyond).any():
+        return np.zeros((len(A), 0)), poles[:0]
+
+    def lasts(real: float, imaginary: float = 0.0) -> bool:
+        return bool(abs(poles[np.abs(poles - complex(real, imaginary)).argmin()]) > beyond)
+
+    _, vectors, count = schur(A, sort=lasts)
+    return np.asarray(vectors[:, :count], float), poles[np.abs(poles) > beyond]

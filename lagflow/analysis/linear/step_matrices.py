@@ -1,0 +1,187 @@
+"""The matrices of one step of a linear part of a diagram, found by sending unit vectors through its equations."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lagflow.blocks.symbolic.loops import Loop, operands
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.runtime.gain_periods import stages
+from lagflow.runtime.planner import arrange
+from lagflow.runtime.program import Body, Memory, Repetition
+
+from .converged_gains import Record
+from .signal_flow import Feedback, Flow, Unanalysable, nesting
+
+MOST_NUMBERS = 2**27
+CANCELLED = 2.0**-50
+
+
+class NotFinite(Unanalysable):
+    pass
+
+
+class Linear:
+    """What some memories are written and some outputs are, as a function of what they give and of some inputs.
+
+    A memory has one port for each entry and stage, however deep it is. With ``per_stage``, all stages share their
+    columns. Any value that is not among the ``signals`` is an offset, dropped unless it is an input, or a gain.
+    """
+
+    def __init__(
+        self,
+        flow: Flow,
+        signals: set[Value],
+        memories: Iterable[Memory],
+        inputs: Sequence[Value] = (),
+        outputs: Sequence[Value] = (),
+        per_stage: bool = False,
+    ) -> None:
+        self.memories, self.inputs, self.outputs, self.per_stage = list(memories), inputs, outputs, per_stage
+        writes, given = [flow.writes[memory] for memory in self.memories], set(inputs)
+
+        def computed(value: Value) -> bool:
+            return value in signals and value not in given and (value.op != "read" or value.attr in self.memories)
+
+        roots = [*outputs, *(value for write in writes for value in write.operands)]
+        values = list(ancestry(roots, lambda value: operands(value) if computed(value) else ()))
+        self._computed = {value for value in values if computed(value)}
+        self._signals = signals | (given & flow.signals)
+        self.gains = flow.coefficients_of(self._computed, self._signals)
+        self.body = arrange(outputs, writes, given=set(values) - self._computed)
+        ends = [0, *itertools.accumulate(stages(memory) * memory.state.initial.size for memory in self.memories)]
+        self.rows = dict(zip(self.memories, ends, strict=False))
+        self.ports = ends[-1]
+        if per_stage:
+            ends = [0, *itertools.accumulate(memory.state.initial.size for memory in self.memories)]
+        self.columns = dict(zip(self.memories, ends, strict=False))
+        self.shape = (self.ports + sum(each.size for each in outputs), ends[-1] + sum(each.size for each in inputs))
+
+    @classmethod
+    def of_loop(cls, flow: Flow, loop: Feedback) -> Linear:
+        return cls(flow, loop.values, loop.memories, per_stage=loop.per_stage)
+
+    def is_signal(self, value: Value) -> bool:
+        return value in self._signals
+
+    def matrices(self, record: Record, steps: int) -> Array:
+        """One for each of the first steps of the record: ports then outputs, by ports then inputs."""
+        if steps * self.shape[0] * self.shape[1] > MOST_NUMBERS:
+            raise Unanalysable(f"it is too large to follow: {self.ports:,} states over {steps:,} steps")
+        with np.errstate(all="ignore"):
+            matrices = _Pass(self, record, steps).result
+        if not np.isfinite(matrices).all():
+            raise NotFinite("its gains are not finite")
+        return matrices
+
+
+class _Pass:
+    """Each signal's slopes have the axes (step, column of the matrix, row, column)."""
+
+    def __init__(self, linear: Linear, record: Record, steps: int) -> None:
+        self.linear, self.record, self.steps = linear, record, steps
+        self.width = linear.shape[1]
+        self.result = np.zeros((steps, *linear.shape))
+        self.slopes: dict[Value, Array] = {}
+        self.passes: dict[Loop, int] = {}
+        column, row = self.width - sum(value.size for value in linear.inputs), linear.ports
+        for value in linear.inputs:
+            self.slopes[value], column = self.unit(value, column), column + value.size
+        self.run(linear.body)
+        for value in linear.outputs:
+            self.store(value, row)
+            row += value.size
+
+    def unit(self, value: Value, column: int) -> Array:
+        return np.eye(self.width, value.size, -column).reshape(1, self.width, *value.shape)
+
+    def of(self, value: Value) -> Array:
+        return self.slopes[value] if value in self.slopes else np.zeros((1, self.width, *value.shape))
+
+    def gain(self, value: Value) -> Array:
+        return self.record.read(value, self.passes, self.steps)[:, None]
+
+    def store(self, value: Value, row: int) -> None:
+        slope = self.of(value)
+        self.result[:, row : row + value.size] = slope.reshape(len(slope), self.width, value.size).mT
+
+    def stage(self, read: Value) -> int:
+        position = 0
+        for loop, repeat in zip(nesting(read), read.attr.node.stages, strict=True):
+            position = position * repeat.count + self.passes[loop]
+        return position
+
+    def run(self, body: Body) -> None:
+        for step in body.steps:
+            if isinstance(step, Repetition):
+                self.repeat(step)
+            elif isinstance(step, Value):
+                slope = self.compute(step)
+                self.slopes[step] = np.broadcast_to(slope, (len(slope), self.width, *step.shape))
+        for write in body.writes:
+            self.store(write.value, self.linear.rows[write.read.attr] + self.stage(write.read) * write.read.size)
+
+    def repeat(self, repetition: Repetition) -> None:
+        loop = repetition.loop
+        assert isinstance(loop.count, int)
+        stacks: dict[Value, list[Array]] = {exit: [] for exit in repetition.exits if exit.op == "stack"}
+        self.slopes.update({carry: self.of(loop.initial[carry]) for carry in repetition.carries})
+        for self.passes[loop] in range(loop.count):  # noqa: B020
+            self.run(repetition.body)
+            for exit, parts in stacks.items():
+                parts.append(self.of(exit.args[0]))
+            self.slopes.update({carry: self.of(loop.following[carry]) for carry in repetition.carries})
+        for exit in repetition.exits:
+            self.slopes[exit] = _joined(stacks[exit], 0) if exit in stacks else self.of(exit.args[0])
+
+    def compute(self, value: Value) -> Array:
+        args = value.args
+        if value.op == "read":
+            shift = 0 if self.linear.per_stage else self.stage(value) * value.size
+            return self.unit(value, self.linear.columns[value.attr] + shift)
+        if value.op in ("matmul", "mul"):
+            a, b = (self.of(arg) if self.linear.is_signal(arg) else self.gain(arg) for arg in args)
+            return a * b if value.op == "mul" else _cleaned(a @ b, np.abs(a) @ np.abs(b))
+        if value.op == "select":
+            return np.where(self.gain(args[0]) != 0, self.of(args[1]), self.of(args[2]))
+        if value.op == "div":
+            return self.of(args[0]) / self.gain(args[1])
+        if value.op == "row":
+            index = np.clip(np.nan_to_num(self.gain(args[1])), 0, args[0].shape[0] - 1).astype(np.intp)
+            return np.take_along_axis(self.of(args[0]), index, axis=2)
+        return _rearranged(value, [self.of(arg) for arg in args])
+
+
+def _cleaned(result: Array, terms: Array) -> Array:
+    """Without what rounding leaves of terms that cancel, which would pass for a weak connection."""
+    return np.where(np.abs(result) < CANCELLED * terms, 0.0, result)
+
+
+def _joined(parts: Sequence[Array], axis: int) -> Array:
+    steps = max(map(len, parts))
+    return np.concatenate([np.broadcast_to(part, (steps, *part.shape[1:])) for part in parts], axis=2 + axis)
+
+
+def _rearranged(value: Value, slopes: Sequence[Array]) -> Array:
+    a, b, (rows, columns) = slopes[0], slopes[-1], value.shape
+    match value.op:
+        case "add" | "sub":
+            return _cleaned(a + b if value.op == "add" else a - b, np.abs(a) + np.abs(b))
+        case "neg":
+            return -a
+        case "transpose":
+            return a.mT
+        case "slice":
+            return a[..., value.attr[0] : value.attr[0] + rows, value.attr[1] : value.attr[1] + columns]
+        case "concat":
+            return _joined(slopes, value.attr)
+        case "reshape":
+            return a.reshape(*a.shape[:2], rows, columns)
+        case "diagonal":
+            return np.diagonal(a, axis1=2, axis2=3)[..., None]
+    assert value.op == "symmetric"
+    return np.where(np.tri(rows, dtype=bool), a, a.mT)

@@ -1,0 +1,124 @@
+"""From the matrices at a diagram's ports to the transition of all its states, over one step or many."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import entries_of
+from lagflow.runtime.gain_periods import slot_period, stages
+from lagflow.runtime.program import Memory
+
+from .poles import Indices, Sparse
+from .signal_flow import Unanalysable
+
+MOST_STATES = 3000
+PROBES = 8
+
+
+class StateLayout:
+    """The states of some memories. Each port has as many as its memory is deep, the oldest first."""
+
+    def __init__(self, memories: Sequence[Memory], per_stage: bool = False) -> None:
+        self.memories = memories
+        ports = [memory.state.initial.size * (1 if per_stage else stages(memory)) for memory in memories]
+        self._owner = np.repeat(np.arange(len(memories)), ports)
+        self.depths = self._each([memory.state.depth for memory in memories])
+        self.starts = np.cumsum(self.depths) - self.depths
+        self.size = int(self.depths.sum())
+        self.ports = np.repeat(np.arange(len(self.depths)), self.depths)
+        """The port of each state."""
+        self.owners = self._owner[self.ports]
+        """The number of each state's memory."""
+        self.period = math.lcm(*map(slot_period, memories))
+
+    def _each(self, numbers: Sequence[int]) -> Indices:
+        return np.array(numbers, np.intp)[self._owner]
+
+    def initial(self) -> Array:
+        """The state at step zero."""
+        ports = [np.tile(entries_of(each.state.initial).ravel(), stages(each)) for each in self.memories]
+        return np.concatenate([np.zeros(0), *ports])[self.ports]
+
+    def slots(self, first: int, count: int) -> Indices:
+        """The state that each port reads and then overwrites, at each of some steps."""
+        plain = self._each([slot_period(memory) == 1 for memory in self.memories]) > 0
+        mirrored = self._each([memory.state.order == "mirror" for memory in self.memories]) > 0
+        every = self._each([max(memory.node.every, 1) for memory in self.memories])
+        steps = np.arange(count)[:, None]
+        frame, position = np.divmod(np.where(plain, steps, (first + steps) // every), self.depths)
+        return np.asarray(self.starts + np.where(mirrored & (frame % 2 == 1), self.depths - 1 - position, position))
+
+    def aged(self, count: int) -> Indices:
+        """The states from oldest to newest once plain delays have turned by ``count`` steps."""
+        turn = self._each([count * (slot_period(memory) == 1) for memory in self.memories])[self.ports]
+        starts = self.starts[self.ports]
+        return np.asarray(starts + (np.arange(self.size) - starts + turn) % self.depths[self.ports])
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """Over ``steps`` steps, the state is multiplied by ``exp(log_scale) A``."""
+
+    A: Sparse
+    B: Array
+    C: Array
+    steps: int = 1
+    log_scale: float = 0.0
+
+
+def one_step(layout: StateLayout, matrix: Array) -> Transition:
+    from scipy.sparse import coo_array
+
+    count, size = len(layout.depths), layout.size
+    oldest, newest = layout.starts, layout.starts + layout.depths - 1
+    rows, columns = np.nonzero(matrix[:count, :count])
+    moving = np.setdiff1d(np.arange(size), newest)
+    entries = np.concatenate([matrix[rows, columns], np.ones(len(moving))])
+    places = (np.concatenate([newest[rows], moving]), np.concatenate([oldest[columns], moving + 1]))
+    B, C = np.zeros((size, matrix.shape[1] - count)), np.zeros((len(matrix) - count, size))
+    B[newest], C[:, oldest] = matrix[:count, count:], matrix[count:, :count]
+    return Transition(coo_array((entries, places), shape=(size, size)).tocsr(), B, C)
+
+
+def transition(layout: StateLayout, matrices: Array, first: int) -> Transition:
+    """Over all the steps. ``B`` and ``C`` then stand for a few random input sequences and sums of outputs."""
+    if len(matrices) == 1 and layout.period == 1:
+        return one_step(layout, matrices[0])
+    from scipy.sparse import csr_array
+
+    if layout.size > MOST_STATES:
+        raise Unanalysable(f"it is too large to follow: {layout.size:,} states with gains that vary")
+    if layout.memories[0].state.order == "backward":
+        matrices = matrices[::-1]
+    count, size, random = len(layout.depths), layout.size, np.random.default_rng(0)
+    open_ended = matrices.shape[1:] != (count, count)
+    state, C, log_scale = np.eye(size, size + PROBES * open_ended), np.zeros((PROBES * open_ended, size)), 0.0
+    for matrix, slots in zip(matrices, layout.slots(first, len(matrices)), strict=True):
+        moved = matrix[:, :count] @ state[slots]
+        if open_ended:
+            moved[:, size:] += matrix[:, count:] @ random.normal(size=(matrix.shape[1] - count, PROBES))
+            C += random.normal(size=(PROBES, len(matrix) - count)) @ moved[count:, :size]
+        state[slots] = moved[:count]
+        if not 1e-100 < np.abs(moved).max() < 1e100 and not 1e-100 < (peak := np.abs(state).max() or 1.0) < 1e100:
+            state, log_scale = state / peak, log_scale + math.log(peak)
+    state = state[layout.aged(len(matrices))]
+    return Transition(csr_array(state[:, :size]), state[:, size:], C, len(matrices), log_scale)
+
+
+def growth_between_resets(layout: StateLayout, matrices: Array, first: int) -> float:
+    """The most that a periodic loop, whose whole state is wiped in each period, magnifies an error before that."""
+    state, peak = np.eye(layout.size), 0.0
+    for matrix, slots in list(zip(matrices, layout.slots(first, len(matrices)), strict=True)) * 2:
+        before = state.copy()
+        with np.errstate(all="ignore"):
+            state[slots] = matrix @ state[slots]
+        if not np.isfinite(state).all():
+            return math.inf
+        if not state.any():
+            state, peak = np.eye(layout.size), max(peak, float(np.abs(np.linalg.eigvals(before)).max()))
+    return peak

@@ -1,0 +1,139 @@
+"""The noise that rounding adds to a network of sums, predicted from its impulse responses.
+
+Each register's rounding is a source of white noise, whose size is found by rounding samples of its own terms. The
+impulse response from there to an output says how much of it arrives. Rounded coefficients add an error of their own,
+which is the difference of two impulse responses. The inputs are white, and uniform within their ranges.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, scaled
+from lagflow.runtime.precision.formats import rounded
+from lagflow.runtime.precision.impulse_responses import Impulses, free_motion, impulses, joint_squares
+from lagflow.runtime.precision.sum_networks import ONE, Network
+
+SAMPLES = 1000
+COEFFICIENTS = "(coefficients)"
+
+
+class Noise(NamedTuple):
+    """Mean squares, for each entry of the outputs."""
+
+    signal: Array
+    total: Array
+    by_block: dict[str, Array]
+    is_safe: bool = True
+    """Whether inputs within their ranges are sure to overflow nothing."""
+    swamped: frozenset[str] = frozenset()
+    """The blocks in whose states the noise outweighs the signal. In float it then feeds on itself."""
+
+
+class Predictor:
+    def __init__(self, exact: Network, ranges: Array) -> None:
+        self.exact, self.ranges, self.deviations = exact, ranges, ranges / math.sqrt(3)
+        self.on_paper = impulses(exact, only_inputs=True)
+
+    def noise(self, bits: int, is_fixed: bool) -> Noise | None:
+        """For words, or else significands, of so many bits. None if rounding errors do not die away."""
+        network = self.exact.with_bits(bits - is_fixed)
+        if self.on_paper is None or (response := impulses(network)) is None:
+            return None
+        count = min(len(response.from_inputs), len(self.on_paper.from_inputs))
+        level, exact_level = (free_motion(each, 0 * self.ranges, count)[1] for each in (network, self.exact))
+        samples, leaving = self._samples(response, level), network.leaving
+        words = scaled(self.exact, bits, self.ranges, response) if is_fixed else None
+        errors = _float_errors(network, samples, bits) if words is None else _fixed_errors(words, samples)
+        variances, offsets = response.squares * errors.var(axis=1), response.plain * errors.mean(axis=1)
+        variances, in_states = variances[: len(leaving)], variances[len(leaving) :].sum(axis=1)
+        if twins := _twins(network, response, np.asarray(errors.any(axis=1)), words):
+            together = joint_squares(network, twins, len(response.from_inputs))
+            for train, squares in zip(twins, together.T, strict=True):
+                own = [register for _, register, _ in train]
+                variances[:, own] = squares[:, None] * errors[own].var(axis=1) / len(own)
+        states = zip(network.lines, in_states, strict=False)
+        swamped = {network.registers[line.read].block for line, own in states if 0 < samples[line.read].var() < own}
+
+        built, wanted = (each.from_inputs[:count, leaving] * self.deviations for each in (response, self.on_paper))
+        misfit, shift = ((built - wanted) ** 2).sum(axis=(0, 2)), (level - exact_level)[leaving]
+        members: dict[str, list[int]] = {}
+        for number, register in enumerate(network.registers):
+            members.setdefault(register.block, []).append(number)
+        by_block = {
+            name: variances[:, own].sum(axis=1) + offsets[:, own].sum(axis=1) ** 2 for name, own in members.items()
+        }
+        return Noise(
+            (wanted**2).sum(axis=(0, 2)) + exact_level[leaving] ** 2,
+            variances.sum(axis=1) + misfit + (offsets.sum(axis=1) + shift) ** 2,
+            by_block | {COEFFICIENTS: misfit + shift**2},
+            words is None or words.is_safe,
+            frozenset(() if is_fixed else swamped),
+        )
+
+    def _samples(self, response: Impulses, level: Array) -> Array:
+        """Of all registers at one step. Each comes with its mirror image, so that only a true bias has a mean."""
+        spread = (response.from_inputs * self.deviations).transpose(0, 2, 1).reshape(-1, len(level))
+        spread = np.asarray(np.linalg.qr(spread, mode="r")) if len(spread) > len(level) else spread
+        random = np.random.default_rng(0)
+        half = spread.T @ random.uniform(-math.sqrt(3), math.sqrt(3), size=(len(spread), SAMPLES))
+        samples = np.hstack([half, -half]) + level[:, None]
+        samples[ONE] = 1
+        return np.asarray(samples)
+
+
+def _twins(
+    network: Network, response: Impulses, rounds: NDArray[np.bool_], words: FixedPoint | None
+) -> list[list[tuple[int, int, float]]]:
+    """The sums that repeat one another, perhaps later or negated, as a copy of a filter does: (delay, register, sign).
+
+    They make the same errors, which are therefore one source and not several.
+    """
+    delays, signs, shapes = [], [], []
+    for own in response.from_inputs.transpose(1, 0, 2):
+        delays.append(first := int(own.any(axis=1).argmax()))
+        start = own[first : first + 8].ravel()
+        signs.append(math.copysign(1, start[start != 0][0]) if start.any() else 1.0)
+        shapes.append((signs[-1] * start + 0.0).astype(np.float32).tobytes())
+    groups: dict[Hashable, list[tuple[int, int, float]]] = {}
+    for number in np.flatnonzero(rounds).tolist():
+        terms = [term for term in network.registers[number].terms if term.gate.is_open(math.inf)]
+        recipe = tuple(sorted((abs(term.coefficient), shapes[term.source]) for term in terms))
+        if terms and response.from_inputs[:, number].any():
+            key = shapes[number], recipe, words.exponents[number] if words else 0
+            groups.setdefault(key, []).append((delays[number], number, signs[number]))
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _float_errors(network: Network, samples: Array, bits: int) -> Array:
+    """What each register's own roundings add, in one step from the samples of the inputs and the states."""
+    values, errors = rounded(samples, bits), np.zeros_like(samples)
+    errors[network.entering] = (values - samples)[network.entering]
+    for number, register in enumerate(network.registers):
+        if register.terms:
+            products = [
+                term.coefficient * values[term.source] for term in register.terms if term.gate.is_open(math.inf)
+            ]
+            total = np.zeros(samples.shape[1])
+            for product in products:
+                total = rounded(total + rounded(product, bits), bits)
+            values[number], errors[number] = total, total - sum(products)
+    return errors
+
+
+def _fixed_errors(words: FixedPoint, samples: Array) -> Array:
+    units = np.ldexp(1.0, words.exponents)[:, None]
+    values, errors, entering = np.round(samples / units), np.zeros_like(samples), words.network.entering
+    errors[entering] = (values - samples / units)[entering]
+    for number, (products, shift) in words.sums.items():
+        open_ones = [product for product in products if product.gate.is_open(math.inf)]
+        terms = [values[each.source] * math.ldexp(each.multiplier, -each.shift) for each in open_ones]
+        values[number] = np.round(sum(map(np.floor, terms)) / 2**shift)
+        errors[number] = values[number] - sum(terms) / 2**shift
+    return np.asarray(errors * units)

@@ -1,0 +1,280 @@
+"""Gain, phase and delay margins, with a loop cut at one wire."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lagflow.analysis.linear.converged_gains import check_requirements
+from lagflow.analysis.linear.differential_equations import is_transport
+from lagflow.analysis.linear.operating_points import At, Point
+from lagflow.analysis.linear.poles import Complex
+from lagflow.analysis.linear.signal_flow import Flow, Unanalysable
+from lagflow.analysis.linear.wire_taps import Tap, tapped
+from lagflow.analysis.stability.diagram_verdict import each_loop
+from lagflow.analysis.stability.feedback_loop import plain
+from lagflow.analysis.stability.report_text import described, listed
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import Value, apply, symbol
+from lagflow.graphs import Diagram
+from lagflow.support.errors import DataError, DiagramError
+from lagflow.support.figures import Target
+
+from .frequency_and_step import explaining, frequency_band, steady
+from .plots import plot_bode
+from .transfer import Path, linear_flow
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LoopGain = Callable[[Array], Complex]
+
+RESOLVED = 1e9
+"""A loop gain beyond this, or below its reciprocal, is taken for a pole or a zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """How far a loop is from the edge of stability, as `margins` finds it. Printing it gives the same in words.
+
+    Attributes
+    ----------
+    wire : str
+        Where the loop was cut.
+    stable : bool
+        Whether the closed loop is. If not, ``gain`` and ``phase`` tell how far the nearest edge is.
+    gain : float
+        The factor on the wire, nearest to one, that puts a pole on the edge. Infinite if there is none.
+    gain_range : (float, float)
+        The nearest such factors below and above one, or else zero and infinity.
+    phase : float
+        The smallest lag of phase that does so, in degrees. It is negative if that is a lead.
+    delay : float
+        The shortest further delay that does so, in steps or in time. Zero if the loop is not stable.
+    phase_crossover, gain_crossover : float
+        The frequencies at which ``gain`` and ``phase`` are read, or NaN.
+    w, loop_gain : ndarray, shape (frequencies,)
+        The response L of the open loop, with the sign for which the closed loop has ``1 + L = 0``.
+    point : mapping of str to ndarray, or None
+        The equilibrium at which the loop was linearised, if it is not linear.
+
+    Examples
+    --------
+    >>> blocks = {"error": "r - y", "y": {"type": "delay", "in": "y + 0.5 * error"}}
+    >>> print(lf.margins(lf.Diagram(inputs={"r": 1}, blocks=blocks, outputs={"y": "y"}), "error"))
+    The loop cut at error is stable.
+      gain margin   4 (12 dB), at the frequency 3.142
+      phase margin  75.52 degrees, at the frequency 0.5054
+      delay margin  2.608
+    """
+
+    wire: str
+    stable: bool
+    gain: float
+    gain_range: tuple[float, float]
+    phase: float
+    delay: float
+    phase_crossover: float
+    gain_crossover: float
+    w: Array
+    loop_gain: Complex
+    point: Point | None = None
+
+    def __str__(self) -> str:
+        gain = phase = "endless"
+        if self.gain < math.inf:
+            gain = f"{self.gain:.4g} ({20 * math.log10(self.gain):.3g} dB), at the frequency {self.phase_crossover:.4g}"
+        if self.gain_range[0] > 0 and self.gain_range[1] < math.inf:
+            gain += f"; the edges are at {self.gain_range[0]:.4g} and {self.gain_range[1]:.4g}"
+        if self.phase < math.inf:
+            phase = f"{self.phase:.4g} degrees, at the frequency {self.gain_crossover:.4g}"
+        lines = [
+            f"The loop cut at {self.wire} is {'stable' if self.stable else 'NOT STABLE'}.",
+            f"  gain margin   {gain}",
+            f"  phase margin  {phase}",
+            f"  delay margin  {f'{self.delay:.4g}' if self.delay < math.inf else 'endless'}",
+        ]
+        if self.point is not None:
+            lines.append(f"It is not linear, so this holds only near the equilibrium {described(self.point)}.")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def plot(self, path: Target = None) -> Figure:
+        """Draw the open loop's magnitude and phase with the margins marked, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
+        """
+        marks = {
+            f"gain margin {self.gain:.3g}": self.phase_crossover,
+            f"phase margin {self.phase:.3g}°": self.gain_crossover,
+        }
+        marks = {label: frequency for label, frequency in marks.items() if 0 < frequency < math.inf}
+        shown = self.w <= 5 * max(marks.values(), default=math.inf)
+        return plot_bode(self.w[shown], {f"loop cut at {self.wire}": self.loop_gain[shown]}, path, marks)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, without the curve. An endless margin is None."""
+        return {"format": 1} | {
+            name: plain(value) for name, value in vars(self).items() if name not in ("w", "loop_gain")
+        }
+
+
+def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
+    """The gain, phase and delay margins of a loop that is cut at one wire, with all other loops closed.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        In discrete or continuous time, with sampled blocks and dead time if need be. Its gains must settle.
+    wire : str
+        The path of a block in the loop. Of a wide wire, name one entry, as in ``error[0]``.
+    at : mapping of str to number or array, optional
+        The operating point of a loop that is not linear, as for `stability`.
+
+    Returns
+    -------
+    Margins
+
+    Examples
+    --------
+    >>> blocks = {"late": lf.blocks.TransportDelay(source="y", duration=1), "y": lf.blocks.Integrator(source="-late")}
+    >>> result = lf.margins(lf.Diagram(time_step=0.1, blocks=blocks, outputs={"y": "y"}), "late")
+    >>> round(result.gain, 4), round(result.phase, 1), round(result.delay, 4)
+    (1.5708, 32.7, 0.5708)
+    """
+    if not isinstance(wire, str):
+        raise DataError(f"the wire to cut is given by its name, but this is {wire!r}")
+    with explaining(f"margins at {wire!r}"):
+        netlist, (tap,) = tapped(steady(diagram), [wire], [wire])
+        flow, inputs = _cut(Flow(netlist), tap, wire)
+        flow, point = linear_flow(flow, inputs, at)
+        closed = Path.of(flow, [(name, tap.entries) for name in inputs])
+        around = [key for key in flow.feedback if not set(key.memories).isdisjoint(closed.layout.memories)]
+        stable = all(loop.verdict == "stable" for loop in each_loop(flow, None, around)[0].values())
+        opened = replace(closed, matrices=_opened(closed.matrices, len(inputs)))
+        opened = opened if closed.rates is None else replace(opened, rates=_opened(closed.rates, 1))
+        is_sampled = closed.rates is None and (len(closed.matrices) > 1 or len(inputs) > 1)
+        loop_gain = _sampled_gain(opened) if is_sampled else lambda w: -opened.response(w)[:, 0, 0]
+        w = _frequencies(closed, np.concatenate([closed.poles(), _with_gain(opened, 0).poles()]))
+        with np.errstate(all="ignore"):
+            return _margins(wire, stable, loop_gain, w, opened, point)
+
+
+def _cut(flow: Flow, tap: Tap, name: str) -> tuple[Flow, list[str]]:
+    """A flow with the wire as its outputs, and the inputs that are added to it: one for each stage that matters."""
+    check_requirements(flow)
+    added = flow.inputs[tap.input]
+    sums = [value for value in flow.values if added in value.args]
+    looped = {value for key in flow.feedback for value in key.values}
+    is_algebraic = any(tap.wire in group for group in flow.netlist.algebraic)
+    if tap.wire.node.kind == "input" or not (is_algebraic or looped.intersection(sums)):
+        wires = [flow.blocks(key)[1][-1] for key in flow.feedback if not key.values.isdisjoint(flow.signals)]
+        advice = f"Cut one of the loops, as at {listed(list(map(repr, wires)))}" if wires else "The diagram has none"
+        raise DiagramError(f"{name!r} is in no feedback loop, so it has no margins. {advice}")
+    if len(tap.entries) > 1:
+        raise DiagramError(f"{name!r} has {len(tap.entries)} entries; cut one at a time, as in '{name}[0]'")
+    memories = flow.signal_memories(sums)
+    if flow.netlist.time_step is None or all(each in flow.slopes or is_transport(each) for each in memories):
+        return flow, [tap.input]
+    if is_algebraic:
+        raise Unanalysable("it is in an algebraic loop within a sampled one; cut the loop outside of that")
+    # A sampled loop is followed step by step, and the wire has a value at each stage of the integration.
+    stages = {value: symbol(added.shape) for value in sums}
+    inputs = {f"{tap.input} {number}": each for number, each in enumerate(stages.values())}
+    flow.inputs |= inputs
+    flow.outputs = {str(number): value.reshape(value.size, 1)[tap.entries[0]] for number, value in enumerate(sums)}
+
+    def apart(value: Value, args: list[Value]) -> Value | None:
+        return apply("add", value.shape, args[0], stages[value]) if value in stages else None
+
+    return flow.changed(apart), list(inputs)
+
+
+def _opened(matrices: Array, count: int) -> Array:
+    """From "what is added to the wire gives the sum" to "what the wire's readers get gives what its block puts out"."""
+    A, B = matrices[..., :-count, :-count], matrices[..., :-count, -count:]
+    inverse = np.linalg.inv(matrices[..., -count:, -count:])
+    C = inverse @ matrices[..., -count:, :-count]
+    return np.block([[A - B @ C, B @ inverse], [C, np.eye(count) - inverse]])
+
+
+def _with_gain(opened: Path, gain: float) -> Path:
+    """The loop closed again through a gain, with no inputs or outputs."""
+    matrices, count = opened.matrices, opened.ports
+    through = np.eye(matrices.shape[1] - count) - gain * matrices[:, count:, count:]
+    back = gain * matrices[:, :count, count:] @ np.linalg.solve(through, matrices[:, count:, :count])
+    return replace(opened, matrices=matrices[:, :count, :count] + back)
+
+
+def _sampled_gain(opened: Path) -> LoopGain:
+    """If the loop passes one sampler, closing it multiplies the characteristic polynomial by 1 + L."""
+    poles = {gain: np.linalg.eigvals(_with_gain(opened, gain).lifted()[0]) for gain in (0.0, 0.5, 1.0)}
+
+    def loop_gain(w: Array, gain: float = 1.0) -> Complex:
+        z = np.exp(1j * w * opened.interval)[:, None]
+        return np.asarray(np.expm1((np.log(z - poles[gain]) - np.log(z - poles[0.0])).sum(axis=1)) / gain)
+
+    trials = np.array([0.11, 0.83, 2.3]) / opened.interval
+    if not np.allclose(loop_gain(trials), loop_gain(trials, 0.5), rtol=1e-5, atol=1e-9):
+        raise Unanalysable(
+            "the loop through it is periodic, and does not pass one sampler once in each period, so no one transfer "
+            "function describes it; cut it at the output of the slowest sampled block"
+        )
+    return loop_gain
+
+
+def _frequencies(path: Path, poles: Complex) -> Array:
+    """Close enough that no crossing lies unseen between two: by decades, across resonances and along a dead time."""
+    low, high = frequency_band(path, poles, 3)
+    parts = [np.geomspace(low, high, int(80 * math.log10(high / low)) + 2)]
+    parts += [
+        pole.imag + max(abs(pole.real), 1e-9 * pole.imag) * np.linspace(-8, 8, 32) for pole in poles[poles.imag > 0]
+    ]
+    if path.longest_way:
+        parts.append(np.arange(1, 4000) * 0.3 / path.longest_way)
+    w = np.unique(np.concatenate(parts))
+    return np.asarray(w[(w >= low) & (w <= high)])
+
+
+def _crossings(function: Callable[[Array], Array], w: Array, values: Array, wanted: Array) -> Array:
+    """Where a function changes sign between frequencies, by bisection. Only the most ``wanted`` are followed."""
+    changes = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
+    changes = changes[np.argsort(-wanted[changes])[:200]]
+    low, high, positive = w[changes], w[changes + 1], values[changes] > 0
+    for _ in range(45 if changes.size else 0):
+        beyond = (function(middle := (low + high) / 2) > 0) == positive
+        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+    return (low + high) / 2
+
+
+def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Path, point: Point | None) -> Margins:
+    curve = loop_gain(w)
+    turns = _crossings(lambda w: loop_gain(w).imag, w, curve.imag, -np.abs(np.log(np.abs(curve))))
+    turns = np.concatenate([[0.0], turns, w[-1:] if opened.rates is None else []])
+    there = loop_gain(turns)
+    direct = -opened.rates[-1, -1] if opened.rates is not None else 0.0
+    turns, there = np.append(turns, math.inf), np.append(there, direct)
+    real = (np.abs(there.imag) < 1e-5 * np.abs(there)) & (there.real > -RESOLVED) & (there.real < -1 / RESOLVED)
+    turns, factors = np.append(turns[real], math.nan), np.append(-1 / there.real[real], math.inf)
+    nearest = np.abs(np.log(factors)).argmin()
+
+    ones = _crossings(lambda w: np.abs(loop_gain(w)) - 1, w, np.abs(curve) - 1, w)
+    lags = np.angle(-loop_gain(ones)) if ones.size else ones
+    delay = float((lags % (2 * math.pi) / ones).min(initial=math.inf))
+    if not stable or (opened.rates is not None and abs(curve[-1]) >= 1):
+        delay = 0.0
+    ones, lags = np.append(ones, math.nan), np.append(lags, math.inf)
+    smallest = np.abs(lags).argmin()
+    edges = float(factors[factors < 1].max(initial=0.0)), float(factors[factors >= 1].min())
+    gain, phase = float(factors[nearest]), math.degrees(lags[smallest])
+    return Margins(
+        wire, stable, gain, edges, phase, delay, float(turns[nearest]), float(ones[smallest]), w, curve, point
+    )

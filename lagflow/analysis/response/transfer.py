@@ -1,0 +1,170 @@
+"""The linear equations on the way from some inputs to some outputs, in time and in frequency.
+
+They are kept at the ports of the memories, so that a long delay is one number and not many states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lagflow.analysis.linear.converged_gains import Record
+from lagflow.analysis.linear.differential_equations import rate_equations
+from lagflow.analysis.linear.operating_points import At, Point, given_point, linearised
+from lagflow.analysis.linear.poles import Complex
+from lagflow.analysis.linear.signal_flow import Flow, Unanalysable
+from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
+from lagflow.analysis.stability.loop_verdict import matrices_over, span
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.runtime.planner import downstream
+
+DENSE = 80
+"""The most unknowns for which all frequencies are solved at once."""
+
+
+def linear_flow(flow: Flow, inputs: Sequence[str], at: At) -> tuple[Flow, Point | None]:
+    """The flow itself if its outputs are linear in these inputs, or else its linearisation, with the point."""
+    given_point(flow, at)
+    reached = downstream([flow.inputs[name] for name in inputs], flow.values, flow.reach)
+    if not (bends := flow.nonlinear(filter(reached.__contains__, flow.behind(flow.outputs.values())))):
+        return flow, None
+    near, point = linearised(flow, bends, at)
+    return near, {name: value for name, value in point.items() if not name.startswith("(")}
+
+
+@dataclass(frozen=True)
+class Path:
+    """Each matrix takes what the memories give and the inputs to what the memories are given and the outputs."""
+
+    layout: StateLayout
+    matrices: Array
+    """One for each step of the gains' period, from step zero."""
+    time_step: float
+    rates: Array | None = None
+    """If no discrete block has a state, the same at an instant, as ``rate_equations`` gives it with ``delays``."""
+    delays: Array | None = None
+
+    @classmethod
+    def of(cls, flow: Flow, inputs: Sequence[tuple[str, Sequence[int]]]) -> Path:
+        """From these entries of some inputs to all of the flow's outputs."""
+        symbols, outputs = list(dict.fromkeys(flow.inputs[name] for name, _ in inputs)), list(flow.outputs.values())
+        signals = downstream(symbols, flow.values, flow.reach)
+        memories = [memory for memory in flow.signal_memories(outputs) if flow.writes[memory].read in signals]
+        linear, layout = Linear(flow, signals, memories, symbols, outputs), StateLayout(memories)
+        record = Record(flow, linear.gains)
+        method, steps = span(record, linear.gains, layout)
+        if method == "run":
+            raise Unanalysable("its gains do not settle")
+        firsts = dict(zip(symbols, np.cumsum([0, *(each.size for each in symbols)]).tolist(), strict=False))
+        chosen = [firsts[flow.inputs[name]] + entry for name, entries in inputs for entry in entries]
+
+        def narrowed(matrix: Array, ports: int) -> Array:
+            return matrix[..., [*range(ports), *(ports + column for column in chosen)]]
+
+        matrices = narrowed(np.roll(matrices_over(linear, record, method, steps), record.first, 0), linear.ports)
+        instant = rate_equations(flow, signals, memories, record, symbols, outputs) if steps == 1 else None
+        if instant is None:
+            return cls(layout, matrices, flow.netlist.time_step or 1.0)
+        return cls(layout, matrices, flow.netlist.time_step or 1.0, narrowed(instant[0], len(instant[1])), instant[1])
+
+    @property
+    def ports(self) -> int:
+        return len(self.layout.depths)
+
+    @property
+    def interval(self) -> float:
+        """The period of the gains, as a time."""
+        return len(self.matrices) * self.time_step
+
+    @property
+    def longest_way(self) -> float:
+        """A bound on the time that a signal spends in delays."""
+        if self.delays is not None:
+            return float(np.unique(self.delays).sum())
+        lengths = (each.slots * max(each.node.every, 1) for each in self.layout.memories if not each.key[-1].isdigit())
+        return sum(lengths) * self.time_step
+
+    def run(self, inputs: Array, state: Array | None = None) -> Array:
+        """The outputs for inputs of shape (steps, inputs, trials), from rest or from ``state``, which is moved on."""
+        if self._directions().min(initial=1) < 0:
+            raise Unanalysable("it advances a signal, so it is not causal")
+        state = np.zeros((self.layout.size, inputs.shape[2])) if state is None else state
+        outputs = np.empty((len(inputs), self.matrices.shape[1] - self.ports, inputs.shape[2]))
+        with np.errstate(all="ignore"):
+            for step, slots in enumerate(self.layout.slots(0, len(inputs))):
+                moved = self.matrices[step % len(self.matrices)] @ np.concatenate([state[slots], inputs[step]])
+                state[slots], outputs[step] = moved[: self.ports], moved[self.ports :]
+        return outputs
+
+    def lifted(self) -> tuple[Array, Array, Array, Array]:
+        """Over one period, from the state and the inputs of each step to the next state and the first output."""
+        (period, _, width), size = self.matrices.shape, self.layout.size
+        if size > MOST_STATES:
+            raise Unanalysable(f"it has {size:,} states and gains that vary, and the limit is {MOST_STATES:,}")
+        count = width - self.ports
+        impulses = np.eye(period * count, size + period * count, size).reshape(period, count, size + period * count)
+        first = self.run(impulses, state := np.eye(size, size + period * count))[0]
+        state = state[self.layout.aged(period)]
+        return (
+            state[:, :size],
+            state[:, size:].reshape(size, period, count),
+            first[:, :size],
+            first[:, size:][:, :count],
+        )
+
+    def _directions(self) -> Array:
+        return np.array([-1.0 if each.state.order == "backward" else 1.0 for each in self.layout.memories])
+
+    def response(self, frequencies: ArrayLike) -> Complex:
+        """Of shape (frequencies, outputs, inputs). If the gains are periodic, it is that at the start of a period."""
+        s = 1j * np.asarray(frequencies, float)[:, None]
+        if self.rates is not None and self.delays is not None:
+            matrix, shifts = self.rates, np.where(self.delays > 0, np.exp(s * self.delays), s)
+        elif len(self.matrices) == 1:
+            lengths = self.layout.depths * self._directions()[self.layout.owners[self.layout.starts]]
+            matrix, shifts = self.matrices[0], np.exp(s * self.time_step * lengths)
+        else:
+            A, B, C, D = self.lifted()
+            turning = np.exp(s * self.time_step * np.arange(len(self.matrices)))
+            return _solved(A, np.einsum("fk,nki->fni", turning, B), C, np.exp(s * self.interval) + 0 * A[0]) + D
+        count = shifts.shape[1]
+        B = np.broadcast_to(matrix[:count, count:], (len(s), count, matrix.shape[1] - count))
+        return _solved(matrix[:count, :count], B, matrix[count:, :count], shifts) + matrix[count:, count:]
+
+    def poles(self) -> Complex:
+        """In the s-plane, as landmarks: without dead time, and none if there are very many."""
+        if self.rates is not None and self.delays is not None:
+            count = int((self.delays == 0).sum())
+            return np.linalg.eigvals(self.rates[:count, :count]).astype(complex)
+        if self.layout.size > 600:
+            return np.zeros(0, complex)
+        A = one_step(self.layout, self.matrices[0]).A.toarray() if len(self.matrices) == 1 else self.lifted()[0]
+        poles = np.linalg.eigvals(A).astype(complex)
+        return np.asarray(np.log(poles[np.abs(poles) > 1e-3]) / self.interval)
+
+
+def _solved(A: Array, B: Complex | Array, C: Array, shifts: Complex) -> Complex:
+    """``C (diag(shift) - A)^-1 B`` for each row of the shifts, and infinity at a pole."""
+    from scipy.sparse import csc_array, diags_array
+    from scipy.sparse.linalg import splu
+
+    def solve(rows: slice) -> Complex:
+        if len(A) <= DENSE:
+            return np.asarray(C @ np.linalg.solve(shifts[rows, :, None] * np.eye(len(A)) - A, B[rows]), complex)
+        factors = splu((diags_array(shifts[rows][0]) - sparse).tocsc())
+        return np.asarray(C @ factors.solve(B[rows][0].astype(complex)), complex)[None]
+
+    def guarded(first: int, count: int) -> Complex:
+        try:
+            return solve(slice(first, first + count))
+        except (np.linalg.LinAlgError, RuntimeError):
+            if count == 1:
+                return np.full((1, len(C), B.shape[2]), np.inf, complex)
+            return np.concatenate([guarded(row, 1) for row in range(first, min(first + count, len(shifts)))])
+
+    sparse, batch = csc_array(A), 256 if len(A) <= DENSE else 1
+    return np.asarray(np.concatenate([guarded(first, batch) for first in range(0, len(shifts), batch)]), complex)

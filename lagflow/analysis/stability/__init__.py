@@ -1,0 +1,7 @@
+"""The stability of a diagram, loop by loop.
+
+``diagram_verdict`` hands each loop to ``loop_verdict``, ``continuous_loops`` or ``dead_time``, and gets a
+``feedback_loop`` back. ``coupled_loops`` and ``hidden_modes`` add what only the whole diagram shows. The ``report``
+holds the findings, for ``report_text`` and ``pole_plot``. A smoother for formulas is judged on its
+``linearised_model``.
+"""

@@ -1,0 +1,123 @@
+"""Judging every loop of a flow, each by the method that suits it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lagflow.analysis.linear.converged_gains import Record, check_requirements, stationary
+from lagflow.analysis.linear.operating_points import At, given_point, linearised
+from lagflow.analysis.linear.signal_flow import Feedback, Flow, Nonlinear, Unanalysable, coefficients
+from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.graphs import Diagram
+from lagflow.runtime.planner import downstream
+
+from .continuous_loops import in_s_plane
+from .coupled_loops import Findings, in_context
+from .dead_time import with_dead_time
+from .feedback_loop import SEVERITY, FeedbackLoop
+from .loop_verdict import judge, judge_gains
+
+
+def judge_diagram(diagram: Diagram, at: At, built: Callable[[Flow], Flow] = lambda flow: flow) -> tuple[Flow, Findings]:
+    """All that can be said of each loop. ``built`` turns the equations on paper into those that are to be judged."""
+    flow = Flow(diagram.netlist)
+    check_requirements(flow)
+    given_point(flow, at)
+    findings, settled = each_loop(flow := built(flow), None)
+    if not settled and (direct := stationary(diagram)) is not None:
+        other = built(Flow(direct.netlist))
+        again, settled = each_loop(other, None)
+        flow, findings = (other, again) if settled else (flow, findings)
+    findings |= in_context(flow, lasting(findings), None)
+    return flow, {key: _near_point(flow, key, loop, at) for key, loop in findings.items()}
+
+
+def lasting(findings: Findings) -> Findings:
+    return {key: loop for key, loop in findings.items() if loop.verdict in ("marginal", "unstable") and not loop.reason}
+
+
+def each_loop(flow: Flow, longest: int | None, keys: Sequence[Feedback] | None = None) -> tuple[Findings, bool]:
+    """The verdict on each loop (or on those of ``keys``) by itself, and whether the gains settled.
+
+    A loop whose gains need no time-varying param is judged apart, since the params may end before its period does.
+    """
+    keys = flow.feedback if keys is None else keys
+    fed = downstream([flow.symbols[name] for name in flow.feeds], flow.values, flow.reach)
+
+    def is_fed(key: Feedback) -> bool:
+        if key.values.isdisjoint(flow.signals):
+            return not fed.isdisjoint(key.values)
+        needs = (coefficients(value, key.values) for value in key.values)
+        return any(fed.intersection(key.values if gains is None else gains) for gains in needs)
+
+    varying = [key for key in keys if is_fed(key)]
+    first, settled = _some_loops(flow, [key for key in keys if key not in varying], longest)
+    findings = first | _some_loops(flow, varying, longest)[0]
+    return {key: findings[key] for key in keys if key in findings}, settled
+
+
+def _some_loops(flow: Flow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
+    unknown: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in loops}
+    linear: dict[Feedback, Linear] = {}
+    written = {
+        key: [flow.writes[memory].value for memory in key.memories]
+        for key in loops
+        if key.values.isdisjoint(flow.signals)
+    }
+    for key in (key for key in loops if key not in written):
+        try:
+            linear[key] = Linear.of_loop(flow, key)
+        except Unanalysable as error:
+            unknown[key] = replace(unknown[key], reason=str(error))
+    gains = [gain for equations in linear.values() for gain in equations.gains]
+    try:
+        record = Record(flow, [*gains, *(value for values in written.values() for value in values)], longest)
+    except Unanalysable as error:
+        return {key: replace(loop, reason=loop.reason or str(error)) for key, loop in unknown.items()}, True
+    judged: dict[Feedback, FeedbackLoop | None] = dict(unknown)
+    for key, values in written.items():
+        used = not key.values.isdisjoint(flow.gains)
+        judged[key] = judge_gains(replace(unknown[key], hidden=False), values, record, used)
+    for key, equations in linear.items():
+        try:
+            judged[key] = _linear_loop(replace(unknown[key], hidden=False), flow, key, equations, record)
+        except Unanalysable as error:
+            judged[key] = replace(unknown[key], reason=str(error))
+    return {key: loop for key, loop in judged.items() if loop}, record.settled
+
+
+def _linear_loop(loop: FeedbackLoop, flow: Flow, key: Feedback, linear: Linear, record: Record) -> FeedbackLoop | None:
+    if flow.netlist.time_step is None:
+        return judge(loop, linear, record)
+    if delayed := with_dead_time(loop, flow, key, linear, record):
+        return delayed
+    stepped = judge(loop, linear, record)
+    return stepped and in_s_plane(stepped, flow, key, record)
+
+
+def _near_point(flow: Flow, key: Feedback, loop: FeedbackLoop, at: At) -> FeedbackLoop:
+    """A loop that is not linear, judged at an equilibrium. Any other stays as it is."""
+    if loop.verdict != "unknown" or not (bends := flow.nonlinear(key.values)):
+        return loop
+    if any(value.op == "call" for value in bends) or any(memory.node.in_gains for memory in key.memories):
+        return loop
+    # With the inputs at zero, a loop that is linear but for gains that they set would get an empty verdict.
+    if not at and all(coefficients(value, key.values) is not None for value in bends):
+        return replace(loop, reason=f"{loop.reason}; to judge it at one operating point, give at= or --at")
+    try:
+        near, point = linearised(flow, bends, at)
+    except Unanalysable as error:
+        return replace(loop, reason=str(error) if isinstance(error, Nonlinear) else f"{loop.reason}, and {error}")
+    own = [each for each in near.feedback if set(each.memories) <= set(key.memories)]
+    parts = each_loop(near, None, own)[0]
+    parts |= in_context(near, lasting(parts), None)
+    opened = replace(loop, verdict="stable", method="constant", growth=0.0, reason="", time_step=flow.netlist.time_step)
+    worst = max(parts.values(), key=lambda part: (SEVERITY.index(part.verdict), part.growth), default=opened)
+    poles = np.concatenate([loop.poles, *(part.poles for part in parts.values())])
+    order = np.lexsort((-poles.imag, -(poles.real if worst.time_step else np.abs(poles))))
+    fastest = max((part.fastest for part in parts.values()), default=0.0)
+    worst = replace(worst, hidden=False, unreachable=False, unseen=False, at_fault=(), fastest=fastest)
+    return replace(worst, blocks=loop.blocks, cycle=loop.cycle, poles=poles[order], point=point)

@@ -1,0 +1,122 @@
+"""What a stability analysis finds of one feedback loop."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from lagflow.analysis.linear.poles import Complex
+from lagflow.blocks.symbolic.operations import Array
+
+Verdict = Literal["stable", "bounded", "marginal", "unknown", "unstable"]
+Method = Literal["constant", "converged", "periodic", "run", "gain computation", "none"]
+
+SEVERITY: tuple[Verdict, ...] = ("stable", "bounded", "marginal", "unknown", "unstable")
+
+
+@dataclass(frozen=True, eq=False)
+class FeedbackLoop:
+    """Blocks that all feed each other, and what becomes of an error among them.
+
+    Attributes
+    ----------
+    blocks : tuple of str
+        The paths of its blocks. A block of a repeat stands for all its stages.
+    cycle : tuple of str
+        One way round, in the order of the signal.
+    verdict : {"stable", "bounded", "marginal", "unknown", "unstable"}
+        Errors die away, grow until a reset wipes them, add up, cannot be followed, or grow without limit.
+    method : {"constant", "converged", "periodic", "run", "gain computation", "none"}
+        How its gains behave, and so how it was judged.
+    poles : ndarray of complex, shape (states,)
+        The outermost first. With gains that vary, the roots per step of the poles of the product over ``steps``.
+    growth : float
+        The factor by which an error changes in a step, in the long run.
+    steps : int
+        The period of the gains, or the length of the run.
+    degree : int
+        With poles in series on the unit circle, a bound on the power of the step that errors grow by.
+    peak : float or None
+        For a loop that is reset, the most that an error grows before that.
+    hidden : bool or None
+        Whether a mode that does not decay is unreachable or unseen. None if that could not be determined.
+    unreachable, unseen : bool
+        Whether nothing drives such a mode, and whether no output shows it.
+    reason : str
+        Why the verdict is not one from poles.
+    time_step : float or None
+        In continuous time. The poles are then in the s-plane, the rightmost first, and times are not in steps.
+    delayed : bool
+        Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found.
+    fastest : float
+        In continuous time, the magnitude of the fastest pole that the integration has to follow.
+    at_fault : tuple of str
+        If only some stages of a repeat have the verdict, their blocks, as in ``cascade[1].section.w``.
+    point : mapping of str to ndarray, or None
+        For a loop that is not linear, the equilibrium near which the verdict holds: each input, and the state of
+        each block.
+
+    Examples
+    --------
+    >>> loop = lf.stability(lf.load("meditch", lag=5)).loops[1]
+    >>> loop.hidden, round(loop.growth, 3), round(loop.doubling_time, 1)
+    (True, 1.595, 1.5)
+    """
+
+    blocks: tuple[str, ...]
+    cycle: tuple[str, ...]
+    verdict: Verdict
+    method: Method = "none"
+    poles: Complex = field(default_factory=lambda: np.zeros(0, complex))
+    growth: float = math.nan
+    steps: int = 1
+    degree: int = 0
+    peak: float | None = None
+    hidden: bool | None = False
+    unreachable: bool = False
+    unseen: bool = False
+    reason: str = ""
+    time_step: float | None = None
+    delayed: bool = False
+    fastest: float = 0.0
+    at_fault: tuple[str, ...] = ()
+    point: Mapping[str, Array] | None = None
+
+    @property
+    def time_constant(self) -> float | None:
+        """The steps in which an error falls by a factor of e."""
+        if self.verdict != "stable":
+            return None
+        return -(self.time_step or 1) / math.log(self.growth) if self.growth else 0.0
+
+    @property
+    def doubling_time(self) -> float | None:
+        """The steps in which an error doubles, if it grows exponentially."""
+        exponential = self.verdict == "unstable" and self.growth > 1 and not self.degree
+        return (self.time_step or 1) * math.log(2) / math.log(self.growth) if exponential else None
+
+    @property
+    def swamped_after(self) -> dict[str, float] | None:
+        """About how many steps rounding errors take to reach the size of the signal, in float64 and in float32."""
+        digits = {"float64": 53, "float32": 24}
+        if doubling := self.doubling_time:
+            return {name: bits * doubling / (self.time_step or 1) for name, bits in digits.items()}
+        # Rounding errors add up like a random walk, which gives half a power more.
+        return {name: 2 ** (bits / (self.degree + 0.5)) for name, bits in digits.items()} if self.degree else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON. A pole is a pair of its real and imaginary parts."""
+        names = [*vars(self), "time_constant", "doubling_time", "swamped_after"]
+        return {name: plain(getattr(self, name)) for name in names}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, tuple | np.ndarray):
+        return [plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {name: plain(each) for name, each in value.items()}
+    if isinstance(value, complex):
+        return [float(value.real), float(value.imag)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

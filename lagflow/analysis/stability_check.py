@@ -1,0 +1,199 @@
+"""The stability of a diagram, loop by loop."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lagflow.graphs import Diagram
+from lagflow.graphs.smoother_outputs import main_outputs
+from lagflow.runtime.integrator import too_long
+from lagflow.runtime.precision.formats import Ranges, check_precision
+from lagflow.support.errors import DataError, LagflowError
+from lagflow.support.messages import option, warn
+
+from .gain_sensitivity import tolerance
+from .linear.converged_gains import runnable
+from .linear.detectability import Condition
+from .linear.differential_equations import delay_channels
+from .linear.operating_points import At
+from .linear.signal_flow import Flow
+from .linear.signal_model import model_conditions
+from .precision.rounding import rounding, with_rounded_gains
+from .stability import report_text
+from .stability.continuous_loops import DISCRETISED, continuous_advice, digits_warning, is_stiff, undamped_poles
+from .stability.coupled_loops import Findings, in_context
+from .stability.diagram_verdict import each_loop, judge_diagram, lasting
+from .stability.feedback_loop import FeedbackLoop
+from .stability.linearised_model import judged
+from .stability.report import StabilityReport
+
+GLANCE = 1000
+"""The steps of its gains that are looked at before a structure is run."""
+UNDAMPED = "it is stable on paper, but rounding its coefficients takes away all damping, so rounding errors pile up"
+SWAMPED = (
+    "its largest pole is {}, but its rounding errors grow with the signal and outweigh it, so they feed on themselves"
+)
+
+
+def stability(
+    diagram: Diagram,
+    *,
+    states: Sequence[str] | None = None,
+    precision: str | None = None,
+    ranges: Ranges = None,
+    at: At = None,
+) -> StabilityReport:
+    """Find the feedback loops of a diagram and judge each, with every measurement present.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        In discrete or in continuous time.
+    states : sequence of str, optional
+        Names for the states of the diagram's model, used to say which are not detectable or not stabilisable.
+    precision : {"double", "float", "fixed32", "fixed16"}, optional
+        Judges the loops with their coefficients rounded to it, and adds the noise of its rounding to the report.
+    ranges : mapping of str to number or array, optional
+        With ``precision``, the largest size of each input. By default it is one.
+    at : mapping of str to number or array, optional
+        The operating point of loops that are not linear. An input that it names is held at that value, and any other
+        at zero. The equilibrium is sought from the state that it gives a block, as that block's ``initial`` would.
+
+    Returns
+    -------
+    StabilityReport
+
+    Examples
+    --------
+    >>> blocks = {"y": {"type": "delay", "in": "0.5 * y + u"}}
+    >>> print(lf.stability(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"})))
+    diagram: stable
+      stable    y
+                Largest pole 0.5; time constant 1.4 steps.
+    """
+    check_precision("double" if precision is None else precision, ranges)
+    if ranges and precision is None:
+        raise DataError(f"ranges are for the rounding noise, so they need {option('precision')} too")
+
+    def judge(linear: Diagram, point: At) -> StabilityReport:
+        if precision:
+            return built_report(linear, precision, ranges, point, states)
+        return loops_report(linear, "double", point, states)
+
+    return judged(runnable(diagram), at, judge)
+
+
+def built_report(
+    diagram: Diagram,
+    precision: str,
+    ranges: Ranges,
+    at: At = None,
+    states: Sequence[str] | None = None,
+    outputs: list[str] | None = None,
+) -> StabilityReport:
+    """In a precision. Rounding can make a loop unstable though no pole is outside the unit circle."""
+    report, noise = loops_report(diagram, precision, at, states), rounding(diagram, precision, ranges, outputs)
+    marginal = any(loop.verdict == "marginal" for loop in report.loops)
+    paper = loops_report(diagram, "double", at).loops if marginal else ()
+    damped = {loop.blocks for loop in paper if loop.verdict == "stable"}
+
+    def as_built(loop: FeedbackLoop) -> FeedbackLoop:
+        if loop.verdict == "marginal" and loop.blocks in damped:
+            return replace(loop, verdict="unstable", growth=1.0, reason=UNDAMPED)
+        if loop.verdict == "stable" and not noise._swamped.isdisjoint(loop.blocks):
+            return replace(loop, verdict="unstable", reason=SWAMPED.format(report_text.pole_size(loop.growth)))
+        return loop
+
+    return replace(report, loops=tuple(map(as_built, report.loops)), rounding=noise)
+
+
+def loops_report(
+    diagram: Diagram, precision: str, at: At = None, states: Sequence[str] | None = None
+) -> StabilityReport:
+    """With the coefficients rounded, but not the signals."""
+    flow, findings = judge_diagram(diagram, at, partial(with_rounded_gains, precision))
+    loops, conditions, channels = tuple(findings.values()), model_conditions(diagram, states), 0
+    if (time_step := flow.netlist.time_step) is None:
+        live = _feeding_an_output(flow, findings)
+        notes = [
+            f"No output depends on the loop {report_text.cycle(loop)}, so it cannot spoil a run."
+            for key, loop in lasting(findings).items()
+            if key not in live
+        ]
+        advice = " ".join([*notes, _advice(diagram, list(live.values()), conditions)]).strip()
+    else:
+        advice = continuous_advice(loops, time_step, bool(conditions) and all(each.holds for each in conditions))
+        channels = delay_channels(flow, [flow.outputs[name] for name in main_outputs(diagram)])
+    name = _name(diagram) if precision == "double" else f"{_name(diagram)}, in {precision}"
+    return StabilityReport(name, loops, conditions, advice, channels, diagram, None, partial(tolerance, diagram, at))
+
+
+def _glance(diagram: Diagram) -> list[FeedbackLoop]:
+    """The loops that feed an output, from a quick look. A diagram that cannot be judged has none."""
+    findings: Findings = {}
+    with contextlib.suppress(Exception):  # The run itself reports what is wrong with a diagram.
+        flow = Flow(runnable(diagram).netlist)
+        findings = _feeding_an_output(flow, each_loop(flow, GLANCE)[0])
+        marginal = {key: loop for key, loop in lasting(findings).items() if loop.verdict == "marginal"}
+        if len(marginal) > 1 or any(key.per_stage or undamped_poles(loop).size for key, loop in marginal.items()):
+            findings |= in_context(flow, marginal, GLANCE)
+    return list(findings.values())
+
+
+def diverges(diagram: Diagram) -> bool:
+    """Whether a quick look finds a loop in which errors grow exponentially."""
+    return any(loop.doubling_time for loop in _glance(diagram))
+
+
+def warn_if_unstable(diagram: Diagram) -> None:
+    """Give a ``LagflowWarning`` if a quick look finds an unstable loop, or a step that is too long."""
+    loops = _glance(diagram)
+    # A design function such as pade_excess warns of a poor choice, but is used only for constants.
+    tables = (
+        {
+            name: value
+            for name, value in diagram.params.items()
+            if isinstance(value, np.ndarray) and value.ndim == 3 and len(value)
+        }
+        if loops
+        else {}
+    )
+    if tables:
+        with contextlib.suppress(LagflowError):
+            diagram.with_params(**{name: table[len(table) // 2] for name, table in tables.items()})
+    if loop := next((loop for loop in loops if loop.verdict == "unstable"), None):
+        details = " ".join(report_text.sentences(loop))
+        warn(f"{_name(diagram)} is unstable, in the loop {report_text.cycle(loop)}. {details} See 'lagflow check'.")
+    elif loop := next(filter(is_stiff, loops), None):
+        warn(f"{_name(diagram)}: {too_long(loop.time_step or 1.0, loop.fastest)}")
+    elif lost := digits_warning(loops):
+        warn(f"{_name(diagram)}: {lost} {DISCRETISED}")
+
+
+def _feeding_an_output(flow: Flow, findings: Findings) -> Findings:
+    needed = set(flow.behind(flow.outputs.values()))
+    return {key: loop for key, loop in findings.items() if not needed.isdisjoint(key.values)}
+
+
+def _name(diagram: Diagram) -> str:
+    name, lag = diagram.name or diagram.title or "diagram", diagram.params.get("lag")
+    return f"{name}, lag {lag}" if isinstance(lag, int) and lag and not diagram.netlist.backward else name
+
+
+def _advice(diagram: Diagram, loops: Sequence[FeedbackLoop], conditions: Sequence[Condition]) -> str:
+    if not any(loop.hidden and loop.verdict in ("marginal", "unstable") for loop in loops):
+        return ""
+    if not all(condition.holds for condition in conditions):
+        return ""
+    repair = "'lagflow check --fix OUT' or minimal() takes out a hidden mode if the gains settle."
+    is_smoother = len(conditions) == 2 and "lag" in diagram.params and not diagram.netlist.backward
+    return (
+        f"For a fixed lag use innovation_ladder, which is stable whenever the filter is. {repair}"
+        if is_smoother
+        else repair
+    )

@@ -1,0 +1,87 @@
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lagflow.analysis import order, sensitivity, stability
+from lagflow.analysis.realization.repairs import NoRepair, repair
+from lagflow.cli.model_flags import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
+from lagflow.cli.precision_flags import PRECISIONS, AtOption, RangeOption, by_name, share
+from lagflow.graphs import Diagram
+from lagflow.runtime.precision.formats import Ranges
+from lagflow.support.errors import DataError
+from lagflow.support.figures import check_target
+from lagflow.support.safe_writing import refuse_overwrite
+
+NOT_STABLE = 1
+
+
+def command(
+    *,
+    diagram: DiagramArgument,
+    choice: ModelChoice,
+    lag: LagOption = None,
+    settings: SetOption = None,
+    precision: Annotated[str | None, option("TYPE", f"Judge it as built in {PRECISIONS}")] = None,
+    ranges: RangeOption = None,
+    at: AtOption = None,
+    gain_error: Annotated[
+        str | None, option("SHARE", "Also rank the gains by the harm of this error, such as 1%.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    fix: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write a stable diagram with the same response, if there is one.")
+    ] = None,
+    plot: Annotated[Path | None, option("PNG", "Draw the poles of each loop, as .png, .svg or .pdf.")] = None,
+) -> None:
+    """Report the stability of each feedback loop.
+
+    Exits with 0 if the diagram is stable or bounded, and with 1 if it is marginal, unstable or cannot be analysed.
+    With --fix, the code is still that of the diagram that was checked.
+
+    \b
+    lagflow check meditch --model model.yaml --lag 5 --fix repaired.yaml
+    lagflow check innovation_ladder --set stationary=true --precision fixed16 --range z=4
+    """
+    if fix is not None:
+        if str(fix) == "-":
+            raise DataError("--fix takes a file name, since the report goes to standard output")
+        refuse_overwrite(fix, diagram, choice.file)
+    if plot is not None:
+        check_target(plot)
+    loaded = open_diagram(diagram, choice, lag, settings)
+    states, point, sizes = (
+        choice.without_data.states if choice.without_data else None,
+        by_name("--at", at),
+        by_name("--range", ranges),
+    )
+    report = stability(loaded, states=states, precision=precision, ranges=sizes, at=point)
+    ranking = None if gain_error is None else sensitivity(loaded, share(gain_error), at=point)
+    outcome = {} if fix is None else {"fix": _fix(loaded, fix, precision, sizes)}
+    if as_json:
+        print(
+            json.dumps(report.to_dict() | outcome | ({"sensitivity": ranking.to_dict()} if ranking else {}), indent=2)
+        )
+    else:
+        print(f"{report}\n\n{ranking}" if ranking else report)
+    if outcome:
+        print(outcome["fix"]["message"], file=sys.stderr)
+    if plot is not None:
+        report.plot(plot)
+    if report.verdict not in ("stable", "bounded"):
+        raise typer.Exit(NOT_STABLE)
+
+
+def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) -> dict[str, Any]:
+    try:
+        repaired = repair(diagram, precision, ranges)
+    except NoRepair as error:
+        return {"written": None, "message": f"no repair was written: {error}"}
+    repaired.save(path)
+    new, old = order(repaired), order(diagram)
+    sizes = f"order {new}" if new == old else f"order {new} instead of {old}"
+    same = f"the same response of {', '.join(repaired.outputs)} at the converged gains"
+    verdict = f"{repaired.title.rpartition(', ')[2]}, stable in {precision}" if precision else "stable"
+    return {"written": str(path), "message": f"wrote {path}: {verdict}, with {same}, and of {sizes}"}

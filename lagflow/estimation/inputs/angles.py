@@ -1,0 +1,74 @@
+"""Measurements that wrap, and the states that they show."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.models.linear import StateModel
+from lagflow.support.arrays import as_floats
+from lagflow.support.errors import DataError, suggest
+
+Angles = float | tuple[float, float] | Mapping[Any, float | tuple[float, float]]
+"""A period or a range ``(low, high)``: for every measurement, or for some by name or number."""
+Ranges = dict[int, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class AngleRanges:
+    measurements: Ranges = field(default_factory=dict)
+    states: Ranges = field(default_factory=dict)
+
+    def periods(self, m: int) -> Array:
+        return np.array([high - low for low, high in (self.measurements.get(i, (0.0, 0.0)) for i in range(m))])
+
+
+def angle_ranges(model: StateModel, angles: Angles | None, names: Sequence[str] | None) -> AngleRanges:
+    """``names`` are those of the measurements, if the model has none."""
+    ranges = AngleRanges()
+    if angles is None:
+        return ranges
+    linear = model.typical()
+    for key, given in (angles if isinstance(angles, Mapping) else dict.fromkeys(range(model.m), angles)).items():
+        column = _column(key, model, names)
+        ranges.measurements[column] = _range(given)
+        if (state := _angle_state(linear.A, linear.H, column)) is not None:
+            ranges.states[state] = ranges.measurements[column]
+    return ranges
+
+
+def wrap(values: Array, ranges: Ranges) -> None:
+    """Bring angles, which lie along the last axis, into their range in place."""
+    for index, (low, high) in ranges.items():
+        angle = values[..., index]
+        moved = np.where((angle >= low) & (angle < high), angle, (angle - low) % (high - low) + low)
+        values[..., index] = np.where(moved >= high, low, moved)
+
+
+def _column(key: Any, model: StateModel, names: Sequence[str] | None) -> int:
+    known = list(names or model.measurements or ())
+    if key in known:
+        return known.index(key)
+    if isinstance(key, Integral) and 0 <= int(key) < model.m:
+        return int(key)
+    raise DataError(f"angles names {key!r}, which is none of the {model.m} measurement(s).{suggest(str(key), known)}")
+
+
+def _range(given: Any) -> tuple[float, float]:
+    ends = as_floats("angles", given, DataError)
+    ends = np.array([0, ends]) if ends.ndim == 0 else ends
+    if ends.shape != (2,) or not (np.isfinite(ends).all() and ends[0] < ends[1]):
+        raise DataError(f"an angle needs a period such as 360, or a range such as (-180, 180), but has {given!r}")
+    return float(ends[0]), float(ends[1])
+
+
+def _angle_state(A: Array, H: Array, column: int) -> int | None:
+    """The state that the measurement shows alone or, in a sum, the first that a whole turn would stay in."""
+    transition, row = A.reshape(-1, *A.shape[-2:])[0], H.reshape(-1, *H.shape[-2:])[0, column]
+    for state in np.flatnonzero(np.abs(row) == 1):
+        if np.count_nonzero(row) == 1 or np.array_equal(transition[:, state], np.arange(len(row)) == state):
+            return int(state)
+    return None

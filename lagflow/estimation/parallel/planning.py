@@ -1,0 +1,105 @@
+"""The jobs for many series: one for all, but with its own noise levels for each series if those are fitted."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lagflow.estimation.fitting.noise_levels import describe_levels, fit_noise_levels, missing_levels
+from lagflow.estimation.inputs.forecast_rows import table_step
+from lagflow.estimation.inputs.many_series import SeriesSet, length_of
+from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
+from lagflow.estimation.inputs.options import Options
+from lagflow.estimation.outliers.screening import screening_for
+from lagflow.estimation.passes.jobs import Job
+from lagflow.estimation.passes.option_warnings import warn_of_doubts
+from lagflow.estimation.preparation import prepare
+from lagflow.models.linear import StateModel
+from lagflow.support.errors import LagflowError
+from lagflow.support.messages import remark, warn
+
+from .panels import Prepared
+
+FAULTS = (LagflowError, ArithmeticError, ValueError)
+"""What one series can cause, also in the functions of a nonlinear model."""
+NAMED = 5
+"""The series that a message spells out."""
+OWN_FIT = 15
+"""The measurements in each column that a series needs for a fit of its own."""
+JOINT_SERIES = 100
+"""The most series in the joint fit."""
+
+
+def all_failed(series: SeriesSet, failures: Mapping[int, Exception]) -> Exception:
+    error = failures[first := min(failures)]
+    if isinstance(error, LagflowError) and len({str(each) for each in failures.values()}) > 1:
+        return type(error)(f"no series could be smoothed; {series.name(first)}: {error}")
+    return error
+
+
+def _valid(model: StateModel, series: SeriesSet, failures: dict[int, Exception]) -> Iterator[tuple[int, Observations]]:
+    """The longest first."""
+    for number in np.argsort([-length_of(z) for z in series.z], kind="stable").tolist():
+        try:
+            data = series.observations(model, number)
+            Job(data.model, 0).on(data)
+        except FAULTS as error:
+            failures[number] = error
+        else:
+            model = data.model
+            yield number, data
+
+
+def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prepared:
+    """A lag is chosen for the longest series."""
+    failures: dict[int, Exception] = {}
+    valid = _valid(model, series, failures)
+    if (longest := next(valid, None)) is None:
+        raise all_failed(series, failures)
+    number, data = longest
+    models: dict[int, StateModel] = {}
+    if missing_levels(data.model, data.R is not None):
+        models, others = _fit_each(series, longest, valid, options)
+        data = replace(data, model=models.get(number, others))
+    job = prepare(data, options)
+    warn_of_doubts(job.on(data)[0])
+    own = {number: job.changed(model=model) for number, model in models.items()}
+    return Prepared(job.changed(model=others) if models else job, series, options.forecast, table_step(data.table), own)
+
+
+def _fit_each(
+    series: SeriesSet, longest: tuple[int, Observations], rest: Iterator[tuple[int, Observations]], options: Options
+) -> tuple[dict[int, StateModel], StateModel]:
+    """The models of the series that are long enough, and that of the others, from one fit to all together."""
+    screening, noises = (
+        screening_for(longest[1], options)[0],
+        missing_levels(longest[1].model, longest[1].R is not None),
+    )
+    models: dict[int, StateModel] = {}
+    together, lines, doubts = list[Observations](), list[str](), list[str]()
+    for number, data in itertools.chain([longest], rest):
+        if len(data) < OWN_FIT and len(together) == JOINT_SERIES:
+            break
+        if len(together) < JOINT_SERIES and len(data):
+            together.append(data[: HEAD_ROWS // min(len(series), JOINT_SERIES)])
+        if np.isfinite(data.z[:HEAD_ROWS]).sum(axis=0).min() >= max(OWN_FIT, 3 * data.model.n // data.model.m):
+            model, own = fit_noise_levels([data[:HEAD_ROWS]], screening, options.backend, name := series.name(number))
+            models[number] = model
+            lines.append(f"{name}: {describe_levels(model, noises)}")
+            doubts += [f"{name}: {doubt}" for doubt in own]
+    others = next(iter(models.values()), None)
+    if others is None or len(models) < len(series):
+        others, own = fit_noise_levels(together, screening, options.backend, "all the series")
+        short = _listed([series.name(number) for number in range(len(series)) if number not in models], ", ")
+        warn(f"too short to fit alone, these get the fit to all series, {describe_levels(others, noises)}: {short}")
+        doubts += own
+    if doubts:
+        warn(_listed(doubts, "\n  "))
+    if lines:
+        remark("fitted to each series:\n  " + _listed(lines, "\n  "), or_warn=True)
+    return models, others
+
+
+def _listed(items: list[str], between: str) -> str:
+    return between.join(items if len(items) <= NAMED else [*items[:NAMED], f"and {len(items) - NAMED:,} more"])

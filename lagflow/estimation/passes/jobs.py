@@ -1,0 +1,349 @@
+"""From a model and options to the compiled diagrams that do the job."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.tunables import Tunables, separate
+from lagflow.estimation.inputs.angles import AngleRanges
+from lagflow.estimation.inputs.observations import Observations
+from lagflow.estimation.inputs.options import Structure
+from lagflow.graphs import Diagram
+from lagflow.graphs.diagram import set_params, specification
+from lagflow.graphs.diagram_files import shipped, shipped_names
+from lagflow.graphs.flatten import flatten
+from lagflow.graphs.netlist import Netlist
+from lagflow.graphs.schema import Estimand, Spec, dump
+from lagflow.graphs.subdiagrams import defaults, shared_file
+from lagflow.graphs.templates import frozen, with_tunables
+from lagflow.models.linear import StateModel
+from lagflow.models.nonlinear import NonlinearModel
+from lagflow.runtime.engine import Engine
+from lagflow.runtime.engine_cache import engine_for
+from lagflow.runtime.program import Program
+from lagflow.runtime.simulation import program_of
+from lagflow.support.errors import DataError, DiagramError, ModelError
+from lagflow.support.locks import cached_property
+from lagflow.support.memory_cache import Cache
+
+from .continuous_jobs import (
+    around_continuous,
+    averaged_params,
+    fixed_step,
+    has_continuous_sensor,
+    less_feedthrough,
+    split_for_integration,
+)
+from .prior_split import Split, split_prior
+
+_WHATEVER_THE_OUTPUTS = {
+    "source",
+    "estimand",
+    "is_continuous",
+    "is_standard",
+    "is_stationary",
+    "settings",
+    "varying",
+    "split",
+}
+"""What a job has worked out that also holds for a copy with other ``extras``."""
+_verdicts: Cache[bool] = Cache()
+_STATE = Estimand.model_construct()
+
+
+def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
+    """Among the structures that are stable for every model. A window costs about as much as four ladder stages."""
+    if lag is None:
+        return "bryson_frazier"
+    if lag == 0:
+        return "kalman_filter"
+    return "innovation_ladder" if lag <= (32 if stationary and not cov else 4) else "sliding_window"
+
+
+def estimand_of(spec: Spec) -> Estimand:
+    """What a structure declares. In a file from before the key ``estimates``, a param that is in use shows it."""
+
+    def if_used(name: str) -> str | None:
+        if name not in spec.params:
+            return None
+        try:
+            flatten(spec.model_copy(update={"params": {k: v for k, v in spec.params.items() if k != name}}))
+        except DiagramError:
+            return name
+        return None
+
+    if spec.estimates or not spec.params.keys() & {"M", "at"}:
+        return spec.estimates or _STATE
+    return Estimand(signal=if_used("M"), row=if_used("at"))
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Everything but the data. ``lag=None`` is the fixed interval, unless the structure has no lag at all."""
+
+    model: StateModel
+    lag: int | None
+    structure: Structure | None = None
+    backend: str = "compiled"
+    cov: bool = True
+    params: Mapping[str, Any] = field(default_factory=dict)
+    """For the structure, or overriding the model's. One with three dimensions is an input, of any length."""
+    screening: Mapping[str, Any] = field(default_factory=dict)
+    """The estimator diagram's params for the gate, the angles and robust weights."""
+    extras: tuple[str, ...] = ()
+    """Further outputs of the estimator diagram, such as ``rejected``."""
+    angles: AngleRanges = field(default_factory=AngleRanges)
+    every_lag: bool = False
+    iterations: int = 1
+    """The most passes, each linearised about the one before. A linear model has one."""
+    blockwise: bool = False
+    """Whether the covariances may come as a `BlockDiagonal`, for a caller that only writes or plots them."""
+
+    @cached_property
+    def source(self) -> tuple[Spec, str]:
+        chosen = self.structure
+        if chosen is None:
+            lag = None if self.is_robust else self.lag  # A robust window is smoothed as a whole interval.
+            chosen = fastest_structure(lag, bool(self.params.get("stationary")), self.cov)
+        spec, name = specification(chosen)
+        if "z" not in spec.inputs or "x" not in spec.outputs:
+            raise DiagramError(f"{name!r} is not a smoother: a structure needs the input 'z' and the output 'x'")
+        if self.cov and "P" not in spec.outputs:
+            raise DiagramError(
+                f"{name!r} has no output 'P' for the covariances; add one, or ask for none with cov=False"
+            )
+        return spec, name
+
+    @property
+    def name(self) -> str:
+        return self.source[1]
+
+    @property
+    def is_shipped(self) -> bool:
+        return self.structure is None or (isinstance(self.structure, str) and self.structure in shipped_names())
+
+    @property
+    def is_gated(self) -> bool:
+        return "gate" in self.screening
+
+    @property
+    def is_robust(self) -> bool:
+        return "robust" in self.screening
+
+    @property
+    def marks_its_end(self) -> bool:
+        """Whether the rows that flush it must be told from the user's, which alone a nonlinear model may see."""
+        return bool(self.lag) and isinstance(self.model, NonlinearModel) and "within_data" in defaults(self.source[0])
+
+    @cached_property
+    def estimand(self) -> Estimand:
+        return estimand_of(self.source[0])
+
+    @cached_property
+    def _identity(self) -> Hashable:
+        return self.name, None if self.is_shipped else frozen(self.source[0])
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
+        return self.source[0].time_step is not None
+
+    def _model_params(self) -> dict[str, Any]:
+        if not has_continuous_sensor(self.model):
+            if self.is_continuous and self.is_standard:
+                raise ModelError(
+                    f"{self.name} works in continuous time, so it needs a ContinuousModel with R_density instead of R. "
+                    "For a sampled sensor, name no structure"
+                )
+            return self.model.params()
+        dt = fixed_step(self.params)
+        return self.model.params() if self.is_continuous else averaged_params(self.model, dt)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The params that the model, the lag and the caller set."""
+        return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **self.params}
+
+    @cached_property
+    def varying(self) -> dict[str, Array]:
+        return {
+            name: value for name, value in self.settings.items() if isinstance(value, np.ndarray) and value.ndim == 3
+        }
+
+    @cached_property
+    def is_standard(self) -> bool:
+        """Whether the structure is built on the shared model and filter, so the estimator diagram can wrap it."""
+        spec = self.source[0]
+        shared = shared_file(spec)
+        ports = set(spec.inputs) == {"z", "u"} and "P" in spec.outputs and "filter" in spec.blocks
+        standard = shipped("continuous_model" if self.is_continuous else "model")
+        return ports and shared is not None and (shared is standard or dump(shared.params) == dump(standard.params))
+
+    @cached_property
+    def is_stationary(self) -> bool:
+        return bool((self.settings if "stationary" in self.settings else defaults(self.source[0])).get("stationary"))
+
+    @cached_property
+    def split(self) -> Split | None:
+        """How the prior is split, if it needs to be."""
+        if not self.is_standard or self.is_stationary:
+            return None
+        model = self.model.replace(P0=self.params["P0"]) if "P0" in self.params else self.model
+        return split_for_integration(model) if self.is_continuous else split_prior(model)
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
+        wanted = {"x": True, "P": self.cov, "loglik": has_loglik and not self.is_robust}
+        return (*(name for name, is_wanted in wanted.items() if is_wanted), *self.extras)
+
+    def _bound(self, settings: Mapping[str, Any]) -> Spec:
+        spec = self.source[0]
+        known, settings = defaults(spec), {"shifted_by_lag": True, **settings}
+        return set_params(spec, None, {k: v for k, v in settings.items() if k in known or k in self.params})
+
+    def diagram(self) -> Diagram:
+        """The structure alone, with the model and the lag set: what ``load`` would give."""
+        return Diagram.from_spec(self._bound(self.settings), self.name)
+
+    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Spec:
+        if not self.is_standard:
+            if self.screening or self.extras or self.every_lag:
+                raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
+            return self._bound(settings)
+        unknowns = self.split.params if self.split and diffuse else {}
+        unknowns = {**unknowns, "every_lag": self.every_lag, "diverges": bool(unknowns) and self._diverges}
+        if self.is_continuous:
+            estimator = around_continuous(self._bound(settings), settings, self.model)
+            return set_params(estimator, None, {**self.screening, **unknowns})
+        return self._inside("estimator", settings, unknowns | self._precautions)
+
+    @property
+    def _precautions(self) -> dict[str, Any]:
+        """The estimator diagram's params against lost digits, which follow from the outputs that are asked for."""
+        return {
+            "watch_shrinkage": not {"doubt", "shrinkage"}.isdisjoint(self.extras),
+            "mend": "doubt" in self.extras,
+            "by_rotations": self.params.get("gain_diagram") == "square_root",
+            "at": self.params.get(self.estimand.row, 0) if self.estimand.row else -1,
+        }
+
+    @cached_property
+    def _diverges(self) -> bool:
+        if self.structure is None or self.lag is None:
+            return False
+        from lagflow.analysis.stability_check import diverges
+
+        return _verdicts.get(self.structure_key, lambda: diverges(self.diagram()))
+
+    def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
+        """The structure within a shipped diagram, which takes over the model's params."""
+        own = self.source[0].params
+        shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
+        structure = self._bound({name: value for name, value in settings.items() if name not in shared})
+        outer = {**shared, **self.screening, **params, "structure_diagram": structure, "interval": self.is_interval}
+        return set_params(shipped(wrapper), None, outer)
+
+    @property
+    def is_interval(self) -> bool:
+        return self.lag is None and not self.estimand.row
+
+    def engine(self, diffuse: bool = False, also: tuple[str, ...] = ()) -> Engine:
+        """With ``diffuse``, the signals have the extra columns of a split prior. ``also`` names further outputs."""
+        # Without their data, time-varying params leave a program that serves any run.
+        settings = self.settings | {name: data[:0] for name, data in self.varying.items()}
+        if self.split:
+            settings["P0"] = self.split.moderate
+        outputs = tuple(dict.fromkeys((*self.outputs, *also)))
+        unknowns = self.split.params if self.split and diffuse else {}
+        given = {**settings, **self.screening, **unknowns}
+        fixed, numbers = separate({name: given[name] for name in self._tunable(given)})
+        # The program serves other numbers too, so all that `_whole` decides from these must be among the choices.
+        flags = (self.is_interval, self.every_lag, bool(unknowns) and self._diverges)
+        choices = (type(self).__name__, outputs, also, *flags, *self.params, *self.screening)
+
+        def trace() -> tuple[Program, Tunables]:
+            inner = {name: value for name, value in settings.items() if name != "feedthrough"}
+            spec, tunables = self._whole(inner, diffuse), Tunables(numbers)
+            netlist = flatten(spec if "feedthrough" in settings else with_tunables(spec, tunables))
+            self._check_fit(netlist)
+            if "feedthrough" in settings:
+                spec = less_feedthrough(spec, settings["feedthrough"], self.model, numbers, netlist.time_step)
+                netlist = flatten(with_tunables(spec, tunables))
+            return program_of(spec, netlist, outputs), tunables
+
+        return engine_for((self._identity, choices, frozen(given | fixed)), numbers, self.backend, trace, on_disk=True)
+
+    def _tunable(self, given: Mapping[str, Any]) -> list[str]:
+        """The params whose numbers reach the outermost diagram as they are, so that others can take their place."""
+        if self.is_continuous:
+            return []
+        # Whole numbers are counts. A NaN of the caller's is left for the diagram to refuse.
+        fixed = {name for name, value in self.params.items() if not _is_finite(value)}
+        if self.is_standard:
+            fixed |= self.settings.keys() - shipped("model").params.keys() - {"feedthrough"}
+        return [name for name, value in given.items() if type(value) is not int and name not in fixed]
+
+    @property
+    def structure_key(self) -> Hashable:
+        """Equal for jobs whose ``diagram`` is the same."""
+        return self._identity, frozen(self.settings)
+
+    def on(self, data: Observations) -> tuple[Job, dict[str, Array]]:
+        """The job with the times and the noise of these observations, and the inputs of its engines."""
+        extras = (*self.extras, "rejected") if self.is_gated else self.extras
+        marks = {"within_data": np.ones((len(data), 1, 1))} if self.marks_its_end else {}
+        more = data.params() | marks
+        job = self.changed(params={**self.params, **more}, extras=extras) if more or self.is_gated else self
+        return job, job.rows(data.signals())
+
+    def rows(self, signals: Mapping[str, Array]) -> dict[str, Array]:
+        """The signals, and the params that vary in time."""
+        for name, values in self.varying.items():
+            if len(values) != len(signals["z"]):
+                raise DataError(f"{name} has {len(values)} rows, but z has {len(signals['z'])}")
+        return {**signals, **{name: np.ascontiguousarray(each, np.float64) for name, each in self.varying.items()}}
+
+    def _check_fit(self, netlist: Netlist) -> None:
+        spec, inputs = self.source[0], {name: node.shape or (1, 1) for name, node in netlist.inputs.items()}
+        inside = "structure." if self.is_standard else ""
+        backward = any(node.path.startswith(inside) for node in netlist.backward)
+        if backward and not self.is_interval:
+            raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
+        if not backward and self.is_interval and "lag" in defaults(spec):
+            raise DataError(f"{self.name} needs a lag; for the whole interval use rts or bryson_frazier")
+        if self.lag is not None and self.is_standard and self.estimand.row:
+            raise DataError(f"{self.name} estimates the state at one row, so it takes the param at and no lag")
+        if "periods" in self.screening and self.estimand.signal:
+            raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
+        if inputs["z"] != (self.model.m, 1):
+            raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
+        if self.model.r and getattr(self.model, "B", ()) is not None and "u" not in inputs:
+            raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
+
+    def changed(self, **changes: Any) -> Job:
+        if changes.keys() != {"extras"}:
+            return replace(self, **changes)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **changes)
+        for name in vars(self).keys() - self.__dataclass_fields__.keys() - _WHATEVER_THE_OUTPUTS:
+            del vars(twin)[name]
+        return twin
+
+
+class ExtrasOnly(Job):
+    """A job that gives no estimates, but only the further outputs that it names."""
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        return self.extras
+
+
+def _is_finite(param: Any) -> bool:
+    is_matrix = isinstance(param, np.ndarray) and param.ndim < 3 and param.dtype == np.float64
+    return (is_matrix or isinstance(param, float)) and bool(np.isfinite(param).all())

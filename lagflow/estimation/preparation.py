@@ -1,0 +1,87 @@
+"""The one step from observations and options to a job: fit what the model leaves out, and choose the lag."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lagflow.models.linear import StateModel
+from lagflow.models.nonlinear import NonlinearModel
+from lagflow.models.ready_made_matrices import ReadyMade
+from lagflow.support.errors import DataError, LagflowError
+from lagflow.support.messages import counted, option, remark, spelled
+
+from .fitting.noise_levels import fitted_and_told
+from .inputs.observations import HEAD_ROWS, Observations
+from .inputs.options import Options
+from .inputs.time_stamps import typical_step
+from .outliers.robust_weights import check_robust
+from .outliers.screening import screening_for
+from .passes.jobs import Job
+
+SHARE = 0.99
+"""Of the improvement that smoothing can give, at the lag that is chosen."""
+LONGEST_AUTO = 10_000
+
+
+def describe_rows(count: int) -> str:
+    return spelled("the data", counted(count, "row")) if count <= HEAD_ROWS else f"the first {HEAD_ROWS:,} rows"
+
+
+def prepare(data: Observations, options: Options, which: str | None = None) -> Job:
+    """``which`` says what rows these are, if they are not all. ``Job.on`` then adds the times of the rows to run."""
+    model, params, structure = data.model, options.structure_params, options.structure
+    if options.forecast and model.r:
+        advice = spelled("lagflow.forecast takes future_u", "add rows that hold them and no measurements")
+        raise DataError(f"{option('forecast')} has no control inputs to use; {advice}")
+    screening, ranges = screening_for(data, options)
+    if isinstance(model, ReadyMade) and model.recipe.unknown:
+        model = fitted_and_told([data[:HEAD_ROWS]], screening, options.backend, which or describe_rows(len(data)))
+    lag = choose_lag(model, data[:HEAD_ROWS]) if isinstance(options.lag, str) else options.lag
+    if options.at is not None:
+        structure = structure or "fixed_point"
+    job = Job(model, lag, structure, options.backend, bool(options.cov), params, screening, angles=ranges)
+    job = job.changed(blockwise=True) if options.blockwise else job
+    if options.iterations > 1 and isinstance(model, NonlinearModel):
+        if lag is not None or not job.is_standard or job.estimand.signal:
+            whole = spelled("lag=None", "--lag all")
+            raise DataError(f"{option('iterations')} needs the states over the whole interval, so it takes {whole}")
+        job = job.changed(iterations=options.iterations)
+    if options.at is not None:
+        if not job.estimand.row:
+            raise DataError(
+                f"{job.name} takes no row at: a fixed-point smoother declares it, as estimates: {{row: at}}"
+            )
+        job = job.changed(params={**params, job.estimand.row: options.at})
+    if job.is_robust:
+        check_robust(job)
+    if options.cov is None:
+        job = job.changed(cov="P" in job.source[0].outputs)
+    return job.changed(extras=("tally",)) if options.diagnose and job.is_standard else job
+
+
+def choose_lag(model: StateModel, data: Observations) -> int:
+    """For the usual step and noise. A ready-made model's columns have their own units, so each is judged alone."""
+    from lagflow.analysis import lag_performance
+    from lagflow.analysis.stability.linearised_model import linear_model
+
+    groups: Sequence[list[int] | None] = [None]
+    if isinstance(model, ReadyMade):
+        groups = np.arange(model.n).reshape(model.m, -1).tolist()
+    try:
+        dt = data.dt
+        if data.t is not None and (dt := typical_step(data.t)) is None:
+            raise DataError("the first rows do not show the time step")
+        if data.R is not None:
+            model = model.replace(R=np.diag(np.median(data.R, axis=0).diagonal()))
+        if isinstance(model, NonlinearModel):
+            model, dt = linear_model(model, dt, None if data.u is None or not len(data.u) else data.u[0]), None
+        performance = lag_performance(model, dt=dt)
+        lag = max(performance.recommend(SHARE, states) for states in groups)
+    except LagflowError as error:
+        raise DataError(f"cannot choose a lag, so give one{spelled('', ' with --lag N')}: {error}") from None
+    gain, flag = f"{SHARE:.0%} of the possible gain", option("lag")
+    if lag > LONGEST_AUTO:
+        remark(f"chose {flag} {LONGEST_AUTO}, the most that auto takes; {gain} needs {flag} {lag}", or_warn=True)
+        return LONGEST_AUTO
+    remark(f"chose {flag} {lag}, the shortest with {gain}")
+    return lag

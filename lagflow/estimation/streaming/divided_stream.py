@@ -1,0 +1,45 @@
+"""A stream for each independent part of a model, for rows that come in order and need no checkpoint."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.estimation.passes.forward_pass import Rows
+from lagflow.estimation.passes.independent_parts import Part, joined
+from lagflow.estimation.passes.innovation_sums import TERMS
+from lagflow.estimation.passes.jobs import Job
+from lagflow.estimation.rewindable_pass import Stream
+
+
+class DividedStream:
+    """What a `Stream` of the whole job would give."""
+
+    def __init__(self, job: Job, parts: Sequence[Part], unit: float) -> None:
+        self.job, self.parts, self.delay = job, parts, job.lag or 0
+        self.streams = [Stream(part.job, False, unit) for part in parts]
+
+    @property
+    def taken(self) -> int:
+        return self.streams[0].taken
+
+    @property
+    def latest(self) -> Any:
+        return self.streams[0].latest
+
+    @property
+    def innovation_sums(self) -> Array:
+        sums = np.empty((self.job.model.m, TERMS))
+        for part, stream in zip(self.parts, self.streams, strict=True):
+            sums[part.measurements] = stream.innovation_sums
+        return sums
+
+    def advance(self, rows: Rows, stamps: Any = None) -> dict[str, Array]:
+        return joined(self.job, self.parts, lambda i: self.streams[i].advance(self.parts[i].rows(rows), stamps))
+
+    def no_estimates(self) -> dict[str, Array]:
+        return joined(self.job, self.parts, lambda i: self.streams[i].no_estimates())
+
+    def flush(self) -> dict[str, Array]:
+        return joined(self.job, self.parts, lambda i: self.streams[i].flush())

@@ -1,0 +1,143 @@
+"""From the description of a ready-made model to its matrices."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import check_size
+from lagflow.support.arrays import as_floats
+from lagflow.support.errors import ModelError, suggest
+
+from .continuous import ContinuousModel
+
+TRENDS = ("level", "velocity", "acceleration")
+NOISES = ("measurement_std", "process_std", "seasonal_std")
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The arguments of the functions in ``ready_made``."""
+
+    trend: str
+    columns: Any = None
+    measurement_std: Any = None
+    process_std: Any = None
+    seasonal_std: Any = None
+    period: Any = ()
+    harmonics: int = 2
+    control: bool = False
+
+    @property
+    def noises(self) -> tuple[str, ...]:
+        return NOISES if np.size(self.period) else NOISES[:2]
+
+    @property
+    def follows_data(self) -> bool:
+        """Whether the columns take their names from the data."""
+        return isinstance(self.columns, int | None)
+
+    @property
+    def unknown(self) -> tuple[str, ...]:
+        """The noise levels that were left out."""
+        return tuple(name for name in self.noises if getattr(self, name) is None)
+
+    @property
+    def names(self) -> list[str]:
+        columns = self.columns
+        if columns is None:
+            columns = max(1, *(np.size(getattr(self, name)) for name in self.noises))
+        if _is_count(columns):
+            check_size((columns, columns))
+            return ["z"] if columns == 1 else [f"z{i}" for i in range(columns)]
+        names = list(columns) if np.iterable(columns) and not isinstance(columns, str) else [columns]
+        if not names or not all(isinstance(name, str) for name in names):
+            raise ModelError(f"columns must be a count or a list of names, but it is {columns!r}")
+        return names
+
+    def levels(self, noise: str) -> Array:
+        """One for each column, with 1 standing in for a level that is not known."""
+        given, count = getattr(self, noise), len(self.names)
+        levels = as_floats(noise, 1 if given is None else given, ModelError)
+        if levels.shape not in ((), (1,), (count,)):
+            raise ModelError(f"{noise} must be one number, or one for each of {count} columns, but it is {given}")
+        if not ((levels >= 0) & (levels < 1e150)).all():
+            raise ModelError(f"{noise} is a standard deviation, so it must be finite and not negative, but is {given}")
+        return np.broadcast_to(levels, count)
+
+    def frequencies(self) -> list[float]:
+        periods = as_floats("period", self.period, ModelError).ravel().tolist()
+        if not all(0 < period < math.inf for period in periods):
+            raise ModelError(f"a season's period must be a positive number, but it is {self.period}")
+        if not _is_count(self.harmonics):
+            raise ModelError(f"harmonics must be a whole number, 1 or more, but it is {self.harmonics!r}")
+        check_size((2 * self.harmonics * len(periods),) * 2)
+        frequencies: list[float] = []
+        for frequency in (2 * math.pi * k / period for period in periods for k in range(1, self.harmonics + 1)):
+            # Two cycles of one frequency could never be told apart.
+            if not any(math.isclose(frequency, other) for other in frequencies):
+                frequencies.append(frequency)
+        return frequencies
+
+    def model(self) -> ReadyMade:
+        if self.trend not in TRENDS:
+            raise ModelError(f"there is no trend {self.trend!r}.{suggest(str(self.trend), TRENDS)}")
+        names, order, frequencies = self.names, TRENDS.index(self.trend) + 1, self.frequencies()
+        size = order + 2 * len(frequencies)
+        check_size((size * len(names),) * 2)
+        F, H = np.zeros((size, size)), np.eye(1, size)
+        F[:order, :order] = np.eye(order, k=1)
+        suffixes = ["_trend" if frequencies else "", "_velocity", "_acceleration"][:order]
+        for number, frequency in enumerate(frequencies, 1):
+            i = len(suffixes)
+            F[i, i + 1], F[i + 1, i], H[0, i] = frequency, -frequency, 1
+            suffixes += [f"_cycle{number}", f"_cycle{number}_quadrature"]
+        driven, each = np.eye(size)[:, order - 1 :], np.eye(len(names))
+        spreads = np.column_stack([self.levels("process_std"), *[self.levels("seasonal_std")] * (size - order)])
+        model = ReadyMade(
+            np.kron(each, F),
+            np.kron(each, H),
+            np.diag(spreads.ravel() ** 2),
+            np.diag(self.levels("measurement_std") ** 2),
+            G=np.kron(each, driven),
+            B=np.kron(each, driven[:, :1]) if self.control else None,
+            states=[name + suffix for name in names for suffix in suffixes],
+            measurements=names,
+        )
+        model._fill(recipe=self)
+        return model
+
+    def changed(self, **changes: Any) -> Recipe:
+        return replace(self, **changes)
+
+
+class ReadyMade(ContinuousModel):
+    """A ``ContinuousModel`` that remembers how it was described. Without time stamps, its rows are 1 apart."""
+
+    recipe: Recipe
+
+    def replace(self, **changes: Any) -> Any:
+        """With a new prior it is still ready-made. Any other change gives a plain ``ContinuousModel``."""
+        if changes.keys() - {"x0", "P0"}:
+            return ContinuousModel(**self.arguments() | changes)
+        model = super().replace(**changes)
+        model._fill(recipe=self.recipe)
+        return model
+
+    def following(self, **changes: Any) -> ReadyMade:
+        """The model of a changed recipe, with the same prior."""
+        model = self.recipe.changed(**changes).model()
+        if model.n != self.n:
+            if np.isfinite(self.P0.diagonal()).any():
+                raise ModelError(f"x0 and P0 are for {self.m} column(s), but the data have {model.m}; give columns")
+            return model
+        changed: ReadyMade = model.replace(x0=self.x0, P0=self.P0)
+        return changed

@@ -1,0 +1,105 @@
+"""Reading a whole measurement file, as the commands do."""
+
+import os
+from collections.abc import Sequence
+
+from lagflow.support.errors import DataError
+
+from .chunked_reader import open_table
+from .column_choice import Names
+from .options import TableOptions
+from .table import Table, join_chunks
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Names = None,
+    time: str | None = None,
+    by: str | None = None,
+    control: Names = None,
+    std_columns: Names = None,
+    track: Names = None,
+    time_unit: str | None = None,
+    timezone: str | None = None,
+    sheet: str | int | None = None,
+    sort: bool = False,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
+    header: bool | None = None,
+    skip: int = 0,
+    missing: Sequence[str | float] = (),
+    empty_rows: str | None = None,
+    ragged: bool = False,
+) -> Table:
+    """Read a file of measurements: text, a workbook, GPX, NMEA, Parquet or NumPy.
+
+    This is the reader of the commands, and each keyword is their flag of the same name. What is not given is
+    detected. A column is named in any case and spacing, or by its position from 1.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, or ``"-"`` for standard input. Text may be packed with gzip, bzip2, xz or zip.
+    columns : list of str, optional
+        The measurements. By default they are those that the model names, or else all columns of numbers.
+    time : str, optional
+        The column of times, numbers or dates. ``"date,clock"`` or ``"year,month,day"`` joins several.
+    by : str, optional
+        A column whose values tell several series apart, which `smooth` then takes one by one.
+    control, std_columns : list of str, optional
+        The control inputs, and each row's measurement noise as standard deviations.
+    track : list of str, optional
+        The columns of latitude and longitude in degrees, and perhaps of elevation. The measurements are then ``east``
+        and ``north`` in metres, and any `columns`. GPX and NMEA files are tracks unless `columns` chooses otherwise.
+    time_unit : {"s", "min", "h", "d", "w", "y"}, optional
+        The unit in which a model counts dates; seconds unless given.
+    timezone : str, optional
+        The zone of times that state none, such as ``"Europe/Berlin"``.
+    sheet : str or int, optional
+        The sheet of a workbook or the file in a zip archive, by name or by position from 1.
+    sort : bool
+        Put the rows in time order. Otherwise a time that runs backwards is refused.
+    delimiter : str, optional
+        One character, or comma, semicolon, tab, pipe or space. A space stands for any run of spaces.
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    encoding : str, optional
+        The text's encoding, such as ``"cp1251"``.
+    date_format : str, optional
+        dmy, mdy, ymd, number, or a ``strptime`` pattern.
+    header : bool, optional
+        Whether the first row holds names.
+    skip : int
+        Lines to pass over at the top.
+    missing : list
+        Further spellings of a missing value, such as ``-999``.
+    empty_rows : {"gap", "skip"}, optional
+        What an empty row is, in a table without times.
+    ragged : bool
+        Fill the columns from the left, even where a row's length suggests that its cells have moved.
+
+    Returns
+    -------
+    Table
+        Its ``values`` have the shape (rows, columns). It can stand for ``z`` wherever measurements are taken.
+
+    Examples
+    --------
+    >>> _ = open("log.csv", "w").write("t;x\\n0;1,5\\n1;2,5\\n3;4,5\\n")
+    >>> table = lf.read_table("log.csv", time="t")
+    >>> lf.smooth(lf.models.velocity(measurement_std=1, process_std=1), table).mean.round(6).tolist()
+    [[1.5, 1.0], [2.5, 1.0], [4.5, 1.0]]
+    """
+    options = {name: value for name, value in locals().items() if name != "path"}
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"read_table takes the path of a file, but this is a {type(path).__name__}")
+    try:
+        with open_table(os.fspath(path), TableOptions(**options)) as reader:
+            return join_chunks(reader.ordered(reader.measurements()))
+    except DataError as error:
+        if "--" in str(error):
+            error.add_note("Each flag is a keyword of read_table: --date-format dmy is date_format='dmy'.")
+        raise

@@ -1,0 +1,131 @@
+"""Text tables: lines to columns of cells."""
+
+import bisect
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from lagflow.support.errors import DataError
+from lagflow.support.messages import warn
+from lagflow.tables.column_source import Batch, as_text, column_names, shown
+from lagflow.tables.compression import Input
+from lagflow.tables.options import TableOptions
+
+from .block_splitter import BlockSplitter
+from .footers import TOTALS
+from .layout import SEARCHED_LINES, TextLayout, find_layout
+from .lines import LINE_LENGTH, LineReader, Lines
+
+SAMPLE_ROWS = 200
+_STARTS_WITH_NUMBER = re.compile(r'[\s"+.-]*\d')
+
+
+class DelimitedSource:
+    """A `Source` for a text file or stream. Other formats use it by giving their rows as `_lines`."""
+
+    row_word = "line"
+    typed = False
+
+    def __init__(self, data: Input, options: TableOptions) -> None:
+        self.name, self.size, self.live = data.name, data.size, data.size is None
+        self.unfinished: int | None = None
+        self._data, self._options = data, options
+        self._reader = LineReader(data, options)
+        self._blocks = self._lines(data)
+        self._tail: Lines | None = None
+        self._head, self._layout = self._read_head()
+        self.sees_all = data.path is not None or (not self.live and data.ended)
+        self.delimiter = self._layout.delimiter
+        header, self.aliases, self.units = self._layout.heading
+        self.names = column_names(header)
+        self.row_names = frozenset([0] if self._layout.row_names else [])
+        self.sample: list[list[str]] = [[] for _ in self.names]
+        end = bisect.bisect_left(self._head.numbers, self._layout.first_line) + SAMPLE_ROWS
+        top = Lines(self._head.numbers[:end], self._head.texts[:end])
+        for batch in self._survey([top], range(len(self.names))):
+            self.sample = list(map(as_text, batch.columns))
+        if self._reader.decoder.guessed and not "".join(header).isascii():
+            odd = shown(next(name for name in header if not name.isascii()))
+            warn(f"{self.name} is not UTF-8 and is read as Windows-1252. If {odd} looks wrong, add --encoding.")
+
+    @property
+    def bytes_read(self) -> int:
+        return self._data.bytes_read
+
+    def _lines(self, data: Input) -> Iterator[Lines]:
+        options = self._options
+        reader = self._reader if data is self._data else LineReader(data, options)
+        for lines in reader:
+            if not (options.growing and reader.unfinished):
+                yield lines
+            elif reader is self._reader:  # It may be half written, so nothing is judged by it.
+                self._tail = lines
+
+    def _find_layout(self, head: Lines, can_wait: bool) -> TextLayout | None:
+        return find_layout(self.name, head, self._options, can_wait=can_wait)
+
+    def _read_head(self) -> tuple[Lines, TextLayout]:
+        numbers: list[int] = []
+        texts: list[str] = []
+        length = 0
+        while True:
+            block = next(self._blocks, None)
+            if block is not None:
+                numbers += block.numbers
+                texts += block.texts
+                length += sum(map(len, block.texts))
+                if self._needs_more(len(texts), length, block):
+                    continue
+            head = Lines(numbers, texts)
+            if self._tail and len(texts) < 2 and not any(map(_STARTS_WITH_NUMBER.match, texts)):
+                raise DataError(f"{self.name} has no whole row yet: its last line has no line end.")
+            if layout := self._find_layout(head, can_wait=self.live and block is not None):
+                return head, layout
+
+    def _needs_more(self, count: int, length: int, block: Lines) -> bool:
+        if not self.live:
+            return count < SEARCHED_LINES and length < LINE_LENGTH
+        # A long banner is not searched again for each of its lines.
+        return len(block.texts) == 1 and count > 50 and count % 50 > 0 and not _STARTS_WITH_NUMBER.match(block.texts[0])
+
+    def _splitter(self, options: TableOptions, indices: Sequence[int], timed: bool) -> BlockSplitter:
+        return BlockSplitter(f"{self.name}, {self.row_word}", self._layout, options, indices, timed=timed)
+
+    def batches(self, indices: Sequence[int], *, timed: bool) -> Iterator[Batch]:
+        splitter = self._splitter(self._options, indices, timed)
+        if sum(cell.strip() in TOTALS for cell in self.sample[0]) > 1:
+            splitter.totals = frozenset()  # They are labels of ordinary rows.
+        for lines in itertools.chain([self._head], self._blocks):
+            yield from splitter.split(lines)
+        if self._options.growing:
+            self.unfinished = self._reader.unfinished
+        if self._tail:
+            yield from splitter.split(self._tail)
+        splitter.finish()
+
+    def look_ahead(self, index: int) -> Iterator[list[str]]:
+        yield from (as_text(batch.columns[0]) for batch in self._survey(self._all_lines(), [index]))
+
+    def _all_lines(self) -> Iterator[Lines]:
+        """A short first block spares those who need only the top."""
+        numbers, texts = self._head
+        yield Lines(numbers[:SEARCHED_LINES], texts[:SEARCHED_LINES])
+        if len(texts) > SEARCHED_LINES:
+            yield Lines(numbers[SEARCHED_LINES:], texts[SEARCHED_LINES:])
+        if self._data.path is None:
+            return
+        with self._data.again() as data:
+            for lines in self._lines(data):
+                if lines.numbers[-1] > numbers[-1]:
+                    start = bisect.bisect_right(lines.numbers, numbers[-1])
+                    yield Lines(lines.numbers[start:], lines.texts[start:])
+
+    def _survey(self, blocks: Iterable[Lines], indices: Sequence[int]) -> Iterator[Batch]:
+        """Reads without complaint: whatever is wrong is reported when its turn comes."""
+        splitter = self._splitter(replace(self._options, ragged=True), indices, True)
+        splitter.totals, splitter.quiet = frozenset(), True
+        with suppress(DataError):
+            for lines in blocks:
+                yield from splitter.split(lines)

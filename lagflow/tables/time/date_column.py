@@ -1,0 +1,200 @@
+"""A column of dates or clock times, as seconds."""
+
+import datetime
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagflow.support.messages import warn
+from lagflow.tables.calendar.compact_times import are_compact_dates, pattern_width
+from lagflow.tables.calendar.date_fields import DAY, Integers, Stamps, by_shape
+from lagflow.tables.calendar.time_zones import HOUR, LocalClock, find_zone, zone_that_repeats
+from lagflow.tables.cells import tidy
+from lagflow.tables.column_source import CellError, shown
+from lagflow.tables.options import DATE_ORDERS
+
+from .day_month_order import DateOrder
+
+Floats = NDArray[np.float64]
+
+_MIDNIGHT_FALL = 20 * HOUR
+
+
+class DateReader:
+    """Dates as whole seconds since 1970 and their fractions. ``title`` is all that the header says of the column."""
+
+    def __init__(
+        self,
+        form: str | None,
+        zone: str | None,
+        title: str,
+        place: str,
+        ahead: Iterable[list[str]],
+        sample: list[str],
+        live: bool,
+    ) -> None:
+        self._given = form if form in DATE_ORDERS else None
+        self.pattern = None if self._given else form
+        self._order = DateOrder(self._given, title, place, ahead)
+        self._zone = find_zone(zone) if zone else None
+        self._local = LocalClock(self._zone) if self._zone else None
+        self._place, self._sample, self._live = place, sample, live
+        self._style: tuple[bool, str] | None = None
+        """Whether the times have dates, and their zone."""
+        self._is_span = False
+        self._is_compact: bool | None = None
+        self._recent = np.empty(0, dtype=np.int64)
+        """The last two times, as the clock showed them."""
+        self._midnights = 0
+        self._newest_first: bool | None = None
+
+    @property
+    def has_dates(self) -> bool:
+        return bool(self._style and self._style[0])
+
+    @property
+    def remedy(self) -> str | None:
+        return self._order.remedy
+
+    def read(self, cells: list[str], keys: Sequence[str] | None) -> tuple[Integers, Floats]:
+        whole, fraction = self._as_written(cells)
+        assert self._style is not None
+        has_day, zone = self._style
+        if not has_day:
+            return whole if self._is_span else self._pass_midnights(whole), fraction
+        if zone == "UTC":
+            return whole, fraction
+        if self._local:
+            return self._local.universal(whole, cells, keys), fraction
+        self._check_clocks(whole, cells, keys is None)
+        return whole, fraction
+
+    def _as_written(self, cells: list[str]) -> tuple[Integers, Floats]:
+        if self.pattern:
+            zone = "UTC" if "%z" in self.pattern else ""
+            self._style = bool(re.search("%[YyGdjmbBcx]", self.pattern)), zone
+            return _read_pattern(cells, self.pattern)
+        if cells[0].endswith(".0") and len(cells[0]) <= 10 and cells[0][:-2].isdigit():  # A date stored as a float.
+            cells = [cell.removesuffix(".0") for cell in cells]
+        if self._given and self._is_compact is None:
+            self._is_compact = _are_compact(self._sample or cells, self._given)
+        if self._is_compact:
+            cells = [_separated(cell) if cell.isdigit() else cell for cell in cells]
+        whole, fraction = np.empty(len(cells), dtype=np.int64), np.empty(len(cells))
+        groups = list(by_shape(cells))
+        for stamps in groups:
+            self._check_style(stamps, cells)
+        self._order.follow(groups, cells)
+        for stamps in groups:
+            days, day_exists = stamps.days(self._order.order)
+            seconds, fraction[stamps.rows], time_exists = stamps.clock(self._zone)
+            if not (exists := day_exists & time_exists).all():
+                row = int(stamps.rows[exists.argmin()])
+                how = f" when read as {self._order.order}" if stamps.has_order else ""
+                raise CellError(row, f"there is no such date or time as {shown(cells[row])}{how}. See --date-format.")
+            whole[stamps.rows] = days * DAY + seconds
+        return whole, fraction
+
+    def _check_style(self, stamps: Stamps, cells: list[str]) -> None:
+        row = int(stamps.rows[0])
+        cell, zone = shown(cells[row]), stamps.zone(self._zone)
+        if stamps.form is None:
+            raise CellError(
+                row, f"{cell} is not a time in a known form. Give its pattern, as in --date-format '%d/%m/%Y %H:%M'."
+            )
+        if stamps.text("unclear"):
+            raise CellError(row, f"{cell} may be hours or minutes. Add --date-format %H:%M or --date-format %M:%S.")
+        self._is_span |= bool(stamps.text("span"))
+        self._style = self._style or (stamps.has_day, zone)
+        if stamps.has_day != self._style[0]:
+            raise CellError(row, f"{cell} has {'a' if stamps.has_day else 'no'} date, unlike the times before it.")
+        if zone != self._style[1]:
+            remedy = "Give every time an offset such as +01:00, or none."
+            if zone and self._style[1] and not self._zone:
+                remedy = "Name the zone that its short names belong to, as in --timezone America/Chicago."
+            raise CellError(
+                row, f"the time zone of {cell} cannot be compared with that of the times before it. {remedy}"
+            )
+
+    def _check_clocks(self, local: Integers, cells: list[str], one_series: bool) -> None:
+        """Looks for an hour that comes twice, on a night when some zone's clocks went back."""
+        times = np.concatenate([self._recent, local])
+        steps = times[1:] - times[:-1]
+        if self._newest_first is False and steps.min() > 0:
+            self._recent = times[-2:]
+            return
+        if self._newest_first is None and steps.any():
+            self._newest_first = bool((steps < 0).sum() > 1 + (steps > 0).sum())
+        steps = -steps if self._newest_first else steps
+        suspects = (steps <= -HOUR // 2) & (steps >= -HOUR)
+        if one_series:  # An hourly log only stands still.
+            around = np.concatenate([[0], steps, [HOUR]])
+            suspects |= (steps == 0) & (around[:-2] == HOUR) & (around[2:] == HOUR)
+        for step in np.flatnonzero(suspects)[:50].tolist():
+            row = step + 1 - len(self._recent)
+            if row >= 0 and (zone := zone_that_repeats(int(times[step]), int(times[step + 1]))):
+                cause = (
+                    f"the hour of {shown(cells[row])} comes twice, as when the clocks go back. "
+                    f"Name the time zone, as in --timezone {zone}, or give --timezone UTC if the clocks did not change."
+                )
+                if steps[step] and not self._live:
+                    raise CellError(row, cause)
+                warn(f"{self._place}: {cause}")
+        self._recent = times[-2:]
+
+    def _pass_midnights(self, clock: Integers) -> Integers:
+        """A clock without a date that falls back by more than 20 hours has passed midnight."""
+        if self._newest_first is None:
+            self._newest_first = self._sample_falls()
+        steps = np.diff(clock, prepend=self._recent[-1] if len(self._recent) else clock[0])
+        midnights = np.zeros(len(clock), dtype=np.int64)
+        for row in np.flatnonzero((np.abs(steps) > _MIDNIGHT_FALL) & (np.abs(steps) < DAY)):
+            # A rise is a midnight too, for a late row from the day before.
+            if steps[row] < 0 or self._newest_first or self._midnights + midnights[row] > 0:
+                midnights[row:] -= np.sign(steps[row])
+        midnights += self._midnights
+        self._recent, self._midnights = clock[-1:], int(midnights[-1])
+        return clock + midnights * DAY
+
+    def _sample_falls(self) -> bool:
+        """Whether the newest row comes first."""
+        try:
+            clock = self._as_written([cell for cell in map(tidy, self._sample) if cell] or ["?"])[0]
+        except CellError:
+            return False
+        steps = np.diff(clock)
+        return bool(np.sign(steps[np.abs(steps) <= _MIDNIGHT_FALL]).sum() < 0)
+
+
+def _are_compact(cells: list[str], order: str) -> bool:
+    """Whether they are dates such as 310124 or 31012024. Eight digits that do not fit the order are YYYYMMDD."""
+    dates = [digits for cell in cells if (digits := cell.strip().removesuffix(".0")).isdigit()]
+    if not dates or not 5 <= len(dates[0]) <= (6 if order == "ymd" else 8):
+        return False
+    return len(dates[0]) < 8 or not are_compact_dates(dates) or all(date[-4:-2] in ("19", "20") for date in dates)
+
+
+def _separated(digits: str) -> str:
+    digits = digits.zfill(len(digits) + len(digits) % 2)
+    return f"{digits[:2]}/{digits[2:4]}/{digits[4:]}"
+
+
+def _read_pattern(cells: list[str], pattern: str) -> tuple[Integers, Floats]:
+    whole, fraction = np.empty(len(cells), dtype=np.int64), np.zeros(len(cells))
+    width = pattern_width(pattern)
+    form = pattern.removesuffix(".%f") if width else pattern
+    for row, cell in enumerate(cells):
+        try:
+            if width:  # As a number, it may have lost its leading zeros or gained a fraction.
+                cell, _, decimals = cell.replace(",", ".").partition(".")
+                cell, fraction[row] = cell if form.startswith("%Y") else cell.zfill(width), float(f"0.{decimals}")
+                if fraction[row] and not form.endswith("%S"):
+                    raise ValueError
+            moment = datetime.datetime.strptime(cell, form)
+        except (ValueError, re.error):
+            raise CellError(row, f"{shown(cells[row])} does not fit --date-format {pattern!r}.") from None
+        whole[row] = moment.replace(microsecond=0, tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+        fraction[row] += moment.microsecond / 1e6
+    return whole, fraction

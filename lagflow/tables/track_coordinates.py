@@ -1,0 +1,130 @@
+"""Latitude and longitude as metres east and north, and back.
+
+No flat map is true to scale along a long track, so the track is unrolled: each step from one fix to the next is
+measured on the WGS 84 ellipsoid where it is taken, and the steps are summed. An estimate goes back to degrees from the
+fix of its own row.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagflow.support.arrays import first_true
+from lagflow.support.errors import DataError
+from lagflow.support.messages import warn
+
+from .optional_imports import import_extra
+from .table import Table, place, series_rows
+
+Floats = NDArray[np.float64]
+
+AXES = ("east", "north")
+LATITUDE, LONGITUDE, EAST, NORTH, ELEVATION = range(5)
+"""The columns of `Table.fixes`, of which the last may be absent."""
+_POLAR = 89.9
+
+
+def _geodesy() -> Any:
+    for module in ("latitude", "rcurve", "rsphere"):
+        library = import_extra(f"pymap3d.{module}", "formats", "Tracks")
+    return library
+
+
+def _from_equator(latitude: Floats) -> Floats:
+    """In metres along a meridian."""
+    geodesy = _geodesy()
+    return np.asarray(np.radians(geodesy.latitude.geodetic2rectifying(latitude)) * geodesy.rsphere.rectifying())
+
+
+def _degree_east(start: Floats, end: Floats) -> Floats:
+    """The metres in a degree of longitude, on the way between two latitudes."""
+    return np.asarray(np.radians(_geodesy().rcurve.parallel((start + end) / 2)))
+
+
+def _step(start: Floats, end: Floats) -> Floats:
+    """The metres east and north between positions of shape (rows, 2), the short way round the Earth."""
+    turn = end[:, LONGITUDE] - start[:, LONGITUDE]
+    turn -= 360 * np.round(turn / 360)
+    here, there = start[:, LATITUDE], end[:, LATITUDE]
+    return np.column_stack([turn * _degree_east(here, there), _from_equator(there) - _from_equator(here)])
+
+
+def positions(fixes: Floats, metres: Floats) -> Floats:
+    """The latitude and longitude, of shape (rows, 2), of points that are given as east and north."""
+    geodesy, (east, north) = _geodesy(), (metres - fixes[:, EAST : NORTH + 1]).T
+    arc = (_from_equator(fixes[:, LATITUDE]) + north) / geodesy.rsphere.rectifying()
+    latitude = np.clip(geodesy.latitude.rectifying2geodetic(np.degrees(arc)), -90, 90)
+    longitude = fixes[:, LONGITUDE] + east / _degree_east(fixes[:, LATITUDE], latitude)
+    west_end = np.where(fixes[:, LONGITUDE] > 180, 0, -180)  # Some files count from 0 to 360.
+    return np.column_stack([latitude, longitude - 360 * np.floor((longitude - west_end) / 360)])
+
+
+class Unrolling:
+    """Takes a track chunk by chunk. Its first fix is at zero, unless it goes on from the fix ``last``."""
+
+    def __init__(self, last: Sequence[float] | None = None) -> None:
+        self._first = None if last is None or np.isnan(last[0]) else np.array(last[:ELEVATION])
+        self._last: dict[str | None, Floats] = {}
+        self._warned = False
+        self._nearest = np.inf
+        """How many degrees the track keeps from 0, 0, which receivers give when they have no fix."""
+
+    def __call__(self, table: Table, degrees: Floats, elevation: Floats) -> Table:
+        """The table with east and north as its first two columns. A row without a position takes the fix before."""
+        self._check(table, degrees)
+        known = ~np.isnan(degrees.sum(axis=1))
+        if self._first is None and known.any():
+            self._first = np.append(degrees[known.argmax()], [0, 0])
+        values, fixes = table.values.copy(), np.full((len(table), ELEVATION), np.nan)
+        for key, rows in series_rows(table) if self._first is not None else ():
+            start = self._last.get(key, self._first)
+            assert start is not None
+            path = np.vstack([start[:EAST], degrees[rows[known[rows]]]])
+            path = np.hstack([path, np.cumsum(np.vstack([start[EAST:], _step(path[:-1], path[1:])]), axis=0)])
+            if key not in self._last and len(path) > 1:  # Rows before a series' first fix go back from that one.
+                path[0] = path[1]
+            fixes[rows] = path[np.cumsum(known[rows])]
+            self._last[key] = path[-1]
+        values[:, :2] = np.where(known[:, None], fixes[:, EAST:ELEVATION], np.nan)
+        return replace(table, values=values, fixes=np.hstack([fixes, elevation]))
+
+    def _check(self, table: Table, degrees: Floats) -> None:
+        if where := first_true(np.abs(degrees) > (90, 360)):
+            kind = ("latitude", "longitude")[where[1]]
+            raise DataError(
+                f"{place(table, where[0])}: {degrees[where]:.12g} is no {kind} in degrees. "
+                "--track takes the latitude first, and --missing takes a number that marks a missing fix."
+            )
+        from_zero = np.hypot(*degrees.T)
+        self._nearest = np.fmin.reduce(from_zero[from_zero > 0], initial=self._nearest)
+        if not self._warned and 1 < self._nearest < np.inf and (row := first_true(from_zero == 0)) is not None:
+            self._warned = True
+            warn(f"{place(table, row)}: 0, 0 lies far from the track. If it marks a missing fix, add --missing=0.")
+        if not self._warned and (row := first_true(np.abs(degrees[:, LATITUDE]) > _POLAR)) is not None:
+            self._warned = True
+            warn(f"{place(table, row)}: so near a pole, east and north turn, so that a straight track looks bent.")
+
+
+def unrolled(chunks: Iterable[Table], has_elevation: bool) -> Iterator[Table]:
+    """The chunks come with latitude and longitude as their first columns, and any elevation as their last."""
+    unrolling = Unrolling()
+    for chunk in chunks:
+        values, elevation = np.hsplit(chunk.values, [chunk.values.shape[1] - has_elevation])
+        yield unrolling(replace(chunk, values=values), values[:, :2], elevation)
+
+
+def continued(chunks: Iterable[Table], last: Sequence[float]) -> Iterator[Table]:
+    """Chunks of a track, with their metres counted on from the fix ``last`` of an earlier run."""
+    unrolling = Unrolling(last)
+    for chunk in chunks:
+        assert chunk.fixes is not None
+        yield unrolling(chunk, degrees_of(chunk), chunk.fixes[:, ELEVATION:])
+
+
+def degrees_of(table: Table) -> Floats:
+    """The latitude and longitude as the file has them."""
+    assert table.fixes is not None
+    return np.where(np.isnan(table.values[:, :2]), np.nan, table.fixes[:, :2])

@@ -1,0 +1,154 @@
+"""How the registers of a network answer an impulse in one of them, with no input missing."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+
+from .sum_networks import ONE, Network
+
+Matrix = Any
+"""A NumPy array or, for a large network, a sparse one of SciPy."""
+
+DENSE = 150
+LONGEST = 2**17
+DIED_AWAY = 1e-4
+"""A response has died away once the latest fifth of it is at most this share of the whole."""
+
+
+def _matrix(entries: Sequence[tuple[float, int, int]], rows: int, columns: int) -> Matrix:
+    """From values with their rows and columns. It is dense if the network has few rows."""
+    from scipy.sparse import coo_array
+
+    values, i, j = np.array(entries, float).reshape(-1, 3).T
+    matrix = coo_array((values, (i.astype(int), j.astype(int))), shape=(rows, columns))
+    return matrix.toarray() if rows <= DENSE else matrix.tocsr()
+
+
+def _dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+
+
+def _spread(network: Network, step: float) -> Matrix:
+    """What a change in each register does to all of them within one step."""
+    size = len(network.registers)
+    terms = ((row, term) for row, register in enumerate(network.registers) for term in register.terms)
+    power = _matrix(
+        [(term.coefficient, row, term.source) for row, term in terms if term.gate.is_open(step)], size, size
+    )
+    total = _matrix([(1.0, row, row) for row in range(size)], size, size)
+    while abs(power).sum():
+        total, power = total + power @ total, power @ power
+    return total
+
+
+def _steps(network: Network, added: Callable[[int], Matrix], from_start: bool) -> Iterator[Matrix]:
+    """The registers at each step, with ``added(step)`` put into them: from the start-up, or else long after it."""
+    size, depths = len(network.registers), sorted({line.depth for line in network.lines})
+    groups = [[line for line in network.lines if line.depth == depth] for depth in depths]
+    moves = [_matrix([(1.0, line.read, line.written) for line in lines], size, size) for lines in groups]
+    history: deque[Matrix] = deque(maxlen=max(depths, default=1))
+    gates = {term.gate for register in network.registers for term in register.terms if from_start}
+    changes = {0, *(gate.first for gate in gates), *(gate.stop for gate in gates)}
+    for step in itertools.count():
+        if step in changes:
+            spread = _spread(network, step if from_start else math.inf)
+        entering = added(step)
+        for depth, move in zip(depths, moves, strict=True):
+            if depth <= step:
+                entering = entering + move @ history[-depth]
+        history.append(spread @ entering)
+        yield history[-1]
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """Sums over all time, with a column for each register that the impulse is put in."""
+
+    absolute: Matrix
+    """For every register."""
+    squares: Array
+    """For each output, and then for each state of a small network."""
+    plain: Array
+    """For each output."""
+    from_inputs: Array
+    """Not summed: for each step, register and input."""
+
+
+def impulses(network: Network, only_inputs: bool = False) -> Impulses | None:
+    """None if some response does not die away."""
+    size, entering, leaving = len(network.registers), network.entering, network.leaving
+    sources = entering if only_inputs else list(range(size))
+    first = _matrix([(1.0, row, column) for column, row in enumerate(sources)], size, len(sources))
+    columns = list(range(len(entering))) if only_inputs else entering
+    # Only where there are few is it worth following every state's noise.
+    watched = leaving + [line.read for line in network.lines if size <= DENSE and not only_inputs]
+    nothing = _matrix([], *first.shape)
+    steps = _steps(network, lambda step: nothing if step else first, False)
+    total, squares, plain, kept = nothing, np.zeros((len(watched), len(sources))), np.zeros(1), list[Array]()
+    levels: list[float] = []
+    shortest = 8 + max((line.depth for line in network.lines), default=0)
+    with np.errstate(all="ignore"):
+        while len(kept) < LONGEST + 8 * shortest:
+            latest, count = nothing, max(len(kept) // 4, shortest)
+            for response in itertools.islice(steps, count):
+                latest, outputs = latest + abs(response), _dense(response[watched])
+                squares, plain = squares + outputs**2, plain + outputs[: len(leaving)]
+                kept.append(_dense(response[:, columns]))
+            total = total + latest
+            levels.append(latest.sum() / count)
+            is_level = len(kept) > 2000 and np.ptp(levels[-3:]) < 2e-3 * levels[-1]
+            if is_level or not total.sum() < 1e100:
+                break
+            # For inputs alone, what rounding leaves of a response that cancels must not count beside the others.
+            excess = latest.sum(axis=1) - DIED_AWAY * total.sum(axis=1) if only_inputs else latest - DIED_AWAY * total
+            if excess.max() <= 0:
+                return Impulses(total, squares, plain, np.array(kept))
+    return None
+
+
+def joint_squares(network: Network, trains: Sequence[Sequence[tuple[int, int, float]]], count: int) -> Array:
+    """The summed squares of each output for each train of impulses. An impulse is (step, register, size)."""
+    impulses_at: dict[int, list[tuple[float, int, int]]] = {}
+    for column, train in enumerate(trains):
+        for step, register, size in train:
+            impulses_at.setdefault(step, []).append((size, register, column))
+    shape, leaving = (len(network.registers), len(trains)), network.leaving
+    nothing = _matrix([], *shape)
+    steps = _steps(network, lambda step: _matrix(impulses_at[step], *shape) if step in impulses_at else nothing, False)
+    squares = (_dense(response[leaving]) ** 2 for response in itertools.islice(steps, count + max(impulses_at)))
+    return np.asarray(sum(squares))
+
+
+def free_motion(network: Network, ranges: Array, count: int) -> tuple[Array, Array]:
+    """The most that constants, initial values and the start-up put in each register, and where they leave it.
+
+    If the start-up has gains of its own, the most that the inputs of those steps can do is added.
+    """
+    terms = (term for register in network.registers for term in register.terms if term.source != ONE)
+    early = network.start if any(term.gate.first or term.gate.stop < math.inf for term in terms) else 0
+    entering, started = network.entering, [line for line in network.lines if line.initial]
+    peak, level = np.zeros((2, len(network.registers)))
+    if not (early or started or any(term.source == ONE for each in network.registers for term in each.terms)):
+        return peak, level
+
+    def added(step: int) -> Array:
+        matrix = np.zeros((len(network.registers), 1 + early * len(entering)))
+        matrix[ONE, 0] = 1
+        for line in started:
+            matrix[line.read, 0] = line.initial * (step < line.depth)
+        if step < early:
+            matrix[entering, 1 + step * len(entering) + np.arange(len(entering))] = ranges
+        return matrix
+
+    for registers in itertools.islice(_steps(network, added, True), network.start + count):
+        peak, level = np.maximum(peak, np.abs(registers).sum(axis=1)), registers[:, 0]
+    return peak, level

@@ -1,1 +1,0 @@
-"""Errors, limits and file handling that every other part uses."""
