@@ -124,7 +124,8 @@ def forecast(
         steps = count
     steps = as_count("steps", steps, 1, limits.LAG)
     data = parse_observations(model, z, u, t, dt, R)
-    job = prepare(data, Options(0, gate, patience, angles, backend, robust=robust)).changed(structure="forecaster")
+    options = Options(lag=0, gate=gate, patience=patience, angles=angles, backend=backend, robust=robust)
+    job = prepare(data, options).changed(structure="forecaster")
     data, n = extended(data, steps, future_u, future_t), job.model.n
     with naming_rows(data[:-steps].table):
         ran, outputs = run(*(weighted(*job.on(data)) if job.is_robust else job.on(data)))

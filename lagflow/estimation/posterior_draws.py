@@ -73,7 +73,9 @@ def sample(
         raise DataError(f"seed must be a whole number, 0 or more, or a Generator, but it is {seed!r}") from None
     if is_many(model, z):
         raise DataError("sample takes one series at a time")
-    options = Options(None, gate, patience, angles, backend, iterations=iterations, robust=robust)
+    options = Options(
+        gate=gate, patience=patience, angles=angles, backend=backend, iterations=iterations, robust=robust
+    )
     est = smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
     est, rows = (est, np.arange(len(est))) if t_out is None else merged(est, t_out)
     if where := first_true(np.isinf(np.asarray(est.std)[rows])):

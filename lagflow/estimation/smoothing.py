@@ -106,8 +106,8 @@ def smooth(
     [[1.0], [1.0], [4.0]]
     """
     options = Options(
-        lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, forecast,
-        iterations=iterations, robust=robust, t_out=t_out,
+        lag=lag, gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
+        stationary=stationary, params=params, forecast=forecast, iterations=iterations, robust=robust, t_out=t_out,
     )  # fmt: skip
     return smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
 
@@ -177,7 +177,11 @@ def all_lags(
     if lag is None:
         raise DataError("all_lags needs a lag")
     data = _own(parse_observations(model, z, u, t, dt, R))
-    job = prepare(data, Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params))
+    options = Options(
+        lag=lag, gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
+        stationary=stationary, params=params,
+    )  # fmt: skip
+    job = prepare(data, options)
     if not {"lags", "lag_covariances"} <= set(job.source[0].outputs):
         raise DiagramError(f"{job.name} does not give every lag; innovation_ladder does")
     outputs, n = run_forward(*with_alarms(job.changed(every_lag=True)).on(data)), job.model.n
@@ -233,8 +237,9 @@ def fixed_point(
     [[1.0], [3.0]]
     """
     options = Options(
-        None, gate, patience, angles, backend, structure, bool(cov), stationary, params, at=as_count("at", at)
-    )
+        gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
+        stationary=stationary, params=params, at=as_count("at", at),
+    )  # fmt: skip
     data = _own(parse_observations(model, z, u, t, dt, R))
     if at >= len(data):
         raise DataError(f"at is {at}, but z has only {len(data)} rows")

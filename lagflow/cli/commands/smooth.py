@@ -86,9 +86,9 @@ def command(
         is_stream = reader.live
         live = reader.live = is_stream and not waits and not by
         options = Options(
-            "auto" if not lag and (live or checkpoint) else given_lag,
-            flags.gate, flags.patience, flags.angles(reader), flags.backend, structure,
-            cov=None, stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
+            lag="auto" if not lag and (live or checkpoint) else given_lag, gate=flags.gate, patience=flags.patience,
+            angles=flags.angles(reader), backend=flags.backend, structure=structure, cov=None,
+            stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
             iterations=iterations, robust=flags.robustness, every=every, blockwise=not by and every is None,
         )  # fmt: skip
         shown = shows_progress(reader, output) and not flags.quiet

@@ -64,7 +64,7 @@ def fit(
     >>> round(lf.fit(constant, [1.0, 3.0, 5.0, 7.0, 9.0], "R[0,0]").values["R[0,0]"], 1)
     10.0
     """
-    options = Options(0, gate, patience, angles, backend, robust=robust)
+    options = Options(lag=0, gate=gate, patience=patience, angles=angles, backend=backend, robust=robust)
     fit_options, family = FitOptions(backend, iterations), None
     if isinstance(model, StateModel):
         if start is not None:

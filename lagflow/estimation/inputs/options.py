@@ -23,7 +23,7 @@ Structure = str | os.PathLike[str] | Diagram
 Lag = int | str | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
     """The arguments of `smooth` of the same names, checked."""
 

@@ -270,7 +270,10 @@ def smooth_parquet(
     partitions = None if partitions is None else as_count("partitions", partitions, 1)
     if isinstance(structure, str | os.PathLike) and structure not in shipped_names() and Path(structure).exists():
         structure = Path(structure).resolve()
-    options = Options(lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, robust=robust)
+    options = Options(
+        lag=lag, gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
+        stationary=stationary, params=params, robust=robust,
+    )  # fmt: skip
     read, written = _paths(source, destination)
     with _reading(source):
         table = open_dataset(read)

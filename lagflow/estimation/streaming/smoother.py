@@ -81,8 +81,9 @@ class Smoother:
             )
         check_model(model)
         options = Options(
-            lag, gate, patience, angles, backend, structure, bool(cov), stationary, params, at=at, robust=robust
-        )
+            lag=lag, gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
+            stationary=stationary, params=params, at=at, robust=robust,
+        )  # fmt: skip
         job = prepare(Observations(model, np.empty((0, model.m)), dt=dt), options)
         self._job = job.changed(extras=("flags",)) if job.is_gated and at is None else job
         self.model, self.lag, self.structure = model, job.lag, job.name
