@@ -181,7 +181,8 @@ class Evaluator:
         table, answer = self._table(source.file) if source.kind == "file" else None, {}
         columns = []
         if table is not None:
-            measured = getattr(self._model(frame.design.model), "measurements", None) or ()
+            model = self._model(frame.design.model)
+            measured = (model.measurements if model else None) or ()
             columns = simulation_inputs.choose_columns(diagram, table, source.columns, measured)
             answer = {
                 "entries": simulation_inputs.input_entries(diagram),

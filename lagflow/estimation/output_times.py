@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.models.continuous import ContinuousModel
-from lagflow.models.linear import StateModel
+from lagflow.models.linear import StateModel, varying_matrices
 from lagflow.support import limits
 from lagflow.support.arrays import as_floats, first_true
 from lagflow.support.errors import DataError
@@ -47,7 +47,7 @@ def _checked(t_out: Any, stamps: Any) -> Any:
 
 
 def _at_rows(model: StateModel, rows: Places) -> StateModel:
-    varying = {name: each[rows] for name, each in model.arguments().items() if getattr(each, "ndim", 0) == 3}
+    varying = {name: each[rows] for name, each in varying_matrices(model).items()}
     return model.replace(**varying) if varying else model
 
 
@@ -58,7 +58,7 @@ def _held(stamps: Any, grid: Any) -> Places:
 
 def _has_timeless_prior(model: StateModel) -> bool:
     """Whether it may be moved to an earlier time and mean the same."""
-    is_settled = model.starts_stationary and not model.x0.any() and getattr(model, "B", None) is None
+    is_settled = model.starts_stationary and not model.x0.any() and model.B is None
     return is_settled or bool(np.isinf(model.P0.diagonal()).all())
 
 

@@ -69,11 +69,8 @@ class ContinuousModel(StateModel):
     F: Array
     H: Array
     Q: Array
-    R: Array | None
     R_density: Array | None
     G: Array | None
-    B: Array | None
-    S: Array | None
 
     def __init__(
         self,
@@ -116,7 +113,7 @@ class ContinuousModel(StateModel):
             self._start_stationary()
 
     def _settled_covariance(self) -> Array:
-        F, density = (part if part.ndim == 2 else part[0] for part in self._motion()[:2])
+        F, density = (part if part.ndim == 2 else part[0] for part in motion_matrices(self)[:2])
         rate = float(np.abs(np.linalg.eigvals(F)).max())
         # Samples at any interval settle where the state does.
         A, Q, _ = _over(F, density, F[:, :0], 1 / (rate or 1))
@@ -142,11 +139,6 @@ class ContinuousModel(StateModel):
         """
         return cls(**{**system_arguments(system, inputs, False), "Q": Q, "R": R, **others})
 
-    def _motion(self) -> tuple[Array, Array, Array]:
-        """``F``, ``G Q G'`` and ``B``."""
-        density = self.Q if self.G is None else self.G @ self.Q @ self.G.mT
-        return self.F, symmetrised(density), np.zeros((self.n, self.r)) if self.B is None else self.B
-
     def discretise(self, dt: float) -> Model:
         """The exact model of samples ``dt`` apart.
 
@@ -166,7 +158,7 @@ class ContinuousModel(StateModel):
             return self._averaged(dt)[0]
         if not 0 <= dt < np.inf:
             raise ModelError(f"dt must be a positive number, but it is {dt}")
-        A, Q, B = _over(*self._motion(), dt)
+        A, Q, B = _over(*motion_matrices(self), dt)
         return self._sampled(A, self.H, _rounded_up(Q), self.R, B)
 
     def feedthrough(self, dt: float) -> Array:
@@ -192,7 +184,7 @@ class ContinuousModel(StateModel):
         if not 0 < dt < np.inf:
             raise ModelError(f"dt must be a positive number, but it is {dt}")
         assert self.R_density is not None
-        (F, density, B), n, m, sensor = self._motion(), self.n, self.m, self.R_density / dt
+        (F, density, B), n, m, sensor = motion_matrices(self), self.n, self.m, self.R_density / dt
         cross = self.S if self.S is None or self.G is None else self.G @ self.S
         A, Q, B = _over(
             _padded(F, (0, m), (0, m)) + _padded(self.H / dt, (n, 0), (0, m)),
@@ -211,12 +203,12 @@ class ContinuousModel(StateModel):
             return {
                 **direct,
                 **({} if self.S is None else {"S": self.S}),
-                **{name: getattr(self, name) for name in ("F", "H", "Q", "R_density", "x0", "P0")},
+                **{"F": self.F, "H": self.H, "Q": self.Q, "R_density": self.R_density, "x0": self.x0, "P0": self.P0},
                 "G": np.eye(self.n) if self.G is None else self.G,
                 "B": f"zeros(n, {self.r})" if self.B is None else self.B,
                 "A": "unsampled(0)",  # Only a discrete-time diagram has this param, and is refused by it.
             }
-        motion = dict(zip(("F", "noise_density", "control_rate"), self._motion(), strict=True))
+        motion = dict(zip(("F", "noise_density", "control_rate"), motion_matrices(self), strict=True))
         kind, terms = "sampled", list(motion)
         for place, (name, matrix) in enumerate(motion.items()):
             if matrix.ndim == 3:
@@ -227,7 +219,7 @@ class ContinuousModel(StateModel):
                 terms[place] = f"{name}[:, :{width}] if constant(dt) else {name}[:, {width}:]"
         arguments = f"({', '.join(terms)}, dt)"
         return {
-            **{name: getattr(self, name) for name in ("H", "R", "x0", "P0")},
+            **{"H": self.H, "R": self.R, "x0": self.x0, "P0": self.P0},
             **motion,
             **({} if self.r else {"control_rate": "zeros(rows(F), 0)"}),
             "A": f"{kind}_transition{arguments}",
@@ -247,7 +239,9 @@ class ContinuousModel(StateModel):
     def _typical(self) -> Model:
         """Sampled at the interval over which the process noise grows to the sensor's, or the state changes much."""
         sensor_noise = np.asarray(self.R_density if self.R is None else self.R)
-        H, R, F, density, B = (part if part.ndim == 2 else part[0] for part in (self.H, sensor_noise, *self._motion()))
+        H, R, F, density, B = (
+            part if part.ndim == 2 else part[0] for part in (self.H, sensor_noise, *motion_matrices(self))
+        )
         rate = float(np.abs(np.linalg.eigvals(F)).max())
 
         def over(dt: float) -> list[Array]:
@@ -265,6 +259,12 @@ class ContinuousModel(StateModel):
         dt = 2.0 ** powers[place] if place < len(powers) else 1.0
         A, Q, held = over(dt)
         return self._sampled(A, self.H, _rounded_up(Q), sensor_noise / (dt if self.R is None else 1), held)
+
+
+def motion_matrices(model: ContinuousModel) -> tuple[Array, Array, Array]:
+    """``F``, ``G Q G'`` and ``B``."""
+    density = model.Q if model.G is None else model.G @ model.Q @ model.G.mT
+    return model.F, symmetrised(density), np.zeros((model.n, model.r)) if model.B is None else model.B
 
 
 def _over(F: Array, density: Array, B: Array, dt: float) -> tuple[Array, ...]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,6 @@ from numpy.typing import ArrayLike
 from lagflow.blocks.covariances import check_covariance, is_singular
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import ModelError
-from lagflow.support.locks import cached_property
 from lagflow.support.yaml_documents import write_document
 
 from . import matrices
@@ -44,13 +44,20 @@ class StateModel:
     """Whether it goes by time stamps or an interval, as opposed to taking one step for each row."""
     reads_time: bool = False
     """Whether the time itself matters to it, and not only the intervals."""
+    H: Array | None = None
+    """None where the model has no such matrix, as are ``R``, ``B``, ``D`` and ``S``."""
+    R: Array | None = None
+    B: Array | None = None
     D: Array | None = None
+    S: Array | None = None
     starts_stationary: bool = False
     """Whether ``P0`` was given as "stationary", and so follows the other matrices."""
 
-    def _fill(self, **attributes: Any) -> None:
-        self.__dict__.update(attributes)
-        lengths = {name: len(value) for name, value in attributes.items() if getattr(value, "ndim", 0) == 3}
+    def _fill(self, **attributes: object) -> None:
+        """Set attributes while the model is being made, as a frozen data class does."""
+        for name, value in attributes.items():
+            object.__setattr__(self, name, value)
+        lengths = {name: len(matrix) for name, matrix in _varying(attributes).items()}
         if len(set(lengths.values())) > 1:
             raise ModelError(
                 f"{', '.join(f'{name} has {steps} steps' for name, steps in lengths.items())}: they must agree"
@@ -62,11 +69,16 @@ class StateModel:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __getstate__(self) -> dict[str, object]:
+        """A copy leaves out the private attributes, which only remember what was worked out from the others."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
         """Pickling and copying make arrays writeable again."""
         for name, value in state.items():
-            thawed = isinstance(value, np.ndarray) and value.flags.writeable
-            self.__dict__[name] = matrices.frozen(value) if thawed else value
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                value = matrices.frozen(value)
+            object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n} states, {self.m} measurements>"
@@ -100,18 +112,12 @@ class StateModel:
         """
         return type(self)(**self.arguments() | changes)
 
-    def _unchecked(self, **arguments: Array) -> Self:
-        """What ``replace`` gives, for a caller that knows the matrices to be valid and cannot afford the checks."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update({name: value for name, value in vars(self).items() if name[0] != "_"}, **arguments)
-        if twin.starts_stationary:
-            twin._start_stationary()
-        return twin
-
-    @cached_property
-    def _derived(self) -> dict[Hashable, Any]:
-        """What others have worked out from this model, which stays true because it never changes."""
-        return {}
+    def _replace_unchecked(self, **changes: Array) -> Self:
+        changed = copy.copy(self)
+        changed._fill(**changes)
+        if changed.starts_stationary:
+            changed._start_stationary()
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of its file."""
@@ -182,8 +188,6 @@ class Model(StateModel):
     Q: Array
     R: Array
     G: Array | None
-    B: Array | None
-    S: Array | None
 
     def __init__(
         self,
@@ -236,7 +240,7 @@ class Model(StateModel):
     def params(self) -> dict[str, Any]:
         p = self.Q.shape[-1]
         return {
-            **{name: getattr(self, name) for name in ("A", "H", "Q", "R", "x0", "P0")},
+            **{"A": self.A, "H": self.H, "Q": self.Q, "R": self.R, "x0": self.x0, "P0": self.P0},
             "G": np.eye(self.n) if self.G is None else self.G,
             "B": f"zeros(n, {self.r})" if self.B is None else self.B,
             **({} if self.D is None else {"feedthrough": self.D}),
@@ -251,6 +255,23 @@ class Model(StateModel):
     def process_noise(self) -> Array:
         """``G Q G'``."""
         return self.Q if self.G is None else np.asarray(self.G @ self.Q @ self.G.mT)
+
+
+AnyModel = TypeVar("AnyModel", bound=StateModel)
+
+
+def replace_unchecked(model: AnyModel, **changes: Array) -> AnyModel:
+    """What ``replace`` gives, for a caller that knows the matrices to be valid and cannot afford the checks."""
+    return model._replace_unchecked(**changes)
+
+
+def varying_matrices(model: StateModel) -> dict[str, Array]:
+    """The arguments that have a matrix for each row."""
+    return _varying(model.arguments())
+
+
+def _varying(values: Mapping[str, object]) -> dict[str, Array]:
+    return {name: value for name, value in values.items() if isinstance(value, np.ndarray) and value.ndim == 3}
 
 
 def joint(Q: Array, S: Array, R: Array) -> Array:

@@ -34,7 +34,9 @@ def model_from(document: Document) -> Model | ContinuousModel | NonlinearModel:
         place = _places(document).get(error.key) if isinstance(error, FormulaError) else None
         # Each of a model's other messages starts with the argument at fault.
         raise ModelError(located(place or document.place(str(error).split()[0]), str(error))) from None
-    return model._placed(_places(document)) if isinstance(model, NonlinearModel) else model
+    if isinstance(model, NonlinearModel):
+        model._fill(places=_places(document))
+    return model
 
 
 def _kind(given: Mapping[str, Any]) -> type[Model | ContinuousModel | NonlinearModel]:

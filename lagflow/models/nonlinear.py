@@ -93,6 +93,7 @@ class NonlinearModel(StateModel):
     """The argument ``params``."""
     formulas: Formulas | None
     places: Places
+    """The lines of its formulas in a file, for messages."""
 
     def __init__(
         self,
@@ -157,29 +158,16 @@ class NonlinearModel(StateModel):
             is_timed=self.continuous or "t" in clock or "dt" in clock,
             reads_time="t" in clock,
         )
-        if self._has_noise_formulas and any(getattr(each, "ndim", 0) == 3 for each in (self.Q, self.G)):
+        if self._has_noise_formulas and any(
+            isinstance(each, np.ndarray) and each.ndim == 3 for each in (self.Q, self.G)
+        ):
             raise ModelError("Q and G cannot have a matrix for each row, if f is a rate or either of them is a formula")
-        self._periods()
+        angle_periods(self)
 
     @property
     def _has_noise_formulas(self) -> bool:
         """Whether the process noise must be worked out for each row."""
         return self.continuous or isinstance(self.Q, str | tuple) or isinstance(self.G, str | tuple)
-
-    def _periods(self) -> Array:
-        periods, names = np.zeros(self.m), list(self.measurements or ())
-        if not isinstance(self.angles, Mapping | None):
-            raise ModelError(f"angles must map measurements to periods, as in {{1: 360}}, but it is {self.angles!r}")
-        for key, given in (self.angles or {}).items():
-            key = int(key) if isinstance(key, str) and key.isdecimal() and key not in names else key
-            if key not in names and key not in range(self.m):
-                hint = suggest(str(key), names)
-                raise ModelError(f"angles names {key!r}, which is none of the {self.m} measurement(s).{hint}")
-            period = as_floats("angles", number_from("angles", given) if isinstance(given, str) else given, ModelError)
-            if period.ndim or not 0 < period < np.inf:
-                raise ModelError(f"angles must give {key!r} a period such as 360, but gives it {given!r}")
-            periods[names.index(key) if isinstance(key, str) else int(key)] = period
-        return periods
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, NonlinearModel) and plain(self.arguments()) == plain(other.arguments())
@@ -202,16 +190,12 @@ class NonlinearModel(StateModel):
         """
         if isinstance(changes.get("params"), Mapping):
             changes["params"] = {**self.parameters, **changes["params"]}
-        return super().replace(**changes)._placed(self.places)
+        changed = super().replace(**changes)
+        changed._fill(places=self.places)
+        return changed
 
-    def _placed(self, places: Places) -> Self:
-        """The same model, whose messages give the lines of its formulas in a file."""
-        twin = object.__new__(type(self))
-        twin._fill(**{name: value for name, value in vars(self).items() if name[0] != "_"} | {"places": places})
-        return twin
-
-    def _unchecked(self, **arguments: Array) -> Self:
-        return self.replace(**arguments) if self.formulas else super()._unchecked(**arguments)
+    def _replace_unchecked(self, **changes: Array) -> Self:
+        return self.replace(**changes) if self.formulas else super()._replace_unchecked(**changes)
 
     def traced(self) -> NonlinearModel:
         """The model in formulas, found by calling `f` and `h` once, on symbols.
@@ -249,14 +233,14 @@ class NonlinearModel(StateModel):
         n, m = self.n, self.m
         motion = "formula_diagram.f.flow" if self.continuous else "formula_diagram.f"
         return {
-            **{name: getattr(self, name) for name in ("R", "x0", "P0", "n", "m", "r")},
+            **{"R": self.R, "x0": self.x0, "P0": self.P0, "n": n, "m": m, "r": self.r},
             **dict.fromkeys("AHB", "nonlinear(0)"),
             "Q": np.eye(n) if self._has_noise_formulas else self.Q,
             "G": np.eye(n) if self._has_noise_formulas or self.G is None else self.G,
             "p": n,  # The filter hands on its process noise in the coordinates of the state.
             "forced": True,  # By what the linear terms leave out.
             "noise_free": is_singular(self.R),
-            "periods": self._periods(),
+            "periods": angle_periods(self),
             "filter_diagram": "nonlinear_filter",
             "linearisation_diagram": LINEARISATIONS[self.method],
             "transition_function": Callback("f", self.f, (n,)) if callable(self.f) else motion,
@@ -286,6 +270,23 @@ class NonlinearModel(StateModel):
 
     def typical(self) -> Model:
         raise ModelError("this needs a linear model. If it is about angles, give them to the NonlinearModel itself")
+
+
+def angle_periods(model: NonlinearModel) -> Array:
+    """The period of each measurement, or 0 if it does not wrap."""
+    periods, names = np.zeros(model.m), list(model.measurements or ())
+    if not isinstance(model.angles, Mapping | None):
+        raise ModelError(f"angles must map measurements to periods, as in {{1: 360}}, but it is {model.angles!r}")
+    for key, given in (model.angles or {}).items():
+        key = int(key) if isinstance(key, str) and key.isdecimal() and key not in names else key
+        if key not in names and key not in range(model.m):
+            hint = suggest(str(key), names)
+            raise ModelError(f"angles names {key!r}, which is none of the {model.m} measurement(s).{hint}")
+        period = as_floats("angles", number_from("angles", given) if isinstance(given, str) else given, ModelError)
+        if period.ndim or not 0 < period < np.inf:
+            raise ModelError(f"angles must give {key!r} a period such as 360, but gives it {given!r}")
+        periods[names.index(key) if isinstance(key, str) else int(key)] = period
+    return periods
 
 
 def _controls(given: Any) -> int | tuple[str, ...]:

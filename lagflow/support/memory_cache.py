@@ -1,5 +1,6 @@
 """Remembering the results of slow work."""
 
+import weakref
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
@@ -21,3 +22,19 @@ class Cache(Generic[Result]):
             if len(self._results) > self._size:
                 del self._results[next(iter(self._results))]
         return result
+
+
+class LifetimeCache(Generic[Result]):
+    """Results that follow from an object that never changes, kept for as long as that very object lives."""
+
+    def __init__(self) -> None:
+        self._results: dict[int, dict[Hashable, Result]] = {}
+
+    def get(self, owner: object, key: Hashable, make: Callable[[], Result]) -> Result:
+        # By identity, since comparing two owners may cost as much as the work.
+        if id(owner) not in self._results:
+            weakref.finalize(owner, self._results.pop, id(owner), None)
+        results = self._results.setdefault(id(owner), {})
+        if key not in results:
+            results[key] = make()
+        return results[key]

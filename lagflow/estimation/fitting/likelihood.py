@@ -25,8 +25,8 @@ from lagflow.graphs.diagram_files import shipped
 from lagflow.graphs.netlist import Netlist
 from lagflow.graphs.schema import Spec
 from lagflow.graphs.subdiagrams import defaults
-from lagflow.models.continuous import ContinuousModel
-from lagflow.models.linear import Model, StateModel
+from lagflow.models.continuous import ContinuousModel, motion_matrices
+from lagflow.models.linear import Model, StateModel, replace_unchecked
 from lagflow.runtime.engine import Engine
 from lagflow.support.errors import DataError, ModelError
 from lagflow.support.locks import cached_property
@@ -105,7 +105,7 @@ class Likelihood:
     """``data.model`` gives the sizes, which every model that is scored must share."""
 
     def __init__(self, data: Observations, backend: str) -> None:
-        if getattr(data.model, "R", None) is None:
+        if data.model.R is None:
             raise ModelError("a fit needs a sampled sensor, with R; discretise a model that has R_density")
         self.data, self.backend, self.count = data, backend, len(data.z)
         self.timing = {name: value for name, value in data.params().items() if name == "dt"}
@@ -207,7 +207,7 @@ class Likelihood:
             given |= dict(zip("AQB", self._sampled(model), strict=True))
             settings["arriving"], names = True, "AHQ"
         elif isinstance(model, Model):
-            names = "AHQ" + "".join(name for name in "GS" if getattr(model, name) is not None)
+            names = "AHQ" + "G" * (model.G is not None) + "S" * (model.S is not None)
         else:
             return self._nonlinear(given) | settings | self.timing
         if model.D is not None:
@@ -242,13 +242,13 @@ class Likelihood:
                 np.array_equal(P0, model.P0) or (split is None and (abs(sizes - before) <= before / 2).all())
             ):
                 return split
-        like = self._shell._unchecked(A=A, H=H, Q=noise, R=R, P0=model.P0)
+        like = replace_unchecked(self._shell, A=A, H=H, Q=noise, R=R, P0=model.P0)
         self._split = sizes, model.P0, split_prior(like)
         return self._split[2]
 
     def _sampled(self, model: ContinuousModel) -> list[Array]:
         """``A``, ``Q`` and ``B`` over the interval that leads into each row."""
-        motion = model._motion()
+        motion = motion_matrices(model)
         if all(part.ndim == 2 for part in motion):
             even = len(self.intervals) == 1
             return [part[0] if even else part[self.which] for part in sample_each(*motion, self.intervals)]

@@ -14,7 +14,7 @@ from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.table_columns import naming_rows
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.running import run
-from lagflow.models.linear import StateModel
+from lagflow.models.linear import StateModel, replace_unchecked
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError, ModelError
@@ -203,7 +203,7 @@ def _levels(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> Family
     def draft(values: Sequence[float]) -> StateModel:
         sensor, process, seasonal = (np.square(level) for level in (known | chosen(values)).values())
         driving = np.column_stack([process, *[seasonal] * (Q.shape[1] - 1)])
-        return model._unchecked(Q=np.diag(driving.ravel()), R=np.diag(sensor))
+        return replace_unchecked(model, Q=np.diag(driving.ravel()), R=np.diag(sensor))
 
     return Family(parameters, lambda values: model.following(**chosen(values)), draft)
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
-from lagflow.models.linear import StateModel
+from lagflow.models.continuous import ContinuousModel
+from lagflow.models.linear import Model, StateModel
 
 from .likelihood import Likelihood, Score
 
@@ -52,7 +53,7 @@ class Objective:
 
     def _start_term(self, model: StateModel) -> float:
         """Beside its value for the first model, so that a fit of the noises alone never needs it."""
-        pairs = ((getattr(model, name, 0), getattr(self._first, name, 0)) for name in "AFH")
+        pairs = zip(_motion_and_sensor(model), _motion_and_sensor(self._first), strict=True)
         if all(a is b or np.array_equal(a, b) for a, b in pairs) or not np.isinf(model.P0).any():
             return 0.0
         if self._offset is None:
@@ -82,3 +83,10 @@ class Objective:
         if len(rises) < len(self.parts):
             return None
         return lambda near: sum(rise(near) for rise in rises) + self._start_term(near) - here
+
+
+def _motion_and_sensor(model: StateModel) -> tuple[Array | float, Array | float]:
+    """The matrices that decide what the first rows reveal of a diffuse start. A nonlinear model has no such start."""
+    if isinstance(model, Model):
+        return model.A, model.H
+    return (model.F, model.H) if isinstance(model, ContinuousModel) else (0.0, 0.0)

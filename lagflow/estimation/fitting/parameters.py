@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.models.linear import StateModel
+from lagflow.models.linear import StateModel, replace_unchecked
 from lagflow.support.arrays import as_floats
 from lagflow.support.errors import ModelError, suggest
 
@@ -186,7 +186,7 @@ def of_matrices(model: StateModel, free: Any, noises: Sequence[str], guesses: Gu
     return Family(
         parameters,
         lambda values: model.replace(**changed(values)),
-        (lambda values: model._unchecked(**changed(values))) if safe else None,
+        (lambda values: replace_unchecked(model, **changed(values))) if safe else None,
     )
 
 

@@ -26,7 +26,7 @@ def check_control(model: StateModel, u: Any) -> None:
 
 
 def check_row_noise(model: StateModel) -> None:
-    if getattr(model, "R", None) is None:
+    if model.R is None:
         raise DataError("R for each row needs a model with a sampled sensor")
     if isinstance(model, Model) and model.S is not None and model.S.any():
         raise DataError("with correlated noise S, give a time-varying R in the model, where the two are checked")

@@ -12,7 +12,7 @@ from lagflow.estimation.passes.continuous_jobs import has_continuous_sensor
 from lagflow.estimation.passes.forward_pass import Rows
 from lagflow.estimation.passes.jobs import ExtrasOnly, Job
 from lagflow.estimation.passes.whole_interval import filter_of
-from lagflow.models.continuous import ContinuousModel
+from lagflow.models.continuous import ContinuousModel, motion_matrices
 from lagflow.models.linear import Model, StateModel
 from lagflow.support.errors import DataError
 from lagflow.support.messages import option, spelled, warn
@@ -31,7 +31,7 @@ Reweigh = Callable[[Rows], Rows]
 def check_robust(job: Job) -> None:
     """Refuse what the weights cannot act on."""
     model, robust = job.model, option("robust")
-    if has_continuous_sensor(model) or np.any(getattr(model, "S", None)):
+    if has_continuous_sensor(model) or (model.S is not None and model.S.any()):
         raise DataError(f"{robust} weighs the two noises apart, so it needs a sampled sensor (R) and no S")
     if job.is_stationary:
         raise DataError(f"{robust} changes the gains from row to row, so they cannot be stationary")
@@ -53,7 +53,7 @@ def linked_states(model: StateModel) -> Array:
     if isinstance(model, Model):
         return _closure(model.process_noise())
     if isinstance(model, ContinuousModel):
-        F, density, _ = model._motion()
+        F, density, _ = motion_matrices(model)
         return _closure(_closure(F) @ np.abs(density) @ _closure(F).T)
     return np.ones((model.n, model.n))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagflow.estimation.inputs.observations import parse_observations
 from lagflow.estimation.running import needs_care, with_alarms
+from lagflow.models.linear import varying_matrices
 from lagflow.support.errors import LagflowError
 from lagflow.support.interrupts import stop_if_abandoned
 
@@ -28,7 +29,7 @@ def run_short_series(prepared: Prepared, buffers: OutputBuffers) -> Sequence[int
         params = replace(data, t=None, dt=1.0).params() if data.t is not None else data.params()
     except LagflowError:
         return everything
-    if getattr(job.model, "R", None) is None or any(np.ndim(each) == 3 for each in job.model.arguments().values()):
+    if job.model.R is None or varying_matrices(job.model):
         return everything
     columns = data.signals() | ({} if data.R is None else {"R": data.R})
     params |= {"dt": np.zeros((0, 1, 1))} if data.t is not None else {}

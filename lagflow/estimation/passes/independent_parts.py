@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.continuous import ContinuousModel
-from lagflow.models.linear import Model
+from lagflow.models.linear import Model, varying_matrices
 
 from .block_diagonal import BlockDiagonal
 from .forward_pass import Rows
@@ -58,7 +58,7 @@ def _can_divide(job: Job) -> bool:
     if job.is_robust and job.lag is not None:
         return False
     arguments = model.arguments()
-    is_constant = all(getattr(value, "ndim", 0) < 3 for value in arguments.values())
+    is_constant = not varying_matrices(model)
     is_known = arguments.keys() <= _DIVISIBLE and job.params.keys() <= {"dt"} and not model.starts_stationary
     return is_constant and is_known and _BY_MEASUREMENT.union(_SUMMED).issuperset(job.extras)
 

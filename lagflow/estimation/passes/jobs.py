@@ -323,7 +323,8 @@ class Job:
             raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
         if inputs["z"] != (self.model.m, 1):
             raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
-        if self.model.r and getattr(self.model, "B", ()) is not None and "u" not in inputs:
+        is_driven = self.model.B is not None or isinstance(self.model, NonlinearModel)
+        if self.model.r and is_driven and "u" not in inputs:
             raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
 
     def changed(self, **changes: Any) -> Job:

@@ -16,7 +16,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model, StateModel
 from lagflow.models.nonlinear import NonlinearModel
 from lagflow.support.arrays import symmetrised
-from lagflow.support.memory_cache import Cache
+from lagflow.support.memory_cache import Cache, LifetimeCache
 
 HUGE = 1e3
 """A prior this many times wider than what the first measurements leave would cost about six digits."""
@@ -34,6 +34,9 @@ class Split:
     """The covariance of the rest."""
     params: dict[str, Any]
     """What the estimator diagram needs to know of the unknowns."""
+
+
+_splits: LifetimeCache[Split | None] = LifetimeCache()
 
 
 def _directions(covariance: Array) -> tuple[Array, Array]:
@@ -109,11 +112,8 @@ def split_prior(model: StateModel, limit: float = HUGE) -> Split | None:
     """None if the prior can be used as it is, or must be: the split rests on linearity."""
     if isinstance(model, NonlinearModel):
         return None
-    # A model never changes, so it keeps the answer, which for many states takes as long as a thousand rows.
-    if (key := ("split", limit)) not in model._derived:
-        model._derived[key] = _split(model, limit)
-    split: Split | None = model._derived[key]
-    return split
+    # A model never changes, so the answer is kept, which for many states takes as long as a thousand rows.
+    return _splits.get(model, limit, lambda: _split(model, limit))
 
 
 def _split(model: StateModel, limit: float) -> Split | None:

@@ -166,7 +166,7 @@ class Estimates:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0)) if job.estimand.row else np.arange(len(self))
             signal, slope = linearised_sensor(job.model, mean, deviations(self.cov), origin.data, rows, job.backend)
             return signal, sensed_deviations(slope, self.cov)
-        H = np.atleast_2d(job.params.get("H", getattr(job.model, "H", 0)))
+        H = np.atleast_2d(job.params.get("H", job.model.H))
         if job.estimand.row:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0))
             H, u = H[rows] if H.ndim == 3 else H, None if u is None else u[rows]
@@ -311,7 +311,7 @@ class Estimates:
             self,
             estimate(plain, data) if is_state and self.lag != 0 and not is_slow else None,
             z=data.z - direct_part(job.model.D, data) if is_state else data.z,
-            H=getattr(self.model, "H", None) if is_state else None,
+            H=self.model.H if self.model and is_state else None,
             t=data.stamps,
             states=self.states,
             rejected=None if rejected is None else np.asarray(rejected),

@@ -7,7 +7,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.graphs import Diagram
 from lagflow.models.callbacks import Callback
-from lagflow.models.nonlinear import NonlinearModel
+from lagflow.models.nonlinear import NonlinearModel, angle_periods
 from lagflow.runtime import Simulation
 from lagflow.support.messages import warn
 
@@ -18,7 +18,7 @@ def linearised_sensor(
     """``h`` and its Jacobian at each row of ``mean``, which belongs to that of the ``rows`` of the data."""
     u = np.zeros((len(rows), 0)) if data.u is None else data.u[rows]
     if callable(model.h):
-        return _by_differences(Callback("h", model.h, (model.m,)), model._periods(), mean, std, u)
+        return _by_differences(Callback("h", model.h, (model.m,)), angle_periods(model), mean, std, u)
     params, (n, m, r) = model.params(), (model.n, model.m, model.r)
     arguments = "x, u, vcat(1, clock, formula_values)"
     diagram = Diagram(

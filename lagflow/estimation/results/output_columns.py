@@ -46,7 +46,7 @@ def state_names(job: Job, width: int, columns: Sequence[str] | None) -> tuple[st
     if width != model.n or job.estimand.signal:
         return None
     return model.states or (
-        tuple(columns) if columns and np.array_equal(getattr(model, "H", ()), np.eye(width)) else None
+        tuple(columns) if columns and model.H is not None and np.array_equal(model.H, np.eye(width)) else None
     )
 
 
@@ -125,7 +125,7 @@ def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) 
     if isinstance(model, NonlinearModel):
         signal = readings(model, mean, job.backend)
     else:
-        signal = sensed(job.model, getattr(job.model, "H", None), mean, None, None)[0]
+        signal = sensed(job.model, model.H, mean, None, None)[0]
     position = dict(zip(("latitude", "longitude"), positions(fixes, signal[:, :2]).T, strict=True))
     if fixes.shape[1] > ELEVATION:
         is_smoothed = "elevation" in measurements

@@ -52,7 +52,7 @@ LIVE_FIT_ROWS, LIVE_STEP_ROWS = 200, 5
 
 def _needs_even_rows(model: StateModel, options: Options) -> bool:
     """Stationary gains and a continuous sensor need a constant model, so the first rows' step must hold for all."""
-    return bool(options.structure_params.get("stationary") or getattr(model, "R", None) is None)
+    return bool(options.structure_params.get("stationary") or model.R is None)
 
 
 class Follower:
