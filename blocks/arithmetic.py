@@ -4,8 +4,10 @@ from functools import reduce
 from typing import Literal
 
 from .base import Block, Operand, Signal, register
+from .symbolic.errors import EquationError
 from .symbolic.functions import vcat
-from .symbolic.values import EquationError, Unknown, Value, describe
+from .symbolic.shapes import describe
+from .symbolic.values import Unknown, Value
 
 
 @register

@@ -10,9 +10,11 @@ from lagflow.support import limits
 from .base import Block, Operand, Setting, State, register
 from .delays import DelayLine, filled
 from .filters import LinearSystem
+from .symbolic.errors import EquationError
 from .symbolic.functions import equal, modulo
 from .symbolic.operations import Array
-from .symbolic.values import EquationError, Unknown, Value, describe, select, zeros
+from .symbolic.shapes import describe
+from .symbolic.values import Unknown, Value, select, zeros
 
 
 def whole_steps(what: str, duration: Any, time_step: float, least: int = 1) -> int:

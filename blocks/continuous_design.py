@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from lagflow.support.arrays import symmetrised
 
 from .discrete_design import TERMS, constant_entries, rate_of, sample, taylor_series
+from .symbolic.errors import EquationError
 from .symbolic.functions import eye, floor, largest, log, maximum, minimum, row_sums, symmetric
 from .symbolic.loops import scan
 from .symbolic.operations import Array
-from .symbolic.values import EquationError, Value, constant, power, whole_number, zeros
+from .symbolic.values import Value, constant, power, whole_number, zeros
 
 
 def transition_and_gramian(F: Array, density: Array, time: float) -> tuple[Array, Array]:

@@ -3,7 +3,9 @@
 from typing import Literal
 
 from .base import Block, Count, Operand, State, register
-from .symbolic.values import EquationError, Unknown, Value, describe, select, zeros
+from .symbolic.errors import EquationError
+from .symbolic.shapes import describe
+from .symbolic.values import Unknown, Value, select, zeros
 
 
 def filled(contents: Value, signal: Value, key: str = "initial") -> Value:

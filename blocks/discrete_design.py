@@ -7,6 +7,7 @@ import numpy as np
 
 from lagflow.support.arrays import symmetrised
 
+from .symbolic.errors import EquationError, Undetermined
 from .symbolic.functions import (
     diagonal,
     eye,
@@ -23,17 +24,7 @@ from .symbolic.functions import (
 from .symbolic.loops import scan
 from .symbolic.operations import Array
 from .symbolic.tunables import derive, design_function
-from .symbolic.values import (
-    EquationError,
-    Undetermined,
-    Unknown,
-    Value,
-    as_number,
-    constant,
-    power,
-    select,
-    whole_number,
-)
+from .symbolic.values import Unknown, Value, as_number, constant, power, select, whole_number
 
 TERMS = 18
 """Taylor terms for an interval over which ``F`` moves the state by at most half its size: the rest is below 1e-16."""

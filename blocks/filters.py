@@ -11,9 +11,11 @@ from pydantic import model_validator
 from .base import Block, Setting, State, register
 from .sample_time import Paced, number
 from .scipy_systems import filter_keys, is_discrete
+from .symbolic.errors import EquationError
 from .symbolic.functions import vcat
 from .symbolic.operations import Array
-from .symbolic.values import EquationError, Unknown, Value, check_size, constant, describe, symbol, zeros
+from .symbolic.shapes import check_size, describe
+from .symbolic.values import Unknown, Value, constant, symbol, zeros
 
 Matrices = tuple[Array, Array, Array, Array]
 

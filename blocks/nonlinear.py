@@ -9,8 +9,9 @@ from .base import Block, Operand, Setting, State, register
 from .delays import filled
 from .sample_time import Paced
 from .symbolic.elementary import clip, nearest_whole
+from .symbolic.errors import EquationError
 from .symbolic.functions import row_sums
-from .symbolic.values import EquationError, Value, constant, select
+from .symbolic.values import Value, constant, select
 
 
 def limited(signal: Value, low: Value, high: Value) -> Value:

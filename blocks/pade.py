@@ -10,8 +10,9 @@ from lagflow.support.messages import warn
 
 from .continuous_design import count_of, on_constants, steady_filter, transition_and_gramian
 from .discrete_design import constant_entries
+from .symbolic.errors import EquationError
 from .symbolic.operations import Array
-from .symbolic.values import EquationError, Value
+from .symbolic.values import Value
 
 LARGEST_PADE = 40
 TOO_MUCH, LITTLE = 0.1, 0.01

@@ -6,7 +6,8 @@ from typing import Literal
 from .base import Block, Operand, Setting, State, register
 from .nonlinear import limited
 from .sample_time import Paced, number
-from .symbolic.values import EquationError, Value, select, zeros
+from .symbolic.errors import EquationError
+from .symbolic.values import Value, select, zeros
 
 
 class Terms(Paced):

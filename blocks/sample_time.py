@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from .base import Block
-from .symbolic.values import EquationError
+from .symbolic.errors import EquationError
 
 
 class Paced(Block):

@@ -9,9 +9,10 @@ from .base import Block, Count, Operand, Setting, register
 from .continuous import whole_steps
 from .covariances import check_covariance
 from .sample_time import Paced, number
+from .symbolic.errors import EquationError
 from .symbolic.functions import equal, maximum, modulo, normal, sin
 from .symbolic.linear_algebra import cholesky, covariance_of
-from .symbolic.values import EquationError, Value, constant, select
+from .symbolic.values import Value, constant, select
 
 
 @register

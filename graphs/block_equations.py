@@ -6,8 +6,10 @@ from typing import Any
 
 from lagflow.blocks import State
 from lagflow.blocks.base import roles
+from lagflow.blocks.symbolic.errors import EquationError, Undetermined
 from lagflow.blocks.symbolic.functions import floor
-from lagflow.blocks.symbolic.values import STEP, EquationError, Undetermined, Value, constant, describe, lift
+from lagflow.blocks.symbolic.shapes import describe
+from lagflow.blocks.symbolic.values import STEP, Value, constant, lift
 from lagflow.support.errors import LagflowError
 
 from .netlist import Node

@@ -6,17 +6,9 @@ from functools import reduce
 
 from lagflow.blocks import continuous_design, discrete_design, pade
 from lagflow.blocks.symbolic import elementary, functions, linear_algebra
+from lagflow.blocks.symbolic.errors import EquationError, Undetermined
 from lagflow.blocks.symbolic.sequential_update import update_in_turn
-from lagflow.blocks.symbolic.values import (
-    STEP,
-    EquationError,
-    Undetermined,
-    Unknown,
-    Value,
-    constant,
-    whole_number,
-    zeros,
-)
+from lagflow.blocks.symbolic.values import STEP, Unknown, Value, constant, whole_number, zeros
 
 NAMES: dict[str, Value] = {
     "step": STEP,

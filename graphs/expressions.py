@@ -12,8 +12,9 @@ from functools import lru_cache, partial
 from typing import Any
 
 from lagflow.blocks.symbolic import functions
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Shape
-from lagflow.blocks.symbolic.values import EquationError, Value, constant, power, select, symbol, whole_number
+from lagflow.blocks.symbolic.values import Value, constant, power, select, symbol, whole_number
 from lagflow.support import limits
 from lagflow.support.errors import suggest
 

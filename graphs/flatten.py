@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from lagflow.blocks.continuous import Integrator
 from lagflow.blocks.symbolic.operations import Shape
-from lagflow.blocks.symbolic.values import ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.support.errors import DiagramError
 from lagflow.support.locks import no_fork
 from lagflow.support.yaml_documents import located

@@ -28,23 +28,16 @@ import numpy as np
 
 from lagflow.blocks import Formula
 from lagflow.blocks.symbolic.derivatives import jacobian
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import eye, hcat, symmetric, vcat
 from lagflow.blocks.symbolic.integration import integrate
 from lagflow.blocks.symbolic.linear_algebra import deviations
 from lagflow.blocks.symbolic.loops import scan
 from lagflow.blocks.symbolic.operations import Shape
 from lagflow.blocks.symbolic.rewriting import rewritten
-from lagflow.blocks.symbolic.values import (
-    EquationError,
-    Unknown,
-    Value,
-    ancestry,
-    describe,
-    lift,
-    select,
-    symbol,
-    zeros,
-)
+from lagflow.blocks.symbolic.shapes import describe
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Unknown, Value, lift, select, symbol, zeros
 from lagflow.support.errors import suggest
 
 from .expression_functions import NAMES

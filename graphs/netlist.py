@@ -9,8 +9,10 @@ from typing import Literal, NamedTuple, cast
 
 from lagflow.blocks import Block
 from lagflow.blocks.base import OUT, roles
+from lagflow.blocks.symbolic.errors import EquationError, Undetermined
 from lagflow.blocks.symbolic.operations import Array, Shape
-from lagflow.blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, ancestry, constant
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Unknown, Value, constant
 from lagflow.support.errors import DiagramError
 from lagflow.support.locks import cached_property
 from lagflow.support.yaml_documents import located

@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import vcat
-from lagflow.blocks.symbolic.values import EquationError, Value, constant, whole_number, zeros
+from lagflow.blocks.symbolic.values import Value, constant, whole_number, zeros
 from lagflow.support import limits
 from lagflow.support.errors import suggest
 

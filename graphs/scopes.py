@@ -18,9 +18,10 @@ from lagflow.blocks import Block
 from lagflow.blocks.base import OUT, Element, as_term, methods, roles
 from lagflow.blocks.continuous import Timed, whole_steps
 from lagflow.blocks.sample_time import Paced, paced
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import vcat
 from lagflow.blocks.symbolic.operations import Shape
-from lagflow.blocks.symbolic.values import EquationError, Value, constant, whole_number
+from lagflow.blocks.symbolic.values import Value, constant, whole_number
 from lagflow.support import limits
 from lagflow.support.errors import DiagramError, suggest
 from lagflow.support.yaml_documents import located

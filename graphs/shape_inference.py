@@ -4,7 +4,9 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable
 
-from lagflow.blocks.symbolic.values import EquationError, Undetermined, Unknown, Value, describe, symbol
+from lagflow.blocks.symbolic.errors import EquationError, Undetermined
+from lagflow.blocks.symbolic.shapes import describe
+from lagflow.blocks.symbolic.values import Unknown, Value, symbol
 
 from . import block_equations
 from .netlist import Netlist, Node, Wire, blaming

@@ -8,8 +8,10 @@ from functools import cache, partial
 from typing import Any
 
 from lagflow.blocks.base import OUT
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import all_of
-from lagflow.blocks.symbolic.values import EquationError, Value, check_size, describe, whole_number, zeros
+from lagflow.blocks.symbolic.shapes import check_size, describe
+from lagflow.blocks.symbolic.values import Value, whole_number, zeros
 from lagflow.support import limits
 from lagflow.support.errors import DiagramError, suggest
 from lagflow.support.yaml_documents import located

@@ -3,11 +3,14 @@
 import numpy as np
 
 from lagflow.blocks.discrete_design import rank
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import all_of, hcat, vcat
 from lagflow.blocks.symbolic.loops import operands
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.shapes import check_size
+from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.tunables import derive, design_function
-from lagflow.blocks.symbolic.values import EquationError, Value, ancestry, apply, check_size, constant, zeros
+from lagflow.blocks.symbolic.values import Value, apply, constant, zeros
 
 _REARRANGING = frozenset({"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
 _REFUSAL = "only a loop that is linear, with constant gains, can be solved"

@@ -9,7 +9,8 @@ from fractions import Fraction
 
 from lagflow.blocks.symbolic.loops import operands
 from lagflow.blocks.symbolic.operations import COMPARISONS
-from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 
 from .program import Memory, Write
 

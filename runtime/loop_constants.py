@@ -4,8 +4,9 @@ import numpy as np
 
 from lagflow.blocks.symbolic.loops import Loop, everything, operands
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.tunables import derive
-from lagflow.blocks.symbolic.values import Tunable, Value, ancestry
+from lagflow.blocks.symbolic.values import Tunable, Value
 from lagflow.support import limits
 
 from .interpreter import evaluator

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs.netlist import Node
 from lagflow.support import limits
 from lagflow.support.errors import DiagramError

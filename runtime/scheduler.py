@@ -9,18 +9,8 @@ from typing import Self
 from lagflow.blocks import State
 from lagflow.blocks.symbolic.functions import equal, floor, modulo
 from lagflow.blocks.symbolic.loops import Loop, operands
-from lagflow.blocks.symbolic.values import (
-    STEP,
-    Value,
-    ancestry,
-    apply,
-    as_number,
-    constant,
-    holds,
-    select,
-    symbol,
-    zeros,
-)
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import STEP, Value, apply, as_number, constant, select, symbol, zeros
 from lagflow.graphs import block_equations
 from lagflow.graphs.flatten import feedthrough_graph, link_stages
 from lagflow.graphs.netlist import Bound, Netlist, Node, Stages, Wire, blaming, needs
@@ -149,7 +139,7 @@ class Trace:
         for write in self.writes:
             memory: Memory = write.read.attr
             value, initial = write.value, memory.state.initial
-            if value is initial or (value.is_constant and holds(equal(value, initial), "ones")):
+            if value is initial or (value.is_constant and equal(value, initial).holds("ones")):
                 constants[memory.node, memory.key] = value
         return constants
 

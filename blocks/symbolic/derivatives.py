@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from .errors import EquationError
 from .functions import cos, equal, hcat, sin, total
 from .loops import everything, operands
 from .operations import COMPARISONS
 from .rewriting import in_order
-from .values import EquationError, Value, ancestry, apply, constant, select, zeros
+from .traversal import ancestry
+from .values import Value, apply, constant, select, zeros
 
 Rule = Callable[..., Value]
 """The tangent of a value, from the value and the tangent of each of its operands."""

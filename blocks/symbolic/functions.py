@@ -6,23 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .errors import EquationError
 from .operations import Shape
-from .values import (
-    EquationError,
-    Term,
-    Value,
-    apply,
-    as_number,
-    check_size,
-    constant,
-    describe,
-    elementwise,
-    entries_of,
-    holds,
-    lift,
-    select,
-    zeros,
-)
+from .shapes import check_size, describe
+from .values import Term, Value, apply, as_number, constant, elementwise, entries_of, lift, select, zeros
 
 
 def sqrt(x: Term) -> Value:
@@ -469,7 +456,7 @@ def any_of(x: Value) -> Value:
 
 
 def all_of(x: Value) -> Value:
-    return constant(holds(x, "nonzero")) if x.is_constant else equal(total(equal(x, 0)), 0)
+    return constant(x.holds("nonzero")) if x.is_constant else equal(total(equal(x, 0)), 0)
 
 
 def normal(shape: Shape, *keys: Value) -> Value:

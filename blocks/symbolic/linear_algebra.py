@@ -8,9 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from .errors import EquationError
 from .functions import all_of, diag, diagonal, equal, eye, hcat, largest, maximum, ones, sqrt, square_size, vcat
 from .loops import scan
-from .values import EquationError, Value, constant, select, zeros
+from .values import Value, constant, select, zeros
 
 ROUNDING = 2.0**-46
 """A variance that cancellation has reduced to this share of its terms is rounding error: 64 times epsilon."""

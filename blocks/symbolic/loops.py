@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from .functions import vcat
 from .operations import Shape
-from .values import Value, ancestry, check_size, constant
+from .shapes import check_size
+from .traversal import ancestry
+from .values import Value, constant
 
 _serials = itertools.count()
 

@@ -4,7 +4,8 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 
 from .loops import Loop, everything
-from .values import Value, ancestry, apply, select
+from .traversal import ancestry
+from .values import Value, apply, select
 
 Change = Callable[[Value, list[Value]], Value | None]
 """What a value becomes, given what its operands became. None keeps its operation."""

@@ -11,10 +11,11 @@ cost is ``m n²`` and not ``m³``.
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from .errors import EquationError
 from .functions import eye, ones, sqrt, square_size, symmetric
 from .linear_algebra import ROUNDING, Step
 from .loops import scan
-from .values import EquationError, Shortcuts, Value, select, zeros
+from .values import Shortcuts, Value, select, zeros
 
 
 class Update(NamedTuple):

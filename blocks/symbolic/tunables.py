@@ -14,7 +14,9 @@ from lagflow.support.errors import LagflowError
 from lagflow.support.locks import Lock
 
 from .operations import Array, implementation
-from .values import EXACTLY, TESTS, Answers, Tunable, Value, ancestry, constant, entries_of
+from .simplification import TESTS
+from .traversal import ancestry
+from .values import EXACTLY, Answers, Tunable, Value, constant, entries_of
 
 Numbers = Mapping[str, Array | float]
 

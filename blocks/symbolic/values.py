@@ -4,27 +4,19 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.support import limits
-from lagflow.support.errors import DiagramError
-
+from . import simplification
+from .errors import EquationError, Undetermined
 from .operations import Array, Shape, implementation
+from .shapes import check_size, common_shape, describe
 
 _NO_LOOPS: frozenset[Any] = frozenset()
-
-
-class EquationError(DiagramError):
-    """An equation that does not fit its operands. Whoever evaluates it adds the block's place."""
-
-
-class Undetermined(Exception):
-    """Shape inference asked for a shape that it has not found yet."""
 
 
 class Value:
@@ -57,6 +49,7 @@ class Value:
 
     __slots__ = ("__weakref__", "args", "attr", "data", "loops", "op", "shape", "shortcuts")
     __array_ufunc__ = None
+    is_tunable = False
 
     def __init__(self, op: str, shape: Shape, args: tuple[Value, ...] = (), attr: Any = None) -> None:
         self.op = op
@@ -96,7 +89,17 @@ class Value:
     @property
     def is_zero(self) -> bool:
         """Whether this is a constant with no entry but zero."""
-        return holds(self, "zero")
+        return self.holds("zero")
+
+    def holds(self, test: str) -> bool:
+        """Whether this is a constant whose entries pass a test.
+
+        Parameters
+        ----------
+        test : {"zero", "nonzero", "ones", "identity"}
+            What every entry must be.
+        """
+        return self.data is not None and simplification.passes(self.data, self.shape, test)
 
     @property
     def T(self) -> Value:
@@ -214,7 +217,6 @@ class Shortcuts(NamedTuple):
 
 
 Term = Value | ArrayLike
-Item = TypeVar("Item")
 
 
 class Unknown(Value):
@@ -243,6 +245,7 @@ class Tunable(Value):
     """
 
     __slots__ = ("answers", "detail", "entries", "recipe", "sources")
+    is_tunable = True
 
     def __init__(self, like: Value, recipe: str, detail: Any, sources: tuple[Value, ...], answers: Answers) -> None:
         self.op, self.shape, self.args, self.attr, self.loops = "const", like.shape, (), like.attr, _NO_LOOPS
@@ -255,6 +258,10 @@ class Tunable(Value):
         self.answers[self, EXACTLY] = True
         return self.entries
 
+    def holds(self, test: str) -> bool:
+        answer = self.answers[self, test] = simplification.passes(self.entries, self.shape, test)
+        return answer
+
     @staticmethod
     def derived(result: Value, recipe: str, detail: Any, sources: tuple[Value, ...]) -> Value:
         """The constant that an operation gave, as a tunable if any of its operands is one."""
@@ -266,16 +273,9 @@ class Tunable(Value):
 
 
 Answers = dict[tuple[Tunable, str], bool]
-"""What tracing has learnt of tunables: that they are ``EXACTLY`` as they were, or how one of the ``TESTS`` came out."""
+"""What tracing has learnt of tunables: that they are ``EXACTLY`` as they were, or how a test of ``holds`` came out."""
 
 EXACTLY = "exactly"
-TESTS: dict[str, tuple[Callable[[Shape], Array | float], bool]] = {
-    "zero": (lambda _: 0.0, True),
-    "ones": (lambda _: 1.0, True),
-    "identity": (lambda shape: np.eye(*shape), True),
-    "nonzero": (lambda _: 0.0, False),
-}
-"""For each, a target, and whether every entry must equal it or none may."""
 
 
 def entries_of(value: Value) -> Array:
@@ -285,31 +285,7 @@ def entries_of(value: Value) -> Array:
     return entries
 
 
-def holds(value: Value, test: str) -> bool:
-    """Whether a value is a constant that passes one of the ``TESTS``."""
-    if value.op != "const":
-        return False
-    target, every = TESTS[test]
-    if value.shape == (1, 1) and test != "identity":
-        answer = (entries_of(value).item() == target(value.shape)) == every
-    else:
-        answer = bool(np.count_nonzero(entries_of(value) == target(value.shape)) == value.size * every)
-    if isinstance(value, Tunable):
-        value.answers[value, test] = answer
-    return answer
-
-
 _shared: weakref.WeakValueDictionary[tuple[Any, ...], Value] = weakref.WeakValueDictionary()
-
-
-def describe(shape: Shape) -> str:
-    return f"{shape[0]} wide" if shape[1] == 1 else f"{shape[0]}x{shape[1]}"
-
-
-def check_size(shape: Shape) -> Shape:
-    if min(shape) < 0 or max(shape[0] * shape[1], *shape) > limits.MATRIX_ENTRIES:
-        raise EquationError(f"a {shape[0]}x{shape[1]} matrix is outside the limit of {limits.MATRIX_ENTRIES:,} entries")
-    return shape
 
 
 def constant(entries: ArrayLike) -> Value:
@@ -407,21 +383,11 @@ def apply(op: str, shape: Shape, *args: Value, attr: Any = None) -> Value:
     return _shared.setdefault(key, Value(op, shape, args, attr)) if known is None else known
 
 
-def common_shape(*args: Value) -> Shape:
-    """The shape of an entrywise result."""
-    if len(shapes := {arg.shape for arg in args}) == 1:
-        return shapes.pop()
-    sizes = [{arg.shape[axis] for arg in args} - {1} or {1} for axis in (0, 1)]
-    if len(sizes[0]) > 1 or len(sizes[1]) > 1:
-        raise EquationError(f"cannot combine entry by entry: {' and '.join(describe(arg.shape) for arg in args)}")
-    return sizes[0].pop(), sizes[1].pop()
-
-
 def elementwise(op: str, *terms: Term) -> Value:
     args = [lift(term) for term in terms]
     if any(isinstance(arg, Unknown) for arg in args):
         return Unknown()
-    return apply(op, common_shape(*args), *args)
+    return apply(op, common_shape(*[arg.shape for arg in args]), *args)
 
 
 def select(condition: Term, a: Term, b: Term) -> Value:
@@ -453,22 +419,19 @@ def select(condition: Term, a: Term, b: Term) -> Value:
     if any(isinstance(value, Unknown) for value in (condition, a, b)):
         known = [side for side in (a, b) if not isinstance(side, Unknown) and not side.is_number]
         return symbol(known[0].shape) if known else Unknown()
-    shape = common_shape(condition, a, b)
-    if isinstance(condition, Tunable) and a.is_constant and b.is_constant:
-        # Choosing in the set-up serves either answer, provided that both sides are numbers or neither is.
-        if shape != (1, 1) or not (a.is_number or b.is_number):
-            return apply("select", shape, condition, a, b)
-        if a.is_number and b.is_number:
-            return apply("select", shape, as_number(condition), a, b)
-    if a is b or holds(condition, "nonzero"):
-        return a.stretch(shape)
-    return b.stretch(shape) if condition.is_zero else apply("select", shape, condition, a, b)
+    shape = common_shape(condition.shape, a.shape, b.shape)
+    if simplification.is_chosen_in_set_up(condition, a, b, shape):
+        gives_number = shape == (1, 1) and a.is_number
+        return apply("select", shape, as_number(condition) if gives_number else condition, a, b)
+    if (side := simplification.chosen_side(condition, a, b)) is not None:
+        return side.stretch(shape)
+    return apply("select", shape, condition, a, b)
 
 
 def power(x: Value, exponent: Value) -> Value:
     """Entry by entry. A small whole exponent multiplies, so it also suits a negative base."""
     if x.is_constant and exponent.is_constant:
-        return apply("power", common_shape(x, exponent), x, exponent)
+        return apply("power", common_shape(x.shape, exponent.shape), x, exponent)
     if exponent.data is not None and exponent.size == 1 and exponent.data.item() in range(-16, 17):
         times = int(exponent.data.item())
         product = reduce(lambda a, b: a * b, [x] * abs(times), constant(np.ones(x.shape)))
@@ -492,22 +455,6 @@ def whole_number(value: Value | int, what: str = "this") -> int:
     return int(value.data.item())
 
 
-def ancestry(roots: Iterable[Item], operands: Callable[[Item], Iterable[Item]]) -> Iterator[Item]:
-    """The roots and all that they depend on, operands first, without recursion."""
-    seen: set[Item] = set()
-    for root in roots:
-        pending = [] if root in seen else [(root, iter(operands(root)))]
-        seen.add(root)
-        while pending:
-            for operand in pending[-1][1]:
-                if operand not in seen:
-                    seen.add(operand)
-                    pending.append((operand, iter(operands(operand))))
-                    break
-            else:
-                yield pending.pop()[0]
-
-
 def _span(key: Any, size: int) -> tuple[int, int]:
     if isinstance(key, slice):
         if key.step is not None:
@@ -529,15 +476,12 @@ def _matmul(a: Value, b: Value) -> Value:
     if a.shape[1] != b.shape[0]:
         raise EquationError(f"cannot multiply {a.shape[0]}x{a.shape[1]} by {b.shape[0]}x{b.shape[1]}")
     shape = (a.shape[0], b.shape[1])
-    # Whether a tunable is zero or one can turn on rounding, so a product of constants leaves that to the set-up.
-    deferred = a.is_constant and b.is_constant and not (shape == (1, 1) and (a.is_number or b.is_number))
-    known = [(this, other) for this, other in ((a, b), (b, a)) if not (deferred and isinstance(this, Tunable))]
-    if any(this.is_zero for this, _ in known):
+    factors = simplification.testable_factors(a, b, shape)
+    if any(this.is_zero for this, _ in factors):
         return zeros(*shape)
-    for this, other in known:
-        if this.shape[0] == this.shape[1] and holds(this, "identity"):
-            return other
-    if len(known) < 2:
+    if (factor := simplification.beside_identity(factors)) is not None:
+        return factor
+    if len(factors) < 2:
         return apply("product", shape, a, b)
     return a.shortcuts.times(b) if a.shortcuts else apply("matmul", shape, a, b)
 
@@ -548,12 +492,9 @@ def _add(a: Value, b: Value) -> Value:
             return this if isinstance(other, Unknown) or other.is_number else symbol(other.shape)
     if a.shape != b.shape and (1, 1) not in (a.shape, b.shape):
         raise EquationError(f"cannot add {describe(a.shape)} and {describe(b.shape)}")
-    shape = common_shape(a, b)
-    for this, other in ((a, b), (b, a)):
-        # Adding to a constant can change whether it is a number. Any other sum with a fixed zero is its other term.
-        is_spared = not other.is_constant or not (other.is_number or isinstance(this, Tunable))
-        if is_spared and other.shape == shape and this.is_zero:
-            return other
+    shape = common_shape(a.shape, b.shape)
+    if (term := simplification.beside_zero(a, b, shape)) is not None:
+        return term
     for this, other in ((a, b), (b, a)):
         if other.op == "neg":
             return apply("sub", shape, this, other.args[0])
@@ -564,7 +505,7 @@ def _multiply(a: Value, b: Value) -> Value:
     for this, other in ((a, b), (b, a)):
         if this.is_constant and not other.is_constant and not isinstance(other, Unknown):
             if this.is_zero:
-                return as_number(zeros(*common_shape(a, b)))
-            if other.shape == common_shape(a, b) and holds(this, "ones"):
+                return as_number(zeros(*common_shape(a.shape, b.shape)))
+            if other.shape == common_shape(a.shape, b.shape) and this.holds("ones"):
                 return other
     return elementwise("mul", a, b)

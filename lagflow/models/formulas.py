@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array, Shape
-from lagflow.blocks.symbolic.values import EquationError, ancestry, constant, describe, symbol
+from lagflow.blocks.symbolic.shapes import describe
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import constant, symbol
 from lagflow.graphs.expressions import UnknownName
 from lagflow.graphs.formula_calls import Evaluator, names_in
 from lagflow.support.errors import ModelError

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lagflow.blocks.symbolic.values import ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.support.errors import ModelError
 
 from .callbacks import Function

@@ -7,7 +7,7 @@ import numpy as np
 
 from lagflow.blocks.covariances import check_covariance, unrounded
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import check_size
+from lagflow.blocks.symbolic.shapes import check_size
 from lagflow.support.arrays import as_floats
 from lagflow.support.errors import ModelError
 from lagflow.support.messages import warn

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from lagflow.blocks.covariances import is_singular
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import check_size
+from lagflow.blocks.symbolic.shapes import check_size
 from lagflow.support.arrays import as_floats
 from lagflow.support.errors import ModelError, suggest
 from lagflow.support.locks import cached_property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import check_size
+from lagflow.blocks.symbolic.shapes import check_size
 from lagflow.support.arrays import as_floats
 from lagflow.support.errors import ModelError, suggest
 

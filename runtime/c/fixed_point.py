@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from lagflow.blocks.symbolic.values import describe
+from lagflow.blocks.symbolic.shapes import describe
 from lagflow.runtime.precision.fixed_point_program import OVERFLOWED
 from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, Product
 from lagflow.runtime.precision.sum_networks import ALWAYS, ONE, ZERO, Gate, Registers

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from lagflow.blocks.symbolic.values import STEP, Value, describe
+from lagflow.blocks.symbolic.shapes import describe
+from lagflow.blocks.symbolic.values import STEP, Value
 from lagflow.runtime.interpreter import evaluate
 from lagflow.runtime.precision import float32_counters
 from lagflow.runtime.program import Pass, Program

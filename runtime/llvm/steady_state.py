@@ -5,7 +5,8 @@ So the choice made here affects speed only, never a result.
 """
 
 from lagflow.blocks.symbolic.operations import COMPARISONS
-from lagflow.blocks.symbolic.values import STEP, Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import STEP, Value
 from lagflow.runtime.planner import Item, across_steps, downstream
 from lagflow.runtime.program import Guard, Pass, Program, Repetition
 

@@ -3,7 +3,8 @@
 from lagflow.blocks.symbolic.linear_algebra import ROUNDING
 from lagflow.blocks.symbolic.loops import operands
 from lagflow.blocks.symbolic.operations import COMPARISONS
-from lagflow.blocks.symbolic.values import STEP, Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import STEP, Value
 from lagflow.runtime.planner import across_steps
 from lagflow.runtime.program import Program, Write
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lagflow.blocks.base import Cell, Element
-from lagflow.blocks.symbolic.values import EquationError, Value, constant
+from lagflow.blocks.symbolic.errors import EquationError
+from lagflow.blocks.symbolic.values import Value, constant
 from lagflow.graphs.drawing.sketch import Hint, Part
 from lagflow.graphs.expressions import Handle
 from lagflow.graphs.netlist import Bound, Netlist, Wire

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from lagflow.blocks import Delay, Gain, Sum
 from lagflow.blocks.symbolic import loops
 from lagflow.blocks.symbolic.functions import present
-from lagflow.blocks.symbolic.values import Value, ancestry, constant, symbol, zeros
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value, constant, symbol, zeros
 from lagflow.graphs.netlist import Bound, Netlist, Node, Stages, Wire
 from lagflow.support.errors import DiagramError
 

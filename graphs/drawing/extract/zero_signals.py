@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from lagflow.blocks.symbolic.values import Value, ancestry, zeros
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value, zeros
 from lagflow.graphs import block_equations
 from lagflow.graphs.netlist import Netlist, Node, Wire
 from lagflow.support.errors import DiagramError

@@ -8,8 +8,8 @@ import numpy as np
 
 from lagflow.analysis.linear.detectability import DECAYING, detectability
 from lagflow.blocks.continuous_design import steady_filter, transition_and_gramian
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import EquationError
 from lagflow.models.continuous import ContinuousModel
 from lagflow.support.arrays import symmetrised
 from lagflow.support.errors import DataError, ModelError

@@ -13,8 +13,8 @@ import numpy as np
 from lagflow.analysis.linear.detectability import DECAYING, decorrelated, detectability, reached, root, whitening
 from lagflow.analysis.linear.poles import all_poles, lasting_subspace, parts_of
 from lagflow.blocks.discrete_design import steady_prediction
+from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import EquationError
 from lagflow.models.linear import Model
 from lagflow.support.arrays import as_count, symmetrised
 from lagflow.support.errors import DataError, ModelError, suggest

@@ -14,7 +14,8 @@ import networkx as nx
 from lagflow.blocks.symbolic.functions import ones
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.rewriting import Change, rewritten
-from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.graphs.netlist import Netlist, Node
 from lagflow.runtime.planner import across_steps, downstream

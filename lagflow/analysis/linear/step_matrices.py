@@ -9,7 +9,8 @@ import numpy as np
 
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.gain_periods import stages
 from lagflow.runtime.planner import arrange
 from lagflow.runtime.program import Body, Memory, Repetition

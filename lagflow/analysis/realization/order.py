@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from lagflow.analysis.linear.signal_flow import EXITS, Flow, checked, coefficients, nesting
 from lagflow.blocks.symbolic.loops import Loop, operands
-from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.precision.float32_counters import of_the_clock

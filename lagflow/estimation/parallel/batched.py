@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import Value, ancestry
+from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 from lagflow.estimation.passes.forward_pass import Rows, outruns, padding
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.lost_digits import MEASURES
