@@ -99,7 +99,7 @@ class Sensitivity:
     def __str__(self) -> str:
         rows = [("gain", "harm", "growth", "verdict")]
         for gain in self.gains:
-            harm = f"{gain.harm:.3g}" if gain.harm < math.inf else "endless"
+            harm = f"{gain.harm:.3g}" if gain.harm < math.inf else "infinite"
             rows.append((gain.name, harm, pole_size(gain.growth), gain.verdict))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         title = f"An error of {100 * self.error:g}% in each gain. A harm of 1 is as large as the {self.measure}."
@@ -108,7 +108,7 @@ class Sensitivity:
     __repr__ = __str__
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. An endless harm is None."""
+        """Plain data for JSON. An infinite harm is None."""
         return vars(self) | {"gains": [plain(vars(gain)) for gain in self.gains]}
 
 
@@ -215,9 +215,9 @@ def sensitivity(diagram: Diagram, error: float = 0.01, *, at: At = None) -> Sens
     >>> blocks = {"y": {"type": "filter", "in": "u", "b": [0.005], "a": [1, -0.995]}}
     >>> print(lf.sensitivity(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"})))
     An error of 1% in each gain. A harm of 1 is as large as the output.
-    gain    harm     growth  verdict
-    y.a[1]  endless  1.005   unstable
-    y.b     0.01     0.995   stable
+    gain    harm      growth  verdict
+    y.a[1]  infinite  1.005   unstable
+    y.b     0.01      0.995   stable
     """
     if not (error := abs(check_error(error))):
         raise DataError("error must not be zero")

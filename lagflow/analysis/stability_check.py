@@ -14,7 +14,7 @@ from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.integrator import too_long
 from lagflow.runtime.precision.formats import Ranges, check_precision
 from lagflow.support.errors import DataError, LagflowError
-from lagflow.support.messages import option, warn
+from lagflow.support.messages import diagram_name, option, warn
 
 from .gain_sensitivity import tolerance
 from .linear.converged_gains import runnable
@@ -129,7 +129,8 @@ def loops_report(
     else:
         advice = continuous_advice(loops, time_step, bool(conditions) and all(each.holds for each in conditions))
         channels = delay_channels(flow, [flow.outputs[name] for name in main_outputs(diagram)])
-    name = _name(diagram) if precision == "double" else f"{_name(diagram)}, in {precision}"
+    name = _with_lag(diagram.name or diagram.title or "diagram", diagram)
+    name = name if precision == "double" else f"{name}, in {precision}"
     return StabilityReport(name, loops, conditions, advice, channels, diagram, None, partial(tolerance, diagram, at))
 
 
@@ -166,13 +167,14 @@ def warn_if_unstable(diagram: Diagram) -> None:
     if tables:
         with contextlib.suppress(LagflowError):
             diagram.with_params(**{name: table[len(table) // 2] for name, table in tables.items()})
+    name = _with_lag(diagram_name(diagram.name or diagram.title), diagram)
     if loop := next((loop for loop in loops if loop.verdict == "unstable"), None):
         details = " ".join(report_text.sentences(loop))
-        warn(f"{_name(diagram)} is unstable, in the loop {report_text.cycle(loop)}. {details} See 'lagflow check'.")
+        warn(f"{name} is unstable, in the loop {report_text.cycle(loop)}. {details} See 'lagflow check'.")
     elif loop := next(filter(is_stiff, loops), None):
-        warn(f"{_name(diagram)}: {too_long(loop.time_step or 1.0, loop.fastest)}")
+        warn(f"{name}: {too_long(loop.time_step or 1.0, loop.fastest)}")
     elif lost := digits_warning(loops):
-        warn(f"{_name(diagram)}: {lost} {DISCRETISED}")
+        warn(f"{name}: {lost} {DISCRETISED}")
 
 
 def _feeding_an_output(flow: Flow, findings: Findings) -> Findings:
@@ -180,8 +182,8 @@ def _feeding_an_output(flow: Flow, findings: Findings) -> Findings:
     return {key: loop for key, loop in findings.items() if not needed.isdisjoint(key.values)}
 
 
-def _name(diagram: Diagram) -> str:
-    name, lag = diagram.name or diagram.title or "diagram", diagram.params.get("lag")
+def _with_lag(name: str, diagram: Diagram) -> str:
+    lag = diagram.params.get("lag")
     return f"{name}, lag {lag}" if isinstance(lag, int) and lag and not diagram.netlist.backward else name
 
 

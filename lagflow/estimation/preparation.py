@@ -49,7 +49,7 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
     if options.at is not None:
         if not job.estimand.row:
             raise DataError(
-                f"{job.name} takes no row at: a fixed-point smoother declares it, as estimates: {{row: at}}"
+                f"{job.label} takes no row at: a fixed-point smoother declares it, as estimates: {{row: at}}"
             )
         job = job.changed(params={**params, job.estimand.row: options.at})
     if job.is_robust:

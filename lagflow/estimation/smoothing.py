@@ -183,7 +183,7 @@ def all_lags(
     )  # fmt: skip
     job = prepare(data, options)
     if not {"lags", "lag_covariances"} <= set(job.source[0].outputs):
-        raise DiagramError(f"{job.name} does not give every lag; innovation_ladder does")
+        raise DiagramError(f"{job.label} does not give every lag; innovation_ladder does")
     outputs, n = run_forward(*with_alarms(job.changed(every_lag=True)).on(data)), job.model.n
     if needs_care(outputs):
         own = None if structure == "innovation_ladder" else structure

@@ -42,5 +42,12 @@ def warn(message: str) -> None:
     warnings.warn(message, LagflowWarning, stacklevel=level)
 
 
+def diagram_name(name: str, quoted: bool = False) -> str:
+    """What a sentence calls a diagram, which may have neither a name nor a title."""
+    if not name:
+        return "the diagram"
+    return repr(name) if quoted else name
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

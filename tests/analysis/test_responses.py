@@ -80,6 +80,24 @@ def test_dead_time_has_closed_forms():
     assert lf.step_response(loop, 2).response[-1, 0, 0] == pytest.approx(1 - 0.125)
 
 
+def closed_around(b, a):
+    blocks = {"y": {"type": "continuous_filter", "in": "-y", "b": b, "a": a}}
+    return lf.Diagram(time_step=0.01, blocks=blocks, outputs={"y": "y"})
+
+
+def test_a_delay_cannot_use_up_a_phase_lead():
+    # At both crossovers this resonance is past -1. A delay only adds lag, so it must go the rest of the way round.
+    b, a = [-0.3, -0.3], [1, 0.4, 1]
+    _, phases, _, _, crossovers, _ = control.stability_margins(control.tf(b, a), returnall=True)
+    assert (phases < 0).all()
+    assert lf.margins(closed_around(b, a), "y").delay == pytest.approx(min(np.radians(360 + phases) / crossovers))
+
+
+def test_a_margin_without_a_limit_is_called_infinite():
+    lines = str(lf.margins(closed_around([0.5], [1, 1]), "y")).splitlines()[1:]
+    assert [line.split() for line in lines] == [[kind, "margin", "infinite"] for kind in ("gain", "phase", "delay")]
+
+
 def test_a_sampled_loop_with_dead_time():
     data = lf.load(FILES / "sampled_servo.yaml").to_dict()
     data["blocks"] |= {"pipe": {"type": "transport_delay", "in": "amp", "duration": 0.2}}

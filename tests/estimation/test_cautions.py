@@ -37,3 +37,16 @@ def test_the_answer_is_remembered_for_the_same_model(monkeypatch):
     assert not checked
     lf.smooth(MODEL.replace(A=0.8125), [1], structure="meditch", **OPTIONS)
     assert len(checked) == 1
+
+
+def test_an_untitled_structure_is_called_the_diagram():
+    def untitled(pole, output="x"):
+        blocks = {"y": {"type": "delay", "in": f"{pole} * y + z"}}
+        return {"structure": lf.Diagram(inputs={"z": 1}, blocks=blocks, outputs={output: "y"}), "cov": False}
+
+    with pytest.warns(lf.LagflowWarning) as caught:
+        lf.smooth(MODEL, [1, 2], **untitled(2), **OPTIONS)
+    starts = sorted(" ".join(str(each.message).split()[:4]) for each in caught)
+    assert starts == ["the diagram has no", "the diagram is unstable,"]
+    with pytest.raises(lf.DiagramError, match=r"^the diagram is not a smoother"):
+        lf.smooth(MODEL, [1, 2], **untitled(0.5, "y"), **OPTIONS)

@@ -87,7 +87,7 @@ class ContinuousLagPerformance(Performance):
         Parameters
         ----------
         lag : float or None
-            A time. Zero is the filter, and ``None`` the limit of an endless lag.
+            A time. Zero is the filter, and ``None`` the limit of an infinite lag.
         """
         number = isinstance(lag, int | float | np.integer | np.floating) and not isinstance(lag, bool)
         if lag is not None and not (number and lag >= 0):

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 States = int | str | Sequence[int | str] | None
 
-ENDLESS = 2**60
+INFINITE_LAG = 2**60
 MOST_ITERATIONS = 20_000
 
 
@@ -168,10 +168,10 @@ class LagPerformance(Performance):
         Parameters
         ----------
         lag : int or None
-            In rows. Zero is the filter, and ``None`` the limit of an endless lag.
+            In rows. Zero is the filter, and ``None`` the limit of an infinite lag.
         """
         lag = None if lag is None else as_count("lag", lag, otherwise=", or None for the limit")
-        left = self._filtered - self._gain(ENDLESS if lag is None else min(lag, ENDLESS))
+        left = self._filtered - self._gain(INFINITE_LAG if lag is None else min(lag, INFINITE_LAG))
         kept = left.diagonal() > 0
         return np.asarray(left * kept * kept[:, None])
 
@@ -191,10 +191,10 @@ class LagPerformance(Performance):
         def gain(lag: int) -> float:
             return float(self._gain(lag).diagonal()[chosen].sum())
 
-        possible, longest = gain(ENDLESS), 1
+        possible, longest = gain(INFINITE_LAG), 1
         if possible <= 1e-13 * self._filtered.diagonal()[chosen].sum():
             return 0
-        while longest < ENDLESS and gain(longest) < share * possible:
+        while longest < INFINITE_LAG and gain(longest) < share * possible:
             longest *= 2
         return bisect.bisect_left(range(longest), True, key=lambda lag: gain(lag) >= share * possible)
 

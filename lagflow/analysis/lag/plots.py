@@ -27,7 +27,7 @@ def plot_lags(performance: Any, chosen: Sequence[int], best: float, share: float
         advice = f"lag {best if in_rows else format(best, '.3g')}: {100 * share:.10g}% of the possible gain"
         for axes, state in zip(grid, shown, strict=True):
             axes.plot(lags, errors[:-1, state], ".-" if len(lags) < 60 else "-", color=BLUE, label="steady state")
-            axes.axhline(errors[-1, state], color=GREY, linestyle=":", label="endless lag")
+            axes.axhline(errors[-1, state], color=GREY, linestyle=":", label="infinite lag")
             axes.axvline(best, color=RED, linestyle="--", label=advice)
             axes.set_ylabel(f"{performance.states[state] if performance.states else f'x[{state}]'}\nstandard deviation")
         grid[-1].set_xlabel("lag, in rows" if in_rows else "lag, in time")

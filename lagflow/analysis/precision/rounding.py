@@ -170,8 +170,8 @@ def _predicted(predictor: Predictor, program: Program, precision: str) -> Roundi
     noise = predictor.noise(tried, is_fixed)
     search = partial(_word_length, predictor, is_fixed, tried, noise) if predictor.on_paper else None
     if noise is None:
-        endless = _by_output(program, np.full(len(predictor.exact.leaving), math.inf))
-        return Rounding(precision, endless, endless, {}, False, is_fixed, search)
+        infinite = _by_output(program, np.full(len(predictor.exact.leaving), math.inf))
+        return Rounding(precision, infinite, infinite, {}, False, is_fixed, search)
     shares = {}
     if noise.total.any():
         worst = (noise.total / np.where(noise.signal > 0, noise.signal, noise.signal.max() or 1)).argmax()

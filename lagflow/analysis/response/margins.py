@@ -85,7 +85,7 @@ class Margins:
     point: Point | None = None
 
     def __str__(self) -> str:
-        gain = phase = "endless"
+        gain = phase = "infinite"
         if self.gain < math.inf:
             gain = f"{self.gain:.4g} ({20 * math.log10(self.gain):.3g} dB), at the frequency {self.phase_crossover:.4g}"
         if self.gain_range[0] > 0 and self.gain_range[1] < math.inf:
@@ -96,7 +96,7 @@ class Margins:
             f"The loop cut at {self.wire} is {'stable' if self.stable else 'NOT STABLE'}.",
             f"  gain margin   {gain}",
             f"  phase margin  {phase}",
-            f"  delay margin  {f'{self.delay:.4g}' if self.delay < math.inf else 'endless'}",
+            f"  delay margin  {f'{self.delay:.4g}' if self.delay < math.inf else 'infinite'}",
         ]
         if self.point is not None:
             lines.append(f"It is not linear, so this holds only near the equilibrium {described(self.point)}.")
@@ -121,7 +121,7 @@ class Margins:
         return plot_bode(self.w[shown], {f"loop cut at {self.wire}": self.loop_gain[shown]}, path, marks)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, without the curve. An endless margin is None."""
+        """Plain data for JSON, without the curve. An infinite margin is None."""
         return {"format": 1} | {
             name: plain(value) for name, value in vars(self).items() if name not in ("w", "loop_gain")
         }

@@ -49,7 +49,7 @@ class FeedbackLoop:
     time_step : float or None
         In continuous time. The poles are then in the s-plane, the rightmost first, and times are not in steps.
     delayed : bool
-        Whether a transport delay is in the loop. It then has endless poles, of which only the slow ones are found.
+        Whether a transport delay is in the loop. Of its infinitely many poles, only the slow ones are found.
     fastest : float
         In continuous time, the magnitude of the fastest pole that the integration has to follow.
     at_fault : tuple of str

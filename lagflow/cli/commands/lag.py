@@ -107,7 +107,7 @@ def _text(figures: dict[str, Any]) -> str:
         time = f" ({count * figures['dt']:.4g} in time)" if figures["dt"] else ""
         return f"{count if isinstance(count, int) else format(count, '.5g')} row{'s' * (count != 1)}{time}"
 
-    slowest = "endless, since no noise drives some mode"
+    slowest = "infinite, since no noise drives some mode"
     if figures["time_constant"] is not None:
         slowest = span(figures["time_constant"])
     advice = f"{span(figures['recommended'])}, the shortest with {100 * figures['share']:.10g}% of the possible gain"

@@ -48,6 +48,7 @@ from lagflow.support.errors import (
     SimulationError,
     suggest,
 )
+from lagflow.support.messages import diagram_name
 
 from .trial_results import Trial, Trials
 
@@ -69,7 +70,7 @@ def _job(model: StateModel, structure: Structure, lag: int, backend: str, params
     spec, name = specification(structure)
     known = defaults(spec)
     if estimand_of(spec).row:
-        raise DataError(f"{name} estimates one state only, so its error cannot be averaged over time")
+        raise DataError(f"{diagram_name(name)} estimates one state only, so its error cannot be averaged over time")
     own = {key: value for key, value in params.items() if key in known}
     lag = 0 if "lag" not in known or np.array_equal(spec.params.get("lag", 1), 0) else lag
     job = Job(model, lag, structure, backend, "P" in spec.outputs, own)
@@ -166,7 +167,7 @@ def _trial(job: Job, hardware: _Hardware, records: Sequence[Mapping[str, Array]]
             variances.append(np.diagonal(outputs["P"][:count], 0, 1, 2) if job.cov else np.full(truth.shape, np.nan))
         x = (outputs["x"] if engine is None else _alone(engine, rows, job.lag))[:count, :, 0]
         if x.shape != truth.shape:
-            raise DataError(f"{job.name} gives {x.shape[1]} estimates, but the model has {truth.shape[1]} states")
+            raise DataError(f"{job.label} gives {x.shape[1]} estimates, but the model has {truth.shape[1]} states")
         squares.append(((x - truth) ** 2).sum(axis=1))
         if not number:
             rounding = partial(_rounding, diagram, hardware, rows, job.lag, job.backend)

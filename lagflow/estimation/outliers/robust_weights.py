@@ -38,7 +38,9 @@ def check_robust(job: Job) -> None:
     if job.estimand.row or (job.structure is not None and job.lag is not None):
         raise DataError(f"with a lag, {robust} smooths a window again at each row, so it takes no other structure")
     if not job.is_standard or job.params.get("gain_diagram", "riccati") not in ("riccati", "square_root"):
-        raise DataError(f"{job.name!r} is not built on the shared filter, so it cannot take the weights of {robust}")
+        raise DataError(
+            f"{job.quoted_label} is not built on the shared filter, so it cannot take the weights of {robust}"
+        )
 
 
 def _closure(links: Array) -> Array:

@@ -30,6 +30,7 @@ from lagflow.runtime.simulation import program_of
 from lagflow.support.errors import DataError, DiagramError, ModelError
 from lagflow.support.locks import cached_property
 from lagflow.support.memory_cache import Cache
+from lagflow.support.messages import diagram_name
 
 from .continuous_jobs import (
     around_continuous,
@@ -111,17 +112,27 @@ class Job:
             lag = None if self.is_robust else self.lag  # A robust window is smoothed as a whole interval.
             chosen = fastest_structure(lag, bool(self.params.get("stationary")), self.cov)
         spec, name = specification(chosen)
+        label = diagram_name(name, quoted=True)
         if "z" not in spec.inputs or "x" not in spec.outputs:
-            raise DiagramError(f"{name!r} is not a smoother: a structure needs the input 'z' and the output 'x'")
+            raise DiagramError(f"{label} is not a smoother: a structure needs the input 'z' and the output 'x'")
         if self.cov and "P" not in spec.outputs:
             raise DiagramError(
-                f"{name!r} has no output 'P' for the covariances; add one, or ask for none with cov=False"
+                f"{label} has no output 'P' for the covariances; add one, or ask for none with cov=False"
             )
         return spec, name
 
     @property
     def name(self) -> str:
         return self.source[1]
+
+    @property
+    def label(self) -> str:
+        """What a message calls the structure."""
+        return diagram_name(self.name)
+
+    @property
+    def quoted_label(self) -> str:
+        return diagram_name(self.name, quoted=True)
 
     @property
     def is_shipped(self) -> bool:
@@ -157,8 +168,8 @@ class Job:
         if not has_continuous_sensor(self.model):
             if self.is_continuous and self.is_standard:
                 raise ModelError(
-                    f"{self.name} works in continuous time, so it needs a ContinuousModel with R_density instead of R. "
-                    "For a sampled sensor, name no structure"
+                    f"{self.label} works in continuous time, so it needs a ContinuousModel with R_density instead of "
+                    "R. For a sampled sensor, name no structure"
                 )
             return self.model.params()
         dt = fixed_step(self.params)
@@ -214,7 +225,9 @@ class Job:
     def _whole(self, settings: dict[str, Any], diffuse: bool) -> Spec:
         if not self.is_standard:
             if self.screening or self.extras or self.every_lag:
-                raise DiagramError(f"{self.name!r} is not built on the shared filter, so it cannot screen measurements")
+                raise DiagramError(
+                    f"{self.quoted_label} is not built on the shared filter, so it cannot screen measurements"
+                )
             return self._bound(settings)
         unknowns = self.split.params if self.split and diffuse else {}
         unknowns = {**unknowns, "every_lag": self.every_lag, "diverges": bool(unknowns) and self._diverges}
@@ -314,18 +327,20 @@ class Job:
         inside = "structure." if self.is_standard else ""
         backward = any(node.path.startswith(inside) for node in netlist.backward)
         if backward and not self.is_interval:
-            raise DataError(f"{self.name} smooths the whole interval at once, so it takes lag=None and cannot stream")
+            raise DataError(f"{self.label} smooths the whole interval at once, so it takes lag=None and cannot stream")
         if not backward and self.is_interval and "lag" in defaults(spec):
-            raise DataError(f"{self.name} needs a lag; for the whole interval use rts or bryson_frazier")
+            raise DataError(f"{self.label} needs a lag; for the whole interval use rts or bryson_frazier")
         if self.lag is not None and self.is_standard and self.estimand.row:
-            raise DataError(f"{self.name} estimates the state at one row, so it takes the param at and no lag")
+            raise DataError(f"{self.label} estimates the state at one row, so it takes the param at and no lag")
         if "periods" in self.screening and self.estimand.signal:
-            raise DataError(f"{self.name} gives M x and not the states, so it cannot wrap angles")
+            raise DataError(f"{self.label} gives M x and not the states, so it cannot wrap angles")
         if inputs["z"] != (self.model.m, 1):
-            raise DiagramError(f"{self.name!r} takes {inputs['z'][0]} measurements, but the model has {self.model.m}")
+            raise DiagramError(
+                f"{self.quoted_label} takes {inputs['z'][0]} measurements, but the model has {self.model.m}"
+            )
         is_driven = self.model.B is not None or isinstance(self.model, NonlinearModel)
         if self.model.r and is_driven and "u" not in inputs:
-            raise DiagramError(f"{self.name!r} has no input 'u' for the model's control input")
+            raise DiagramError(f"{self.quoted_label} has no input 'u' for the model's control input")
 
     def changed(self, **changes: Any) -> Job:
         if changes.keys() != {"extras"}:

@@ -83,7 +83,7 @@ def warn_of_loss(job: Job, measure: str, step: int) -> None:
     if measure == "doubt":
         advice = "The predicted covariance is too near to singular to mend them; noise on every state would help"
     warn(
-        f"{job.name} has lost its digits near row {row}, where the measurements shrink a variance by many orders of "
+        f"{job.label} has lost its digits near row {row}, where the measurements shrink a variance by many orders of "
         f"magnitude, as after a long gap. The estimates and their deviations there may be wrong. {advice}"
     )
 

@@ -26,7 +26,7 @@ def _doubts(job: Job) -> Iterator[str]:
     if isinstance(job.model, ReadyMade) and job.params.get("stationary") and np.isinf(job.model.P0).any():
         yield "stationary gains have no diffuse start, so the first estimates are drawn towards x0, by default zero"
     if job.lag and not job.is_shipped and "lag" not in defaults(job.source[0]):
-        yield f"{job.name!r} has no param 'lag', so its output is taken to be {job.lag} row(s) late as it stands"
+        yield f"{job.quoted_label} has no param 'lag', so its output is taken to be {job.lag} row(s) late as it stands"
 
 
 def _instabilities(job: Job) -> list[str]:

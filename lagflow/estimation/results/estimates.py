@@ -161,7 +161,7 @@ class Estimates:
         if job.estimand.signal and str(job.diagram().params[job.estimand.signal]) == "H":
             return mean + direct[len(direct) - len(self) :], deviations(self.cov)
         if job.estimand.signal or mean.shape[1] != job.model.n:
-            raise DataError(f"{job.name} does not estimate the states, from which the signal would follow")
+            raise DataError(f"{job.label} does not estimate the states, from which the signal would follow")
         if isinstance(job.model, NonlinearModel):
             rows = np.full(len(self), job.params.get(job.estimand.row, 0)) if job.estimand.row else np.arange(len(self))
             signal, slope = linearised_sensor(job.model, mean, deviations(self.cov), origin.data, rows, job.backend)

@@ -121,7 +121,7 @@ def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) 
         or mean.shape[1] != model.n
         or (isinstance(model, NonlinearModel) and not reads_state_alone(model))
     ):
-        raise DataError(f"a track's position cannot be worked out from what {job.name} estimates for this model")
+        raise DataError(f"a track's position cannot be worked out from what {job.label} estimates for this model")
     if isinstance(model, NonlinearModel):
         signal = readings(model, mean, job.backend)
     else:
