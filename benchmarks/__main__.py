@@ -56,7 +56,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", metavar="NAME", choices=choices, help="any of: %(choices)s")
     parser.add_argument("--quick", action="store_true", help="a tenth of the steps; the figures are rough")
-    parser.add_argument("--write", action="store_true", help="put the figures into README.md and docs/performance.md")
+    parser.add_argument("--write", action="store_true", help="put the figures into README.md and results.md")
     options = parser.parse_args()
     if options.write and (options.only or options.quick):
         parser.error("--write takes a whole run, so that the figures on a page are of one moment")

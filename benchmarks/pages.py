@@ -1,10 +1,10 @@
-"""Writing a run's figures into the README and the manual."""
+"""Writing a run's figures into the README and the page of results."""
 
 import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "docs" / "performance.md"]
+PAGES = [ROOT / "README.md", ROOT / "benchmarks" / "results.md"]
 
 
 def rewrite(sections: dict[str, str]) -> None:

@@ -16,7 +16,7 @@ NAMES = sorted(lf.__all__, key=str.lower)
 project = html_title = "lagflow"
 release = lf.__version__
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/names/*.rst", "*/README.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/names/*.rst", "*/README.md", "benchmarks/*.md"]
 exclude_patterns = [".*", "site", "tests"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
@@ -28,7 +28,7 @@ autodoc_default_options = {"exclude-members": "model_config, model_post_init"}
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = napoleon_use_rtype = False
 html_theme = "furo"
-html_favicon = "../editor/page/icon.svg"
+html_favicon = "../lagflow/editor/page/icon.svg"
 html_show_copyright = html_copy_source = False
 
 

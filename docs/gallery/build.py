@@ -18,7 +18,7 @@ INTRODUCTION = """\
 # Gallery
 
 Every shipped diagram, drawn from the file that runs. The model has no control input and starts from zero, so the blocks
-for those are left out, and the gain computation is folded away. [Drawing](drawing.md) explains the symbols and options.
+for those are left out, and the gain computation is folded away. [Drawing](drawing-and-editing.md) explains the symbols.
 `python docs/gallery/build.py` rebuilds this page.
 """
 
