@@ -117,8 +117,8 @@ def fits(scale: int) -> Iterator[Row]:
 
     z = workloads.measurements(workloads.autoregression(), 500, gaps=False)
     start = {f"p{i}": value for i, value in enumerate([*np.eye(3).ravel() / 4, *np.eye(3)[lower]])}
-    job = "Fit of a VAR with 15 parameters, 500 rows, no gaps"
-    yield _fit(job, lambda: lf.fit(autoregression, z, start=start).loglik, statsmodels.var_fit(z))
+    job, plain = "Fit of a VAR with 15 parameters, 500 rows, no gaps", "A fit of 15 parameters"
+    yield _fit(job, lambda: lf.fit(autoregression, z, start=start).loglik, statsmodels.var_fit(z), plain)
 
     z = workloads.measurements(workloads.factors(sensors=10, states=1), 500, gaps=False)
     start = {"a": 0.5} | {f"{kind}{i}": 0.5 for kind in "hr" for i in range(10)}

@@ -30,13 +30,18 @@ class Row:
     difference: float | None = None
     failure: str = ""
     headline: str = ""
-    """The job in plain words, if it belongs in the summary. The other figure must then be the fastest that we know."""
+    """The job in plain words, which puts it in the summary. The other figure must then be the fastest that we know."""
 
     @property
     def ratio(self) -> float | None:
         if self.theirs is None:
             return None
         return self.theirs / self.ours if self.at_most is None else self.ours / self.theirs
+
+    @property
+    def lost(self) -> bool:
+        """Whether a peer does better. Under `at_most` the other figure is a yardstick of lagflow's own, and no peer."""
+        return self.at_most is None and self.theirs is not None and self.theirs < self.ours
 
     @property
     def verdict(self) -> str:
@@ -72,13 +77,15 @@ def _figure(value: float | None, suffix: str, prefix: str = "") -> str:
 
 
 def summary(rows: list[Row]) -> str:
-    """The headline jobs, from the widest lead to the worst loss."""
-    lines = [["Job", "lagflow", "Fastest other way", "Its time", "lagflow is"], ["---"] * 5]
-    for row in sorted((row for row in rows if row.headline), key=lambda row: -(row.ratio or 0)):
+    """The headline jobs and every loss, from the widest lead to the worst loss."""
+    lines = [["Job", "lagflow", "Fastest other way", "Its figure", "lagflow is"], ["---"] * 5]
+    for row in sorted((row for row in rows if row.headline or row.lost), key=lambda row: -(row.ratio or 0)):
         ratio, unit = row.ratio or 1.0, f" {row.unit}"
         factor = float(f"{max(ratio, 1 / ratio):.2g}")
-        verdict = "as fast" if factor == 1 else f"{factor:g} times {'faster' if ratio > 1 else 'slower'}"
-        lines.append([row.headline, _figure(row.ours, unit), row.against, _figure(row.theirs, unit), verdict])
+        better, worse = ("smaller", "larger") if row.unit == "MiB" else ("faster", "slower")
+        verdict = "the same" if factor == 1 else f"{factor:g} times {worse if row.lost else better}"
+        job = row.headline or row.job
+        lines.append([job, _figure(row.ours, unit), row.against, _figure(row.theirs, unit), verdict])
     return _markdown(lines)
 
 

@@ -158,4 +158,5 @@ def long_lag(scale: int) -> Iterator[Row]:
     z = workloads.measurements(model, STEPS["W2"] // scale)
     long, short = _smooth(model, z, 1000), _smooth(model, z, LAG)
     worst = max(_spot_check(long.answer, model, z, 1000), _spot_check(short.answer, model, z, LAG))
-    yield _row("Lag 1000, W2", long, len(z), f"lagflow at lag {LAG}", short, len(z), at_most=1.5, difference=worst)
+    # Only the ratio is given, since `fixed_lag` gives the time at the shorter lag.
+    yield Row(f"Lag 1000 over lag {LAG}, W2", long.seconds / short.seconds, "times", at_most=1.5, difference=worst)

@@ -1,6 +1,7 @@
 """The examples in the README and the docs run as written, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -11,6 +12,7 @@ import lagflow as lf
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OTHER_PAGES = [ROOT / "CONTRIBUTING.md", ROOT / "examples" / "README.md", *sorted((ROOT / "benchmarks").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -47,14 +49,19 @@ def test_examples_run(page, lagflow):
         assert code in ((0, 1) if arguments[0] == "check" else (0,)), f"lagflow {shlex.join(arguments)}\n{errors}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES + OTHER_PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in anchors(path), target
 
 
 def test_the_readme_lists_every_page_and_the_reference_every_name():
@@ -63,3 +70,20 @@ def test_the_readme_lists_every_page_and_the_reference_every_name():
     listed = set(re.findall(r"\(docs/([\w-]+\.md)\)", readme.partition("## Documentation")[2]))
     assert listed == {page.name for page in PAGES[1:]}
     assert set(re.findall(r"`lf\.(\w+)`", reference)) == set(lf.__all__)
+
+
+def test_the_summary_of_the_benchmarks_takes_a_loss_that_has_no_headline():
+    report = runpy.run_path(str(ROOT / "benchmarks" / "report.py"))
+    row = report["Row"]
+    rows = [
+        row("A quiet loss", 3, "s", "a peer", 2, at_least=1),
+        row("A quiet win", 1, "s", "a peer", 2),
+        row("Ten times the rows", 9, "s", "lagflow on fewer", 1, at_most=12),
+        row("Memory", 40, "MiB", "a peer", 10),
+        row("A win", 1, "s", "a peer", 4, headline="In plain words"),
+    ]
+    assert report["summary"](rows).splitlines()[2:] == [
+        "| In plain words | 1 s | a peer | 4 s | 4 times faster |",
+        "| A quiet loss | 3 s | a peer | 2 s | 1.5 times slower |",
+        "| Memory | 40 MiB | a peer | 10 MiB | 4 times larger |",
+    ]
