@@ -1,8 +1,11 @@
 """Exact solution of a constant linear algebraic loop."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lagflow.blocks.discrete_design import rank
+from lagflow.blocks.symbolic.derivatives import gain_positions
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import all_of, hcat, vcat
 from lagflow.blocks.symbolic.loops import operands
@@ -12,41 +15,44 @@ from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.tunables import derive, design_function
 from lagflow.blocks.symbolic.values import Value, apply, constant, zeros
 
-_REARRANGING = frozenset({"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
-_REFUSAL = "only a loop that is linear, with constant gains, can be solved"
-
-
-def _is_linear(value: Value, inside: set[Value]) -> bool:
-    others = [arg for arg in value.args if arg not in inside]
-    if value.op in ("matmul", "mul") or (value.op == "div" and value.args[1] not in inside):
-        return len(others) == 1 and others[0].is_constant
-    return value.op in _REARRANGING
-
 
 @design_function
 def _inverse(matrix: Array) -> Array:
     return np.asarray(np.linalg.inv(matrix), np.float64)
 
 
+def _linear_steps(result: Value, unknowns: list[Value]) -> dict[Value, tuple[int, ...]]:
+    """The operations from the unknowns to the result, in order, each with the positions of its gains."""
+
+    def needs(value: Value) -> Sequence[Value]:
+        # What a repeat around the whole loop carries comes from the stage before, so it is no part of the loop.
+        return value.args if value.op == "carry" and value.loops <= result.loops else operands(value)
+
+    inside, steps = set(unknowns), {}
+    for value in ancestry([result], needs):
+        if inside.isdisjoint([value.attr.initial[value]] if value.op == "carry" else value.args):
+            continue
+        gains = gain_positions(value.op, [not arg.is_constant for arg in value.args])
+        if gains is None:
+            raise EquationError("only a loop that is linear, with constant gains, can be solved")
+        inside.add(value)
+        steps[value] = gains
+    return steps
+
+
 def solve_loop(unknowns: list[Value], results: list[Value]) -> list[Value]:
     """The values of the unknowns that equal their results: ``y = M y + b`` gives ``y = (I - M)^-1 b``."""
-    inside, steps = set(unknowns), []
     whole = vcat(*(result.reshape(result.size, 1) for result in results))
-    for value in ancestry(
-        [whole], lambda part: part.args if part.op == "carry" and part.loops <= whole.loops else operands(part)
-    ):
-        if any(arg in inside for arg in value.args) or (value.op == "carry" and value.attr.initial[value] in inside):
-            if not _is_linear(value, inside):
-                raise EquationError(_REFUSAL)
-            inside.add(value)
-            steps.append(value)
+    steps = _linear_steps(whole, unknowns)
 
     def replay(point: Value, offsets: bool) -> Value:
         """``M point + b``, or without the offsets just ``M point``."""
         known = dict(zip(unknowns, _parts(point, unknowns), strict=True))
-        for value in steps:
-            kept = offsets or value.op not in _REARRANGING
-            args = [known.get(arg, arg if kept else zeros(*arg.shape)) for arg in value.args]
+        for value, gains in steps.items():
+            args = [
+                known.get(arg, arg if offsets or position in gains else zeros(*arg.shape))
+                for position, arg in enumerate(value.args)
+            ]
             known[value] = apply(value.op, value.shape, *args, attr=value.attr)
         return known.get(whole, whole if offsets else zeros(whole.size))
 

@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from lagflow.blocks.base import Block, methods
+from lagflow.blocks.symbolic.derivatives import gain_positions, linear_slopes
 from lagflow.blocks.symbolic.loops import everything
 from lagflow.blocks.symbolic.operations import COMPARISONS, Array
-from lagflow.blocks.symbolic.values import STEP, Value
+from lagflow.blocks.symbolic.values import STEP, Value, entries_of
 from lagflow.graphs.netlist import Node
 from lagflow.support.messages import warn
 
@@ -58,32 +59,19 @@ def runge_kutta(
     return {key: start[key] + time_step / 6 * (k1[key] + k4[key] + 2 * (k2[key] + k3[key])) for key in k1}
 
 
-def _tangent(value: Value, given: list[Array | None], count: int) -> Array:
-    """How a value moves with each of ``count`` numbers, given that for its operands. NaN means not at a fixed rate."""
-    args = value.args
-    parts = [np.zeros((count, *arg.shape)) if part is None else part for arg, part in zip(args, given, strict=True)]
-    match value.op:
-        case "add" | "sub":
-            return parts[0] + parts[1] if value.op == "add" else parts[0] - parts[1]
-        case "neg":
-            return -parts[0]
-        case "matmul" | "mul" if args[0].data is not None or args[1].data is not None:
-            a, b = (part if arg.data is None else arg.data for arg, part in zip(args, parts, strict=True))
-            return a @ b if value.op == "matmul" else a * b
-        case "div" if args[1].data is not None:
-            return parts[0] / args[1].data
-        case "transpose":
-            return parts[0].mT
-        case "reshape":
-            return parts[0].reshape(count, *value.shape)
-        case "concat":
-            return np.concatenate(parts, axis=value.attr + 1)
-        case "slice":
-            return parts[0][:, value.attr[0] :, value.attr[1] :][:, : value.shape[0], : value.shape[1]]
-        case "select" if args[2].is_zero and args[0].op == "equal" and args[0].args[0] is args[0].args[1]:
-            return np.broadcast_to(parts[1], (count, *value.shape))  # A measurement counts as being there.
-    moved = np.any([part.any(axis=(1, 2)) for part in parts], axis=0)
-    return np.broadcast_to(np.where(moved, np.nan, 0.0)[:, None, None], (count, *value.shape))
+def _constant_slopes(value: Value, known: Mapping[Value, Array], count: int) -> Array:
+    """How a value moves with each of ``count`` numbers, given that for some operands. NaN means at no fixed rate."""
+    args, shape = value.args, (count, *value.shape)
+    slopes = [known[arg] if arg in known else np.zeros((count, *arg.shape)) for arg in args]
+    if value.op == "select" and args[2].is_zero and args[0].op == "equal" and args[0].args[0] is args[0].args[1]:
+        return np.broadcast_to(slopes[1], shape)  # A measurement counts as being there.
+    gains = gain_positions(value.op, [not arg.is_constant for arg in args])
+    if gains is None:
+        moved = np.any([slope.any(axis=(1, 2)) for slope in slopes], axis=0)
+        return np.broadcast_to(np.where(moved, np.nan, 0.0)[:, None, None], shape)
+    for position in gains:
+        slopes[position] = entries_of(args[position])[None]
+    return linear_slopes(value, slopes)
 
 
 def _jacobian(states: Sequence[Value], slopes: Sequence[Value]) -> Array:
@@ -93,7 +81,7 @@ def _jacobian(states: Sequence[Value], slopes: Sequence[Value]) -> Array:
     tangents = {state: seed.reshape(count, *state.shape) for state, seed in zip(states, seeds, strict=True)}
     for value in everything(slopes):
         if value not in tangents and value.op not in COMPARISONS and any(arg in tangents for arg in value.args):
-            tangents[value] = _tangent(value, [tangents.get(arg) for arg in value.args], count)
+            tangents[value] = _constant_slopes(value, tangents, count)
     rows = [tangents.get(slope, np.zeros((count, slope.size))).reshape(count, slope.size) for slope in slopes]
     return np.hstack(rows).T
 

@@ -1,30 +1,53 @@
-"""Differentiation in forward mode, with one rule for each operation.
+"""The one table of what each operation does to a slope, and differentiation in forward mode.
 
-A tangent is how fast a value moves when some others, the seeds, move at given rates. It is a value like any other, so
-every back end can compute it.
+``RULES`` says in which operands an operation is linear, and gives its tangent: how fast it moves when its operands
+move at given rates. All that takes slopes reads it, in one of three ways.
+
+- ``tangents`` and ``jacobian`` differentiate any graph. A tangent is a value, so every back end can compute it.
+- ``gain_positions`` tells whether one operation is linear in some signals, and which operands are then its gains.
+- ``linear_slopes`` gives the slopes of such an operation as numbers, for many directions at once.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
 from .errors import EquationError
 from .functions import cos, equal, hcat, sin, total
 from .loops import everything, operands
-from .operations import COMPARISONS
+from .operations import COMPARISONS, Array, implementation
 from .rewriting import in_order
 from .traversal import ancestry
 from .values import Value, apply, constant, select, zeros
 
-Rule = Callable[..., Value]
-"""The tangent of a value, from the value and the tangent of each of its operands."""
+
+class LinearIn(Enum):
+    """The operands in which an operation is linear, while the others, its gains, hold still."""
+
+    NONE = "none"
+    ALL = "all together"
+    EITHER = "either one of the two"
+    FIRST = "the first"
+    REST = "all together but the first"
+
+
+class Rule(NamedTuple):
+    linear_in: LinearIn
+    tangent: Callable[..., Value]
+    """From the value and the tangent of each of its operands."""
+
+
+REARRANGING = frozenset({"transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
+"""The operations that only move entries about."""
 
 
 def _flat(value: Value, *_: Value) -> Value:
     return zeros(*value.shape)
 
 
-def _linear(value: Value, *rates: Value) -> Value:
+def _rearranged(value: Value, *rates: Value) -> Value:
     return apply(value.op, value.shape, *rates, attr=value.attr)
 
 
@@ -47,29 +70,73 @@ def _opaque(value: Value, *_: Value) -> Value:
 
 
 RULES: dict[str, Rule] = {
-    **dict.fromkeys([*COMPARISONS, "floor", "uniform"], _flat),
-    **dict.fromkeys(["transpose", "slice", "concat", "reshape", "diagonal", "symmetric"], _linear),
-    "single": lambda value, a: a,
-    "neg": lambda value, a: -a,
-    "add": lambda value, a, b: a.stretch(value.shape) + b.stretch(value.shape),
-    "sub": lambda value, a, b: a.stretch(value.shape) - b.stretch(value.shape),
-    "mul": lambda value, a, b: a * value.args[1] + value.args[0] * b,
-    "matmul": lambda value, a, b: a @ value.args[1] + value.args[0] @ b,
-    "div": _quotient,
-    "abs": lambda value, a: select(value.args[0] < 0, -a, a),
-    "sqrt": lambda value, a: select(a, a / (2 * value), 0),
-    "log": lambda value, a: a / value.args[0],
-    "exp": lambda value, a: select(value, value * a, 0),
-    "sin": lambda value, a: cos(value.args[0]) * a,
-    "cos": lambda value, a: -sin(value.args[0]) * a,
-    "atan2": _angle,
-    "select": lambda value, _, a, b: select(value.args[0], a, b),
-    "row": lambda value, table, _: zeros(*value.shape) if table.is_zero else table[value.args[1]],
-    "largest": _largest,
-    "call": _opaque,
+    **dict.fromkeys(REARRANGING, Rule(LinearIn.ALL, _rearranged)),
+    "neg": Rule(LinearIn.ALL, lambda value, a: -a),
+    "add": Rule(LinearIn.ALL, lambda value, a, b: a.stretch(value.shape) + b.stretch(value.shape)),
+    "sub": Rule(LinearIn.ALL, lambda value, a, b: a.stretch(value.shape) - b.stretch(value.shape)),
+    "mul": Rule(LinearIn.EITHER, lambda value, a, b: a * value.args[1] + value.args[0] * b),
+    "matmul": Rule(LinearIn.EITHER, lambda value, a, b: a @ value.args[1] + value.args[0] @ b),
+    "div": Rule(LinearIn.FIRST, _quotient),
+    "row": Rule(LinearIn.FIRST, lambda value, a, _: zeros(*value.shape) if a.is_zero else a[value.args[1]]),
+    "select": Rule(LinearIn.REST, lambda value, _, a, b: select(value.args[0], a, b)),
+    "single": Rule(LinearIn.NONE, lambda value, a: a),
+    "abs": Rule(LinearIn.NONE, lambda value, a: select(value.args[0] < 0, -a, a)),
+    "sqrt": Rule(LinearIn.NONE, lambda value, a: select(a, a / (2 * value), 0)),
+    "log": Rule(LinearIn.NONE, lambda value, a: a / value.args[0]),
+    "exp": Rule(LinearIn.NONE, lambda value, a: select(value, value * a, 0)),
+    "sin": Rule(LinearIn.NONE, lambda value, a: cos(value.args[0]) * a),
+    "cos": Rule(LinearIn.NONE, lambda value, a: -sin(value.args[0]) * a),
+    "atan2": Rule(LinearIn.NONE, _angle),
+    "largest": Rule(LinearIn.NONE, _largest),
+    **dict.fromkeys([*COMPARISONS, "floor", "uniform"], Rule(LinearIn.NONE, _flat)),
+    "call": Rule(LinearIn.NONE, _opaque),
 }
 """At a jump or a corner, a rule gives the slope of the side that the point itself belongs to. At the origin,
 ``sqrt(x**2 + y**2)`` and ``x**2.5`` get a slope of zero and not NaN."""
+
+
+def gain_positions(op: str, is_signal: Sequence[bool]) -> tuple[int, ...] | None:
+    """The operands that are gains, given those that are signals. None if the operation is not linear in these.
+
+    An operand that is neither is an offset, whose slope is zero. Leaves and the parts of a loop have no rule, and
+    give None.
+    """
+    match RULES[op].linear_in if op in RULES else LinearIn.NONE:
+        case LinearIn.ALL:
+            return ()
+        case LinearIn.EITHER if not all(is_signal):
+            return tuple(position for position in (0, 1) if not is_signal[position])
+        case LinearIn.FIRST if not is_signal[1]:
+            return (1,)
+        case LinearIn.REST if not is_signal[0]:
+            return (0,)
+    return None
+
+
+def linear_slopes(value: Value, given: Sequence[Array]) -> Array:
+    """The slopes of a linear operation: it is applied to its gains and to the slopes of its other operands.
+
+    Each of these is a stack of matrices. All have as many leading axes, and an axis of length one is repeated.
+    """
+    if value.op == "row":
+        table, index = given
+        nearest = np.clip(np.nan_to_num(index), 0, table.shape[-2] - 1).astype(np.intp)
+        return np.take_along_axis(table, nearest, axis=-2)
+    if value.op == "concat":
+        return joined(given, value.attr)
+    function = implementation(value.op, value.shape, value.attr)
+    if value.op not in REARRANGING:
+        return function(*given)
+    # What the operation does to the numbers of the entries shows where each comes from.
+    (operand,), (stack,) = value.args, given
+    sources = function(np.arange(operand.size).reshape(operand.shape)).astype(np.intp)
+    return stack.reshape(*stack.shape[:-2], operand.size).take(sources, axis=-1)
+
+
+def joined(stacks: Sequence[Array], axis: int) -> Array:
+    """Stacks of matrices, with the matrices below each other (axis 0) or side by side (axis 1)."""
+    leading = np.broadcast_shapes(*{stack.shape[:-2] for stack in stacks})
+    return np.concatenate([np.broadcast_to(stack, leading + stack.shape[-2:]) for stack in stacks], axis - 2)
 
 
 def tangents(roots: Iterable[Value], seeds: Mapping[Value, Value]) -> dict[Value, Value]:
@@ -92,7 +159,7 @@ def tangents(roots: Iterable[Value], seeds: Mapping[Value, Value]) -> dict[Value
         elif value.op in ("last", "stack"):
             rates[value] = value.attr.last(*given) if value.op == "last" else value.attr.stack(*given)
         else:
-            rates[value] = RULES[value.op](value, *given).stretch(value.shape)
+            rates[value] = RULES[value.op].tangent(value, *given).stretch(value.shape)
     for value in values:
         if value in moving and value.op == "carry" and value not in seeds:
             value.attr.following[rates[value]] = rates[value.attr.following[value]]

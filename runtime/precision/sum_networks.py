@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lagflow.blocks.symbolic.derivatives import REARRANGING, gain_positions, linear_slopes
 from lagflow.blocks.symbolic.loops import operands
 from lagflow.blocks.symbolic.operations import Array, implementation
 from lagflow.blocks.symbolic.values import STEP, Value
@@ -25,12 +26,13 @@ from .formats import rounded
 
 Registers = NDArray[np.intp]
 """The number of the register that holds each entry of a matrix."""
+Entries = NDArray[Any]
+"""Registers for a signal, sets of inputs for a test for gaps, or numbers. The ``dtype`` tells which."""
 
 ZERO, ONE = 0, 1
 """The registers that hold these numbers."""
 MOST_REGISTERS = 20_000
 LONGEST_START = 10_000
-MOVING = frozenset({"transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
 NEEDS = "Fixed point needs a linear diagram with constant gains, as a smoother is with stationary=true; float runs any"
 
 
@@ -117,11 +119,12 @@ class _Builder:
     def __init__(self, program: Program) -> None:
         self.program, every = program, all_values(program)
         self.signals = downstream([value for value in every if value.op in ("symbol", "read")], every, operands)
+        self._check_time_invariant()
         self.start = self._start_up(every)
         self.registers = [Register("sum", "zero"), Register("constant", "one")]
         self.missing: list[frozenset[int]] = [frozenset(), frozenset()]
         """For each register, the inputs whose gaps reach it."""
-        self.values: dict[Value, NDArray[Any]] = {value: value.data[None] for value in every if value.data is not None}
+        self.values: dict[Value, Entries] = {value: value.data[None] for value in every if value.data is not None}
         self.values[STEP] = np.arange(self.start + 1.0).reshape(-1, 1, 1)
         self.ports: dict[tuple[Memory, int], Registers] = {}
         self.lines: list[Line] = []
@@ -129,12 +132,15 @@ class _Builder:
         for name, value in program.inputs.items():
             self.values[value] = self._fresh("input", name, value)
 
-    def _start_up(self, every: Sequence[Value]) -> int:
+    def _check_time_invariant(self) -> None:
         if self.program.feeds:
             raise NoNetwork(f"the param {next(iter(self.program.feeds))!r} varies in time. {NEEDS}")
         for memory in self.program.memories:
             if memory.state.order == "backward" or memory.node.every > 1 or slot_period(memory) > 1:
                 raise _refusal(memory.node, "it runs backwards, in frames or only at some steps")
+
+    def _start_up(self, every: Sequence[Value]) -> int:
+        """The step from which all gains, switches and sources are constant."""
         start, users = 0, [value for value in every if value in self.signals and value.op != "read"]
         needs = [(user, [each for each in operands(user) if each not in self.signals]) for user in users]
         ends = [*self.program.outputs.values(), *(write.value for write in writes_of(self.program))]
@@ -168,16 +174,13 @@ class _Builder:
         path = self.node.path if self.node else "an output"
         return self._added(Register("sum", path, terms), itertools.chain(*missing))
 
-    def _entrywise(self, shape: tuple[int, int], terms: Any) -> Registers:
+    def _entrywise(self, shape: tuple[int, int], terms: Callable[[int, int], Iterable[Term]]) -> Registers:
         return np.array([self._sum(terms(i, j)) for i, j in np.ndindex(shape)], np.intp).reshape(shape)
-
-    def _numbers(self, value: Value, shape: tuple[int, int]) -> Array:
-        return np.broadcast_to(self.values[value], (len(self.values[value]), *shape))
 
     def signal(self, value: Value, shape: tuple[int, int] | None = None) -> Registers:
         """The registers of a value. Numbers that are added to a signal get some too."""
         entries = self.values[value]
-        if entries.dtype == object:
+        if self._is_gap_test(value):
             raise _refusal(self.node, "a gain in it follows the gaps")
         if entries.dtype != np.intp:
             numbers = entries
@@ -186,6 +189,9 @@ class _Builder:
 
     def _is_signal(self, value: Value) -> bool:
         return self.values[value].dtype != np.float64
+
+    def _is_gap_test(self, value: Value) -> bool:
+        return self.values[value].dtype == object
 
     def run(self, body: Body) -> None:
         for step in body.steps:
@@ -207,7 +213,7 @@ class _Builder:
         loop, values = repetition.loop, self.values
         if not isinstance(loop.count, int):
             raise _refusal(self.node, "it repeats for as long as a signal says")
-        stacks: dict[Value, list[NDArray[Any]]] = {exit: [] for exit in repetition.exits if exit.op == "stack"}
+        stacks: dict[Value, list[Entries]] = {exit: [] for exit in repetition.exits if exit.op == "stack"}
         values.update({carry: values[loop.initial[carry]] for carry in repetition.carries})
         for index in range(loop.count):
             values[loop.index] = np.full((1, 1, 1), float(index))
@@ -226,42 +232,62 @@ class _Builder:
             self.ports[read.attr, stage] = self._fresh("state", read.attr.node.path, read)
         return self.ports[read.attr, stage]
 
-    def _compute(self, value: Value) -> NDArray[Any]:
-        args, shape = value.args, value.shape
+    def _compute(self, value: Value) -> Entries:
+        args = value.args
         if value.op == "read":
             return self._port(value)
         if value.op in ("uniform", "call"):
             raise _refusal(self.node, "it makes noise" if value.op == "uniform" else "it calls a Python function")
-        function, is_signal = implementation(value.op, shape, value.attr), [self._is_signal(arg) for arg in args]
-        if not any(is_signal):
-            given = [self.values[arg] for arg in args]
-            steps = range(max(map(len, given)))
-            with np.errstate(all="ignore"):
-                return np.array([function(*(each[min(k, len(each) - 1)] for each in given)) for k in steps])
-        if value.op in MOVING:
-            tests = all(self.values[arg].dtype == object for arg in args)
-            return function(*(self.values[arg] if tests else self.signal(arg) for arg in args))
-        match value.op, is_signal:
-            case "equal", _ if args[0] is args[1]:
-                return np.array([self.missing[number] for number in self.signal(args[0]).flat]).reshape(shape)
-            case "row", [True, False] if len(self.values[args[1]]) == 1:
-                return function(self.signal(args[0]), self.values[args[1]][0])
-            case "neg" | "add" | "sub", _:
-                signs = {"neg": [-1.0], "add": [1.0, 1.0], "sub": [1.0, -1.0]}[value.op]
-                parts = list(zip(signs, (self.signal(arg, shape) for arg in args), strict=True))
-                return self._entrywise(shape, lambda i, j: [Term(sign, int(part[i, j])) for sign, part in parts])
-            case ("mul", [True, False] | [False, True]) | ("div", [True, False]):
-                signal, gain = self.signal(args[is_signal[1]], shape), self._numbers(args[is_signal[0]], shape)
+        if not any(map(self._is_signal, args)):
+            return self._evaluated(value)
+        if value.op == "equal" and args[0] is args[1]:
+            return np.array([self.missing[number] for number in self.signal(args[0]).flat]).reshape(value.shape)
+        if value.op == "select" and self._is_gap_test(args[0]):
+            return self._switched_by_gaps(value)
+        if value.op in REARRANGING and all(map(self._is_gap_test, args)):
+            return implementation(value.op, value.shape, value.attr)(*(self.values[arg] for arg in args))
+        return self._linear(value)
+
+    def _evaluated(self, value: Value) -> Array:
+        """An operation on numbers, at each step of the start-up."""
+        function, given = implementation(value.op, value.shape, value.attr), [self.values[arg] for arg in value.args]
+        steps = range(max(map(len, given)))
+        with np.errstate(all="ignore"):
+            return np.array([function(*(each[min(k, len(each) - 1)] for each in given)) for k in steps])
+
+    def _linear(self, value: Value) -> Entries:
+        args, function = value.args, implementation(value.op, value.shape, value.attr)
+        gains = gain_positions(value.op, [self._is_signal(arg) for arg in args])
+        if gains is None or (value.op == "row" and len(self.values[args[1]]) > 1):
+            raise _refusal(self.node, "it is not linear, or has a gain that varies")
+        if value.op in REARRANGING:
+            return function(*map(self.signal, args))
+        if value.op == "row":
+            return function(self.signal(args[0]), self.values[args[1]][0])
+        if value.op != "matmul":
+            return self._weighted_sum(value, gains)
+        if gains == (0,):
+            return self._product(self.values[args[0]], self.signal(args[1]))
+        return self._product(self.values[args[1]].mT, self.signal(args[0]).T).T
+
+    def _weighted_sum(self, value: Value, gains: tuple[int, ...]) -> Registers:
+        """A linear operation that works entry by entry. Each signal's coefficient is the slope by that signal."""
+        parts = []
+        for position, arg in enumerate(value.args):
+            if position not in gains:
+                given = [
+                    self.values[each] if i in gains else np.full((1, 1, 1), float(i == position))
+                    for i, each in enumerate(value.args)
+                ]
                 with np.errstate(all="ignore"):
-                    gain = 1 / gain if value.op == "div" else gain
-                return self._entrywise(shape, lambda i, j: _weighted(gain[:, i, j], signal[i, j]))
-            case "matmul", [False, True]:
-                return self._product(self.values[args[0]], self.signal(args[1]))
-            case "matmul", [True, False]:
-                return self._product(self.values[args[1]].mT, self.signal(args[0]).T).T
-            case "select", _ if self.values[args[0]].dtype != np.intp:
-                return self._choice(value)
-        raise _refusal(self.node, "it is not linear, or has a gain that varies")
+                    slopes = linear_slopes(value, given)
+                parts.append((np.broadcast_to(slopes, (len(slopes), *value.shape)), self.signal(arg, value.shape)))
+
+        def terms(i: int, j: int) -> Iterator[Term]:
+            for coefficients, registers in parts:
+                yield from _weighted(coefficients[:, i, j], registers[i, j])
+
+        return self._entrywise(value.shape, terms)
 
     def _product(self, gain: Array, signal: Registers) -> Registers:
         def terms(i: int, j: int) -> Iterator[Term]:
@@ -270,14 +296,11 @@ class _Builder:
 
         return self._entrywise((gain.shape[1], signal.shape[1]), terms)
 
-    def _choice(self, value: Value) -> Registers:
+    def _switched_by_gaps(self, value: Value) -> Registers:
         test, shape = value.args[0], value.shape
         a, b = (self.signal(arg, shape) for arg in value.args[1:])
 
         def terms(i: int, j: int) -> list[Term]:
-            if not self._is_signal(test):
-                holds = self._numbers(test, shape)[:, i, j] != 0
-                return [*_weighted(holds * 1.0, a[i, j]), *_weighted(1.0 - holds, b[i, j])]
             if not (inputs := np.broadcast_to(self.values[test], shape)[i, j]):
                 return [Term(1.0, int(a[i, j]))]
             return [
@@ -288,7 +311,7 @@ class _Builder:
         return self._entrywise(shape, terms)
 
 
-def _weighted(coefficients: Array, source: Any) -> list[Term]:
+def _weighted(coefficients: Array, source: int) -> list[Term]:
     """A term for each stretch of steps over which a coefficient stays the same. The last goes on for ever."""
     firsts = [0, *(np.flatnonzero(np.diff(coefficients)) + 1).tolist()]
     stretches = zip(firsts, [*firsts[1:], math.inf], strict=True)

@@ -149,6 +149,7 @@ def test_a_block_of_your_own(backend):
         ({"type": "integrator", "in": "u", "reset": [1, 0]}, "reset must be a single number"),
         ({"type": "integrator", "in": "u", "initial": [1, 0]}, "2 wide"),
         ({"type": "integrator", "in": "u - 100 * x"}, "step 0.1 is too long.*magnitude is 100.*below 0.026"),
+        ({"type": "integrator", "in": "select([1, 0], -40 * x, u) + vcat(u, u)"}, "magnitude is 40"),
         ({"type": "continuous_filter", "in": "u", "b": [1], "a": [1, 0, 900]}, "magnitude is 30"),
         ({"type": "continuous_filter", "in": "u", "b": [1, 0], "a": [1]}, "differentiate"),
         ({"type": "switch", "in": ["u", "vcat(u, u)"], "control": "u"}, "one shape"),

@@ -2,13 +2,14 @@
 
 import ast
 import inspect
+import itertools
 
 import numpy as np
 import pytest
 
 import lagflow as lf
 from lagflow.blocks.symbolic import functions, linear_algebra, operations
-from lagflow.blocks.symbolic.derivatives import RULES, jacobian
+from lagflow.blocks.symbolic.derivatives import RULES, gain_positions, jacobian, linear_slopes
 from lagflow.blocks.symbolic.loops import everything
 from lagflow.blocks.symbolic.rewriting import rewritten
 from lagflow.blocks.symbolic.values import apply, constant, elementwise, select, symbol
@@ -59,6 +60,26 @@ def test_a_rule_agrees_with_differences(op):
     ]
     expected = np.array([(up - down).ravel() / (2 * step) for up, down in moves]).T
     np.testing.assert_allclose(evaluate([jacobian(result, X)], {X: POINT})[0], expected, rtol=1e-5, atol=1e-8)
+
+
+@pytest.mark.parametrize("op", sorted(RULES.keys() - {"call"}))
+def test_an_operation_is_called_linear_just_where_superposition_holds(op):
+    value = [each for each in everything([CASES[op]]) if each.op == op][-1]
+    function, rng = operations.implementation(op, value.shape, value.attr), np.random.default_rng(0)
+    for is_signal in filter(any, itertools.product([False, True], repeat=len(value.args))):
+        gains = gain_positions(op, is_signal)
+        # Each operand at 40 pairs of points. One that is no signal is the same at both, and zero half of the time.
+        a, b = ([3 * rng.normal(size=(40, *arg.shape)) for arg in value.args] for _ in "ab")
+        for i in range(len(a)):
+            a[i] *= (rng.random(a[i].shape) < 0.5) | (op == "div")
+            b[i] = b[i] if is_signal[i] else a[i]
+        between = [x + 0.3 * (y - x) for x, y in zip(a, b, strict=True)]
+        with np.errstate(all="ignore"):
+            at_a, at_b, at_between = (np.array(list(map(function, *point))) for point in (a, b, between))
+            assert (gains is not None) == np.allclose(at_between, 0.7 * at_a + 0.3 * at_b, rtol=1e-11, atol=1e-11)
+        if gains is not None:
+            given = [a[i] if i in gains else b[i] - a[i] for i in range(len(a))]
+            np.testing.assert_allclose(linear_slopes(value, given), at_b - at_a, rtol=1e-11, atol=1e-11)
 
 
 def test_a_python_function_is_refused():

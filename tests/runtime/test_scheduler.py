@@ -39,6 +39,12 @@ def test_a_matrix_algebraic_loop_is_solved():
     )
 
 
+def test_a_constant_choice_in_an_algebraic_loop_is_a_gain():
+    blocks = {"y": "u + select([1, 0], 0.5 * y, u)"}
+    diagram = lf.Diagram(inputs={"u": 2}, blocks=blocks, outputs={"y": "y"}, algebraic_loops="solve")
+    np.testing.assert_allclose(lf.Simulation(diagram, "numpy").step(u=[1, 5])["y"], [1 / (1 - 0.5), 5 + 5])
+
+
 @pytest.mark.parametrize(("gain", "cause"), [(1, "ill-posed"), ("u", "linear, with constant gains"), ("y", "linear")])
 def test_other_algebraic_loops_cannot_be_solved(gain, cause):
     with pytest.raises(lf.DiagramError, match=cause):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 
+from lagflow.blocks.symbolic.derivatives import gain_positions
 from lagflow.blocks.symbolic.functions import ones
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.rewriting import Change, rewritten
@@ -24,9 +25,6 @@ from lagflow.runtime.scheduler import Trace
 from lagflow.support.errors import DiagramError
 from lagflow.support.locks import cached_property
 
-REARRANGING = frozenset(
-    {"add", "sub", "neg", "transpose", "slice", "concat", "reshape", "diagonal", "symmetric", "carry", "last", "stack"}
-)
 EXITS = ("last", "stack")
 
 
@@ -46,12 +44,12 @@ def checked(diagram: Diagram) -> Diagram:
 
 def coefficients(value: Value, signals: set[Value]) -> Sequence[Value] | None:
     """The operands that set how a value depends on the signals, or None if it is not linear in them."""
-    if value.op in REARRANGING or value.op in ("read", "symbol"):
-        return None if value.op in EXITS and isinstance(value.attr.count, Value) else ()
-    if value.op in ("matmul", "mul"):
-        return [arg for arg in value.args if arg not in signals] or None
-    position = {"div": 1, "row": 1, "select": 0}.get(value.op)
-    return None if position is None or value.args[position] in signals else [value.args[position]]
+    if value.op in ("symbol", "read", "carry"):
+        return ()
+    if value.op in EXITS:
+        return None if isinstance(value.attr.count, Value) else ()
+    gains = gain_positions(value.op, [arg in signals for arg in value.args])
+    return None if gains is None else [value.args[position] for position in gains]
 
 
 def nesting(value: Value) -> list[Loop]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from lagflow.blocks.symbolic.derivatives import gain_positions, joined, linear_slopes
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.traversal import ancestry
@@ -137,52 +138,18 @@ class _Pass:
                 parts.append(self.of(exit.args[0]))
             self.slopes.update({carry: self.of(loop.following[carry]) for carry in repetition.carries})
         for exit in repetition.exits:
-            self.slopes[exit] = _joined(stacks[exit], 0) if exit in stacks else self.of(exit.args[0])
+            self.slopes[exit] = joined(stacks[exit], 0) if exit in stacks else self.of(exit.args[0])
 
     def compute(self, value: Value) -> Array:
-        args = value.args
         if value.op == "read":
             shift = 0 if self.linear.per_stage else self.stage(value) * value.size
             return self.unit(value, self.linear.columns[value.attr] + shift)
-        if value.op in ("matmul", "mul"):
-            a, b = (self.of(arg) if self.linear.is_signal(arg) else self.gain(arg) for arg in args)
-            return a * b if value.op == "mul" else _cleaned(a @ b, np.abs(a) @ np.abs(b))
-        if value.op == "select":
-            return np.where(self.gain(args[0]) != 0, self.of(args[1]), self.of(args[2]))
-        if value.op == "div":
-            return self.of(args[0]) / self.gain(args[1])
-        if value.op == "row":
-            index = np.clip(np.nan_to_num(self.gain(args[1])), 0, args[0].shape[0] - 1).astype(np.intp)
-            return np.take_along_axis(self.of(args[0]), index, axis=2)
-        return _rearranged(value, [self.of(arg) for arg in args])
-
-
-def _cleaned(result: Array, terms: Array) -> Array:
-    """Without what rounding leaves of terms that cancel, which would pass for a weak connection."""
-    return np.where(np.abs(result) < CANCELLED * terms, 0.0, result)
-
-
-def _joined(parts: Sequence[Array], axis: int) -> Array:
-    steps = max(map(len, parts))
-    return np.concatenate([np.broadcast_to(part, (steps, *part.shape[1:])) for part in parts], axis=2 + axis)
-
-
-def _rearranged(value: Value, slopes: Sequence[Array]) -> Array:
-    a, b, (rows, columns) = slopes[0], slopes[-1], value.shape
-    match value.op:
-        case "add" | "sub":
-            return _cleaned(a + b if value.op == "add" else a - b, np.abs(a) + np.abs(b))
-        case "neg":
-            return -a
-        case "transpose":
-            return a.mT
-        case "slice":
-            return a[..., value.attr[0] : value.attr[0] + rows, value.attr[1] : value.attr[1] + columns]
-        case "concat":
-            return _joined(slopes, value.attr)
-        case "reshape":
-            return a.reshape(*a.shape[:2], rows, columns)
-        case "diagonal":
-            return np.diagonal(a, axis1=2, axis2=3)[..., None]
-    assert value.op == "symmetric"
-    return np.where(np.tri(rows, dtype=bool), a, a.mT)
+        gains = gain_positions(value.op, [self.linear.is_signal(arg) for arg in value.args]) or ()
+        given = [self.gain(arg) if position in gains else self.of(arg) for position, arg in enumerate(value.args)]
+        slopes = linear_slopes(value, given)
+        if value.op not in ("add", "sub", "matmul"):
+            return slopes
+        # What rounding leaves of terms that cancel would pass for a weak connection.
+        a, b = map(np.abs, given)
+        terms = a @ b if value.op == "matmul" else a + b
+        return np.where(np.abs(slopes) < CANCELLED * terms, 0.0, slopes)
