@@ -3,7 +3,8 @@
 The ``scheduler`` traces a netlist, and the ``planner`` orders the result as a ``program``. A back end makes ``kernels``
 of it: the ``interpreter`` or ``llvm/``. An ``engine`` runs those over arrays, and ``simulation`` is its public face,
 with ``checkpoints`` and their ``migrations``. ``engine_cache`` and ``program_cache`` spare the work the next time.
-``precision/`` rewrites a program in float or fixed point, and ``c/`` writes it as C.
+``precision/`` rewrites a program in float or fixed point, scaled by its ``time_response``, and ``c/`` writes it
+as C.
 """
 
 from .simulation import Simulation, Snapshot

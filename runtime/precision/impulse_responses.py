@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import deque
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.runtime.time_response import time_response
 
-from .sum_networks import ONE, Network
+from .sum_networks import ONE, Line, Network
 
 Matrix = Any
-"""A NumPy array or, for a large network, a sparse one of SciPy."""
+"""A NumPy array or, for a large network, a sparse one of SciPy. Their stubs share no type for arithmetic."""
 
 DENSE = 150
+"""The most registers of a network whose matrices are dense."""
 LONGEST = 2**17
 DIED_AWAY = 1e-4
 """A response has died away once the latest fifth of it is at most this share of the whole."""
@@ -45,28 +47,31 @@ def _spread(network: Network, step: float) -> Matrix:
         [(term.coefficient, row, term.source) for row, term in terms if term.gate.is_open(step)], size, size
     )
     total = _matrix([(1.0, row, row) for row in range(size)], size, size)
+    # The terms form no circle, so I + T + T² + ... ends. Each round doubles the powers that are summed.
     while abs(power).sum():
         total, power = total + power @ total, power @ power
     return total
 
 
-def _steps(network: Network, added: Callable[[int], Matrix], from_start: bool) -> Iterator[Matrix]:
-    """The registers at each step, with ``added(step)`` put into them: from the start-up, or else long after it."""
-    size, depths = len(network.registers), sorted({line.depth for line in network.lines})
-    groups = [[line for line in network.lines if line.depth == depth] for depth in depths]
-    moves = [_matrix([(1.0, line.read, line.written) for line in lines], size, size) for lines in groups]
-    history: deque[Matrix] = deque(maxlen=max(depths, default=1))
+def _step_matrices(network: Network, lines: Sequence[Line], from_start: bool) -> Iterator[Matrix]:
+    """For each step: from what the lines give and what is put into each register, to what they take and each holds."""
+    every = range(len(network.registers))
+    rows, columns = [*(line.written for line in lines), *every], [*(line.read for line in lines), *every]
     gates = {term.gate for register in network.registers for term in register.terms if from_start}
     changes = {0, *(gate.first for gate in gates), *(gate.stop for gate in gates)}
     for step in itertools.count():
         if step in changes:
-            spread = _spread(network, step if from_start else math.inf)
-        entering = added(step)
-        for depth, move in zip(depths, moves, strict=True):
-            if depth <= step:
-                entering = entering + move @ history[-depth]
-        history.append(spread @ entering)
-        yield history[-1]
+            matrix = _spread(network, step if from_start else math.inf)[rows][:, columns]
+        yield matrix
+
+
+def _steps(network: Network, added: Callable[[int], Matrix], from_start: bool) -> Iterator[Matrix]:
+    """The registers at each step, with ``added(step)`` put into them: from the start-up, or else long after it."""
+    lines = sorted(network.lines, key=lambda line: line.depth)
+    widths = Counter(line.depth for line in lines)  # The lines of one depth share a ring buffer.
+    buffers = [[0 * added(0)[:width]] * depth for depth, width in widths.items()]
+    slots = ([step % depth for depth in widths] for step in itertools.count())
+    return time_response(_step_matrices(network, lines, from_start), map(added, itertools.count()), buffers, slots)
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,7 @@ def impulses(network: Network, only_inputs: bool = False) -> Impulses | None:
                 kept.append(_dense(response[:, columns]))
             total = total + latest
             levels.append(latest.sum() / count)
+            # A response that keeps its level comes from a pole on the unit circle.
             is_level = len(kept) > 2000 and np.ptp(levels[-3:]) < 2e-3 * levels[-1]
             if is_level or not total.sum() < 1e100:
                 break

@@ -4,5 +4,6 @@
 signals and gains. ``converged_gains`` runs the gains until they settle, and ``operating_points`` linearises what is not
 linear. ``step_matrices`` then reads off the matrices of one step, which ``transition_matrices`` and
 ``differential_equations`` extend to all the states. ``poles`` finds their eigenvalues, if need be from exact
-``characteristic_polynomials``. ``signal_model`` and ``detectability`` look at the model that a smoother holds.
+``characteristic_polynomials``, and ``transfer_matrices`` their response at any frequency. ``signal_model`` and
+``detectability`` look at the model that a smoother holds.
 """

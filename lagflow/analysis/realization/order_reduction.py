@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagflow.analysis.linear.poles import spanned
+from lagflow.analysis.linear.transfer_matrices import transfer_matrix
 from lagflow.blocks.symbolic.operations import Array
 
 from .state_space import StateSpace
@@ -17,17 +18,8 @@ Matrices = tuple[Array, Array, Array]
 
 NEGLIGIBLE = 1e-12
 CANCELLED = 1e-10
-POINTS = 1.05 * np.exp(1j * np.array([0.013, 0.41, 1.27, 2.93]))
-
-
-def response(system: StateSpace, point: complex) -> Array:
-    from scipy.sparse import csc_array
-    from scipy.sparse.linalg import splu
-
-    if not len(system.A):
-        return system.D
-    factors = splu(csc_array(point * np.eye(len(system.A), dtype=complex) - system.A))
-    return np.asarray(system.C @ factors.solve(system.B.astype(complex)) + system.D)
+POINTS = 1.0001 * np.exp(1j * np.array([0.013, 0.41, 1.27, 2.93]))
+"""Where responses are sized and compared: just outside the unit circle, on which there may be poles."""
 
 
 def reduced(system: StateSpace, balanced: bool = False) -> StateSpace:
@@ -51,7 +43,7 @@ def _scaled(system: StateSpace) -> tuple[Matrices, Array, Array]:
     """Without the units of its inputs, outputs and states; and those of the inputs and of the outputs."""
     from scipy.linalg import matrix_balance
 
-    sizes = np.max([np.abs(response(system, point / abs(point) * 1.0001)) for point in POINTS], axis=0)
+    sizes = np.abs(transfer_matrix(system.A, system.B, system.C, system.D, POINTS)).max(axis=0)
     outputs = np.where(sizes.any(axis=1), sizes.max(axis=1), 1.0)[:, None]
     inputs = np.where(sizes.any(axis=0), (sizes / outputs).max(axis=0), 1.0)[None]
     A, B, C = system.A, system.B / inputs, system.C / outputs

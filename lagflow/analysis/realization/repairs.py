@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from lagflow.analysis.linear.signal_flow import checked
 from lagflow.analysis.linear.sources_as_inputs import sources_as_inputs
+from lagflow.analysis.linear.transfer_matrices import transfer_matrix
 from lagflow.analysis.linear.wire_taps import Names, name_list
 from lagflow.analysis.precision.rounding import ENOUGH_DIGITS
 from lagflow.analysis.stability.report_text import pole_size
@@ -28,7 +29,7 @@ from lagflow.support.errors import DiagramError
 from lagflow.support.messages import warn
 
 from .initial_state import AGREEMENT, fitted_state, same_outputs
-from .order_reduction import POINTS, reduced, response
+from .order_reduction import POINTS, reduced
 from .second_order_sections import in_sections
 from .state_space import OFFSET, START, StateSpace, SteadyEquations, as_diagram
 
@@ -223,8 +224,7 @@ def _without(system: StateSpace, last: str) -> StateSpace:
 
 
 def _same_response(a: StateSpace, b: StateSpace) -> bool:
-    points = POINTS / np.abs(POINTS) * 1.0001
-    first, second = (np.array([response(system, point) for point in points]) for system in (a, b))
+    first, second = (transfer_matrix(each.A, each.B, each.C, each.D, POINTS) for each in (a, b))
     terms = (np.abs(a.C) @ np.abs(a.B)).max(axis=1, initial=0.0)[:, None]
     size = np.abs(first).max(axis=(0, 2), initial=0.0)[:, None]
     return bool((np.abs(first - second) <= AGREEMENT * size + 1e-13 * terms).all())

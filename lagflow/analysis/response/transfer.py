@@ -5,6 +5,7 @@ They are kept at the ports of the memories, so that a long delay is one number a
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,13 +18,12 @@ from lagflow.analysis.linear.operating_points import At, Point, given_point, lin
 from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import Flow, Unanalysable
 from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
 from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
 from lagflow.analysis.stability.loop_verdict import matrices_over, span
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.planner import downstream
-
-DENSE = 80
-"""The most unknowns for which all frequencies are solved at once."""
+from lagflow.runtime.time_response import time_response
 
 
 def linear_flow(flow: Flow, inputs: Sequence[str], at: At) -> tuple[Flow, Point | None]:
@@ -93,11 +93,11 @@ class Path:
         if self._directions().min(initial=1) < 0:
             raise Unanalysable("it advances a signal, so it is not causal")
         state = np.zeros((self.layout.size, inputs.shape[2])) if state is None else state
+        slots = ([each] for each in self.layout.slots(0, len(inputs)))
         outputs = np.empty((len(inputs), self.matrices.shape[1] - self.ports, inputs.shape[2]))
         with np.errstate(all="ignore"):
-            for step, slots in enumerate(self.layout.slots(0, len(inputs))):
-                moved = self.matrices[step % len(self.matrices)] @ np.concatenate([state[slots], inputs[step]])
-                state[slots], outputs[step] = moved[: self.ports], moved[self.ports :]
+            for step, leaving in enumerate(time_response(itertools.cycle(self.matrices), inputs, [state], slots)):
+                outputs[step] = leaving
         return outputs
 
     def lifted(self) -> tuple[Array, Array, Array, Array]:
@@ -130,10 +130,8 @@ class Path:
         else:
             A, B, C, D = self.lifted()
             turning = np.exp(s * self.time_step * np.arange(len(self.matrices)))
-            return _solved(A, np.einsum("fk,nki->fni", turning, B), C, np.exp(s * self.interval) + 0 * A[0]) + D
-        count = shifts.shape[1]
-        B = np.broadcast_to(matrix[:count, count:], (len(s), count, matrix.shape[1] - count))
-        return _solved(matrix[:count, :count], B, matrix[count:, :count], shifts) + matrix[count:, count:]
+            return transfer_matrix(A, np.einsum("fk,nki->fni", turning, B), C, D, np.exp(s * self.interval))
+        return transfer_matrix(*partitioned(matrix, shifts.shape[1]), shifts)
 
     def poles(self) -> Complex:
         """In the s-plane, as landmarks: without dead time, and none if there are very many."""
@@ -145,26 +143,3 @@ class Path:
         A = one_step(self.layout, self.matrices[0]).A.toarray() if len(self.matrices) == 1 else self.lifted()[0]
         poles = np.linalg.eigvals(A).astype(complex)
         return np.asarray(np.log(poles[np.abs(poles) > 1e-3]) / self.interval)
-
-
-def _solved(A: Array, B: Complex | Array, C: Array, shifts: Complex) -> Complex:
-    """``C (diag(shift) - A)^-1 B`` for each row of the shifts, and infinity at a pole."""
-    from scipy.sparse import csc_array, diags_array
-    from scipy.sparse.linalg import splu
-
-    def solve(rows: slice) -> Complex:
-        if len(A) <= DENSE:
-            return np.asarray(C @ np.linalg.solve(shifts[rows, :, None] * np.eye(len(A)) - A, B[rows]), complex)
-        factors = splu((diags_array(shifts[rows][0]) - sparse).tocsc())
-        return np.asarray(C @ factors.solve(B[rows][0].astype(complex)), complex)[None]
-
-    def guarded(first: int, count: int) -> Complex:
-        try:
-            return solve(slice(first, first + count))
-        except (np.linalg.LinAlgError, RuntimeError):
-            if count == 1:
-                return np.full((1, len(C), B.shape[2]), np.inf, complex)
-            return np.concatenate([guarded(row, 1) for row in range(first, min(first + count, len(shifts)))])
-
-    sparse, batch = csc_array(A), 256 if len(A) <= DENSE else 1
-    return np.asarray(np.concatenate([guarded(first, batch) for first in range(0, len(shifts), batch)]), complex)

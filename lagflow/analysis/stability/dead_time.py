@@ -13,8 +13,10 @@ import numpy as np
 
 from lagflow.analysis.linear.converged_gains import Record
 from lagflow.analysis.linear.differential_equations import is_transport, rate_equations
+from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import Feedback, Flow
 from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
 from lagflow.analysis.linear.transition_matrices import StateLayout
 from lagflow.blocks.pade import pade_network
 from lagflow.blocks.symbolic.operations import Array
@@ -58,16 +60,16 @@ def with_dead_time(
     return unstable
 
 
-def _radius(gains: Array) -> float:
+def _radius(gains: Complex | Array) -> float:
     """The most that a loop with these gains can magnify, whatever their phases."""
     return float(np.abs(np.linalg.eigvals(np.abs(gains))).max())
 
 
 def _is_weak_beyond(matrix: Array, size: int, limit: float) -> bool:
-    A, B, C, D = matrix[:size, :size], matrix[:size, size:], matrix[size:, :size], matrix[size:, size:]
+    A, B, C, D = partitioned(matrix, size)
     resonances = np.abs(np.linalg.eigvals(A).imag) * (1 + 1e-9)
     frequencies = np.concatenate([limit * np.logspace(0, 6, 200), resonances[resonances > limit]])
-    return _radius(C @ np.linalg.solve(1j * frequencies[:, None, None] * np.eye(size) - A, B) + D) < 1
+    return _radius(transfer_matrix(A, B, C, D, 1j * frequencies)) < 1
 
 
 def _approximated(matrix: Array, delays: Array, order: int) -> Array:
