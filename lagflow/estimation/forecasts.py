@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,15 @@ from lagflow.models.nonlinear import NonlinearModel
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError
+from lagflow.tables.table import Times
 
 from .inputs.angles import Angles, wrap
 from .inputs.forecast_rows import extended
-from .inputs.observations import parse_observations
+from .inputs.many_series import require_one_series
+from .inputs.observations import Measurements, parse_observations
 from .inputs.options import PATIENCE, Options
 from .inputs.table_columns import naming_rows
-from .inputs.time_stamps import as_stamps
+from .inputs.time_stamps import Numbers, as_stamps
 from .outliers.robust_interval import weighted
 from .preparation import prepare
 from .results.nonlinear_sensor import warn_if_input_matters
@@ -53,7 +54,7 @@ class Forecast:
     cov: Array
     z_mean: Array
     z_cov: Array
-    t: Any
+    t: Times | None
     model: StateModel
 
     @property
@@ -75,15 +76,15 @@ class Forecast:
 
 def forecast(
     model: StateModel,
-    z: Any,
+    z: Measurements,
     steps: int | None = None,
     *,
-    u: Any = None,
-    future_u: Any = None,
-    t: Any = None,
-    future_t: Any = None,
+    u: Numbers | None = None,
+    future_u: Numbers | None = None,
+    t: Numbers | None = None,
+    future_t: Numbers | None = None,
     dt: float | None = None,
-    R: Any = None,
+    R: Numbers | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     robust: bool | float = False,
@@ -95,7 +96,7 @@ def forecast(
     Parameters
     ----------
     model, z, u, t, dt, gate, patience, robust, angles, backend
-        As for `smooth`.
+        As for `smooth`, for one series.
     steps : int, optional
         How many rows to forecast. They go on at the usual interval or, for monthly rows, by the calendar. A matrix that
         varies in time must cover them too.
@@ -117,24 +118,29 @@ def forecast(
     >>> ahead.t.astype(str).tolist(), ahead.z_mean.round(6).tolist()
     (['2024-04-01', '2024-05-01'], [[2.0], [2.0]])
     """
-    if future_t is not None:
-        count = len(future_t := as_stamps("future_t", future_t))
-        if steps not in (None, count):
-            raise DataError(f"steps is {steps}, but future_t has {count} times")
-        steps = count
+    require_one_series("forecast", model, z)
+    times = None if future_t is None else as_stamps("future_t", future_t)
+    if times is not None:
+        if steps not in (None, len(times)):
+            raise DataError(f"steps is {steps}, but future_t has {len(times)} times")
+        steps = len(times)
     steps = as_count("steps", steps, 1, limits.LAG)
     data = parse_observations(model, z, u, t, dt, R)
     options = Options(lag=0, gate=gate, patience=patience, angles=angles, backend=backend, robust=robust)
     job = prepare(data, options).changed(structure="forecaster")
-    data, n = extended(data, steps, future_u, future_t), job.model.n
+    data, n = extended(data, steps, future_u, times), job.model.n
     with naming_rows(data[:-steps].table):
         ran, outputs = run(*(weighted(*job.on(data)) if job.is_robust else job.on(data)))
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
-    if isinstance(job.model, NonlinearModel) and data.u is not None and np.size(future_u) != steps * job.model.r:
+    if (
+        isinstance(job.model, NonlinearModel)
+        and data.u is not None
+        and np.asarray(future_u).size != steps * job.model.r
+    ):
         warn_if_input_matters(job.model, mean[-1], data.u)
     z_mean += direct_part(ran.settings.get("feedthrough"), data)[-steps:]
     wrap(mean, job.angles.states)
     wrap(z_mean, job.angles.measurements)
-    times = data[-steps:].stamps if future_t is None else future_t
+    times = data[-steps:].stamps if times is None else times
     return Forecast(mean, P[:, :n, :n].copy(), z_mean, P[:, n:, n:].copy(), times, job.model)

@@ -1,7 +1,6 @@
 """Estimates at chosen times, which are rows without measurements among the others."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +11,17 @@ from lagflow.support import limits
 from lagflow.support.arrays import as_floats, first_true
 from lagflow.support.errors import DataError
 from lagflow.support.messages import spelled
-from lagflow.tables.table import Table, join_chunks
-from lagflow.tables.time.forecast_times import future_rows
+from lagflow.tables.table import Table, Times, join_chunks
+from lagflow.tables.time.future_rows import future_rows
 
 from .inputs.observations import Observations
-from .inputs.time_stamps import as_stamps, intervals
+from .inputs.time_stamps import Numbers, as_stamps, intervals
 from .results.estimates import Estimates, assemble, estimate
 
 Places = NDArray[np.intp]
 
 
-def _stamps(data: Observations) -> Any:
+def _stamps(data: Observations) -> Times:
     """The times of the rows, in the terms of the caller's own."""
     model, what = data.model, spelled("t_out", "--every")
     if not (model.R is not None if isinstance(model, ContinuousModel) else model.params().get("f_is_rate")):
@@ -34,7 +33,7 @@ def _stamps(data: Observations) -> Any:
     return as_stamps("t", data.t if data.stamps is None else data.stamps)
 
 
-def _checked(t_out: Any, stamps: Any) -> Any:
+def _checked(t_out: Numbers | None, stamps: Times) -> Times:
     grid = as_stamps("t_out", t_out)
     kind = stamps.dtype.kind
     if kind not in "mM" and grid.dtype.kind not in "mMiu":
@@ -51,7 +50,7 @@ def _at_rows(model: StateModel, rows: Places) -> StateModel:
     return model.replace(**varying) if varying else model
 
 
-def _held(stamps: Any, grid: Any) -> Places:
+def _held(stamps: Times, grid: Times) -> Places:
     """The row whose inputs and matrices hold at each time."""
     return np.asarray(np.maximum(np.searchsorted(stamps, grid, side="right") - 1, 0))
 
@@ -62,7 +61,7 @@ def _has_timeless_prior(model: StateModel) -> bool:
     return is_settled or bool(np.isinf(model.P0.diagonal()).all())
 
 
-def merged(measured: Estimates, t_out: Any) -> tuple[Estimates, Places]:
+def merged(measured: Estimates, t_out: Numbers | None) -> tuple[Estimates, Places]:
     """The estimates of the data's rows and those times together, and where the latter are among them.
 
     What the gate and the weights made of the data stands, so the result does not depend on which times are asked for.
@@ -88,7 +87,7 @@ def merged(measured: Estimates, t_out: Any) -> tuple[Estimates, Places]:
     return estimate(job.changed(model=model, params=params), together), np.argsort(order)[count:]
 
 
-def _every(data: Observations, step: float) -> tuple[Any, Table | None]:
+def _every(data: Observations, step: float) -> tuple[Times, Table | None]:
     """The times from the first row's to the last, and their table if the data's has times."""
     stamps, table = _stamps(data), data.table if data.dt is None else None
     step *= 1 if table is None else table.header.unit
@@ -97,10 +96,10 @@ def _every(data: Observations, step: float) -> tuple[Any, Table | None]:
     if table is None or table.time is None:
         return stamps[0] + np.array([float(f"{k * step:.12g}") for k in range(int(count) + 1)]), None
     rows = join_chunks([table[:1], future_rows(table[:1], step, int(count))]) if int(count) else table[:1]
-    return rows.t, rows
+    return as_stamps("t", rows.t), rows
 
 
-def _labelled(data: Observations, grid: Any, table: Table | None) -> Observations:
+def _labelled(data: Observations, grid: Times, table: Table | None) -> Observations:
     """Rows without measurements at those times."""
     stamps = _stamps(data)
     rows, frame = _held(stamps, grid), data.frame if data.dt is None else None
@@ -118,7 +117,7 @@ def _labelled(data: Observations, grid: Any, table: Table | None) -> Observation
     return Observations(_at_rows(data.model, rows), z, u, grid, None, None, data.measurements, frame, table)
 
 
-def on_grid(measured: Estimates, t_out: Any, every: float | None) -> Estimates:
+def on_grid(measured: Estimates, t_out: Numbers | None, every: float | None) -> Estimates:
     """``measured`` holds the estimates of the data's own rows, which still answer for the model's fit."""
     origin = measured._source("t_out")
     job, data = origin.job, replace(origin.data, model=origin.job.model)
@@ -127,5 +126,7 @@ def on_grid(measured: Estimates, t_out: Any, every: float | None) -> Estimates:
     outputs = {"x": whole.mean[places, :, None]} | ({} if whole.cov is None else {"P": np.asarray(whole.cov)[places]})
     est = assemble(job.changed(model=rows.model), rows, outputs, whole.structure)
     origin = replace(est._source("t_out"), measured=measured)
-    own = {name: getattr(measured, name) for name in ("loglik", "model", "rejected", "weights")}
-    return replace(est, _origin=origin, **own)
+    return replace(
+        est, loglik=measured.loglik, model=measured.model, rejected=measured.rejected, weights=measured.weights,
+        _origin=origin,
+    )  # fmt: skip

@@ -5,38 +5,41 @@ their own. The result has the covariance of the posterior, so it is added to the
 unstable model or a diffuse start costs no digits.
 """
 
-from typing import Any
-
 import numpy as np
 
 from lagflow.blocks.covariances import correlations
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model, StateModel
+from lagflow.support import limits
 from lagflow.support.arrays import as_count, first_true
 from lagflow.support.errors import DataError
 
 from .inputs.angles import Angles, wrap
-from .inputs.many_series import is_many
+from .inputs.many_series import require_one_series
+from .inputs.observations import Measurements
 from .inputs.options import PATIENCE, Options
-from .output_times import merged
+from .inputs.time_stamps import Numbers
+from .output_times import Places, merged
 from .results.disturbances import inner_signals
 from .results.estimates import Estimates
 from .smoothing import smooth_with
 
 NUMBERS_AT_ONCE = 2**23
+MOST_NUMBERS = limits.STATE_BYTES // 8
+"""In all the paths together."""
 
 
 def sample(
     model: StateModel,
-    z: Any,
+    z: Measurements,
     draws: int = 1,
-    seed: Any = None,
+    seed: int | np.random.Generator | None = None,
     *,
-    u: Any = None,
-    t: Any = None,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
     dt: float | None = None,
-    R: Any = None,
-    t_out: Any = None,
+    R: Numbers | None = None,
+    t_out: Numbers | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     robust: bool | float = False,
@@ -66,18 +69,22 @@ def sample(
     >>> paths.shape, paths.mean(axis=0).round().tolist()
     ((2000, 3, 1), [[2.0], [3.0], [4.0]])
     """
-    draws = as_count("draws", draws, 1)
+    draws = as_count("draws", draws, 1, MOST_NUMBERS)
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise DataError(f"seed must be a whole number, 0 or more, or a Generator, but it is {seed!r}") from None
-    if is_many(model, z):
-        raise DataError("sample takes one series at a time")
+    require_one_series("sample", model, z)
     options = Options(
         gate=gate, patience=patience, angles=angles, backend=backend, iterations=iterations, robust=robust
     )
     est = smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
     est, rows = (est, np.arange(len(est))) if t_out is None else merged(est, t_out)
+    if draws * (size := len(rows) * est.mean.shape[1]) > MOST_NUMBERS:
+        raise DataError(
+            f"draws is {draws:,}, but only {MOST_NUMBERS // size:,} such paths fit the memory limit of "
+            f"{limits.STATE_BYTES >> 30} GiB; draw them in several calls"
+        )
     if where := first_true(np.isinf(np.asarray(est.std)[rows])):
         raise DataError(f"the data leave state {where[1]} open at row {where[0]}, so it cannot be drawn; give a P0")
     paths = np.asarray(est.mean)[rows] + _errors(est, rows, draws, rng) if len(rows) else np.empty((draws, 0, model.n))
@@ -92,7 +99,7 @@ def _roots(cov: Array) -> Array:
     return np.asarray(sizes[..., None] * directions * np.sqrt(np.where(variances > 1e-14, variances, 0))[..., None, :])
 
 
-def _errors(est: Estimates, rows: Any, draws: int, rng: np.random.Generator) -> Array:
+def _errors(est: Estimates, rows: Places, draws: int, rng: np.random.Generator) -> Array:
     """Draws less their mean. A row is put in front, whose input moves the first state."""
     job, data = est._settled("sample")
     ports, n, P0 = inner_signals(job, data, "transition", "noise", "sensing", "sensor_noise"), job.model.n, job.model.P0

@@ -11,9 +11,10 @@ from lagflow.support.errors import DataError, DiagramError
 
 from .inputs.angles import Angles, wrap
 from .inputs.forecast_rows import extended
-from .inputs.many_series import SeriesSet, is_many
-from .inputs.observations import Observations, parse_observations
+from .inputs.many_series import SeriesSet, is_many, require_one_series
+from .inputs.observations import Measurements, Observations, parse_observations
 from .inputs.options import PATIENCE, Lag, Options, Structure
+from .inputs.time_stamps import Numbers
 from .output_times import on_grid
 from .passes.forward_pass import run_forward
 from .passes.option_warnings import warn_of_doubts
@@ -24,18 +25,18 @@ from .running import needs_care, run, with_alarms
 
 def smooth(
     model: StateModel,
-    z: Any,
+    z: Measurements,
     lag: Lag = None,
     *,
-    u: Any = None,
-    t: Any = None,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
     dt: float | None = None,
-    R: Any = None,
+    R: Numbers | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     robust: bool | float = False,
     angles: Angles | None = None,
-    t_out: Any = None,
+    t_out: Numbers | None = None,
     forecast: int = 0,
     iterations: int = 1,
     structure: Structure | None = None,
@@ -112,15 +113,23 @@ def smooth(
     return smooth_with(options, model, z, u=u, t=t, dt=dt, R=R)
 
 
-def smooth_with(options: Options, model: StateModel, z: Any, **given: Any) -> Estimates:
-    """``given`` holds any of ``u``, ``t``, ``dt`` and ``R``."""
+def smooth_with(
+    options: Options,
+    model: StateModel,
+    z: Measurements,
+    *,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
+    dt: float | None = None,
+    R: Numbers | None = None,
+) -> Estimates:
     if is_many(model, z):
         from .parallel.panel_output_times import panel_on_grid
         from .parallel.threads import smooth_many
 
-        panel = smooth_many(model, SeriesSet.of(model, z, **given), options)
+        panel = smooth_many(model, SeriesSet.of(model, z, u, t, dt, R), options)
         return panel_on_grid(panel, options) if options.has_grid else panel
-    data = _own(parse_observations(model, z, **given))
+    data = _own(parse_observations(model, z, u, t, dt, R))
     job = prepare(data, options)
     data = extended(data, options.forecast) if options.forecast else data
     if job.structure is not None or job.params:
@@ -136,13 +145,13 @@ def _own(data: Observations) -> Observations:
 
 def all_lags(
     model: StateModel,
-    z: Any,
+    z: Measurements,
     lag: int | str,
     *,
-    u: Any = None,
-    t: Any = None,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
     dt: float | None = None,
-    R: Any = None,
+    R: Numbers | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     angles: Angles | None = None,
@@ -157,7 +166,7 @@ def all_lags(
     Parameters
     ----------
     model, z, u, t, dt, R, gate, patience, angles, backend, cov, stationary, params
-        As for `smooth`.
+        As for `smooth`, for one series.
     lag : int or "auto"
         The longest lag.
     structure : str, path or Diagram
@@ -176,6 +185,7 @@ def all_lags(
     """
     if lag is None:
         raise DataError("all_lags needs a lag")
+    require_one_series("all_lags", model, z)
     data = _own(parse_observations(model, z, u, t, dt, R))
     options = Options(
         lag=lag, gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
@@ -199,13 +209,13 @@ def all_lags(
 
 def fixed_point(
     model: StateModel,
-    z: Any,
+    z: Measurements,
     at: int,
     *,
-    u: Any = None,
-    t: Any = None,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
     dt: float | None = None,
-    R: Any = None,
+    R: Numbers | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     angles: Angles | None = None,
@@ -220,7 +230,7 @@ def fixed_point(
     Parameters
     ----------
     model, z, u, t, dt, R, gate, patience, angles, backend, cov, stationary, params
-        As for `smooth`.
+        As for `smooth`, for one series.
     at : int
         The row whose state is estimated, from 0.
     structure : str, path or Diagram, optional
@@ -240,6 +250,7 @@ def fixed_point(
         gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
         stationary=stationary, params=params, at=as_count("at", at),
     )  # fmt: skip
+    require_one_series("fixed_point", model, z)
     data = _own(parse_observations(model, z, u, t, dt, R))
     if at >= len(data):
         raise DataError(f"at is {at}, but z has only {len(data)} rows")

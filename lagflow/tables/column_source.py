@@ -1,12 +1,14 @@
 """What every file format gives the table: named columns of cells, in batches."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-Cells = list[str] | NDArray[Any]
+Column = NDArray[np.generic]
+"""One column or several, of numbers, flags, dates or text."""
+Cells = list[str] | Column
 """A column as text, or as numbers where the format stores numbers. Integers with gaps are a masked array."""
 
 
@@ -24,6 +26,8 @@ class Source(Hashable, Protocol):
     """What other rows of the header say of each column, such as ``dd.mm.yy``."""
     row_names: frozenset[int]
     """The columns that only name or number the rows."""
+    zones: Mapping[int, str]
+    """The time zone of each column for which the format stores one."""
     typed: bool
     """Whether numbers are stored as numbers, so that a point in one is always a decimal point."""
     row_word: str

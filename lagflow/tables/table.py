@@ -1,8 +1,9 @@
 """Rows of a table, and their order in time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,9 @@ from lagflow.support.limits import STATE_BYTES
 from .calendar.time_order_advice import fall_remedy
 
 _SORTED_ROWS = 2**16
-_ARRAYS = ("values", "lines", "time", "time_text", "keys", "fixes")
+Times = NDArray[Any]
+"""Time stamps of any one kind: whole numbers, floats, dates or durations."""
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Header:
     """For dates, the seconds from 1970 to the zero of `Table.time`."""
     has_dates: bool = False
     """Clock times and durations have an epoch too, but no dates."""
+    zone: ZoneInfo | None = None
+    """That of the dates, if the caller or the file names one."""
     time_pattern: str | None = None
     """The ``strptime`` pattern of the times, if they were read by one."""
     remedy: str | None = None
@@ -91,7 +96,7 @@ class Table:
         return self.header.measurements + self.header.controls + self.header.spreads
 
     @property
-    def t(self) -> NDArray[Any] | None:
+    def t(self) -> Times | None:
         """The times, of shape (rows,): numbers as written, or dates as ``datetime64`` in UTC."""
         if self.time is None or self.time_text is None:
             return None
@@ -108,9 +113,12 @@ class Table:
     def __repr__(self) -> str:
         return f"<Table of {self.header.file}: {len(self)} rows of {', '.join(self.names)}>"
 
-    def __getitem__(self, rows: slice | NDArray[Any]) -> "Table":
-        arrays: list[Any] = [None if (array := getattr(self, name)) is None else array[rows] for name in _ARRAYS]
-        return Table(**dict(zip(_ARRAYS, arrays, strict=True)), header=self.header)
+    def __getitem__(self, rows: slice | NDArray[np.integer | np.bool_]) -> "Table":
+        def chosen(array: NDArray[Scalar] | None) -> NDArray[Scalar] | None:
+            return None if array is None else array[rows]
+
+        labels = chosen(self.time), chosen(self.time_text), chosen(self.keys)
+        return Table(self.values[rows], self.lines[rows], *labels, self.header, chosen(self.fixes))
 
 
 def line(table: Table, row: int) -> str:
@@ -131,9 +139,19 @@ def join_chunks(chunks: Iterable[Table]) -> Table:
         size += chunk.values.nbytes + len(chunk) * (8 + 80 * (chunk.time is not None) + 64 * (chunk.keys is not None))
         if size > STATE_BYTES:
             raise DataError(f"{place(chunk, 0)}: the rows up to here fill the memory limit of {STATE_BYTES >> 30} GiB.")
-    arrays: dict[str, Any] = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
-    joined: dict[str, Any] = {name: None if each[0] is None else np.concatenate(each) for name, each in arrays.items()}
-    return Table(**joined, header=parts[-1].header)
+    return Table(
+        values=np.concatenate([part.values for part in parts]),
+        lines=np.concatenate([part.lines for part in parts]),
+        time=_joined([part.time for part in parts]),
+        time_text=_joined([part.time_text for part in parts]),
+        keys=_joined([part.keys for part in parts]),
+        header=parts[-1].header,
+        fixes=_joined([part.fixes for part in parts]),
+    )
+
+
+def _joined(pieces: Sequence[NDArray[Scalar] | None]) -> NDArray[Scalar] | None:
+    return None if pieces[0] is None else np.concatenate([piece for piece in pieces if piece is not None])
 
 
 def sort_by_time(chunks: Iterable[Table]) -> Iterator[Table]:
@@ -148,12 +166,12 @@ def sort_by_time(chunks: Iterable[Table]) -> Iterator[Table]:
 
 def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
     """Passes chunks on, and refuses a time earlier than the one before it, under the same key if there are keys."""
-    latest: dict[str | None, tuple[Any, Any]] = {}
+    latest: dict[str | None, tuple[NDArray[np.float64], NDArray[np.object_]]] = {}
     for chunk in chunks:
         if chunk.time is not None and chunk.time_text is not None:
             faults = []
             for key, rows in series_rows(chunk):
-                earlier, earlier_texts = latest.get(key, ([], []))
+                earlier, earlier_texts = latest.get(key, (chunk.time[:0], chunk.time_text[:0]))
                 times, texts = chunk.time[rows], chunk.time_text[rows]
                 times, texts = np.concatenate([earlier, times]), np.concatenate([earlier_texts, texts])
                 if (fall := first_true(times[1:] < times[:-1])) is not None:

@@ -132,6 +132,14 @@ def test_frames_tables_and_the_command_label_the_grid(tmp_path, monkeypatch, lag
         assert list(given[t or "day"]) == list(t_out)
 
 
+def test_an_input_is_held_from_its_own_row_on():
+    """With no noise the state is the integral of the input, also after a chosen time that is a row's own."""
+    integrator = lf.ContinuousModel(F=0, H=1, Q=0, R=1, B=1, x0=0, P0=0)
+    t_out = [0, 0.5, 1, 1.5, 2, 3]
+    est = lf.smooth(integrator, [0.0, 1, 11], u=[1, 10, 100], t=[0, 1, 2], t_out=t_out, backend="numpy")
+    np.testing.assert_allclose(est.mean[:, 0], [0, 0.5, 1, 6, 11, 111], atol=1e-12)
+
+
 def test_many_series_on_a_grid(tmp_path, monkeypatch, lagflow):
     monkeypatch.chdir(tmp_path)
     panel = lf.smooth(SPLINE, np.stack([Y, -Y])[:, :, None], t=T, t_out=[1, 2, 3])
@@ -155,6 +163,8 @@ def test_many_series_on_a_grid(tmp_path, monkeypatch, lagflow):
         (lambda: lf.smooth(SPLINE, Y, 0, t=T).disturbances(), "whole interval"),
         (lambda: lf.sample(SPLINE, [1.0]), "cannot be drawn"),
         (lambda: lf.sample(SPLINE, Y, seed=-1), "seed must be"),
+        (lambda: lf.sample(SPLINE, Y, 10**12, t=T), "draws must be a whole number from 1 to"),
+        (lambda: lf.sample(SPLINE, Y, 10**8, t=T), "only 8,947,848 such paths fit the memory limit"),
     ],
 )
 def test_refusals(call, message):

@@ -89,6 +89,30 @@ def test_unequal_lengths():
     assert [each.shape for each in many.std] == [(n, 3) for n in lengths]
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_flat_series_of_one_length(count):
+    z, model = noise(count, 6), random_problem(0, 2, 1).model
+    many = lf.smooth(lf.Model(**model), list(z), backend="numpy")
+    assert len(many) == count
+    for found, series in zip(many, z, strict=True):
+        assert_matches(found, condition(model, series[:, None]).smooth(), tolerance=1e-9)
+
+
+def test_arrays_that_can_be_the_rows_of_one_series_are_that():
+    level = lf.models.level(measurement_std=1, process_std=1)
+    for model, z in ((PLANT, noise(5, 1)), (level, noise(5, 1)), (level, noise(5, 3))):
+        found = lf.smooth(model, list(z), dt=1, backend="numpy")
+        np.testing.assert_array_equal(found.mean, lf.smooth(model, z, dt=1, backend="numpy").mean, strict=True)
+
+
+@pytest.mark.parametrize("function", [lf.fixed_point, lf.all_lags, lf.forecast, lf.sample])
+def test_what_takes_one_series_says_so(function, tmp_path):
+    (path := tmp_path / "log.csv").write_text("id,z\na,1\nb,2\n")
+    for z in (noise(3, 4, 1), list(noise(3, 4)), [noise(3), noise(4)], lf.read_table(path, by="id")):
+        with pytest.raises(lf.DataError, match=f"{function.__name__} takes one series at a time"):
+            function(PLANT, z, 1, dt=1)
+
+
 def test_times_and_noise_shared_or_for_each_series():
     z, t = noise(5, 8, 1, gaps=0.2), np.cumsum(np.abs(noise(5, 8)), axis=1)
     t[1], t[2] = np.arange(8), 2 * np.arange(8)

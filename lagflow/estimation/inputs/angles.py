@@ -48,16 +48,16 @@ def wrap(values: Array, ranges: Ranges) -> None:
         values[..., index] = np.where(moved >= high, low, moved)
 
 
-def _column(key: Any, model: StateModel, names: Sequence[str] | None) -> int:
+def _column(key: object, model: StateModel, names: Sequence[str] | None) -> int:
     known = list(names or model.measurements or ())
-    if key in known:
+    if isinstance(key, str) and key in known:
         return known.index(key)
     if isinstance(key, Integral) and 0 <= int(key) < model.m:
         return int(key)
     raise DataError(f"angles names {key!r}, which is none of the {model.m} measurement(s).{suggest(str(key), known)}")
 
 
-def _range(given: Any) -> tuple[float, float]:
+def _range(given: object) -> tuple[float, float]:
     ends = as_floats("angles", given, DataError)
     ends = np.array([0, ends]) if ends.ndim == 0 else ends
     if ends.shape != (2,) or not (np.isfinite(ends).all() and ends[0] < ends[1]):

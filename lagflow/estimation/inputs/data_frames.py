@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import datetime
-import zoneinfo
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import DataError, suggest
+from lagflow.tables.calendar.time_zones import known_zone
+from lagflow.tables.column_source import Column
 from lagflow.tables.output.writer import check_distinct
+from lagflow.tables.table import Times
+
+from .time_stamps import Numbers
+
+if TYPE_CHECKING:
+    import narwhals as nw
+    import pandas as pd
+    from narwhals.typing import IntoDataFrame, IntoSeries
+
+Frame: TypeAlias = Any
+"""A data frame of whichever library the caller uses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,66 +32,56 @@ class FrameLabels:
     """What results take over from the frame that held the measurements."""
 
     library: str
-    index: Any
-    time: Any = None
+    index: pd.Index | None
+    time: nw.Series[IntoSeries] | None = None
     """The frame's own column of times."""
-    t: Any = None
+    t: Times | None = None
     """The times in NumPy's form, in UTC."""
 
     def __getitem__(self, rows: slice) -> FrameLabels:
-        return FrameLabels(
-            self.library, *(None if each is None else each[rows] for each in (self.index, self.time, self.t))
-        )
+        index = None if self.index is None else self.index[rows]
+        time = None if self.time is None else self.time[rows]
+        return FrameLabels(self.library, index, time, None if self.t is None else self.t[rows])
 
     @property
     def index_holds_times(self) -> bool:
-        levels = range(0 if self.index is None else self.index.nlevels)
-        return any(_index_times(self.index.get_level_values(i)) is not None for i in levels)
+        return bool(_time_levels(self.index))
 
     @property
-    def zone(self) -> Any:
-        """That of the times, or None."""
-        name = getattr(getattr(self.time, "dtype", None), "time_zone", None)
-        return zoneinfo.ZoneInfo(name) if name in zoneinfo.available_timezones() else getattr(self.index, "tz", None)
-
-    def followed_by(self, future: Any) -> FrameLabels:
-        """With labels for rows at the times ``future``. An index that does not hold the times starts afresh."""
+    def zone(self) -> datetime.tzinfo | None:
+        """That of the times, if they have one."""
         import narwhals as nw
 
+        if self.time is not None:
+            kind = self.time.dtype
+            return known_zone(kind.time_zone) if isinstance(kind, nw.Datetime) and kind.time_zone else None
+        return next(filter(None, map(_index_zone, _time_levels(self.index))), None)
+
+    def followed_by(self, future: Times) -> FrameLabels:
+        """With labels for rows at the times ``future``. An index that does not hold the times starts afresh."""
         if self.t is None:
             return FrameLabels(self.library, None)
-        t, index, time = np.concatenate([self.t, future]), None, self.time
-        if time is not None:
-            added = nw.new_series(time.name, future, backend=self.library)  # type: ignore[arg-type]
-            if zone := getattr(time.dtype, "time_zone", None):
-                added = added.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
-            time = nw.maybe_reset_index(nw.concat([time.to_frame(), added.cast(time.dtype).to_frame()])[time.name])
-        elif (
-            self.index is not None
-            and self.index.nlevels == 1
-            and (self.index_holds_times or np.array_equal(self.index, self.t))
-        ):
-            import pandas as pd
+        t = np.concatenate([self.t, future])
+        if self.time is not None:
+            return FrameLabels(self.library, None, _longer_column(self.time, future), t)
+        index = self.index
+        if index is not None and index.nlevels == 1 and (self.index_holds_times or np.array_equal(index, self.t)):
+            return FrameLabels(self.library, _longer_index(index, future), None, t)
+        return FrameLabels(self.library, None, None, t)
 
-            added = pd.Index(future, name=self.index.name)
-            if self.zone:
-                added = added.tz_localize("UTC").tz_convert(self.zone)
-            past = _index_times(self.index) if self.index_holds_times else self.index
-            index = past.append(added.to_period(past.freq) if isinstance(past, pd.PeriodIndex) else added)
-        return FrameLabels(self.library, index, time, t)
-
-    def with_times(self, times: Any) -> FrameLabels:
+    def with_times(self, times: Times) -> FrameLabels:
         """Labels of the same kind for rows at other times, which may lie between whole numbers."""
         import narwhals as nw
 
-        is_finer = self.time is not None and times.dtype.kind == "f"
-        own = FrameLabels(self.library, self.index, self.time.cast(nw.Float64), self.t) if is_finer else self
+        own = self
+        if self.time is not None and times.dtype.kind == "f":
+            own = FrameLabels(self.library, self.index, self.time.cast(nw.Float64), self.t)
         return own.followed_by(times)[len(self.t) :] if self.t is not None else FrameLabels(self.library, None)
 
-    def like(self, matrix: Any, names: Sequence[str]) -> Any:
+    def like(self, matrix: Column, names: Sequence[str]) -> Frame:
         return self.build(dict(zip(names, matrix.T, strict=True)))
 
-    def build(self, columns: dict[Any, Any]) -> Any:
+    def build(self, columns: Mapping[str, Column | nw.Series[IntoSeries]]) -> Frame:
         import narwhals as nw
 
         try:
@@ -91,59 +93,83 @@ class FrameLabels:
         return native
 
 
-def make_frame(columns: dict[str, Any], t: Any, frame: FrameLabels | None, library: str | None) -> Any:
+def make_frame(columns: dict[str, Column], t: Times | None, frame: FrameLabels | None, library: str | None) -> Frame:
     """The columns after the times ``t``, which a frame of the measurements' own library labels as that did."""
     if library not in (None, "pandas", "polars"):
         raise DataError(f"library must be 'pandas' or 'polars', but it is {library!r}")
     own = frame if frame and library in (None, frame.library) else None
-    times = {}
+    times: dict[str, Column | nw.Series[IntoSeries]] = {}
     if frame and frame.time is not None:
-        times[frame.time.name] = frame.time if own else t
+        times[frame.time.name] = frame.time if own else np.asarray(t)
     elif t is not None and not (own and own.index_holds_times):
         times["time"] = np.asarray(t)
     check_distinct([*times, *columns])
-    return (own or FrameLabels(library or "pandas", None)).build(times | columns)
+    return (own or FrameLabels(library or "pandas", None)).build({**times, **columns})
 
 
-def _index_times(index: Any) -> Any:
-    """A pandas index, or its one level of that kind, as an index of dates or durations. None if it holds neither."""
+def _longer_column(time: nw.Series[IntoSeries], future: Times) -> nw.Series[IntoSeries]:
+    import narwhals as nw
+
+    added = nw.new_series(time.name, future, backend=nw.get_native_namespace(time))
+    if isinstance(time.dtype, nw.Datetime) and time.dtype.time_zone:
+        added = added.dt.replace_time_zone("UTC").dt.convert_time_zone(time.dtype.time_zone)
+    both: nw.DataFrame[IntoDataFrame] = nw.concat([time.to_frame(), added.cast(time.dtype).to_frame()])
+    return nw.maybe_reset_index(both.get_column(time.name))
+
+
+def _longer_index(index: pd.Index, future: Times) -> pd.Index:
+    import pandas as pd
+
+    past, added = next(iter(_time_levels(index)), index), pd.Index(future, name=index.name)
+    if zone := _index_zone(past):
+        added = added.tz_localize("UTC").tz_convert(zone)
+    return past.append(added.to_period(past.freq) if isinstance(past, pd.PeriodIndex) else added)
+
+
+def _time_levels(index: pd.Index | None) -> list[pd.Index]:
+    """Those levels of a pandas index that hold dates or durations, each as an index of that kind."""
     if index is None:
-        return None
+        return []
     import pandas as pd
 
     if isinstance(index, pd.MultiIndex):
-        levels = [each for i in range(index.nlevels) if (each := _index_times(index.get_level_values(i))) is not None]
-        if len(levels) > 1:
-            raise DataError("the index has several levels of times, so name the one to use with t")
-        return levels[0] if levels else None
+        return [times for i in range(index.nlevels) for times in _time_levels(index.get_level_values(i))]
     if index.dtype.kind in "Mm" or isinstance(index, pd.PeriodIndex):
-        return index
+        return [index]
     index = index.astype(object) if isinstance(index, pd.CategoricalIndex) else index
     if index.inferred_type in ("date", "datetime"):
-        return pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
-    return pd.to_timedelta(index) if index.inferred_type == "timedelta" else None
+        is_zoned = isinstance(index[0], datetime.datetime) and index[0].tzinfo is not None
+        return [pd.to_datetime(index, utc=is_zoned)]
+    return [pd.to_timedelta(index)] if index.inferred_type == "timedelta" else []
 
 
-def _as_numpy(index: Any) -> Any:
-    times = _index_times(index)
-    if times is None:
-        return index.to_numpy()
-    times = times.to_timestamp() if hasattr(times, "to_timestamp") else times
-    return (times.tz_convert(None) if getattr(times, "tz", None) else times).to_numpy()
+def _index_zone(index: pd.Index) -> datetime.tzinfo | None:
+    import pandas as pd
+
+    return index.tz if isinstance(index, pd.DatetimeIndex) else None
+
+
+def _as_numpy(level: pd.Index) -> Times:
+    """A period stands for its start, and dates are in UTC."""
+    import pandas as pd
+
+    times = next(iter(_time_levels(level)), level)
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    return np.asarray((times.tz_convert(None) if _index_zone(times) else times).to_numpy())
 
 
 class FrameColumns:
     """The columns of a frame or a series, handed out by name."""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: nw.DataFrame[IntoDataFrame]) -> None:
         import narwhals as nw
 
         self._frame, self._index = frame, nw.maybe_get_index(frame)
         self._unused = list(frame.columns)
-        self._time: Any = None
+        self._time: nw.Series[IntoSeries] | None = None
 
     @classmethod
-    def of(cls, given: Any) -> FrameColumns | None:
+    def of(cls, given: object) -> FrameColumns | None:
         """None unless ``given`` is a data frame or a series."""
         if given is None or isinstance(given, np.ndarray | list | tuple | range | str | int | float):
             return None
@@ -159,16 +185,16 @@ class FrameColumns:
             frame = frame.collect()
         return cls(frame) if isinstance(frame, nw.DataFrame) else None
 
-    def labels(self, t: Any) -> FrameLabels:
+    def labels(self, t: Times | None) -> FrameLabels:
         return FrameLabels(self._frame.implementation.value, self._index, self._time, t)
 
-    def _take(self, name: Any) -> Any:
+    def _take(self, name: str) -> nw.Series[IntoSeries]:
         if name not in self._frame.columns:
             raise DataError(f"the data frame has no column {name!r}.{suggest(name, map(str, self._frame.columns))}")
         self._unused = [other for other in self._unused if other != name]
         return self._frame.get_column(name)
 
-    def numbers(self, names: Sequence[Any]) -> Array:
+    def numbers(self, names: Sequence[str]) -> Array:
         import narwhals as nw
 
         matrix = np.empty((len(self._frame), len(names)))
@@ -182,13 +208,14 @@ class FrameColumns:
                 raise DataError(f"the column {name!r} must hold numbers, but it holds {column.dtype}")
         return matrix
 
-    def named(self, given: Any) -> Any:
+    def named(self, given: Numbers | None) -> Numbers | None:
         """The columns that ``given`` names, or else ``given`` itself."""
         names = [given] if isinstance(given, str) else given
-        is_names = isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)
-        return self.numbers(names) if is_names else given
+        if isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names):
+            return self.numbers(names)
+        return given
 
-    def times(self, name: str) -> Any:
+    def times(self, name: str) -> Times:
         import narwhals as nw
 
         if name not in self._frame.columns and self._index is not None and name in self._index.names:
@@ -199,17 +226,20 @@ class FrameColumns:
             column = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
         return column.to_numpy()
 
-    def dates(self) -> Any:
+    def dates(self) -> Times | None:
         """The index, if it holds dates or durations."""
-        return None if _index_times(self._index) is None else _as_numpy(self._index)
+        levels = _time_levels(self._index)
+        if len(levels) > 1:
+            raise DataError("the index has several levels of times, so name the one to use with t")
+        return _as_numpy(levels[0]) if levels else None
 
-    def unused_dates(self) -> list[Any]:
-        def is_dated(column: Any) -> bool:
+    def unused_dates(self) -> list[str]:
+        def is_dated(column: nw.Series[IntoSeries]) -> bool:
             return bool(column.dtype.is_temporal() or (len(column) and isinstance(column[0], datetime.date)))
 
         return [name for name in self._unused if is_dated(self._frame.get_column(name))]
 
-    def choose(self, names: Sequence[str] | None) -> list[Any]:
+    def choose(self, names: Sequence[str] | None) -> list[str]:
         """The columns of these names or, if the frame has none of them, all of its unused columns of numbers."""
         if names and any(name in self._unused for name in names):
             return list(names)

@@ -2,7 +2,6 @@
 
 import datetime
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,15 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.arrays import many_steps
 from lagflow.support.errors import DataError
 from lagflow.support.messages import spelled
-from lagflow.tables.table import Table, join_chunks
-from lagflow.tables.time.forecast_times import RECENT_ROWS, future_rows, later_months
+from lagflow.tables.calendar.time_zones import known_zone
+from lagflow.tables.table import Table, Times, join_chunks
+from lagflow.tables.time.forecast_times import RECENT_ROWS, in_zone, lead_times
+from lagflow.tables.time.future_rows import future_rows
 
+from .data_frames import FrameLabels
 from .observations import HEAD_ROWS, Observations
-from .time_stamps import as_stamps, intervals, typical_step
+from .table_columns import model_times
+from .time_stamps import Numbers, as_stamps, intervals, typical_step
 
 
 def table_step(table: Table | None) -> float | None:
@@ -35,7 +38,11 @@ def _no_step() -> DataError:
 
 
 def extended(
-    data: Observations, count: int, future_u: Any = None, future_t: Any = None, step: float | None = None
+    data: Observations,
+    count: int,
+    future_u: Numbers | None = None,
+    future_t: Times | None = None,
+    step: float | None = None,
 ) -> Observations:
     """With ``count`` more rows. ``step`` is for a table that does not show its own."""
     model, rows = data.model, len(data)
@@ -44,60 +51,60 @@ def extended(
             raise DataError(f"{name} varies in time, so it needs {rows} + {count} steps, but it has {len(value)}")
     if future_t is not None and not model.is_timed:
         raise DataError("future_t needs a ContinuousModel; a Model takes one step for each row")
-    data.params()
+    data.params()  # Bad times are refused before any are made from them.
     z, u = np.concatenate([data.z, np.full((count, model.m), np.nan)]), _controls(data, count, future_u)
     R = None if data.R is None else np.concatenate([data.R, np.repeat(data.R.mean(axis=0)[None], count, axis=0)])
     longer = replace(data, z=z, u=u, R=R, ahead=count)
-    if data.table is not None and future_t is None and (data.table.time is not None or data.t is None):
+    if future_t is not None:
+        return replace(longer, t=_given_times(data, future_t), dt=None, frame=None, table=None)
+    if data.table is not None and (data.table.time is not None or data.t is None):
         table = join_chunks([data.table, following_rows(data.table, table_step(data.table) or step, count)])
-        return replace(longer, table=table, t=None if data.t is None else np.divide(table.time, table.header.unit))  # type: ignore[arg-type]
-    if future_t is None:
-        future = _usual_times(data, count)
-        t = None if data.t is None else np.concatenate([as_stamps("t", data.t), future])
-        return replace(longer, t=t, table=None, frame=data.frame and data.frame.followed_by(future))
-    past = (
-        np.arange(rows) * data.dt
-        if data.dt is not None
-        else as_stamps("t", data.stamps if data.stamps is not None else data.t)
-    )
-    t = _checked_times(past, as_stamps("future_t", future_t))
-    if data.table is not None and data.table.header.unit != 1:
-        t = np.cumsum(intervals(t)[0]) / data.table.header.unit
-    return replace(longer, t=t, dt=None, frame=None, table=None)
+        return replace(longer, table=table, t=None if data.t is None else model_times(table))
+    return _at_usual_times(longer)
 
 
-def _usual_times(data: Observations, count: int) -> Any:
-    """They go on by the calendar for monthly rows, and else at the median interval."""
-    if (given := data.stamps if data.t is None else data.t) is None:
-        return None
+def _at_usual_times(longer: Observations) -> Observations:
+    """With times and labels for its rows ahead, which go on at the median interval or by the calendar."""
+    frame, given = longer.frame, longer.stamps if longer.t is None else longer.t
+    if given is None:
+        return replace(longer, frame=frame and FrameLabels(frame.library, None))
     past = as_stamps("t", given)
     gaps = np.diff(past)
     gaps = np.sort(gaps[gaps > np.zeros_like(gaps)])
     if not len(gaps):
         raise _no_step()
-    step = gaps[(len(gaps) - 1) // 2]
-    if past.dtype.kind == "M" and past.dtype not in ("M8[M]", "M8[Y]"):
-        zone = (data.frame and data.frame.zone) or datetime.UTC
-        recent = [
-            each.replace(tzinfo=datetime.UTC).astimezone(zone) for each in past[-RECENT_ROWS:].astype("M8[us]").tolist()
-        ]
-        if months := later_months(recent, step / np.timedelta64(1, "s"), count):
-            return np.array([each.astimezone(datetime.UTC).replace(tzinfo=None) for each in months], "M8[us]").astype(
-                past.dtype
-            )
-    return past[-1] + step * np.arange(1, count + 1)
+    # Whole months and years, as NumPy counts them, follow the calendar by themselves.
+    has_days = past.dtype.kind == "M" and past.dtype not in ("M8[M]", "M8[Y]")
+    recent = in_zone(past[-RECENT_ROWS:], _zone(given, frame)) if has_days else ()
+    future = past[-1] + lead_times(gaps[(len(gaps) - 1) // 2], longer.ahead, recent)
+    future = future.astype(past.dtype) if has_days else future
+    t = None if longer.t is None else np.concatenate([past, future])
+    return replace(longer, t=t, table=None, frame=frame and frame.followed_by(future))
 
 
-def _checked_times(past: Any, future: Any) -> Any:
+def _zone(given: Times, frame: FrameLabels | None) -> datetime.tzinfo:
+    """That which the dates themselves carry, or else their frame."""
+    own = given[-1].tzinfo if isinstance(given[-1], datetime.datetime) else None
+    zone = own or (frame.zone if frame else None) or datetime.UTC
+    # A zone from pytz keeps one offset through all arithmetic, so it is looked up again by its name.
+    return zone if isinstance(zone, datetime.timezone) else known_zone(str(zone)) or zone
+
+
+def _given_times(data: Observations, future: Times) -> Times:
+    """Those of the data and the caller's ``future`` ones together, as the model counts them."""
+    stamps = data.t if data.stamps is None else data.stamps
+    past = np.arange(len(data)) * data.dt if data.dt is not None else as_stamps("t", stamps)
     if future.dtype.kind not in ("iuf" if past.dtype.kind in "iuf" else past.dtype.kind):
         raise DataError(f"future_t must be times of the same kind as the data's, {past.dtype}, but is {future.dtype}")
     times = np.concatenate([past, future])
     if not ((future[1:] >= future[:-1]).all() and (future >= times[max(len(past) - 1, 0)]).all()):
         raise DataError("future_t must be in order, and not before the last row of the data")
+    if data.table is not None and data.table.header.unit != 1:
+        return np.cumsum(intervals(times)[0]) / data.table.header.unit
     return times
 
 
-def _controls(data: Observations, count: int, future_u: Any) -> Array | None:
+def _controls(data: Observations, count: int, future_u: Numbers | None) -> Array | None:
     """A row's input acts on the way out of it, so that of the last forecast may be left out. The one before is held."""
     if data.u is None:
         if future_u is not None:

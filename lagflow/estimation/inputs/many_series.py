@@ -13,7 +13,7 @@ from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import DataError
 from lagflow.tables.table import Table, require_time_order, series_rows
 
-from .observations import Observations, check_model, parse_observations
+from .observations import Measurements, Observations, check_model, parse_observations
 
 
 def _depth(given: Any) -> int:
@@ -41,9 +41,17 @@ def is_many(model: StateModel, z: Any) -> bool:
         return _depth(z) == 3 and (z.shape[1:] != column or not len(z))
     if (depth := _depth(z)) == 3:
         return any(entry is not None and (length_of(entry) != column[0] or np.shape(entry) != column) for entry in z)
-    # Flat series of one length cannot be told from the rows of one series.
-    flat = depth == 2 and (is_open or model.m == 1) and all(hasattr(entry, "shape") for entry in z)
-    return flat and len({length_of(entry) for entry in z}) > 1
+    # Lists within a list spell a matrix, so flat series must be arrays.
+    if depth != 2 or not (is_open or model.m == 1) or not all(hasattr(entry, "shape") for entry in z):
+        return False
+    # Arrays that could be the rows of one series are that: of any one length, if the model follows the data.
+    lengths = set(map(length_of, z))
+    return len(lengths) > 1 if is_open else lengths != {1}
+
+
+def require_one_series(function: str, model: StateModel, z: Measurements) -> None:
+    if is_many(model, z):
+        raise DataError(f"{function} takes one series at a time, but z holds many; call it for each")
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -13,16 +13,21 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.runtime.arrays import many_steps
-from lagflow.support.arrays import first_true
+from lagflow.support.arrays import as_floats
 from lagflow.support.errors import DataError, ModelError
 from lagflow.support.messages import warn
-from lagflow.tables.table import Table, line
+from lagflow.tables.table import Table, Times, line
 
 from .data_frames import FrameColumns, FrameLabels
-from .row_checks import check_control, check_finite, check_row_noise, row_noises
+from .row_checks import check_control, check_finite, check_row_noise, row_controls, row_noises
 from .table_columns import matched, table_signals, with_controls
-from .time_stamps import timing
+from .time_stamps import Numbers, timing
 
+if TYPE_CHECKING:
+    from narwhals.typing import IntoFrame
+
+Measurements: TypeAlias = "Numbers | Table | IntoFrame"
+"""``z`` as a caller gives it."""
 HEAD_ROWS = 20_000
 """Choices are made from so many rows at most, so that a long file gives the same ones whole as in chunks."""
 
@@ -36,7 +41,7 @@ class Observations:
     z: Array
     """(rows, m), with NaN for what is missing."""
     u: Array | None = None
-    t: Any = None
+    t: Times | None = None
     """The time stamps, if the model goes by them."""
     dt: float | None = None
     R: Array | None = None
@@ -55,14 +60,14 @@ class Observations:
         return replace(self, **{name: part[rows] for name in names if (part := getattr(self, name)) is not None})
 
     @property
-    def stamps(self) -> Any:
+    def stamps(self) -> Times | None:
         """The times that label the rows, even if the model takes no notice of them."""
         return self.frame.t if self.frame else self.t if self.table is None else self.table.t
 
     def place(self, row: int) -> str:
         return f"row {row}" if self.table is None else line(self.table, row)
 
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, float | Array]:
         """Those that the times and the rows' own noise set in a structure."""
         if self.t is not None and np.ndim(self.t) == 1 and len(self.t) != len(self):
             raise DataError(f"t has {len(self.t)} rows, but z has {len(self)}")
@@ -77,45 +82,68 @@ class Observations:
         return {name: np.ascontiguousarray(rows)[:, :, None] for name, rows in given.items()}
 
 
-def check_model(model: Any) -> None:
+def check_model(model: object) -> None:
     if not isinstance(model, StateModel):
         raise ModelError(f"model must be a Model, but it is a {type(model).__name__}; load_model reads a file")
 
 
 def parse_observations(
-    model: StateModel, z: Any, u: Any = None, t: Any = None, dt: Any = None, R: Any = None
+    model: StateModel,
+    z: Measurements,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
+    dt: float | None = None,
+    R: Numbers | None = None,
 ) -> Observations:
     """The arguments are those of `smooth`, for one series."""
     check_model(model)
-    names, frame, table = model.measurements, None, None
     if isinstance(z, Table):
         model, table = matched(model, z if u is not None else with_controls(z, model.control_names))
-        (z, u, t, R), names = table_signals(model, table, u, t, dt, R), table.header.measurements
-    elif (columns := FrameColumns.of(z)) is not None:
-        t = columns.times(t) if isinstance(t, str) else columns.dates() if t is None else t
-        u, R = columns.named(model.control_names or None if u is None else u), columns.named(R)
-        if t is None and dt is None and isinstance(model, ReadyMade) and (dated := columns.unused_dates()):
-            warn(f"the rows are taken to be 1 apart. If {dated[0]!r} holds their times, add t={dated[0]!r}")
-        model, names, z = _frame_measurements(model, columns)
-        frame = columns.labels(None if t is None else np.asarray(t))
-        t = t if model.is_timed and dt is None else None
-    elif isinstance(t, str) or isinstance(u, str):
+        z, u, t, R = table_signals(model, table, u, t, dt, R)
+        return replace(_checked(model, z, u, t, dt, R), measurements=table.header.measurements, table=table)
+    if (columns := FrameColumns.of(z)) is not None:
+        return _from_frame(model, columns, u, t, dt, R)
+    if isinstance(t, str) or isinstance(u, str):
         raise DataError("t and u can name columns only if z is a data frame")
-    elif isinstance(model, ReadyMade) and model.recipe.columns is None:
+    if isinstance(model, ReadyMade) and model.recipe.columns is None:
         model = model.following(columns=_width(z))
-        names = model.measurements
+    return _checked(model, z, u, t, dt, R)
+
+
+def _checked(
+    model: StateModel, given: object, u: Numbers | None, t: Numbers | None, dt: float | None, R: Numbers | None
+) -> Observations:
+    """From arrays, which is what a table or a frame has become by now."""
     if isinstance(model, ReadyMade) and t is None and dt is None:
         dt = 1.0
-    z = many_steps("z", z, (model.m, 1))[:, :, 0]
+    z = many_steps("z", given, (model.m, 1))[:, :, 0]
     check_finite(z)
     check_control(model, u)
-    if u is not None and (where := first_true(~np.isfinite(u := many_steps("u", u, (model.r, 1))[:, :, 0]))):
-        raise DataError(f"u is {u[where]} at row {where[0]}, column {where[1]}; it cannot be missing")
+    controls = None if u is None else row_controls(model, u)
+    noises = None
     if R is not None:
         check_row_noise(model)
-        R = row_noises(np.ravel(R) if np.shape(R)[1:] == (1,) else R, z)
-    t = t if isinstance(t, np.ndarray | list | tuple | None) else np.asarray(t)
-    return Observations(model, z, u, t, dt, R, names, frame, table)
+        noises = as_floats("R", R, DataError)
+        noises = row_noises(noises.ravel() if noises.shape[1:] == (1,) else noises, z)
+    return Observations(model, z, controls, None if t is None else np.asanyarray(t), dt, noises, model.measurements)
+
+
+def _from_frame(
+    model: StateModel, columns: FrameColumns, u: Numbers | None, t: Numbers | None, dt: float | None, R: Numbers | None
+) -> Observations:
+    """The columns that ``t``, ``u`` and ``R`` name are taken first, so that the measurements are among the rest."""
+    if t is None:
+        t = columns.dates()
+    elif isinstance(t, str):
+        t = columns.times(t)
+    u, R = columns.named(model.control_names or None if u is None else u), columns.named(R)
+    if t is None and dt is None and isinstance(model, ReadyMade) and (dated := columns.unused_dates()):
+        warn(f"the rows are taken to be 1 apart. If {dated[0]!r} holds their times, add t={dated[0]!r}")
+    model, names, z = _frame_measurements(model, columns)
+    # The times label the results even if the model does not go by them.
+    frame = columns.labels(None if t is None else np.asarray(t))
+    data = _checked(model, z, u, t if model.is_timed and dt is None else None, dt, R)
+    return replace(data, measurements=names, frame=frame)
 
 
 def _frame_measurements(model: StateModel, columns: FrameColumns) -> tuple[StateModel, tuple[str, ...], Array]:
@@ -130,7 +158,8 @@ def _frame_measurements(model: StateModel, columns: FrameColumns) -> tuple[State
     return ready_made.following(columns=names) if ready_made else model, names, z
 
 
-def _width(z: Any) -> int:
+def _width(z: object) -> int:
     if not isinstance(z, list | tuple):
-        return int(np.shape(z)[1]) if np.ndim(z) > 1 else 1
+        shape = np.asarray(z).shape
+        return int(shape[1]) if len(shape) > 1 else 1
     return next((len(row) for row in z if isinstance(row, list | tuple) or np.ndim(row)), 1)

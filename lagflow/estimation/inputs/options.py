@@ -16,6 +16,7 @@ from lagflow.support.errors import DataError
 from lagflow.support.messages import option, spelled
 
 from .angles import Angles
+from .time_stamps import Numbers
 
 PATIENCE = 5
 DEGREES_OF_FREEDOM = 4.0
@@ -42,7 +43,7 @@ class Options:
     """The row of a fixed point."""
     iterations: int = 1
     robust: bool | float = False
-    t_out: Any = None
+    t_out: Numbers | None = None
     every: float | None = None
     """In place of ``t_out``, the times from the first row's on, at this step."""
     diagnose: bool = False
@@ -51,22 +52,40 @@ class Options:
     """Whether the covariances of a model's independent parts may be kept apart, which for many saves most memory."""
 
     def __post_init__(self) -> None:
+        for name, count in self._counts().items():
+            object.__setattr__(self, name, count)  # A count may have come as 3.0, or as a NumPy integer.
+        self._check_outlier_options()
+        self._check_output_times()
+        if not isinstance(self.params, Mapping | None):
+            raise DataError(f"params must map names to values, but it is {self.params!r}")
+        if "lag" in (self.params or {}):
+            raise DataError(
+                "the lag also lines the results up with the rows, so give it as lag or --lag, not as a param"
+            )
+
+    def _counts(self) -> dict[str, int]:
         counts = {"forecast": as_count(option("forecast"), self.forecast, 0, limits.LAG)}
         counts["iterations"] = as_count(option("iterations"), self.iterations, 1)
         if self.lag is not None and not (isinstance(self.lag, str) and self.lag == "auto"):
             counts["lag"] = as_count("lag", self.lag, 0, limits.LAG, ", 'auto', or None for all the rows")
         if self.at is not None:
             counts["at"] = as_count("at", self.at, otherwise=", the number of a row")
-        if (gate := self.gate) is not None:
-            if not isinstance(gate, Real) or isinstance(gate, bool) or not 0 < float(gate) < math.inf:
-                raise DataError(f"gate must be a positive number of standard deviations, such as 5, but it is {gate!r}")
+        if self.gate is not None:  # The diagram counts rejections in a float.
             counts["patience"] = as_count("patience", self.patience, 1, 2**53)
-        if not isinstance(robust := self.robust, bool | np.bool_ | None) and not (
-            isinstance(robust, Real) and 1 <= robust < math.inf
-        ):
+        return counts
+
+    def _check_outlier_options(self) -> None:
+        gate, robust = self.gate, self.robust
+        is_positive = isinstance(gate, Real) and not isinstance(gate, bool) and 0 < float(gate) < math.inf
+        if gate is not None and not is_positive:
+            raise DataError(f"gate must be a positive number of standard deviations, such as 5, but it is {gate!r}")
+        is_freedom = isinstance(robust, Real) and 1 <= robust < math.inf
+        if not (isinstance(robust, bool | np.bool_ | None) or is_freedom):
             raise DataError(f"robust must be True, or degrees of freedom of 1 or more, but it is {robust!r}")
         if robust and gate is not None:
             raise DataError(f"{option('robust')} takes the place of {option('gate')}, so give only one of them")
+
+    def _check_output_times(self) -> None:
         if self.every is not None and not 0 < self.every < math.inf:
             raise DataError(f"--every must be a positive step, but it is {self.every}")
         if self.has_grid and (self.lag is not None or self.forecast):
@@ -76,14 +95,6 @@ class Options:
                     "--every takes no --lag or --forecast, which count rows",
                 )
             )
-        if not isinstance(self.params, Mapping | None):
-            raise DataError(f"params must map names to values, but it is {self.params!r}")
-        if "lag" in (self.params or {}):
-            raise DataError(
-                "the lag also lines the results up with the rows, so give it as lag or --lag, not as a param"
-            )
-        for name, count in counts.items():
-            object.__setattr__(self, name, count)
 
     @property
     def has_grid(self) -> bool:

@@ -1,12 +1,11 @@
 """Checking measurements, control inputs, and the rows' own noise, against a model."""
 
-from typing import Any
-
 import numpy as np
 
 from lagflow.blocks.covariances import check_covariance
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model, StateModel
+from lagflow.runtime.arrays import many_steps
 from lagflow.support.arrays import as_floats, first_true
 from lagflow.support.errors import DataError
 
@@ -16,13 +15,20 @@ def check_finite(z: Array) -> None:
         raise DataError(f"z is infinite at row {where[0]}, column {where[1]}; a missing value is NaN or None")
 
 
-def check_control(model: StateModel, u: Any) -> None:
+def check_control(model: StateModel, u: object) -> None:
     if u is None and model.r:
         raise DataError(
             f"the model has {'a control matrix B' if model.D is None else 'a matrix D'}, so u must be given"
         )
     if u is not None and not model.r:
         raise DataError("u was given, but the model has no control matrix B, and no D")
+
+
+def row_controls(model: StateModel, given: object) -> Array:
+    u = many_steps("u", given, (model.r, 1))[:, :, 0]
+    if where := first_true(~np.isfinite(u)):
+        raise DataError(f"u is {u[where]} at row {where[0]}, column {where[1]}; it cannot be missing")
+    return u
 
 
 def check_row_noise(model: StateModel) -> None:
@@ -32,7 +38,7 @@ def check_row_noise(model: StateModel) -> None:
         raise DataError("with correlated noise S, give a time-varying R in the model, where the two are checked")
 
 
-def row_noises(R: Any, z: Array) -> Array:
+def row_noises(R: object, z: Array) -> Array:
     """A covariance for each row of ``z``, from a variance, a variance for each measurement, or a matrix for each row.
 
     The variance of a missing measurement may be missing too.

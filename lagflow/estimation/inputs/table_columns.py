@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.arrays import first_true
@@ -14,6 +14,8 @@ from lagflow.support.errors import DataError, SimulationError, UnmetRequirement
 from lagflow.support.messages import counted, option, spelled, warn
 from lagflow.tables.column_choice import choose_columns
 from lagflow.tables.table import Table, place
+
+from .time_stamps import Numbers
 
 _TIME_NAMES = ("t", "time", "date", "datetime", "timestamp", "year")
 
@@ -45,7 +47,9 @@ def with_controls(table: Table, names: Sequence[str]) -> Table:
     return replace(table, values=table.values[:, order], header=header)
 
 
-def table_signals(model: StateModel, table: Table, u: Any, t: Any, dt: Any, R: Any) -> tuple[Any, Any, Any, Any]:
+def table_signals(
+    model: StateModel, table: Table, u: Numbers | None, t: Numbers | None, dt: float | None, R: Numbers | None
+) -> tuple[Array, Numbers | None, Numbers | None, Numbers | None]:
     """``z``, ``u``, ``t`` and ``R``. The caller's own may stand in for those that the table does not hold."""
     header = table.header
     if table.keys is not None:
@@ -56,33 +60,52 @@ def table_signals(model: StateModel, table: Table, u: Any, t: Any, dt: Any, R: A
                 f"{name} cannot be given so; name the columns in read_table, as time, control or std_columns"
             )
     z, controls, spreads = np.split(table.values, np.cumsum([model.m, len(header.controls)]), axis=1)
-    if u is None and len(header.controls) != model.r:
-        wanted = counted(model.r, "control input")
-        raise DataError(f"the model has {wanted}, but {option('control')} names {len(header.controls)}")
-    if where := first_true(np.isnan(controls)):
-        raise DataError(f"{place(table, where[0])}: the control input {header.controls[where[1]]!r} cannot be missing")
+    if u is None:
+        u = _controls(model, table, controls)
     if header.spreads:
-        if len(header.spreads) not in (1, model.m):
-            each = ", ".join(header.measurements)
-            raise DataError(f"{option('std_columns')} must name one column, or one for each of {each}")
-        usable = (spreads >= 0) & (spreads < 1e150)
-        if where := first_true(~usable & ~np.isnan(z)):
-            name = header.spreads[where[1] % len(header.spreads)]
-            raise DataError(f"{place(table, where[0])}: {name!r} must hold a standard deviation, zero or more")
-        R = np.broadcast_to(np.where(usable, spreads, np.nan) ** 2, z.shape)
+        R = _variances(table, spreads, z)
     if not model.is_timed and dt is not None:
         raise DataError(f"{option('dt')} needs a continuous model; this one takes one step for each row")
-    if model.is_timed and dt is None and t is None:
-        if table.time is not None:
-            t = table.time / header.unit
-        elif not isinstance(model, ReadyMade):
-            raise DataError(
-                f"a continuous model needs {spelled('a time column, or dt', '--time COLUMN, or --dt STEP')}"
-            )
-        elif name := next((name for name in header.every_name if name.casefold() in _TIME_NAMES), ""):
-            advice = spelled(f"time={name!r} to read_table", f"--time {name}")
-            warn(f"the rows are taken to be 1 apart. If {name!r} holds their times, add {advice}")
-    return z, controls if header.controls else u, t, R
+    if model.is_timed and dt is None and t is None and (t := model_times(table)) is None:
+        _check_without_times(model, table)
+    return z, u, t, R
+
+
+def model_times(table: Table) -> Array | None:
+    """The table's times, in the unit that a model counts in."""
+    return None if table.time is None else table.time / table.header.unit
+
+
+def _controls(model: StateModel, table: Table, controls: Array) -> Array | None:
+    names = table.header.controls
+    if len(names) != model.r:
+        wanted = counted(model.r, "control input")
+        raise DataError(f"the model has {wanted}, but {option('control')} names {len(names)}")
+    if where := first_true(np.isnan(controls)):
+        raise DataError(f"{place(table, where[0])}: the control input {names[where[1]]!r} cannot be missing")
+    return controls if names else None
+
+
+def _variances(table: Table, spreads: Array, z: Array) -> Array:
+    """One for each measurement. Where that is missing, its standard deviation may be anything."""
+    names = table.header.spreads
+    if len(names) not in (1, z.shape[1]):
+        each = ", ".join(table.header.measurements)
+        raise DataError(f"{option('std_columns')} must name one column, or one for each of {each}")
+    usable = (spreads >= 0) & (spreads < 1e150)  # The square of a larger one could overflow.
+    if where := first_true(~usable & ~np.isnan(z)):
+        name = names[where[1] % len(names)]
+        raise DataError(f"{place(table, where[0])}: {name!r} must hold a standard deviation, zero or more")
+    return np.broadcast_to(np.where(usable, spreads, np.nan) ** 2, z.shape)
+
+
+def _check_without_times(model: StateModel, table: Table) -> None:
+    """Only a ready-made model takes the rows to be 1 apart, which is seldom meant if a column looks like times."""
+    if not isinstance(model, ReadyMade):
+        raise DataError(f"a continuous model needs {spelled('a time column, or dt', '--time COLUMN, or --dt STEP')}")
+    if name := next((name for name in table.header.every_name if name.casefold() in _TIME_NAMES), ""):
+        advice = spelled(f"time={name!r} to read_table", f"--time {name}")
+        warn(f"the rows are taken to be 1 apart. If {name!r} holds their times, add {advice}")
 
 
 @contextlib.contextmanager

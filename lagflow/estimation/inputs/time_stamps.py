@@ -1,20 +1,25 @@
 """Time stamps, and the intervals between them."""
 
 import datetime
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import StateModel
 from lagflow.support.arrays import as_floats, first_true
 from lagflow.support.errors import DataError, ModelError
+from lagflow.tables.table import Times
+
+Numbers = ArrayLike | Sequence[object]
+"""An array as a caller gives it. A list may hold dates, or None for what is missing."""
 
 
-def as_date(stamp: Any) -> Any:
+def as_date(stamp: object) -> np.datetime64 | np.timedelta64:
     """A date, time or duration from Python or pandas as NumPy's own, in UTC."""
     if hasattr(stamp, "to_numpy"):
-        return stamp.to_numpy()
+        stamp = stamp.to_numpy()
     if isinstance(stamp, datetime.datetime) and stamp.tzinfo is not None:
         stamp = stamp.astimezone(datetime.UTC).replace(tzinfo=None)
     if not isinstance(stamp, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64 | None):
@@ -22,7 +27,7 @@ def as_date(stamp: Any) -> Any:
     return np.timedelta64(stamp) if isinstance(stamp, datetime.timedelta | np.timedelta64) else np.datetime64(stamp)
 
 
-def as_stamps(name: str, given: Any) -> Any:
+def as_stamps(name: str, given: Numbers | None) -> Times:
     """A flat array of numbers, or of NumPy's own dates or durations."""
     stamps = np.asarray(given)
     if stamps.ndim != 1:
@@ -32,7 +37,7 @@ def as_stamps(name: str, given: Any) -> Any:
     return stamps
 
 
-def intervals(t: Any) -> tuple[Array, float]:
+def intervals(t: Numbers) -> tuple[Array, float]:
     """The time before each row (zero for the first), and the rounding of the stamps. Dates count in seconds."""
     stamps = as_stamps("t", t)
     if stamps.dtype in ("M8[M]", "M8[Y]"):
@@ -55,13 +60,13 @@ def intervals(t: Any) -> tuple[Array, float]:
     return gaps, rounding
 
 
-def typical_step(t: Any) -> float | None:
+def typical_step(t: Numbers) -> float | None:
     """The median of the intervals that are not zero, or the shorter of the middle two."""
     gaps = intervals(t)[0]
     return float(np.quantile(gaps[gaps > 0], 0.5, method="lower")) if gaps.any() else None
 
 
-def timing(model: StateModel, t: Any, dt: Any) -> dict[str, Any]:
+def timing(model: StateModel, t: Numbers | None, dt: float | None) -> dict[str, float | Array]:
     """The param ``dt`` of a continuous model: a number if the rows are evenly spaced, else one for each row.
 
     For a model that reads the time, the first row's interval runs from zero, so that the intervals add up to the time.

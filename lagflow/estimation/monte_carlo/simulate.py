@@ -59,7 +59,7 @@ def _plant(model: StateModel, dt: float | None) -> Diagram:
     if isinstance(model, NonlinearModel):
         return load("nonlinear_signal_model", model=model, seed=seed, **timing(model, None, dt))
     if isinstance(model, ContinuousModel):
-        model = model.discretise(timing(model, None, dt)["dt"])
+        model = model.discretise(float(timing(model, None, dt)["dt"]))
     if not isinstance(model, Model):
         raise ModelError(f"model must be a Model, but it is a {type(model).__name__}")
     return load("signal_model", model=model.replace(P0=np.where(np.isinf(model.P0), 0, model.P0)), seed=seed)

@@ -21,12 +21,22 @@ _QUARTER = 900
 """Clocks change only on a quarter of an hour."""
 
 
-def find_zone(name: str) -> zoneinfo.ZoneInfo:
+def known_zone(name: str) -> zoneinfo.ZoneInfo | None:
     try:
         return zoneinfo.ZoneInfo(name)
     except (LookupError, ValueError, OSError):
+        return None
+
+
+def find_zone(name: str) -> zoneinfo.ZoneInfo:
+    if (zone := known_zone(name)) is None:
         hint = suggest(name, zoneinfo.available_timezones()) or " Give a name such as Europe/Berlin or UTC."
-        raise DataError(f"--timezone is {name!r}, which is no known time zone.{hint}") from None
+        raise DataError(f"--timezone is {name!r}, which is no known time zone.{hint}")
+    return zone
+
+
+def _seconds_east(moment: datetime.datetime) -> int:
+    return int((moment.utcoffset() or datetime.timedelta()).total_seconds())
 
 
 def _all_zones() -> Iterator[zoneinfo.ZoneInfo]:
@@ -35,7 +45,7 @@ def _all_zones() -> Iterator[zoneinfo.ZoneInfo]:
 
 def _short_names(zone: zoneinfo.ZoneInfo) -> dict[str, int]:
     seasons = [datetime.datetime(2024, month, 15, tzinfo=zone) for month in (1, 7)]
-    return {str(moment.tzname()).upper(): int(moment.utcoffset().total_seconds()) for moment in seasons}  # type: ignore[union-attr]
+    return {str(moment.tzname()).upper(): _seconds_east(moment) for moment in seasons}
 
 
 @functools.cache
@@ -62,7 +72,7 @@ def named_offset(name: str, zone: zoneinfo.ZoneInfo | None) -> int | None:
 def _offsets(zone: zoneinfo.ZoneInfo, local: int) -> list[int]:
     """Before and after a change of the clocks. They are equal, but for a local time that occurs twice or never."""
     moment = _EPOCH + datetime.timedelta(seconds=min(max(local, -6 * 10**10), 2 * 10**11))
-    return [int(zone.utcoffset(moment.replace(fold=fold)).total_seconds()) for fold in (0, 1)]  # type: ignore[union-attr]
+    return [_seconds_east(moment.replace(tzinfo=zone, fold=fold)) for fold in (0, 1)]
 
 
 @functools.lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 import ast
 import contextlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ class _BinarySource:
     typed = True
     unfinished: int | None = None
     row_names: frozenset[int] = frozenset()
+    zones: Mapping[int, str] = {}
 
     def __init__(self, path: Path, names: Sequence[str], rows: int) -> None:
         if not rows or not names:
@@ -108,6 +109,8 @@ class ParquetSource(_BinarySource):
         with self._open() as file:
             schema, rows = file.schema_arrow, file.metadata.num_rows
         self._fields: list[str] = schema.names
+        is_timestamp = self._arrow.types.is_timestamp
+        self.zones = {index: kind.tz for index, kind in enumerate(schema.types) if is_timestamp(kind) and kind.tz}
         self._periods: dict[str, str] = {}
         self._range: range | None = None
         """A named index of even steps, which is stored as its ends alone. It follows the other columns."""

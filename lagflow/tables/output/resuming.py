@@ -10,9 +10,9 @@ import numpy as np
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.checkpoints import Checkpoint
 from lagflow.support.errors import DataError
+from lagflow.tables.calendar.date_fields import DAY
 from lagflow.tables.chunked_reader import TableReader
 from lagflow.tables.table import Table, place
-from lagflow.tables.time.forecast_times import DAY
 from lagflow.tables.track_coordinates import continued, degrees_of
 
 RECENT = 256
@@ -94,7 +94,7 @@ class Seen:
             if is_clock and not again:
                 # A clock without a date does not show how many midnights have passed.
                 days = round((self._recent[-1, 0] - first.time[0]) / DAY)
-                chunks = (replace(chunk, time=np.add(chunk.time, days * DAY)) for chunk in chunks)  # type: ignore[arg-type]
+                chunks = (replace(each, time=each.time + days * DAY) for each in chunks if each.time is not None)
             yield from self._after_time(chunks)
         elif again and table.live and replay is None:
             raise DataError(

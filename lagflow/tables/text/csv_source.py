@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -27,6 +27,7 @@ class DelimitedSource:
 
     row_word = "line"
     typed = False
+    zones: Mapping[int, str] = {}
 
     def __init__(self, data: Input, options: TableOptions) -> None:
         self.name, self.size, self.live = data.name, data.size, data.size is None

@@ -1,94 +1,78 @@
-"""Rows without measurements past the end of a table, whose estimates are forecasts."""
+"""The times of the rows after the last one, for arrays, frames and tables alike."""
 
 import calendar
 import datetime
 import itertools
 from collections.abc import Sequence
-from decimal import Decimal
 
 import numpy as np
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import option
-from lagflow.tables.calendar.compact_times import pattern_width
-from lagflow.tables.table import Table
-from lagflow.tables.track_coordinates import ELEVATION
+from lagflow.tables.calendar.date_fields import DAY
+from lagflow.tables.table import Times
 
-DAY = 86400
 MONTH = 365.25 * DAY / 12
 RECENT_ROWS = 12
 """Enough to show which day of the month the rows fall on."""
+Moments = Sequence[datetime.datetime]
 
 
-def future_rows(table: Table, step: float, count: int) -> Table:
-    """``count`` rows that follow the table's last one. ``step`` is in the unit of its times."""
-    rows = table[np.full(count, -1)]
-    rows.values[:] = np.nan
-    if rows.fixes is not None:
-        rows.fixes[:, ELEVATION:] = np.nan
-    if rows.time is None or rows.time_text is None or table.time is None or table.time_text is None:
-        return rows
-    text = rows.time_text[0]
-    if table.header.epoch is None:
-        start, gap = Decimal(text), Decimal(f"{step:.12g}")
-        rows.time[:] += step * np.arange(1, count + 1)
-        rows.time_text[:] = [f"{start + k * gap:f}" for k in range(1, count + 1)]
-        return rows
-    epoch, recent = table.header.epoch, zip(table.time_text[-RECENT_ROWS:], table.time[-RECENT_ROWS:], strict=True)
-    pattern = table.header.time_pattern or ""
-    is_compact = pattern_width(pattern) and not pattern.startswith("%Y%m%d")
-    past = [_moment("" if is_compact else each, epoch + time) for each, time in recent]
-    moments = later_months(past, step, count) or _later(past[-1], step, count)
-    rows.time[:] += [(moment - past[-1]).total_seconds() for moment in moments]
-    if is_compact:
-        rows.time_text[:] = [_in_digits(moment, pattern.removesuffix(".%f")) for moment in moments]
-    elif not table.header.has_dates and not pattern and ("day" in text or "P" in text[:2]):
-        rows.time_text[:] = [_as_duration(moment - datetime.datetime(1970, 1, 1)) for moment in moments]
-    elif ":" in text or any(moment.time() != datetime.time() for moment in moments):
-        texts = [moment.isoformat("T" if text[10:11] == "T" else " ") for moment in moments]
-        rows.time_text[:] = [each[11:] for each in texts] if ":" in text[:3] else texts
-    else:
-        rows.time_text[:] = [moment.date().isoformat() for moment in moments]
-    return rows
+def lead_times(step: float | np.timedelta64, count: int, recent: Moments = ()) -> Times:
+    """How long after the last row each of the next ``count`` comes, in the terms of the usual ``step``.
+
+    For dates, a step that is a number counts seconds, and ``recent`` holds the last rows' times in their own zone.
+    Rows that are whole months or days apart then keep their place on the calendar and their time on the clock.
+    """
+    if recent:
+        second = np.timedelta64(1, "s") if isinstance(step, np.timedelta64) else np.float64(1)
+        seconds = float(np.divide(step, second))
+        try:
+            moments = _later_months(recent, seconds, count) or _later_days(recent, seconds, count)
+        except (OverflowError, ValueError):
+            raise past_the_calendar(count) from None
+        if moments:
+            return np.array([_seconds_between(recent[-1], moment) * second for moment in moments])
+    return np.arange(1, count + 1) * step
 
 
-def _in_digits(moment: datetime.datetime, pattern: str) -> str:
-    return moment.strftime(pattern) + f".{moment.microsecond:06}".rstrip("0").rstrip(".")
+def in_zone(dates: Times, zone: datetime.tzinfo) -> Moments:
+    """NumPy's dates, which are in UTC, as the clocks of a zone show them."""
+    return [each.replace(tzinfo=datetime.UTC).astimezone(zone) for each in dates.astype("M8[us]").tolist()]
 
 
-def _as_duration(span: datetime.timedelta) -> str:
-    """As pandas writes it."""
-    return f"{span.days} days {(datetime.datetime.min + span % datetime.timedelta(days=1)).time()}"
+def past_the_calendar(count: int) -> DataError:
+    return DataError(f"{option('forecast')} {count} goes past the year {datetime.MAXYEAR}")
 
 
-def _moment(text: str, seconds: float) -> datetime.datetime:
-    """A row's time, in its own zone if it is ISO text."""
-    try:
-        return datetime.datetime.fromisoformat(text)
-    except ValueError:
-        return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)
+def _seconds_between(start: datetime.datetime, end: datetime.datetime) -> int:
+    """Subtracting two times of one zone would overlook a change of the clocks."""
+    return round(end.timestamp() - start.timestamp())
 
 
-def _later(last: datetime.datetime, step: float, count: int) -> list[datetime.datetime]:
-    try:
-        return [last + datetime.timedelta(seconds=step * k) for k in range(1, count + 1)]
-    except OverflowError:
-        raise DataError(f"{option('forecast')} {count} goes past the year 9999") from None
+def _on_day(moment: datetime.datetime, day: int) -> datetime.datetime:
+    """On that day of its month, or on the last if the month is shorter."""
+    return moment.replace(day=min(day, calendar.monthrange(moment.year, moment.month)[1]))
 
 
-def later_months(past: Sequence[datetime.datetime], step: float, count: int) -> list[datetime.datetime] | None:
-    """The next times of monthly, quarterly or yearly rows, by the calendar. None for rows of any other ``step``."""
-
-    def on_day(moment: datetime.datetime, day: int) -> datetime.datetime:
-        return moment.replace(day=min(day, calendar.monthrange(moment.year, moment.month)[1]))
-
-    last, months = past[-1], round(step / MONTH)
-    day = next((day for day in range(31, 0, -1) if all(on_day(each, day) == each for each in past)), None)
+def _later_months(recent: Moments, step: float, count: int) -> Moments:
+    """The next times of monthly, quarterly or yearly rows, and none for rows of any other ``step``."""
+    last, months = recent[-1], round(step / MONTH)
+    day = next((day for day in range(31, 0, -1) if all(_on_day(each, day) == each for each in recent)), None)
     # Rows such as the first working day of each month keep to no one day, but neither do rows just 30 days apart.
-    wanders = len({b.toordinal() - a.toordinal() for a, b in itertools.pairwise(past)}) > 1
+    wanders = len({b.toordinal() - a.toordinal() for a, b in itertools.pairwise(recent)}) > 1
     if not months or abs(step - months * MONTH) > (3 if day else 2) * DAY or not (day or wanders):
-        return None
-    places = [divmod(last.year * 12 + last.month - 1 + months * k, 12) for k in range(1, count + 1)]
-    if places[-1][0] > datetime.MAXYEAR:
-        raise DataError(f"{option('forecast')} {count} goes past the year 9999")
-    return [on_day(last.replace(year=year, month=month + 1, day=1), day or last.day) for year, month in places]
+        return []
+    places = (divmod(last.year * 12 + last.month - 1 + months * k, 12) for k in range(1, count + 1))
+    return [_on_day(last.replace(year, month + 1, 1, fold=0), day or last.day) for year, month in places]
+
+
+def _later_days(recent: Moments, step: float, count: int) -> Moments:
+    """The next times of rows at one time of day, in a zone whose days may have 23 or 25 hours. None for other rows."""
+    last, days = recent[-1], round(step / DAY)
+    if isinstance(last.tzinfo, datetime.timezone) or len({each.time() for each in recent}) > 1:
+        return []
+    # Among very few rows, the usual step may itself span a change of the clocks.
+    if not days or step not in (days * DAY, *itertools.starmap(_seconds_between, itertools.pairwise(recent))):
+        return []
+    return [last + datetime.timedelta(days=days * k) for k in range(1, count + 1)]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lagflow.support.errors import DataError
 from lagflow.support.messages import warn
 from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates
+from lagflow.tables.calendar.time_zones import known_zone
 from lagflow.tables.cells import MISSING, Kind, kind_of, tidy
 from lagflow.tables.column_source import CellError, Source, shown
 from lagflow.tables.number_column import NumberReader
@@ -36,6 +37,7 @@ class TimeReader:
         self._dates: DateReader | None = None
         self._compact: CompactTimes | None = None
         self._zero: int | None = None
+        self._zone = known_zone(zone) if (zone := options.timezone or source.zones.get(indices[0])) else None
         self._doubt: str | None = None
         form, sample = options.date_format, source.sample[indices[0]]
         title = f"{source.names[indices[0]]} {source.units[indices[0]]}"
@@ -72,8 +74,14 @@ class TimeReader:
         """With what the rows so far have shown of the times."""
         if not (dates := self._dates):
             return replace(header, remedy=self._doubt) if self._doubt else header
-        remedy = self._doubt or dates.remedy
-        return replace(header, epoch=self._zero, has_dates=dates.has_dates, time_pattern=dates.pattern, remedy=remedy)
+        return replace(
+            header,
+            epoch=self._zero,
+            has_dates=dates.has_dates,
+            zone=self._zone if dates.has_dates else None,
+            time_pattern=dates.pattern,
+            remedy=self._doubt or dates.remedy,
+        )
 
     def _resume(self, origin: str, name: str) -> None:
         try:
