@@ -83,7 +83,10 @@ class Evaluator:
         return value
 
     def __call__(self, text: str) -> Value:
-        for name in self.needs(text):
+        def unknown_operands(name: str) -> tuple[str, ...]:
+            return () if name in self.values else names_in(self.definitions.get(name, "0"))
+
+        for name in ancestry(names_in(text), unknown_operands):
             if name in self.definitions and name not in self.values:
                 self.values[name] = self._value(self.definitions[name])
         return self._value(text)

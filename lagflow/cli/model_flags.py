@@ -11,19 +11,19 @@ import typer
 from lagflow.graphs import Diagram, load
 from lagflow.models.linear import StateModel
 from lagflow.models.model_files import load_model
-from lagflow.models.ready_made_matrices import NOISES, TRENDS, ReadyMade, Recipe
+from lagflow.models.ready_made_matrices import NOISES, READY_MADE, WIDE_PRIOR, ReadyMade, Recipe
 from lagflow.support.errors import DataError, ModelError, suggest
 from lagflow.support.locks import cached_property
 from lagflow.support.messages import warn
 from lagflow.support.yaml_documents import parse_document
 from lagflow.tables.options import SECONDS
 
-WIDE_PRIOR = 1e6
+_READY_MADE = f"{', '.join(READY_MADE[:-1])} or {READY_MADE[-1]}"
 
 DiagramArgument = Annotated[
     str, typer.Argument(metavar="DIAGRAM", help="A shipped name (see 'lagflow list'), or a YAML or JSON file.")
 ]
-_MODEL = typer.Option("--model", metavar="MODEL", help="A model file, or level, velocity or acceleration.")
+_MODEL = typer.Option("--model", metavar="MODEL", help=f"A model file, or {_READY_MADE}.")
 BackendOption = Annotated[str, typer.Option("--backend", metavar="NAME", help="compiled or numpy.")]
 OutputOption = Annotated[
     Path | None,
@@ -57,30 +57,32 @@ class ModelChoice:
 
     model: Annotated[str | None, _MODEL] = None
     measurement_std: Annotated[str | None, option("S[,S...]", "The sensor's noise, for all columns or each.")] = None
-    process_std: Annotated[
-        str | None, option("S[,S...]", "How far the level, velocity or acceleration wanders in a unit of time.")
-    ] = None
+    process_std: Annotated[str | None, option("S[,S...]", f"How far the {_READY_MADE} wanders in a unit of time.")] = (
+        None
+    )
     season: Annotated[list[str] | None, option("PERIOD", "Add cycles, as in 12, 24h or 1y. Repeatable.")] = None
     harmonics: Annotated[int | None, option("N", "Cycles for each season; 2 unless given.")] = None
     seasonal_std: Annotated[str | None, option("S[,S...]", "How far a cycle wanders in a unit of time.")] = None
 
     def __post_init__(self) -> None:
         for name in (*NOISES, "season", "harmonics"):
-            if getattr(self, name) not in (None, []) and self.model not in TRENDS:
-                raise DataError(f"--{name.replace('_', '-')} is for the ready-made models: --model {', '.join(TRENDS)}")
+            if getattr(self, name) not in (None, []) and self.model not in READY_MADE:
+                raise DataError(
+                    f"--{name.replace('_', '-')} is for the ready-made models: --model {', '.join(READY_MADE)}"
+                )
         if not self.season and (self.harmonics is not None or self.seasonal_std is not None):
             raise DataError("--harmonics and --seasonal-std need --season")
 
     @property
     def file(self) -> str | None:
-        return None if self.model in TRENDS else self.model
+        return None if self.model in READY_MADE else self.model
 
     @cached_property
     def loaded(self) -> StateModel | None:
         """The model of the file, if one was named."""
         if self.file and not Path(self.file).suffix and not Path(self.file).exists():
             raise ModelError(
-                f"--model {self.file} is neither a file nor a ready-made model.{suggest(self.file, TRENDS)}"
+                f"--model {self.file} is neither a file nor a ready-made model.{suggest(self.file, READY_MADE)}"
             )
         return None if self.file is None else load_model(Path(self.file))
 
@@ -96,7 +98,7 @@ class ModelChoice:
     @cached_property
     def without_data(self) -> StateModel | None:
         """With nothing to fit to, noise levels that were left out are 1."""
-        if self.model not in TRENDS:
+        if self.model not in READY_MADE:
             return self.loaded
         model = self.ready_made()
         if unknown := model.recipe.unknown:
@@ -134,7 +136,6 @@ def model_and_params(
     params, model = parse_settings(settings) | ({} if lag is None else {"lag": lag}), choice.without_data
     if "model" in params:
         raise DataError("--set takes the params of a diagram; the model is given with --model")
-    # A diagram on its own cannot start diffuse.
     return model.replace(P0=WIDE_PRIOR) if isinstance(model, ReadyMade) else model, params
 
 

@@ -12,16 +12,14 @@ from typing import Any
 
 from lagflow.graphs.diagram_files import FOLDER, SUFFIXES, Embedder, shipped, shipped_names
 from lagflow.graphs.schema import FORMAT, Spec, validate
-from lagflow.models import acceleration, level, velocity
 from lagflow.models.model_files import load_model
+from lagflow.models.ready_made_matrices import READY_MADE, WIDE_PRIOR, Recipe
 from lagflow.support import limits
 from lagflow.support.errors import DataError, DiagramError, LagflowError
 from lagflow.support.safe_writing import atomic_write
 from lagflow.support.text_encodings import read_text, reading
 from lagflow.support.yaml_documents import Document, check_format, located, parse_document
 
-READY_MADE = {"level": level, "velocity": velocity, "acceleration": acceleration}
-WIDE_PRIOR = 1e6
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".npy", ".xlsx", ".ods", ".gpx", ".nmea", ".gz", ".zip")
 MOST_LISTED = 200
 
@@ -160,7 +158,7 @@ class Workspace:
             return self.models[name]
         if name not in READY_MADE:
             raise DataError(f"there is no model {name!r} beside {self.path.name}")
-        return READY_MADE[name](measurement_std=1, process_std=1).replace(P0=WIDE_PRIOR)
+        return Recipe(name, measurement_std=1, process_std=1).model().replace(P0=WIDE_PRIOR)
 
     def parse(self, text: str) -> Document:
         return parse_document(text, str(self.path), DiagramError)

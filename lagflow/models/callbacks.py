@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +44,7 @@ class Callback:
             raise SimulationError(f"{self.name} returned {results[i].tolist()} for x = {points[:, i].tolist()}")
         return results.T if len(self.shape) == 1 else np.asarray(results[0])
 
-    def _converted(self, returned: Any) -> Array:
+    def _converted(self, returned: object) -> Array:
         if returned is None:
             raise ModelError(f"{self.name} must return an array of shape {self.shape}, but it returned None")
         array = as_floats(f"the result of {self.name}", returned, ModelError)

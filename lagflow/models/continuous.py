@@ -95,19 +95,17 @@ class ContinuousModel(StateModel):
             raise ModelError(
                 "R or R_density must be given, not both: R for a sampled sensor, R_density for a continuous one"
             )
-        for name, given in (("R", R), ("R_density", R_density)):
-            checked[name] = (
-                None if given is None else matrices.covariance(name, given, checked["m"], " for the rows of H")
-            )
+        m, p = checked["m"], checked["Q"].shape[-1]
+        R = None if R is None else matrices.covariance("R", R, m, " for the rows of H")
+        R_density = None if R_density is None else matrices.covariance("R_density", R_density, m, " for the rows of H")
         if S is not None and R is not None:
             raise ModelError("S needs a continuous sensor, with R_density: white noise has no value at an instant")
-        m, p = checked["m"], checked["Q"].shape[-1]
-        checked["S"] = None if S is None else matrices.matrix("S", S, p, m, f" for {p} noises and {m} measurements")
-        if R is None and is_singular(checked["R_density"]):
+        S = None if S is None else matrices.matrix("S", S, p, m, f" for {p} noises and {m} measurements")
+        if R_density is not None and is_singular(R_density):
             raise ModelError("R_density must be positive definite: a continuous sensor needs noise on every signal")
-        self._fill(F=F, **checked)
-        if S is not None:
-            densities = joint(self.Q, checked["S"], checked["R_density"])
+        self._fill(F=F, **checked, R=R, R_density=R_density, S=S)
+        if S is not None and R_density is not None:
+            densities = joint(self.Q, S, R_density)
             check_covariance("S is too large for Q and R_density: [[Q, S], [S', R_density]]", densities, ModelError)
         if is_stationary(P0):
             self._start_stationary()
@@ -121,7 +119,7 @@ class ContinuousModel(StateModel):
 
     @classmethod
     def from_system(
-        cls, system: Any, Q: ArrayLike, R: ArrayLike | None = None, *, inputs: str = "control", **others: Any
+        cls, system: object, Q: ArrayLike, R: ArrayLike | None = None, *, inputs: str = "control", **others: Any
     ) -> Self:
         """The model of a continuous system of SciPy or python-control, whose output is measured with noise.
 
@@ -176,8 +174,8 @@ class ContinuousModel(StateModel):
         return self._averaged(dt)[1] if self.R is None else np.zeros((self.m, self.r))
 
     def _sampled(self, A: Array, H: Array, Q: Array, R: Array, B: Array, S: Array | None = None) -> Model:
-        names: dict[str, Any] = {"states": self.states, "measurements": self.measurements}
-        return Model(A, H, Q, R, self.x0, self.P0, B=B if self.r else None, D=self.D, S=S, **names)
+        names, control = {"states": self.states, "measurements": self.measurements}, B if self.r else None
+        return Model(A, H, Q, R, self.x0, self.P0, G=None, B=control, D=self.D, S=S, **names)
 
     def _averaged(self, dt: float) -> tuple[Model, Array]:
         """Sample the model together with further states that gather the average of ``H x``."""

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from lagflow.graphs.formula_calls import Evaluator, names_in
 from lagflow.support.errors import ModelError
 from lagflow.support.locks import cached_property
 
-Written = str | tuple[Any, ...]
+Written = str | tuple["Written | float", ...]
 """One formula for a whole vector or matrix, or its entries, row by row, as formulas and numbers."""
+Param = Written | float
 Places = Mapping[tuple[str, str], str]
 """``file:line`` by the argument and the text of a formula."""
 
@@ -41,6 +42,11 @@ class Formula(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.label} = {self.text!r}"
+
+    @property
+    def is_entry(self) -> bool:
+        """Whether it is one of a list, as opposed to a whole vector or matrix."""
+        return self.label.endswith("]")
 
     def error(self, cause: str) -> FormulaError:
         error = FormulaError(f"{self} {cause}")
@@ -63,10 +69,11 @@ def _rows(name: str, given: Written) -> list[list[Formula]]:
         return [[Formula(name, name, given)]]
     if given and not any(isinstance(entry, tuple) for entry in given):
         return [[Formula(name, f"{name}[{i}]", str(entry))] for i, entry in enumerate(given)]
-    widths = {len(row) if isinstance(row, tuple) else 0 for row in given}
-    if len(widths) != 1 or 0 in widths or any(isinstance(entry, tuple) for row in given for entry in row):
+    rows = [row if isinstance(row, tuple) else () for row in given]
+    widths = set(map(len, rows))
+    if len(widths) != 1 or 0 in widths or any(isinstance(entry, tuple) for row in rows for entry in row):
         raise ModelError(f"{name} must be a formula, a list of formulas, or a matrix of them with rows of equal length")
-    return [[Formula(name, f"{name}[{i},{j}]", str(each)) for j, each in enumerate(row)] for i, row in enumerate(given)]
+    return [[Formula(name, f"{name}[{i},{j}]", str(each)) for j, each in enumerate(row)] for i, row in enumerate(rows)]
 
 
 def _keeps_affine(op: str, depends: list[bool]) -> bool:
@@ -98,7 +105,7 @@ class Formulas:
     """The params that hold formulas."""
     arguments: tuple[tuple[str, Written], ...]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Formulas], tuple[object, ...]]:
         """Without what has been worked out."""
         return Formulas, (self.states, self.controls, self.numbers, self.named, self.arguments)
 
@@ -145,12 +152,11 @@ class Formulas:
             for formula in self._formulas(name):
                 with formula.blamed():
                     names_in(formula.text)
-        for name in (name for own in self._parts for name in self._symbolic.needs(own) if name in self._parts):
-            is_whole = isinstance(dict(self.named).get(name) or dict(self.arguments)[name[1:]], str)
+        for name in ancestry(self._parts, lambda name: names_in(self.blocks.get(name, "0"))):
             for formula in self._formulas(name):
                 with formula.blamed():
                     shape = self._symbolic(formula.text).shape
-                if shape != (1, 1) and not is_whole:
+                if shape != (1, 1) and formula.is_entry:
                     raise formula.error(f"must give one number, but it is {describe(shape)}")
 
     def __contains__(self, argument: str) -> bool:
@@ -183,9 +189,9 @@ class Formulas:
                 moving.add(value)
         return True
 
-    def value(self, argument: str, given: Mapping[str, Any]) -> Array:
+    def value(self, argument: str, given: Mapping[str, Param | Array]) -> Array:
         """An argument's entries, for the numbers ``given`` to the inputs that it reads."""
-        known = {name: constant(given[name]) for name in self.reads(argument)}
+        known = {name: constant(np.asarray(given[name])) for name in self.reads(argument)}
         return np.array(Evaluator(known, self.blocks)(f"_{argument}").data)
 
     def check_finite(self, argument: str, entries: Array) -> None:

@@ -9,9 +9,9 @@ ROLES = {"control": "B", "noise": "G", "both": "BG"}
 """The matrices that a system's input matrix becomes."""
 
 
-def system_arguments(system: Any, inputs: str, discrete: bool) -> dict[str, Any]:
+def system_arguments(system: object, inputs: str, discrete: bool) -> dict[str, Any]:
     if inputs not in ROLES:
-        raise ModelError(f"inputs cannot be {inputs!r}.{suggest(str(inputs), ROLES)}")
+        raise ModelError(f"inputs cannot be {inputs!r}.{suggest(inputs, ROLES)}")
     try:
         is_fitting, matrices = is_discrete(system) == discrete, state_space(system)
     except ValueError as error:

@@ -7,7 +7,7 @@ import inspect
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -220,7 +220,7 @@ class Model(StateModel):
         return stationary_covariance("A", self.A, self.process_noise())
 
     @classmethod
-    def from_system(cls, system: Any, Q: ArrayLike, R: ArrayLike, *, inputs: str = "control", **others: Any) -> Self:
+    def from_system(cls, system: object, Q: ArrayLike, R: ArrayLike, *, inputs: str = "control", **others: Any) -> Self:
         """The model of a discrete system of SciPy or python-control, whose output is measured with noise.
 
         Parameters
@@ -280,9 +280,33 @@ def joint(Q: Array, S: Array, R: Array) -> Array:
     return np.block([[np.broadcast_to(part, steps + part.shape[-2:]) for part in row] for row in ((Q, S), (S.mT, R))])
 
 
+class SharedArguments(TypedDict):
+    n: int
+    m: int
+    r: int
+    H: Array
+    Q: Array
+    x0: Array
+    P0: Array
+    G: Array | None
+    B: Array | None
+    D: Array | None
+    states: tuple[str, ...] | None
+    measurements: tuple[str, ...] | None
+
+
 def shared_arguments(
-    n: int, H: Any, Q: Any, x0: Any, P0: Any, G: Any, B: Any, D: Any, states: Any, measurements: Any
-) -> dict[str, Any]:
+    n: int,
+    H: ArrayLike,
+    Q: ArrayLike,
+    x0: ArrayLike | None,
+    P0: ArrayLike,
+    G: ArrayLike | None,
+    B: ArrayLike | None,
+    D: ArrayLike | None,
+    states: Sequence[str] | None,
+    measurements: Sequence[str] | None,
+) -> SharedArguments:
     """Check the arguments that discrete and continuous models have in common."""
     why = f" for {n} state{'s' * (n > 1)}"
     H = matrices.matrix("H", H, None, n, why)

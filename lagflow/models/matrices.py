@@ -1,7 +1,6 @@
 """Checking the matrices of a model."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def _finite(name: str, array: Array) -> Array:
     return array
 
 
-def matrix(name: str, given: Any, rows: int | None, columns: int | None, why: str = "") -> Array:
+def matrix(name: str, given: object, rows: int | None, columns: int | None, why: str = "") -> Array:
     """One matrix, or one for each step. A flat list is a row or a column where the known size leaves no doubt."""
     array = as_floats(name, given, ModelError)
     shape = array.shape
@@ -44,7 +43,7 @@ def matrix(name: str, given: Any, rows: int | None, columns: int | None, why: st
     return frozen(_finite(name, array))
 
 
-def square(name: str, given: Any) -> Array:
+def square(name: str, given: object) -> Array:
     array = as_floats(name, given, ModelError)
     if array.ndim > 3 or not array.size or (array.size > 1 and (array.ndim < 2 or array.shape[-1] != array.shape[-2])):
         raise ModelError(f"{name} must be a square matrix, or one for each step, but its shape is {array.shape}")
@@ -58,7 +57,7 @@ def _times_identity(number: Array | float, size: int) -> Array:
     return square
 
 
-def covariance(name: str, given: Any, size: int, why: str) -> Array:
+def covariance(name: str, given: object, size: int, why: str) -> Array:
     """A number stands for that many times the identity."""
     array = as_floats(name, given, ModelError)
     if array.ndim == 0:
@@ -79,7 +78,7 @@ def covariance(name: str, given: Any, size: int, why: str) -> Array:
     return frozen(nearest)
 
 
-def prior(x0: Any, P0: Any, n: int) -> tuple[Array, Array]:
+def prior(x0: object, P0: object, n: int) -> tuple[Array, Array]:
     """The mean as a flat array, and the covariance with ``inf`` on the diagonal for each diffuse state."""
     mean = np.zeros(n) if x0 is None else as_floats("x0", x0, ModelError)
     if mean.shape not in ((n,), (n, 1)) and not (n == 1 and mean.ndim == 0):
@@ -97,7 +96,7 @@ def prior(x0: Any, P0: Any, n: int) -> tuple[Array, Array]:
     return frozen(_finite("x0", mean.reshape(n))), frozen(np.where(diffuse, np.inf, finite))
 
 
-def names(key: str, given: Any, count: int) -> tuple[str, ...] | None:
+def names(key: str, given: object, count: int) -> tuple[str, ...] | None:
     if given is None:
         return None
     given = [given] if isinstance(given, str) else given

@@ -5,7 +5,6 @@ import inspect
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from lagflow.support.errors import LagflowError, ModelError, suggest
 from lagflow.support.yaml_documents import Document, check_format, located, read_document
@@ -39,7 +38,7 @@ def model_from(document: Document) -> Model | ContinuousModel | NonlinearModel:
     return model
 
 
-def _kind(given: Mapping[str, Any]) -> type[Model | ContinuousModel | NonlinearModel]:
+def _kind(given: Mapping[str, object]) -> type[Model | ContinuousModel | NonlinearModel]:
     if "A" in given:
         return Model
     return ContinuousModel if "F" in given else NonlinearModel if "f" in given or "h" in given else Model
@@ -49,15 +48,15 @@ def _places(document: Document) -> Places:
     """The first line on which each formula stands."""
     places: dict[tuple[str, str], str] = {}
 
-    def visit(part: Any, *keys: Any) -> None:
+    def visit(part: object, argument: str, *keys: str | int) -> None:
         if isinstance(part, str):
-            places.setdefault((keys[0], part), document.place(*keys))
+            places.setdefault((argument, part), document.place(argument, *keys))
         elif isinstance(part, dict | list):
             for key, entry in part.items() if isinstance(part, dict) else enumerate(part):
-                visit(entry, *keys, key)
-            for entry in written(keys[0], part) if isinstance(part, list) and has_text(part) else ():
+                visit(entry, argument, *keys, key)
+            for entry in written(argument, part) if isinstance(part, list) and has_text(part) else ():
                 if isinstance(entry, str):  # One that YAML has cut at a comma.
-                    places.setdefault((keys[0], entry), document.place(*keys))
+                    places.setdefault((argument, entry), document.place(argument, *keys))
 
     for key, value in document.data.items():
         with contextlib.suppress(ModelError):

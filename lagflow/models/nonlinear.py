@@ -18,9 +18,19 @@ from lagflow.support.locks import cached_property
 
 from . import matrices
 from .callbacks import Callback, Function
-from .formula_arguments import Given, as_listed, by_name, checked_params, formulas_of, plain
+from .formula_arguments import (
+    Given,
+    by_name,
+    checked_params,
+    control_names,
+    evaluated_matrices,
+    function_or_formulas,
+    parse_formulas,
+    plain,
+    state_names,
+)
 from .formula_diagrams import formula_params
-from .formulas import Formulas, Places, Written, number_from
+from .formulas import Formulas, Param, Places, Written, number_from
 from .function_tracing import trace
 from .linear import FORMAT, Model, StateModel
 
@@ -89,7 +99,7 @@ class NonlinearModel(StateModel):
     beta: float
     kappa: float
     continuous: bool
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, Param]
     """The argument ``params``."""
     formulas: Formulas | None
     places: Places
@@ -115,28 +125,26 @@ class NonlinearModel(StateModel):
         kappa: float = 0.0,
         states: Sequence[str] | None = None,
         measurements: Sequence[str] | None = None,
-        params: Mapping[str, Any] | None = None,
+        params: Mapping[str, ArrayLike] | None = None,
         continuous: bool = False,
     ) -> None:
-        motion, states = as_listed("f", f, "states", states)
-        sensor, measurements = as_listed("h", h, "measurements", measurements)
-        for name, function, jacobian in (("f", motion, f_jacobian), ("h", sensor, h_jacobian)):
-            if jacobian is not None and not (callable(jacobian) and callable(function)):
-                why = (
-                    "must be a function of the state" if callable(function) else "is not needed, for formulas are exact"
-                )
-                raise ModelError(f"{name}_jacobian {why}")
+        motion, states = function_or_formulas("f", f, "states", states)
+        sensor, measurements = function_or_formulas("h", h, "measurements", measurements)
+        _check_jacobian("f", motion, f_jacobian)
+        _check_jacobian("h", sensor, h_jacobian)
         if not isinstance(method, str) or method not in LINEARISATIONS:
-            raise ModelError(f"method is {method!r}.{suggest(str(method), LINEARISATIONS)}")
+            raise ModelError(f"method is {method!r}.{suggest(method, LINEARISATIONS)}")
         if not isinstance(continuous, bool | np.bool_) or (continuous and callable(motion)):
             raise ModelError("continuous must be true or false, and true only if f is written as formulas")
         controls, parameters = _controls(controls), checked_params(params)
-        given = {"f": motion, "h": sensor, "Q": Q, "R": R, "x0": x0, "P0": P0, "G": G}
-        formulas, given = formulas_of(given, states, measurements, controls, parameters)
+        given: dict[str, object] = {"f": motion, "h": sensor, "Q": Q, "R": R, "x0": x0, "P0": P0, "G": G}
+        formulas = parse_formulas(given, states, measurements, controls, parameters)
+        if formulas:
+            given |= evaluated_matrices(formulas, parameters)
         self._fill(
             f=motion,
             h=sensor,
-            **_matrices(formulas, given),
+            **_checked_matrices(formulas, given),
             f_jacobian=f_jacobian,
             h_jacobian=h_jacobian,
             r=controls if isinstance(controls, int) else len(controls),
@@ -158,11 +166,13 @@ class NonlinearModel(StateModel):
             is_timed=self.continuous or "t" in clock or "dt" in clock,
             reads_time="t" in clock,
         )
-        if self._has_noise_formulas and any(
-            isinstance(each, np.ndarray) and each.ndim == 3 for each in (self.Q, self.G)
-        ):
+        self._check_noise()
+        angle_periods(self)  # To refuse bad ones at once.
+
+    def _check_noise(self) -> None:
+        varies = any(isinstance(each, np.ndarray) and each.ndim == 3 for each in (self.Q, self.G))
+        if varies and self._has_noise_formulas:
             raise ModelError("Q and G cannot have a matrix for each row, if f is a rate or either of them is a formula")
-        angle_periods(self)
 
     @property
     def _has_noise_formulas(self) -> bool:
@@ -214,8 +224,7 @@ class NonlinearModel(StateModel):
         >>> model.traced().f
         ('a - sin(a) / 5',)
         """
-        states = self.states or tuple(f"x{i}" for i in range(self.n))
-        controls = tuple(f"u{i}" for i in range(self.r)) if isinstance(self.controls, int) else self.controls
+        states, controls = state_names(self.states, self.n), control_names(self.controls)
         sized = {"f": (self.f, self.n), "h": (self.h, self.m)}
         functions = {name: (each, size) for name, (each, size) in sized.items() if callable(each)}
         formulas, shared = trace(functions, states, controls, self.parameters)
@@ -251,9 +260,9 @@ class NonlinearModel(StateModel):
         }
 
     @property
-    def _jacobians(self) -> dict[str, Any]:
-        motion: Any = "formula_diagram.f.flow_slope" if self.continuous else "formula_diagram.f.slope"
-        sensor: Any = "formula_diagram.h.slope"
+    def _jacobians(self) -> dict[str, object]:
+        motion: str | Callback | int = "formula_diagram.f.flow_slope" if self.continuous else "formula_diagram.f.slope"
+        sensor: str | Callback | int = "formula_diagram.h.slope"
         if callable(self.f):
             motion = Callback("f_jacobian", self.f_jacobian, (self.n, self.n)) if self.f_jacobian is not None else 0
         if callable(self.h):
@@ -262,7 +271,7 @@ class NonlinearModel(StateModel):
         return {"transition_jacobian": motion, "sensing_jacobian": sensor, "has_jacobians": known}
 
     @cached_property
-    def _formula_params(self) -> dict[str, Any]:
+    def _formula_params(self) -> dict[str, object]:
         if self.formulas is None:
             return {}
         noise = {"Q": self.Q, "G": np.eye(self.n) if self.G is None else self.G} if self._has_noise_formulas else {}
@@ -280,7 +289,7 @@ def angle_periods(model: NonlinearModel) -> Array:
     for key, given in (model.angles or {}).items():
         key = int(key) if isinstance(key, str) and key.isdecimal() and key not in names else key
         if key not in names and key not in range(model.m):
-            hint = suggest(str(key), names)
+            hint = suggest(key, names)
             raise ModelError(f"angles names {key!r}, which is none of the {model.m} measurement(s).{hint}")
         period = as_floats("angles", number_from("angles", given) if isinstance(given, str) else given, ModelError)
         if period.ndim or not 0 < period < np.inf:
@@ -289,7 +298,7 @@ def angle_periods(model: NonlinearModel) -> Array:
     return periods
 
 
-def _controls(given: Any) -> int | tuple[str, ...]:
+def _controls(given: object) -> int | tuple[str, ...]:
     if isinstance(given, Integral) and int(given) >= 0:
         return int(given)
     if not isinstance(given, str | Sequence):
@@ -297,30 +306,46 @@ def _controls(given: Any) -> int | tuple[str, ...]:
     return matrices.names("controls", given, 1 if isinstance(given, str) else len(given)) or 0
 
 
-def _matrices(formulas: Formulas | None, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The sizes and the checked matrices. ``given`` holds numbers, except where formulas change from row to row."""
+def _check_jacobian(name: str, function: Function | Written, jacobian: object) -> None:
+    if jacobian is not None and not callable(function):
+        raise ModelError(f"{name}_jacobian is not needed, for formulas are exact")
+    if jacobian is not None and not callable(jacobian):
+        raise ModelError(f"{name}_jacobian must be a function of the state")
+
+
+def _checked_matrices(formulas: Formulas | None, given: Mapping[str, object]) -> dict[str, object]:
+    """With the sizes. ``given`` holds numbers, except where formulas change from row to row."""
     n = len(formulas.states) if formulas and formulas.states else as_floats("x0", given["x0"], ModelError).size
-    m = (as_floats("R", given["R"], ModelError).shape or (1,))[-1]
-    m = formulas.shape("h")[0] if formulas and "h" in formulas else m
+    m, why = (as_floats("R", given["R"], ModelError).shape or (1,))[-1], ""
+    if formulas and "h" in formulas:
+        m = formulas.shape("h")[0]
+        why = f" for the {m} formula(s) of h"
     if not n or not m:
         raise ModelError(f"{'R' if n else 'x0'} is empty")
     check_size((max(n, m),) * 2)
     x0, P0 = matrices.prior(given["x0"], given["P0"], n)
     if np.isinf(P0).any():
         raise ModelError("P0 must be finite: a nonlinear model is linearised about x0, so it cannot start diffuse")
-    Q, G, p, why = given["Q"], given["G"], n, f" for the {n} entries of x0"
+    Q, G = _checked_process_noise(formulas, given["Q"], given["G"], n)
+    return {"n": n, "m": m, "Q": Q, "R": matrices.covariance("R", given["R"], m, why), "G": G, "x0": x0, "P0": P0}
+
+
+def _checked_process_noise(formulas: Formulas | None, Q: object, G: object, n: int) -> tuple[object, object]:
+    """Of formulas that change from row to row, only the shape can be checked here. The filter checks their values."""
     shapes = {name: formulas.shape(name) for name in "QG" if formulas and name in formulas and formulas.varying(name)}
+    p, why = n, f" for the {n} entries of x0"
     if G is not None:
         checked = matrices.matrix("G", np.zeros(shapes["G"]) if "G" in shapes else G, n, None, why)
-        G, p, why = G if "G" in shapes else checked, checked.shape[-1], " for the columns of G"
-    if shapes.get("Q", (1, 1)) not in ((1, 1), (p, p)):
+        G = G if "G" in shapes else checked
+        p, why = checked.shape[-1], " for the columns of G"
+    if "Q" not in shapes:
+        return matrices.covariance("Q", Q, p, why), G
+    if shapes["Q"] not in ((1, 1), (p, p)):
         raise ModelError(f"Q must be {p}x{p}{why}, but its shape is {shapes['Q']}; diag([a, b]) writes a diagonal")
-    Q = Q if "Q" in shapes else matrices.covariance("Q", Q, p, why)
-    R = matrices.covariance("R", given["R"], m, f" for the {m} formula(s) of h" if formulas and "h" in formulas else "")
-    return {"n": n, "m": m, "Q": Q, "R": R, "G": G, "x0": x0, "P0": P0}
+    return Q, G
 
 
-def _scaling(n: int, *given: Any) -> dict[str, float]:
+def _scaling(n: int, *given: float) -> dict[str, float]:
     values = as_floats("alpha, beta and kappa", given, ModelError)
     if values.shape != (3,) or not np.isfinite(values).all():
         raise ModelError("alpha, beta and kappa must each be one finite number")

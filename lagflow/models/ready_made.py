@@ -1,16 +1,12 @@
 """Models that need no matrices. Each column moves on its own, in continuous time, from a diffuse start."""
 
-from collections.abc import Sequence
-
 from numpy.typing import ArrayLike
 
-from .ready_made_matrices import ReadyMade, Recipe
-
-_Columns = int | str | Sequence[str] | None
+from .ready_made_matrices import Columns, ReadyMade, Recipe
 
 
 def level(
-    columns: _Columns = None,
+    columns: Columns = None,
     *,
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
@@ -42,7 +38,7 @@ def level(
 
 
 def velocity(
-    columns: _Columns = None,
+    columns: Columns = None,
     *,
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
@@ -74,7 +70,7 @@ def velocity(
 
 
 def acceleration(
-    columns: _Columns = None,
+    columns: Columns = None,
     *,
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
@@ -106,7 +102,7 @@ def acceleration(
 
 
 def seasonal(
-    columns: _Columns = None,
+    columns: Columns = None,
     *,
     period: ArrayLike,
     harmonics: int = 2,

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.shapes import check_size
-from lagflow.support.arrays import as_floats
+from lagflow.support.arrays import as_floats, as_list
 from lagflow.support.errors import ModelError, suggest
 
 from .continuous import ContinuousModel
 
-TRENDS = ("level", "velocity", "acceleration")
+READY_MADE = ("level", "velocity", "acceleration")
+"""The models that a name alone chooses, in commands, in the editor and as a trend. Each has one more state."""
+WIDE_PRIOR = 1e6
+"""What stands in for their diffuse start in a diagram on its own, which cannot start diffuse."""
 NOISES = ("measurement_std", "process_std", "seasonal_std")
 
 
-def _is_count(value: Any) -> bool:
+Columns = int | str | Sequence[str] | None
+
+
+def _is_count(value: object) -> TypeGuard[int]:
     return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value > 0)
 
 
@@ -28,17 +36,21 @@ class Recipe:
     """The arguments of the functions in ``ready_made``."""
 
     trend: str
-    columns: Any = None
-    measurement_std: Any = None
-    process_std: Any = None
-    seasonal_std: Any = None
-    period: Any = ()
+    columns: Columns = None
+    measurement_std: ArrayLike | None = None
+    process_std: ArrayLike | None = None
+    seasonal_std: ArrayLike | None = None
+    period: ArrayLike = ()
     harmonics: int = 2
     control: bool = False
 
     @property
     def noises(self) -> tuple[str, ...]:
         return NOISES if np.size(self.period) else NOISES[:2]
+
+    @property
+    def _given(self) -> dict[str, ArrayLike | None]:
+        return dict(zip(NOISES, (self.measurement_std, self.process_std, self.seasonal_std), strict=True))
 
     @property
     def follows_data(self) -> bool:
@@ -48,29 +60,31 @@ class Recipe:
     @property
     def unknown(self) -> tuple[str, ...]:
         """The noise levels that were left out."""
-        return tuple(name for name in self.noises if getattr(self, name) is None)
+        return tuple(name for name in self.noises if self._given[name] is None)
 
     @property
     def names(self) -> list[str]:
         columns = self.columns
         if columns is None:
-            columns = max(1, *(np.size(getattr(self, name)) for name in self.noises))
+            columns = max(1, *(np.asarray(self._given[name]).size for name in self.noises))
         if _is_count(columns):
             check_size((columns, columns))
             return ["z"] if columns == 1 else [f"z{i}" for i in range(columns)]
-        names = list(columns) if np.iterable(columns) and not isinstance(columns, str) else [columns]
+        names = as_list(columns)
         if not names or not all(isinstance(name, str) for name in names):
             raise ModelError(f"columns must be a count or a list of names, but it is {columns!r}")
-        return names
+        return [str(name) for name in names]
 
     def levels(self, noise: str) -> Array:
         """One for each column, with 1 standing in for a level that is not known."""
-        given, count = getattr(self, noise), len(self.names)
+        given, count = self._given[noise], len(self.names)
         levels = as_floats(noise, 1 if given is None else given, ModelError)
         if levels.shape not in ((), (1,), (count,)):
-            raise ModelError(f"{noise} must be one number, or one for each of {count} columns, but it is {given}")
+            raise ModelError(f"{noise} must be one number, or one for each of {count} columns, but it is {given!s}")
         if not ((levels >= 0) & (levels < 1e150)).all():
-            raise ModelError(f"{noise} is a standard deviation, so it must be finite and not negative, but is {given}")
+            raise ModelError(
+                f"{noise} is a standard deviation, so it must be finite and not negative, but is {given!s}"
+            )
         return np.broadcast_to(levels, count)
 
     def frequencies(self) -> list[float]:
@@ -88,9 +102,9 @@ class Recipe:
         return frequencies
 
     def model(self) -> ReadyMade:
-        if self.trend not in TRENDS:
-            raise ModelError(f"there is no trend {self.trend!r}.{suggest(str(self.trend), TRENDS)}")
-        names, order, frequencies = self.names, TRENDS.index(self.trend) + 1, self.frequencies()
+        if self.trend not in READY_MADE:
+            raise ModelError(f"there is no trend {self.trend!r}.{suggest(self.trend, READY_MADE)}")
+        names, order, frequencies = self.names, READY_MADE.index(self.trend) + 1, self.frequencies()
         size = order + 2 * len(frequencies)
         check_size((size * len(names),) * 2)
         F, H = np.zeros((size, size)), np.eye(1, size)
@@ -115,9 +129,6 @@ class Recipe:
         model._fill(recipe=self)
         return model
 
-    def changed(self, **changes: Any) -> Recipe:
-        return replace(self, **changes)
-
 
 class ReadyMade(ContinuousModel):
     """A ``ContinuousModel`` that remembers how it was described. Without time stamps, its rows are 1 apart."""
@@ -134,7 +145,7 @@ class ReadyMade(ContinuousModel):
 
     def following(self, **changes: Any) -> ReadyMade:
         """The model of a changed recipe, with the same prior."""
-        model = self.recipe.changed(**changes).model()
+        model = replace(self.recipe, **changes).model()
         if model.n != self.n:
             if np.isfinite(self.P0.diagonal()).any():
                 raise ModelError(f"x0 and P0 are for {self.m} column(s), but the data have {model.m}; give columns")

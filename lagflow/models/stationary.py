@@ -1,7 +1,5 @@
 """The covariance at which the state of a stable model settles."""
 
-from typing import Any
-
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
@@ -12,7 +10,7 @@ DOUBLINGS = 44
 """A mode that has not died away in 2**44 steps cannot be told from one that never does."""
 
 
-def is_stationary(P0: Any) -> bool:
+def is_stationary(P0: object) -> bool:
     return isinstance(P0, str) and P0 == "stationary"
 
 

@@ -1,6 +1,6 @@
 """Numbers as callers give them."""
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from .errors import DataError, LagflowError
 
 
-def is_masked(given: Any) -> bool:
+def is_masked(given: object) -> TypeGuard[NDArray[np.generic]]:
     """``numpy.ma`` takes a while to import, so it is asked only about a subclass of ``ndarray``."""
     return isinstance(given, np.ndarray) and type(given) is not np.ndarray and isinstance(given, np.ma.MaskedArray)
 
 
-def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.float64]:
+def as_floats(name: str, given: object, error: type[LagflowError]) -> NDArray[np.float64]:
     """Real numbers as float64, with ``None`` and masked entries as NaN. Text, dates and complex numbers are refused."""
     if type(given) is np.ndarray and given.dtype == np.float64:
         return given
@@ -33,21 +33,26 @@ def as_floats(name: str, given: Any, error: type[LagflowError]) -> NDArray[np.fl
     return np.where(np.ma.getmaskarray(given), np.nan, array) if is_masked(given) else array
 
 
+def as_list(given: object) -> list[object]:
+    """The entries of a collection, or else the one thing that was given. A text is one thing."""
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
 def symmetrised(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     """The mean of a matrix, or each of a stack, and its transpose. Halving first cannot overflow."""
     return np.asarray(matrix / 2 + matrix.mT / 2)
 
 
-def as_count(name: str, given: Any, least: int = 0, most: float = np.inf, otherwise: str = "") -> int:
+def as_count(name: str, given: object, least: int = 0, most: float = np.inf, otherwise: str = "") -> int:
     """A count that a caller gave. ``otherwise`` goes on the refusal's sentence, to say what else is allowed."""
-    whole = isinstance(given, int | np.integer) or (isinstance(given, float) and given.is_integer())
-    if not whole or isinstance(given, bool) or not least <= given <= most:
-        span = f", {least} or more" if most == np.inf else f" from {least} to {most:,}"
-        raise DataError(f"{name} must be a whole number{span}{otherwise}, but it is {given!r}")
-    return int(given)
+    is_whole = not isinstance(given, bool) and (not isinstance(given, float) or given.is_integer())
+    if isinstance(given, int | np.integer | float) and is_whole and least <= int(given) <= most:
+        return int(given)
+    span = f", {least} or more" if most == np.inf else f" from {least} to {most:,}"
+    raise DataError(f"{name} must be a whole number{span}{otherwise}, but it is {given!r}")
 
 
-def first_true(mask: NDArray[Any]) -> Any:
+def first_true(mask: NDArray[np.bool_]) -> Any:
     """The place of the first true entry, or None: a number in a flat array, and else a tuple."""
     if not mask.any():
         return None

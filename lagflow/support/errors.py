@@ -93,10 +93,10 @@ class LagflowWarning(UserWarning):
     """
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence to append to an error about an unknown name: the nearest known one, or a short list."""
     choices = sorted(known)
     by_case = {choice.casefold(): choice for choice in choices}
-    if close := difflib.get_close_matches(name.casefold(), by_case, n=1):
+    if close := difflib.get_close_matches(str(name).casefold(), by_case, n=1):
         return f" Did you mean {by_case[close[0]]!r}?"
     return f" Choose from: {', '.join(choices)}." if 0 < len(choices) <= 30 else ""

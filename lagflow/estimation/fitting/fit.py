@@ -13,20 +13,20 @@ from lagflow.support.errors import DataError, ModelError
 from lagflow.support.messages import warn
 
 from .maximum_likelihood import ITERATIONS, Fit, FitOptions, fit_observations, maximise
-from .parameters import Bounds, of_function, within
+from .parameters import Bounds, function_family, with_bounds
 
 
 def fit(
     model: StateModel | Callable[..., StateModel],
-    z: Any,
+    z: object,
     free: str | Sequence[str] | None = None,
     *,
     start: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
-    u: Any = None,
-    t: Any = None,
+    u: object = None,
+    t: object = None,
     dt: float | None = None,
-    R: Any = None,
+    R: object = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     robust: bool | float = False,
@@ -74,7 +74,7 @@ def fit(
     elif free is not None:
         raise ModelError("free names parts of a model; for a function, start names the arguments to fit")
     else:
-        family = within(of_function(model, start), bounds)
+        family = with_bounds(function_family(model, start), bounds)
         model = family.build([parameter.start for parameter in family.parameters])
     series = _every_series(model, z, u, t, dt, R)
     screening, _ = screening_for(series[0], options)
@@ -87,7 +87,7 @@ def fit(
     return result
 
 
-def _every_series(model: StateModel, z: Any, *given: Any) -> list[Observations]:
+def _every_series(model: StateModel, z: object, *given: Any) -> list[Observations]:
     if not is_many(model, z):
         return [parse_observations(model, z, *given)]
     many, series = SeriesSet.of(model, z, *given), list[Observations]()

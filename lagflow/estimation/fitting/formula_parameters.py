@@ -3,36 +3,30 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
+from lagflow.support.arrays import as_list
 from lagflow.support.errors import ModelError, suggest
 
-from .parameters import Family, Guesses, Parameter, of_matrices
+from .parameters import Family, Guesses, Parameter, matrix_family
 
 Entry = tuple[str, tuple[int, ...]]
 """A param, and the place of one of its numbers."""
 
 
-def of_model(model: StateModel, free: Any, noises: Sequence[str], guesses: Guesses) -> Family:
-    """As ``of_matrices``, but ``free`` may name params too. A param of the noises alone counts as a noise level."""
+def model_family(model: StateModel, free: object, noises: Sequence[str], guesses: Guesses) -> Family:
+    """As ``matrix_family``, but ``free`` may name params too. A param of the noises alone counts as a noise level."""
     if not isinstance(model, NonlinearModel) or model.formulas is None:
-        return of_matrices(model, free, noises, guesses)
-    formulas, others = model.formulas, None
-    if free is None:
-        levels = formulas.reads(*noises, "G") - formulas.reads("f", "h")
-        entries = [entry for name, _ in formulas.numbers if name in levels for entry in _entries(model, name)]
-    else:
-        texts = list(free) if np.iterable(free) and not isinstance(free, str) else [free]
-        named = [_entries(model, str(text)) for text in texts]
-        entries = list(dict.fromkeys(entry for own in named for entry in own))
-        others = [text for text, own in zip(texts, named, strict=True) if not own]
-    if np.ndim(model.Q) == 2:  # The guesses are for the noise on each state, where the filter works that out itself.
+        return matrix_family(model, free, noises, guesses)
+    formulas = model.formulas
+    entries, others = (_noise_entries(model, noises), None) if free is None else _split_free(model, as_list(free))
+    # The guesses are for the noise on each state, where the filter works that out itself.
+    if isinstance(model.Q, np.ndarray) and model.Q.ndim == 2:
         guesses = guesses._replace(Q=np.resize(guesses.Q, len(model.Q)))
-    matrices = of_matrices(model, others, [name for name in noises if name not in formulas], guesses)
+    matrices = matrix_family(model, others, [name for name in noises if name not in formulas], guesses)
 
     def build(values: Sequence[float]) -> StateModel:
         changed = {name: np.array(model.parameters[name]) for name, _ in entries}
@@ -44,13 +38,32 @@ def of_model(model: StateModel, free: Any, noises: Sequence[str], guesses: Guess
     return Family([*(_parameter(model, entry) for entry in entries), *matrices.parameters], build)
 
 
-def _entries(model: NonlinearModel, text: str) -> list[Entry]:
+def _noise_entries(model: NonlinearModel, noises: Sequence[str]) -> list[Entry]:
+    """Those of the params that the noises read, and that ``f`` and ``h`` do not."""
+    assert model.formulas is not None
+    levels = model.formulas.reads(*noises, "G") - model.formulas.reads("f", "h")
+    return [entry for name, _ in model.formulas.numbers if name in levels for entry in _named_entries(model, name)]
+
+
+def _split_free(model: NonlinearModel, free: Sequence[object]) -> tuple[list[Entry], list[object]]:
+    """The entries of params that ``free`` names, each once, and the rest of it, which names parts of matrices."""
+    entries: list[Entry] = []
+    others = []
+    for text in free:
+        if named := _named_entries(model, str(text)):
+            entries += named
+        else:
+            others.append(text)
+    return list(dict.fromkeys(entries)), others
+
+
+def _named_entries(model: NonlinearModel, text: str) -> list[Entry]:
     """Those that a text names, or none if it names a part of a matrix."""
     assert model.formulas is not None
     numbers, text = dict(model.formulas.numbers), text.replace(" ", "")
     name = re.sub(r"^diag\(|[\[)].*", "", text)
     if name in numbers and not text.startswith("diag("):
-        every = [(name, place) for place in np.ndindex(np.shape(model.parameters[name]))]
+        every = [(name, place) for place in np.ndindex(np.array(model.parameters[name]).shape)]
         if chosen := [entry for entry in every if text in (name, _label(entry))]:
             return chosen
         raise ModelError(f"cannot fit {text}: the entries of {name} are {_label(every[0])} to {_label(every[-1])}")
@@ -68,10 +81,10 @@ def _label(entry: Entry) -> str:
 
 def _parameter(model: NonlinearModel, entry: Entry) -> Parameter:
     start = float(np.array(model.parameters[entry[0]])[entry[1]])
-    return Parameter(_label(entry), start, 0 if start > 0 and _is_a_size(model, entry) else -math.inf)
+    return Parameter(_label(entry), start, 0 if start > 0 and _is_noise_level(model, entry) else -math.inf)
 
 
-def _is_a_size(model: NonlinearModel, entry: Entry) -> bool:
+def _is_noise_level(model: NonlinearModel, entry: Entry) -> bool:
     """Whether it is a variance or a standard deviation: with the other sign, a covariance is the same or is none."""
     formulas, (name, place) = model.formulas, entry
     assert formulas is not None

@@ -19,10 +19,10 @@ from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError, ModelError
 
-from .formula_parameters import of_model
+from .formula_parameters import model_family
 from .objective import Objective
-from .optimiser import Rise, Search
-from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, within
+from .optimiser import Peak, Rise, Search
+from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, with_bounds
 from .robust_fit import TURNS, weights_for_fit
 
 Screening = dict[str, Any]
@@ -117,62 +117,96 @@ def maximise(
     fit_options: FitOptions,
 ) -> Fit:
     """Rejecting a row always raises the likelihood, so the gate and the weights act only between searches."""
-    objective, first = Objective(series, fit_options.backend), series[0]
-    given = [_without_copies(part.data.z, part.intervals[part.which]) for part in objective.parts]
-    used = [_unwrapped(z, screening.get("periods", np.zeros(first.model.m))) for z in given]
-    longest = max(objective.parts, key=lambda part: part.count)
-    guesses, is_robust = guess_noises(np.vstack(used), *longest.typical(first.model)), "robust" in screening
-    # A huge wild value says nothing of how finely the others are rounded.
-    family = family_for(
-        guesses._replace(rounding=np.minimum(guesses.rounding, 2.0**-52 * guesses.R)) if is_robust else guesses
-    )
-    if not family.parameters:
-        raise ModelError("there is nothing to fit: name parameters, or give the noise levels values other than zero")
-    draft = family.draft or family.build
+    problem = _Problem(series, screening, family_for, fit_options)
+    peak, model = problem.robust_peak() if "robust" in screening else problem.screened_peak()
+    names = [parameter.name for parameter in problem.family.parameters]
+    values, trouble = dict(zip(names, peak.values.tolist(), strict=True)), peak.trouble or ""
+    return Fit(model, values, peak.covariance, problem.objective.loglik(model), not trouble, trouble)
 
-    def tangent(values: list[float]) -> Rise | None:
-        rise = objective.tangent(draft(values))
-        return rise and (lambda near: rise(draft(near)))
 
-    trouble = ""
-    latest = np.array([parameter.guess or parameter.start for parameter in family.parameters])
-    for _ in range(TURNS if is_robust else SCREENINGS):
-        for i, part in enumerate(objective.parts):
-            if is_robust:
-                data, model = replace(part.data, z=given[i]), family.build(latest.tolist())
-                used[i], part.weights = weights_for_fit(data, model, screening, fit_options.backend)
-            part.rows["z"] = np.ascontiguousarray(used[i][:, :, None])
-        with naming_rows(first.table if len(series) == 1 else None):
-            search = Search(family.parameters, lambda values: objective(draft(values)), fit_options.iterations, tangent)
+class _Problem:
+    """A family of models, and the series to fit it to. ``used`` has the measurements that count, of those ``given``."""
+
+    def __init__(
+        self,
+        series: Sequence[Observations],
+        screening: Screening,
+        family_for: Callable[[Guesses], Family],
+        fit_options: FitOptions,
+    ) -> None:
+        self.series, self.screening, self.options = series, screening, fit_options
+        self.objective = Objective(series, fit_options.backend)
+        self.given = [_without_copies(part.data.z, part.intervals[part.which]) for part in self.objective.parts]
+        periods = screening.get("periods", np.zeros(series[0].model.m))
+        self.used = [_unwrapped(z, periods) for z in self.given]
+        self.family = family_for(self._guesses())
+        if not self.family.parameters:
+            raise ModelError(
+                "there is nothing to fit: name parameters, or give the noise levels values other than zero"
+            )
+
+    def _guesses(self) -> Guesses:
+        longest = max(self.objective.parts, key=lambda part: part.count)
+        guesses = guess_noises(np.vstack(self.used), *longest.typical(self.series[0].model))
+        if "robust" in self.screening:  # A huge wild value says nothing of how finely the others are rounded.
+            return guesses._replace(rounding=np.minimum(guesses.rounding, 2.0**-52 * guesses.R))
+        return guesses
+
+    def screened_peak(self) -> tuple[Peak, StateModel]:
+        """Search and screen in turn, until the gate and the unwrapping of angles leave the measurements as they are."""
+        for _ in range(SCREENINGS):
+            peak, model = self._search()
+            if not self.screening:
+                break
+            before = np.vstack(self.used)
+            self.used = [
+                _screened(data, z, kept, model, self.screening, self.options.backend)
+                for data, z, kept in zip(self.series, self.given, self.used, strict=True)
+            ]
+            if np.allclose(before, np.vstack(self.used), rtol=1e-12, atol=0, equal_nan=True):
+                break
+        return peak, model
+
+    def robust_peak(self) -> tuple[Peak, StateModel]:
+        """Weigh and search in turn, until the values stay as they are."""
+        values = np.array([parameter.guess or parameter.start for parameter in self.family.parameters])
+        model = self.family.build(values.tolist())
+        for _ in range(TURNS):
+            for i, part in enumerate(self.objective.parts):
+                data = replace(part.data, z=self.given[i])
+                self.used[i], part.weights = weights_for_fit(data, model, self.screening, self.options.backend)
+            peak, model = self._search()
+            change, values = np.abs(peak.values - values), peak.values
+            # A tenth of a standard error is far less than the data can tell.
+            if (change <= np.fmax(0.1 * np.sqrt(peak.covariance.diagonal()), 1e-3 * np.abs(values))).all():
+                return peak, model
+        unsettled = f"the robust weights and the values still change each other after {TURNS} turns"
+        return replace(peak, trouble=peak.trouble or unsettled), model
+
+    def _search(self) -> tuple[Peak, StateModel]:
+        """The maximum of the likelihood of the measurements that are used."""
+        objective, family, first = self.objective, self.family, self.series[0]
+        draft = family.draft or family.build
+        for part, z in zip(objective.parts, self.used, strict=True):
+            part.rows["z"] = np.ascontiguousarray(z[:, :, None])
+
+        def tangent(values: list[float]) -> Rise | None:
+            rise = objective.tangent(draft(values))
+            return rise and (lambda near: rise(draft(near)))
+
+        with naming_rows(first.table if len(self.series) == 1 else None):
+            search = Search(
+                family.parameters, lambda values: objective(draft(values)), self.options.iterations, tangent
+            )
         if search.best.dof < len(family.parameters):
             which = f" of {', '.join(first.measurements)}" if first.measurements else ""
-            count = sum(np.count_nonzero(~np.isnan(z)) for z in used)
+            count = sum(np.count_nonzero(~np.isnan(z)) for z in self.used)
             raise DataError(
                 f"too few measurements{which} to fit {len(family.parameters)} parameter(s): there are "
                 f"{count}, of which {search.best.dof:.0f} are left once the state is known"
             )
         peak = search.run()
-        model = family.build(peak.values.tolist())
-        if is_robust:
-            change, latest = np.abs(peak.values - latest), peak.values
-            # A tenth of a standard error is far less than the data can tell.
-            if (change <= np.fmax(0.1 * np.sqrt(peak.covariance.diagonal()), 1e-3 * np.abs(latest))).all():
-                trouble = ""
-                break
-            trouble = f"the robust weights and the values still change each other after {TURNS} turns"
-            continue
-        if not screening:
-            break
-        before = np.vstack(used)
-        used = [
-            _screened(data, z, kept, model, screening, fit_options.backend)
-            for data, z, kept in zip(series, given, used, strict=True)
-        ]
-        if np.allclose(before, np.vstack(used), rtol=1e-12, atol=0, equal_nan=True):
-            break
-    values = {parameter.name: float(value) for parameter, value in zip(family.parameters, peak.values, strict=True)}
-    trouble = peak.trouble or trouble
-    return Fit(model, values, peak.covariance, objective.loglik(model), not trouble, trouble)
+        return peak, family.build(peak.values.tolist())
 
 
 def _screened(
@@ -184,7 +218,7 @@ def _screened(
     return np.where(np.isnan(kept), np.nan, screened)
 
 
-def _levels(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> Family:
+def _level_family(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> Family:
     """The standard deviations in a ready-made model's recipe, column by column."""
     Q, count = guesses.Q.reshape(model.m, -1), len(noises)
     variances = {"measurement_std": guesses.R, "process_std": Q[:, 0], "seasonal_std": Q[:, -1]}
@@ -197,7 +231,7 @@ def _levels(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> Family
     ]
     known = {noise: model.recipe.levels(noise) for noise in variances}
 
-    def chosen(values: Sequence[float]) -> dict[str, Any]:
+    def chosen(values: Sequence[float]) -> dict[str, Sequence[float]]:
         return {noise: values[i::count] for i, noise in enumerate(noises)}
 
     def draft(values: Sequence[float]) -> StateModel:
@@ -208,17 +242,23 @@ def _levels(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> Family
     return Family(parameters, lambda values: model.following(**chosen(values)), draft)
 
 
-def _column(data: Observations, screening: Screening, model: ReadyMade, i: int) -> tuple[Observations, Screening]:
+def _one_column(
+    series: Sequence[Observations], screening: Screening, model: ReadyMade, i: int
+) -> tuple[list[Observations], Screening]:
     """The part of the problem that belongs to one column."""
     recipe, own, size = model.recipe, slice(i, i + 1), model.n // model.m
     known = {noise: recipe.levels(noise)[i] for noise in recipe.noises if noise not in recipe.unknown}
     states = slice(i * size, (i + 1) * size)
-    part = recipe.changed(columns=recipe.names[own], **known).model()
+    part = replace(recipe, columns=recipe.names[own], **known).model()
     part = part.replace(x0=model.x0[states], P0=model.P0[states, states])
-    u = None if data.u is None else data.u[:, own]
-    R = None if data.R is None else data.R[:, own, own]
+
+    def narrowed(data: Observations) -> Observations:
+        u = None if data.u is None else data.u[:, own]
+        R = None if data.R is None else data.R[:, own, own]
+        return replace(data, model=part, z=data.z[:, own], u=u, R=R, measurements=part.measurements)
+
     options = {name: value[own] if np.ndim(value) else value for name, value in screening.items()}
-    return replace(data, model=part, z=data.z[:, own], u=u, R=R, measurements=part.measurements), options
+    return [narrowed(data) for data in series], options
 
 
 def with_row_noise(model: ReadyMade, series: Sequence[Observations]) -> ReadyMade:
@@ -246,18 +286,28 @@ def _fit_ready_made(
         own = parts[0].model
         assert isinstance(own, ReadyMade)
         return maximise(
-            parts, its_screening, lambda guesses: within(_levels(own, noises, guesses), bounds), fit_options
+            parts, its_screening, lambda guesses: with_bounds(_level_family(own, noises, guesses), bounds), fit_options
         )
 
-    apart = np.kron(np.eye(model.m), np.ones((model.n // model.m,) * 2)) == 0
-    linked = model.P0[apart].any() or any(
-        data.R is not None and (data.R * (1 - np.eye(model.m))).any() for data in series
-    )
-    if model.m == 1 or linked or bounds:
+    if model.m == 1 or bounds or _are_columns_linked(model, series):
         return solve(series, screening)
+    # The likelihood is then a product over the columns, and several small searches are quicker than one large one.
     Objective(series, fit_options.backend)  # So that an error names its place among all the columns.
-    columns = ([_column(data, screening, model, i) for data in series] for i in range(model.m))
-    fits = [solve([data for data, _ in column], column[0][1]) for column in columns]
+    fits = [solve(*_one_column(series, screening, model, i)) for i in range(model.m)]
+    return _joined_fits(model, noises, fits)
+
+
+def _are_columns_linked(model: ReadyMade, series: Sequence[Observations]) -> bool:
+    """Whether the prior, or the rows' own noise, correlates one column with another."""
+    across_columns = np.kron(np.eye(model.m), np.ones((model.n // model.m,) * 2)) == 0
+    off_diagonal = 1 - np.eye(model.m)
+    return bool(model.P0[across_columns].any()) or any(
+        (data.R * off_diagonal).any() for data in series if data.R is not None
+    )
+
+
+def _joined_fits(model: ReadyMade, noises: Sequence[str], fits: Sequence[Fit]) -> Fit:
+    """The fit of all columns from that of each. They are independent, so the covariance is block diagonal."""
     values = {name: value for each in fits for name, value in each.values.items()}
     cov, count = np.zeros((len(values),) * 2), len(noises)
     for i, each in enumerate(fits):
@@ -270,7 +320,7 @@ def _fit_ready_made(
 def fit_observations(
     series: Sequence[Observations],
     screening: Screening,
-    free: Any = None,
+    free: str | Sequence[str] | None = None,
     bounds: Bounds | None = None,
     fit_options: FitOptions | None = None,
 ) -> Fit:
@@ -280,5 +330,5 @@ def fit_observations(
         return _fit_ready_made(series, screening, model, bounds, fit_options)
     noises = ("Q", "R") if series[0].R is None else ("Q",)
     return maximise(
-        series, screening, lambda guesses: within(of_model(model, free, noises, guesses), bounds), fit_options
+        series, screening, lambda guesses: with_bounds(model_family(model, free, noises, guesses), bounds), fit_options
     )

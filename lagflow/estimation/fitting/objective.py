@@ -6,9 +6,9 @@ turns singular. So a fit of entries of ``A`` or ``H`` would be drawn there, and 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
@@ -21,7 +21,7 @@ SEARCHED = 1000
 """Rows with a measurement, after which a state that none has shown is taken to stay hidden."""
 
 
-def start_term(A: Array, H: Array, diffuse: Any, seen: Any, arriving: bool) -> float:
+def start_term(A: Array, H: Array, diffuse: NDArray[np.bool_], seen: NDArray[np.bool_], arriving: bool) -> float:
     """``log det(X X') / 2``. ``seen`` marks the measurements, and ``arriving`` says that ``A[k]`` leads into row k."""
     effect, rows, step = np.eye(len(diffuse))[:, diffuse], np.zeros((0, diffuse.sum())), 0
     for k in np.flatnonzero(seen.any(axis=1))[: SEARCHED if A.ndim == 3 else 4 * len(diffuse) + 16]:

@@ -8,7 +8,6 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -161,7 +160,7 @@ class Search:
 
     def run_lbfgs(self) -> bool:
         """Whether it ended on level ground."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         if self.iterations <= 0:
             return True
@@ -178,9 +177,14 @@ class Search:
             worst = max(worst, level - here)
             return level - here, -self.slopes(x, here, axes)
 
-        limits: Any = np.column_stack([(end - origin) / widths for end in (self.low, self.high)])
-        options: Any = {"maxiter": min(self.iterations, 30 + 5 * len(axes)), "gtol": 1e-4, "ftol": 1e-12, "maxcor": 30}
-        result = minimize(cost, np.zeros(len(axes)), jac=True, method="L-BFGS-B", bounds=limits, options=options)
+        result = minimize(
+            cost,
+            np.zeros(len(axes)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds((self.low - origin) / widths, (self.high - origin) / widths),
+            options={"maxiter": min(self.iterations, 30 + 5 * len(axes)), "gtol": 1e-4, "ftol": 1e-12, "maxcor": 30},
+        )
         self.iterations -= result.nit
         return bool(np.abs(result.jac).max() < 1e-3)
 

@@ -6,13 +6,13 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import StateModel, replace_unchecked
-from lagflow.support.arrays import as_floats
+from lagflow.support.arrays import as_floats, as_list
 from lagflow.support.errors import ModelError, suggest
 
 COVARIANCES = ("Q", "R", "P0")
@@ -100,28 +100,31 @@ def _noise_levels(name: str, matrix: Array) -> Iterator[_Target]:
             yield _Target(f"scale of {name}{which}", name, rows)
 
 
-def _named(text: Any, matrices: Mapping[str, Array]) -> list[_Target]:
-    pattern = r"diag\((\w+)\)|(\w+)(?:\[(\d{1,9})(?:,(\d{1,9}))?\])?"
+def _named_targets(text: object, matrices: Mapping[str, Array]) -> list[_Target]:
+    pattern = r"diag\((?P<diagonal>\w+)\)|(?P<matrix>\w+)(?:\[(?P<row>\d{1,9})(?:,(?P<column>\d{1,9}))?\])?"
     if not isinstance(text, str) or not (match := re.fullmatch(pattern, text.replace(" ", ""))):
         raise ModelError(
             f"cannot fit {text!r}: name a matrix to scale, its diagonal or an entry, as in Q, diag(R), A[0,1]"
         )
-    if (name := match[1] or match[2]) not in matrices:
+    if (name := match["diagonal"] or match["matrix"]) not in matrices:
         raise ModelError(f"cannot fit {text}: the model has no {name}.{suggest(name, matrices)}")
     matrix = matrices[name]
-    height, width = matrix.shape[-2:]
-    if not match[1] and not match[3]:
+    if not match["diagonal"] and not match["row"]:
         if not matrix[np.isfinite(matrix)].any():
             raise ModelError(f"cannot fit {text}: it has no finite entry but zero to scale; name its entries")
-        return [_Target(f"scale of {name}", name, tuple(range(height)))]
+        return [_Target(f"scale of {name}", name, tuple(range(matrix.shape[-2])))]
     if matrix.ndim == 3:
         raise ModelError(f"cannot fit {text}: {name} varies in time, so only its scale can be fitted, as {name}")
-    if match[1]:
-        return [_Target(f"{name}[{i},{i}]", name, (i,), i) for i in range(min(height, width))]
-    i, j = int(match[3]), int(match[4] or 0)
-    if i >= height or j >= width or (match[4] is None and width > 1):
+    if match["diagonal"]:
+        return [_Target(f"{name}[{i},{i}]", name, (i,), i) for i in range(min(matrix.shape))]
+    return [_entry_target(text, name, matrix, match["row"], match["column"])]
+
+
+def _entry_target(text: str, name: str, matrix: Array, row: str, column: str | None) -> _Target:
+    (height, width), i, j = matrix.shape, int(row), int(column or 0)
+    if i >= height or j >= width or (column is None and width > 1):
         raise ModelError(f"cannot fit {text}: {name} is {height}x{width}, and its entries start at {name}[0,0]")
-    return [_Target(f"x0[{i}]" if name == "x0" else f"{name}[{i},{j}]", name, (i,), j)]
+    return _Target(f"x0[{i}]" if name == "x0" else f"{name}[{i},{j}]", name, (i,), j)
 
 
 def _parameter(target: _Target, matrix: Array, guesses: Guesses) -> Parameter:
@@ -132,13 +135,13 @@ def _parameter(target: _Target, matrix: Array, guesses: Guesses) -> Parameter:
         return Parameter(target.name, start)
     own = np.diagonal(matrix, axis1=-2, axis2=-1).reshape(-1, matrix.shape[-1]).mean(axis=0)
 
-    def giving(variances: Array) -> float:
+    def value_for(variances: Array) -> float:
         if target.column is not None:
             return float(variances[target.column])
         return float(min(variances[i] / own[i] for i in target.rows if own[i]))
 
-    guess = None if target.matrix == "P0" else giving(getattr(guesses, target.matrix))
-    least = giving(guesses.rounding) if target.matrix == "R" else 0.0
+    guess = None if target.matrix == "P0" else value_for(guesses.Q if target.matrix == "Q" else guesses.R)
+    least = value_for(guesses.rounding) if target.matrix == "R" else 0.0
     return Parameter(target.name, start or guess or 1.0, 0, power=1, guess=guess, least=least)
 
 
@@ -159,21 +162,25 @@ def _changed(matrix: Array, changes: list[tuple[_Target, float]]) -> Array:
     return result
 
 
-def of_matrices(model: StateModel, free: Any, noises: Sequence[str], guesses: Guesses) -> Family:
+def _check_disjoint(targets: Sequence[_Target], matrices: Mapping[str, Array], noises: Sequence[str]) -> None:
+    """No entry is set twice: by two parameters, or by one and by the rows' own noise."""
+    owners: dict[tuple[str, int, int], _Target] = {}
+    for target in targets:
+        if target.matrix == "R" and "R" not in noises:
+            raise ModelError(f"cannot fit {target.name}: each row has its own R")
+        for cell in target.cells(matrices[target.matrix].shape[-1]):
+            if owners.setdefault(cell, target) is not target:
+                raise ModelError(f"cannot fit both {owners[cell].name} and {target.name}: they set the same entry")
+
+
+def matrix_family(model: StateModel, free: object, noises: Sequence[str], guesses: Guesses) -> Family:
     """The parameters that ``free`` names or, if it is None, the levels of the ``noises``."""
     matrices = _matrices(model)
     if free is None:
         targets = [target for name in noises for target in _noise_levels(name, matrices[name])]
     else:
-        texts = free if np.iterable(free) and not isinstance(free, str) else [free]
-        targets = [target for text in texts for target in _named(text, matrices)]
-    owners: dict[tuple[str, int, int], _Target] = {}
-    for target in targets:
-        if target.matrix == "R" and "R" not in noises:
-            raise ModelError(f"cannot fit {target.name}: each row has its own R")
-        for cell in target.cells(matrices[target.matrix].shape[-1]) if free is not None else ():
-            if owners.setdefault(cell, target) is not target:
-                raise ModelError(f"cannot fit both {owners[cell].name} and {target.name}: they set the same entry")
+        targets = [target for text in as_list(free) for target in _named_targets(text, matrices)]
+        _check_disjoint(targets, matrices, noises)
 
     def changed(values: Sequence[float]) -> dict[str, Array]:
         changes: dict[str, list[tuple[_Target, float]]] = {}
@@ -190,7 +197,7 @@ def of_matrices(model: StateModel, free: Any, noises: Sequence[str], guesses: Gu
     )
 
 
-def of_function(function: Callable[..., StateModel], start: Any) -> Family:
+def function_family(function: Callable[..., StateModel], start: object) -> Family:
     if not isinstance(start, Mapping) or not all(isinstance(name, str) for name in start):
         raise ModelError("to fit a function's arguments, give their first values, as in start={'q': 1.0}")
     parameters = []
@@ -209,12 +216,14 @@ def of_function(function: Callable[..., StateModel], start: Any) -> Family:
     return Family(parameters, build)
 
 
-def within(family: Family, bounds: Bounds | None) -> Family:
+def with_bounds(family: Family, bounds: Bounds | None) -> Family:
+    if bounds and not isinstance(bounds, Mapping):
+        raise ModelError(f"bounds must map names to (low, high), but it is {bounds!r}")
     known = {parameter.name: parameter for parameter in family.parameters}
     for text, ends in (bounds or {}).items():
         spellings = (text, str(text).replace(" ", ""), f"scale of {text}")
         if (name := next((name for name in spellings if name in known), None)) is None:
-            raise ModelError(f"bounds names {text!r}, which is not fitted.{suggest(str(text), known)}")
+            raise ModelError(f"bounds names {text!r}, which is not fitted.{suggest(text, known)}")
         pair, old = as_floats(f"the bounds of {name}", ends, ModelError), known[name]
         if pair.shape != (2,):
             raise ModelError(f"the bounds of {name} must be (low, high), with None for no limit, but are {ends!r}")

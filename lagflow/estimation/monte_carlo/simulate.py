@@ -252,6 +252,8 @@ def simulate(
     lag = as_count("lag", lag or 0, 0, limits.LAG)
     if not (lag < steps and runs >= 1 and 0 <= seed < 2**30 and steps * runs <= 10**8):
         raise DataError("simulate needs more steps than the lag, at least one run, at most 1e8 rows, and a seed from 0")
+    if not isinstance(params, Mapping | None):
+        raise DataError(f"params must map names to values, but it is {params!r}")
     chosen = [structures] if isinstance(structures, str | os.PathLike | Diagram) else list(structures)
     plant = _plant(model, dt)
     jobs = [_job(model, each, lag, backend, {**(params or {}), **timing(model, None, dt)}) for each in chosen]
