@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import lagflow as lf
-from lagflow.graphs.drawing.layout.subdiagram_boxes import laid_out
+from lagflow.graphs.drawing.layout.subdiagram_boxes import cached_layout
 
 from .measure import best_time
 from .report import Row
@@ -39,7 +39,7 @@ def _lattice(stages: int) -> lf.Diagram:
 
 
 def _afresh(diagram: lf.Diagram, path: Path) -> None:
-    laid_out.cache_clear()
+    cached_layout.cache_clear()
     lf.render(diagram, path)
 
 

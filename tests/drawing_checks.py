@@ -5,19 +5,19 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
-from lagflow.graphs.drawing.extract.netlist_to_sketch import View, trace
-from lagflow.graphs.drawing.layout.sketch_to_picture import compose
+from lagflow.graphs.drawing.extract.netlist_to_sketch import View, to_sketch
+from lagflow.graphs.drawing.layout.sketch_to_picture import to_picture
 
 
 def sketch_of(diagram, hints=True, **view):
-    sketch = trace(diagram.spec, diagram.netlist, View(**view))
+    sketch = to_sketch(diagram.spec, diagram.netlist, View(**view))
     for symbol in () if hints else sketch.symbols:
         symbol.hint = symbol.direction = None
     return sketch
 
 
 def picture_of(diagram, widths=False, **options):
-    return compose(sketch_of(diagram, **options), widths)
+    return to_picture(sketch_of(diagram, **options), widths)
 
 
 def overlap(a, b, margin=0.0):

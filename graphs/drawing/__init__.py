@@ -11,9 +11,9 @@ from lagflow.graphs.netlist import Netlist
 from lagflow.graphs.schema import Spec
 from lagflow.support.errors import LagflowError
 
-from .extract.netlist_to_sketch import View, trace
+from .extract.netlist_to_sketch import View, to_sketch
 from .extract.unstable_loops import Report, mark, marked_loops
-from .layout.sketch_to_picture import compose
+from .layout.sketch_to_picture import to_picture
 from .output.image_formats import paint
 
 
@@ -21,11 +21,11 @@ def draw(
     spec: Spec, netlist: Netlist, kind: str, view: View, report: Report | None, title: str | None, widths: bool
 ) -> bytes:
     loops = marked_loops(report)
-    sketch = trace(spec, netlist, replace(view, keep={block for loop in loops for block in loop.blocks}))
+    sketch = to_sketch(spec, netlist, replace(view, keep={block for loop in loops for block in loop.blocks}))
     if title is not None:
         sketch.title = title
     mark(sketch, loops)
-    return paint(compose(sketch, widths), kind)
+    return paint(to_picture(sketch, widths), kind)
 
 
 def notebook_svg(spec: Spec, netlist: Netlist, report: Report | None = None) -> str | None:

@@ -56,7 +56,7 @@ def describe(value: Value, text: str) -> str:
     return SOME_FUNCTION if not short or short.isidentifier() or len(short) > 24 else short
 
 
-def look(node: Node, name: str, frame: Section, positions: Positions, time_step: float | None) -> Symbol:
+def block_symbol(node: Node, name: str, frame: Section, positions: Positions, time_step: float | None) -> Symbol:
     block = node.block
     assert block is not None
     form = "box" if block.boxed and block.type != "sum" else _FORMS.get(block.type, "box")

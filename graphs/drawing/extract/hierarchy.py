@@ -133,7 +133,7 @@ class Section:
         return label and self.fill(label, positions)
 
 
-class Outline:
+class Hierarchy:
     def __init__(self, spec: Spec, netlist: Netlist) -> None:
         self.frames: dict[str, Section] = {}
         self.parts: set[str] = set()
@@ -144,7 +144,7 @@ class Outline:
         self._nodes = {node.path: node for node in netlist.nodes}
 
     def twin(self, bound: Bound) -> Bound:
-        """An expression of the outline's own scopes, as one of the netlist's wires."""
+        """An expression of the hierarchy's own scopes, as one of the netlist's wires."""
         if bound.wire:
             if bound.wire.node.path not in self._nodes:
                 raise EquationError("the diagram makes no use of it")

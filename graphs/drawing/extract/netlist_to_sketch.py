@@ -19,11 +19,11 @@ from lagflow.graphs.schema import Spec, Terminal
 from lagflow.support.errors import DataError, DiagramError, suggest
 from lagflow.support.yaml_documents import located
 
-from .block_symbols import SOME_FUNCTION, describe, look
+from .block_symbols import SOME_FUNCTION, block_symbol, describe
 from .folded_ports import ports
-from .hierarchy import Outline, Positions, Section
-from .repeat_stages import Follower, PortInput, Source, is_computation
-from .simplification import tidy
+from .hierarchy import Hierarchy, Positions, Section
+from .repeat_stages import PortInput, Source, SourceFinder, is_computation
+from .simplification import simplify
 
 MOST_SYMBOLS = 600
 
@@ -54,16 +54,16 @@ class View:
         return frame.element.boxed or (frame.element.type == "diagram" and by_default)
 
 
-def trace(spec: Spec, netlist: Netlist, view: View) -> Sketch:
-    return _Tracer(spec, netlist, view).run()
+def to_sketch(spec: Spec, netlist: Netlist, view: View) -> Sketch:
+    return _Sketcher(spec, netlist, view).run()
 
 
-class _Tracer:
+class _Sketcher:
     """Works back from the outputs and the file's own blocks, so that what leads nowhere in a part is never met."""
 
     def __init__(self, spec: Spec, netlist: Netlist, view: View) -> None:
         self.spec, self.netlist, self.view = spec, netlist, view
-        self.outline, self.follower = Outline(spec, netlist), Follower(netlist, view.stages)
+        self.hierarchy, self.finder = Hierarchy(spec, netlist), SourceFinder(netlist, view.stages)
         self.sketch = Sketch(title=spec.title)
         self.symbols: dict[object, Symbol] = {}
         self.seen: dict[tuple[Node, Positions], Symbol] = {}
@@ -78,7 +78,7 @@ class _Tracer:
                 self.visit(node, ())
         self.add_outputs()
         for node in self.netlist.nodes:
-            own = self.outline.frame(node.path) is self.outline.top or node.path in self.view.keep
+            own = self.hierarchy.frame(node.path) is self.hierarchy.top or node.path in self.view.keep
             if node.block and (own or not self.netlist.outputs) and not self.is_folded_away(node):
                 self.add_root(node)
         while self.waiting:
@@ -86,14 +86,14 @@ class _Tracer:
         readers = (node for node in self.netlist.nodes if not is_computation(node))
         read = {wire.node for node in readers for bound in node.ports.values() for wire in bound.wires}
         kept = {symbol for (node, _), symbol in self.seen.items() if node not in read or node.path in self.view.keep}
-        tidy(self.sketch, {symbol for symbol in self.seen.values() if symbol.form != "input"} - kept)
+        simplify(self.sketch, {symbol for symbol in self.seen.values() if symbol.form != "input"} - kept)
         return self.sketch
 
     def check_names(self) -> None:
         for paths in (self.view.fold, self.view.unfold):
             for path in () if isinstance(paths, bool) else paths:
-                if path not in self.outline.parts:
-                    hint = suggest(path, self.outline.parts)
+                if path not in self.hierarchy.parts:
+                    hint = suggest(path, self.hierarchy.parts)
                     raise DataError(f"the diagram has no sub-diagram or repeat {path!r} to fold or unfold.{hint}")
         wires = {_unnumbered(str(wire)) for node in self.netlist.nodes if node.block for wire in node.wires}
         for name in () if isinstance(self.view.wires, bool) else self.view.wires:
@@ -113,9 +113,9 @@ class _Tracer:
         return not self.view.gains and is_computation(node)
 
     def add_root(self, node: Node) -> None:
-        for positions in itertools.product(*map(self.follower.shown, node.stages)):
-            values = [self.follower.value(wire, positions) for wire in node.wires]
-            if any((source := self.follower.sources.get(value)) and source.wire.node is node for value in values):
+        for positions in itertools.product(*map(self.finder.shown, node.stages)):
+            values = [self.finder.value(wire, positions) for wire in node.wires]
+            if any((source := self.finder.sources.get(value)) and source.wire.node is node for value in values):
                 self.visit(node, positions)
 
     def add(self, key: object, symbol: Symbol) -> Symbol:
@@ -129,13 +129,13 @@ class _Tracer:
         return self.symbols[key]
 
     def terminal(self, name: str, form: Form) -> Symbol:
-        hints, top = self.spec.terminals.get(name, Terminal()), self.outline.top
+        hints, top = self.spec.terminals.get(name, Terminal()), self.hierarchy.top
         label = math_notation.name(name) if hints.label is None else typeset(top.fill(hints.label, ()))
         return self.add((form, name), Symbol(name, form, label, top.hint(hints.at, ()), hints.direction))
 
     def add_outputs(self) -> None:
         readings = {
-            name: self.follower.read(bound, ())
+            name: self.finder.read(bound, ())
             for name, bound in self.netlist.outputs.items()
             if not self.spec.terminals.get(name, Terminal()).hidden
         }
@@ -168,7 +168,7 @@ class _Tracer:
 
     def visit(self, node: Node, positions: Positions) -> Symbol:
         if (node, positions) not in self.seen:
-            frame = self.outline.frame(node.path)
+            frame = self.hierarchy.frame(node.path)
             name = frame.name(node.path, positions)
             if not node.block:
                 symbol = self.terminal(node.path, "input")
@@ -183,7 +183,7 @@ class _Tracer:
         return self.seen[node, positions]
 
     def block(self, node: Node, name: str, frame: Section, positions: Positions) -> Symbol:
-        symbol, wires = look(node, name, frame, positions, self.netlist.time_step), self.view.wires
+        symbol, wires = block_symbol(node, name, frame, positions, self.netlist.time_step), self.view.wires
         for wire in node.wires:
             own = math_notation.name(str(wire).removeprefix(frame.scope.context.prefix))
             if (label := frame.wire_label(str(wire), positions)) is not None:
@@ -195,7 +195,7 @@ class _Tracer:
     def ellipsis(self, source: Source) -> Symbol:
         node, positions = source.wire.node, source.positions
         assert node.repeat is not None
-        frame, before = self.outline.frames[f"{node.repeat.path}."], self.follower.shown(node.repeat)[-2]
+        frame, before = self.hierarchy.frames[f"{node.repeat.path}."], self.finder.shown(node.repeat)[-2]
         outer = positions[: len(node.repeat.outer)]
         if source in self.symbols:
             return self.symbols[source]
@@ -205,7 +205,7 @@ class _Tracer:
             return dots
         self.add(source, dots).parts = frame.parts((*outer, before + 1))
         if node.kind == "carry":
-            reading = self.follower.read(node.ports["next"], (*outer, before))
+            reading = self.finder.read(node.ports["next"], (*outer, before))
             self.connect(reading, dots, "", "")
             feeder = next((link.source for link in self.sketch.links if link.target is dots), dots)
             if feeder.hint and (hint := frame.hint((0, 0), (*outer, before + 1))):
@@ -216,7 +216,7 @@ class _Tracer:
         assert node.block is not None
         target, drawn = self.seen[node, positions], len(self.sketch.links)
         for port, bound in node.ports.items():
-            reading = self.follower.read(bound, positions)
+            reading = self.finder.read(bound, positions)
             text = node.block.sources.get(port) or getattr(node.block, port, "")
             if port == "initial" and target.form != "part" and self.is_sampled(node, positions, reading):
                 self.add_sampler(node, positions, reading)
@@ -231,12 +231,12 @@ class _Tracer:
     def is_sampled(self, node: Node, positions: Positions, initial: PortInput) -> bool:
         """Whether an integrator takes a signal's value at each reset."""
         resets = (
-            isinstance(node.block, Integrator) and not self.follower.read(node.ports["reset"], positions).value.is_zero
+            isinstance(node.block, Integrator) and not self.finder.read(node.ports["reset"], positions).value.is_zero
         )
         return resets and initial.direct and bool(self.visible(initial, False)) and not node.in_gains
 
     def add_sampler(self, node: Node, positions: Positions, initial: PortInput) -> None:
-        target, frame = self.seen[node, positions], self.outline.frame(node.path)
+        target, frame = self.seen[node, positions], self.hierarchy.frame(node.path)
         sampler = self.add(object(), Symbol(f"{target.name} (initial)", "box", plain("S/H"), parts=target.parts))
         sampler.caption = plain("at reset")
         if label := frame.wire_label(f"{node.path}.initial", positions):
@@ -245,17 +245,17 @@ class _Tracer:
         self.sketch.links.append(Link(sampler, OUT, target, "initial", width=_width(initial.value.shape)))
 
     def part_around(self, node: Node) -> Section:
-        return next(part for part in self.outline.frame(node.path).lineage() if self.view.folds(part))
+        return next(part for part in self.hierarchy.frame(node.path).lineage() if self.view.folds(part))
 
     def name_entries(self, node: Node, positions: Positions, links: list[Link]) -> None:
         for link in links:
             if not (link.source.form == "part" and link.source.in_gains):
-                inputs = ports(self.outline, self.follower, self.part_around(node), positions, True)
+                inputs = ports(self.hierarchy, self.finder, self.part_around(node), positions, True)
                 link.entry = next((name for name, reading in inputs if self.carried[link] in reading.sources), "")
 
     def output_name(self, source: Source, value: Value) -> str:
         """Of the output of a folded part that gives a value, if there is one."""
-        outputs = ports(self.outline, self.follower, self.part_around(source.wire.node), source.positions, False)
+        outputs = ports(self.hierarchy, self.finder, self.part_around(source.wire.node), source.positions, False)
         return next((name for name, reading in outputs if reading.value is value), "")
 
     def visible(self, reading: PortInput, signal: bool) -> list[Source]:
@@ -268,7 +268,7 @@ class _Tracer:
         return bool(node.block) and any(
             not self.is_folded_away(feeder.wire.node)
             for bound in bounds
-            for feeder in self.follower.read(bound, source.positions, tests=False).sources
+            for feeder in self.finder.read(bound, source.positions, tests=False).sources
         )
 
     def connect(self, reading: PortInput, target: Symbol, port: str, text: str) -> None:
@@ -299,7 +299,7 @@ class _Tracer:
 
     def is_bundle(self, sources: list[Source]) -> bool:
         """Whether they all come out of one folded part of the gain computation."""
-        parts = {self.folded(self.outline.frame(each.wire.node.path), each.positions) for each in sources}
+        parts = {self.folded(self.hierarchy.frame(each.wire.node.path), each.positions) for each in sources}
         return len(parts) == 1 and (part := parts.pop()) is not None and part.in_gains
 
     def link(self, source: Source, target: Symbol, port: str, operand: bool = False) -> Link | None:
@@ -308,7 +308,7 @@ class _Tracer:
         output = source.wire.port
         if origin.form == "part":
             # The many matrices that come out of a part of the gain computation travel as one bundle.
-            own = self.outline.frame(node.path).name(str(source.wire), source.positions)
+            own = self.hierarchy.frame(node.path).name(str(source.wire), source.positions)
             output = OUT if origin.in_gains else own.removeprefix(origin.name).lstrip(".")
         if target.form == "part" or origin.in_gains:
             if (origin is target and target.form == "part") or (
@@ -320,9 +320,9 @@ class _Tracer:
         width = "" if bundle else _width(self.netlist.values[source.wire].shape)
         link = Link(origin, output, target, port, False, operand, width)
         if origin.form == "part" and not bundle:
-            link.exit = self.output_name(source, self.follower.values[source]) or output
+            link.exit = self.output_name(source, self.finder.values[source]) or output
         if not bundle and not source.elided:
-            frame = self.outline.frame(node.path)
+            frame = self.hierarchy.frame(node.path)
             link.probe = frame.probe(str(source.wire), source.positions)
         self.carried[link] = source
         self.sketch.links.append(link)

@@ -53,7 +53,7 @@ def is_computation(node: Node) -> bool:
     return node.in_gains or (bool(ends) and all(each.in_gains or each.feed is not None for each in ends))
 
 
-class Follower:
+class SourceFinder:
     """Evaluates ports on a symbol for each wire, so that what folds away to a constant is seen not to be read."""
 
     def __init__(self, netlist: Netlist, most_stages: int) -> None:

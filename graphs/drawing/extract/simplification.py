@@ -10,7 +10,7 @@ from lagflow.graphs.drawing.sketch import Sketch, Symbol
 from lagflow.graphs.drawing.typesetting import typeset
 
 
-def tidy(sketch: Sketch, read: Collection[Symbol]) -> None:
+def simplify(sketch: Sketch, read: Collection[Symbol]) -> None:
     """``read`` has the symbols that the diagram wires to something, even if nothing of them arrives there."""
     while idle := {symbol for symbol, links in sketch.outgoing().items() if not links and symbol in read}:
         sketch.symbols = [symbol for symbol in sketch.symbols if symbol not in idle]

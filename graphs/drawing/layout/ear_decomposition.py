@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator, Mapping
+from enum import IntEnum
 from itertools import permutations
 from typing import NamedTuple
 
 from lagflow.graphs.drawing.sketch import Link, Sketch, Symbol
 
-from .grid import Board
+from .grid import Grid
 
 ATTRACTION = {"gain": -1.0, "sum": 0.5, "part": 3.0, "frame": 3.0, "input": 0.0, "output": 0.0}
 """How much a path gains by passing through a symbol. It is one for the other forms."""
@@ -23,6 +24,20 @@ MOST_STARTS = 4
 
 Path = tuple[float, tuple[Link, ...]]
 """Links end to end, after what they gain."""
+Priority = tuple[float, ...]
+"""An ear's ``Turn``, and then its place among those with the same. The least is drawn first."""
+
+
+class Turn(IntEnum):
+    HINTED = 0
+    FORWARD = 1
+    """Rails, and then rungs."""
+    FEEDBACK = 2
+    """From the inside out."""
+    STUB = 3
+    AWAITING_SOURCE = 4
+    """It starts at a symbol that a later ear will feed."""
+    DETACHED = 5
 
 
 class Ear(NamedTuple):
@@ -46,7 +61,7 @@ def through_links(sketch: Sketch) -> set[Link]:
     return through
 
 
-def butterflies(sketch: Sketch) -> set[Symbol]:
+def lattice_gains(sketch: Sketch) -> set[Symbol]:
     """The gains by which two signals are each added to the other, as in a lattice."""
     incoming = sketch.incoming()
     crossed = {}
@@ -61,25 +76,25 @@ def _is_signal(link: Link) -> bool:
     return not (link.operand or link.source.in_gains or link.target.in_gains)
 
 
-def plans(sketch: Sketch, hinted: Board) -> Iterator[tuple[Ear, ...]]:
+def decompositions(sketch: Sketch, hinted: Grid) -> Iterator[tuple[Ear, ...]]:
     """Ways to take a sketch apart, without end, the likeliest first. ``hinted`` has the symbols that hints place."""
     chance = random.Random(0)
     usual = {symbol: ATTRACTION.get(symbol.form, 1.0) for symbol in sketch.symbols}
-    usual |= dict.fromkeys(butterflies(sketch), -9.0)
+    usual |= dict.fromkeys(lattice_gains(sketch), -9.0)
     for main in (usual, {s: min(pull, -1) for s, pull in usual.items()}, {s: pull + 1 for s, pull in usual.items()}):
-        yield _Planner(sketch, hinted, main, usual, None).run()
+        yield _Decomposer(sketch, hinted, main, usual, None).run()
     while True:
         main = {symbol: pull / 2 + chance.uniform(-2, 1.5) for symbol, pull in usual.items()}
         spread = chance.choice([0, 1.5])
         rest = {symbol: pull + spread * chance.uniform(-1, 1) for symbol, pull in usual.items()}
-        yield _Planner(sketch, hinted, main, rest, chance).run()
+        yield _Decomposer(sketch, hinted, main, rest, chance).run()
 
 
-class _Planner:
+class _Decomposer:
     def __init__(
         self,
         sketch: Sketch,
-        hinted: Board,
+        hinted: Grid,
         main: Mapping[Symbol, float],
         rest: Mapping[Symbol, float],
         chance: random.Random | None,
@@ -129,7 +144,7 @@ class _Planner:
         if not ears:
             link = links[0]
             return Ear((link,), link.source not in self.rank, link.target not in self.rank)
-        return min((self.weigh(*ear) for ear in ears), key=lambda weighed: weighed[0])[1]
+        return min((self.prioritised(*ear) for ear in ears), key=lambda each: each[0])[1]
 
     def paths(self, links: list[Link], pull: Mapping[Symbol, float]) -> dict[Symbol, dict[Symbol, Path]]:
         """The best paths to each symbol through symbols that are not yet drawn, by where they start."""
@@ -137,51 +152,69 @@ class _Planner:
         for link in links:
             if link.target not in self.rank and link in self.through:
                 onward[link.source].append(link)
-        drawn = sorted((symbol for symbol in onward if symbol in self.rank), key=self.rank.__getitem__)
-        loose = [symbol for symbol in self.sketch.symbols if symbol in onward and symbol not in self.rank]
-        fed = {link.target for each in onward.values() for link in each}
-        roots = drawn + [symbol for symbol in loose if symbol not in fed]
-        order = _downstream(roots + loose, onward)
+        roots, undrawn = self.starts(onward)
         paths: dict[Symbol, dict[Symbol, Path]] = {root: {root: (0.0, ())} for root in roots}
         done = set()
-        for symbol in order:
+        # Longest paths in topological order. A link back to a symbol that is done closes a loop, and is left out.
+        for symbol in _downstream(roots + undrawn, onward):
             done.add(symbol)
             own = paths.setdefault(symbol, {symbol: (0.0, ())})
             if len(own) > MOST_STARTS:
                 own = paths[symbol] = dict(sorted(own.items(), key=lambda item: -item[1][0])[:MOST_STARTS])
-            for link in (link for link in onward.get(symbol, ()) if link.target not in done):
-                theirs = paths.setdefault(link.target, {})
-                for start, (gained, path) in own.items():
-                    if start not in theirs or gained + pull[link.target] > theirs[start][0]:
-                        theirs[start] = gained + pull[link.target], (*path, link)
+            for link in onward.get(symbol, ()):
+                if link.target not in done:
+                    _relax(paths.setdefault(link.target, {}), own, link, pull[link.target])
         return paths
 
-    def weigh(self, gained: float, links: tuple[Link, ...]) -> tuple[tuple[float, ...], Ear]:
-        """An ear after its place in the queue: rails, then rungs, then feedback from the inside out, then stubs."""
+    def starts(self, onward: Mapping[Symbol, list[Link]]) -> tuple[list[Symbol], list[Symbol]]:
+        """Where a path should start: at what is drawn, or fed by nothing. Then all that is not drawn, for loops."""
+        drawn = sorted((symbol for symbol in onward if symbol in self.rank), key=self.rank.__getitem__)
+        undrawn = [symbol for symbol in self.sketch.symbols if symbol in onward and symbol not in self.rank]
+        fed = {link.target for links in onward.values() for link in links}
+        return drawn + [symbol for symbol in undrawn if symbol not in fed], undrawn
+
+    def prioritised(self, gained: float, links: tuple[Link, ...]) -> tuple[Priority, Ear]:
+        """A path as an ear, after its place in the queue."""
         source, target = links[0].source, links[-1].target
         first, last = self.rank.get(source), self.rank.get(target)
         ear = Ear(links, first is None, last is None)
         if source in self.cells and target in self.cells and len(links) == 1:
-            across, down = (b - a for a, b in zip(self.cells[source], self.cells[target], strict=True))
-            dx, dy = self.hinted.facing[source]
-            ahead = across * dx + down * dy
-            bends = 0 if ahead == abs(across) + abs(down) else 1 if ahead > 0 else 2
-            length = (abs(across) + abs(down)) * (self.chance.uniform(1, 3) if self.chance else 1)
-            return (0, bends, length), ear._replace(backward=across < 0, straight=not bends)
-        if first is not None and last is not None:
-            if first >= last:
-                return (2, first - last - gained, last), ear._replace(backward=True)
-            return (1, -max(gained, 0), last - first if len(links) == 1 else 0, last), ear
+            return self.between_hints(ear)
         if first is None and last is None:
             terminals = (source.form == "input") + (target.form == "output")
-            return (5, -terminals, -gained - self.main[source] - self.main[target]), ear
-        terminal, anchor = (source, target) if first is None else (target, source)
-        if len(links) == 1 and terminal.form in ("input", "output") and anchor in self.cells:
-            return (0, 0, math.inf), ear
-        if source in self.fed and first is None:
-            return (4, -gained), ear
-        is_rail = gained > 1 and (first is not None or source.form == "input")
-        return (1 if is_rail else 3, -gained), ear
+            return (Turn.DETACHED, -terminals, -gained - self.main[source] - self.main[target]), ear
+        if first is None or last is None:
+            return self.with_one_loose_end(gained, ear), ear
+        if first >= last:
+            return (Turn.FEEDBACK, first - last - gained, last), ear._replace(backward=True)
+        return (Turn.FORWARD, -max(gained, 0), last - first if len(links) == 1 else 0, last), ear
+
+    def between_hints(self, ear: Ear) -> tuple[Priority, Ear]:
+        """Straight and short wires come first, since they have the fewest ways to go."""
+        (link,) = ear.links
+        across, down = (b - a for a, b in zip(self.cells[link.source], self.cells[link.target], strict=True))
+        dx, dy = self.hinted.facing[link.source]
+        ahead, distance = across * dx + down * dy, abs(across) + abs(down)
+        bends = 0 if ahead == distance else 1 if ahead > 0 else 2
+        length = distance * (self.chance.uniform(1, 3) if self.chance else 1)
+        return (Turn.HINTED, bends, length), ear._replace(backward=across < 0, straight=not bends)
+
+    def with_one_loose_end(self, gained: float, ear: Ear) -> Priority:
+        source, target = ear.links[0].source, ear.links[-1].target
+        loose, anchor = (source, target) if ear.loose_start else (target, source)
+        if len(ear.links) == 1 and loose.form in ("input", "output") and anchor in self.cells:
+            return Turn.HINTED, 0, math.inf  # The last of the straight wires.
+        if ear.loose_start and source in self.fed:
+            return Turn.AWAITING_SOURCE, -gained
+        is_rail = gained > 1 and (ear.loose_end or source.form == "input")
+        return Turn.FORWARD if is_rail else Turn.STUB, -gained
+
+
+def _relax(to_target: dict[Symbol, Path], to_source: Mapping[Symbol, Path], link: Link, pull: float) -> None:
+    """Extend the paths to a link's source along it, where that beats the best path from the same start."""
+    for start, (gained, path) in to_source.items():
+        if start not in to_target or gained + pull > to_target[start][0]:
+            to_target[start] = gained + pull, (*path, link)
 
 
 def _downstream(roots: list[Symbol], onward: Mapping[Symbol, list[Link]]) -> list[Symbol]:

@@ -59,7 +59,7 @@ class Frame(NamedTuple):
 
 
 @dataclass
-class Board:
+class Grid:
     wires: list[Wire] = field(default_factory=list)
     pads: dict[Point, Symbol] = field(default_factory=dict)
     """The spots of the pinned symbols. A box with several pins on one side has a row of them."""
@@ -72,7 +72,7 @@ class Board:
     leeway: dict[Symbol, tuple[Point, Point]] = field(default_factory=dict)
     """For a bead that no wire has pinned, the ends of the segment on which it may still slide."""
 
-    def copy(self) -> Board:
+    def copy(self) -> Grid:
         return replace(self, wires=[*self.wires], pads={**self.pads}, facing={**self.facing}, leeway={**self.leeway})
 
     def points(self) -> set[Point]:
@@ -80,8 +80,8 @@ class Board:
         ends = (point for segment in self.leeway.values() for point in segment)
         return {*self.pads, *corners, *ends, *(point for wire in self.wires for point in wire.points)}
 
-    def moved(self, move: Callable[[Point], Point]) -> Board:
-        return Board(
+    def moved(self, move: Callable[[Point], Point]) -> Grid:
+        return Grid(
             [Wire(tuple(map(move, wire.points)), wire.links) for wire in self.wires],
             {move(point): symbol for point, symbol in self.pads.items()},
             {**self.facing},
@@ -91,7 +91,7 @@ class Board:
             {symbol: (move(a), move(b)) for symbol, (a, b) in self.leeway.items()},
         )
 
-    def spaced(self) -> Board:
+    def spaced(self) -> Grid:
         """The same drawing with free lines between all those in use, and round them."""
         points = self.points()
         xs, ys = ({at: PITCH * n + 2 for n, at in enumerate(sorted({p[axis] for p in points}))} for axis in (0, 1))

@@ -13,12 +13,12 @@ from lagflow.graphs.drawing.sketch import Link, Symbol
 from lagflow.graphs.drawing.typesetting import Label, plain
 
 from .compaction import overhang
-from .grid import Board, Frame
+from .grid import Frame, Grid
 
-Courses = dict[Link, list[Point]]
+Polylines = dict[Link, list[Point]]
 
 
-class Crowded(Exception):
+class NoRoom(Exception):
     """There is no room for some text, so the symbols must stand further apart."""
 
 
@@ -30,32 +30,32 @@ class _Note(NamedTuple):
     slash: bool = False
 
 
-def _notes(courses: Courses, widths: bool) -> Iterator[_Note]:
+def _notes(polylines: Polylines, widths: bool) -> Iterator[_Note]:
     nets: dict[tuple[Symbol, str], list[Link]] = {}
-    for link in courses:
+    for link in polylines:
         nets.setdefault(link.net, []).append(link)
     for (source, output), links in nets.items():
-        ways = [courses[link] for link in links]
+        ways = [polylines[link] for link in links]
         if label := source.signals.get(output):
             yield _Note(Text(label, (0, 0), FONT - 2), ways)
         elif source.form != "part" and output != "out":
             yield _Note(Text(plain(output, 24), (0, 0), SMALL, style="note"), ways)
         for link in (link for link in links if link.note):
-            shared = {point for other in links if other is not link for point in courses[other][:-1]}
-            own = next((n for n, point in enumerate(courses[link][::-1]) if point in shared), len(courses[link]))
-            yield _Note(Text(plain(link.note), (0, 0), SMALL, style="note"), [courses[link][::-1][: own + 1]])
+            shared = {point for other in links if other is not link for point in polylines[other][:-1]}
+            own = next((n for n, point in enumerate(polylines[link][::-1]) if point in shared), len(polylines[link]))
+            yield _Note(Text(plain(link.note), (0, 0), SMALL, style="note"), [polylines[link][::-1][: own + 1]])
         if widths and links[0].width and source.form != "ellipsis":
             yield _Note(Text(plain(links[0].width), (0, 0), SMALL, style="note"), ways, True)
 
 
-def rooms(board: Board, courses: Courses, sizes: Mapping[Symbol, Point], widths: bool) -> list[tuple[Point, Box]]:
+def note_room(grid: Grid, polylines: Polylines, sizes: Mapping[Symbol, Point], widths: bool) -> list[tuple[Point, Box]]:
     """The room that the notes need, each relative to the pad by which it stands: above its wire, or to the right."""
     taken: dict[tuple[Point, Point], float] = {}
     kept = []
-    for text, ((pad, onward, *_), *_), slash in _notes(courses, widths):
-        symbol, step = board.pads[pad], heading(pad, onward)
+    for text, ((pad, onward, *_), *_), slash in _notes(polylines, widths):
+        symbol, step = grid.pads[pad], heading(pad, onward)
         width, height = 2 * text.box.right + 8, 2 * text.box.bottom + 8
-        start = taken.get((pad, onward), overhang(sizes[symbol], board.pads_of(symbol))[2 + abs(step[1])] + 10)
+        start = taken.get((pad, onward), overhang(sizes[symbol], grid.pads_of(symbol))[2 + abs(step[1])] + 10)
         taken[pad, onward] = end = start + max(height if step[1] else width, 26 * slash)
         far = along((0, 0), step, end)
         kept.append((pad, Box.between((0, 0), (far[0] + width, far[1]) if step[1] else (far[0], far[1] - height))))
@@ -76,9 +76,9 @@ def _middle(figure: Figure) -> Point:
     return figure.centre[0], figure.centre[1] - (CAPTION / 2 if figure.symbol.caption else 0)
 
 
-class Letterer:
-    def __init__(self, picture: Picture, courses: Courses, lenient: bool) -> None:
-        self.picture, self.courses, self.lenient = picture, courses, lenient
+class LabelPlacer:
+    def __init__(self, picture: Picture, polylines: Polylines, lenient: bool) -> None:
+        self.picture, self.polylines, self.lenient = picture, polylines, lenient
         self.incoming, self.outgoing = picture.sketch.incoming(), picture.sketch.outgoing()
         self.taken: list[Box] = []
 
@@ -88,20 +88,20 @@ class Letterer:
                 self.lever(figure)
             elif symbol.icon:
                 left, top = _middle(figure)
-                self.trace(figure, [(left + x, top + y) for x, y in symbol.icon])
+                self.detail(figure, [(left + x, top + y) for x, y in symbol.icon])
             else:
                 self.name(figure)
             self.ports(figure)
             if symbol.caption:
                 self.caption(figure)
-        for link in self.courses:
+        for link in self.polylines:
             if link.target.form == "sum" or link.negative:
                 self.sign(link)
         for title, *corners in (frame for frame in frames if frame.title):
             self.picture.frames.append(box := Box.between(*corners))
             self.line(plain(title), box.left + 8, box.top + 14, SMALL + 2, "title")
         self.taken = list(self.picture.boxes())
-        for note in _notes(self.courses, widths):
+        for note in _notes(self.polylines, widths):
             self.write(note)
         self.headings()
 
@@ -118,7 +118,7 @@ class Letterer:
             text.anchor = "end" if (symbol.form == "input") == (dx > 0) else "start"
         if symbol.denominator:
             half = max(symbol.label.width(FONT), symbol.denominator.width(FONT)) / 2 - 2
-            self.trace(figure, [(x - half, y), (x + half, y)])
+            self.detail(figure, [(x - half, y), (x + half, y)])
             text.centre = x, y - 13
             self.picture.texts.append(Text(symbol.denominator, (x, y + 14), style=symbol.verdict, owner=symbol))
         self.picture.texts.append(text)
@@ -131,8 +131,8 @@ class Letterer:
     def ports(self, figure: Figure) -> None:
         """Inside a folded box, by their wires."""
         symbol = figure.symbol
-        named = {tuple(self.courses[link][:-3:-1]): link.entry for link in self.incoming[symbol]}
-        named |= {tuple(self.courses[link][:2]): link.exit for link in self.outgoing[symbol]}
+        named = {tuple(self.polylines[link][:-3:-1]): link.entry for link in self.incoming[symbol]}
+        named |= {tuple(self.polylines[link][:2]): link.exit for link in self.outgoing[symbol]}
         for (touch, outside), name in named.items():
             if name:
                 text, inward = Text(plain(name, 24), touch, SMALL, style="note", owner=symbol), heading(outside, touch)
@@ -142,28 +142,28 @@ class Letterer:
 
     def sign(self, link: Link) -> None:
         """Beside the arrow. A sum with many inputs is a box, which has each sign inside, in line with its arrow."""
-        (x, y), (dx, dy) = self.courses[link][-1], opposite(heading(*self.courses[link][-2:]))
+        (x, y), (dx, dy) = self.polylines[link][-1], opposite(heading(*self.polylines[link][-2:]))
         centre = (x + 6 * dx, y - 10) if dx else (x + 12, y + 6 * dy)
         if link.target.form == "sum" and self.picture.figures[link.target].shape == "box":
             centre = x - 9 * dx, y - 9 * dy
         self.picture.texts.append(Text(plain("−" if link.negative else "+"), centre, 14))
 
-    def trace(self, figure: Figure, points: list[Point]) -> None:
+    def detail(self, figure: Figure, points: list[Point]) -> None:
         self.picture.details.append(Stroke(points, points[0], points[-1], figure.symbol.verdict))
 
     def lever(self, figure: Figure) -> None:
         """A stub for each contact of a switch, and its arm on the way from the first to the next."""
         step, outputs = figure.step, self.outgoing[figure.symbol]
-        outlet = self.courses[outputs[0]][0] if outputs else figure.touch(figure.centre, step)
-        contacts = [self.courses[link][-1] for link in self.incoming[figure.symbol] if not link.operand]
+        outlet = self.polylines[outputs[0]][0] if outputs else figure.touch(figure.centre, step)
+        contacts = [self.polylines[link][-1] for link in self.incoming[figure.symbol] if not link.operand]
         tips = [along(contact, step, 14) for contact in contacts]
         for contact, tip in zip(contacts, tips, strict=True):
-            self.trace(figure, [contact, tip])
+            self.detail(figure, [contact, tip])
         pivot = along(outlet, step, -14)
         level = along(outlet, step, 14 - figure.size[abs(step[1])])
         slanting = [tip for tip in tips if tip != level]
         # With one contact its other inputs are zero, so it only opens and closes.
-        self.trace(
+        self.detail(
             figure, [outlet, pivot, slanting[0] if slanting else along(level, (-abs(step[1]), -abs(step[0])), 12)]
         )
 
@@ -188,7 +188,7 @@ class Letterer:
                             self.taken.append(Box.between(*ends))
                         return
         if not self.lenient:
-            raise Crowded
+            raise NoRoom
 
     def is_bare(self, point: Point) -> bool:
         """Whether a wire has nothing else near it at this point."""

@@ -10,19 +10,20 @@ import math
 from functools import partial
 from itertools import islice, product
 
-from lagflow.graphs.drawing.geometry import LEFT, RIGHT, STEPS, Point, Step
-from lagflow.graphs.drawing.sketch import Link, Sketch, Symbol
+from lagflow.graphs.drawing.geometry import RIGHT
+from lagflow.graphs.drawing.sketch import Sketch
 from lagflow.support.errors import DataError
 
-from .convention_costs import Conventions, oddness, tapped_lines
-from .crossing_bound import Piece, certain_cost, pieces
-from .ear_decomposition import Ear, plans
-from .ear_insertion import MOST_ROUTES, Draft, Layer, Ports
-from .grid import Board
-from .wire_routing import Terrain
+from .convention_costs import ConventionCosts, main_path_cost, tapped_lines
+from .crossing_bound import Fragment, crossing_bound, fragments
+from .ear_decomposition import Ear, decompositions
+from .ear_insertion import MOST_ROUTES, Draft, EarInserter, Ports
+from .grid import Grid
+from .hinted_symbols import hinted_grid
+from .wire_routing import CostMap
 
 EFFORT = 260
-"""About how many times an ear is laid for one drawing."""
+"""About how many times an ear is inserted for one drawing."""
 PLANS = 24
 HOPE = 4.0
 """What a draft may yet save, since later wires can end at its corners."""
@@ -33,14 +34,16 @@ Plan = tuple[tuple[Ear, ...], bool]
 """The ears, and whether the rungs of tapped lines stand upright."""
 
 
-def place(sketch: Sketch, ports: Ports, framed: bool, share: float) -> Board:
+def place(sketch: Sketch, ports: Ports, framed: bool, share: float) -> Grid:
     """``framed`` keeps every terminal at the edge, as a sub-diagram's ports must be. ``share`` is of the effort."""
-    search, effort = _Search(sketch, ports, framed), share * EFFORT
+    search, effort = _BeamSearch(sketch, ports, framed), share * EFFORT
     count = max(min(PLANS, int(60 * effort) // max(len(sketch.links), 1) ** 2 * 4), 1)
-    orders = sorted(dict.fromkeys(islice(plans(sketch, search.hinted), count)), key=partial(oddness, sketch))
+    orders = sorted(
+        dict.fromkeys(islice(decompositions(sketch, search.hinted), count)), key=partial(main_path_cost, sketch)
+    )
     styles = (True, False) if tapped_lines(sketch)[1] and not search.hinted.pads else (True,)
     dearest = 0.0
-    for plan in product(_varied(orders), styles):
+    for plan in product(_interleaved(orders), styles):
         dearest = max(dearest, search.attempt(plan, NARROW if NARROW * len(plan[0]) < effort else 1))
         if len(search.hinted.pads) > len(sketch.symbols) * 0.7 and search.is_planar():
             effort = share * EFFORT / 4  # The hints leave little else to find.
@@ -51,35 +54,35 @@ def place(sketch: Sketch, ports: Ports, framed: bool, share: float) -> Board:
             search.attempt(plan, width)
     if not search.results:
         raise DataError("the wires of this diagram are too tangled to draw. Fold some of its parts")
-    return min(search.results.values(), key=lambda draft: draft.cost).board
+    return min(search.results.values(), key=lambda draft: draft.cost).grid
 
 
-def _varied(orders: list[tuple[Ear, ...]]) -> list[tuple[Ear, ...]]:
+def _interleaved(orders: list[tuple[Ear, ...]]) -> list[tuple[Ear, ...]]:
     """Each main path has its first turn before any has a second."""
     turns = [sum(other[:1] == order[:1] for other in orders[:number]) for number, order in enumerate(orders)]
     return [orders[number] for number in sorted(range(len(orders)), key=turns.__getitem__)]
 
 
-def _best(drafts: list[Draft], waiting: list[Piece], width: int, bound: float) -> list[Draft]:
+def _beam(drafts: list[Draft], waiting: list[Fragment], width: int, bound: float) -> list[Draft]:
     """Those that cost least with the crossings that they will need, made ready for the next ear."""
     kept: list[tuple[float, Draft]] = []
     seen = set()
     for draft in sorted(drafts, key=lambda draft: draft.cost):
         if draft.cost >= (kept[-1][0] if len(kept) == width else bound):
             break
-        board = draft.board.spaced()
-        if (key := frozenset(board.wires)) not in seen:
+        grid = draft.grid.spaced()
+        if (key := frozenset(grid.wires)) not in seen:
             seen.add(key)
-            terrain = Terrain(board)
-            if (cost := draft.cost + certain_cost(board, terrain, waiting)) < bound:
-                kept.append((cost, draft._replace(board=board, terrain=terrain)))
+            cost_map = CostMap(grid)
+            if (cost := draft.cost + crossing_bound(grid, cost_map, waiting)) < bound:
+                kept.append((cost, draft._replace(grid=grid, cost_map=cost_map)))
                 kept = sorted(kept, key=lambda each: each[0])[:width]
     return [draft for _, draft in kept]
 
 
-class _Search:
+class _BeamSearch:
     def __init__(self, sketch: Sketch, ports: Ports, framed: bool) -> None:
-        self.sketch, self.ports, self.framed, self.hinted = sketch, ports, framed, _hinted(sketch)
+        self.sketch, self.ports, self.framed, self.hinted = sketch, ports, framed, hinted_grid(sketch)
         self.results: dict[Plan, Draft] = {}
         self.spent = 0.0
 
@@ -92,65 +95,31 @@ class _Search:
         It returns the effort that this took.
         """
         before = self.spent
-        layer = Layer(self.sketch, Conventions(self.sketch, *plan), self.ports, self.framed)
+        inserter = EarInserter(self.sketch, ConventionCosts(self.sketch, *plan), self.ports, self.framed)
         bound = min((draft.cost for draft in self.results.values()), default=math.inf) + HOPE
-        drafts, drawn = [Draft(self.hinted.spaced(), oddness(self.sketch, plan[0]))], set(self.hinted.facing)
+        drafts, drawn = [Draft(self.hinted.spaced(), main_path_cost(self.sketch, plan[0]))], set(self.hinted.facing)
         for number, ear in enumerate(plan[0], 1):
             if not drafts:
                 break
             drawn.update(end for link in ear.links for end in (link.source, link.target))
-            laid = [new for draft in drafts for new in layer.lay(draft, ear)]
-            self.spent += (len(drafts) + len(laid) / MOST_ROUTES) / 2 * (1 + len(drafts[0].board.wires) / 40)
-            waiting = pieces(plan[0][number:], drawn) if width > 1 and len(laid) > 1 else []
-            drafts = _best(laid, waiting, width, bound)
+            extended = [new for draft in drafts for new in inserter.insert(draft, ear)]
+            self.spent += (len(drafts) + len(extended) / MOST_ROUTES) / 2 * (1 + len(drafts[0].grid.wires) / 40)
+            waiting = fragments(plan[0][number:], drawn) if width > 1 and len(extended) > 1 else []
+            drafts = _beam(extended, waiting, width, bound)
         for draft in drafts[:6]:
-            board = layer.settled(_with_the_unwired(draft.board, self.sketch))
-            cost = draft.cost + layer.conventions.whole(board)
+            grid = inserter.all_pinned(_with_the_unwired(draft.grid, self.sketch))
+            cost = draft.cost + inserter.conventions.final_cost(grid)
             if plan not in self.results or cost < self.results[plan].cost:
-                self.results[plan] = draft._replace(board=board, cost=cost, terrain=None)
+                self.results[plan] = draft._replace(grid=grid, cost=cost, cost_map=None)
         return self.spent - before
 
 
-def _with_the_unwired(board: Board, sketch: Sketch) -> Board:
+def _with_the_unwired(grid: Grid, sketch: Sketch) -> Grid:
     """They stand in a row of their own."""
-    board, wired = board.copy(), {end for link in sketch.links for end in (link.source, link.target)}
-    y = max((y for _, y in board.points()), default=0) + 1
+    grid, wired = grid.copy(), {end for link in sketch.links for end in (link.source, link.target)}
+    y = max((y for _, y in grid.points()), default=0) + 1
     for x, symbol in enumerate(
-        symbol for symbol in sketch.symbols if symbol not in wired and symbol not in board.facing
+        symbol for symbol in sketch.symbols if symbol not in wired and symbol not in grid.facing
     ):
-        board.pads[x, y], board.facing[symbol] = symbol, RIGHT
-    return board
-
-
-def _hinted(sketch: Sketch) -> Board:
-    hints = {symbol.hint: symbol for symbol in reversed(sketch.symbols) if symbol.hint}
-    columns, rows = sorted({hint[0] for hint in hints}), sorted({hint[1] for hint in hints})
-    cells: dict[Symbol, Point] = {s: (columns.index(hint[0]), rows.index(hint[1])) for hint, s in hints.items()}
-    incoming, outgoing = sketch.incoming(), sketch.outgoing()
-    facing = {symbol: _facing(symbol, cells, incoming[symbol], outgoing[symbol]) for symbol in cells}
-    return Board(pads={cell: symbol for symbol, cell in cells.items()}, facing=facing, tables=(tuple(cells.values()),))
-
-
-def _facing(symbol: Symbol, cells: dict[Symbol, Point], incoming: list[Link], outgoing: list[Link]) -> Step:
-    """Along its row or its column, towards a block that it feeds or else away from one that feeds it."""
-    if symbol.direction:
-        return STEPS[symbol.direction]
-    column, row = cells[symbol]
-    targets = [cells[link.target] for link in outgoing if not link.operand and link.target in cells]
-    sources = [cells[link.source] for link in incoming if not link.operand and link.source in cells]
-    ahead, behind = [(x - column, y - row) for x, y in targets], [(column - x, row - y) for x, y in sources]
-    ends_its_row = not any(y == row and x > column for x, y in cells.values())
-    if ends_its_row and any(link.target.form == "output" and link.target not in cells for link in outgoing):
-        return RIGHT
-    if level := [right for right, down in ahead if right and not down]:
-        return RIGHT if max(level) > 0 else LEFT
-    for right, down in ahead if symbol.form != "sum" else ():
-        if down and not right and (not behind or any(rise * down > 0 for _, rise in behind)):
-            return 0, 1 if down > 0 else -1
-    if symbol.form == "gain" and ahead and behind and ahead[0][1] * behind[0][1] > 0:
-        return 0, 1 if ahead[0][1] > 0 else -1
-    if level := [right for right, down in behind if right and not down]:
-        return RIGHT if max(level) > 0 else LEFT
-    if not outgoing and (plumb := [down for right, down in behind if down and not right]):
-        return 0, 1 if plumb[0] > 0 else -1
-    return LEFT if ahead and all(right < 0 for right, _ in ahead) else RIGHT
+        grid.pads[x, y], grid.facing[symbol] = symbol, RIGHT
+    return grid

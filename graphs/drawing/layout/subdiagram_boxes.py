@@ -14,17 +14,21 @@ from lagflow.graphs.drawing.geometry import Point, is_narrow, shape_of
 from lagflow.graphs.drawing.sketch import Link, Part, Sketch, Symbol
 from lagflow.graphs.drawing.typesetting import Label
 
-from .grid import Board, Frame, Wire
+from .grid import Frame, Grid, Wire
 from .placement import place
 
 FEWEST = 2
 """A sub-diagram with fewer wires of its own is not worth a frame."""
 
+Groups = dict[Part, list[Symbol]]
+Members = dict[Part | None, list[Symbol]]
+"""The symbols of each sub-diagram, and under None the parent's own."""
 
-def lay_out(sketch: Sketch) -> Board:
-    """A board with every symbol pinned. The last link of a wire that ends at a symbol is one of the sketch's own."""
-    first, board = laid_out(_Request(_structure(sketch, 0), sketch))
-    return _transferred(board, first, sketch)
+
+def lay_out(sketch: Sketch) -> Grid:
+    """A grid with every symbol pinned. The last link of a wire that ends at a symbol is one of the sketch's own."""
+    first, grid = cached_layout(_Request(_structure(sketch, 0), sketch))
+    return _transferred(grid, first, sketch)
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,10 @@ class _Request:
 
 
 @lru_cache(16)
-def laid_out(request: _Request) -> tuple[Sketch, Board]:
+def cached_layout(request: _Request) -> tuple[Sketch, Grid]:
     """The last few are kept, so that a diagram with other numbers or labels is drawn at once."""
     sketch = Sketch([*request.sketch.symbols], [*request.sketch.links])
-    return sketch, _Level(sketch, 0, len(sketch.symbols)).board
+    return sketch, _Level(sketch, 0, len(sketch.symbols)).grid
 
 
 class _Level:
@@ -52,41 +56,40 @@ class _Level:
         """The port by which a net enters or leaves a frame."""
         inner = {boxes[part]: Sketch(list(symbols)) for part, symbols in groups.items()}
         outer = self.divided(inner)
-        boards = self.inner_boards(inner)
-        levels = {box: self.levels(box, board) for box, board in boards.items()}
+        grids = self.inner_grids(inner)
+        levels = {box: self.levels(box, grid) for box, grid in grids.items()}
         rows = {
             box: {name: sorted({*own.values()}).index(y) for name, y in own.items()}
             for box, own in levels.items()
             if own
         }
-        self.board = place(outer, rows, framed, max(len(outer.symbols) / max(total, 1), 0.15 if depth else 0.5))
+        self.grid = place(outer, rows, framed, max(len(outer.symbols) / max(total, 1), 0.15 if depth else 0.5))
         for part, box in boxes.items():
-            self.embed(box, boards[box], sorted({*levels[box].values()}), part.title if titled else "")
-        self.board.wires = [Wire(w.points, (self.originals.get(w.links[-1], w.links[-1]),)) for w in self.board.wires]
+            self.embed(box, grids[box], sorted({*levels[box].values()}), part.title if titled else "")
+        self.grid.wires = [Wire(w.points, (self.originals.get(w.links[-1], w.links[-1]),)) for w in self.grid.wires]
 
-    def groups(self) -> tuple[dict[Part, list[Symbol]], bool]:
+    def groups(self) -> tuple[Groups, bool]:
         """The sub-diagrams to draw by themselves, and whether there are several."""
-        members: dict[Part | None, list[Symbol]] = {None: []}
+        members: Members = {None: []}
         for symbol in self.sketch.symbols:
             members.setdefault(symbol.parts[self.depth] if len(symbol.parts) > self.depth else None, []).append(symbol)
-        own = members[None]
         groups = {part: symbols for part, symbols in members.items() if part and self.wires_within(symbols) >= FEWEST}
-        hinted = {part for part, symbols in members.items() if any(symbol.hint for symbol in symbols)}
-        several = len(groups) > 1
-        if any(part is None or part.placed for part in hinted):
-            # The hints of the parent and its parts share one grid, unless they ask for the same cells.
-            claims = Counter(hint for symbols in members.values() for hint in {symbol.hint for symbol in symbols})
-            clashing = {p for p, each in groups.items() if sum(bool(s.hint) and claims[s.hint] > 1 for s in each) > 1}
-            apart = [part for part in groups if part not in hinted or (part in clashing and not part.placed)]
-            return {part: groups[part] for part in apart if several}, several
-        if several or (len(members) == 2 and all(symbol.form in ("input", "output") for symbol in own)):
-            return groups if several else {}, several
-        # A single part with more than one way in and one way out is clearer as one drawing with them.
-        for part, symbols in groups.items():
-            ports = {link.net for link in self.sketch.links if (link.source in symbols) != (link.target in symbols)}
-            if part not in hinted and len(ports) > 2:
-                return {}, False
+        hinted = _with_hints(members)
+        parent_has_hints = any(part is None or part.placed for part in hinted)
+        if len(groups) > 1:
+            return _off_the_shared_grid(groups, members, hinted) if parent_has_hints else groups, True
+        if parent_has_hints or self.is_clearer_as_one(groups, members, hinted):
+            return {}, False
         return groups, False
+
+    def is_clearer_as_one(self, groups: Groups, members: Members, hinted: set[Part | None]) -> bool:
+        """A single part joins its parent if that has only terminals, or if it has more than one way in and one out."""
+        if len(members) == 2 and all(symbol.form in ("input", "output") for symbol in members[None]):
+            return True
+        return any(part not in hinted and self.ports_of(symbols) > 2 for part, symbols in groups.items())
+
+    def ports_of(self, symbols: list[Symbol]) -> int:
+        return len({link.net for link in self.sketch.links if (link.source in symbols) != (link.target in symbols)})
 
     def wires_within(self, symbols: list[Symbol]) -> int:
         return sum(link.source in symbols and link.target in symbols for link in self.sketch.links)
@@ -124,26 +127,26 @@ class _Level:
             _sort_ports(inside_frame)
         return outer
 
-    def inner_boards(self, inner: dict[Symbol, Sketch]) -> dict[Symbol, Board]:
+    def inner_grids(self, inner: dict[Symbol, Sketch]) -> dict[Symbol, Grid]:
         """Uses of one diagram are drawn once, with the effort that is due to them all."""
         alike: dict[object, list[Symbol]] = {}
         for box, inside in inner.items():
             alike.setdefault(_structure(inside, self.depth + 1), []).append(box)
-        boards: dict[Symbol, Board] = {}
+        grids: dict[Symbol, Grid] = {}
         for boxes in alike.values():
             first = inner[boxes[0]]
-            board = _Level(first, self.depth + 1, self.total // len(boxes), True).board
-            boards |= {box: _transferred(board, first, inner[box]) for box in boxes}
-        return boards
+            grid = _Level(first, self.depth + 1, self.total // len(boxes), True).grid
+            grids |= {box: _transferred(grid, first, inner[box]) for box in boxes}
+        return grids
 
-    def levels(self, box: Symbol, board: Board) -> dict[str, float]:
+    def levels(self, box: Symbol, grid: Grid) -> dict[str, float]:
         """The row of each port of a frame, inside it."""
         ports = {terminal for (owner, _), terminal in self.terminals.items() if owner is box}
-        return {symbol.name: y for (_, y), symbol in board.pads.items() if symbol in ports}
+        return {symbol.name: y for (_, y), symbol in grid.pads.items() if symbol in ports}
 
-    def embed(self, box: Symbol, inner: Board, levels: list[float], title: str) -> None:
+    def embed(self, box: Symbol, inner: Grid, levels: list[float], title: str) -> None:
         """Put a frame's own drawing in place of its box, between the neighbouring rows and columns."""
-        outer = self.board
+        outer = self.grid
         pads, (sense, _) = outer.pads_of(box), outer.facing.pop(box)
         x, sense = pads[0][0], sense or 1
         width, height = (max(point[axis] for point in inner.points()) + 2 for axis in (0, 1))
@@ -163,7 +166,7 @@ class _Level:
             return Wire((first, *middle, last), wire.links)
 
         inside = inner.moved(move)
-        self.board = Board(
+        self.grid = Grid(
             [*map(joined, outer.wires), *inside.wires],
             {p: s for p, s in (outer.pads | inside.pads).items() if s is not box and s not in ports.values()},
             outer.facing | {s: (sense * dx, dy) for s, (dx, dy) in inside.facing.items() if s not in ports.values()},
@@ -172,6 +175,20 @@ class _Level:
             (*outer.frames, *inside.frames, Frame(title, (x - 1, rows[0]), (x + 1, rows[-1]))),
             outer.leeway | inside.leeway,
         ).spaced()
+
+
+def _with_hints(members: Members) -> set[Part | None]:
+    return {part for part, symbols in members.items() if any(symbol.hint for symbol in symbols)}
+
+
+def _off_the_shared_grid(groups: Groups, members: Members, hinted: set[Part | None]) -> Groups:
+    """The hints of a parent and its parts share one grid. These parts have none, or ask for cells that others do."""
+    claims = Counter(hint for symbols in members.values() for hint in {symbol.hint for symbol in symbols})
+
+    def clashes(symbols: list[Symbol]) -> bool:
+        return sum(claims[symbol.hint] > 1 for symbol in symbols if symbol.hint) > 1
+
+    return {part: own for part, own in groups.items() if part not in hinted or (clashes(own) and not part.placed)}
 
 
 def _sort_ports(sketch: Sketch) -> None:
@@ -195,15 +212,15 @@ def _structure(sketch: Sketch, depth: int) -> Hashable:
     )
 
 
-def _transferred(board: Board, sketch: Sketch, twin: Sketch) -> Board:
+def _transferred(grid: Grid, sketch: Sketch, twin: Sketch) -> Grid:
     symbols, links = (
         dict(zip(sketch.symbols, twin.symbols, strict=True)),
         dict(zip(sketch.links, twin.links, strict=True)),
     )
     return replace(
-        board,
-        wires=[Wire(wire.points, (links.get(wire.links[-1], wire.links[-1]),)) for wire in board.wires],
-        pads={point: symbols[symbol] for point, symbol in board.pads.items()},
-        facing={symbols[symbol]: step for symbol, step in board.facing.items()},
-        leeway={symbols[symbol]: ends for symbol, ends in board.leeway.items()},
+        grid,
+        wires=[Wire(wire.points, (links.get(wire.links[-1], wire.links[-1]),)) for wire in grid.wires],
+        pads={point: symbols[symbol] for point, symbol in grid.pads.items()},
+        facing={symbols[symbol]: step for symbol, step in grid.facing.items()},
+        leeway={symbols[symbol]: ends for symbol, ends in grid.leeway.items()},
     )

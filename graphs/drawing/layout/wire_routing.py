@@ -1,17 +1,17 @@
-"""The cheapest right-angled ways across a board, found for all its cells at once, one bend at a time."""
+"""The cheapest right-angled ways across a grid, found for all its cells at once, one bend at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import combinations, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs.drawing.geometry import Box, Point, Step
 
-from .grid import Board
+from .grid import Grid
 
 BEND, CROSSING, LENGTH = 1.0, 11.0, 0.01
 """Costs. A length is counted in cells."""
@@ -20,7 +20,7 @@ MOST_BENDS = 5
 SENSES: tuple[tuple[Step, Step], ...] = (((1, 0), (-1, 0)), ((0, 1), (0, -1)))
 """The two steps along each axis."""
 MOST_CELLS = 6000
-"""On a larger board, a wire is first looked for near its ends."""
+"""On a larger grid, a wire is first looked for near its ends."""
 
 
 class Access(NamedTuple):
@@ -34,7 +34,7 @@ class Access(NamedTuple):
     """Whether only those of the cells count that have nothing on them."""
 
     @property
-    def cells(self) -> Any:
+    def cells(self) -> tuple[slice, slice]:
         return cells_between(self.first, self.last)
 
 
@@ -44,23 +44,23 @@ class Route(NamedTuple):
     """The cost of its length and its crossings."""
 
 
-def cells_between(a: Any, b: Any) -> tuple[slice, slice]:
+def cells_between(a: Point, b: Point) -> tuple[slice, slice]:
     (x0, y0), (x1, y1) = (a, b) if a <= b else (b, a)
     return slice(x0, x1 + 1), slice(y0, y1 + 1)
 
 
-class Terrain:
-    """What it costs to pass through each cell of a board, along each axis."""
+class CostMap:
+    """What it costs to pass through each cell of a grid, along each axis."""
 
-    def __init__(self, board: Board) -> None:
-        points = board.points()
+    def __init__(self, grid: Grid) -> None:
+        points = grid.points()
         self.size = width, _ = tuple(int(max((point[axis] for point in points), default=0)) + 3 for axis in (0, 1))
         self.tolls = np.full((2, *self.size), LENGTH)
-        lines = [(a, b, CROSSING) for wire in board.wires for a, b in pairwise(wire.points)]
+        lines = [(a, b, CROSSING) for wire in grid.wires for a, b in pairwise(wire.points)]
         bodies: dict[object, list[Point]] = {}
-        for (x, y), symbol in board.pads.items():
+        for (x, y), symbol in grid.pads.items():
             bodies.setdefault(symbol, []).append((x, y))
-            if symbol in board.outermost:
+            if symbol in grid.outermost:
                 lines.append(((x, y), (0 if symbol.form == "input" else width - 1, y), CROSSING + BEND))
         lines += [(min(pads), max(pads), BLOCKED) for pads in bodies.values()]
         spans = [(int(a[1] != b[1]), cells_between(a, b), toll) for a, b, toll in lines]
@@ -103,17 +103,17 @@ class Terrain:
 class _Search:
     def __init__(
         self,
-        terrain: Terrain,
+        cost_map: CostMap,
         window: tuple[slice, slice],
         starts: dict[Step, Array],
         ends: dict[Step, Array],
         margin: float,
     ) -> None:
         self.left, self.starts, self.ends, self.margin = window[0].start, starts, ends, margin
-        self.turning = terrain.occupied[window] + BEND
-        self.through = [np.cumsum(terrain.tolls[axis][window], axis=axis) for axis in (0, 1)]
+        self.turning = cost_map.occupied[window] + BEND
+        self.through = [np.cumsum(cost_map.tolls[axis][window], axis=axis) for axis in (0, 1)]
         """The toll of all the cells up to each one, and with it."""
-        self.before = [self.through[axis] - terrain.tolls[axis][window] for axis in (0, 1)]
+        self.before = [self.through[axis] - cost_map.tolls[axis][window] for axis in (0, 1)]
 
     def travel(self, leaving: Array, step: Step) -> Array:
         """From the cost of leaving each cell with a step, that of reaching each cell in a straight line."""

@@ -1,4 +1,5 @@
 """Writing a picture.
 
-``image_formats`` has Graphviz paint the text from ``dot``. ``tikz`` writes for LaTeX, with ``latex_labels``.
+``dot`` gives it in Graphviz's language, with every position fixed, so Graphviz lays nothing out. ``image_formats`` has
+that painted as SVG, PNG or PDF. ``tikz`` writes for LaTeX without Graphviz, and ``latex_labels`` sets its text.
 """

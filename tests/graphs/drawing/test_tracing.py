@@ -12,7 +12,7 @@ import lagflow as lf
 from lagflow.blocks import Block, Signal, Value
 from lagflow.graphs.diagram_files import shipped_names
 from lagflow.graphs.drawing.extract.unstable_loops import mark
-from lagflow.graphs.drawing.layout.sketch_to_picture import compose
+from lagflow.graphs.drawing.layout.sketch_to_picture import to_picture
 from lagflow.graphs.flatten import flatten
 
 
@@ -103,7 +103,7 @@ def test_one_stage_can_be_read_out_of_a_repeat():
     }
     sketch = sketch_of(line(50, y="line[20].d", every="line.d"))
     assert [link.source.form for link in sketch.links if link.target.name == "y"] == ["ellipsis"]
-    check(compose(sketch))
+    check(to_picture(sketch))
 
 
 def test_more_stages_on_request_but_not_without_end():
@@ -176,7 +176,7 @@ def test_a_block_of_the_user_gets_a_box_with_its_ports_named():
 def test_only_the_wires_of_an_unstable_loop_are_marked():
     sketch, blocks = sketch_of(lf.load("meditch")), ["lagged", "previous_lagged", "difference", "inverse_gain"]
     mark(sketch, [SimpleNamespace(blocks=blocks, poles=np.array([0.5, 1 - 2j, 1 + 2j]), verdict="unstable")])
-    picture = compose(sketch)
+    picture = to_picture(sketch)
     assert {stroke.end.name for stroke in picture.strokes if stroke.style == "unstable" and stroke.arrow} == set(blocks)
     assert sum(stroke.style == "unstable" and stroke.arrow for stroke in picture.strokes) == 4
     assert str(picture.texts[-1].label).endswith("poles 1 ± 2j, 0.5")
