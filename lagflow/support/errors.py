@@ -50,6 +50,10 @@ class DataError(LagflowError, ValueError):
     """
 
 
+class TableOptionError(DataError):
+    """A table that cannot be read with the options given. The message may name them, as the command's flags."""
+
+
 class SimulationError(LagflowError, ArithmeticError):
     """A run that could not go on: a value overflowed, or a diagram's own requirement failed.
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from .errors import DataError
+from .errors import DataError, TableOptionError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -94,7 +94,7 @@ class TextDecoder:
                 self.guessed = True
                 return self._convert(held + data, final)
             line = self._line + self._unify_line_ends(before.decode(self._encoding, "ignore")).count("\n")
-            raise DataError(
+            raise TableOptionError(
                 f"{self._name}, line {line}: the text is not valid {self._encoding}. "
                 "Save the file as UTF-8, or name the encoding of a measurement file with --encoding."
             ) from None

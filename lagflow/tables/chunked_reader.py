@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.messages import counted, option, warn
 
 from .calendar.compact_times import are_compact_dates
@@ -49,7 +49,7 @@ class TableReader:
         """In bytes, or ``None`` for a stream."""
         self._source, self.options = source, options
         self.header = Header(self.name, source.row_word, self.names, ())
-        self._missing = missing_spellings(options.missing)
+        self._missing = missing_spellings(options.missing_texts)
         self._times: TimeReader | None = None
         self._positions = {name: index for index, name in enumerate(self.names)}
         unjoined = column_names([own[0] for own in source.aliases])
@@ -122,7 +122,7 @@ class TableReader:
             measured = [*AXES, *("elevation" if name in track[2:] else name for name in measured[2:])]
             chunks = unrolled(sort_by_time(chunks) if options.sort else chunks, has_elevation=len(track) > 2)
         if options.time_unit and not self.dated:
-            raise DataError("--time-unit needs a --time column of dates")
+            raise TableOptionError("--time-unit needs a --time column of dates")
         self.header = replace(
             self.header,
             measurements=tuple(measured),
@@ -174,7 +174,7 @@ class TableReader:
         numeric = [index for index in range(len(self.names)) if index not in excluded and self._is_numeric(index)]
         names = [self.names[index] for index in numeric if index not in self._source.row_names or len(numeric) == 1]
         if not names:
-            raise DataError(
+            raise TableOptionError(
                 f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "
                 "Name the columns with --columns, or see --delimiter and --missing."
             )
@@ -247,7 +247,7 @@ class TableReader:
                 try:
                     chunk = self._convert(lines, cells, readers, times, keys)
                 except _BadRow as error:
-                    lines, failure = lines[lines < error.line], DataError(str(error))
+                    lines, failure = lines[lines < error.line], TableOptionError(str(error))
             if chunk and (failure is None or self.live):
                 empty = False
                 self._name_markers(chunk, watches)

@@ -10,9 +10,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, cast
 
-from lagflow.support.errors import DataError, suggest
+from lagflow.support.errors import DataError, TableOptionError, suggest
 from lagflow.support.text_encodings import reading
 
 UNPACKED_BYTES = 2**29
@@ -58,7 +58,7 @@ class Input:
             self.head = self._packed.head if self._stream is None else self._stream.read1(_HEAD_BYTES)
         self._unread = b"" if self._stream is None else self.head
 
-    def _unpacker(self, file: io.BufferedIOBase) -> Any:
+    def _unpacker(self, file: io.BufferedIOBase) -> io.BufferedIOBase | None:
         head, packed = self._packed.head, cast(IO[bytes], self._packed)
         if head.startswith(b"\x1f\x8b"):
             import gzip
@@ -77,7 +77,7 @@ class Input:
         self.is_workbook = head.startswith(_OLD_WORKBOOK)
         return self._open_member(zipfile.ZipFile(file)) if head.startswith(_ZIP) else None
 
-    def _open_member(self, archive: zipfile.ZipFile) -> Any:
+    def _open_member(self, archive: zipfile.ZipFile) -> io.BufferedIOBase | None:
         names = archive.namelist()
         if any(name.startswith("xl/workbook.") for name in names) or {"mimetype", "content.xml"} <= set(names):
             self.is_workbook = True
@@ -89,13 +89,15 @@ class Input:
             raise DataError(f"{self.name} is a zip archive with no file in it.")
         if self._member is None and len(names) > 1:
             listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
-            raise DataError(f"{self.name} holds {len(names):,} files: {listed}. Choose one with --sheet.")
+            raise TableOptionError(f"{self.name} holds {len(names):,} files: {listed}. Choose one with --sheet.")
         member = archive.getinfo(names[choose_part(self.name, "file", names, self._member or "1")])
         if member.flag_bits & 1:
             raise DataError(f"{self.name} needs a password. Unpack it first.")
         self.is_archive, self._limit_checked, self._whole = True, True, member.file_size
         self._check_size(member.file_size)
-        return archive.open(member)
+        stream = archive.open(member)
+        assert isinstance(stream, zipfile.ZipExtFile)
+        return stream
 
     @property
     def is_packed(self) -> bool:

@@ -31,10 +31,10 @@ class NumberReader:
         self._source = source
         self._index = index
         self._decimal = options.decimal
-        self._missing = missing_spellings(options.missing)
+        self._missing = missing_spellings(options.missing_texts)
         # The spellings met so far, padding and all, so that later gaps do not leave the fast path.
         self._gaps = {"": "nan"}
-        codes = (plain_number(tidy(code), options.decimal or ".") for code in options.missing)
+        codes = (plain_number(tidy(code), options.decimal or ".") for code in options.missing_texts)
         self._codes = [float(code) for code in codes if code]
         self._codes += [float(code) for code in ("inf", "-inf") if code in self._missing]
 

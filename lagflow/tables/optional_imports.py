@@ -1,12 +1,12 @@
 """The libraries that only some formats need."""
 
 import sys
-from typing import Any
+from types import ModuleType
 
 from lagflow.support.errors import DataError
 
 
-def import_extra(module: str, extra: str, purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """The package that holds ``module``. ``purpose`` opens the message that names the extra, if that is missing."""
     package = module.partition(".")[0]
     try:

@@ -1,8 +1,9 @@
 """What a user can state about a measurement file, where the file does not show it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import TableOptionError
 
 from .calendar.time_zones import find_zone
 from .column_choice import Names
@@ -33,27 +34,27 @@ class TableOptions:
     date_format: str | None = None
     header: bool | None = None
     skip: int = 0
-    missing: tuple[str, ...] = ()
+    missing: Sequence[str | float] = ()
     empty_rows: str | None = None
     ragged: bool = False
     growing: bool = False
     """Whether a later run may go on with more rows of the same table. This alone is no flag, but follows from one."""
 
+    @property
+    def missing_texts(self) -> tuple[str, ...]:
+        """One spelling may stand alone, and a number is taken as it is written."""
+        given = self.missing if isinstance(self.missing, list | tuple | None) else [self.missing]
+        return tuple(map(str, given or ()))
+
     def __post_init__(self) -> None:
-        missing = self.missing if isinstance(self.missing, list | tuple | None) else [self.missing]
-        object.__setattr__(self, "missing", tuple(map(str, missing or ())))
-        if isinstance(self.time, list | tuple):
-            object.__setattr__(self, "time", ",".join(map(str, self.time)))
-        if self.sheet is not None:
-            object.__setattr__(self, "sheet", str(self.sheet))
         if self.timezone is not None:
             object.__setattr__(self, "timezone", find_zone(str(self.timezone)).key)
         if self.time_unit not in (None, *SECONDS):
-            raise DataError(f"--time-unit is {self.time_unit!r}. Give one of {', '.join(SECONDS)}.")
+            raise TableOptionError(f"--time-unit is {self.time_unit!r}. Give one of {', '.join(SECONDS)}.")
         if self.delimiter is not None:
             delimiter = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
             if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.+-':
-                raise DataError(
+                raise TableOptionError(
                     f"--delimiter is {self.delimiter!r}. Give comma, semicolon, tab, space, pipe or one character "
                     "that is no part of a number."
                 )
@@ -61,14 +62,14 @@ class TableOptions:
         if self.decimal is not None:
             decimal = _DECIMALS.get(self.decimal.lower(), self.decimal)
             if decimal not in _DECIMALS.values():
-                raise DataError(f"--decimal is {self.decimal!r}. Give point or comma.")
+                raise TableOptionError(f"--decimal is {self.decimal!r}. Give point or comma.")
             object.__setattr__(self, "decimal", decimal)
         if self.date_format not in (None, "number", *DATE_ORDERS) and "%" not in str(self.date_format):
-            raise DataError(
+            raise TableOptionError(
                 f"--date-format is {self.date_format!r}. "
                 "Give dmy, mdy, ymd, number or a pattern such as '%d/%m/%Y %H:%M'."
             )
         if self.empty_rows not in (None, "gap", "skip"):
-            raise DataError(f"--empty-rows is {self.empty_rows!r}. Give gap or skip.")
+            raise TableOptionError(f"--empty-rows is {self.empty_rows!r}. Give gap or skip.")
         if self.skip < 0:
-            raise DataError(f"--skip is {self.skip}, but a number of lines cannot be negative.")
+            raise TableOptionError(f"--skip is {self.skip}, but a number of lines cannot be negative.")

@@ -1,25 +1,29 @@
 """Reading a whole measurement file, as the commands do."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from numbers import Integral
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 
 from .chunked_reader import open_table
 from .column_choice import Names
 from .options import TableOptions
 from .table import Table, join_chunks
 
+Columns = str | int | Iterable[str | int] | None
+"""By name or by position. One text may hold several, with commas between them."""
+
 
 def read_table(
     path: str | os.PathLike[str],
     *,
-    columns: Names = None,
-    time: str | None = None,
-    by: str | None = None,
-    control: Names = None,
-    std_columns: Names = None,
-    track: Names = None,
+    columns: Columns = None,
+    time: Columns = None,
+    by: str | int | None = None,
+    control: Columns = None,
+    std_columns: Columns = None,
+    track: Columns = None,
     time_unit: str | None = None,
     timezone: str | None = None,
     sheet: str | int | None = None,
@@ -45,9 +49,9 @@ def read_table(
         The file, or ``"-"`` for standard input. Text may be packed with gzip, bzip2, xz or zip.
     columns : list of str, optional
         The measurements. By default they are those that the model names, or else all columns of numbers.
-    time : str, optional
+    time : str or int, optional
         The column of times, numbers or dates. ``"date,clock"`` or ``"year,month,day"`` joins several.
-    by : str, optional
+    by : str or int, optional
         A column whose values tell several series apart, which `smooth` then takes one by one.
     control, std_columns : list of str, optional
         The control inputs, and each row's measurement noise as standard deviations.
@@ -93,13 +97,35 @@ def read_table(
     >>> lf.smooth(lf.models.velocity(measurement_std=1, process_std=1), table).mean.round(6).tolist()
     [[1.5, 1.0], [2.5, 1.0], [4.5, 1.0]]
     """
-    options = {name: value for name, value in locals().items() if name != "path"}
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_table takes the path of a file, but this is a {type(path).__name__}")
     try:
-        with open_table(os.fspath(path), TableOptions(**options)) as reader:
+        options = TableOptions(
+            columns=_names("columns", columns), time=_joined_name("time", time), by=_joined_name("by", by),
+            control=_names("control", control), std_columns=_names("std_columns", std_columns),
+            track=_names("track", track), time_unit=time_unit, timezone=timezone,
+            sheet=None if sheet is None else str(sheet), sort=sort, delimiter=delimiter, decimal=decimal,
+            encoding=encoding, date_format=date_format, header=header, skip=skip, missing=missing,
+            empty_rows=empty_rows, ragged=ragged,
+        )  # fmt: skip
+        with open_table(os.fspath(path), options) as reader:
             return join_chunks(reader.ordered(reader.measurements()))
-    except DataError as error:
-        if "--" in str(error):
-            error.add_note("Each flag is a keyword of read_table: --date-format dmy is date_format='dmy'.")
+    except TableOptionError as error:
+        error.add_note("Each flag is a keyword of read_table: --date-format dmy is date_format='dmy'.")
         raise
+
+
+def _names(argument: str, given: object) -> Names:
+    """As text, which is how a flag gives a position too."""
+    if given is None or isinstance(given, str):
+        return given
+    if isinstance(given, Iterable):
+        return [str(name) for name in given]
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        return str(given)
+    raise DataError(f"{argument} takes columns by name or by position from 1, but it is {given!r}")
+
+
+def _joined_name(argument: str, given: object) -> str | None:
+    names = _names(argument, given)
+    return names if names is None or isinstance(names, str) else ",".join(names)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.support.arrays import first_true
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.limits import STATE_BYTES
 
 from .calendar.time_order_advice import fall_remedy
@@ -158,7 +158,7 @@ def sort_by_time(chunks: Iterable[Table]) -> Iterator[Table]:
     """The rows in time order, with equal times in file order. This holds the whole table in memory."""
     whole = join_chunks(chunks)
     if whole.time is None:
-        raise DataError("--sort needs a time column. Name it with --time.")
+        raise TableOptionError("--sort needs a time column. Name it with --time.")
     order = np.argsort(whole.time, kind="stable")
     for start in range(0, len(order), _SORTED_ROWS):
         yield whole[order[start : start + _SORTED_ROWS]]
@@ -181,7 +181,7 @@ def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
             if faults:
                 row, before, after, step = min(faults)
                 remedy = chunk.header.remedy or fall_remedy(before, after, step)
-                raise DataError(f"{place(chunk, row)}: time runs backwards, from {before} to {after}. {remedy}")
+                raise TableOptionError(f"{place(chunk, row)}: time runs backwards, from {before} to {after}. {remedy}")
         yield chunk
 
 

@@ -7,13 +7,13 @@ fix of its own row.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.support.arrays import first_true
-from lagflow.support.errors import DataError
+from lagflow.support.errors import TableOptionError
 from lagflow.support.messages import warn
 
 from .optional_imports import import_extra
@@ -27,7 +27,7 @@ LATITUDE, LONGITUDE, EAST, NORTH, ELEVATION = range(5)
 _POLAR = 89.9
 
 
-def _geodesy() -> Any:
+def _geodesy() -> ModuleType:
     for module in ("latitude", "rcurve", "rsphere"):
         library = import_extra(f"pymap3d.{module}", "formats", "Tracks")
     return library
@@ -94,7 +94,7 @@ class Unrolling:
     def _check(self, table: Table, degrees: Floats) -> None:
         if where := first_true(np.abs(degrees) > (90, 360)):
             kind = ("latitude", "longitude")[where[1]]
-            raise DataError(
+            raise TableOptionError(
                 f"{place(table, where[0])}: {degrees[where]:.12g} is no {kind} in degrees. "
                 "--track takes the latitude first, and --missing takes a number that marks a missing fix."
             )

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from lagflow import DataError, read_table
+
 BODY = "0,1.5,7\n1,2.5,8\n2,3.5,9\n"
 VALUES = [[1.5, 7], [2.5, 8], [3.5, 9]]
 
@@ -156,3 +158,28 @@ def test_a_marker_on_a_stream(feed, attempt, tmp_path):
 )
 def test_nines_among_their_like_are_measurements(attempt, values):
     assert attempt("x\n" + "".join(f"{value}\n" for value in values))[1] == ""
+
+
+@pytest.mark.parametrize("position", [int, np.int64, lambda number: [number], lambda number: np.array([number])])
+def test_every_column_argument_takes_a_position(saved, position):
+    path = saved("t,id,x,u,s\n0,a,1.5,7,0.1\n2,b,2.5,8,0.2\n")
+    numbers = {"time": 1, "by": 2, "columns": 3, "control": 4, "std_columns": 5}
+    table = read_table(path, **{name: position(number) for name, number in numbers.items()})
+    assert (table.t.tolist(), table.keys.tolist(), table.names) == ([0, 2], ["a", "b"], ("x", "u", "s"))
+    assert table.values.tolist() == [[1.5, 7, 0.1], [2.5, 8, 0.2]]
+
+
+@pytest.mark.parametrize("argument", ["time", "by", "columns", "control", "std_columns", "track"])
+@pytest.mark.parametrize(("given", "message"), [(1.5, "by position"), (True, "by position"), (0, "no column '0'")])
+def test_what_is_no_column_is_refused(saved, argument, given, message):
+    with pytest.raises(DataError, match=message):
+        read_table(saved("t,x\n0,1\n"), **{argument: given})
+
+
+def test_a_note_explains_flags_whatever_the_file_is_called(saved):
+    with pytest.raises(DataError, match="--missing") as refusal:
+        read_table(saved("t,x\n0,1\n1,2\n2,oops\n"))
+    assert "keyword of read_table" in refusal.value.__notes__[0]
+    with pytest.raises(DataError, match="no column") as refusal:
+        read_table(saved("t,x\n0,1\n", "run--2.csv"), time="when")
+    assert not hasattr(refusal.value, "__notes__")

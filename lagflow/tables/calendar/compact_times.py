@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +57,7 @@ class _Form:
         if not ((numbers >= 0) & (numbers < 10 ** pattern_width(self.pattern))).all():
             return None
         rest, fraction = numbers.astype(np.int64), numbers % 1
-        parts: dict[str, Any] = {"Y": 1970, "m": 1, "d": 1, "j": 1, "H": 0, "M": 0, "S": 0, "y": 0}
+        parts: dict[str, int | NDArray[np.int64]] = {"Y": 1970, "m": 1, "d": 1, "j": 1, "H": 0, "M": 0, "S": 0, "y": 0}
         for field in reversed(self.fields):
             rest, parts[field] = np.divmod(rest, 10 ** _WIDTHS[field])
             if np.min(parts[field]) < _RANGES[field][0] or np.max(parts[field]) > _RANGES[field][1]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.support.errors import DataError, suggest
+from lagflow.support.errors import TableOptionError, suggest
 from lagflow.tables.column_source import CellError, shown
 
 HOUR = 3600
@@ -31,7 +31,7 @@ def known_zone(name: str) -> zoneinfo.ZoneInfo | None:
 def find_zone(name: str) -> zoneinfo.ZoneInfo:
     if (zone := known_zone(name)) is None:
         hint = suggest(name, zoneinfo.available_timezones()) or " Give a name such as Europe/Berlin or UTC."
-        raise DataError(f"--timezone is {name!r}, which is no known time zone.{hint}")
+        raise TableOptionError(f"--timezone is {name!r}, which is no known time zone.{hint}")
     return zone
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 from lagflow.tables.column_choice import find_columns
 from lagflow.tables.column_source import Source
 from lagflow.tables.compression import Input
@@ -20,7 +20,7 @@ def open_source(data: Input, options: TableOptions) -> Source:
     if data.is_workbook:
         return WorkbookSource(data, options)
     if options.sheet is not None and not data.is_archive:
-        raise DataError(f"--sheet is for a workbook or a zip archive, and {data.name} is neither.")
+        raise TableOptionError(f"--sheet is for a workbook or a zip archive, and {data.name} is neither.")
     is_numpy = data.head.startswith(b"\x93NUMPY")
     if is_numpy or (data.head.startswith(b"PAR1") and not data.head[4:5].decode("latin-1").isprintable()):
         if data.is_packed or data.path is None:

@@ -1,8 +1,10 @@
 """GPX files: the points of their tracks, or else of their routes, or else their waypoints."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import counted, warn
@@ -13,6 +15,11 @@ from lagflow.tables.options import TableOptions
 from lagflow.tables.text.lines import BLOCK_BYTES, Lines
 
 from .position_fixes import POSITION, FixSource
+
+if TYPE_CHECKING:
+    from gpxpy.gpx import GPX, GPXRoutePoint, GPXTrackPoint, GPXWaypoint
+
+    Point = GPXTrackPoint | GPXRoutePoint | GPXWaypoint
 
 GPX_BYTES = 2**27
 _MEASURES = {"speed": "speed", "course": "course", "horizontal_dilution": "hdop", "satellites": "satellites"}
@@ -59,7 +66,7 @@ class GpxSource(FixSource):
         yield self._rows
 
 
-def _parse(data: Input, encoding: str | None) -> Any:
+def _parse(data: Input, encoding: str | None) -> GPX:
     gpxpy = import_extra("gpxpy.gpx", "formats", f"{data.name}: GPX files")
     decoder, pieces, size = TextDecoder(data.name, encoding), [], 0
     while block := data.read(BLOCK_BYTES):
@@ -72,20 +79,23 @@ def _parse(data: Input, encoding: str | None) -> Any:
         raise DataError(f"{data.name} declares XML entities, which are not expanded. Remove its <!DOCTYPE>.")
     try:
         # The declaration names an encoding that the text no longer has.
-        return gpxpy.parse(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))
+        document: GPX = gpxpy.parse(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))
     except (gpxpy.gpx.GPXException, ValueError, RecursionError) as error:
         raise DataError(f"Cannot read {data.name} as GPX: {str(error).rstrip('.')}.") from None
+    return document
 
 
-def _segments(name: str, document: Any) -> list[list[Any]]:
+def _segments(name: str, document: GPX) -> Sequence[Sequence[Point]]:
     tracks = [segment.points for track in document.tracks for segment in track.segments]
-    for segments in (tracks, [route.points for route in document.routes], [document.waypoints]):
+    routes = [route.points for route in document.routes]
+    kinds: list[Sequence[Sequence[Point]]] = [tracks, routes, [document.waypoints]]
+    for segments in kinds:
         if filled := list(filter(None, segments)):
             return filled
     raise DataError(f"{name} holds no GPX points.")
 
 
-def _cells(segment: int, point: Any) -> dict[str, str]:
+def _cells(segment: int, point: Point) -> dict[str, str]:
     """Extensions, such as a heart rate, go by their own names."""
     values = {"segment": segment, "time": point.time and point.time.isoformat().replace("+00:00", "Z")}
     values |= {name: getattr(point, name) for name in POSITION}

@@ -1,12 +1,15 @@
 """NMEA 0183 logs and streams. The sentences that share a time make one row."""
 
+from __future__ import annotations
+
 import contextlib
 import datetime
 import functools
 import operator
 import re
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import counted, warn
@@ -15,6 +18,9 @@ from lagflow.tables.optional_imports import import_extra
 from lagflow.tables.text.lines import BLOCK_BYTES, Lines
 
 from .position_fixes import POSITION, FixSource
+
+if TYPE_CHECKING:
+    from pynmeagps import NMEAMessage
 
 _START = re.compile(rb"(?:^|[\r\n])[^,;\t\r\n]*\$[A-Z]{2}(?:GGA|RMC|GLL|GNS|GSV|GSA|VTG|ZDA|TXT),")
 _ENDING = re.compile(rb"[^\n]*\*[0-9A-F]{2}\r?\n")
@@ -52,12 +58,21 @@ class NmeaSource(FixSource):
             warn(f"{self.name}: skipped {damage}.")
 
 
+@dataclass
+class _Fix:
+    """What the sentences with one time say. Where two of them give a value, the first one's stands."""
+
+    time: datetime.time
+    date: datetime.date | None = None
+    values: dict[str, float] = field(default_factory=dict)
+
+
 class _Log:
     def __init__(self, name: str) -> None:
         self.damaged = self.first = 0
         self._library = import_extra("pynmeagps", "formats", f"{name}: NMEA logs")
-        self._epoch: dict[str, Any] = {}
-        self._fixes: list[dict[str, Any]] = []
+        self._epoch: _Fix | None = None
+        self._fixes: list[_Fix] = []
         self._dated: bool | None = None
         self._last: datetime.datetime | None = None
 
@@ -89,48 +104,59 @@ class _Log:
         except Exception:  # The library has several classes of error, with no common base.
             return False
         if isinstance(clock := getattr(message, "time", None), datetime.time):
-            if clock != self._epoch.get("time"):
+            if self._epoch is None or clock != self._epoch.time:
                 self._close_epoch()
-            self._epoch = _contents(message) | self._epoch | {"time": clock}
+                self._epoch = _Fix(clock)
+            if _has_fix(message):
+                self._epoch.date = self._epoch.date or _date(message)
+                self._epoch.values = _values(message) | self._epoch.values
         return True
 
     def _close_epoch(self) -> None:
-        if {"latitude", "longitude"} <= self._epoch.keys():
+        if self._epoch and {"latitude", "longitude"} <= self._epoch.values.keys():
             self._fixes.append(self._epoch)
-        self._epoch = {}
+        self._epoch = None
 
     def _rows(self, ended: bool) -> list[str]:
         if self._dated is None:
-            dated = next((fix for fix in self._fixes if "date" in fix), None)
+            dated = next((datetime.datetime.combine(fix.date, fix.time) for fix in self._fixes if fix.date), None)
             if not (dated or ended or len(self._fixes) >= _UNDATED_FIXES):
                 return []
-            self._dated = dated is not None
-            self._last = datetime.datetime.combine(dated["date"], dated["time"]) if dated else None
+            self._dated, self._last = dated is not None, dated
         fixes, self._fixes = self._fixes, []
-        return [",".join([self._time(fix), *(str(fix.get(name, "")) for name in _FIELDS.values())]) for fix in fixes]
+        return [
+            ",".join([self._time(fix), *(str(fix.values.get(name, "")) for name in _FIELDS.values())]) for fix in fixes
+        ]
 
-    def _time(self, fix: dict[str, Any]) -> str:
+    def _time(self, fix: _Fix) -> str:
         if self._last is None:
-            return str(fix["time"].isoformat())
-        moment = datetime.datetime.combine(fix.get("date") or self._last.date(), fix["time"])
-        if "date" not in fix:  # It is on the day that puts it nearest to the fix before.
+            return fix.time.isoformat()
+        moment = datetime.datetime.combine(fix.date or self._last.date(), fix.time)
+        if fix.date is None:  # It is on the day that puts it nearest to the fix before.
             moment += datetime.timedelta(days=round((self._last - moment) / datetime.timedelta(days=1)))
         self._last = moment
         return f"{moment.isoformat()}Z"
 
 
-def _contents(message: Any) -> dict[str, Any]:
+def _has_fix(message: NMEAMessage) -> bool:
     """A receiver without a fix goes on sending its last position, and a date that may be anything."""
     void = getattr(message, "status", "A") != "A" or getattr(message, "quality", 1) in (0, "")
-    if void or set(getattr(message, "posMode", "")) == {"N"}:
-        return {}
-    values = {name: getattr(message, field, "") for field, name in _FIELDS.items()}
-    contents: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, int | float)}
-    if "speed" in contents:
-        contents["speed"] *= _KNOT
+    return not void and set(getattr(message, "posMode", "")) != {"N"}
+
+
+def _values(message: NMEAMessage) -> dict[str, float]:
+    """Each kind of sentence has only some of the fields."""
+    given = {name: getattr(message, own_name, "") for own_name, name in _FIELDS.items()}
+    values = {name: value for name, value in given.items() if isinstance(value, int | float)}
+    if "speed" in values:
+        values["speed"] *= _KNOT
+    return values
+
+
+def _date(message: NMEAMessage) -> datetime.date | None:
     if isinstance(date := getattr(message, "date", None), datetime.date):
-        contents["date"] = date
-    elif message.msgID == "ZDA":
+        return date
+    if message.msgID == "ZDA":
         with contextlib.suppress(ValueError, TypeError, AttributeError):
-            contents["date"] = datetime.date(message.year, message.month, message.day)
-    return contents
+            return datetime.date(message.year, message.month, message.day)
+    return None

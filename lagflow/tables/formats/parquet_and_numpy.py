@@ -1,17 +1,25 @@
 """Parquet and NumPy files as sources of columns."""
 
+from __future__ import annotations
+
 import ast
 import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError
-from lagflow.tables.column_source import Batch, Cells, as_text, column_names
+from lagflow.tables.column_source import Batch, Cells, Column, as_text, column_names
 from lagflow.tables.optional_imports import import_extra
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
 
 _BATCH_CELLS = 2**18
 _SAMPLE_ROWS = 200
@@ -19,7 +27,7 @@ _MOST_COLUMNS = 100_000
 _PERIODS = {"Y-DEC": "12M", "A-DEC": "12M", "Q-DEC": "3M", "M": "M", "D": "D", "h": "60m", "min": "m", "s": "s"}
 
 
-def import_pyarrow(name: Path | str) -> Any:
+def import_pyarrow(name: Path | str) -> ModuleType:
     return import_extra("pyarrow.parquet", "parquet", f"{name}: Parquet files")
 
 
@@ -75,11 +83,11 @@ class NumpySource(_BinarySource):
                 raise DataError(f"{path} holds values of type {dtype}, which are not real numbers, dates or text.")
         super().__init__(path, self._fields or [""] * width, len(array))
 
-    def _map(self) -> Any:
+    def _map(self) -> NDArray[Any]:
         try:
-            return np.load(self._path, mmap_mode="r", allow_pickle=False)
+            return np.asarray(np.load(self._path, mmap_mode="r", allow_pickle=False))
         except Exception as error:  # A damaged header raises whatever its parser does.
-            cause = "it holds Python objects, which could run code" if "objects" in str(error) else error
+            cause = "it holds Python objects, which could run code" if _holds_objects(self._path) else error
             raise DataError(f"Cannot read {self._path} as a NumPy array: {cause}.") from None
 
     def _read(self, indices: Sequence[int], rows: int) -> Iterator[list[Cells]]:
@@ -90,11 +98,19 @@ class NumpySource(_BinarySource):
             yield [_from_numpy(np.array(columns[index])) for index in indices]
 
 
-def _from_numpy(column: Any) -> Cells:
+def _holds_objects(path: Path) -> bool:
+    npy = np.lib.format
+    with contextlib.suppress(Exception), open(path, "rb") as file:
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        return read_header(file)[2].hasobject
+    return False
+
+
+def _from_numpy(column: Column) -> Cells:
     if column.dtype.kind == "S":
         return [cell.decode(errors="replace") for cell in column.tolist()]
     if column.dtype.kind == "m":
-        column = column / np.timedelta64(1, "s")
+        column = np.divide(column, np.timedelta64(1, "s"))
     if column.dtype.kind == "b":
         column = column.astype(np.int8)
     return as_text(column) if column.dtype.kind in "UM" else np.asarray(column)
@@ -120,7 +136,7 @@ class ParquetSource(_BinarySource):
         super().__init__(path, names, rows)
         self.aliases = aliases
 
-    def _follow_pandas(self, notes: Any, rows: int, names: list[str], aliases: list[list[str]]) -> None:
+    def _follow_pandas(self, notes: Mapping[str, Any], rows: int, names: list[str], aliases: list[list[str]]) -> None:
         for column in notes["columns"]:
             if column["numpy_type"].startswith("period["):
                 self._periods[column["field_name"]] = column["numpy_type"][7:-1]
@@ -143,7 +159,7 @@ class ParquetSource(_BinarySource):
                     aliases[position] += levels
 
     @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self) -> Iterator[pq.ParquetFile]:
         try:
             with self._arrow.parquet.ParquetFile(self._path, buffer_size=2**20, pre_buffer=False) as file:
                 yield file
@@ -163,7 +179,7 @@ class ParquetSource(_BinarySource):
                     cells[len(fields)] = np.arange(steps.start, steps.stop, steps.step)
                 yield [cells[index] for index in indices]
 
-    def _cells(self, column: Any, field: str) -> Cells:
+    def _cells(self, column: pa.Array, field: str) -> Cells:
         arrow, types = self._arrow, self._arrow.types
         if field in self._periods:
             return self._period_starts(getattr(column, "storage", column), self._periods[field])
@@ -181,7 +197,7 @@ class ParquetSource(_BinarySource):
             return [f"{stamp}Z" if stamp else "" for stamp in stamps.to_pylist()]
         return [f"<{column.type}>"] * len(column)  # Lists and the like matter only if they are chosen.
 
-    def _period_starts(self, counts: Any, frequency: str) -> list[str]:
+    def _period_starts(self, counts: pa.Array, frequency: str) -> list[str]:
         """Periods are stored as counts from 1970. Those that NumPy does not know, such as weeks, need pandas."""
         gaps = counts.is_null().to_numpy(zero_copy_only=False)
         numbers = counts.fill_null(0).to_numpy()

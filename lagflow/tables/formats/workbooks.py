@@ -1,12 +1,14 @@
 """A sheet of a workbook as lines of text, so that titles, units and footers are found as in any other table."""
 
+from __future__ import annotations
+
 import contextlib
 import datetime
 import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import warn
@@ -16,6 +18,9 @@ from lagflow.tables.options import TableOptions
 from lagflow.tables.text.csv_source import DelimitedSource
 from lagflow.tables.text.layout import SEARCHED_LINES
 from lagflow.tables.text.lines import Lines
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _BATCH_CELLS = 2**16
 _SPACES = str.maketrans("\r\n", "  ")
@@ -44,7 +49,7 @@ class WorkbookSource(DelimitedSource):
         return int((self.size or 0) * self._done)
 
     def _lines(self, data: Input) -> Iterator[Lines]:
-        if self._sheet.start is None:
+        if self._sheet.end is None:
             return
         start = self._options.skip + 1
         rows = itertools.islice(self._sheet.iter_rows(), self._options.skip, None)
@@ -54,7 +59,7 @@ class WorkbookSource(DelimitedSource):
                 self._done = (start + len(block) - 1) / (self._sheet.end[0] + 1)
             yield Lines(range(start, start := start + len(block)), texts)
 
-    def _cell(self, value: Any) -> str:
+    def _cell(self, value: object) -> str:
         if isinstance(value, bool | int | float):
             text = repr(float(value)).removesuffix(".0")
             return f'"{text.replace(".", ",")}"' if self._options.decimal == "," else text
@@ -64,11 +69,13 @@ class WorkbookSource(DelimitedSource):
         return '"' + text.replace('"', '""') + '"' if re.search('[",]', text) else text
 
 
-def _choose_sheet(name: str, book: Any, wanted: str | None) -> Any:
+def _choose_sheet(name: str, book: CalamineWorkbook, wanted: str | None) -> CalamineSheet:
     """Unless told, the first that is shown and has rows of numbers."""
+    from python_calamine import SheetVisibleEnum
+
     if wanted is not None:
         return book.get_sheet_by_index(choose_part(name, "sheet", book.sheet_names, wanted))
-    shown = [sheet.name for sheet in book.sheets_metadata if str(sheet.visible).endswith(".Visible")]
+    shown = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
     filled = (sheet for sheet in map(book.get_sheet_by_name, shown) if _has_numbers(sheet))
     if (first := next(filled, None)) is None:
         return book.get_sheet_by_index(0)
@@ -77,6 +84,6 @@ def _choose_sheet(name: str, book: Any, wanted: str | None) -> Any:
     return first
 
 
-def _has_numbers(sheet: Any) -> bool:
+def _has_numbers(sheet: CalamineSheet) -> bool:
     rows = itertools.islice(sheet.iter_rows(), SEARCHED_LINES) if sheet.start else ()
     return any(isinstance(cell, int | float) for row in rows for cell in row)

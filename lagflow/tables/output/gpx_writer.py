@@ -5,14 +5,13 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import warn
 from lagflow.support.safe_writing import atomic_write
+from lagflow.tables.column_source import Column
 from lagflow.tables.optional_imports import import_extra
 from lagflow.tables.table import Table, series_rows
 
@@ -25,7 +24,7 @@ def not_a_track(path: Path | str) -> DataError:
     return DataError(f"Cannot write {path}: GPX needs a track. Name its columns with --track LAT,LON.")
 
 
-def write_gpx(path: Path | str, table: Table, columns: Mapping[str, NDArray[Any]]) -> None:
+def write_gpx(path: Path | str, table: Table, columns: Mapping[str, Column]) -> None:
     """``columns`` hold the latitude, longitude and any elevation. Series other than segments become tracks."""
     gpx = import_extra("gpxpy.gpx", "formats", f"{path}: GPX files").gpx
     times: list[datetime.datetime | None] = [None] * len(table)

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TypedDict
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import say
@@ -19,6 +19,15 @@ from .file_lock import locked
 from .writer import TableWriter, is_text, text_writer, write_table
 
 TAIL = 4096
+
+
+class Progress(TypedDict):
+    """How far a file had been written, as a checkpoint keeps it."""
+
+    name: str
+    bytes: int
+    tail: str
+    """A hash of the last bytes, by which a later run knows the file."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Output:
     def is_file(self) -> bool:
         return self._file is not None
 
-    def secure(self) -> dict[str, Any] | None:
+    def secure(self) -> Progress | None:
         """Put the rows so far on the disk, and return what a later run needs to go on from them."""
         if self._file is None:
             return None
@@ -58,7 +67,12 @@ def _appends_to_rows() -> bool:
 
 @contextlib.contextmanager
 def open_output(
-    path: Path | None, names: Sequence[str], time: str | None, grows: bool, checkpoint: Path | None, written: Any
+    path: Path | None,
+    names: Sequence[str],
+    time: str | None,
+    grows: bool,
+    checkpoint: Path | None,
+    written: Progress | None,
 ) -> Iterator[Output]:
     """``written`` is what `Output.secure` gave an earlier run."""
     is_file = path is not None and str(path) != "-" and (path.is_file() or not path.exists())
@@ -74,7 +88,7 @@ def open_output(
 
 
 @contextlib.contextmanager
-def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written: Any) -> Iterator[Output]:
+def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written: Progress | None) -> Iterator[Output]:
     target, draft = Path(os.path.realpath(path)), partial_name(path)
     if not checkpoint:  # What an earlier run left may be the only copy of its rows.
         draft = next(name for n in itertools.count() if not (name := Path(f"{draft}{n or ''}")).exists())
@@ -99,7 +113,7 @@ def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written:
         raise
 
 
-def _continued(draft: Path, target: Path, written: Any) -> IO[bytes]:
+def _continued(draft: Path, target: Path, written: Progress | None) -> IO[bytes]:
     """The draft, holding just the rows that were written before the checkpoint was."""
     if not written or written["name"] != target.name or not written["bytes"]:
         return open(draft, "w+b")

@@ -1,5 +1,7 @@
 """Writes tables as CSV, Parquet or NumPy files, chunk by chunk."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 import struct
@@ -7,17 +9,21 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lagflow.support.errors import DataError
 from lagflow.support.safe_writing import atomic_write, is_closed_pipe
-from lagflow.tables.column_source import shown
+from lagflow.tables.column_source import Column, shown
 from lagflow.tables.formats.parquet_and_numpy import import_pyarrow
 
 from .gpx_writer import not_a_track
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
 
 _CELLS_AT_ONCE = 2**16
 _ROW_GROUP_CELLS = 2**20
@@ -49,7 +55,7 @@ class TableWriter:
         for start in range(0, len(arrays[0]), step):
             self._write([array[start : start + step] for array in arrays if array.shape[1]])
 
-    def _write(self, arrays: list[NDArray[Any]]) -> None:
+    def _write(self, arrays: list[Column]) -> None:
         raise NotImplementedError
 
     def finish(self) -> None:
@@ -59,14 +65,14 @@ class TableWriter:
         """Lets go of the file after an error."""
 
 
-def _as_columns(part: ArrayLike) -> NDArray[Any]:
+def _as_columns(part: ArrayLike) -> Column:
     array = np.asarray(part)
     if array.dtype.kind == "b":
         array = array.astype(np.int8)
     return array[:, None] if array.ndim == 1 else array
 
 
-def _is_text(array: NDArray[Any]) -> bool:
+def _is_text(array: Column) -> bool:
     return array.dtype.kind in "OUT"
 
 
@@ -147,14 +153,14 @@ class _TextWriter(TableWriter):
         # The header waits for the first row, so that a run that is refused prints nothing.
         self._header = delimiter.join(map(_text_cell, names)) + "\n" if header else ""
 
-    def _write(self, arrays: list[NDArray[Any]]) -> None:
+    def _write(self, arrays: list[Column]) -> None:
         parts: list[list[str]] = []
         for array in arrays:
             parts += map(_text_cells, array.T.tolist()) if _is_text(array) else [self._number_rows(array)]
         rows = parts[0] if len(parts) == 1 else map(self._delimiter.join, zip(*parts, strict=True))
         self._send("\n".join(rows) + "\n")
 
-    def _number_rows(self, array: NDArray[Any]) -> list[str]:
+    def _number_rows(self, array: Column) -> list[str]:
         """The shortest digits that read back exactly, as `repr` gives, but for a whole matrix in one call."""
         from pydantic_core import to_json
 
@@ -187,12 +193,15 @@ class _NumpyWriter(TableWriter):
         header = repr({"descr": "<f8", "fortran_order": False, "shape": shape}).ljust(117).encode() + b"\n"
         self._file.write(b"\x93NUMPY\x01\x00" + struct.pack("<H", len(header)) + header)
 
-    def _write(self, arrays: list[NDArray[Any]]) -> None:
+    def _write(self, arrays: list[Column]) -> None:
         try:
             matrix = np.hstack([array.astype("<f8") for array in arrays])
         except ValueError:
             cell = next(
-                str(cell) for array in arrays if _is_text(array) for cell in array.flat if not _NUMBER.fullmatch(cell)
+                cell
+                for array in filter(_is_text, arrays)
+                for cell in map(str, array.flat)
+                if not _NUMBER.fullmatch(cell)
             )
             raise DataError(
                 f"Cannot write {self._name}: a .npy file holds only numbers, and {shown(cell)} is not one. "
@@ -211,11 +220,11 @@ class _ParquetWriter(TableWriter):
         super().__init__(file, name, names)
         self._arrow = import_pyarrow(name)
         self._time = time
-        self._writer: Any = None
-        self._waiting: list[list[NDArray[Any]]] = []
+        self._writer: pq.ParquetWriter | None = None
+        self._waiting: list[list[Column]] = []
         self._rows = 0
 
-    def _write(self, arrays: list[NDArray[Any]]) -> None:
+    def _write(self, arrays: list[Column]) -> None:
         self._waiting.append([array.copy() for array in arrays])
         self._rows += len(arrays[0])
         if self._rows * len(self._names) >= _ROW_GROUP_CELLS or len(self._waiting) >= 2**14:
@@ -239,7 +248,7 @@ class _ParquetWriter(TableWriter):
         except arrow.ArrowInvalid as error:
             raise DataError(f"Cannot write {self._name}: a column changes its form ({error}). Use .csv.") from None
 
-    def _time_type(self, column: Any) -> Any:
+    def _time_type(self, column: pa.Array) -> pa.DataType:
         """The first type that holds the text. Only large whole numbers, such as nanoseconds, are kept as integers."""
         arrow = self._arrow
         if arrow.types.is_string(column.type):
@@ -252,6 +261,7 @@ class _ParquetWriter(TableWriter):
     def finish(self) -> None:
         if self._waiting or self._writer is None:
             self._write_group()
+        assert self._writer is not None
         self._writer.close()
 
     def _abandon(self) -> None:

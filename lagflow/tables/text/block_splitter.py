@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.messages import warn
 from lagflow.tables.cells import VALUES, Kind, kind_of, missing_spellings
 from lagflow.tables.column_source import Batch, Cells, shown
@@ -41,7 +41,7 @@ class BlockSplitter:
         self.quiet = False
         self._place, self._layout, self._options = place, layout, options
         self._indices, self._timed = indices, timed
-        self._missing = missing_spellings(options.missing)
+        self._missing = missing_spellings(options.missing_texts)
         self._header = [cell.strip() for cell in layout.header or ()]
         self._empty: list[int] = []
         """Lines of the empty rows since the last row of data. Those that end the file are dropped."""
@@ -54,15 +54,21 @@ class BlockSplitter:
             lines = Lines(lines.numbers[start:], lines.texts[start:])
         if not lines.texts:
             return
-        if (
-            not (self._empty or self._footer or self._after_blank)
-            and (columns := self._split_together(lines.texts)) is not None
-        ):
-            self._started = True
-            first, last = lines.numbers[0], lines.numbers[-1]
-            unbroken = last - first + 1 == len(lines.texts)
-            yield Batch(np.arange(first, last + 1) if unbroken else np.array(lines.numbers), columns)
+        if self._holds_lines or (columns := self._split_together(lines.texts)) is None:
+            yield from self._split_line_by_line(lines)
             return
+        self._started = True
+        first, last = lines.numbers[0], lines.numbers[-1]
+        unbroken = last - first + 1 == len(lines.texts)
+        yield Batch(np.arange(first, last + 1) if unbroken else np.array(lines.numbers), columns)
+
+    @property
+    def _holds_lines(self) -> bool:
+        """Whether what some earlier lines are depends on the next row."""
+        return bool(self._empty or self._footer or self._after_blank)
+
+    def _split_line_by_line(self, lines: Lines) -> Iterator[Batch]:
+        """The rows above a bad line are handed over before it is refused, since a stream must not lose them."""
         rows: list[tuple[int, list[str]]] = []
         failure, is_clear = None, False
         split, width, special = self._layout.split, self._layout.width, {*self._statistics, *self._header[:1]}
@@ -75,7 +81,7 @@ class BlockSplitter:
                     rows.append((number, cells))
                 else:
                     rows += self._rows_or_footer(number, text, cells)
-                    is_clear = self._started and not (self._empty or self._footer or self._after_blank)
+                    is_clear = self._started and not self._holds_lines
         except DataError as error:
             failure = error
         if rows:
@@ -250,7 +256,7 @@ class BlockSplitter:
             if not any(kind_of(cell, self._missing) is Kind.NUMBER for cell in spare):
                 return
             cause = "cells may have moved. Check for a decimal comma, a stray delimiter or a title (see --no-header)"
-        raise DataError(
+        raise TableOptionError(
             f"{self._place} {number}: the row has {len(cells)} cells where the table has {layout.width}, and "
             f"{cause}, or add --ragged to fill the columns from the left."
         )

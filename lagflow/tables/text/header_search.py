@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise, takewhile
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import TableOptionError
 from lagflow.support.messages import warn
 from lagflow.tables.cells import Kind
 from lagflow.tables.column_source import shown
@@ -158,7 +158,7 @@ class HeaderRows:
     def _check(self, name: str, header: Row, unnamed: int, last: int) -> None:
         table = self._table
         if table.delimiter == " " and len(header.cells) + unnamed != table.width and not self._options.ragged:
-            raise DataError(
+            raise TableOptionError(
                 f"{name}, line {header.number}: this line has {len(header.cells)} words, but the rows have "
                 f"{table.width} cells. Put names with spaces in quotes, or add --skip {last} --no-header."
             )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import compress
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.locks import cached_property
 from lagflow.support.messages import warn
 from lagflow.tables.cells import VALUES, Kind, missing_spellings
@@ -58,7 +58,7 @@ class _Reading(Rows):
     def __init__(
         self, lines: Lines, comments: Lines, delimiter: str | None, split: Splitter, options: TableOptions
     ) -> None:
-        super().__init__(lines, delimiter, split, missing_spellings(options.missing))
+        super().__init__(lines, delimiter, split, missing_spellings(options.missing_texts))
         self._options = options
         self._header_rows = HeaderRows(self, dict(zip(*comments, strict=True)), options)
         self.header = self._header_rows.main
@@ -126,7 +126,7 @@ class _Reading(Rows):
         if self._options.header is None:
             top = [row for row in self.rows[self.first : self.first + 1] if _counts_columns(row)]
             if row := next((row for row in doubtful + top if row.has_value), None):
-                raise DataError(
+                raise TableOptionError(
                     f"{name}, line {row.number}: {shown(row.text)} may be a header or a row of data. "
                     f"Add --header or --no-header, or pass over it with --skip {row.number}."
                 )
@@ -192,7 +192,7 @@ def _check_single_column(name: str, best: _Reading, readings: list[_Reading]) ->
     doubt = f"{name}, line {row.number}: {shown(row.text)} may be one number or several"
     remedy = f"Give the decimal mark of one with --decimal, or separate several with --delimiter {word}."
     if best is single or any(re.search(r"\d,0\d", row.text) for row in double.body):
-        raise DataError(f"{doubt}. {remedy}")
+        raise TableOptionError(f"{doubt}. {remedy}")
     if word == "comma" and all(row.is_data for row in single.rows[single.first :][:100]):
         warn(f"{doubt}, and is read as several. {remedy}")
 
@@ -216,8 +216,8 @@ def find_layout(name: str, lines: Lines, options: TableOptions, *, can_wait: boo
         return None
     if best is None:
         if not any(line.strip() for line in lines.texts):
-            raise DataError(f"{name} is empty{f' after --skip {options.skip}' if options.skip else ''}.")
-        raise DataError(
+            raise TableOptionError(f"{name} is empty{f' after --skip {options.skip}' if options.skip else ''}.")
+        raise TableOptionError(
             f"{name} has no rows of numbers up to line {lines.numbers[-1]}, which is {shown(lines.texts[-1])}. "
             "If it should have, see --delimiter, --skip and --encoding."
         )

@@ -39,12 +39,31 @@ class LineReader:
         self._opened_at = 0
 
     def __iter__(self) -> Iterator[Lines]:
-        number, more = 1, True
-        begun: list[str] = []
-        length = 0
+        for lines, text in self._blocks():
+            if "\0" in text:  # What a logger leaves when it loses power.
+                lines = Lines(lines.numbers, [line.strip("\0") for line in lines.texts])
+            skipped = max(0, self._skip + 1 - lines.numbers[0])
+            lines = Lines(lines.numbers[skipped:], lines.texts[skipped:])
+            if self._open or ('"' in text and _has_lone_quote(lines.texts)):
+                lines = self._join_quoted(lines)
+            if lines.texts:
+                yield lines
+            if len(self._open) > QUOTED_LINES:
+                raise DataError(
+                    f"{self._name}, line {self._opened_at}: a quotation mark is opened, and not closed within "
+                    f"{QUOTED_LINES} lines, the limit for a cell."
+                )
+        if self._open and self._growing:
+            self.unfinished = self._opened_at
+        elif self._open:
+            raise DataError(f"{self._name}, line {self._opened_at}: a quotation mark is opened and never closed.")
+
+    def _blocks(self) -> Iterator[tuple[Lines, str]]:
+        """The lines that each read completes, and their text in one piece, which is quicker to search."""
+        number, length, more = 1, 0, True
+        begun: list[str] = []  # The pieces of a line whose end has not come.
         while more:
-            data = self._data.read(BLOCK_BYTES)
-            more = bool(data)
+            more = bool(data := self._data.read(BLOCK_BYTES))
             text = self.decoder.decode(data, final=not (more or self._growing))
             end = text.find("\n")
             length += len(text) if end < 0 else end
@@ -59,26 +78,11 @@ class LineReader:
             texts = text.split("\n")
             begun = [texts.pop() if more or not texts[-1] else ""]
             length = len(begun[0])
-            if not more and texts and texts[0].strip("\0"):
+            if not texts:
+                return
+            if not more and texts[0].strip("\0"):
                 self.unfinished = number
-            if "\0" in text:  # What a logger leaves when it loses power.
-                texts = [line.strip("\0") for line in texts]
-            skipped = max(0, self._skip + 1 - number)
-            lines = Lines(range(number, number + len(texts))[skipped:], texts[skipped:])
-            number += len(texts)
-            if self._open or ('"' in text and any(count % 2 for count in set(map(str.count, texts, repeat('"'))))):
-                lines = self._join_quoted(lines)
-            if lines.texts:
-                yield lines
-            if len(self._open) > QUOTED_LINES:
-                raise DataError(
-                    f"{self._name}, line {self._opened_at}: a quotation mark is opened, and not closed within "
-                    f"{QUOTED_LINES} lines, the limit for a cell."
-                )
-        if self._open and self._growing:
-            self.unfinished = self._opened_at
-        elif self._open:
-            raise DataError(f"{self._name}, line {self._opened_at}: a quotation mark is opened and never closed.")
+            yield Lines(range(number, number := number + len(texts)), texts), text
 
     def _join_quoted(self, lines: Lines) -> Lines:
         numbers, texts = [], []
@@ -96,3 +100,7 @@ class LineReader:
                 numbers.append(number)
                 texts.append(text)
         return Lines(numbers, texts)
+
+
+def _has_lone_quote(texts: list[str]) -> bool:
+    return any(count % 2 for count in set(map(str.count, texts, repeat('"'))))

@@ -3,7 +3,7 @@
 import itertools
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from lagflow.tables.calendar.compact_times import are_compact_dates
 from lagflow.tables.calendar.date_fields import looks_like_date
@@ -40,31 +40,40 @@ def _filled(source: Source, index: int) -> list[str]:
 def parts_of(source: Source, indices: list[int], order: str | None) -> "TimeParts | None":
     """``None`` if the cells need only be joined with spaces, as a date, a clock time and a zone do."""
     samples = [_filled(source, index) or [""] for index in indices]
-    numeric = [bool(_NUMBER.fullmatch(cells[0])) for cells in samples]
-    if not any(numeric) or (are_compact_dates(samples[0]) and not any(numeric[1:])):
+    if _read_as_one_text(samples):
         return None
-    first = [cells[0] for cells in samples]
-    if any(cell.isalpha() and month_number(cell) for cell in first) and looks_like_date(" ".join(first)):
-        return None
+    # An order such as dmy speaks of the first three columns, if the date is spread over so many.
+    ordered = _ORDERS[order] if order and len(indices) > 2 else []
     roles: list[str] = []
-    for position, (index, cells) in enumerate(zip(indices, samples, strict=True)):
-        named, before = role_by_name(source.names[index]), roles[-1] if roles else ""
-        has_date = "date" in roles or "ordinal" in roles or {"year", "month", "day"} <= set(roles)
-        if not numeric[position]:
-            roles.append(_role_of_text(cells[0], has_date))
-        elif not roles and len(_digits(cells[0])) > 4:
-            roles.append("date")
-        elif order and len(indices) > 2 and position < 3 and "date" not in roles:
-            roles.append(_ORDERS[order][position])
-        elif has_date and before not in ("hour", "minute", "second"):
-            roles.append(named if named in ("hhmm", "hhmmss") else _role_of_clock(source, index))
-        elif named:
-            roles.append(named)
-        else:
-            roles.append(_next_role(roles))
+    for index, cells in zip(indices, samples, strict=True):
+        roles.append(_role_after(roles, source, index, cells[0], ordered))
     if "day" in roles and "month" not in roles:
         roles[roles.index("day")] = "ordinal"
     return TimeParts(roles, [source.names[index] for index in indices], order)
+
+
+def _read_as_one_text(samples: list[list[str]]) -> bool:
+    """They do if no bare number needs a role, or if a month's name shows what the numbers beside it are."""
+    first = [cells[0] for cells in samples]
+    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in first]
+    if not any(numeric[1:]) and (not numeric[0] or are_compact_dates(samples[0])):
+        return True
+    return any(cell.isalpha() and month_number(cell) for cell in first) and looks_like_date(" ".join(first))
+
+
+def _role_after(roles: list[str], source: Source, index: int, cell: str, ordered: list[str]) -> str:
+    """That of the column which follows those with the ``roles``. Form counts before name, and name before place."""
+    named = role_by_name(source.names[index])
+    has_date = "date" in roles or "ordinal" in roles or {"year", "month", "day"} <= set(roles)
+    if not _NUMBER.fullmatch(cell):
+        return _role_of_text(cell, has_date)
+    if not roles and len(_digits(cell)) > 4:  # Too long for a year.
+        return "date"
+    if len(roles) < len(ordered) and "date" not in roles:
+        return ordered[len(roles)]
+    if has_date and roles[-1] not in ("hour", "minute", "second"):
+        return named if named in ("hhmm", "hhmmss") else _role_of_clock(source, index)
+    return named or _next_role(roles)
 
 
 def _next_role(roles: list[str]) -> str:
@@ -81,11 +90,7 @@ def other_parts(source: Source, indices: list[int], pattern: str | None) -> str 
     if pattern and pattern.startswith("%H"):
         roles[index] = "clock"
     columns = {role: other for other, role in reversed(roles.items()) if role} | {roles[index]: index}
-    start = ["date"] if "date" in columns else ["year", "month", "day"] if "month" in columns else ["year", "ordinal"]
-    clock = next((role for role in ("clock", "hhmmss", "hhmm") if role in columns), None)
-    end = [clock] if clock else ["hour", "minute", "second"]
-    start = start if start[0] in columns else []
-    wanted = list(itertools.takewhile(columns.__contains__, [*start, *end]))
+    wanted = _whole_time(columns)
     if roles[index] not in wanted or len(wanted) < 2:
         return None
     if roles[index] == wanted[0]:  # The date is enough for a table with one row a day.
@@ -95,6 +100,13 @@ def other_parts(source: Source, indices: list[int], pattern: str | None) -> str 
         matters = any(_changes(source, columns[role]) for role in reversed(larger))
     flag = shlex.quote(",".join(source.names[columns[role]] for role in wanted))
     return f"This column is only a part of each row's time. For the whole, give --time {flag}." if matters else None
+
+
+def _whole_time(present: Container[str | None]) -> list[str]:
+    """The roles that make up a time, from the largest down to the first that no column has."""
+    date = ["date"] if "date" in present else ["year", "month", "day"] if "month" in present else ["year", "ordinal"]
+    clock = [role for role in ("clock", "hhmmss", "hhmm") if role in present][:1] or ["hour", "minute", "second"]
+    return list(itertools.takewhile(present.__contains__, date + clock if date[0] in present else clock))
 
 
 def _role_alone(source: Source, index: int) -> str | None:

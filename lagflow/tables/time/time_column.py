@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.messages import warn
 from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates
 from lagflow.tables.calendar.time_zones import known_zone
@@ -56,7 +56,7 @@ class TimeReader:
                 ahead = map(self._parts.dates, ahead)
             self._dates = DateReader(form, options.timezone, title, self._place, ahead, sample, source.live)
         if options.timezone and not self._dates:
-            raise DataError(f"--timezone needs dates, but {self._place} holds plain numbers. See --date-format.")
+            raise TableOptionError(f"--timezone needs dates, but {self._place} holds plain numbers. See --date-format.")
         if advice := other_parts(source, indices, form):
             self._advise(advice)
         if origin is not None:
