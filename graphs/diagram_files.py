@@ -28,6 +28,12 @@ def _shipped_files() -> dict[str, Path]:
     return {path.stem: path for path in (*FOLDER.glob("parts/*.yaml"), *FOLDER.glob("*.yaml"))}
 
 
+@cache
+def _files_and_pieces() -> dict[str, Path]:
+    """A piece of a part is named with its folder, so that it takes no name that a user's file may have."""
+    return _shipped_files() | {f"{path.parent.name}/{path.stem}": path for path in FOLDER.glob("parts/*/*.yaml")}
+
+
 def is_shipped(place: str) -> bool:
     """Whether a ``file:line`` is in a shipped diagram, which goes by its bare file name."""
     return place.rpartition(".yaml:")[0] in _shipped_files()
@@ -42,17 +48,17 @@ def _read(path: Path) -> Spec:
 @cache
 def _shipped(name: str) -> Spec:
     """Parsing YAML is slow, so what it gave is kept on disk as JSON."""
-    path = _shipped_files()[name]
+    path = _files_and_pieces()[name]
     key = hashlib.sha256(__version__.encode() + path.read_bytes()).hexdigest()
     if (parsed := disk_cache.fetch(key, ".parsed")) is None:
         document = read_document(path, DiagramError)
         disk_cache.keep(key, ".parsed", parsed := json.dumps([document.data, list(document.lines.items())]).encode())
     data, lines = json.loads(parsed)
-    return validate(Document(data, path.name, {tuple(keys): line for keys, line in lines}))
+    return validate(Document(data, f"{name}.yaml", {tuple(keys): line for keys, line in lines}))
 
 
 def shipped(name: str, place: str = "") -> Spec:
-    if name not in _shipped_files():
+    if name not in _files_and_pieces():
         hint = suggest(name, shipped_names()) or " A file's name ends in .yaml, .yml or .json."
         raise DiagramError(located(place, f"there is no shipped diagram {name!r}.{hint}"))
     return _shipped(name)

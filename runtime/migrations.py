@@ -1,11 +1,16 @@
-"""Shipped diagrams as earlier releases had them, since a checkpoint holds a digest of its diagram's equations."""
+"""What earlier releases had otherwise. A checkpoint holds a digest of its diagram, and names each state by its path."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
+from lagflow.graphs.diagram_files import find, shipped
+from lagflow.graphs.schema import Spec
 
 from .checkpoints import fingerprint, meaning
 
@@ -32,9 +37,24 @@ FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], Any]] = {
 }
 """For each diagram that has changed since, what stood at each place. None is nothing."""
 
+MOVED = {
+    "unwrapped": ("last_angle", "any_angle"),
+    "gating": ("streak", "flags"),
+    "review": ("kept_variances", "last_vague", "last_disputed"),
+    "tally": ("last_kept", "spread"),
+    "shrinkage": ("late_variances", "point_variances"),
+    "prior": ("known", "final"),
+}
+"""For each part of the estimator, its delays that the first two releases had in the estimator itself."""
+
+BAN_MARK = 1e300
+"""Those releases had no mask. They took any measurement of this size or more for one that the gate had banned."""
+
 
 def released_fingerprint(diagram: Diagram) -> str | None:
     """The fingerprint that the same diagram and params had, if it has changed."""
+    if diagram.name == "estimator" and diagram.spec.gains is shipped("estimator").gains:
+        return fingerprint(_undivided_estimator(diagram.spec))
     if diagram.name not in FIRST_RELEASE:
         return None
     contents = meaning(diagram.spec)
@@ -49,10 +69,28 @@ def released_fingerprint(diagram: Diagram) -> str | None:
     return fingerprint({key: part for key, part in contents.items() if part != {}})
 
 
+def _undivided_estimator(estimator: Spec) -> Spec:
+    """The second release's text with the same params, but for the mask at its default."""
+    params = {name: value for name, value in estimator.params.items() if name != "banned" or np.any(value != 0)}
+    return find(Path(__file__).with_name("released_estimator.yaml")).model_copy(update={"params": params})
+
+
+def relocated(saved: Mapping[str, Array], present: Collection[str]) -> dict[str, Array]:
+    """Saved states under their ``present`` names. A user's copy of the undivided estimator keeps the old ones."""
+    parts = {delay: part for part, delays in MOVED.items() for delay in delays}
+
+    def name_now(name: str) -> str:
+        outer, dot, state = name.rpartition(".")
+        moved = f"{outer}{dot}{parts.get(state.partition(':')[0])}.{state}"
+        return moved if name not in present and moved in present else name
+
+    return {name_now(name): state for name, state in saved.items()}
+
+
 def upgraded(saved: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
     """Saved states in the form that the shipped parts now have. ``fresh`` holds those of a run that has not begun."""
     # pade has come to follow its true error as it runs, which starts afresh.
-    states = {name: state for name, state in fresh.items() if name.startswith("truth.")} | dict(saved)
+    states = {name: state for name, state in fresh.items() if name.startswith("truth.")} | relocated(saved, fresh)
     for name in states.keys() & fresh.keys():
         # The noise tracker once had one factor for all of Q. Each part takes it over, and learns its slopes afresh.
         if "tracker." in name and states[name].shape != fresh[name].shape:

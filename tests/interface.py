@@ -68,7 +68,7 @@ def describe():
             "positional": [each.name for each in command.params if each.param_type_name == "argument"],
             "flags": [flag for each in command.params for flag in (*each.opts, *each.secondary_opts) if "-" in flag],
         }
-    for path in sorted(FOLDER.rglob("*.yaml")):
+    for path in sorted([*FOLDER.glob("*.yaml"), *FOLDER.glob("parts/*.yaml")]):
         spec = shipped(path.stem)
         entries[f"diagram {path.stem}"] = {
             "params": [*defaults(spec)],

@@ -1,7 +1,11 @@
 # What smooth and Smoother run: a structure, with the screening of measurements before it and the prior after it.
 #
-# A huge or diffuse prior is split as x(0) = x0 + D y + (a part of moderate covariance P0). The structure's signals
-# get a column for each unknown in y, and what is learnt about y gathers in a triangle (see belief and fold).
+#   z -> angles -> gate -> structure -> mending -> prior -> x, P
+#          ^        ^          |                     |
+#          '--- forecast <-----'---------------------'
+#
+# A huge or diffuse prior is split as x(0) = x0 + D y + (a part of moderate covariance P0), and the structure's signals
+# get a column for each unknown in y. The parts are in the folder estimator/.
 format: 1
 title: Estimator
 shares: model
@@ -21,6 +25,7 @@ params:
   at: -1                           # the row of a fixed point, if not negative
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
   patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
+  banned: 0                        # as a signal, 1 for each entry that the gate must reject whatever its forecast
   robust: 0                        # the degrees of freedom from which to find the next weights, if not 0
   looks_back: false                # whether to give the smoothed noises' terms, and the lag-one covariance
   linked: ones(n, n)               # see reweighting
@@ -33,95 +38,83 @@ blocks:
     in: {z: "hcat(screened, zeros(m, d))", u: "hcat(u, zeros(r, d))"}
     with: {x0: "hcat(x0, D)"}
 gains:
-  known: {type: delay, in: triangle, initial: information}
-  before: {type: diagram, use: belief, in: known, with: {flat: flat}}
-  forecast: {type: diagram, use: fold, connect: before, in: {x: structure.filter.expected, P: structure.filter.Se}}
+  # From the measurements to the structure.
+  forecast:
+    {type: diagram, use: fold, connect: prior.before, in: {x: structure.filter.expected, P: structure.filter.Se}}
   variances: diagonal(forecast.P)
-  foreseen: (variances > 0) * (variances < inf)
-
-  # An angle is taken on the turn nearest to its forecast or, while there is none, to the angle before it.
-  last_angle: {type: delay, in: "select(observed(screened), screened, last_angle)", initial: "zeros(m)"}
-  any_angle: {type: delay, in: "max(observed(screened), any_angle)", initial: "zeros(m)"}
-  anchor: select(variances < inf, forecast.x, select(any_angle, last_angle, z))
-  unwrapped: z - periods * floor((z - anchor) / select(periods, periods, inf) + 0.5) if any(periods) else z
-  banned: abs(z) >= 1e300 if gate else 0
-  distance: select(foreseen * observed(z) * (1 - banned), (unwrapped - forecast.x) / sqrt(variances), 0)
-  is_far: abs(distance) > gate
-  outvoted:
+  unwrapped:
     type: diagram
-    use: outvoting
-    only_if: gate and m > 2
-    with: {gate: gate, m: m, d: d}
-    in:
-      innovation: unwrapped - forecast.x
-      Se: forecast.finite
-      loose: forecast.loose
-      used: observed(z) * (1 - is_far) * (1 - banned)
-  outside: max(is_far, outvoted) if gate and m > 2 else is_far
-  streak: {type: delay, in: "select(observed(z), (streak + 1) * outside, streak)", initial: "zeros(m)"}
-  rejected: max(outside * (streak < patience), banned) if gate else zeros(m)
-  screened: select(rejected, nan, unwrapped) if gate else unwrapped
-  flags: {type: delay, in: rejected, steps: lag}
-  weighed_down: (sensor_weights < 0.1) * observed(z)
-  counted: foreseen * observed(screened) * (1 - weighed_down)
-  kept: select(counted, distance, 0)
-  last_kept: {type: delay, in: "select(counted, kept, last_kept)", initial: "zeros(m)"}
-  spread: {type: delay, in: "select(counted, spread + (abs(kept) - spread) / 16, spread)", initial: "0.8 * ones(m)"}
+    use: estimator/angles
+    in: {z: z, screened: screened, forecast: forecast.x, variances: variances}
+    with: {m: m, periods: periods}
+  gating:
+    type: diagram
+    use: estimator/gate
+    connect: forecast
+    in: {z: z, innovation: unwrapped - forecast.x, variances: variances, banned: banned}
+    with: {m: m, d: d, lag: lag, gate: gate, patience: patience}
+  screened: select(gating.rejected, nan, unwrapped) if gate else unwrapped
 
-  # A value that had a vague forecast, or none, may have been wild. A rejection soon after it calls for a review, which
-  # can ban that value in hindsight by running the rows again with 1e300 in its place. These count observed rows.
-  kept_variances:
-    type: delay
-    in: select(observed(screened), min(variances, 1e300), kept_variances)
-    initial: zeros(m)
-  vague: select(kept_variances > 2 * variances, 8, max(last_vague - observed(z), 0))
-  last_vague: {type: delay, in: vague, initial: zeros(m)}
-  disputed: select(rejected * (1 - banned) * vague, 8, max(last_disputed - observed(z), 0))
-  last_disputed: {type: delay, in: disputed, initial: zeros(m)}
-
-  # A covariance that is a difference loses as many digits as the later rows take off the filter's variance.
-  newest_variances: diagonal(structure.filter.P)
-  late_variances: {type: delay, in: newest_variances, steps: lag}
-  point_variances: {type: delay, in: filtered, initial: zeros(n)}
-  filtered: >-
-    newest_variances if interval
-    else select(step == at, newest_variances, point_variances) if at >= 0 else late_variances
-  shrinkage: >-
-    largest(select(filtered, filtered / max(diagonal(structure.P), 1e-30 * filtered), 1))
-    if watch_shrinkage and rows(structure.P) == n else 1
+  # From the structure to the estimate.
+  shrinkage:
+    type: diagram
+    use: estimator/shrinkage
+    connect: structure.filter
+    in: {smoothed_P: structure.P}
+    with: {n: n, lag: lag, interval: interval, at: at, watch: watch_shrinkage}
   steps:
     type: diagram
     use: backward_steps
     only_if: mend
     connect: structure.filter
     with: {d: d, interval: interval, at: at, by_rotations: by_rotations}
-  summed_shrinkage: largest(select(filtered, filtered / max(diagonal(steps.P), 1e-30 * filtered), 1)) if mend else 1
-  # With an exact sensor a variance may truly shrink to nothing, which then says nothing of lost digits.
-  loss: min(2**-42 * max(shrinkage, summed_shrinkage), 1e-6 if noise_free else inf)
-  mended: (shrinkage > 100) * (steps.error < loss) if mend else 0
-  best_x: select(mended, steps.x, structure.x) if mend else structure.x
-  best_P: select(mended, steps.P, structure.P) if mend else structure.P
+  mending:
+    type: diagram
+    use: estimator/mending
+    only_if: mend
+    connect: steps
+    in: {fast_x: structure.x, fast_P: structure.P, filtered: shrinkage.filtered, shrinkage: shrinkage.by_later_rows}
+    with: {noise_free: noise_free}
+  prior:
+    type: diagram
+    use: estimator/prior
+    connect: structure.filter
+    in: {x: mending.x if mend else structure.x, P: mending.P if mend else structure.P}
+    with: {d: d, information: information, units: units, flat: flat, lag: lag, interval: interval, diverges: diverges}
+  lags:
+    type: diagram
+    use: estimator/every_lag
+    only_if: every_lag
+    connect: prior.after
+    in: {lags: structure.lags, lag_covariances: structure.lag_covariances}
+    with: {n: n, d: d, lag: lag}
 
-  # With an exact sensor, the part of the innovation that the model allows no variance must be zero.
-  error: structure.filter.innovation[:, 0]
-  explained: structure.filter.Se @ (structure.filter.V.T @ structure.filter.white[:, 0]) if noise_free else error
-  unexplained: observed(screened) * (error - explained)
-  terms: abs(structure.filter.sensing) @ abs(structure.filter.prediction[:, 0]) + abs(error) if noise_free else 0
+  # What watches the run.
+  review:
+    type: diagram
+    use: estimator/gate_review
+    in: {z: z, screened: screened, variances: variances, missed: gating.missed}
+    with: {m: m}
+  tally:
+    type: diagram
+    use: estimator/innovation_sums
+    connect: gating
+    in: {z: z, screened: screened, weights: sensor_weights}
+    with: {m: m}
+  contradiction:
+    type: diagram
+    use: estimator/contradiction
+    only_if: noise_free
+    connect: structure.filter
+    in: {screened: screened}
 
-  evidence: {type: diagram, use: evidence, connect: structure.filter, in: {known: known}, with: {d: d, units: units}}
-  triangle: evidence.triangle
-  final: {type: advance, in: final, final: triangle, only_if: interval and d}
-  after: {type: diagram, use: belief, in: final if interval and d else triangle, with: {flat: flat}}
-  result: {type: diagram, use: fold, connect: after, in: {x: best_x, P: best_P}, with: {wide: d}}
-  forgotten: newest.share < 2**-27 and step > 2 * lag      # the unknowns then truly add nothing to a covariance
-  newest:
-    {type: diagram, use: fold, connect: before, in: {x: structure.filter.prediction, P: structure.filter.Pp}}
+  # The smoothed noises, over the whole interval.
   back:
     type: diagram
     use: adjoint
     only_if: (robust or looks_back) and interval
     connect: structure.filter
-    in: {unknowns: after.unknowns, root: after.root}
+    in: {unknowns: prior.after.unknowns, root: prior.after.root}
     with: {n: n, d: d}
   reweighted:
     type: diagram
@@ -136,39 +129,22 @@ gains:
     only_if: looks_back and interval
     connect: structure.filter
     in: {mix: back.mix, a: back.a, pull: back.pull, N: back.N}
-  lags:
-    type: repeat
-    count: lag + 1 if every_lag else 0
-    index: i
-    gains:
-      stage:
-        type: diagram
-        use: fold
-        connect: after
-        with: {wide: d}
-        in:
-          x: reshape(reshape(structure.lags, lag + 1, n * (d + 1))[i], n, d + 1)
-          P: reshape(reshape(structure.lag_covariances, lag + 1, n * n)[i], n, n)
 outputs:
-  x: lags.stage.x if every_lag else result.x
-  P: lags.stage.P if every_lag else select(forgotten, prune(best_P), result.P) if diverges else result.P
-  loglik: evidence.loglik
-  surprise: evidence.surprise      # the squared normalised innovation
-  freedom: structure.filter.freedom - evidence.determined
-  innovations: select(foreseen * observed(z) * (1 - banned), distance, nan)
-  rejected: rejected
-  flags: flags                     # the same, for the row whose estimate is leaving
-  tally: >-
-    hcat(observed(z), rejected + weighed_down, counted, kept**2, kept * last_kept, abs(kept), abs(kept) > 6,
-    counted * spread, counted * spread**2, abs(kept) * spread)
+  x: lags.x if every_lag else prior.x
+  P: lags.P if every_lag else prior.P
+  loglik: prior.loglik
+  surprise: prior.surprise         # the squared normalised innovation
+  freedom: structure.filter.freedom - prior.determined
+  innovations: gating.innovations
+  rejected: gating.rejected
+  flags: gating.flags              # the same, for the row whose estimate is leaving
+  tally: tally
   screened: screened
-  shrinkage: shrinkage
-  update_shrinkage: >-
-    largest(select(newest_variances, diagonal(structure.filter.Pp) /
-    max(newest_variances, 1e-30 * diagonal(structure.filter.Pp)), 1))
-  doubt: select(mended, steps.error, 2**-42 * shrinkage) if mend else 0      # the relative error that may be left
-  contradiction: any(abs(unexplained) > 1e-6 * terms + 1e-4 * deviations(structure.filter.Se))
-  review: (disputed > 0) * observed(z)
+  shrinkage: shrinkage.by_later_rows
+  update_shrinkage: shrinkage.by_this_row
+  doubt: mending.doubt if mend else 0
+  contradiction: contradiction if noise_free else 0
+  review: review
   motion_misfit: 0 if constant(linearisation_path) else structure.filter.motion_misfit      # for iterated smoothing
   sensor_misfit: 0 if constant(linearisation_path) else structure.filter.sensor_misfit
   next_sensor_weights: reweighted.sensor if robust and interval else 1
@@ -185,6 +161,6 @@ outputs:
   pull: back.pull if looks_back and interval else 0
   N: back.N if looks_back and interval else 0
   lag_one_P: lag_one if looks_back and interval else 0
-  shift: result.shift
-  extra: result.extra
-  share: max(result.share, newest.share) if not interval else 1
+  shift: prior.shift
+  extra: prior.extra
+  share: prior.share

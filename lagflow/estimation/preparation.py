@@ -55,7 +55,7 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
     if job.is_robust:
         check_robust(job)
     if options.cov is None:
-        job = job.changed(cov="P" in job.source[0].outputs)
+        job = job.changed(cov="P" in job.source.spec.outputs)
     return job.changed(extras=("tally",)) if options.diagnose and job.is_standard else job
 
 

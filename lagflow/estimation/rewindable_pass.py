@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import bisect
-import copy
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.models.linear import StateModel
 from lagflow.support.arrays import first_true
 from lagflow.support.errors import DataError, Overflow
@@ -17,11 +16,13 @@ from lagflow.support.errors import DataError, Overflow
 from .outliers import gate_review
 from .outliers.robust_window import RobustPass
 from .passes import lost_digits
-from .passes.forward_pass import ForwardPass, Rows, part
+from .passes.forward_pass import ForwardPass, Rows, slice_rows
 from .passes.innovation_sums import TERMS
 from .passes.jobs import Job
 
 Pass = ForwardPass | RobustPass
+Stamps = Sequence[float] | Array
+"""Plain numbers. Those that are whole stay so, which keeps every digit of a date in nanoseconds."""
 
 LEAVING = ("x", "P", "flags", "weights")
 """The outputs that describe the row whose estimate is leaving."""
@@ -29,26 +30,104 @@ SPAN = gate_review.REVIEWED
 """The fewest rows between two copies of the state."""
 STRAYS = 5
 """So many rows running that are too late, but in order among themselves, show that the clock was set back."""
+FAR_AHEAD = 100
+"""A stamp so many typical steps after a late row's was itself the wrong one."""
 EACH_ROW = np.zeros((0, 1, 1))
 """The value of a param that comes with each row."""
 
 
-def own_noise(model: StateModel) -> dict[str, Any]:
+def own_noise(model: StateModel) -> dict[str, Array | bool]:
     """The params for rows that bring their own ``R``, which may be singular."""
     return {"R": np.zeros((0, model.m, model.m)), "noise_free": True}
 
 
+def packed(rows: Rows, shapes: Mapping[str, Shape]) -> list[bytes]:
+    """Each row's inputs end to end, in the order of ``shapes``. Bytes are the cheapest form for one step to keep."""
+    return [row.tobytes() for row in np.hstack([rows[name].reshape(len(rows["z"]), -1) for name in shapes])]
+
+
+def unpacked(rows: Sequence[bytes], shapes: Mapping[str, Shape]) -> dict[str, Array]:
+    ends = np.cumsum([height * width for height, width in shapes.values()])
+    pieces = np.split(np.frombuffer(b"".join(rows)).reshape(len(rows), ends[-1]), ends[:-1], axis=1)
+    return {name: piece.copy().reshape(-1, *shapes[name]) for name, piece in zip(shapes, pieces, strict=True)}
+
+
 @dataclass(frozen=True)
-class Mark:
+class SavePoint:
     """A point that the run can return to."""
 
     forward: Pass
     loglik: float
     innovation_sums: Array
-    latest: Any
+    latest: float | None
 
 
-class Stream:
+@dataclass(slots=True)
+class Progress:
+    """All that taking a row changes. To go back is to put another of these in its place."""
+
+    forward: Pass
+    loglik: float
+    innovation_sums: Array
+    """The sum of the estimator diagram's output ``tally``, if the job has it."""
+    latest: float | None = None
+    """The newest row's time stamp."""
+    taken: int = 0
+    save_points: tuple[SavePoint, ...] = ()
+    next_save: int = 0
+    stamps: list[float] = field(default_factory=list)
+    rows: list[bytes] = field(default_factory=list)
+    """Those since the first save point, `packed`."""
+
+    @classmethod
+    def at(cls, point: SavePoint) -> Progress:
+        return cls(point.forward.fork(), point.loglik, point.innovation_sums, point.latest, point.forward.step)
+
+    def here(self) -> SavePoint:
+        return SavePoint(self.forward.fork(), self.loglik, self.innovation_sums, self.latest)
+
+    def copy(self) -> Progress:
+        return replace(self, forward=self.forward.fork(), stamps=self.stamps.copy(), rows=self.rows.copy())
+
+    def run(self, rows: Rows, into: Rows, latest: float | None) -> None:
+        self.forward.advance(rows, into)
+        self.taken, self.latest = self.forward.step, np.asarray(latest).item()
+        if "loglik" in into:
+            self.loglik += float(into["loglik"].sum())
+        if "tally" in into:
+            self.innovation_sums = self.innovation_sums + into["tally"].sum(axis=0)
+
+    def save(self, lag: int) -> None:
+        """Copy the state if the last copy has left the lag window, and forget all before that one.
+
+        A caller that steps ``forward`` itself calls this from ``next_save`` on, and adds to ``rows`` and ``stamps``.
+        """
+        if not self.save_points:
+            self.save_points = (self.here(),)
+        elif self.taken >= self.next_save:
+            since = self.taken - self.save_points[-1].forward.step
+            self.save_points = self.save_points[-1], self.here()
+            self.stamps, self.rows = self.stamps[-since:], self.rows[-since:]
+        self.next_save = self.save_points[-1].forward.step + max(lag, SPAN)
+
+    def take_roots(self) -> None:
+        """Go on with square roots, also after any return to a save point."""
+        self.save_points = tuple(replace(point, forward=point.forward.fork()) for point in self.save_points)
+        for forward in (self.forward, *(point.forward for point in self.save_points)):
+            assert isinstance(forward, ForwardPass)
+            forward.take_roots()
+
+
+def _pass_for(job: Job) -> Pass:
+    if job.is_robust:
+        return RobustPass(job)
+    if job.is_gated:
+        job = gate_review.taking_bans(job).changed(extras=tuple(dict.fromkeys((*job.extras, *gate_review.OUTPUTS))))
+    # A stream cannot start again with more care, so it takes that care all the time.
+    return ForwardPass(lost_digits.mending(job) if lost_digits.may_mend(job) else lost_digits.watched(job))
+
+
+class RewindablePass:
     """Time stamps are plain numbers, with ``unit`` of them in the model's unit of time.
 
     With ``rewinds`` or a gate, it keeps a copy of its state from before the lag window and the rows since, which costs
@@ -57,53 +136,57 @@ class Stream:
 
     def __init__(self, job: Job, rewinds: bool = False, unit: float = 1) -> None:
         self.job, self.rewinds, self.unit = job, rewinds, unit
-        running = job.changed(extras=tuple(dict.fromkeys((*job.extras, *gate_review.OUTPUTS)))) if job.is_gated else job
-        # A stream cannot start again with more care, so it takes that care all the time.
-        careful = lost_digits.mending(running) if lost_digits.may_mend(job) else lost_digits.watched(running)
-        self.forward: Pass = RobustPass(job) if job.is_robust else ForwardPass(careful)
+        self.progress = Progress(
+            _pass_for(job), 0.0 if "loglik" in job.outputs else np.nan, np.zeros((job.model.m, TERMS))
+        )
         self.delay = job.lag or 0
-        self.taken = 0
         self.returned: int = job.params.get(job.estimand.row or "", 0)
         """Estimates of the rows before this one have been returned, or never will be."""
-        self.loglik = 0.0 if "loglik" in job.outputs else np.nan
-        self.innovation_sums = np.zeros((job.model.m, TERMS))
-        """The sum of the estimator diagram's output ``tally``, if the job has it."""
-        self.latest: Any = None
         self.is_dated = False
         """Whether the stamps count from an epoch, which means nothing to a model."""
         self.is_stamped = "dt" in job.varying and not len(job.varying["dt"])
         self.keeps_rows = rewinds or job.is_gated
-        self.bans: list[tuple[int, int]] | None = None
-        """If a list, it gets the row and column of each value that a review bans."""
-        inputs = self.forward.inputs
+        self.bans: list[gate_review.Entry] | None = None
+        """If a list, it gets each value that a review bans."""
+        inputs = self.progress.forward.inputs
         self.shapes = {name: inputs[name].shape for name in sorted(inputs) if name != "dt" or not self.is_stamped}
-        self.marks: list[Mark] = []
-        self.next_mark = 0
-        self.stamps: list[Any] = []
-        self.rows: list[bytes] = []
-        """Since the first mark: the inputs of ``shapes``, end to end."""
+        """Those of the inputs that a kept row holds."""
         self._has_warned = False
-        self._strays: list[Any] = []
+        self._strays: list[tuple[int, float]] = []
+        """For each of the latest rows that came too late, the rows taken by then and its stamp."""
 
-    def before(self, stamp: Any, latest: Any) -> Any:
+    @property
+    def taken(self) -> int:
+        return self.progress.taken
+
+    @property
+    def latest(self) -> float | None:
+        return self.progress.latest
+
+    @property
+    def innovation_sums(self) -> Array:
+        return self.progress.innovation_sums
+
+    def interval_start(self, stamp: float, latest: float | None) -> float:
         """Where the interval that ends at ``stamp`` begins. See ``timing`` for that of the first row."""
         if latest is not None:
             return latest
         return 0 if self.job.model.reads_time and not self.is_dated else stamp
 
     def complete(self, rows: Rows) -> dict[str, Array]:
-        """The next rows, with their share of the model's time-varying matrices."""
-        whole, stop = dict(rows), self.taken + len(rows["z"])
+        """The next rows, with their share of the model's time-varying matrices and, for a gate, a mask of no bans."""
+        whole = gate_review.with_bans(rows, ()) if "banned" in self.shapes else dict(rows)
+        start = self.progress.taken
         for name, data in self.job.varying.items():
             if name not in whole and name != "dt":
-                if stop > len(data):
+                if (stop := start + len(rows["z"])) > len(data):
                     raise DataError(f"{name} varies in time and is given for {len(data)} rows, but there are more")
-                whole[name] = data[self.taken : stop]
+                whole[name] = data[start:stop]
         return whole
 
     def alarms(self) -> dict[str, float]:
         """The outputs that call for ``attend`` when they exceed these values."""
-        if (job := self.forward.job).is_robust:
+        if (job := self.progress.forward.job).is_robust:
             return {}
         limits = {} if self._has_warned else lost_digits.warning_limits(job)
         # The square root of a noise that varies from row to row would have had to be kept from the row before.
@@ -116,163 +199,135 @@ class Stream:
         if not (limits := self.alarms()):
             return last
         if limits.get("update_shrinkage") == lost_digits.UPDATE_SHRINKAGE < last["update_shrinkage"].item():
-            self.marks = [replace(mark, forward=mark.forward.fork()) for mark in self.marks]
-            for forward in (self.forward, *(mark.forward for mark in self.marks)):
-                assert isinstance(forward, ForwardPass)
-                forward.take_roots()
+            self.progress.take_roots()
         if not self._has_warned:
-            self._has_warned = lost_digits.warn_if_lost(self.forward.job, last, self.taken - 1)
-        if "review" in limits and last["review"].any():
-            mark, rows = self.marks[0], self.unpacked(self.rows)
-            assert isinstance(mark.forward, ForwardPass)
-            if bans := gate_review.review(mark.forward, self._timed(rows, self.stamps, mark.latest), last["review"]):
-                rows["z"][tuple(np.transpose(bans))] = gate_review.BANNED
-                if self.bans is not None:
-                    self.bans += [(mark.forward.step + row, column) for row, column in bans]
-                return part(self.replay(mark, self.stamps, rows), -1, None)
-        return last
+            self._has_warned = lost_digits.warn_if_lost(self.progress.forward.job, last, self.taken - 1)
+        return self._review(last) if "review" in limits and last["review"].any() else last
 
-    def advance(self, rows: Rows, stamps: Any = None) -> dict[str, Array]:
+    def _review(self, last: Rows) -> Rows:
+        """Give the gate its second look at the kept rows, and take them again if it bans any value."""
+        point, stamps = self.progress.save_points[0], self.progress.stamps
+        rows = unpacked(self.progress.rows, self.shapes)
+        assert isinstance(point.forward, ForwardPass)
+        bans = gate_review.review(point.forward, self._timed(rows, stamps, point.latest), last["review"])
+        if not bans:
+            return last
+        if self.bans is not None:
+            self.bans += [(point.forward.step + row, column) for row, column in bans]
+        return slice_rows(self.replay(point, stamps, gate_review.with_bans(rows, bans)), -1, None)
+
+    def advance(self, rows: Rows, stamps: Stamps | None = None) -> dict[str, Array]:
         """Take rows in time order, and return the estimates that they complete, and any ``tally`` of their own."""
         first, rows, count = max(self.returned + self.delay - self.taken, 0), self.complete(rows), len(rows["z"])
-        outputs, done, size = self.forward.results(count), 0, count
+        outputs, done, size = self.progress.forward.results(count), 0, count
+        # An alarm must be attended to before the next row. So a piece with one is taken again, to end at that row.
         while done < count:
             stop = min(done + size, count)
-            before = self._copy() if stop - done > 1 and self.alarms() else None
-            try:
-                self._take(
-                    part(rows, done, stop), None if stamps is None else stamps[done:stop], part(outputs, done, stop)
-                )
-                alarm = self._first_alarm(part(outputs, done, stop))
-            except Overflow:
-                if before is None:
-                    raise
-                alarm = (stop - done - 1) // 2  # Attending to an alarm on the way might have prevented it.
-            if before is not None and alarm is not None and alarm < stop - done - 1:
-                self.__dict__, size = before.__dict__, alarm + 1
-                continue
-            if alarm is not None:
-                for name, value in self.attend(part(outputs, stop - 1, stop)).items():
-                    outputs[name][stop - 1] = value[0]
-            done, size = stop, 1 if alarm is not None else 4 * size
+            into = slice_rows(outputs, done, stop)
+            alarm = self._try_piece(slice_rows(rows, done, stop), None if stamps is None else stamps[done:stop], into)
+            if alarm is None:
+                done, size = stop, 4 * size
+            elif done + alarm + 1 < stop:
+                size = alarm + 1
+            else:
+                for name, value in self.attend(slice_rows(into, -1, None)).items():
+                    into[name][-1] = value[0]
+                done, size = stop, 1
         own = {"tally": outputs["tally"]} if "tally" in outputs else {}
         return {name: outputs[name][first:] for name in LEAVING if name in outputs} | own
 
-    def _first_alarm(self, outputs: Rows) -> int | None:
-        rows = (first_true(outputs[name].max(axis=(1, 2)) > limit) for name, limit in self.alarms().items())
-        return min((row for row in rows if row is not None), default=None)
+    def _try_piece(self, rows: Rows, stamps: Stamps | None, into: Rows) -> int | None:
+        """Take the rows, and give the first with an alarm. If that is not the last of them, none is taken."""
+        last, limits = len(rows["z"]) - 1, self.alarms()
+        before = self.progress.copy() if last and limits else None
+        try:
+            self._take(self.progress, rows, stamps, into)
+            alarms = (first_true(into[name].max(axis=(1, 2)) > limit) for name, limit in limits.items())
+            alarm = min((row for row in alarms if row is not None), default=None)
+        except Overflow:
+            if before is None:
+                raise
+            alarm = last // 2  # Attending to an alarm on the way might have prevented it.
+        if before is not None and alarm is not None and alarm < last:
+            self.progress = before
+        return alarm
 
-    def _copy(self) -> Stream:
-        twin = copy.copy(self)
-        twin.forward, twin.stamps, twin.rows = self.forward.fork(), self.stamps.copy(), self.rows.copy()
-        return twin
-
-    def _timed(self, rows: Rows, stamps: Any, latest: Any) -> Rows:
-        if not self.is_stamped:
+    def _timed(self, rows: Rows, stamps: Stamps | None, latest: float | None) -> Rows:
+        if stamps is None or not self.is_stamped:
             return rows
-        intervals = np.diff(stamps, prepend=self.before(stamps[0], latest)) / self.unit
+        intervals = np.diff(stamps, prepend=self.interval_start(stamps[0], latest)) / self.unit
         return {**rows, "dt": intervals.reshape(-1, 1, 1)}
 
-    def _take(self, rows: Rows, stamps: Any, into: Rows) -> None:
-        count, rows = len(rows["z"]), self._timed(rows, stamps, self.latest)
+    def _take(self, progress: Progress, rows: Rows, stamps: Stamps | None, into: Rows) -> None:
+        """Run the rows, and keep as many of the last as a return may need."""
+        count, rows = len(rows["z"]), self._timed(rows, stamps, progress.latest)
         kept = max(self.delay + 1, SPAN) if self.keeps_rows else 0
         if settled := max(count - kept, 0):
-            self._run(part(rows, 0, settled), part(into, 0, settled), None if stamps is None else stamps[settled - 1])
-            self.marks, self.stamps, self.rows = [], [], []
+            latest = None if stamps is None else stamps[settled - 1]
+            progress.run(slice_rows(rows, 0, settled), slice_rows(into, 0, settled), latest)
+            progress.save_points, progress.stamps, progress.rows = (), [], []
         if settled < count:
-            self.mark()
-            self._run(part(rows, settled, count), part(into, settled, count), None if stamps is None else stamps[-1])
-            self.stamps += [] if stamps is None else np.asarray(stamps[settled:]).tolist()
-            self.rows += self._packed(part(rows, settled, count))
+            rows = slice_rows(rows, settled, count)
+            progress.save(self.delay)
+            progress.run(rows, slice_rows(into, settled, count), None if stamps is None else stamps[-1])
+            progress.stamps += [] if stamps is None else np.asarray(stamps[settled:]).tolist()
+            progress.rows += packed(rows, self.shapes)
 
-    def _packed(self, rows: Rows) -> list[bytes]:
-        return [row.tobytes() for row in np.hstack([rows[name].reshape(len(rows["z"]), -1) for name in self.shapes])]
-
-    def unpacked(self, packed: list[bytes]) -> dict[str, Array]:
-        ends = np.cumsum([rows * columns for rows, columns in self.shapes.values()])
-        parts = np.split(np.frombuffer(b"".join(packed)).reshape(len(packed), ends[-1]), ends[:-1], axis=1)
-        return {
-            name: piece.copy().reshape(-1, *self.shapes[name]) for name, piece in zip(self.shapes, parts, strict=True)
-        }
-
-    def _run(self, rows: Rows, into: Rows, latest: Any) -> None:
-        self.forward.advance(rows, into)
-        self.taken, self.latest = self.forward.step, np.asarray(latest).item()
-        if "loglik" in into:
-            self.loglik += float(into["loglik"].sum())
-        if "tally" in into:
-            self.innovation_sums = self.innovation_sums + into["tally"].sum(axis=0)
-
-    def here(self) -> Mark:
-        return Mark(self.forward.fork(), self.loglik, self.innovation_sums, self.latest)
-
-    def mark(self) -> None:
-        """Copy the state if the last copy has left the lag window, and forget all before that one.
-
-        A caller that steps ``forward`` itself calls this from ``next_mark`` on, and adds to ``rows`` and ``stamps``.
-        """
-        if not self.marks:
-            self.marks = [self.here()]
-        elif self.taken >= self.next_mark:
-            since = self.taken - self.marks[-1].forward.step
-            self.marks, self.stamps, self.rows = [self.marks[-1], self.here()], self.stamps[-since:], self.rows[-since:]
-        self.next_mark = self.marks[-1].forward.step + max(self.delay, SPAN)
-
-    def replay(self, mark: Mark, stamps: list[Any], rows: Rows) -> dict[str, Array]:
-        """Go back to ``mark`` and take these rows. If that fails, the stream is as it was."""
-        twin, outputs = copy.copy(self), mark.forward.results(len(rows["z"]))
-        twin.forward, twin.loglik, twin.innovation_sums = mark.forward.fork(), mark.loglik, mark.innovation_sums
-        twin.taken, twin.latest, twin.marks, twin.stamps, twin.rows = mark.forward.step, mark.latest, [], [], []
-        twin.next_mark = 0
+    def replay(self, point: SavePoint, stamps: Sequence[float], rows: Rows) -> dict[str, Array]:
+        """Go back to ``point`` and take these rows. If that fails, the pass is as it was."""
+        progress, outputs = Progress.at(point), point.forward.results(len(rows["z"]))
         if len(rows["z"]):
-            twin._take(rows, stamps or None, outputs)
-        self.__dict__ = twin.__dict__
+            self._take(progress, rows, stamps or None, outputs)
+        self.progress = progress
         return outputs
 
-    def rows_after(self, stamp: Any) -> int | None:
+    def rows_after(self, stamp: float) -> int | None:
         """How many rows a late one must go before, or None if the estimate of one of those has been returned."""
-        after = len(self.stamps) - bisect.bisect_right(self.stamps, stamp)
-        if not self.marks or (self.marks[0].latest is not None and stamp < self.marks[0].latest):
+        points, stamps = self.progress.save_points, self.progress.stamps
+        if not points or (points[0].latest is not None and stamp < points[0].latest):
             return None
+        after = len(stamps) - bisect.bisect_right(stamps, stamp)
         return after if after <= min(self.delay, self.taken - self.returned) else None
 
-    def insert(self, row: Rows, stamp: Any) -> dict[str, Array]:
+    def insert(self, row: Rows, stamp: float) -> dict[str, Array]:
         """Take one late row that ``rows_after`` allows, and return the estimate that it completes, if any."""
-        place, stamps, rows = bisect.bisect_right(self.stamps, stamp), self.stamps, self.rows
-        rows = [*rows[:place], *self._packed(self.complete(row)), *rows[place:]]
-        outputs = self.replay(self.marks[0], [*stamps[:place], stamp, *stamps[place:]], self.unpacked(rows))
-        last, is_due = self.attend(part(outputs, -1, None)), self.taken - self.delay > self.returned
+        stamps, rows = self.progress.stamps, self.progress.rows
+        place = bisect.bisect_right(stamps, stamp)
+        stamps = [*stamps[:place], stamp, *stamps[place:]]
+        rows = [*rows[:place], *packed(self.complete(row), self.shapes), *rows[place:]]
+        outputs = self.replay(self.progress.save_points[0], stamps, unpacked(rows, self.shapes))
+        last, is_due = self.attend(slice_rows(outputs, -1, None)), self.taken - self.delay > self.returned
         return {name: last[name][: int(is_due)] for name in LEAVING if name in last}
 
-    def set_clock_back(self, stamp: Any) -> str | None:
+    def set_clock_back(self, stamp: float) -> str | None:
         """For a row that is too late: if the fault lies with the rows before it, make way for it, and say how."""
-        if not self.marks:
+        if not self.progress.save_points or self.latest is None:
             return None
-        mark, stamps, rows = self.marks[0], self.stamps, self.unpacked(self.rows)
-        place = bisect.bisect_right(stamps, stamp)
+        point, stamps = self.progress.save_points[0], self.progress.stamps
+        rows, place = unpacked(self.progress.rows, self.shapes), bisect.bisect_right(stamps, stamp)
         gaps = np.diff([*stamps[:place], stamp])
-        if place and stamps[place] - stamp > 100 * (np.median(gaps[gaps > 0]) if gaps.any() else np.inf):
+        if place and stamps[place] - stamp > FAR_AHEAD * (np.median(gaps[gaps > 0]) if gaps.any() else np.inf):
             # Whenever those rows were really measured, they can no longer be put there.
             rows["z"][place:] = np.nan
-            self.replay(mark, [min(each, stamp) for each in stamps], rows)
+            self.replay(point, [min(each, stamp) for each in stamps], rows)
             return f"the time of the last {len(stamps) - place} row(s) is far ahead, so they now count as gaps"
         runs_on = self._strays and self._strays[-1][0] == self.taken and self._strays[-1][1] < stamp
         self._strays = [*(self._strays if runs_on else ()), (self.taken, stamp)]
         if len(self._strays) < STRAYS:
             return None
         shift, self._strays = self._strays[0][1] - self.latest, []
-        mark = replace(mark, latest=None if mark.latest is None else mark.latest + shift)
-        self.replay(mark, [each + shift for each in stamps], rows)
+        point = replace(point, latest=None if point.latest is None else point.latest + shift)
+        self.replay(point, [each + shift for each in stamps], rows)
         return f"after {STRAYS} such rows, the clock is taken to have been set back"
 
     def no_estimates(self) -> dict[str, Array]:
         """The outputs of no rows, which show their shapes."""
-        return self.forward.results(0)
+        return self.progress.forward.results(0)
 
     def flush(self) -> dict[str, Array]:
         """The estimates not yet returned, from the rows so far."""
         waiting = max(self.taken - max(self.taken - self.delay, self.returned), 0)
-        forward = self.forward
+        forward = self.progress.forward
         outputs = forward.results(self.delay if waiting else 0)
         if waiting:
             inputs, varying = forward.inputs, self.job.varying

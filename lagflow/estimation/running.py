@@ -7,17 +7,17 @@ import numpy as np
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import Overflow
 
-from .outliers.gate_review import BANNED
+from .outliers.gate_review import taking_bans, with_bans
 from .outliers.robust_interval import weighted
 from .outliers.robust_weights import SETTLED, WEIGHTS, reported, with_weights
 from .outliers.robust_window import RobustPass
 from .passes import lost_digits
-from .passes.forward_pass import Rows, outruns, part, run_forward
+from .passes.forward_pass import Rows, lag_exceeds_rows, run_forward, slice_rows
 from .passes.independent_parts import joined, parts_of
 from .passes.iterated_smoothing import iterate, on_path
 from .passes.jobs import Job
 from .passes.whole_interval import filter_of, run_interval
-from .rewindable_pass import LEAVING, Stream
+from .rewindable_pass import LEAVING, RewindablePass
 
 TURNS = 5
 
@@ -40,10 +40,10 @@ def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     count = len(rows["z"])
     if parts := parts_of(job, count):
         outputs = joined(job, parts, lambda i: run(parts[i].job, parts[i].rows(rows))[1])
-        return job.changed(lag=None) if outruns(job.lag, count) else job, outputs
+        return job.changed(lag=None) if lag_exceeds_rows(job.lag, count) else job, outputs
     if job.is_robust:
         return (job, _robust_interval(job, rows)) if job.is_interval else _robust_lag(job, rows)
-    if outruns(job.lag, count):
+    if lag_exceeds_rows(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
     return job, iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)
 
@@ -71,7 +71,7 @@ def _robust_lag(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     forward = RobustPass(job.changed(lag=min(job.lag or 0, count)))
     outputs = forward.results(count + forward.lag)
     forward.advance(rows, outputs)
-    forward.flush(rows, part(outputs, count, None))
+    forward.flush(rows, slice_rows(outputs, count, None))
     return job, {name: array[forward.lag :] if name in LEAVING else array[:count] for name, array in outputs.items()}
 
 
@@ -125,16 +125,15 @@ def _warn_if_wrong(job: Job, rows: Rows, outputs: Mapping[str, Array]) -> None:
 
 def _reviewed(job: Job, rows: Rows) -> dict[str, Array] | None:
     """The outputs with the gate's second look, or None if that bans nothing. Each row is as a stream would give it."""
-    stream = Stream(filter_of(job) if job.is_interval else job.changed(extras=() if job.estimand.row else ("flags",)))
+    flags = () if job.estimand.row else ("flags",)
+    stream = RewindablePass(filter_of(job) if job.is_interval else job.changed(extras=flags))
     stream.bans = []
     pieces = stream.advance(rows), stream.flush()
     if not stream.bans:
         return None
-    z = rows["z"].copy()
-    z[tuple(np.transpose(stream.bans))] = BANNED
-    outputs = _mended(job, {**rows, "z": z})
+    outputs = _mended(taking_bans(job), with_bans(rows, stream.bans))
     for name in () if job.is_interval else pieces[0]:
         given, target = np.concatenate([piece[name] for piece in pieces]), "rejected" if name == "flags" else name
         if target in outputs:
-            outputs[target][len(z) - len(given) :] = given
+            outputs[target][len(rows["z"]) - len(given) :] = given
     return outputs

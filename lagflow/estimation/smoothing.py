@@ -192,7 +192,7 @@ def all_lags(
         stationary=stationary, params=params,
     )  # fmt: skip
     job = prepare(data, options)
-    if not {"lags", "lag_covariances"} <= set(job.source[0].outputs):
+    if not {"lags", "lag_covariances"} <= set(job.source.spec.outputs):
         raise DiagramError(f"{job.label} does not give every lag; innovation_ladder does")
     outputs, n = run_forward(*with_alarms(job.changed(every_lag=True)).on(data)), job.model.n
     if needs_care(outputs):

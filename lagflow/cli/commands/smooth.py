@@ -9,7 +9,7 @@ from lagflow.cli.table_flags import DataArgument, DataFlags, model_and_rows
 from lagflow.cli.terminal import Interruption, narrating, progress, shows_progress, tracked
 from lagflow.estimation.inputs.options import Lag, Options
 from lagflow.estimation.smoothing import smooth_with
-from lagflow.estimation.streaming.table_smoother import Following, saved_run
+from lagflow.estimation.streaming.table_smoother import TableRun, saved_run
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError
@@ -97,10 +97,10 @@ def command(
             # A receiver's stream ends only by Ctrl-C, and its track is still to be written.
             chunks = stop.ending(chunks) if live or (is_stream and is_gpx_name(output)) else chunks
             chunks = chunks if live else reader.ordered(chunks)
-            following = Following(options, flags.dt, output, checkpoint, replay)
+            in_chunks = TableRun(options, flags.dt, output, checkpoint, replay)
             is_whole = options.lag is None or plot or by or is_gpx_name(output)
             result = (
-                join_chunks(chunks) if is_whole else following.run(model, reader, chunks, saved, lambda: stop.happened)
+                join_chunks(chunks) if is_whole else in_chunks.run(model, reader, chunks, saved, lambda: stop.happened)
             )
         if not isinstance(result, Table):
             return remark(str(result)) if result else None

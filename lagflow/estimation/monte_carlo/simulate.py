@@ -21,7 +21,8 @@ from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.options import Structure
 from lagflow.estimation.inputs.time_stamps import timing
 from lagflow.estimation.passes.forward_pass import ForwardPass
-from lagflow.estimation.passes.jobs import Job, estimand_of
+from lagflow.estimation.passes.jobs import Job
+from lagflow.estimation.passes.structures import estimand_of
 from lagflow.estimation.passes.whole_interval import run_interval
 from lagflow.graphs import Diagram, load
 from lagflow.graphs.diagram import specification

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.passes.forward_pass import ForwardPass, Rows, part
+from lagflow.estimation.passes.forward_pass import ForwardPass, Rows, slice_rows
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.whole_interval import SHORT, filter_of
 
@@ -54,7 +54,7 @@ def _over_interval(job: Job) -> Reweigh:
             return once(True, rows)
         outputs = once(False, rows)
         # Rows more than that far ahead tell no more of these than these tell of the prior.
-        for name, start in once(True, part(rows, 0, 2 * head)).items():
+        for name, start in once(True, slice_rows(rows, 0, 2 * head)).items():
             outputs[name][:head] = start[:head]
         return outputs
 
@@ -99,8 +99,8 @@ def _restore_transients(job: Job, rows: dict[str, Array]) -> bool:
     weigher, has_changed = weighing(job), False
     forward = ForwardPass(filter_of(with_weights(job, unit_weights(job.model, 0))))
     for first, last in runs:
-        forward.advance(part(rows, forward.step, start := max(first - MARGIN, 0)), {})
-        held, size = part(rows, start, last + 3 * MARGIN), last + MARGIN - start
+        forward.advance(slice_rows(rows, forward.step, start := max(first - MARGIN, 0)), {})
+        held, size = slice_rows(rows, start, last + 3 * MARGIN), last + MARGIN - start
         window = WindowRun(weigher.engine(forward.diffuse, ("loglik",)), forward.engine, len(held["z"]))
         tried = {**held, **{name: held[name].copy() for name in WEIGHTS}}
         swing = slice(max(first - start - 1, 0), last - start + 3)

@@ -6,12 +6,14 @@ The weights are inputs of the usual diagrams, and ``parts/reweighting.yaml`` giv
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.passes.continuous_jobs import has_continuous_sensor
 from lagflow.estimation.passes.forward_pass import Rows
 from lagflow.estimation.passes.jobs import ExtrasOnly, Job
 from lagflow.estimation.passes.whole_interval import filter_of
+from lagflow.graphs.diagram_files import shipped
 from lagflow.models.continuous import ContinuousModel, motion_matrices
 from lagflow.models.linear import Model, StateModel
 from lagflow.support.errors import DataError
@@ -22,10 +24,13 @@ SETTLED = 0.05
 """The passes end when no weight changes by this share."""
 DOUBTED = 0.25
 """A value with less weight is not believed."""
-WILD = 0.1
-"""A value with less weight counts as wild. With 4 degrees of freedom, it lies about 7 standard deviations off."""
 
 Reweigh = Callable[[Rows], Rows]
+
+
+def is_wild(weights: Array) -> NDArray[np.bool_]:
+    """Whether each value counts as wild, as it does in the diagnostics."""
+    return weights < float(shipped("estimator/innovation_sums").params["wild_weight"])
 
 
 def check_robust(job: Job) -> None:

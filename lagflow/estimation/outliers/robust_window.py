@@ -12,7 +12,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.passes import lost_digits
-from lagflow.estimation.passes.forward_pass import ForwardPass, Rows, part
+from lagflow.estimation.passes.forward_pass import ForwardPass, Rows, slice_rows
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.whole_interval import filter_of
 
@@ -79,11 +79,11 @@ class RobustPass:
     def advance(self, rows: Rows, into: Rows) -> None:
         fresh = unit_weights(self.job.model, 1)
         for k in range(len(rows["z"])):
-            before = self.fork()
+            before = self.filter.fork(), self.window, self._has_warned
             try:
-                outputs = self._take({**part(rows, k, k + 1), **fresh})
+                outputs = self._take({**slice_rows(rows, k, k + 1), **fresh})
             except BaseException:
-                self.__dict__ = before.__dict__
+                self.filter, self.window, self._has_warned = before
                 raise
             leaving = max(len(self.window["z"]) - self.lag - 1, 0)
             for name, array in into.items():
@@ -92,8 +92,8 @@ class RobustPass:
     def _take(self, row: Rows) -> dict[str, Array]:
         window = self.window
         if len(window["z"]) == self._size:
-            self.filter.advance(part(window, 0, 1), {})
-            window = part(window, 1, None)
+            self.filter.advance(slice_rows(window, 0, 1), {})
+            window = slice_rows(window, 1, None)
         window = {name: np.concatenate([held, row[name]]) for name, held in window.items()}
         if self.filter.step:
             self.window, change = self._settle(window, PASSES)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import Value
-from lagflow.estimation.passes.forward_pass import Rows, outruns, padding
+from lagflow.estimation.passes.forward_pass import Rows, lag_exceeds_rows, padding
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.lost_digits import MEASURES
 from lagflow.estimation.passes.whole_interval import SHORT
@@ -71,7 +71,7 @@ class BoundRun:
 
 def _is_one_run(job: Job, count: int) -> bool:
     is_plain = job.is_standard and not job.is_continuous and job.iterations == 1
-    return count > 0 and not outruns(job.lag, count) and is_plain
+    return count > 0 and not lag_exceeds_rows(job.lag, count) and is_plain
 
 
 def can_bind(job: Job, count: int) -> bool:

@@ -17,7 +17,7 @@ from lagflow.estimation.inputs.forecast_rows import extended, following_rows, ta
 from lagflow.estimation.inputs.many_series import SeriesSet
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.table_columns import matched
-from lagflow.estimation.passes.innovation_sums import Tally
+from lagflow.estimation.passes.innovation_sums import InnovationSums
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.results.diagnostics import NAMED, Counts, Diagnostics
 from lagflow.estimation.results.estimates import Estimates, Origin, assemble
@@ -121,7 +121,7 @@ class Panel(Estimates):
             self._sums[i] if i in self._sums else self[i].diagnostics()._sums for i in kept if job.is_standard
         ]
         # The worst rows are looked for in the series with the most values far off, or else the largest innovations.
-        tallies = [Tally(*each.sum(axis=0)) for each in sums]
+        tallies = [InnovationSums(*each.sum(axis=0)) for each in sums]
         for i in heapq.nlargest(NAMED, range(len(sums)), key=lambda i: (tallies[i].far, tallies[i].squares)):
             label = "" if series.table is not None else f"{series.name(kept[i])}, "
             counts.note([(column, size, label + row) for column, size, row in self[kept[i]].diagnostics()._worst])

@@ -27,7 +27,7 @@ INTERVAL = 64
 Rows = Mapping[str, Array]
 
 
-def outruns(lag: int | None, count: int) -> bool:
+def lag_exceeds_rows(lag: int | None, count: int) -> bool:
     """Whether a lag reaches so far past the rows that a shorter one, with the same results, should run instead."""
     return lag is not None and lag > max(count, 64)
 
@@ -37,13 +37,13 @@ def _spacing(step: int) -> int:
     return max(INTERVAL, 1 << max(step.bit_length() - 3, 0))
 
 
-def part(rows: Rows, start: int, stop: int | None) -> dict[str, Array]:
+def slice_rows(rows: Rows, start: int, stop: int | None) -> dict[str, Array]:
     return {name: array[start:stop] for name, array in rows.items()}
 
 
 def padding(last: Rows, count: int) -> dict[str, Array]:
     """Rows with no measurement, which push the remaining estimates out of a smoother. ``last`` holds one row."""
-    fixed = {"z": np.nan, "u": 0.0, "dt": 0.0, "moving": 0.0, "within_data": 0.0}
+    fixed = {"z": np.nan, "u": 0.0, "dt": 0.0, "moving": 0.0, "within_data": 0.0, "banned": 0.0}
     rows = {name: np.full_like(array[-1], fixed[name]) if name in fixed else array[-1] for name, array in last.items()}
     return {name: np.broadcast_to(row, (count, *row.shape)) for name, row in rows.items()}
 
@@ -81,7 +81,9 @@ class ForwardPass:
         done, count = 0, len(rows["z"])
         while done < count and (self.diffuse or not until_collapsed):
             stop = min(count, done + self.next_check() - self.step) if self.diffuse else count
-            outputs = self.engine.run(self.space, part(rows, done, stop), stop - done, part(into, done, stop))
+            outputs = self.engine.run(
+                self.space, slice_rows(rows, done, stop), stop - done, slice_rows(into, done, stop)
+            )
             done = stop
             if self.diffuse:
                 self.check_collapse(outputs["share"][-1].item(), may_absorb=not until_collapsed)
@@ -162,7 +164,7 @@ def run_forward(job: Job, rows: Rows) -> dict[str, Array]:
     outputs = forward.results(count + lag)
     forward.advance(rows, outputs)
     if count and lag:
-        forward.flush(rows, part(outputs, count, count + lag))
+        forward.flush(rows, slice_rows(outputs, count, count + lag))
     for name, array in outputs.items():
         if name not in ("x", "P", *MEASURES):
             outputs[name] = array[:count]

@@ -11,7 +11,7 @@ MEAN_SIZE = math.sqrt(2 / math.pi)
 """That of a standard Gaussian value."""
 
 
-class Tally(NamedTuple):
+class InnovationSums(NamedTuple):
     """One measurement's row of the estimator diagram's output ``tally``, summed over time.
 
     Below, e is an innovation in standard deviations, and s is the running mean of the sizes of those before it.
@@ -49,7 +49,7 @@ class Tally(NamedTuple):
         return both / math.sqrt(own * earlier) if min(own, earlier) > 1e-9 * self.squares else 0.0
 
 
-TERMS = len(Tally._fields)
+TERMS = len(InnovationSums._fields)
 
 
 def completed(sums: Array) -> Array:

@@ -44,7 +44,7 @@ def on_path(job: Job, path: Array, cov: Array) -> tuple[Job, dict[str, Array]]:
 
 
 @dataclass(frozen=True)
-class Pass:
+class Iteration:
     """One run of the smoother, linearised about ``path``, whose covariances are ``cov``."""
 
     path: Array
@@ -73,7 +73,7 @@ class Cost:
     A direction without noise must fit exactly. Its misfit counts by its size, at a price that the step can pay.
     """
 
-    def __init__(self, at: Pass) -> None:
+    def __init__(self, at: Iteration) -> None:
         self._weights = [self._weigh(at.outputs[name]) for name in MISFITS]
         squares, violation = self._parts(at)
         self.least = float(at.outputs["surprise"].sum())
@@ -94,7 +94,7 @@ class Cost:
         sizes = np.where(is_exact, (np.abs(directions) @ scale[:, :, None])[:, :, 0], np.sqrt(np.abs(variances)))
         return directions / np.where(sizes > 0, sizes, np.inf)[:, :, None], is_exact
 
-    def _parts(self, trial: Pass) -> tuple[float, float]:
+    def _parts(self, trial: Iteration) -> tuple[float, float]:
         squares = violation = 0.0
         for name, (whitening, is_exact) in zip(MISFITS, self._weights, strict=True):
             parts = (whitening @ np.nan_to_num(trial.outputs[name][:, :, :1]))[:, :, 0]
@@ -102,7 +102,7 @@ class Cost:
             violation += float(np.abs(parts[is_exact]).sum())
         return squares, violation
 
-    def __call__(self, trial: Pass | None) -> float:
+    def __call__(self, trial: Iteration | None) -> float:
         if trial is None:
             return math.inf
         with np.errstate(over="ignore"):
@@ -118,14 +118,14 @@ class Descent:
         self.rows, self.run = rows, run
         self.is_unscented = job.settings["linearisation_diagram"] == "sigma_points"
 
-    def about(self, path: Array, cov: Array) -> Pass | None:
+    def about(self, path: Array, cov: Array) -> Iteration | None:
         """None if the path leaves the model's domain."""
         job, given = on_path(self.job, path, cov)
         with contextlib.suppress(*OUT_OF_DOMAIN):
-            return Pass(path, cov, self.run(job, {**self.rows, **given}))
+            return Iteration(path, cov, self.run(job, {**self.rows, **given}))
         return None
 
-    def _tilt(self, current: Pass, cost: Cost) -> float:
+    def _tilt(self, current: Iteration, cost: Cost) -> float:
         """By how much the cost's slope along the step differs from the one that the linear model gives it.
 
         A line fitted through sigma points is not quite the tangent of their mean. Unless this is taken off, the cost
@@ -136,7 +136,7 @@ class Descent:
         slope = (cost(ahead) - cost(behind)) / (2 * share)
         return slope + 2 * (cost.start - cost.least) if math.isfinite(slope) else 0.0
 
-    def _lower(self, current: Pass) -> tuple[Pass, float] | None:
+    def _lower(self, current: Iteration) -> tuple[Iteration, float] | None:
         """A pass about a path of lower cost, and the share of the step that leads to it."""
         cost, share, tilt = Cost(current), 1.0, 0.0
         promised = max(cost.start - cost.least, 0.0)
@@ -156,14 +156,14 @@ class Descent:
             share = min(max(best, share / 10), share * 2 / 3)
         return None
 
-    def step(self, current: Pass) -> Pass | None:
+    def step(self, current: Iteration) -> Iteration | None:
         if (lower := self._lower(current)) is None:
             return None
         trial, share = lower
         cov = current.cov + share * (current.outputs["P"] - current.cov)
-        return self.about(trial.path, cov) if self.is_unscented else Pass(trial.path, cov, trial.outputs)
+        return self.about(trial.path, cov) if self.is_unscented else Iteration(trial.path, cov, trial.outputs)
 
-    def remaining(self, current: Pass) -> float:
+    def remaining(self, current: Iteration) -> float:
         """Sigma points depend on the covariances too, so those must settle as well."""
         if not self.is_unscented:
             return current.move

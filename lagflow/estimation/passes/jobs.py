@@ -14,12 +14,11 @@ from lagflow.estimation.inputs.angles import AngleRanges
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.options import Structure
 from lagflow.graphs import Diagram
-from lagflow.graphs.diagram import set_params, specification
-from lagflow.graphs.diagram_files import shipped, shipped_names
+from lagflow.graphs.diagram import set_params
+from lagflow.graphs.diagram_files import shipped
 from lagflow.graphs.flatten import flatten
 from lagflow.graphs.netlist import Netlist
-from lagflow.graphs.schema import Estimand, Spec, dump
-from lagflow.graphs.subdiagrams import defaults, shared_file
+from lagflow.graphs.schema import Estimand, Spec
 from lagflow.graphs.templates import frozen, with_tunables
 from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
@@ -41,46 +40,9 @@ from .continuous_jobs import (
     split_for_integration,
 )
 from .prior_split import Split, split_prior
+from .structures import LoadedStructure, fastest_structure, load_structure
 
-_WHATEVER_THE_OUTPUTS = {
-    "source",
-    "estimand",
-    "is_continuous",
-    "is_standard",
-    "is_stationary",
-    "settings",
-    "varying",
-    "split",
-}
-"""What a job has worked out that also holds for a copy with other ``extras``."""
 _verdicts: Cache[bool] = Cache()
-_STATE = Estimand.model_construct()
-
-
-def fastest_structure(lag: int | None, stationary: bool, cov: bool) -> str:
-    """Among the structures that are stable for every model. A window costs about as much as four ladder stages."""
-    if lag is None:
-        return "bryson_frazier"
-    if lag == 0:
-        return "kalman_filter"
-    return "innovation_ladder" if lag <= (32 if stationary and not cov else 4) else "sliding_window"
-
-
-def estimand_of(spec: Spec) -> Estimand:
-    """What a structure declares. In a file from before the key ``estimates``, a param that is in use shows it."""
-
-    def if_used(name: str) -> str | None:
-        if name not in spec.params:
-            return None
-        try:
-            flatten(spec.model_copy(update={"params": {k: v for k, v in spec.params.items() if k != name}}))
-        except DiagramError:
-            return name
-        return None
-
-    if spec.estimates or not spec.params.keys() & {"M", "at"}:
-        return spec.estimates or _STATE
-    return Estimand(signal=if_used("M"), row=if_used("at"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +51,7 @@ class Job:
 
     model: StateModel
     lag: int | None
-    structure: Structure | None = None
+    structure: Structure | LoadedStructure | None = None
     backend: str = "compiled"
     cov: bool = True
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -106,24 +68,22 @@ class Job:
     """Whether the covariances may come as a `BlockDiagonal`, for a caller that only writes or plots them."""
 
     @cached_property
-    def source(self) -> tuple[Spec, str]:
+    def source(self) -> LoadedStructure:
         chosen = self.structure
         if chosen is None:
             lag = None if self.is_robust else self.lag  # A robust window is smoothed as a whole interval.
             chosen = fastest_structure(lag, bool(self.params.get("stationary")), self.cov)
-        spec, name = specification(chosen)
-        label = diagram_name(name, quoted=True)
-        if "z" not in spec.inputs or "x" not in spec.outputs:
-            raise DiagramError(f"{label} is not a smoother: a structure needs the input 'z' and the output 'x'")
-        if self.cov and "P" not in spec.outputs:
+        source = load_structure(chosen)
+        if self.cov and "P" not in source.spec.outputs:
+            label = diagram_name(source.name, quoted=True)
             raise DiagramError(
                 f"{label} has no output 'P' for the covariances; add one, or ask for none with cov=False"
             )
-        return spec, name
+        return source
 
     @property
     def name(self) -> str:
-        return self.source[1]
+        return self.source.name
 
     @property
     def label(self) -> str:
@@ -136,7 +96,7 @@ class Job:
 
     @property
     def is_shipped(self) -> bool:
-        return self.structure is None or (isinstance(self.structure, str) and self.structure in shipped_names())
+        return self.source.is_shipped
 
     @property
     def is_gated(self) -> bool:
@@ -149,20 +109,20 @@ class Job:
     @property
     def marks_its_end(self) -> bool:
         """Whether the rows that flush it must be told from the user's, which alone a nonlinear model may see."""
-        return bool(self.lag) and isinstance(self.model, NonlinearModel) and "within_data" in defaults(self.source[0])
+        return bool(self.lag) and isinstance(self.model, NonlinearModel) and "within_data" in self.source.defaults
 
-    @cached_property
+    @property
     def estimand(self) -> Estimand:
-        return estimand_of(self.source[0])
+        return self.source.estimand
 
     @cached_property
     def _identity(self) -> Hashable:
-        return self.name, None if self.is_shipped else frozen(self.source[0])
+        return self.name, None if self.is_shipped else frozen(self.source.spec)
 
-    @cached_property
+    @property
     def is_continuous(self) -> bool:
         """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
-        return self.source[0].time_step is not None
+        return self.source.spec.time_step is not None
 
     def _model_params(self) -> dict[str, Any]:
         if not has_continuous_sensor(self.model):
@@ -186,18 +146,13 @@ class Job:
             name: value for name, value in self.settings.items() if isinstance(value, np.ndarray) and value.ndim == 3
         }
 
-    @cached_property
+    @property
     def is_standard(self) -> bool:
-        """Whether the structure is built on the shared model and filter, so the estimator diagram can wrap it."""
-        spec = self.source[0]
-        shared = shared_file(spec)
-        ports = set(spec.inputs) == {"z", "u"} and "P" in spec.outputs and "filter" in spec.blocks
-        standard = shipped("continuous_model" if self.is_continuous else "model")
-        return ports and shared is not None and (shared is standard or dump(shared.params) == dump(standard.params))
+        return self.source.is_standard
 
     @cached_property
     def is_stationary(self) -> bool:
-        return bool((self.settings if "stationary" in self.settings else defaults(self.source[0])).get("stationary"))
+        return bool(self.settings.get("stationary", self.source.defaults.get("stationary")))
 
     @cached_property
     def split(self) -> Split | None:
@@ -209,14 +164,13 @@ class Job:
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source[0].outputs
+        has_loglik = (self.is_standard and not self.is_continuous) or "loglik" in self.source.spec.outputs
         wanted = {"x": True, "P": self.cov, "loglik": has_loglik and not self.is_robust}
         return (*(name for name, is_wanted in wanted.items() if is_wanted), *self.extras)
 
     def _bound(self, settings: Mapping[str, Any]) -> Spec:
-        spec = self.source[0]
-        known, settings = defaults(spec), {"shifted_by_lag": True, **settings}
-        return set_params(spec, None, {k: v for k, v in settings.items() if k in known or k in self.params})
+        known, settings = self.source.defaults, {"shifted_by_lag": True, **settings}
+        return set_params(self.source.spec, None, {k: v for k, v in settings.items() if k in known or k in self.params})
 
     def diagram(self) -> Diagram:
         """The structure alone, with the model and the lag set: what ``load`` would give."""
@@ -256,7 +210,7 @@ class Job:
 
     def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
         """The structure within a shipped diagram, which takes over the model's params."""
-        own = self.source[0].params
+        own = self.source.spec.params
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
         structure = self._bound({name: value for name, value in settings.items() if name not in shared})
         outer = {**shared, **self.screening, **params, "structure_diagram": structure, "interval": self.is_interval}
@@ -323,12 +277,12 @@ class Job:
         return {**signals, **{name: np.ascontiguousarray(each, np.float64) for name, each in self.varying.items()}}
 
     def _check_fit(self, netlist: Netlist) -> None:
-        spec, inputs = self.source[0], {name: node.shape or (1, 1) for name, node in netlist.inputs.items()}
+        inputs = {name: node.shape or (1, 1) for name, node in netlist.inputs.items()}
         inside = "structure." if self.is_standard else ""
         backward = any(node.path.startswith(inside) for node in netlist.backward)
         if backward and not self.is_interval:
             raise DataError(f"{self.label} smooths the whole interval at once, so it takes lag=None and cannot stream")
-        if not backward and self.is_interval and "lag" in defaults(spec):
+        if not backward and self.is_interval and "lag" in self.source.defaults:
             raise DataError(f"{self.label} needs a lag; for the whole interval use rts or bryson_frazier")
         if self.lag is not None and self.is_standard and self.estimand.row:
             raise DataError(f"{self.label} estimates the state at one row, so it takes the param at and no lag")
@@ -343,13 +297,10 @@ class Job:
             raise DiagramError(f"{self.quoted_label} has no input 'u' for the model's control input")
 
     def changed(self, **changes: Any) -> Job:
-        if changes.keys() != {"extras"}:
-            return replace(self, **changes)
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), **changes)
-        for name in vars(self).keys() - self.__dataclass_fields__.keys() - _WHATEVER_THE_OUTPUTS:
-            del vars(twin)[name]
-        return twin
+        """A copy that does not read the caller's structure again."""
+        if self.structure is not None and "structure" not in changes:
+            changes["structure"] = self.source
+        return replace(self, **changes)
 
 
 class ExtrasOnly(Job):

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.graphs.diagram_files import shipped
 from lagflow.support.messages import spelled, warn
 
 from .jobs import Job
@@ -20,6 +21,8 @@ SHRINKAGE = 1e5
 """A variance that later rows shrink by no more than this keeps about ten digits."""
 UPDATE_SHRINKAGE = 1e12
 """Until one row shrinks a variance by more, the filter keeps eight digits even for a chain of three integrators."""
+RUINOUS_SHRINKAGE, RUINOUS_UPDATE = 1e10, 1e17
+"""The values of those two beyond which a standard deviation may be off by more than 1e-5."""
 
 
 def _can_lose(job: Job) -> bool:
@@ -64,10 +67,15 @@ def may_have_lost(outputs: Mapping[str, Array]) -> bool:
 
 
 def warning_limits(job: Job) -> dict[str, float]:
-    """The values of the job's measures beyond which a standard deviation may be off by more than 1e-5."""
-    limits = {} if job.params.get("gain_diagram") == "square_root" else {"update_shrinkage": 1e17}
-    # With an exact sensor a variance may truly shrink to nothing.
-    limits |= {"contradiction": 0} if job.settings.get("noise_free") else {"shrinkage": 1e10, "doubt": 1e10 * 2**-42}
+    """The values of the job's measures that call for a warning."""
+    limits = {} if job.params.get("gain_diagram") == "square_root" else {"update_shrinkage": RUINOUS_UPDATE}
+    if job.settings.get("noise_free"):  # With an exact sensor a variance may truly shrink to nothing.
+        limits["contradiction"] = 0
+    elif "doubt" in job.extras:
+        rounding = 2.0 ** -shipped("estimator/mending").params["trusted_bits"]
+        limits |= {"shrinkage": RUINOUS_SHRINKAGE, "doubt": RUINOUS_SHRINKAGE * rounding}
+    else:
+        limits["shrinkage"] = RUINOUS_SHRINKAGE
     return {name: limit for name, limit in limits.items() if name in job.extras}
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lagflow.graphs.subdiagrams import defaults
 from lagflow.models.continuous import ContinuousModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import LagflowError, LagflowWarning
@@ -25,7 +24,7 @@ def warn_of_doubts(job: Job) -> None:
 def _doubts(job: Job) -> Iterator[str]:
     if isinstance(job.model, ReadyMade) and job.params.get("stationary") and np.isinf(job.model.P0).any():
         yield "stationary gains have no diffuse start, so the first estimates are drawn towards x0, by default zero"
-    if job.lag and not job.is_shipped and "lag" not in defaults(job.source[0]):
+    if job.lag and not job.is_shipped and "lag" not in job.source.defaults:
         yield f"{job.quoted_label} has no param 'lag', so its output is taken to be {job.lag} row(s) late as it stands"
 
 

@@ -17,7 +17,7 @@ from .prior_split import HUGE
 FEW = 6
 """So few unknowns cost little to carry."""
 TRIANGLE, ESTIMATE, COVARIANCE = (
-    "known:line",
+    "prior.known:line",
     "structure.filter.previous:line",
     "structure.filter.gains.covariance.held:line",
 )

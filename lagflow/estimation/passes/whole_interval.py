@@ -3,7 +3,7 @@
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.arrays import symmetrised
 
-from .forward_pass import INTERVAL, ForwardPass, Rows, part, run_forward
+from .forward_pass import INTERVAL, ForwardPass, Rows, run_forward, slice_rows
 from .jobs import Job
 from .lost_digits import MEASURES
 
@@ -34,7 +34,7 @@ def run_interval(job: Job, rows: Rows) -> dict[str, Array]:
         return engine.run(engine.workspace(), rows, count)
     diffuse, plain = job.engine(True, ("shift", "extra") if job.cov else ("shift",)), job.engine()
     start, outputs = (
-        diffuse.run(diffuse.workspace(), part(rows, 0, head), head),
+        diffuse.run(diffuse.workspace(), slice_rows(rows, 0, head), head),
         plain.run(plain.workspace(), rows, count),
     )
     outputs["x"][:head] += start["shift"]
@@ -51,5 +51,5 @@ def _screening_filter(job: Job, extras: tuple[str, ...]) -> Job:
 
 def filter_of(job: Job) -> Job:
     """The plain filter, without the params that only the job's structure knows."""
-    params = {name: value for name, value in job.params.items() if name not in job.source[0].params}
+    params = {name: value for name, value in job.params.items() if name not in job.source.spec.params}
     return job.changed(lag=0, structure=None, cov=False, params=params, extras=())

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.passes.innovation_sums import MEAN_SIZE, TERMS, Tally
+from lagflow.estimation.passes.innovation_sums import MEAN_SIZE, TERMS, InnovationSums
 from lagflow.estimation.passes.jobs import Job
 from lagflow.support.messages import counted
 
@@ -72,14 +72,14 @@ class Diagnostics:
     late: int
     dropped: int
     _sums: Array | None
-    """A row for each measurement, with the terms of `Tally`."""
+    """A row for each measurement, with the terms of `InnovationSums`."""
     _worst: Sequence[Worst] = ()
     _is_robust: bool = False
 
     @property
-    def _tallies(self) -> list[Tally]:
+    def _tallies(self) -> list[InnovationSums]:
         sums = np.zeros((len(self.measurements), TERMS)) if self._sums is None else self._sums
-        return [Tally(*row) for row in sums.tolist()]
+        return [InnovationSums(*row) for row in sums.tolist()]
 
     @property
     def size(self) -> Array:
@@ -129,11 +129,11 @@ class Diagnostics:
             lines += [f"To help: {advice}" for key, advice in ADVICE.items() if key in keys]
             verdict = "the innovations do not fit the model, so the standard deviations may mislead"
             return "\n  ".join([f"{text}; {verdict}", *lines])
-        size = Tally(*self._sums[list(judged)].sum(axis=0)).size
+        size = InnovationSums(*self._sums[list(judged)].sum(axis=0)).size
         return f"{text}; the innovations fit the model: {size:.2f} times the expected size"
 
 
-def _faults(tally: Tally, limit: float, is_robust: bool) -> dict[str, str]:
+def _faults(tally: InnovationSums, limit: float, is_robust: bool) -> dict[str, str]:
     """``limit`` is the standard errors that chance may explain. Each test but the first holds at any size."""
     if not tally.squares:
         return {"size": "all zero"}
@@ -159,7 +159,7 @@ def _faults(tally: Tally, limit: float, is_robust: bool) -> dict[str, str]:
 
 def worst_rows(tally: Array, place: Callable[[int], str]) -> list[Worst]:
     """From the estimator diagram's output ``tally``. ``place`` names a row of it."""
-    sizes, worst = tally[:, :, Tally._fields.index("sizes")], []
+    sizes, worst = tally[:, :, InnovationSums._fields.index("sizes")], []
     for column in np.flatnonzero(sizes.max(axis=0, initial=0.0) > NOTABLE).tolist():
         rows = np.flatnonzero(sizes[:, column] > NOTABLE)
         rows = rows[np.argsort(-sizes[rows, column], kind="stable")[:NAMED]]
@@ -188,7 +188,9 @@ class Counts:
     def diagnostics(self, job: Job, names: Sequence[str], sums: Array | None) -> Diagnostics:
         """``sums`` is the total of the estimator diagram's output ``tally``."""
         rejected = (
-            int(Tally(*sums.sum(axis=0)).rejected) if (job.is_gated or job.is_robust) and sums is not None else None
+            int(InnovationSums(*sums.sum(axis=0)).rejected)
+            if (job.is_gated or job.is_robust) and sums is not None
+            else None
         )
         counts = rejected, self.late, self.dropped
         return Diagnostics(self.rows, self.gaps, job.lag, tuple(names), *counts, sums, self.worst, job.is_robust)

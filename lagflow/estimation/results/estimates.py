@@ -15,7 +15,7 @@ from lagflow.estimation.inputs.angles import wrap
 from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
 from lagflow.estimation.inputs.table_columns import naming_rows
 from lagflow.estimation.outliers.robust_interval import find_weights
-from lagflow.estimation.outliers.robust_weights import WEIGHTS, WILD
+from lagflow.estimation.outliers.robust_weights import WEIGHTS, is_wild
 from lagflow.estimation.passes.iterated_smoothing import on_path
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.running import run
@@ -306,7 +306,7 @@ class Estimates:
         names = numbered(data.measurements, "z", job.model.m)
         is_slow = job.is_robust and len(data) > HEAD_ROWS  # A robust filter smooths a window at each row.
         plain = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
-        rejected = self.rejected if self.weights is None else np.asarray(self.weights) < WILD
+        rejected = self.rejected if self.weights is None else is_wild(np.asarray(self.weights))
         return plot_estimates(
             self,
             estimate(plain, data) if is_state and self.lag != 0 and not is_slow else None,

@@ -2,10 +2,10 @@
 
 import datetime
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.angles import Angles, wrap
@@ -17,7 +17,7 @@ from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.estimation.passes.option_warnings import warn_of_doubts
 from lagflow.estimation.preparation import prepare
 from lagflow.estimation.results.estimates import Estimate
-from lagflow.estimation.rewindable_pass import EACH_ROW, Stream, own_noise
+from lagflow.estimation.rewindable_pass import EACH_ROW, RewindablePass, own_noise
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.runtime.arrays import one_step
@@ -28,8 +28,12 @@ from lagflow.support.messages import warn
 
 from .checkpoints import checkpoint, resume
 
+Row = ArrayLike | Sequence[float | None] | None
+Time = float | np.integer | np.floating | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+
 _FLOAT = np.dtype(np.float64)
 _LATEST = 2.0**62
+"""A later stamp needs the checks, as it may be infinite or too large for 64 bits."""
 
 
 class Smoother:
@@ -70,7 +74,7 @@ class Smoother:
         backend: str = "compiled",
         cov: bool = True,
         stationary: bool | None = None,
-        params: Mapping[str, Any] | None = None,
+        params: Mapping[str, object] | None = None,
     ) -> None:
         if (lag is None) == (at is None):
             raise DataError("a Smoother needs either a lag or, for a fixed point, at; smooth does the whole interval")
@@ -92,18 +96,18 @@ class Smoother:
         self._adopt(self._new_stream(timed, False), None)
         warn_of_doubts(self._stream.job)
 
-    def _new_stream(self, timed: bool, noisy: bool) -> Stream:
+    def _new_stream(self, timed: bool, noisy: bool) -> RewindablePass:
         dt = 1.0 if self._dt is None and isinstance(self.model, ReadyMade) else self._dt
-        params = {"dt": EACH_ROW} if timed else timing(self.model, None, dt)
-        params |= own_noise(self.model) if noisy else {}
-        return Stream(self._job.changed(params={**self._job.params, **params}), rewinds=timed)
+        times = {"dt": EACH_ROW} if timed else timing(self.model, None, dt)
+        noise = own_noise(self.model) if noisy else {}
+        return RewindablePass(self._job.changed(params={**self._job.params, **times, **noise}), rewinds=timed)
 
-    def _adopt(self, stream: Stream, dates: str | None) -> None:
+    def _adopt(self, stream: RewindablePass, dates: str | None) -> None:
         """``dates`` is the NumPy type of the time stamps, if they are not numbers."""
         self._stream, self._dates = stream, dates
-        if not isinstance(forward := stream.forward, ForwardPass):  # A robust step is several runs of the stream's own.
+        if not isinstance(forward := stream.progress.forward, ForwardPass):  # A robust step is several runs.
             self._shape: tuple[int, ...] | None = None
-            self._interval: Any = None
+            self._interval: memoryview[float] | None = None
             self._z = np.empty(self.model.m)
             return
         self._forward = forward
@@ -112,17 +116,16 @@ class Smoother:
         self._mean = mean = stepper.results[stepper.spans["x"]]
         self._cov = stepper.results[stepper.spans["P"]].reshape(len(mean), -1) if "P" in stepper.spans else None
         self._loglik_at = stepper.spans["loglik"].start if "loglik" in stepper.spans else 0
-        self._numbers = memoryview(stepper.results)  # type: ignore[arg-type]
-        self._entries: Any = memoryview(self._z)  # type: ignore[arg-type]
+        self._numbers, self._entries = _entries(stepper.results), _entries(self._z)
         self._flags = stepper.results[stepper.spans["flags"]] if "flags" in stepper.spans else None
         self._alarms = [
             (place, limit)
             for name, limit in stream.alarms().items()
             for place in range(stepper.spans[name].start, stepper.spans[name].stop)
         ]
-        # A row of plain numbers, with or without its time, goes straight into the stepper's buffers.
-        self._interval = memoryview(stepper.inputs["dt"].ravel()) if stream.is_stamped else None  # type: ignore[arg-type]
-        self._shape = self._z.shape if list(stream.shapes) == ["z"] else None
+        self._interval = _entries(stepper.inputs["dt"]) if stream.is_stamped else None
+        self._shape = self._z.shape if stream.shapes.keys() <= {"banned", "z"} else None
+        self._no_bans = bytes(self._z.nbytes if "banned" in stream.shapes else 0)
         self._is_bare = not (stream.keeps_rows or self._job.screening)
 
     @property
@@ -133,9 +136,11 @@ class Smoother:
     @property
     def loglik(self) -> float:
         """The log-likelihood of the rows so far."""
-        return self._stream.loglik
+        return self._stream.progress.loglik
 
-    def step(self, z: Any, u: Any = None, t: Any = None, R: Any = None) -> Estimate | None:
+    def step(
+        self, z: Row, u: ArrayLike | None = None, t: Time | None = None, R: ArrayLike | None = None
+    ) -> Estimate | None:
         """Take row k. A row that is refused leaves the smoother as it was.
 
         Parameters
@@ -155,13 +160,16 @@ class Smoother:
         Estimate or None
             That of x(k - lag), once there is one.
         """
-        stream = self._stream
-        if t is None:
-            is_plain = self._interval is None
-        else:
-            latest, t = stream.latest, float(t) if type(t) is np.float64 else t
-            is_plain = type(t) is type(latest) and self._dates is None and latest <= t < _LATEST
-        if not is_plain or u is not None or R is not None:
+        if u is not None or R is not None:
+            return self._step_checked(z, u, t, R)
+        # A row of plain numbers, in time order if it has a time, goes straight into the stepper's buffers.
+        stamp = None
+        if self._interval is not None and isinstance(t, (float, int)) and self._dates is None:
+            latest, stamp = self._stream.progress.latest, float(t) if isinstance(t, float) else t
+            if latest is None or type(stamp) is not type(latest) or not latest <= stamp < _LATEST:
+                return self._step_checked(z, u, t, R)
+            self._interval[0] = stamp - latest
+        elif t is not None or self._interval is not None:
             return self._step_checked(z, u, t, R)
         if type(z) is np.ndarray and z.shape == self._shape and z.dtype is _FLOAT:
             self._z[...] = z
@@ -169,25 +177,24 @@ class Smoother:
             self._entries[0] = z
         elif not self._load(z):
             return self._step_checked(z, u, t, R)
-        if t is not None:
-            self._interval[0] = t - latest
-        return self._step_loaded(t)
+        return self._step_loaded(stamp)
 
-    def _step_loaded(self, stamp: Any, row: bytes = b"") -> Estimate | None:
+    def _step_loaded(self, stamp: float | None, row: bytes = b"") -> Estimate | None:
         """Take the row that is in the stepper's buffers. ``row`` holds its inputs, if there are more than ``z``."""
         stream, numbers = self._stream, self._numbers
-        if stream.keeps_rows and stream.taken >= stream.next_mark:
-            stream.mark()
+        progress = stream.progress
+        if stream.keeps_rows and progress.taken >= progress.next_save:
+            progress.save(stream.delay)
         if status := self._stepper.call():
             self._stepper.stopped(status)
-        stream.loglik += numbers[self._loglik_at]
-        index = stream.taken - stream.delay
-        stream.taken += 1
+        progress.loglik += numbers[self._loglik_at]
+        index = progress.taken - stream.delay
+        progress.taken += 1
         if stream.keeps_rows:
-            stream.rows.append(row or self._z.tobytes())
+            progress.rows.append(row or self._no_bans + self._z.tobytes())
             if stamp is not None:
-                stream.latest = stamp
-                stream.stamps.append(stamp)
+                progress.latest = stamp
+                progress.stamps.append(stamp)
         has_moved = self._forward.diffuse
         if has_moved:
             self._forward.check_collapse(numbers[self._stepper.spans["share"].start])
@@ -209,14 +216,14 @@ class Smoother:
 
     def _attend(self) -> None:
         """Let the stream act on an alarm, which can change the newest outputs and the program that runs."""
-        spans = {name: self._stepper.spans[name] for name in self._stream.forward.job.outputs}
+        spans = {name: self._stepper.spans[name] for name in self._stream.progress.forward.job.outputs}
         last = self._stream.attend({name: self._results[span].reshape(1, -1, 1) for name, span in spans.items()})
         for name, span in spans.items():
             self._results[span] = last[name].ravel()
 
-    def _load(self, z: Any) -> bool:
+    def _load(self, z: Row) -> bool:
         """Put a row of plain numbers straight into the stepper's buffer. Anything else needs the checks."""
-        row = z if type(z) in (list, tuple) else (z,) * len(self._z) if z is None else (z,)
+        row: Sequence[object] = z if isinstance(z, (list, tuple)) else (z,) * len(self._z) if z is None else (z,)
         if (len(row),) != self._shape:
             return False
         for i, entry in enumerate(row):
@@ -228,41 +235,53 @@ class Smoother:
                 return False
         return True
 
-    def _step_checked(self, z: Any, u: Any, t: Any, R: Any) -> Estimate | None:
+    def _step_checked(self, z: Row, u: ArrayLike | None, t: Time | None, R: ArrayLike | None) -> Estimate | None:
         row = self._checked(z, u, R)
         stamp, dates = (None, None) if t is None else _stamp(t)
         if not self._stream.taken:
             self._begin(t is not None, R is not None, dates)
-        stream = self._stream
-        if stream.rewinds != (t is not None):
-            raise DataError("each row needs its time stamp t" if t is None else "t needs a ContinuousModel and no dt")
-        if dates != self._dates or (R is not None and not self._noisy):
-            what = "t is not of the same kind as before" if dates != self._dates else "the first row had no R"
-            raise DataError(f"at row {stream.taken}, {what}")
+        self._check_like_first(t is not None, R is not None, dates)
         if self._noisy and R is None:
             row["R"] = self._model_noise()
-        if stream.latest is not None and stamp < stream.latest:
+        stream, latest = self._stream, self._stream.latest
+        if stamp is not None and latest is not None and stamp < latest:
             if stream.rows_after(stamp) is not None:
-                outputs = stream.insert(row, stamp)
-                self._adopt(stream, self._dates)
-                return next(iter(self._estimates(outputs, stream.taken - stream.delay)), None)
-            if (cause := stream.set_clock_back(stamp)) is None:
-                raise DataError(
-                    f"t is {t}, which is too late: it belongs before the lag window of {stream.delay} row(s)"
-                )
-            self._adopt(stream, self._dates)
-            warn(f"at row {stream.taken}, time runs backwards, to {t}; {cause}")
+                return self._completed(stream.insert(row, stamp))
+            self._set_clock_back(stamp, str(t))
         if self._job.is_robust:
-            outputs = stream.advance(row, None if stamp is None else [stamp])
-            return next(iter(self._estimates(outputs, stream.taken - stream.delay)), None)
-        if stream.rewinds:
-            row["dt"] = np.array((stamp - stream.before(stamp, stream.latest)) / stream.unit)
+            return self._completed(stream.advance(row, None if stamp is None else [stamp]))
+        if stamp is not None:
+            row["dt"] = np.array((stamp - stream.interval_start(stamp, stream.latest)) / stream.unit)
         row = stream.complete(row)
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
         return self._step_loaded(stamp, b"".join(self._stepper.inputs[name].tobytes() for name in stream.shapes))
 
-    def _checked(self, z: Any, u: Any, R: Any) -> dict[str, Array]:
+    def _check_like_first(self, stamped: bool, noisy: bool, dates: str | None) -> None:
+        """The first row chose the program, so a later one must bring the same kind of time, and no R unless it did."""
+        if self._stream.rewinds != stamped:
+            raise DataError("t needs a ContinuousModel and no dt" if stamped else "each row needs its time stamp t")
+        if dates != self._dates:
+            raise DataError(f"at row {self.steps_taken}, t is not of the same kind as before")
+        if noisy and not self._noisy:
+            raise DataError(f"at row {self.steps_taken}, the first row had no R")
+
+    def _set_clock_back(self, stamp: float, shown: str) -> None:
+        """Make way for a row that is too late for the lag window, or refuse it."""
+        stream = self._stream
+        if (cause := stream.set_clock_back(stamp)) is None:
+            raise DataError(
+                f"t is {shown}, which is too late: it belongs before the lag window of {stream.delay} row(s)"
+            )
+        self._adopt(stream, self._dates)
+        warn(f"at row {stream.taken}, time runs backwards, to {shown}; {cause}")
+
+    def _completed(self, outputs: Mapping[str, Array]) -> Estimate | None:
+        """The estimate, if any, from a row that the pass has taken itself and not through the stepper."""
+        self._adopt(self._stream, self._dates)
+        return next(iter(self._estimates(outputs, self._stream.taken - self._stream.delay)), None)
+
+    def _checked(self, z: Row, u: ArrayLike | None, R: ArrayLike | None) -> dict[str, Array]:
         model = self.model
         try:
             row = {"z": one_step("z", z, (model.m, 1))[None]}
@@ -305,7 +324,7 @@ class Smoother:
         if flags is not None:
             estimate.rejected = flags.astype(bool)
         if stream.rewinds and self._at is None:
-            stamp = stream.stamps[estimate.index - stream.taken]
+            stamp = stream.progress.stamps[estimate.index - stream.progress.taken]
             estimate.t = np.int64(stamp).view(self._dates) if self._dates else stamp
         return estimate
 
@@ -355,7 +374,12 @@ class Smoother:
         self._adopt(stream, dates)
 
 
-def _stamp(t: Any) -> tuple[Any, str | None]:
+def _entries(array: Array) -> "memoryview[float]":
+    """A flat view that reads and writes single numbers several times faster than NumPy does."""
+    return array.data.cast("B").cast("d")
+
+
+def _stamp(t: Time) -> tuple[float, str | None]:
     """A time as a plain number, which for a date is whole nanoseconds, and the NumPy type that it then stands for."""
     if isinstance(t, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
         date = as_date(t)

@@ -26,7 +26,7 @@ from lagflow.estimation.passes.option_warnings import warn_of_doubts
 from lagflow.estimation.preparation import prepare
 from lagflow.estimation.results.diagnostics import Counts, Diagnostics, worst_rows
 from lagflow.estimation.results.output_columns import Columns, estimate_columns, state_names
-from lagflow.estimation.rewindable_pass import EACH_ROW, Stream, own_noise
+from lagflow.estimation.rewindable_pass import EACH_ROW, RewindablePass, own_noise
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.runtime.checkpoints import Checkpoint, read_checkpoint, using
@@ -40,7 +40,7 @@ from lagflow.tables.table import Header, line, place
 from lagflow.tables.time.forecast_times import RECENT_ROWS
 
 from .checkpoints import checkpoint, resume
-from .divided_stream import DividedStream
+from .divided_pass import DividedPass
 
 KIND = "smooth command"
 MOST_REPORTS = 100
@@ -55,7 +55,7 @@ def _needs_even_rows(model: StateModel, options: Options) -> bool:
     return bool(options.structure_params.get("stationary") or model.R is None)
 
 
-class Follower:
+class TableSmoother:
     """A stream, with the text of the times whose rows have not left it yet. ``first`` is its first chunk."""
 
     out: TableWriter
@@ -76,11 +76,11 @@ class Follower:
         extras = (*job.extras, "flags") if job.is_gated else job.extras
         self.job = job.changed(params={**job.params, **params}, extras=extras)
         parts = [] if live or is_saved else parts_of(self.job, len(first))
-        self.stream: Stream | DividedStream
+        self.stream: RewindablePass | DividedPass
         if parts:
-            self.stream = DividedStream(self.job, parts, self.header.unit)
+            self.stream = DividedPass(self.job, parts, self.header.unit)
         else:
-            self.stream = Stream(self.job, live and bool(self.header.time) and not self._even, self.header.unit)
+            self.stream = RewindablePass(self.job, live and bool(self.header.time) and not self._even, self.header.unit)
         self._row_size = sum(len(part.states) ** 2 for part in parts) or job.model.n**2
         warn_of_doubts(self.job)
         self.counts = Counts()
@@ -139,7 +139,7 @@ class Follower:
         assert row.time is not None
         assert row.time_text is not None
         stream, stamp = self.stream, float(row.time[0])
-        if not self.live or isinstance(stream, DividedStream):
+        if not self.live or isinstance(stream, DividedPass):
             raise DataError(f"{place(row, 0)}: time runs backwards, to before the rows that the checkpoint has seen")
         if (after := stream.rows_after(stamp)) is None:
             if cause := stream.set_clock_back(stamp):
@@ -198,14 +198,14 @@ class Follower:
             "counts": dataclasses.asdict(self.counts),
             "output": written,
         }
-        assert isinstance(self.stream, Stream)
+        assert isinstance(self.stream, RewindablePass)
         saved = checkpoint(self.stream, KIND, notes)
         identity = saved.identity | _identity(self.header, self.options)
         track = {} if self.fixes is None else {"track/fixes": self.fixes}
         return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays() | track)
 
     def resume(self, saved: Checkpoint) -> None:
-        assert isinstance(self.stream, Stream)
+        assert isinstance(self.stream, RewindablePass)
         resume(self.stream, saved)
         self.fixes = None if self.fixes is None else saved.arrays["track/fixes"]
         self.labels, self.counts = list(map(str, saved.notes["labels"])), Counts(**saved.notes["counts"])
@@ -221,7 +221,7 @@ def saved_run(path: Path | None) -> Checkpoint | None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Following:
+class TableRun:
     """A run over the chunks of a table, which writes to ``output`` as it goes."""
 
     options: Options
@@ -242,12 +242,12 @@ class Following:
         is_timed = model.is_timed and header.time and self.dt is None
         return LIVE_STEP_ROWS if is_timed and (options.lag == "auto" or _needs_even_rows(model, options)) else 1
 
-    def _follower(self, model: StateModel, head: Table, live: bool, saved: Checkpoint | None) -> Follower:
+    def _smoother(self, model: StateModel, head: Table, live: bool, saved: Checkpoint | None) -> TableSmoother:
         head = head if head.time is None else head[np.argsort(head.time, kind="stable")]
         data, options = parse_observations(model, head, dt=self.dt), self.options
         if saved is None:
             job = prepare(data, options, f"the first {counted(len(head), 'row')}")
-            return Follower(job, options, data, table_step(head), live, self.checkpoint is not None)
+            return TableSmoother(job, options, data, table_step(head), live, self.checkpoint is not None)
         # What the first run chose for itself is taken over.
         saved.require(_identity(head.header, options))
         if isinstance(model := data.model, ReadyMade):
@@ -255,11 +255,11 @@ class Following:
                 raise DataError("it was saved with a different model, so it cannot be resumed here")
             model = model.following(**{name: saved.notes["noise"][name] for name in model.recipe.unknown})
         options = dataclasses.replace(options, lag=saved.identity["lag"] if options.lag == "auto" else options.lag)
-        follower = Follower(
+        smoother = TableSmoother(
             prepare(dataclasses.replace(data, model=model), options), options, data, saved.notes["step"], live, True
         )
-        follower.resume(saved)
-        return follower
+        smoother.resume(saved)
+        return smoother
 
     def run(
         self,
@@ -281,25 +281,25 @@ class Following:
             return head
         chunks = itertools.chain([head], chunks)
         with using(path) if saved and path else contextlib.nullcontext():
-            follower = self._follower(model, (finished(head, reader) or head)[:wanted], reader.live, saved)
-            seen = Seen(follower.stream.delay)
+            smoother = self._smoother(model, (finished(head, reader) or head)[:wanted], reader.live, saved)
+            seen = Seen(smoother.stream.delay)
             if saved:
                 seen.resume(saved)
                 chunks, written = seen.unseen(chunks, reader, self.replay), saved.notes["output"]
                 remark(f"resuming from {path}, after row {seen.count:,}")
-        time, (names, _) = head.header.time, follower.columns(follower.stream.no_estimates(), 0)
+        time, (names, _) = head.header.time, smoother.columns(smoother.stream.no_estimates(), 0)
         grows = reader.live or path is not None
         with open_output(self.output, [time, *names] if time else names, time, grows, path, written) as output:
-            follower.out = output.writer
+            smoother.out = output.writer
             for chunk in chunks:
                 if whole := finished(chunk, reader):
-                    follower.take(whole)
+                    smoother.take(whole)
                 if whole and path:
                     seen.add(whole)
-                    follower.checkpoint(seen, reader.time_origin, output.secure()).write(path)
+                    smoother.checkpoint(seen, reader.time_origin, output.secure()).write(path)
                 if len(whole) < len(chunk) and output.is_file:  # The next run cuts the output back to the checkpoint.
                     with contextlib.suppress(DataError):
-                        follower.take(chunk[len(whole) :])
+                        smoother.take(chunk[len(whole) :])
             if reader.unfinished:
                 warn(
                     f"{reader.name}, line {reader.unfinished} has no line end and may be half written, so "
@@ -307,6 +307,6 @@ class Following:
                 )
             # What has gone to a pipe cannot be taken back, and a resumed run will write these rows in their final form.
             if not (interrupted() and path and not output.is_file):
-                follower.finish()
-        sums = follower.stream.innovation_sums if "tally" in follower.job.extras else None
-        return follower.counts.diagnostics(follower.job, head.header.measurements, sums)
+                smoother.finish()
+        sums = smoother.stream.innovation_sums if "tally" in smoother.job.extras else None
+        return smoother.counts.diagnostics(smoother.job, head.header.measurements, sums)

@@ -1,7 +1,6 @@
 """A stream for each independent part of a model, for rows that come in order and need no checkpoint."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,22 +9,22 @@ from lagflow.estimation.passes.forward_pass import Rows
 from lagflow.estimation.passes.independent_parts import Part, joined
 from lagflow.estimation.passes.innovation_sums import TERMS
 from lagflow.estimation.passes.jobs import Job
-from lagflow.estimation.rewindable_pass import Stream
+from lagflow.estimation.rewindable_pass import RewindablePass, Stamps
 
 
-class DividedStream:
-    """What a `Stream` of the whole job would give."""
+class DividedPass:
+    """What a `RewindablePass` of the whole job would give."""
 
     def __init__(self, job: Job, parts: Sequence[Part], unit: float) -> None:
         self.job, self.parts, self.delay = job, parts, job.lag or 0
-        self.streams = [Stream(part.job, False, unit) for part in parts]
+        self.streams = [RewindablePass(part.job, False, unit) for part in parts]
 
     @property
     def taken(self) -> int:
         return self.streams[0].taken
 
     @property
-    def latest(self) -> Any:
+    def latest(self) -> float | None:
         return self.streams[0].latest
 
     @property
@@ -35,7 +34,7 @@ class DividedStream:
             sums[part.measurements] = stream.innovation_sums
         return sums
 
-    def advance(self, rows: Rows, stamps: Any = None) -> dict[str, Array]:
+    def advance(self, rows: Rows, stamps: Stamps | None = None) -> dict[str, Array]:
         return joined(self.job, self.parts, lambda i: self.streams[i].advance(self.parts[i].rows(rows), stamps))
 
     def no_estimates(self) -> dict[str, Array]:
