@@ -153,17 +153,14 @@ def diverges(diagram: Diagram) -> bool:
 
 def warn_if_unstable(diagram: Diagram) -> None:
     """Give a ``LagflowWarning`` if a quick look finds an unstable loop, or a step that is too long."""
-    loops = _glance(diagram)
+    if not (loops := _glance(diagram)):
+        return
     # A design function such as pade_excess warns of a poor choice, but is used only for constants.
-    tables = (
-        {
-            name: value
-            for name, value in diagram.params.items()
-            if isinstance(value, np.ndarray) and value.ndim == 3 and len(value)
-        }
-        if loops
-        else {}
-    )
+    tables = {
+        name: value
+        for name, value in diagram.params.items()
+        if isinstance(value, np.ndarray) and value.ndim == 3 and len(value)
+    }
     if tables:
         with contextlib.suppress(LagflowError):
             diagram.with_params(**{name: table[len(table) // 2] for name, table in tables.items()})
