@@ -14,8 +14,9 @@ from .precision.rounding import Rounding
 from .realization.order import order
 from .realization.repairs import change_coordinates, minimal
 from .realization.state_space import StateSpace, state_space
-from .response.frequency_and_step import FrequencyResponse, StepResponse, frequency_response, step_response
+from .response.frequency_response import FrequencyResponse, frequency_response
 from .response.margins import Margins, margins
+from .response.step_response import StepResponse, step_response
 from .stability.feedback_loop import FeedbackLoop
 from .stability.report import StabilityReport
 from .stability_check import stability, warn_if_unstable

@@ -15,14 +15,13 @@ from lagflow.graphs.smoother_outputs import is_smoother, main_outputs
 from lagflow.runtime.planner import downstream
 from lagflow.support.errors import DataError, DiagramError, LagflowError
 
-from .linear.converged_gains import Record, check_requirements
+from .linear.converged_gains import Record, at_converged_gains, check_requirements
 from .linear.detectability import root
 from .linear.operating_points import At
-from .linear.signal_flow import Flow
+from .linear.signal_flow import Flow, explaining
 from .linear.signal_model import model_matrices
 from .linear.wire_taps import tapped
 from .precision.gain_errors import Gains, check_error
-from .response.frequency_and_step import explaining, steady
 from .response.transfer import Path, linear_flow
 from .stability.diagram_verdict import each_loop
 from .stability.feedback_loop import SEVERITY, FeedbackLoop, Verdict, plain
@@ -116,7 +115,7 @@ class _Bench:
     """A diagram whose gains can be put off, and the impulses whose responses add up to the power of its output."""
 
     def __init__(self, diagram: Diagram, at: At) -> None:
-        self.diagram, self.at = steady(diagram), at
+        self.diagram, self.at = at_converged_gains(diagram), at
         if not self.diagram.inputs:
             raise DiagramError("the diagram has no inputs, so there is no response for a gain's error to change")
         outputs = main_outputs(self.diagram)

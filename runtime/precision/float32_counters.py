@@ -10,18 +10,20 @@ from lagflow.runtime.program import Program, Write
 
 TOLERANCES = {ROUNDING: 2.0**-19, 2.0**-36: 2.0**-16}
 """The shares below which a variance counts as rounding error, with their counterparts for ``float``."""
+SELECTORS = {"select": 0, "row": 1}
+"""The operand that only chooses among entries, so that its own size does not show in the result."""
 
 
 def writes_of(program: Program) -> list[Write]:
     return [write for sweep in program.passes for body in sweep.body.walk() for write in body.writes]
 
 
-def _results(program: Program) -> list[Value]:
+def results_of(program: Program) -> list[Value]:
     return [*program.outputs.values(), *(guard.condition for guard in program.guards)]
 
 
 def all_values(program: Program) -> list[Value]:
-    return list(ancestry(_results(program), across_steps(writes_of(program))))
+    return list(ancestry(results_of(program), across_steps(writes_of(program))))
 
 
 def of_the_clock(program: Program) -> list[Value]:
@@ -38,7 +40,7 @@ def _passed_on(value: Value) -> tuple[Value, ...]:
     """The operands whose size can show in the result."""
     if value.op in COMPARISONS:
         return ()
-    return value.args[1:] if value.op == "select" else value.args[:1] if value.op == "row" else value.args
+    return tuple(arg for position, arg in enumerate(value.args) if position != SELECTORS.get(value.op))
 
 
 def counting(program: Program) -> set[Value]:
@@ -55,7 +57,7 @@ def counting(program: Program) -> set[Value]:
 def thresholds(program: Program) -> set[Value]:
     """The products of a tolerance and a signal that serve only to be compared with."""
     values = all_values(program)
-    used = {*_results(program), *(write.value for write in writes_of(program))}
+    used = {*results_of(program), *(write.value for write in writes_of(program))}
     used.update(operand for value in values if value.op not in COMPARISONS for operand in operands(value))
     return {value for value in values if value.op == "mul" and value not in used and is_tolerance(value.args[0])}
 

@@ -76,7 +76,8 @@ class Performance(ABC):
         states : int, str or sequence of them, optional
             The states that count, by number or name. By default all.
         """
-        return plot_lags(self, self._chosen(states), self.recommend(share, states), share, path)
+        chosen, best = self._chosen(states), self.recommend(share, states)
+        return plot_lags(lambda lag: self.cov(lag).diagonal(), self.states, chosen, best, share, path)
 
     def _chosen(self, states: States) -> list[int]:
         count, names = len(self._filtered), self.states or ()

@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Exact = NDArray[Any]
+"""An array of fractions, for which NumPy's types have no name."""
+
 MOST_ITERATIONS = 300
 
 
-def fractions(matrix: NDArray[Any]) -> NDArray[Any]:
+def fractions(matrix: Exact) -> Exact:
     return np.array([Fraction(entry) for entry in matrix.flat], object).reshape(matrix.shape)
 
 
-def characteristic(matrix: NDArray[Any]) -> list[Fraction]:
+def characteristic(matrix: Exact) -> list[Fraction]:
     """``det(z I - matrix)``, the highest power first, by the recursion of Faddeev and LeVerrier on whole numbers."""
     exact = fractions(matrix)
     unit = max((entry.denominator for entry in exact.flat), default=1)
@@ -34,7 +37,7 @@ def characteristic(matrix: NDArray[Any]) -> list[Fraction]:
     return coefficients
 
 
-def exact_roots(coefficients: Sequence[Fraction], near: NDArray[Any]) -> NDArray[np.complex128] | None:
+def exact_roots(coefficients: Sequence[Fraction], near: NDArray[np.inexact]) -> NDArray[np.complex128] | None:
     """The roots to float64's last digits, by Weierstrass's iteration from guesses. None if it does not converge."""
     kept = list(coefficients)
     while len(kept) > 1 and not kept[-1]:

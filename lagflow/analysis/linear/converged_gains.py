@@ -59,6 +59,12 @@ def stationary(diagram: Diagram) -> Diagram | None:
     return None
 
 
+def at_converged_gains(diagram: Diagram) -> Diagram:
+    """With its converged gains from the start, where it has such a form."""
+    diagram = runnable(diagram)
+    return stationary(diagram) or diagram
+
+
 def _program(flow: Flow, outputs: Mapping[str, Value], guards: Sequence[Guard] = ()) -> Program:
     feeds = {name: flow.symbols[name] for name in flow.feeds}
     return plan(feeds, dict(outputs), list(flow.writes.values()), list(guards), flow.feeds, flow.origins)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,11 @@ from lagflow.blocks.symbolic.operations import Array
 
 from .characteristic_polynomials import characteristic, exact_roots
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 Complex = NDArray[np.complex128]
 Indices = NDArray[np.intp]
-Sparse = Any
-"""A SciPy sparse array."""
 
 EPSILON = float(np.finfo(np.float64).eps)
 ON_CIRCLE = 1e-11
@@ -52,7 +53,7 @@ class Part:
         return left[:, -count:], right[-count:].conj().T
 
 
-def parts_of(matrix: Sparse) -> list[Part]:
+def parts_of(matrix: Array | csr_array[np.float64]) -> list[Part]:
     """The parts that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
@@ -72,8 +73,7 @@ def _part(states: Indices, block: Array) -> Part:
 
     with np.errstate(invalid="ignore"):
         balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
-    solution: Any = eig(balanced, left=True)
-    poles, left, right = solution
+    poles, left, right = cast(tuple[Complex, Complex, Complex], eig(balanced, left=True))
     alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
     norm = float(np.abs(balanced).sum(axis=0).max())
     errors = np.minimum(16 * EPSILON * norm / alignment, 0.02)

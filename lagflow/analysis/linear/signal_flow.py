@@ -6,7 +6,8 @@ The graph is the scheduler's own trace, so it covers any block. Every measuremen
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import networkx as nx
@@ -34,6 +35,15 @@ class Unanalysable(DiagramError):
 
 class Nonlinear(Unanalysable):
     """Equations that have a linear model only near an operating point."""
+
+
+@contextmanager
+def explaining(what: str) -> Iterator[None]:
+    """Tell the user that equations with no linear model are why the diagram has no ``what``."""
+    try:
+        yield
+    except Unanalysable as error:
+        raise DiagramError(f"the diagram has no {what}: {error}") from None
 
 
 def checked(diagram: Diagram) -> Diagram:
@@ -118,6 +128,9 @@ class Flow:
         self.claims = [(new[value], node) for value, node in self.claims if value in new]
         self.masked = [new[value] for value in self.masked if value in new]
         self._requirements = [(new[value], message) for value, message in self._requirements]
+        self._find_dependencies()
+
+    def _find_dependencies(self) -> None:
         self.reach = across_steps(self.writes.values())
         conditions = [value for value, _ in self._requirements]
         self.values = self.behind([*self.outputs.values(), *(each.read for each in self.writes.values()), *conditions])
@@ -181,6 +194,11 @@ class Flow:
         sources = [read for read in free if read in added or not read.attr.node.in_gains]
         return self.driven | downstream(sources, self.values, self.reach)
 
+    def loops_through(self, memories: Iterable[Memory]) -> list[Feedback]:
+        """The feedback loops that hold any of these memories."""
+        given = set(memories)
+        return [loop for loop in self.feedback if not given.isdisjoint(loop.memories)]
+
     def blame(self, value: Value) -> str:
         node = self.origins.get(value)
         return f"block {node.path!r}" if node else "an output's expression"
@@ -220,20 +238,29 @@ class Flow:
 
     def blocks(self, loop: Feedback) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The paths of a loop's blocks, and a shortest cycle through its first state, in the order of the signal."""
+        graph, first = _wiring(self._nodes_of(loop), loop.per_stage), loop.memories[0].node
+        routes = nx.single_source_shortest_path(graph, first)
+        # A block that only gives the same value as one in the loop is not on a way round it.
+        members = (nx.ancestors(graph, first) & set(routes)) | {each.node for each in loop.memories}
+        cycle = min((routes[node] for node in graph.predecessors(first) if node in routes), key=len, default=[first])
+        paths = tuple(node.path for node in graph if node in members and node.block)
+        return paths, tuple(node.path for node in [*cycle[1:], first] if node.block)
+
+    def _nodes_of(self, loop: Feedback) -> list[Node]:
+        """The nodes that give a loop's values, with their algebraic loops and the links between stages of repeats."""
         nodes = {node for value, node in self.claims if value in loop.values} | {each.node for each in loop.memories}
         for group in self.netlist.algebraic:
             if not nodes.isdisjoint(members := {wire.node for wire in group}):
                 nodes |= members
-        listed = [node for node in self.netlist.nodes if node in nodes or node.kind in ("carry", *EXITS)]
-        graph: nx.DiGraph[Node] = nx.DiGraph()
-        graph.add_nodes_from(listed)
-        for node in listed:
-            wires = (wire for bound in node.ports.values() for wire in bound.wires)
-            if not (loop.per_stage and node.kind == "carry"):
-                graph.add_edges_from((wire.node, node) for wire in wires if wire.node in graph)
-        first = loop.memories[0].node
-        routes = nx.single_source_shortest_path(graph, first)
-        members = (nx.ancestors(graph, first) & set(routes)) | {each.node for each in loop.memories}
-        cycle = min((routes[node] for node in graph.predecessors(first) if node in routes), key=len, default=[first])
-        paths = tuple(node.path for node in listed if node in members and node.block)
-        return paths, tuple(node.path for node in [*cycle[1:], first] if node.block)
+        return [node for node in self.netlist.nodes if node in nodes or node.kind in ("carry", *EXITS)]
+
+
+def _wiring(nodes: Sequence[Node], within_stage: bool) -> nx.DiGraph[Node]:
+    """The wires among some nodes. Within a stage, those that come from the stage before are left out."""
+    graph: nx.DiGraph[Node] = nx.DiGraph()
+    graph.add_nodes_from(nodes)
+    for node in nodes:
+        wires = (wire for bound in node.ports.values() for wire in bound.wires)
+        if not (within_stage and node.kind == "carry"):
+            graph.add_edges_from((wire.node, node) for wire in wires if wire.node in graph)
+    return graph

@@ -1,7 +1,6 @@
 """Constants, noise and other sources, which drive a diagram as its inputs do."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,9 @@ from lagflow.graphs import Diagram
 
 from .converged_gains import Record
 from .signal_flow import Flow
+
+BlockData = dict[str, object]
+"""A block as a file has it."""
 
 
 def levels_of(
@@ -36,7 +38,7 @@ def with_sources(matrices: Array, levels: Mapping[Value, Array | None]) -> Array
     return np.concatenate([*columns, offset], axis=2)
 
 
-def sources_as_inputs(diagram: Diagram) -> tuple[Diagram, dict[str, Any]]:
+def sources_as_inputs(diagram: Diagram) -> tuple[Diagram, dict[str, BlockData]]:
     """The diagram with an input for each block at its top that makes a signal from nothing, and those blocks."""
     flow, data = Flow(diagram.netlist), diagram.to_dict()
     made = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from lagflow.blocks.symbolic.values import entries_of
 from lagflow.runtime.gain_periods import slot_period, stages
 from lagflow.runtime.program import Memory
 
-from .poles import Indices, Sparse
+from .poles import Indices
 from .signal_flow import Unanalysable
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 MOST_STATES = 3000
 PROBES = 8
@@ -64,7 +68,7 @@ class StateLayout:
 class Transition:
     """Over ``steps`` steps, the state is multiplied by ``exp(log_scale) A``."""
 
-    A: Sparse
+    A: csr_array[np.float64]
     B: Array
     C: Array
     steps: int = 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Gains:
                 node.block = node.block.model_copy(update={field: numbers})
 
 
-def check_error(error: Any) -> float:
+def check_error(error: object) -> float:
     if isinstance(error, bool) or not isinstance(error, int | float | np.number) or not abs(float(error)) < 1:
         raise DataError(f"a gain's error is a share of it between -1 and 1, such as 0.01 for 1%, but it is {error!r}")
     return float(error)

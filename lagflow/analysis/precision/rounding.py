@@ -125,8 +125,16 @@ class Rounding:
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, with ``digits`` and ``word_length``."""
-        names = ("precision", "noise", "signal", "causes", "measured", "can_overflow", "digits", "word_length")
-        return {name: getattr(self, name) for name in names}
+        return {
+            "precision": self.precision,
+            "noise": self.noise,
+            "signal": self.signal,
+            "causes": self.causes,
+            "measured": self.measured,
+            "can_overflow": self.can_overflow,
+            "digits": self.digits,
+            "word_length": self.word_length,
+        }
 
 
 def _digits(signal: Array, noise: Array) -> float:

@@ -14,6 +14,7 @@ from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.precision.float32_counters import of_the_clock
 from lagflow.runtime.program import Body, Memory, Program, Repetition
 
+Stages = dict[Loop, int]
 Use = tuple[Value, tuple[int, ...]]
 """A value at one stage of each repeat around it."""
 
@@ -22,27 +23,30 @@ def live_states(flow: Flow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[i
     """The memories of signals that the roots need, stage by stage."""
     around = {value: [loop for loop in nesting(value) if loop in flow.repeats] for value in flow.signals}
 
-    def sources(value: Value, stages: dict[Loop, int]) -> Iterator[tuple[Value, dict[Loop, int]]]:
-        if value.op == "read":
-            if write := flow.writes.get(value.attr):
-                yield write.value, dict(zip(nesting(write.read), stages.values(), strict=True))
-        elif (stack := _picked(value)) is not None and stack.attr in flow.repeats:
-            yield stack.args[0], stages | {stack.attr: value.attr[0]}
-        elif value.op not in ("carry", *EXITS) or (loop := value.attr) not in flow.repeats:
-            yield from ((operand, stages) for operand in operands(value))
-        elif value.op == "stack":
-            yield from ((value.args[0], stages | {loop: stage}) for stage in range(loop.count))
-        else:
-            carry, stage = (value, stages[loop]) if value.op == "carry" else (value.args[0], loop.count)
-            yield (loop.following[carry], stages | {loop: stage - 1}) if stage else (loop.initial[carry], stages)
-
     def needs(use: Use) -> Iterator[Use]:
-        for source, stages in sources(use[0], dict(zip(around[use[0]], use[1], strict=True))):
+        value, numbers = use
+        for source, stages in _operands_by_stage(flow, value, dict(zip(around[value], numbers, strict=True))):
             if source in around:
                 yield source, tuple(stages.get(loop, 0) for loop in around[source])
 
     starts: list[Use] = [(root, ()) for root in roots if root in around]
     return {(value.attr, stages) for value, stages in ancestry(starts, needs) if value.op == "read"}
+
+
+def _operands_by_stage(flow: Flow, value: Value, stages: Stages) -> list[tuple[Value, Stages]]:
+    """What a value needs at some stages of the repeats around it, each with the stages at which it is needed."""
+    if value.op == "read":
+        write = flow.writes.get(value.attr)
+        return [(write.value, dict(zip(nesting(write.read), stages.values(), strict=True)))] if write else []
+    if (stack := _picked(value)) is not None and stack.attr in flow.repeats:
+        return [(stack.args[0], stages | {stack.attr: value.attr[0]})]
+    if value.op not in ("carry", *EXITS) or (loop := value.attr) not in flow.repeats:
+        return [(operand, stages) for operand in operands(value)]
+    if value.op == "stack":
+        return [(value.args[0], stages | {loop: stage}) for stage in range(loop.count)]
+    # A carried value comes from the stage before. What leaves a repeat is what a stage after the last would be given.
+    carry, stage = (value, stages[loop]) if value.op == "carry" else (value.args[0], loop.count)
+    return [(loop.following[carry], stages | {loop: stage - 1}) if stage else (loop.initial[carry], stages)]
 
 
 def _picked(value: Value) -> Value | None:

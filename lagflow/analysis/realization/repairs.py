@@ -31,7 +31,8 @@ from lagflow.support.messages import warn
 from .initial_state import AGREEMENT, fitted_state, same_outputs
 from .order_reduction import POINTS, reduced
 from .second_order_sections import in_sections
-from .state_space import OFFSET, START, StateSpace, SteadyEquations, as_diagram
+from .state_space import OFFSET, START, StateSpace, SteadyEquations
+from .state_space_diagram import as_diagram
 
 INNOVATION = "(innovation)"
 OTHER_START = "it starts up in a way that constant gains cannot follow, so its first outputs differ"

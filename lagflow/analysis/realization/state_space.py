@@ -1,19 +1,19 @@
-"""A diagram as the four matrices of a linear time-invariant system, and such a system as a diagram."""
+"""A diagram as the four matrices of a linear time-invariant system."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.analysis.linear.converged_gains import Record, check_requirements, runnable, stationary
+from lagflow.analysis.linear.converged_gains import Record, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
 from lagflow.analysis.linear.operating_points import At, given_point, linearised
-from lagflow.analysis.linear.poles import Complex, all_poles, parts_of
+from lagflow.analysis.linear.poles import Complex, Indices, all_poles, parts_of
 from lagflow.analysis.linear.signal_flow import Flow, Nonlinear, Unanalysable
 from lagflow.analysis.linear.sources_as_inputs import levels_of, with_sources
 from lagflow.analysis.linear.step_matrices import Linear
@@ -30,6 +30,10 @@ from lagflow.runtime.gain_periods import stages
 from lagflow.support.errors import DataError, DiagramError, suggest
 
 from .order import live_states
+
+if TYPE_CHECKING:
+    import control
+    from scipy import signal
 
 MOST_STATES = 12_000
 OFFSET, START = "(offset)", "(start)"
@@ -74,13 +78,13 @@ class StateSpace:
         """The outermost first or, in continuous time, the rightmost."""
         return all_poles(parts_of(self.A), len(self.A)) if self.dt else s_plane_poles(self.A)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> signal.StateSpace:
         """A ``scipy.signal.StateSpace``."""
         from scipy import signal
 
         return signal.StateSpace(self.A, self.B, self.C, self.D, **({"dt": self.dt} if self.dt else {}))
 
-    def to_control(self) -> Any:
+    def to_control(self) -> control.StateSpace:
         """A python-control ``StateSpace``, with the signals named."""
         try:
             import control
@@ -125,8 +129,7 @@ class SteadyEquations:
     """A diagram's equations at their converged gains."""
 
     def __init__(self, diagram: Diagram, inputs: Names, outputs: Names, at: At = None) -> None:
-        diagram = runnable(diagram)
-        self.diagram = stationary(diagram) or diagram
+        self.diagram = at_converged_gains(diagram)
         self.flow = flow = Flow(self.diagram.netlist)
         check_requirements(flow)
         self.inputs = {name: flow.inputs[name] for name in _chosen("input", inputs, flow.inputs, flow.inputs)}
@@ -166,24 +169,11 @@ class SteadyEquations:
         sources = self._sources(roots) if driven else []
         linear = Linear(flow, flow.signals, memories, [*flow.inputs.values(), *sources], list(outputs.values()))
         layout = StateLayout(memories)
-        if layout.size > MOST_STATES:
-            raise Unanalysable(f"it has {layout.size:,} states, and the limit is {MOST_STATES:,}")
-        record = Record(flow, linear.gains)
-        method, steps = span(record, linear.gains, layout)
-        if method in ("periodic", "run"):
-            raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
-        self.start = record.timing.start
-        instant = rate_equations(flow, flow.signals, memories, record, linear.inputs, linear.outputs)
-        rates = None if instant is None or instant[1].any() else instant[0]
-        matrix = linear.matrices(record, 1)[0] if rates is None else rates
+        matrix, dt = self._constant_matrix(linear, layout)
         columns = [i for name in self.inputs for i in _spans(flow.inputs)[name]]
         inputs = {name: value.shape for name, value in self.inputs.items()}
         if driven:
-            levels, settled = levels_of(flow, sources)
-            self.start = max(self.start, settled)
-            if moving := [source for source, level in levels.items() if level is None]:
-                raise Unanalysable(f"{flow.blame(moving[0])} is a source that keeps changing; make it an input")
-            matrix = np.pad(with_sources(matrix[None], levels)[0], [(0, 0), (0, 1)])
+            matrix = self._with_offset_and_start(matrix, sources)
             columns, inputs = [*columns, -2, -1], inputs | {OFFSET: (1, 1), START: (1, 1)}
         step, kept = one_step(layout, matrix), self._kept(layout, outputs.values(), loops)
         if driven:
@@ -196,8 +186,31 @@ class SteadyEquations:
             inputs,
             {name: value.shape for name, value in outputs.items()},
             tuple(memories[owner].node.path for owner in layout.owners[kept]),
-            (flow.netlist.time_step or 1.0) if rates is None else 0.0,
+            dt,
         )
+
+    def _constant_matrix(self, linear: Linear, layout: StateLayout) -> tuple[Array, float]:
+        """The matrix at the ports, and the length of its step. That is zero for a plain differential equation."""
+        if layout.size > MOST_STATES:
+            raise Unanalysable(f"it has {layout.size:,} states, and the limit is {MOST_STATES:,}")
+        flow, record = self.flow, Record(self.flow, linear.gains)
+        method, steps = span(record, linear.gains, layout)
+        if method in ("periodic", "run"):
+            raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
+        self.start = record.timing.start
+        if instant := rate_equations(flow, flow.signals, linear.memories, record, linear.inputs, linear.outputs):
+            rates, delays = instant
+            if not delays.any():
+                return rates, 0.0
+        return linear.matrices(record, 1)[0], flow.netlist.time_step or 1.0
+
+    def _with_offset_and_start(self, matrix: Array, sources: Sequence[Value]) -> Array:
+        """The sources' columns become one for ``OFFSET``, and an empty one for ``START`` follows."""
+        levels, settled = levels_of(self.flow, sources)
+        self.start = max(self.start, settled)
+        if moving := [source for source, level in levels.items() if level is None]:
+            raise Unanalysable(f"{self.flow.blame(moving[0])} is a source that keeps changing; make it an input")
+        return np.pad(with_sources(matrix[None], levels)[0], [(0, 0), (0, 1)])
 
     def _sources(self, roots: Sequence[Value]) -> list[Value]:
         flow = self.flow
@@ -205,7 +218,7 @@ class SteadyEquations:
         alone = [value for value in roots if value not in flow.signals]
         return [value for value in dict.fromkeys([*added, *alone]) if not value.loops]
 
-    def _kept(self, layout: StateLayout, outputs: Iterable[Value], loops: Sequence[Value]) -> Any:
+    def _kept(self, layout: StateLayout, outputs: Iterable[Value], loops: Sequence[Value]) -> Indices:
         """The states, but for those of stages that nothing reads."""
         live = live_states(self.flow, outputs)
         whole = {value.attr for value in self.flow.behind(loops) if value.op == "read"}
@@ -250,66 +263,3 @@ def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None, *
     (array([[0.5]]), array([[2.]]))
     """
     return SteadyEquations(diagram, inputs, outputs, at).system()
-
-
-def as_diagram(
-    system: StateSpace,
-    like: Diagram,
-    title: str,
-    initial: Array,
-    forecasts: Mapping[str, Array],
-    sources: Mapping[str, Any],
-) -> Diagram:
-    """``forecasts`` gives, for some inputs, the matrix of the state that stands in for a missing entry.
-
-    ``sources`` are blocks that take the place of the inputs of their names.
-    """
-    taken, blocks = {*system.inputs, *(like.params if sources else ())}, dict(sources)
-
-    def free(name: str) -> str:
-        return free(name + "_") if name in taken else name
-
-    def add(name: str, kind: str, source: Any, **keys: Any) -> str:
-        taken.add(name := free(name))
-        blocks[name] = {"type": kind, **({} if source is None else {"in": source}), **keys}
-        return name
-
-    taken.add(state := free("state"))
-    entries = []
-    for name, (rows, columns) in system.inputs.items():
-        if name == OFFSET:
-            name = add("one", "constant", None, value=[1])
-        elif name in forecasts:
-            expected = add(f"expected_{name}", "gain", state, gain=forecasts[name], label="forecast")
-            name = add(f"filled_{name}", "formula", None, value=f"select(observed({name}), {name}, {expected})")
-        entries.append(name if columns == 1 else f"reshape({name}, {rows * columns}, 1)")
-    given = "" if not entries else entries[0] if len(entries) == 1 else add("stacked", "stack", entries)
-
-    def combination(name: str, of_state: Array, of_inputs: Array, labels: str) -> str:
-        pairs = zip((state, given), (of_state, of_inputs), ("state", "inputs"), labels, strict=True)
-        terms = [
-            add(f"{name}_from_{what}", "gain", wire, gain=gain, label=label)
-            for wire, gain, what, label in pairs
-            if gain.size
-        ]
-        return add(name, "sum", terms) if terms else add(name, "constant", None, value=np.zeros(len(of_state)))
-
-    if len(system.A):
-        blocks[state] = {"type": "delay", "in": combination("following", system.A, system.B, "AB"), "initial": initial}
-    outputs, row = {}, 0
-    for name, (rows, columns) in system.outputs.items():
-        part, row = slice(row, row + rows * columns), row + rows * columns
-        wire = combination(f"out_{name}", system.C[part], system.D[part], "CD")
-        outputs[name] = wire if columns == 1 else f"reshape({wire}, {rows}, {columns})"
-    keys: dict[str, Any] = {}
-    if isinstance(lag := like.params.get("lag"), int) and "lag" not in system.inputs and "lag" not in blocks:
-        refusal = f"this realization was made for lag {lag}, and has no other"
-        keys = {"params": {"lag": lag}, "requires": [{"that": f"lag == {lag}", "otherwise": refusal}]}
-    if sources:
-        keys["params"] = like.to_dict().get("params", {})
-    shapes = {
-        name: rows if columns == 1 else [rows, columns]
-        for name, (rows, columns) in system.inputs.items()
-        if name != OFFSET and name not in sources
-    }
-    return Diagram(title=title, inputs=shapes, blocks=blocks, outputs=outputs, **keys)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lagflow.analysis.linear.converged_gains import check_requirements
+from lagflow.analysis.linear.converged_gains import at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import is_transport
 from lagflow.analysis.linear.operating_points import At, Point
 from lagflow.analysis.linear.poles import Complex
-from lagflow.analysis.linear.signal_flow import Flow, Unanalysable
+from lagflow.analysis.linear.signal_flow import Flow, Unanalysable, explaining
 from lagflow.analysis.linear.wire_taps import Tap, tapped
 from lagflow.analysis.stability.diagram_verdict import each_loop
 from lagflow.analysis.stability.feedback_loop import plain
@@ -24,7 +24,6 @@ from lagflow.graphs import Diagram
 from lagflow.support.errors import DataError, DiagramError
 from lagflow.support.figures import Target
 
-from .frequency_and_step import explaining, frequency_band, steady
 from .plots import plot_bode
 from .transfer import Path, linear_flow
 
@@ -153,11 +152,11 @@ def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
     if not isinstance(wire, str):
         raise DataError(f"the wire to cut is given by its name, but this is {wire!r}")
     with explaining(f"margins at {wire!r}"):
-        netlist, (tap,) = tapped(steady(diagram), [wire], [wire])
+        netlist, (tap,) = tapped(at_converged_gains(diagram), [wire], [wire])
         flow, inputs = _cut(Flow(netlist), tap, wire)
         flow, point = linear_flow(flow, inputs, at)
         closed = Path.of(flow, [(name, tap.entries) for name in inputs])
-        around = [key for key in flow.feedback if not set(key.memories).isdisjoint(closed.layout.memories)]
+        around = flow.loops_through(closed.layout.memories)
         stable = all(loop.verdict == "stable" for loop in each_loop(flow, None, around)[0].values())
         opened = replace(closed, matrices=_opened(closed.matrices, len(inputs)))
         opened = opened if closed.rates is None else replace(opened, rates=_opened(closed.rates, 1))
@@ -171,23 +170,29 @@ def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
 def _cut(flow: Flow, tap: Tap, name: str) -> tuple[Flow, list[str]]:
     """A flow with the wire as its outputs, and the inputs that are added to it: one for each stage that matters."""
     check_requirements(flow)
-    added = flow.inputs[tap.input]
-    sums = [value for value in flow.values if added in value.args]
-    looped = {value for key in flow.feedback for value in key.values}
+    sums = [value for value in flow.values if flow.inputs[tap.input] in value.args]
     is_algebraic = any(tap.wire in group for group in flow.netlist.algebraic)
-    if tap.wire.node.kind == "input" or not (is_algebraic or looped.intersection(sums)):
-        wires = [flow.blocks(key)[1][-1] for key in flow.feedback if not key.values.isdisjoint(flow.signals)]
-        advice = f"Cut one of the loops, as at {listed(list(map(repr, wires)))}" if wires else "The diagram has none"
-        raise DiagramError(f"{name!r} is in no feedback loop, so it has no margins. {advice}")
+    is_in_loop = is_algebraic or any(key.values.intersection(sums) for key in flow.feedback)
+    if tap.wire.node.kind == "input" or not is_in_loop:
+        raise DiagramError(f"{name!r} is in no feedback loop, so it has no margins. {_where_to_cut(flow)}")
     if len(tap.entries) > 1:
         raise DiagramError(f"{name!r} has {len(tap.entries)} entries; cut one at a time, as in '{name}[0]'")
-    memories = flow.signal_memories(sums)
-    if flow.netlist.time_step is None or all(each in flow.slopes or is_transport(each) for each in memories):
+    is_continuous = all(each in flow.slopes or is_transport(each) for each in flow.signal_memories(sums))
+    if flow.netlist.time_step is None or is_continuous:
         return flow, [tap.input]
     if is_algebraic:
         raise Unanalysable("it is in an algebraic loop within a sampled one; cut the loop outside of that")
-    # A sampled loop is followed step by step, and the wire has a value at each stage of the integration.
-    stages = {value: symbol(added.shape) for value in sums}
+    return _cut_at_each_stage(flow, tap, sums)
+
+
+def _where_to_cut(flow: Flow) -> str:
+    wires = [flow.blocks(key)[1][-1] for key in flow.feedback if not key.values.isdisjoint(flow.signals)]
+    return f"Cut one of the loops, as at {listed(list(map(repr, wires)))}" if wires else "The diagram has none"
+
+
+def _cut_at_each_stage(flow: Flow, tap: Tap, sums: list[Value]) -> tuple[Flow, list[str]]:
+    """A sampled loop is followed step by step, and the wire has a value at each stage of the integration."""
+    stages = {value: symbol(flow.inputs[tap.input].shape) for value in sums}
     inputs = {f"{tap.input} {number}": each for number, each in enumerate(stages.values())}
     flow.inputs |= inputs
     flow.outputs = {str(number): value.reshape(value.size, 1)[tap.entries[0]] for number, value in enumerate(sums)}
@@ -233,7 +238,7 @@ def _sampled_gain(opened: Path) -> LoopGain:
 
 def _frequencies(path: Path, poles: Complex) -> Array:
     """Close enough that no crossing lies unseen between two: by decades, across resonances and along a dead time."""
-    low, high = frequency_band(path, poles, 3)
+    low, high = path.frequency_band(poles, 3)
     parts = [np.geomspace(low, high, int(80 * math.log10(high / low)) + 2)]
     parts += [
         pole.imag + max(abs(pole.real), 1e-9 * pole.imag) * np.linspace(-8, 8, 32) for pole in poles[poles.imag > 0]
@@ -255,26 +260,41 @@ def _crossings(function: Callable[[Array], Array], w: Array, values: Array, want
     return (low + high) / 2
 
 
+def _phase_crossovers(loop_gain: LoopGain, w: Array, curve: Complex, opened: Path) -> tuple[Array, Array]:
+    """The frequencies at which L is real and negative, and the factor ``-1 / L`` that puts a pole on the edge there."""
+    crossings = _crossings(lambda w: loop_gain(w).imag, w, curve.imag, -np.abs(np.log(np.abs(curve))))
+    # L is also real at zero, at the Nyquist frequency of a discrete loop, and at infinity in continuous time.
+    finite = np.concatenate([[0.0], crossings, w[-1:] if opened.rates is None else []])
+    L = np.append(loop_gain(finite), -opened.rates[-1, -1] if opened.rates is not None else 0.0)
+    is_negative = (np.abs(L.imag) < 1e-5 * np.abs(L)) & (L.real > -RESOLVED) & (L.real < -1 / RESOLVED)
+    return np.append(finite, math.inf)[is_negative], -1 / L.real[is_negative]
+
+
+def _gain_crossovers(loop_gain: LoopGain, w: Array, curve: Complex) -> tuple[Array, Array]:
+    """The frequencies at which ``|L| = 1``, and the lag of phase, from -pi to pi, that takes L to -1 there."""
+    crossings = _crossings(lambda w: np.abs(loop_gain(w)) - 1, w, np.abs(curve) - 1, w)
+    return crossings, np.angle(-loop_gain(crossings)) if crossings.size else crossings
+
+
+def _nearest(margins: Array, distances: Array, frequencies: Array) -> tuple[float, float]:
+    """The margin that is nearest to the edge, and its frequency."""
+    if not margins.size:
+        return math.inf, math.nan
+    return float(margins[distances.argmin()]), float(frequencies[distances.argmin()])
+
+
 def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Path, point: Point | None) -> Margins:
     curve = loop_gain(w)
-    turns = _crossings(lambda w: loop_gain(w).imag, w, curve.imag, -np.abs(np.log(np.abs(curve))))
-    turns = np.concatenate([[0.0], turns, w[-1:] if opened.rates is None else []])
-    there = loop_gain(turns)
-    direct = -opened.rates[-1, -1] if opened.rates is not None else 0.0
-    turns, there = np.append(turns, math.inf), np.append(there, direct)
-    real = (np.abs(there.imag) < 1e-5 * np.abs(there)) & (there.real > -RESOLVED) & (there.real < -1 / RESOLVED)
-    turns, factors = np.append(turns[real], math.nan), np.append(-1 / there.real[real], math.inf)
-    nearest = np.abs(np.log(factors)).argmin()
+    phase_crossovers, factors = _phase_crossovers(loop_gain, w, curve, opened)
+    gain, phase_crossover = _nearest(factors, np.abs(np.log(factors)), phase_crossovers)
+    edges = float(factors[factors < 1].max(initial=0.0)), float(factors[factors >= 1].min(initial=math.inf))
 
-    ones = _crossings(lambda w: np.abs(loop_gain(w)) - 1, w, np.abs(curve) - 1, w)
-    lags = np.angle(-loop_gain(ones)) if ones.size else ones
-    delay = float((lags % (2 * math.pi) / ones).min(initial=math.inf))
+    gain_crossovers, lags = _gain_crossovers(loop_gain, w, curve)
+    lag, gain_crossover = _nearest(lags, np.abs(lags), gain_crossovers)
+    # A delay T adds the lag w T. It gives no lead, so where that is needed it must go the rest of the way round.
+    delay = float((lags % (2 * math.pi) / gain_crossovers).min(initial=math.inf))
+    # If |L| stays above one at high frequencies, the least delay makes the loop unstable.
     if not stable or (opened.rates is not None and abs(curve[-1]) >= 1):
         delay = 0.0
-    ones, lags = np.append(ones, math.nan), np.append(lags, math.inf)
-    smallest = np.abs(lags).argmin()
-    edges = float(factors[factors < 1].max(initial=0.0)), float(factors[factors >= 1].min())
-    gain, phase = float(factors[nearest]), math.degrees(lags[smallest])
-    return Margins(
-        wire, stable, gain, edges, phase, delay, float(turns[nearest]), float(ones[smallest]), w, curve, point
-    )
+    phase = math.degrees(lag)
+    return Margins(wire, stable, gain, edges, phase, delay, phase_crossover, gain_crossover, w, curve, point)

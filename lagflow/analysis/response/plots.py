@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_CURVES = 10
+
+
+def named_curves(
+    response: Complex | Array, inputs: Sequence[str], outputs: Sequence[str]
+) -> dict[str, Complex | Array]:
+    return {f"{inputs[j]} → {outputs[i]}": response[:, i, j] for i, j in np.ndindex(response.shape[1:])}
 
 
 def plot_bode(

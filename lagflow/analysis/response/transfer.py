@@ -6,13 +6,14 @@ They are kept at the ports of the memories, so that a long delay is one number a
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.analysis.linear.converged_gains import Record
+from lagflow.analysis.linear.converged_gains import Record, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
 from lagflow.analysis.linear.operating_points import At, Point, given_point, linearised
 from lagflow.analysis.linear.poles import Complex
@@ -20,10 +21,14 @@ from lagflow.analysis.linear.signal_flow import Flow, Unanalysable
 from lagflow.analysis.linear.step_matrices import Linear
 from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
 from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
+from lagflow.analysis.linear.wire_taps import Names, name_list, tapped
 from lagflow.analysis.stability.loop_verdict import matrices_over, span
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.graphs import Diagram
+from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.planner import downstream
 from lagflow.runtime.time_response import time_response
+from lagflow.support.errors import DiagramError
 
 
 def linear_flow(flow: Flow, inputs: Sequence[str], at: At) -> tuple[Flow, Point | None]:
@@ -143,3 +148,33 @@ class Path:
         A = one_step(self.layout, self.matrices[0]).A.toarray() if len(self.matrices) == 1 else self.lifted()[0]
         poles = np.linalg.eigvals(A).astype(complex)
         return np.asarray(np.log(poles[np.abs(poles) > 1e-3]) / self.interval)
+
+    def frequency_band(self, poles: Complex, decades: float) -> tuple[float, float]:
+        """From so many decades below the slowest of the poles and delays to as many above the fastest."""
+        sizes = np.abs([*poles, *([1 / self.longest_way] if self.longest_way else [])])
+        sizes = sizes[sizes > 1e-7 * sizes.max(initial=0.0)]
+        low, high = (sizes.min(), sizes.max()) if sizes.size else (1.0, 1.0)
+        high = math.pi / self.interval if self.rates is None else high * 10**decades
+        return float(min(low, high / 10) / 10**decades), float(high)
+
+
+class Ports:
+    """The wires of a diagram between which a response is asked for, with the linear equations that join them."""
+
+    def __init__(self, diagram: Diagram, inputs: Names, outputs: Names, at: At) -> None:
+        diagram = at_converged_gains(diagram)
+        sources = name_list("inputs", inputs, diagram.inputs)
+        ends = name_list("outputs", outputs, main_outputs(diagram))
+        if not (sources and ends):
+            kind = "outputs" if sources else "inputs"
+            raise DiagramError(f"the diagram has no {kind}, so name a wire with {kind}= or --{kind}")
+        netlist, taps = tapped(diagram, sources, ends)
+        check_requirements(flow := Flow(netlist))
+        self.flow, self.point = linear_flow(flow, [tap.input for tap in taps], at)
+        self.path = Path.of(self.flow, [(tap.input, tap.entries) for tap in taps])
+        self.inputs = _entry_names({name: len(tap.entries) for name, tap in zip(sources, taps, strict=True)})
+        self.outputs = _entry_names({name: value.size for name, value in self.flow.outputs.items()})
+
+
+def _entry_names(sizes: dict[str, int]) -> tuple[str, ...]:
+    return tuple(name if size == 1 else f"{name}[{i}]" for name, size in sizes.items() for i in range(size))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,14 @@ from lagflow.analysis.linear.poles import Part, parts_of
 from lagflow.analysis.linear.signal_flow import Feedback, Flow, Unanalysable, coefficients
 from lagflow.analysis.linear.sources_as_inputs import levels_of, with_sources
 from lagflow.analysis.linear.step_matrices import Linear
-from lagflow.analysis.linear.transition_matrices import StateLayout, transition
+from lagflow.analysis.linear.transition_matrices import StateLayout, Transition, transition
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.planner import downstream
+from lagflow.runtime.program import Memory
 
 from .continuous_loops import undamped_poles
 from .feedback_loop import FeedbackLoop
-from .hidden_modes import modes_at
+from .hidden_modes import Modes, modes_at
 from .loop_verdict import is_repeated, lasting_poles, matrices_over, span
 
 Findings = dict[Feedback, FeedbackLoop]
@@ -37,39 +39,47 @@ def in_context(flow: Flow, loops: Findings, longest: int | None) -> Findings:
         group = {key: loop for key, loop in loops.items() if (key.memories[0].state.order == "backward") == backward}
         if group:
             try:
-                judged |= _examined(flow, group, _around(flow, group, backward), longest)
+                judged |= _from_the_modes(flow, group, _surrounding_system(flow, group, backward), longest)
             except Unanalysable as error:
                 judged |= _from_the_wiring(flow, group, str(error))
     return judged
 
 
-def _around(flow: Flow, loops: Findings, backward: bool) -> Linear:
+def _surrounding_system(flow: Flow, loops: Findings, backward: bool) -> Linear:
     """The linear system around the loops. What it hands to any other part is an output, and gets back an input."""
     inside = [value for loop in loops for value in loop.values]
-    related = (set(flow.behind(inside)) | downstream(inside, flow.values, flow.reach)) & flow.signals
     needed = set(flow.behind(flow.outputs.values()))
-    related &= needed | set(flow.behind(inside))
-
-    def is_foreign(value: Value) -> bool:
-        if value.op == "read":
-            return value.attr not in flow.writes or (value.attr.state.order == "backward") != backward
-        return value.op == "symbol" or coefficients(value, flow.signals) is None
-
-    foreign = {value for value in related if is_foreign(value)}
-    roots = [value for value in flow.outputs.values() if value in related]
-    roots += [each for value in foreign & needed for each in flow.reach(value) if each in related]
-    outputs = [value for value in dict.fromkeys(roots) if value not in foreign]
-    own = related - foreign
-    reads = (value.attr for value in own if value.op == "read")
-    memories = sorted(set(reads), key=lambda memory: memory.name)
-    entering = {each for value in own for each in flow.reach(value) if each in flow.signals and each not in own}
-    inputs = [value for value in flow.values if value in entering]
+    # The signals that feed the loops, and those on the way from the loops to an output.
+    related = flow.signals & (set(flow.behind(inside)) | (downstream(inside, flow.values, flow.reach) & needed))
+    own = {value for value in related if _is_linear_part(flow, value, backward)}
+    handed_on = [operand for value in (related - own) & needed for operand in flow.reach(value)]
+    outputs = [value for value in dict.fromkeys([*flow.outputs.values(), *handed_on]) if value in own]
+    inputs = _entering(flow, own)
     if any(value.loops for value in (*inputs, *outputs)):
         raise Unanalysable("a repeat near it is not linear")
-    closing = {memory for key in flow.feedback for memory in key.memories}
-    if any(is_transport(memory) and memory.state.depth > LONGEST_DELAY for memory in closing.intersection(memories)):
+    sources = [source for source in flow.sources(own) if not source.loops]
+    return Linear(flow, own, _memories_to_follow(flow, own), inputs + sources, outputs)
+
+
+def _is_linear_part(flow: Flow, value: Value, backward: bool) -> bool:
+    """Whether a signal can be part of a linear system that runs in this direction of time."""
+    if value.op == "read":
+        return value.attr in flow.writes and (value.attr.state.order == "backward") == backward
+    return value.op != "symbol" and coefficients(value, flow.signals) is not None
+
+
+def _entering(flow: Flow, own: set[Value]) -> list[Value]:
+    """The other signals that these read, in the order of the flow."""
+    entering = ({operand for value in own for operand in flow.reach(value)} & flow.signals) - own
+    return [value for value in flow.values if value in entering]
+
+
+def _memories_to_follow(flow: Flow, own: set[Value]) -> list[Memory]:
+    memories = {value.attr for value in own if value.op == "read"}
+    in_feedback = memories & {memory for key in flow.feedback for memory in key.memories}
+    if any(is_transport(memory) and memory.state.depth > LONGEST_DELAY for memory in in_feedback):
         raise Unanalysable("a loop with a long dead time is too large to follow")
-    return Linear(flow, own, memories, inputs + [each for each in flow.sources(own) if not each.loops], outputs)
+    return sorted(memories, key=lambda memory: memory.name)
 
 
 def _is_self_driven(flow: Flow, loop: Feedback) -> bool:
@@ -79,36 +89,48 @@ def _is_self_driven(flow: Flow, loop: Feedback) -> bool:
     return loop.values.isdisjoint(flow.driven) and (started or bool(flow.sources(signals)))
 
 
-def _examined(flow: Flow, loops: Findings, linear: Linear, longest: int | None) -> Findings:
-    record, layout = Record(flow, linear.gains, longest), StateLayout(linear.memories)
-    sources = [value for value in linear.inputs if value not in flow.signals]
-    lasts = levels_of(flow, sources, longest)[0]
+def _driven_transition(
+    flow: Flow, loops: Findings, linear: Linear, layout: StateLayout, longest: int | None
+) -> tuple[Transition, bool]:
+    """The transition with the sources as further inputs, and whether those hold all that can excite a mode."""
+    record = Record(flow, linear.gains, longest)
+    levels = levels_of(flow, [value for value in linear.inputs if value not in flow.signals], longest)[0]
     method, steps = span(record, linear.gains, layout)
     if steps > 1 and max(loop.growth for loop in loops.values()) > MOST_GROWTH ** (1 / steps):
         raise Unanalysable("errors grow too fast to follow")
-    system = transition(layout, with_sources(matrices_over(linear, record, method, steps), lasts), record.first)
+    system = transition(layout, with_sources(matrices_over(linear, record, method, steps), levels), record.first)
     # Where gains or sources have a start-up, the initial values are only a part of it, and mean nothing alone.
-    is_complete = method == "constant" and all(each.data is not None or level is None for each, level in lasts.items())
-    if is_complete:
-        system = replace(system, B=np.column_stack([system.B, layout.initial()]))
-    parts, judged, work = parts_of(system.A), dict(loops), 0
-    owner = {memory: key for key in loops for memory in key.memories}
+    if method != "constant" or any(source.data is None and level is not None for source, level in levels.items()):
+        return system, False
+    return replace(system, B=np.column_stack([system.B, layout.initial()])), True
 
-    def concerned(states: list[int]) -> set[Feedback]:
-        return {owner[memory] for state in states if (memory := linear.memories[layout.owners[state]]) in owner}
 
-    for pole, doubt, on_circle in _poles_to_examine(loops, parts, steps):
-        if work > MOST_WORK and not is_repeated(parts, pole, doubt):
-            continue
-        work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
-        modes = modes_at(system, parts, pole, doubt)
-        for key in concerned(modes.in_series) if on_circle else ():
-            if judged[key].verdict == "marginal":
+def _lasting_modes(system: Transition, loops: Findings) -> Iterator[tuple[Modes, bool]]:
+    """The modes of each pole that lasts, and whether it is on the unit circle."""
+    parts, work = parts_of(system.A), 0
+    for pole, doubt, on_circle in _poles_to_examine(loops, parts, system.steps):
+        if work <= MOST_WORK or is_repeated(parts, pole, doubt):
+            work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
+            yield modes_at(system, parts, pole, doubt), on_circle
+
+
+def _from_the_modes(flow: Flow, loops: Findings, linear: Linear, longest: int | None) -> Findings:
+    """The loops again, with those marked whose modes are in series, unreachable or unseen."""
+    layout, judged = StateLayout(linear.memories), dict(loops)
+    system, is_complete = _driven_transition(flow, loops, linear, layout, longest)
+
+    def holding(states: list[int]) -> list[Feedback]:
+        memories = {linear.memories[owner] for owner in layout.owners[states]}
+        return [key for key in loops if not memories.isdisjoint(key.memories)]
+
+    for modes, on_circle in _lasting_modes(system, loops):
+        for key in holding(modes.in_series):
+            if on_circle and judged[key].verdict == "marginal":
                 judged[key] = replace(judged[key], verdict="unstable", degree=modes.degree)
-        for key in concerned(modes.unreachable):
+        for key in holding(modes.unreachable):
             if is_complete or not _is_self_driven(flow, key):
                 judged[key] = replace(judged[key], hidden=True, unreachable=True)
-        for key in concerned(modes.unseen):
+        for key in holding(modes.unseen):
             judged[key] = replace(judged[key], hidden=True, unseen=True)
     return judged
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from lagflow.analysis.linear.converged_gains import Record, check_requirements, 
 from lagflow.analysis.linear.operating_points import At, given_point, linearised
 from lagflow.analysis.linear.signal_flow import Feedback, Flow, Nonlinear, Unanalysable, coefficients
 from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.runtime.planner import downstream
 
@@ -54,36 +56,37 @@ def each_loop(flow: Flow, longest: int | None, keys: Sequence[Feedback] | None =
         return any(fed.intersection(key.values if gains is None else gains) for gains in needs)
 
     varying = [key for key in keys if is_fed(key)]
-    first, settled = _some_loops(flow, [key for key in keys if key not in varying], longest)
-    findings = first | _some_loops(flow, varying, longest)[0]
+    first, settled = _judge_together(flow, [key for key in keys if key not in varying], longest)
+    findings = first | _judge_together(flow, varying, longest)[0]
     return {key: findings[key] for key in keys if key in findings}, settled
 
 
-def _some_loops(flow: Flow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
+def _judge_together(flow: Flow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
+    """The verdicts on loops whose gains are recorded in one run, and whether those settled."""
     unknown: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in loops}
     linear: dict[Feedback, Linear] = {}
-    written = {
-        key: [flow.writes[memory].value for memory in key.memories]
-        for key in loops
-        if key.values.isdisjoint(flow.signals)
-    }
-    for key in (key for key in loops if key not in written):
+    watched: dict[Feedback, list[Value]] = {}
+    for key in loops:
         try:
-            linear[key] = Linear.of_loop(flow, key)
+            if key.values.isdisjoint(flow.signals):  # A part of the gain computation is judged by what it stores.
+                watched[key] = [flow.writes[memory].value for memory in key.memories]
+            else:
+                linear[key] = Linear.of_loop(flow, key)
+                watched[key] = linear[key].gains
         except Unanalysable as error:
             unknown[key] = replace(unknown[key], reason=str(error))
-    gains = [gain for equations in linear.values() for gain in equations.gains]
     try:
-        record = Record(flow, [*gains, *(value for values in written.values() for value in values)], longest)
+        record = Record(flow, itertools.chain(*watched.values()), longest)
     except Unanalysable as error:
-        return {key: replace(loop, reason=loop.reason or str(error)) for key, loop in unknown.items()}, True
+        return unknown | {key: replace(unknown[key], reason=str(error)) for key in watched}, True
     judged: dict[Feedback, FeedbackLoop | None] = dict(unknown)
-    for key, values in written.items():
-        used = not key.values.isdisjoint(flow.gains)
-        judged[key] = judge_gains(replace(unknown[key], hidden=False), values, record, used)
-    for key, equations in linear.items():
+    for key, values in watched.items():
+        blank = replace(unknown[key], hidden=False)
         try:
-            judged[key] = _linear_loop(replace(unknown[key], hidden=False), flow, key, equations, record)
+            if key in linear:
+                judged[key] = _linear_loop(blank, flow, key, linear[key], record)
+            else:
+                judged[key] = judge_gains(blank, values, record, used=not key.values.isdisjoint(flow.gains))
         except Unanalysable as error:
             judged[key] = replace(unknown[key], reason=str(error))
     return {key: loop for key, loop in judged.items() if loop}, record.settled

@@ -108,11 +108,13 @@ class FeedbackLoop:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. A pole is a pair of its real and imaginary parts."""
-        names = [*vars(self), "time_constant", "doubling_time", "swamped_after"]
-        return {name: plain(getattr(self, name)) for name in names}
+        times = {"time_constant": self.time_constant, "doubling_time": self.doubling_time}
+        entries = vars(self) | times | {"swamped_after": self.swamped_after}
+        return {name: plain(value) for name, value in entries.items()}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
+    """As JSON can hold it, which is without infinities or NaN."""
     if isinstance(value, tuple | np.ndarray):
         return [plain(each) for each in value]
     if isinstance(value, Mapping):

@@ -8,12 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lagflow.analysis.linear.poles import Complex, Part, Sparse
+from lagflow.analysis.linear.poles import Complex, Part
 from lagflow.analysis.linear.transition_matrices import Transition
 from lagflow.blocks.symbolic.operations import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 NUDGE = 1e-9
 CANCELS = 3e-8
@@ -65,7 +69,7 @@ def modes_at(system: Transition, parts: Sequence[Part], pole: complex, doubt: fl
 
 
 def _with_sensitivity(
-    K: Sparse, U: Complex, V: Complex, system: Transition, floors: Array
+    K: csc_array[np.complex128], U: Complex, V: Complex, system: Transition, floors: Array
 ) -> tuple[list[Complex], list[Array]]:
     """``V' K^-1 U``, ``V' K^-1 B`` and ``C K^-1 U``, and how far each entry moves when all the data are nudged."""
     from scipy.sparse.linalg import splu
@@ -76,7 +80,7 @@ def _with_sensitivity(
         def moved(data: Array | Complex, floor: Array | float = 0.0) -> Complex:
             return np.asarray(data + nudge * (np.abs(data) + floor) * random.normal(size=data.shape), complex)
 
-        nudged = K.astype(complex)
+        nudged = K.copy()
         nudged.data = moved(K.data)
         both = splu(nudged).solve(np.hstack([moved(U, floors[0]), moved(system.B)]))
         left, count = moved(V, floors[1]).T, U.shape[1]

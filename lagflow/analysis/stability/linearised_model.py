@@ -6,7 +6,6 @@ just as well under the linear model that stands in for the formulas at one state
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -53,12 +52,12 @@ def _linearised(diagram: Diagram, at: At = None) -> tuple[Diagram, str] | None:
     if others := set(at or ()) - ({"u"} & diagram.inputs.keys()):
         raise DataError(f"at: formulas are linearised at x0 and the input u, so it cannot give {min(others)!r}")
     u = {"u": np.resize((at or {}).get("u", 0.0), (2, *diagram.inputs["u"]))} if "u" in diagram.inputs else {}
-    interval: dict[str, Any] = {"dt": 1.0} if np.ndim(params["dt"]) == 3 else {}
+    interval = {"dt": 1.0} if np.ndim(params["dt"]) == 3 else {}
     try:
-        A, H, Q = _matrices(diagram.with_params(**interval, linearisation_diagram="tangent"), u)
+        A, H, Q = _matrices(diagram.with_params(None, **interval, linearisation_diagram="tangent"), u)
     except LagflowError:
         return None
-    linear: dict[str, Any] = {
+    linear: dict[str, object] = {
         "A": A,
         "H": H,
         "Q": symmetrised(Q),
@@ -69,7 +68,7 @@ def _linearised(diagram: Diagram, at: At = None) -> tuple[Diagram, str] | None:
     linear |= {"filter_diagram": "linear_filter", "transition_function": 0, "has_formulas": False}
     point = ["x0", *(["the given u" if at else "u=0"] if u else []), *(["dt=1"] if interval else [])]
     note = NOTE.format(" and ".join(point))
-    return diagram.with_params(**linear, **interval), note
+    return diagram.with_params(None, **linear, **interval), note
 
 
 def linear_model(model: NonlinearModel, dt: float | None, u: Array | None) -> Model:
@@ -78,7 +77,7 @@ def linear_model(model: NonlinearModel, dt: float | None, u: Array | None) -> Mo
         raise ModelError("that needs a linear model, or one written as formulas")
     if (model.is_timed and dt is None) or (model.r and u is None):
         raise ModelError("the formulas cannot be linearised before the interval and the input are known")
-    interval: dict[str, Any] = {"dt": dt} if model.is_timed else {}
+    interval = {"dt": dt} if model.is_timed else {}
     diagram = load("kalman_filter", model.replace(method="extended"), **interval)
     A, H, Q = _matrices(diagram, {} if u is None else {"u": np.array([u, u])})
     return Model(A, H, symmetrised(Q), model.R, model.x0, model.P0)
