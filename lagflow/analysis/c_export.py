@@ -20,7 +20,7 @@ from lagflow.support.version import __version__
 from .linear.converged_gains import runnable
 from .precision.rounding import ENOUGH_DIGITS
 from .stability.continuous_loops import digits_warning, is_stiff
-from .stability.linearised_model import judged
+from .stability.linearised_model import report_on_linearised
 from .stability.report import StabilityReport
 from .stability_check import built_report, loops_report
 
@@ -40,7 +40,7 @@ def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str])
         return built_report(linear, precision, ranges, outputs=outputs)
 
     try:
-        report = judged(runnable(diagram), None, judge)
+        report = report_on_linearised(runnable(diagram), None, judge)
     except LagflowError as error:
         if precision in WORD_BITS or isinstance(error, DataError):
             raise

@@ -15,16 +15,16 @@ from lagflow.graphs.smoother_outputs import is_smoother, main_outputs
 from lagflow.runtime.planner import downstream
 from lagflow.support.errors import DataError, DiagramError, LagflowError
 
-from .linear.converged_gains import Record, at_converged_gains, check_requirements
-from .linear.detectability import root
+from .linear.converged_gains import GainRecord, at_converged_gains, check_requirements
+from .linear.detectability import covariance_root
 from .linear.operating_points import At
-from .linear.signal_flow import Flow, explaining
+from .linear.signal_flow import SignalFlow, explaining
 from .linear.signal_model import model_matrices
 from .linear.wire_taps import tapped
 from .precision.gain_errors import Gains, check_error
-from .response.transfer import Path, linear_flow
-from .stability.diagram_verdict import each_loop
-from .stability.feedback_loop import SEVERITY, FeedbackLoop, Verdict, plain
+from .response.transfer import Transfer, linear_flow
+from .stability.diagram_verdict import judge_each_loop
+from .stability.feedback_loop import SEVERITY, FeedbackLoop, Verdict, for_json
 from .stability.report_text import pole_size
 
 PHASES = 32
@@ -108,10 +108,10 @@ class Sensitivity:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. An infinite harm is None."""
-        return vars(self) | {"gains": [plain(vars(gain)) for gain in self.gains]}
+        return vars(self) | {"gains": [for_json(vars(gain)) for gain in self.gains]}
 
 
-class _Bench:
+class _PerturbedDiagram:
     """A diagram whose gains can be put off, and the impulses whose responses add up to the power of its output."""
 
     def __init__(self, diagram: Diagram, at: At) -> None:
@@ -121,41 +121,43 @@ class _Bench:
         outputs = main_outputs(self.diagram)
         self.netlist, self.taps = tapped(self.diagram, list(self.diagram.inputs), outputs)
         self.gains = Gains(self.netlist)
-        self.flow, self.path = self.built({})
+        self.flow, self.transfer = self.built({})
         check_requirements(self.flow)
         self.loops = self.judged(self.flow)
         self.model = model_matrices(self.diagram) if is_smoother(self.diagram) else {}
         self.own_error = self._own_error() if "Q" in self.model else None
 
-    def built(self, errors: dict[str, float]) -> tuple[Flow, Path]:
+    def built(self, errors: dict[str, float]) -> tuple[SignalFlow, Transfer]:
         self.gains.set_errors(errors)
-        flow = linear_flow(Flow(self.netlist), [tap.input for tap in self.taps], self.at)[0]
-        return flow, Path.of(flow, [(tap.input, tap.entries) for tap in self.taps])
+        flow = linear_flow(SignalFlow(self.netlist), [tap.input for tap in self.taps], self.at)[0]
+        return flow, Transfer.of(flow, [(tap.input, tap.entries) for tap in self.taps])
 
-    def judged(self, flow: Flow, only: str | None = None) -> dict[tuple[str, ...], FeedbackLoop]:
+    def judged(self, flow: SignalFlow, only: str | None = None) -> dict[tuple[str, ...], FeedbackLoop]:
         """The loops that feed the output, by their states. With ``only``, just those that hold that gain."""
         needed, node = set(flow.behind(flow.outputs.values())) & flow.signals, only and self.gains.wire(only).node
         keys = [key for key in flow.feedback if not needed.isdisjoint(key.values)]
         keys = [key for key in keys if not node or node.path in flow.blocks(key)[0]]
-        return {tuple(each.name for each in key.memories): loop for key, loop in each_loop(flow, None, keys)[0].items()}
+        findings = judge_each_loop(flow, None, keys)[0]
+        return {tuple(each.name for each in key.memories): loop for key, loop in findings.items()}
 
     def _own_error(self) -> float | None:
         """The smoother's mean squared error, from its output ``P``."""
-        flow = Flow(self.diagram.netlist)
+        flow = SignalFlow(self.diagram.netlist)
         if (P := flow.outputs.get("P")) is None or P in flow.signals:
             return None
-        record = Record(flow, [P])
+        record = GainRecord(flow, [P])
         return float(np.trace(record.read(P, {}, record.count), axis1=1, axis2=2).mean()) or None
 
     def impulses(self, loops: Iterable[FeedbackLoop]) -> Array:
         """Of shape (steps, inputs, trials), and long enough for the response of these loops to die away."""
-        period, count = len(self.path.matrices), self.path.matrices.shape[2] - self.path.ports
+        period, count = len(self.transfer.matrices), self.transfer.matrices.shape[2] - self.transfer.ports
         slowest = max((loop.time_constant or 0.0 for loop in loops), default=0.0)
         lasts = any(loop.verdict == "marginal" for loop in self.loops.values())
-        steps = min(max(8 * slowest / self.path.time_step, 1000 if lasts else 20), MOST_STEPS)
+        time_step = self.transfer.time_step
+        steps = min(max(8 * slowest / time_step, 1000 if lasts else 20), MOST_STEPS)
         # Rounding in a loop that is unstable anyway would soon be all that there is to see.
         doubling = min((loop.doubling_time or math.inf for loop in self.loops.values()), default=math.inf)
-        steps = int(min(steps, 20 * doubling / self.path.time_step) + self.path.longest_way / self.path.time_step)
+        steps = int(min(steps, 20 * doubling / time_step) + self.transfer.total_delay / time_step)
         steps += 2 * period
         single = np.eye(steps, 1)[:, :, None] * np.eye(count) if self.own_error is None else self._noises(steps, count)
         phases = np.unique(((np.arange(PHASES) + 0.5) * period / PHASES).astype(int)).tolist()
@@ -165,7 +167,7 @@ class _Bench:
     def _noises(self, steps: int, count: int) -> Array:
         """The measurements that an impulse in each independent noise of the model makes."""
         A, H, Q, R, G, S = (self.model[name] for name in "AHQRGS")
-        factor, time_step = root(np.block([[Q, S], [S.T, R]])), self.path.time_step
+        factor, time_step = covariance_root(np.block([[Q, S], [S.T, R]])), self.transfer.time_step
         state, z = G @ factor[: len(Q)] * math.sqrt(time_step), [factor[len(Q) :] / math.sqrt(time_step)]
         limit = 1e8 * np.abs(state).max(initial=0.0)
         while len(z) < steps and np.abs(state).max(initial=0.0) <= limit:
@@ -174,14 +176,14 @@ class _Bench:
         first = sum(len(tap.entries) for tap in self.taps[: [tap.input for tap in self.taps].index("z")])
         return np.pad(z, [(0, 0), (first, count - first - len(H)), (0, 0)])
 
-    def harms(self, paths: Sequence[Path], loops: Iterable[FeedbackLoop]) -> Iterator[tuple[float, bool]]:
-        """For each path, its harm, and whether that was still adding up at the end."""
+    def harms(self, transfers: Sequence[Transfer], loops: Iterable[FeedbackLoop]) -> Iterator[tuple[float, bool]]:
+        """For each transfer, its harm, and whether that was still adding up at the end."""
         impulses = self.impulses(loops)
-        exact = self.path.run(impulses)
+        exact = self.transfer.run(impulses)
         measure = self.own_error or float((exact**2).sum()) or 1.0
-        for path in paths:
+        for transfer in transfers:
             with np.errstate(all="ignore"):
-                squares = ((path.run(impulses) - exact) ** 2).sum(axis=(1, 2))
+                squares = ((transfer.run(impulses) - exact) ** 2).sum(axis=(1, 2))
             harm = math.sqrt(squares.sum() / measure)
             yield math.inf if math.isnan(harm) else harm, squares[-len(squares) // 4 :].sum() > 0.2 * squares.sum()
 
@@ -221,26 +223,28 @@ def sensitivity(diagram: Diagram, error: float = 0.01, *, at: At = None) -> Sens
     if not (error := abs(check_error(error))):
         raise DataError("error must not be zero")
     with explaining("sensitivity to its gains"):
-        bench = _Bench(diagram, at)
-        verdict, trials = _worst(bench.loops.values()), []
-        for name in bench.gains.places:
+        perturbed = _PerturbedDiagram(diagram, at)
+        verdict, trials = _worst(perturbed.loops.values()), []
+        for name in perturbed.gains.places:
             for signed in (error, -error):
-                flow, path = bench.built({name: signed})
-                holder = bench.gains.wire(name).node.path
-                others = (loop for loop in bench.loops.values() if holder not in loop.blocks)
-                trials.append((name, path, [*others, *bench.judged(flow, name).values()]))
-        harms = bench.harms([path for _, path, _ in trials], [loop for _, _, loops in trials for loop in loops])
+                flow, transfer = perturbed.built({name: signed})
+                holder = perturbed.gains.wire(name).node.path
+                others = (loop for loop in perturbed.loops.values() if holder not in loop.blocks)
+                trials.append((name, transfer, [*others, *perturbed.judged(flow, name).values()]))
+        harms = perturbed.harms(
+            [transfer for _, transfer, _ in trials], [loop for _, _, loops in trials for loop in loops]
+        )
         outcomes = []
         for (name, _, loops), (harm, adds_up) in zip(trials, harms, strict=True):
             is_worse = SEVERITY.index(_worst(loops)) > max(SEVERITY.index(verdict), SEVERITY.index("bounded"))
             # A model that wanders off has the estimate follow it with an error in proportion.
-            drifts = adds_up and harm > 1e-6 and bench.own_error is not None and verdict in ("stable", "bounded")
+            drifts = adds_up and harm > 1e-6 and perturbed.own_error is not None and verdict in ("stable", "bounded")
             growth = max((loop.growth for loop in loops), default=0.0)
             outcomes.append(GainHarm(name, math.inf if is_worse or drifts else harm, _worst(loops), growth))
     ranked: dict[str, GainHarm] = {}
     for each in sorted(outcomes, key=lambda each: (each.harm, SEVERITY.index(each.verdict), each.growth), reverse=True):
         ranked.setdefault(each.name, each)
-    return Sensitivity(tuple(ranked.values()), error, "estimation error" if bench.own_error else "output", verdict)
+    return Sensitivity(tuple(ranked.values()), error, "estimation error" if perturbed.own_error else "output", verdict)
 
 
 def tolerance(diagram: Diagram, at: At) -> tuple[str, float, str] | None:
@@ -248,17 +252,20 @@ def tolerance(diagram: Diagram, at: At) -> tuple[str, float, str] | None:
     what that is a multiple of. None if it cannot be found.
     """
     try:
-        bench = _Bench(diagram, at)
-        flow, reset = bench.flow, {names for names, loop in bench.loops.items() if loop.verdict == "bounded"}
+        perturbed = _PerturbedDiagram(diagram, at)
+        flow, reset = perturbed.flow, {names for names, loop in perturbed.loops.items() if loop.verdict == "bounded"}
         keys = [key for key in flow.feedback if tuple(memory.name for memory in key.memories) in reset]
         after = downstream([value for key in keys for value in key.values], flow.values, flow.reach)
         nodes = {node for value, node in flow.claims if value in after}
-        names = [name for name in bench.gains.places if bench.gains.wire(name).node in nodes]
+        names = [name for name in perturbed.gains.places if perturbed.gains.wire(name).node in nodes]
         harms = [
-            harm for harm, _ in bench.harms([bench.built({name: SMALL})[1] for name in names], bench.loops.values())
+            harm
+            for harm, _ in perturbed.harms(
+                [perturbed.built({name: SMALL})[1] for name in names], perturbed.loops.values()
+            )
         ]
     except LagflowError:
         return None
     if not any(harms):
         return None
-    return names[int(np.argmax(harms))], SMALL / max(harms), "estimation error" if bench.own_error else "output"
+    return names[int(np.argmax(harms))], SMALL / max(harms), "estimation error" if perturbed.own_error else "output"

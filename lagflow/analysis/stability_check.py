@@ -21,15 +21,15 @@ from .linear.converged_gains import runnable
 from .linear.detectability import Condition
 from .linear.differential_equations import delay_channels
 from .linear.operating_points import At
-from .linear.signal_flow import Flow
+from .linear.signal_flow import SignalFlow
 from .linear.signal_model import model_conditions
 from .precision.rounding import rounding, with_rounded_gains
 from .stability import report_text
 from .stability.continuous_loops import DISCRETISED, continuous_advice, digits_warning, is_stiff, undamped_poles
-from .stability.coupled_loops import Findings, in_context
-from .stability.diagram_verdict import each_loop, judge_diagram, lasting
+from .stability.coupled_loops import Findings, with_coupling
+from .stability.diagram_verdict import judge_diagram, judge_each_loop, non_decaying
 from .stability.feedback_loop import FeedbackLoop
-from .stability.linearised_model import judged
+from .stability.linearised_model import report_on_linearised
 from .stability.report import StabilityReport
 
 GLANCE = 1000
@@ -85,7 +85,7 @@ def stability(
             return built_report(linear, precision, ranges, point, states)
         return loops_report(linear, "double", point, states)
 
-    return judged(runnable(diagram), at, judge)
+    return report_on_linearised(runnable(diagram), at, judge)
 
 
 def built_report(
@@ -122,7 +122,7 @@ def loops_report(
         live = _feeding_an_output(flow, findings)
         notes = [
             f"No output depends on the loop {report_text.cycle(loop)}, so it cannot spoil a run."
-            for key, loop in lasting(findings).items()
+            for key, loop in non_decaying(findings).items()
             if key not in live
         ]
         advice = " ".join([*notes, _advice(diagram, list(live.values()), conditions)]).strip()
@@ -134,26 +134,26 @@ def loops_report(
     return StabilityReport(name, loops, conditions, advice, channels, diagram, None, partial(tolerance, diagram, at))
 
 
-def _glance(diagram: Diagram) -> list[FeedbackLoop]:
+def _quick_verdicts(diagram: Diagram) -> list[FeedbackLoop]:
     """The loops that feed an output, from a quick look. A diagram that cannot be judged has none."""
     findings: Findings = {}
     with contextlib.suppress(Exception):  # The run itself reports what is wrong with a diagram.
-        flow = Flow(runnable(diagram).netlist)
-        findings = _feeding_an_output(flow, each_loop(flow, GLANCE)[0])
-        marginal = {key: loop for key, loop in lasting(findings).items() if loop.verdict == "marginal"}
+        flow = SignalFlow(runnable(diagram).netlist)
+        findings = _feeding_an_output(flow, judge_each_loop(flow, GLANCE)[0])
+        marginal = {key: loop for key, loop in non_decaying(findings).items() if loop.verdict == "marginal"}
         if len(marginal) > 1 or any(key.per_stage or undamped_poles(loop).size for key, loop in marginal.items()):
-            findings |= in_context(flow, marginal, GLANCE)
+            findings |= with_coupling(flow, marginal, GLANCE)
     return list(findings.values())
 
 
 def diverges(diagram: Diagram) -> bool:
     """Whether a quick look finds a loop in which errors grow exponentially."""
-    return any(loop.doubling_time for loop in _glance(diagram))
+    return any(loop.doubling_time for loop in _quick_verdicts(diagram))
 
 
 def warn_if_unstable(diagram: Diagram) -> None:
     """Give a ``LagflowWarning`` if a quick look finds an unstable loop, or a step that is too long."""
-    if not (loops := _glance(diagram)):
+    if not (loops := _quick_verdicts(diagram)):
         return
     # A design function such as pade_excess warns of a poor choice, but is used only for constants.
     tables = {
@@ -174,7 +174,7 @@ def warn_if_unstable(diagram: Diagram) -> None:
         warn(f"{name}: {lost} {DISCRETISED}")
 
 
-def _feeding_an_output(flow: Flow, findings: Findings) -> Findings:
+def _feeding_an_output(flow: SignalFlow, findings: Findings) -> Findings:
     needed = set(flow.behind(flow.outputs.values()))
     return {key: loop for key, loop in findings.items() if not needed.isdisjoint(key.values)}
 

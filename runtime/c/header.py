@@ -50,7 +50,7 @@ def _check(program: Program) -> None:
             problem = "it calls a Python function, which C cannot; write it as a formula instead"
             node = program.origins.get(value)
             raise node.error(problem) if node else DiagramError(f"the diagram cannot be exported: {problem}")
-    clock = set(float32_counters.of_the_clock(program))
+    clock = set(float32_counters.clock_values(program))
     for guard in program.guards:
         if guard.condition in clock and not evaluate([guard.condition], {STEP: np.zeros((1, 1))})[0].item():
             raise DiagramError(guard.message)
@@ -90,7 +90,7 @@ class Header:
     def __init__(self, program: Program, prefix: str, real: str) -> None:
         self.program, self.prefix, self.real, self.macro = program, prefix, real, prefix.upper()
         self.library = Library(prefix, real)
-        self.counting = float32_counters.counting(program) if real == "float" else set()
+        self.counting = float32_counters.counters(program) if real == "float" else set()
         self.thresholds = float32_counters.thresholds(program) if real == "float" else set()
         self.inputs, self.outputs = _named(program.inputs), _named(program.outputs)
         names = members([memory.name for memory in program.memories], ("step", "work"))

@@ -19,7 +19,7 @@ from lagflow.support.errors import DiagramError
 from lagflow.support.messages import warn
 
 from .formats import WORD_BITS, Ranges, input_ranges
-from .impulse_responses import Impulses, free_motion, impulses
+from .impulse_responses import ImpulseResponses, impulse_responses, zero_input_response
 from .sum_networks import ONE, ZERO, Gate, Network, network_of
 
 MARGIN = 1.002
@@ -124,20 +124,20 @@ def _errors(network: Network, exponents: NDArray[np.int64], sums: dict[int, Accu
     return np.ldexp(steps, exponents)
 
 
-def _signal_bounds(network: Network, response: Impulses, ranges: Array) -> Array:
+def _signal_bounds(network: Network, response: ImpulseResponses, ranges: Array) -> Array:
     driven = np.abs(response.from_inputs).sum(axis=0) @ ranges
-    bounds = MARGIN * (driven + free_motion(network, ranges, len(response.from_inputs))[0])
+    bounds = MARGIN * (driven + zero_input_response(network, ranges, len(response.from_inputs))[0])
     bounds[network.entering] = ranges
     return np.asarray(bounds)
 
 
-def scaled(exact: Network, bits: int, ranges: Array, response: Impulses | None) -> FixedPoint:
+def scaled(exact: Network, bits: int, ranges: Array, response: ImpulseResponses | None) -> FixedPoint:
     """``response`` is that of the network with its coefficients rounded, or None if it does not die away.
 
     Where rounding errors have no bound, the scaling is that for the signals on paper, with a bit to spare.
     """
     network = exact.with_bits(bits - 1)
-    on_paper = response or impulses(exact, only_inputs=True)
+    on_paper = response or impulse_responses(exact, only_inputs=True)
     if on_paper is None:
         raise DiagramError(
             "no scaling can prevent an overflow, since the response to an input does not die away, or takes over "
@@ -161,7 +161,7 @@ def scaled(exact: Network, bits: int, ranges: Array, response: Impulses | None) 
 def fixed_point(program: Program, precision: str, ranges: Ranges) -> FixedPoint:
     network, bits = network_of(program), WORD_BITS[precision]
     sizes = np.concatenate([np.zeros(0), *input_ranges(program.inputs, ranges).values()])
-    realization = scaled(network, bits, sizes, impulses(network.with_bits(bits - 1)))
+    realization = scaled(network, bits, sizes, impulse_responses(network.with_bits(bits - 1)))
     if not realization.is_safe:
         warn(f"in {precision}, rounding errors can grow until they overflow. See 'lagflow check --precision'")
     return realization

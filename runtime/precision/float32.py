@@ -11,7 +11,7 @@ from lagflow.graphs.netlist import Node
 from lagflow.runtime.planner import plan
 from lagflow.runtime.program import Program, Write
 
-from .float32_counters import SELECTORS, TOLERANCES, counting, results_of, thresholds, writes_of
+from .float32_counters import SELECTORS, TOLERANCES, counters, results_of, thresholds, writes_of
 
 ARITHMETIC = frozenset(ELEMENTWISE) - {"select"}
 INEXACT = (ARITHMETIC - {*COMPARISONS, "neg", "abs", "floor"}) | {"call"}
@@ -36,7 +36,7 @@ class _Rounder:
     """Where a program's values are rounded. Counters stay ``double``."""
 
     def __init__(self, program: Program) -> None:
-        self.counters, self.thresholds = counting(program), thresholds(program)
+        self.counters, self.thresholds = counters(program), thresholds(program)
         self.memories = {
             old: replace(old, state=replace(old.state, initial=single(old.state.initial))) for old in program.memories
         }

@@ -26,7 +26,7 @@ def all_values(program: Program) -> list[Value]:
     return list(ancestry(results_of(program), across_steps(writes_of(program))))
 
 
-def of_the_clock(program: Program) -> list[Value]:
+def clock_values(program: Program) -> list[Value]:
     """The values that follow from the step number, loop counters and constants alone, operands first."""
     known: dict[Value, None] = {}
     for value in ancestry(all_values(program), lambda value: value.args):
@@ -43,9 +43,9 @@ def _passed_on(value: Value) -> tuple[Value, ...]:
     return tuple(arg for position, arg in enumerate(value.args) if position != SELECTORS.get(value.op))
 
 
-def counting(program: Program) -> set[Value]:
+def counters(program: Program) -> set[Value]:
     """What stays ``double``, since ``float`` cannot count past 2^24: times, and positions in delay lines."""
-    clock = of_the_clock(program)
+    clock = clock_values(program)
     slots = [slot for value in all_values(program) if value.op == "read" for slot in value.args]
     wide = {STEP, *(value for value in ancestry(slots, _passed_on) if value.args)}.intersection(clock)
     for value in clock:

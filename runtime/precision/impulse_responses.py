@@ -39,7 +39,7 @@ def _dense(matrix: Matrix) -> Array:
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
-def _spread(network: Network, step: float) -> Matrix:
+def _within_step(network: Network, step: float) -> Matrix:
     """What a change in each register does to all of them within one step."""
     size = len(network.registers)
     terms = ((row, term) for row, register in enumerate(network.registers) for term in register.terms)
@@ -61,7 +61,7 @@ def _step_matrices(network: Network, lines: Sequence[Line], from_start: bool) ->
     changes = {0, *(gate.first for gate in gates), *(gate.stop for gate in gates)}
     for step in itertools.count():
         if step in changes:
-            matrix = _spread(network, step if from_start else math.inf)[rows][:, columns]
+            matrix = _within_step(network, step if from_start else math.inf)[rows][:, columns]
         yield matrix
 
 
@@ -75,7 +75,7 @@ def _steps(network: Network, added: Callable[[int], Matrix], from_start: bool) -
 
 
 @dataclass(frozen=True)
-class Impulses:
+class ImpulseResponses:
     """Sums over all time, with a column for each register that the impulse is put in."""
 
     absolute: Matrix
@@ -88,7 +88,7 @@ class Impulses:
     """Not summed: for each step, register and input."""
 
 
-def impulses(network: Network, only_inputs: bool = False) -> Impulses | None:
+def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseResponses | None:
     """None if some response does not die away."""
     size, entering, leaving = len(network.registers), network.entering, network.leaving
     sources = entering if only_inputs else list(range(size))
@@ -117,7 +117,7 @@ def impulses(network: Network, only_inputs: bool = False) -> Impulses | None:
             # For inputs alone, what rounding leaves of a response that cancels must not count beside the others.
             excess = latest.sum(axis=1) - DIED_AWAY * total.sum(axis=1) if only_inputs else latest - DIED_AWAY * total
             if excess.max() <= 0:
-                return Impulses(total, squares, plain, np.array(kept))
+                return ImpulseResponses(total, squares, plain, np.array(kept))
     return None
 
 
@@ -134,7 +134,7 @@ def joint_squares(network: Network, trains: Sequence[Sequence[tuple[int, int, fl
     return np.asarray(sum(squares))
 
 
-def free_motion(network: Network, ranges: Array, count: int) -> tuple[Array, Array]:
+def zero_input_response(network: Network, ranges: Array, count: int) -> tuple[Array, Array]:
     """The most that constants, initial values and the start-up put in each register, and where they leave it.
 
     If the start-up has gains of its own, the most that the inputs of those steps can do is added.

@@ -10,8 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lagflow.analysis.linear.detectability import DECAYING, decorrelated, detectability, reached, root, whitening
-from lagflow.analysis.linear.poles import all_poles, lasting_subspace, parts_of
+from lagflow.analysis.linear.detectability import (
+    DECAYING,
+    controllable_subspace,
+    covariance_root,
+    decorrelated,
+    detectability,
+    whitening,
+)
+from lagflow.analysis.linear.poles import all_poles, lasting_subspace, strong_components
 from lagflow.blocks.discrete_design import steady_prediction
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array
@@ -141,7 +148,7 @@ class LagPerformance(Performance):
         K, V, self._P = measurement_update(_prediction(A, H, inverse @ noise @ inverse.T, model.R), H, model.R)
         self._loop, self._news = A - K @ H @ A, V @ H @ A
         self._filtered = self._in_states(self._P)
-        radius = max(known, float(np.abs(all_poles(parts_of(self._loop), len(A))).max(initial=0.0)))
+        radius = max(known, float(np.abs(all_poles(strong_components(self._loop), len(A))).max(initial=0.0)))
         self.time_constant = math.inf if radius > DECAYING else -1 / math.log(radius) if radius else 0.0
 
     def __repr__(self) -> str:
@@ -205,10 +212,10 @@ def uncertain_modes(A: Array, noise: Array) -> tuple[Array, Array, float]:
 
     A mode that no noise drives and that does not grow is known exactly in the end.
     """
-    scales, driven, rest = reached(A, root(noise))
+    scales, driven, rest = controllable_subspace(A, covariance_root(noise))
     undriven = rest.T @ (A * scales / scales[:, None]) @ rest
     growing, poles = lasting_subspace(undriven, 2 - DECAYING)
-    known = np.abs(all_poles(parts_of(undriven), len(undriven)))[len(poles) :]
+    known = np.abs(all_poles(strong_components(undriven), len(undriven)))[len(poles) :]
     basis = np.hstack([driven, rest @ growing]) if known.size else np.eye(len(A))
     return scales[:, None] * basis, basis.T / scales, float(known.max(initial=0.0))
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from lagflow.analysis.linear.detectability import decorrelated, root, whitening
+from lagflow.analysis.linear.detectability import covariance_root, decorrelated, whitening
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model
 from lagflow.support.arrays import as_count, symmetrised
@@ -48,7 +48,7 @@ class VaryingLagPerformance(LagPerformance):
         self._filtered = self._covariances.mean(axis=0)
         roots, whitenings = np.zeros((2, count, n, n))
         for k, covariance in enumerate(self._covariances):
-            rank = (factor := root(covariance)).shape[1]
+            rank = (factor := covariance_root(covariance)).shape[1]
             roots[k, :, :rank], whitenings[k, :rank] = factor, whitening(covariance)
 
         def has_faded(lag: int) -> bool:

@@ -20,7 +20,7 @@ from lagflow.runtime.planner import plan
 from lagflow.runtime.program import Guard, Program, Watch
 from lagflow.support.errors import LagflowError
 
-from .signal_flow import Flow, Unanalysable, checked, nesting
+from .signal_flow import SignalFlow, Unanalysable, checked, nesting
 
 LONGEST = 2**18
 """The most steps that gains are given to settle."""
@@ -65,12 +65,12 @@ def at_converged_gains(diagram: Diagram) -> Diagram:
     return stationary(diagram) or diagram
 
 
-def _program(flow: Flow, outputs: Mapping[str, Value], guards: Sequence[Guard] = ()) -> Program:
+def _program(flow: SignalFlow, outputs: Mapping[str, Value], guards: Sequence[Guard] = ()) -> Program:
     feeds = {name: flow.symbols[name] for name in flow.feeds}
     return plan(feeds, dict(outputs), list(flow.writes.values()), list(guards), flow.feeds, flow.origins)
 
 
-def check_requirements(flow: Flow) -> None:
+def check_requirements(flow: SignalFlow) -> None:
     """Raise the diagram's own error if it would refuse to run its first steps."""
     if flow.guards:
         engine = Engine(_program(flow, {}, flow.guards), "numpy")
@@ -96,10 +96,10 @@ def _feed_period(data: Array) -> int | None:
     return next((int(shift) for shift in candidates if np.array_equal(rows[shift:], rows[:-shift])), None)
 
 
-class Record:
+class GainRecord:
     """Some gains over a window of steps, taken after the start-up and, if they ever do, after they have settled."""
 
-    def __init__(self, flow: Flow, gains: Iterable[Value], longest: int | None = None) -> None:
+    def __init__(self, flow: SignalFlow, gains: Iterable[Value], longest: int | None = None) -> None:
         self._stacks = {value: _stacked(value) for value in gains if value.data is None}
         self.timing = timing_of(flow.writes, list(self._stacks))
         self.first, self.count = 0, 1
@@ -114,7 +114,7 @@ class Record:
             self._prepare(flow)
             self._record(longest)
 
-    def _prepare(self, flow: Flow) -> None:
+    def _prepare(self, flow: SignalFlow) -> None:
         outputs = {str(number): stack for number, (stack, _) in enumerate(self._stacks.values())}
         self._program = _program(flow, outputs)
         behind = set(flow.behind(outputs.values()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 
-from .poles import lasting_subspace, spanned
+from .poles import krylov_basis, lasting_subspace
 
 NEGLIGIBLE = 1e-10
 DECAYING = 1 - 1e-10
@@ -50,7 +50,7 @@ def state_name(index: int, names: Sequence[str] | None) -> str:
     return f"the {ordinals[index]} state (x[{index}])" if index < len(ordinals) else f"the state x[{index}]"
 
 
-def reach(A: Array, B: Array) -> Array:
+def state_scales(A: Array, B: Array) -> Array:
     """How strongly ``B`` first moves each state, which takes out its unit. It is zero for one that is never moved."""
     sizes = np.abs(B).max(axis=1, initial=0.0)
     for _ in A:
@@ -58,18 +58,18 @@ def reach(A: Array, B: Array) -> Array:
     return np.asarray(sizes)
 
 
-def reached(A: Array, B: Array) -> tuple[Array, Array, Array]:
+def controllable_subspace(A: Array, B: Array) -> tuple[Array, Array, Array]:
     """Scales for the states and, in those units, orthonormal bases of what ``B`` reaches and of the rest."""
-    scales = reach(A, B)
+    scales = state_scales(A, B)
     scales = np.where(scales > 0, scales, 1.0)
     B = B / scales[:, None]
     B = B / np.where(B.any(axis=0), np.abs(B).max(axis=0, initial=0.0), 1.0)
-    inside = spanned(A * scales / scales[:, None], B, NEGLIGIBLE, NEGLIGIBLE)
+    inside = krylov_basis(A * scales / scales[:, None], B, NEGLIGIBLE, NEGLIGIBLE)
     return scales, inside, np.linalg.qr(inside, mode="complete")[0][:, inside.shape[1] :]
 
 
 def _condition(name: str, A: Array, B: Array, names: Sequence[str] | None) -> Condition:
-    scales, _, rest = reached(A, B)
+    scales, _, rest = controllable_subspace(A, B)
     modes, poles = lasting_subspace(rest.T @ (A * scales / scales[:, None]).T @ rest, DECAYING)
     states = np.flatnonzero(np.linalg.norm(rest @ modes, axis=1) > 1e-7).tolist()
     return Condition(name, tuple(states), tuple(poles.tolist()), tuple(state_name(i, names) for i in states))
@@ -80,7 +80,7 @@ def detectability(A: Array, H: Array, names: Sequence[str] | None = None) -> Con
 
 
 def stabilisability(A: Array, noise: Array, names: Sequence[str] | None = None) -> Condition:
-    return _condition("stabilisable", A, root(noise), names)
+    return _condition("stabilisable", A, covariance_root(noise), names)
 
 
 def _eigen(covariance: Array) -> tuple[Array, Array, Array]:
@@ -91,7 +91,7 @@ def _eigen(covariance: Array) -> tuple[Array, Array, Array]:
     return deviations, values[kept], vectors[:, kept] * (covariance.diagonal() > 0)[:, None]
 
 
-def root(covariance: Array) -> Array:
+def covariance_root(covariance: Array) -> Array:
     """``L`` with ``L L'`` equal to the covariance, and as many columns as its rank."""
     deviations, values, vectors = _eigen(covariance)
     return np.asarray(deviations * vectors * np.sqrt(values))

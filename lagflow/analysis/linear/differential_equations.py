@@ -8,26 +8,26 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.program import Memory
 
-from .converged_gains import Record
-from .signal_flow import Flow
-from .step_matrices import Linear
+from .converged_gains import GainRecord
+from .signal_flow import SignalFlow
+from .step_matrices import StepEquations
 
 
 def is_transport(memory: Memory) -> bool:
     return memory.node.block is not None and memory.node.block.staged
 
 
-def delay_channels(flow: Flow, outputs: Sequence[Value]) -> int:
+def delay_channels(flow: SignalFlow, outputs: Sequence[Value]) -> int:
     """The scalar signals that pass through a transport delay on their way to the outputs."""
     reads = (value for value in flow.behind(outputs) if value.op == "read" and value in flow.signals)
     return sum({read.attr.node: read.size for read in reads if is_transport(read.attr)}.values())
 
 
 def rate_equations(
-    flow: Flow,
+    flow: SignalFlow,
     signals: set[Value],
     memories: Sequence[Memory],
-    record: Record,
+    record: GainRecord,
     inputs: Sequence[Value] = (),
     outputs: Sequence[Value] = (),
 ) -> tuple[Array, Array] | None:
@@ -42,7 +42,7 @@ def rate_equations(
     # The later stages of a step each have a copy of a delay, whose key ends in the stage's number.
     lines = [memory for memory in memories if memory not in flow.slopes and not memory.key[-1].isdigit()]
     rows = [*(flow.slopes[memory] for memory in moving), *(flow.writes[memory].value for memory in lines), *outputs]
-    linear = Linear(flow, signals, moving + lines, inputs, rows)
+    linear = StepEquations(flow, signals, moving + lines, inputs, rows)
     delays = [0.0] * len(moving) + [memory.state.depth * flow.netlist.time_step for memory in lines]
     sizes = [memory.state.initial.size for memory in moving + lines]
     return linear.matrices(record, 1)[0, linear.ports :], np.repeat(delays, sizes)

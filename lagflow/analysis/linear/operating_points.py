@@ -22,9 +22,9 @@ from lagflow.runtime.program import Memory
 from lagflow.support.arrays import as_floats
 from lagflow.support.errors import DataError, suggest
 
-from .converged_gains import Record
-from .signal_flow import Flow, Nonlinear, Unanalysable, nesting
-from .step_matrices import Linear, NotFinite
+from .converged_gains import GainRecord
+from .signal_flow import Nonlinear, SignalFlow, Unanalysable, nesting
+from .step_matrices import NotFinite, StepEquations
 
 At = Mapping[str, ArrayLike] | None
 Point = dict[str, Array]
@@ -37,7 +37,7 @@ ASIDE = 1e-8
 """How far to either side of a point its equations are tried for a corner or a jump."""
 
 
-def given_point(flow: Flow, at: At) -> tuple[Point, dict[Memory, Array]]:
+def given_point(flow: SignalFlow, at: At) -> tuple[Point, dict[Memory, Array]]:
     """The value of every input, and those of the states that ``at`` names, each with a row for every stage."""
     if not isinstance(at, Mapping | None):
         raise DataError(f"at gives values by name, as in {{'u': 1}}, but it is {at!r}")
@@ -63,14 +63,14 @@ def _filling(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
     return np.resize(entries, shape)
 
 
-def linearised(flow: Flow, bends: Sequence[Value], at: At) -> tuple[Flow, Point]:
+def linearised(flow: SignalFlow, nonlinearities: Sequence[Value], at: At) -> tuple[SignalFlow, Point]:
     """The flow of small deviations from an equilibrium of all that feeds the nonlinear values ``bends``."""
-    equations = _Equations(flow, bends)
+    equations = _Equations(flow, nonlinearities)
     inputs, named = given_point(flow, at)
     u = np.concatenate([np.zeros(0), *(value.ravel() for value in inputs.values())])
     first = equations.initial(named)
     solutions = (equations.solve(start, u) for start in ([first] if named else equations.starts(first, u)))
-    rest = next((each for each in solutions if each and not _ran_off(each, first)), None)
+    rest = next((each for each in solutions if each and not _has_diverged(each, first)), None)
     if rest is None:
         where = "at the given point" if at else "with the inputs at zero"
         raise Unanalysable(f"no equilibrium was found {where}; at= or --at gives inputs, and states to search from")
@@ -87,7 +87,7 @@ class _Evaluation:
 
     x: Array
     u: Array
-    flow: Flow
+    flow: SignalFlow
     change: Array
     """The rate of each continuous state, and the step of each other."""
     slopes: Array
@@ -97,10 +97,10 @@ class _Evaluation:
 
 
 class _Equations:
-    def __init__(self, flow: Flow, bends: Sequence[Value]) -> None:
-        self.flow, self.memories = flow, flow.signal_memories(bends)
+    def __init__(self, flow: SignalFlow, nonlinearities: Sequence[Value]) -> None:
+        self.flow, self.memories = flow, flow.signal_memories(nonlinearities)
         calls = [value for value in flow.values if value.op == "call" and value in flow.signals]
-        if opaque := [value for value in flow.behind(bends) if value in calls]:
+        if opaque := [value for value in flow.behind(nonlinearities) if value in calls]:
             raise Unanalysable(f"{flow.blame(opaque[0])} calls a Python function")
         # Each signal's deviation is first a value of its own, and takes the signal's place once that is a constant.
         self.seeds = {value: zeros(*value.shape) for value in calls}
@@ -143,9 +143,11 @@ class _Equations:
         flow = self.flow.replaced(new | {value: new[rate] for value, rate in self.rates.items()})
         moving = [memory for memory in self.memories if memory in flow.slopes]
         signals = flow.signals | {flow.writes[memory].read for memory in self.memories}
-        linear = Linear(flow, signals, self.memories, [*flow.inputs.values()], [flow.slopes[each] for each in moving])
+        linear = StepEquations(
+            flow, signals, self.memories, [*flow.inputs.values()], [flow.slopes[each] for each in moving]
+        )
         targets = [new[target] for target in self.targets]
-        record = Record(flow, [*linear.gains, *targets])
+        record = GainRecord(flow, [*linear.gains, *targets])
         if record.overflowed:
             raise NotFinite("its equations are not finite")
         if (period := record.period([*linear.gains, *targets])) is None:
@@ -220,7 +222,7 @@ class _Equations:
                 )
 
 
-def _ran_off(rest: _Evaluation, first: Array) -> bool:
+def _has_diverged(rest: _Evaluation, first: Array) -> bool:
     """Whether a state has gone where its change is only too small to see, as that of ``x + exp(x)`` is far out."""
     slopes = np.abs(rest.slopes[:, : len(first)]).max(axis=1, initial=0.0)
     slopes = slopes.reshape(len(slopes) // max(len(first), 1), len(first))

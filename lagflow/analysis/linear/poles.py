@@ -30,7 +30,7 @@ MOST_EXACT = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class StrongComponent:
     """States that all feed each other: a diagonal block of the matrix in block-triangular form."""
 
     states: Indices
@@ -53,8 +53,8 @@ class Part:
         return left[:, -count:], right[-count:].conj().T
 
 
-def parts_of(matrix: Array | csr_array[np.float64]) -> list[Part]:
-    """The parts that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero."""
+def strong_components(matrix: Array | csr_array[np.float64]) -> list[StrongComponent]:
+    """Those that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -65,10 +65,10 @@ def parts_of(matrix: Array | csr_array[np.float64]) -> list[Part]:
     _, labels = connected_components(matrix, connection="strong")
     cyclic = (np.bincount(labels)[labels] > 1) | (matrix.diagonal() != 0)
     groups = (np.flatnonzero(labels == label) for label in np.unique(labels[cyclic]))
-    return [_part(states, matrix[states][:, states].toarray()) for states in groups]
+    return [_strong_component(states, matrix[states][:, states].toarray()) for states in groups]
 
 
-def _part(states: Indices, block: Array) -> Part:
+def _strong_component(states: Indices, block: Array) -> StrongComponent:
     from scipy.linalg import eig, matrix_balance
 
     with np.errstate(invalid="ignore"):
@@ -87,7 +87,9 @@ def _part(states: Indices, block: Array) -> Part:
         groups = list(_repeated(poles, np.arange(len(poles)), np.full(len(poles), 1e-7), norm))
     for group in groups:
         poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
-    return Part(states, np.asarray(balanced), np.asarray(scales), np.asarray(poles), np.maximum(doubts, ON_CIRCLE))
+    return StrongComponent(
+        states, np.asarray(balanced), np.asarray(scales), np.asarray(poles), np.maximum(doubts, ON_CIRCLE)
+    )
 
 
 def _repeated(poles: Complex, among: Indices, radii: Array, norm: float) -> Iterator[Indices]:
@@ -115,13 +117,13 @@ def _is_one_pole(poles: Complex, norm: float) -> bool:
     return bool(np.abs(np.poly((poles - mean) / norm)[1:]).max() <= SCATTER)
 
 
-def all_poles(parts: list[Part], size: int) -> Complex:
+def all_poles(parts: list[StrongComponent], size: int) -> Complex:
     """The poles of a matrix of ``size`` states, the outermost first."""
     poles = np.concatenate([*(part.poles for part in parts), np.zeros(size, complex)])[:size]
     return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles).round(14)))], complex)
 
 
-def spanned(A: Array, B: Array, tolerance: float, floor: float = 0.0) -> Array:
+def krylov_basis(A: Array, B: Array, tolerance: float, floor: float = 0.0) -> Array:
     """An orthonormal basis of all that ``B``, ``A B``, ``A A B``... reach. ``B`` is nothing below ``floor``."""
     basis, fresh = np.zeros((len(A), 0)), B
     while fresh.size and basis.shape[1] < len(A):
@@ -138,7 +140,7 @@ def lasting_subspace(A: Array, beyond: float) -> tuple[Array, Complex]:
     """An orthonormal basis of the modes whose poles are larger than ``beyond``, and those poles."""
     from scipy.linalg import schur
 
-    poles = all_poles(parts_of(A), len(A))
+    poles = all_poles(strong_components(A), len(A))
     if not (np.abs(poles) > beyond).any():
         return np.zeros((len(A), 0)), poles[:0]
 

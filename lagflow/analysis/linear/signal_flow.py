@@ -93,7 +93,7 @@ class _Claiming(Trace):
         return super().credit(value, node)
 
 
-class Flow:
+class SignalFlow:
     def __init__(self, netlist: Netlist) -> None:
         self.netlist = netlist
         trace, self.outputs, conditions = _Claiming.whole(netlist, netlist.outputs | netlist.probes)
@@ -140,7 +140,7 @@ class Flow:
         self.guards = [Guard(value, message, number) for number, (value, message) in enumerate(known)]
         self.repeats = {loop for value in self.values if value.op == "read" for loop in value.loops}
 
-    def replaced(self, new: Mapping[Value, Value]) -> Flow:
+    def replaced(self, new: Mapping[Value, Value]) -> SignalFlow:
         """The flow in which each value has given way to another. ``new`` must hold all of the ``roots``."""
         other = copy.copy(self)
         for name in ("feedback", "gains", "signals"):
@@ -148,7 +148,7 @@ class Flow:
         other._become(new)
         return other
 
-    def changed(self, change: Change) -> Flow:
+    def changed(self, change: Change) -> SignalFlow:
         return self.replaced(rewritten(self.roots(), change))
 
     def behind(self, roots: Iterable[Value]) -> list[Value]:

@@ -8,19 +8,19 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 
-from .converged_gains import Record
-from .signal_flow import Flow
+from .converged_gains import GainRecord
+from .signal_flow import SignalFlow
 
 BlockData = dict[str, object]
 """A block as a file has it."""
 
 
-def levels_of(
-    flow: Flow, sources: Sequence[Value], longest: int | None = None
+def source_levels(
+    flow: SignalFlow, sources: Sequence[Value], longest: int | None = None
 ) -> tuple[dict[Value, Array | None], int]:
     """Where each source settles, or None if it keeps moving, and the step by which they have."""
     quiet = [each for each in sources if not any(value.op == "uniform" for value in flow.behind([each]))]
-    record = Record(flow, quiet, longest)
+    record = GainRecord(flow, quiet, longest)
     levels = {each: record.read(each, {}, 1)[0] for each in quiet if record.period([each]) == 1}
     return {each: levels.get(each) for each in sources}, record.timing.start
 
@@ -40,7 +40,7 @@ def with_sources(matrices: Array, levels: Mapping[Value, Array | None]) -> Array
 
 def sources_as_inputs(diagram: Diagram) -> tuple[Diagram, dict[str, BlockData]]:
     """The diagram with an input for each block at its top that makes a signal from nothing, and those blocks."""
-    flow, data = Flow(diagram.netlist), diagram.to_dict()
+    flow, data = SignalFlow(diagram.netlist), diagram.to_dict()
     made = {
         node: value
         for value, node in flow.claims

@@ -16,8 +16,8 @@ from lagflow.runtime.gain_periods import stages
 from lagflow.runtime.planner import arrange
 from lagflow.runtime.program import Body, Memory, Repetition
 
-from .converged_gains import Record
-from .signal_flow import Feedback, Flow, Unanalysable, nesting
+from .converged_gains import GainRecord
+from .signal_flow import Feedback, SignalFlow, Unanalysable, nesting
 
 MOST_NUMBERS = 2**27
 CANCELLED = 2.0**-50
@@ -27,7 +27,7 @@ class NotFinite(Unanalysable):
     pass
 
 
-class Linear:
+class StepEquations:
     """What some memories are written and some outputs are, as a function of what they give and of some inputs.
 
     A memory has one port for each entry and stage, however deep it is. With ``per_stage``, all stages share their
@@ -36,7 +36,7 @@ class Linear:
 
     def __init__(
         self,
-        flow: Flow,
+        flow: SignalFlow,
         signals: set[Value],
         memories: Iterable[Memory],
         inputs: Sequence[Value] = (),
@@ -64,27 +64,27 @@ class Linear:
         self.shape = (self.ports + sum(each.size for each in outputs), ends[-1] + sum(each.size for each in inputs))
 
     @classmethod
-    def of_loop(cls, flow: Flow, loop: Feedback) -> Linear:
+    def of_loop(cls, flow: SignalFlow, loop: Feedback) -> StepEquations:
         return cls(flow, loop.values, loop.memories, per_stage=loop.per_stage)
 
     def is_signal(self, value: Value) -> bool:
         return value in self._signals
 
-    def matrices(self, record: Record, steps: int) -> Array:
+    def matrices(self, record: GainRecord, steps: int) -> Array:
         """One for each of the first steps of the record: ports then outputs, by ports then inputs."""
         if steps * self.shape[0] * self.shape[1] > MOST_NUMBERS:
             raise Unanalysable(f"it is too large to follow: {self.ports:,} states over {steps:,} steps")
         with np.errstate(all="ignore"):
-            matrices = _Pass(self, record, steps).result
+            matrices = _SlopeSweep(self, record, steps).result
         if not np.isfinite(matrices).all():
             raise NotFinite("its gains are not finite")
         return matrices
 
 
-class _Pass:
+class _SlopeSweep:
     """Each signal's slopes have the axes (step, column of the matrix, row, column)."""
 
-    def __init__(self, linear: Linear, record: Record, steps: int) -> None:
+    def __init__(self, linear: StepEquations, record: GainRecord, steps: int) -> None:
         self.linear, self.record, self.steps = linear, record, steps
         self.width = linear.shape[1]
         self.result = np.zeros((steps, *linear.shape))

@@ -17,7 +17,12 @@ from numpy.typing import NDArray
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, scaled
 from lagflow.runtime.precision.formats import rounded
-from lagflow.runtime.precision.impulse_responses import Impulses, free_motion, impulses, joint_squares
+from lagflow.runtime.precision.impulse_responses import (
+    ImpulseResponses,
+    impulse_responses,
+    joint_squares,
+    zero_input_response,
+)
 from lagflow.runtime.precision.sum_networks import ONE, Network
 
 SAMPLES = 1000
@@ -39,21 +44,21 @@ class Noise(NamedTuple):
 class Predictor:
     def __init__(self, exact: Network, ranges: Array) -> None:
         self.exact, self.ranges, self.deviations = exact, ranges, ranges / math.sqrt(3)
-        self.on_paper = impulses(exact, only_inputs=True)
+        self.on_paper = impulse_responses(exact, only_inputs=True)
 
     def noise(self, bits: int, is_fixed: bool) -> Noise | None:
         """For words, or else significands, of so many bits. None if rounding errors do not die away."""
         network = self.exact.with_bits(bits - is_fixed)
-        if self.on_paper is None or (response := impulses(network)) is None:
+        if self.on_paper is None or (response := impulse_responses(network)) is None:
             return None
         count = min(len(response.from_inputs), len(self.on_paper.from_inputs))
-        level, exact_level = (free_motion(each, 0 * self.ranges, count)[1] for each in (network, self.exact))
+        level, exact_level = (zero_input_response(each, 0 * self.ranges, count)[1] for each in (network, self.exact))
         samples, leaving = self._samples(response, level), network.leaving
         words = scaled(self.exact, bits, self.ranges, response) if is_fixed else None
         errors = _float_errors(network, samples, bits) if words is None else _fixed_errors(words, samples)
         variances, offsets = response.squares * errors.var(axis=1), response.plain * errors.mean(axis=1)
         variances, in_states = variances[: len(leaving)], variances[len(leaving) :].sum(axis=1)
-        if twins := _twins(network, response, np.asarray(errors.any(axis=1)), words):
+        if twins := _correlated_sources(network, response, np.asarray(errors.any(axis=1)), words):
             together = joint_squares(network, twins, len(response.from_inputs))
             for train, squares in zip(twins, together.T, strict=True):
                 own = [register for _, register, _ in train]
@@ -77,7 +82,7 @@ class Predictor:
             frozenset(() if is_fixed else swamped),
         )
 
-    def _samples(self, response: Impulses, level: Array) -> Array:
+    def _samples(self, response: ImpulseResponses, level: Array) -> Array:
         """Of all registers at one step. Each comes with its mirror image, so that only a true bias has a mean."""
         spread = (response.from_inputs * self.deviations).transpose(0, 2, 1).reshape(-1, len(level))
         spread = np.asarray(np.linalg.qr(spread, mode="r")) if len(spread) > len(level) else spread
@@ -88,8 +93,8 @@ class Predictor:
         return np.asarray(samples)
 
 
-def _twins(
-    network: Network, response: Impulses, rounds: NDArray[np.bool_], words: FixedPoint | None
+def _correlated_sources(
+    network: Network, response: ImpulseResponses, rounds: NDArray[np.bool_], words: FixedPoint | None
 ) -> list[list[tuple[int, int, float]]]:
     """The sums that repeat one another, perhaps later or negated, as a copy of a filter does: (delay, register, sign).
 

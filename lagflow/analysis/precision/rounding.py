@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lagflow.analysis.linear.converged_gains import stationary
-from lagflow.analysis.linear.signal_flow import Flow
+from lagflow.analysis.linear.signal_flow import SignalFlow
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.rewriting import rebuilt
 from lagflow.blocks.symbolic.values import Value
@@ -34,7 +34,7 @@ LONGEST_WORD = 48
 MEASURED_STEPS, START_STEPS = 2000, 30
 
 
-def with_rounded_gains(precision: str, flow: Flow) -> Flow:
+def with_rounded_gains(precision: str, flow: SignalFlow) -> SignalFlow:
     """Each coefficient that multiplies a signal, as the target holds it."""
     bits = SIGNIFICANT_BITS[precision]
 

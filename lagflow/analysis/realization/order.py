@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.analysis.linear.signal_flow import EXITS, Flow, checked, coefficients, nesting
+from lagflow.analysis.linear.signal_flow import EXITS, SignalFlow, checked, coefficients, nesting
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
-from lagflow.runtime.precision.float32_counters import of_the_clock
+from lagflow.runtime.precision.float32_counters import clock_values
 from lagflow.runtime.program import Body, Memory, Program, Repetition
 
 Stages = dict[Loop, int]
@@ -19,7 +19,7 @@ Use = tuple[Value, tuple[int, ...]]
 """A value at one stage of each repeat around it."""
 
 
-def live_states(flow: Flow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[int, ...]]]:
+def live_states(flow: SignalFlow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[int, ...]]]:
     """The memories of signals that the roots need, stage by stage."""
     around = {value: [loop for loop in nesting(value) if loop in flow.repeats] for value in flow.signals}
 
@@ -33,7 +33,7 @@ def live_states(flow: Flow, roots: Iterable[Value]) -> set[tuple[Memory, tuple[i
     return {(value.attr, stages) for value, stages in ancestry(starts, needs) if value.op == "read"}
 
 
-def _operands_by_stage(flow: Flow, value: Value, stages: Stages) -> list[tuple[Value, Stages]]:
+def _operands_by_stage(flow: SignalFlow, value: Value, stages: Stages) -> list[tuple[Value, Stages]]:
     """What a value needs at some stages of the repeats around it, each with the stages at which it is needed."""
     if value.op == "read":
         write = flow.writes.get(value.attr)
@@ -78,7 +78,7 @@ def order(diagram: Diagram) -> int:
     >>> lf.order(lf.load("innovation_ladder", lag=5))
     5
     """
-    flow = Flow(checked(diagram).netlist)
+    flow = SignalFlow(checked(diagram).netlist)
     roots = [flow.outputs[name] for name in main_outputs(diagram)]
     memories = [
         memory for memory, _ in live_states(flow, roots) if not (memory.node.block and memory.node.block.staged)
@@ -94,7 +94,7 @@ def cost(program: Program) -> tuple[int, int]:
 
     A constant's zeros and ones need none, and nor does counting the steps.
     """
-    clock = set(of_the_clock(program))
+    clock = set(clock_values(program))
 
     def weighing(value: Value) -> NDArray[np.bool_]:
         return np.ones(value.shape, bool) if value.data is None else (value.data != 0) & (np.abs(value.data) != 1)

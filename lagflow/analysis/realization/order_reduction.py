@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagflow.analysis.linear.poles import spanned
+from lagflow.analysis.linear.poles import krylov_basis
 from lagflow.analysis.linear.transfer_matrices import transfer_matrix
 from lagflow.blocks.symbolic.operations import Array
 
@@ -31,7 +31,10 @@ def reduced(system: StateSpace, balanced: bool = False) -> StateSpace:
     (A, B, C), inputs, outputs = _scaled(system)
     fast, slow, spread = _split(A, B, C)
     sizes = float(np.linalg.norm(B)), float(np.linalg.norm(C)) * spread
-    parts = _truncated(*fast, NEGLIGIBLE * sizes[0] * float(np.linalg.norm(C))), _projected(*slow, *sizes)
+    parts = (
+        _balanced_truncation(*fast, NEGLIGIBLE * sizes[0] * float(np.linalg.norm(C))),
+        _controllable_and_observable(*slow, *sizes),
+    )
     (A1, B1, C1), (A2, B2, C2) = parts
     if len(A1) + len(A2) == len(A) and not balanced:
         return system
@@ -82,7 +85,7 @@ def _gramian_root(A: Array, B: Array) -> Array:
     return B
 
 
-def _truncated(A: Array, B: Array, C: Array, floor: float) -> Matrices:
+def _balanced_truncation(A: Array, B: Array, C: Array, floor: float) -> Matrices:
     if not len(A):
         return A, B, C
     reach, sight = _gramian_root(A, B), _gramian_root(A.T, C.T)
@@ -92,7 +95,7 @@ def _truncated(A: Array, B: Array, C: Array, floor: float) -> Matrices:
     return out @ A @ back, out @ B, C @ back
 
 
-def _projected(A: Array, B: Array, C: Array, size_of_B: float, size_of_C: float) -> Matrices:
-    basis = spanned(A, B, CANCELLED, CANCELLED * size_of_B)
-    basis = basis @ spanned(basis.T @ A.T @ basis, (C @ basis).T, CANCELLED, CANCELLED * size_of_C)
+def _controllable_and_observable(A: Array, B: Array, C: Array, size_of_B: float, size_of_C: float) -> Matrices:
+    basis = krylov_basis(A, B, CANCELLED, CANCELLED * size_of_B)
+    basis = basis @ krylov_basis(basis.T @ A.T @ basis, (C @ basis).T, CANCELLED, CANCELLED * size_of_C)
     return basis.T @ A @ basis, basis.T @ B, C @ basis

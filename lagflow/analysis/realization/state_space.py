@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.analysis.linear.converged_gains import Record, at_converged_gains, check_requirements
+from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
 from lagflow.analysis.linear.operating_points import At, given_point, linearised
-from lagflow.analysis.linear.poles import Complex, Indices, all_poles, parts_of
-from lagflow.analysis.linear.signal_flow import Flow, Nonlinear, Unanalysable
-from lagflow.analysis.linear.sources_as_inputs import levels_of, with_sources
-from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.poles import Complex, Indices, all_poles, strong_components
+from lagflow.analysis.linear.signal_flow import Nonlinear, SignalFlow, Unanalysable
+from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources
+from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import StateLayout, one_step
 from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.continuous_loops import s_plane_poles
-from lagflow.analysis.stability.loop_verdict import span
+from lagflow.analysis.stability.loop_verdict import method_and_steps
 from lagflow.blocks.discrete_design import rank
 from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.blocks.symbolic.values import Value, constant
@@ -76,7 +76,7 @@ class StateSpace:
     @property
     def poles(self) -> Complex:
         """The outermost first or, in continuous time, the rightmost."""
-        return all_poles(parts_of(self.A), len(self.A)) if self.dt else s_plane_poles(self.A)
+        return all_poles(strong_components(self.A), len(self.A)) if self.dt else s_plane_poles(self.A)
 
     def to_scipy(self) -> signal.StateSpace:
         """A ``scipy.signal.StateSpace``."""
@@ -130,13 +130,13 @@ class SteadyEquations:
 
     def __init__(self, diagram: Diagram, inputs: Names, outputs: Names, at: At = None) -> None:
         self.diagram = at_converged_gains(diagram)
-        self.flow = flow = Flow(self.diagram.netlist)
+        self.flow = flow = SignalFlow(self.diagram.netlist)
         check_requirements(flow)
         self.inputs = {name: flow.inputs[name] for name in _chosen("input", inputs, flow.inputs, flow.inputs)}
         names = _chosen("output", outputs, flow.outputs, main_outputs(diagram))
         given_point(flow, at)
-        if at is not None and (bends := flow.nonlinear(flow.behind(flow.outputs[name] for name in names))):
-            self.flow = flow = linearised(flow, bends, at)[0]
+        if at is not None and (nonlinearities := flow.nonlinear(flow.behind(flow.outputs[name] for name in names))):
+            self.flow = flow = linearised(flow, nonlinearities, at)[0]
         self.outputs = {name: flow.outputs[name] for name in names}
 
     def system(self, extra: Mapping[str, Value] | None = None, unseen: bool = True, driven: bool = False) -> StateSpace:
@@ -167,7 +167,7 @@ class SteadyEquations:
         if late := [memory for memory in memories if memory.state.order == "backward"]:
             raise Unanalysable(f"block {late[0].node.path!r} advances a signal, so it is not causal")
         sources = self._sources(roots) if driven else []
-        linear = Linear(flow, flow.signals, memories, [*flow.inputs.values(), *sources], list(outputs.values()))
+        linear = StepEquations(flow, flow.signals, memories, [*flow.inputs.values(), *sources], list(outputs.values()))
         layout = StateLayout(memories)
         matrix, dt = self._constant_matrix(linear, layout)
         columns = [i for name in self.inputs for i in _spans(flow.inputs)[name]]
@@ -189,12 +189,12 @@ class SteadyEquations:
             dt,
         )
 
-    def _constant_matrix(self, linear: Linear, layout: StateLayout) -> tuple[Array, float]:
+    def _constant_matrix(self, linear: StepEquations, layout: StateLayout) -> tuple[Array, float]:
         """The matrix at the ports, and the length of its step. That is zero for a plain differential equation."""
         if layout.size > MOST_STATES:
             raise Unanalysable(f"it has {layout.size:,} states, and the limit is {MOST_STATES:,}")
-        flow, record = self.flow, Record(self.flow, linear.gains)
-        method, steps = span(record, linear.gains, layout)
+        flow, record = self.flow, GainRecord(self.flow, linear.gains)
+        method, steps = method_and_steps(record, linear.gains, layout)
         if method in ("periodic", "run"):
             raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
         self.start = record.timing.start
@@ -206,7 +206,7 @@ class SteadyEquations:
 
     def _with_offset_and_start(self, matrix: Array, sources: Sequence[Value]) -> Array:
         """The sources' columns become one for ``OFFSET``, and an empty one for ``START`` follows."""
-        levels, settled = levels_of(self.flow, sources)
+        levels, settled = source_levels(self.flow, sources)
         self.start = max(self.start, settled)
         if moving := [source for source, level in levels.items() if level is None]:
             raise Unanalysable(f"{self.flow.blame(moving[0])} is a source that keeps changing; make it an input")

@@ -101,9 +101,9 @@ def frequency_response(
     with explaining("frequency response"):
         ports = Ports(diagram, inputs, outputs, at)
         if frequencies is None:
-            poles = ports.path.poles()
-            low, high = ports.path.frequency_band(poles, 1.5)
+            poles = ports.transfer.poles()
+            low, high = ports.transfer.frequency_band(poles, 1.5)
             peaks = poles.imag[(poles.imag > low) & (poles.imag < high) & (poles.real < -1e-9 * poles.imag)]
             frequencies = np.union1d(np.geomspace(low, high, 400), peaks)
-        response = ports.path.response(frequencies)
+        response = ports.transfer.response(frequencies)
     return FrequencyResponse(frequencies, response, ports.inputs, ports.outputs, ports.point)

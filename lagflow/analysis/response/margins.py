@@ -13,10 +13,10 @@ from lagflow.analysis.linear.converged_gains import at_converged_gains, check_re
 from lagflow.analysis.linear.differential_equations import is_transport
 from lagflow.analysis.linear.operating_points import At, Point
 from lagflow.analysis.linear.poles import Complex
-from lagflow.analysis.linear.signal_flow import Flow, Unanalysable, explaining
+from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable, explaining
 from lagflow.analysis.linear.wire_taps import Tap, tapped
-from lagflow.analysis.stability.diagram_verdict import each_loop
-from lagflow.analysis.stability.feedback_loop import plain
+from lagflow.analysis.stability.diagram_verdict import judge_each_loop
+from lagflow.analysis.stability.feedback_loop import for_json
 from lagflow.analysis.stability.report_text import described, listed
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value, apply, symbol
@@ -25,7 +25,7 @@ from lagflow.support.errors import DataError, DiagramError
 from lagflow.support.figures import Target
 
 from .plots import plot_bode
-from .transfer import Path, linear_flow
+from .transfer import Transfer, linear_flow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,7 +122,7 @@ class Margins:
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, without the curve. An infinite margin is None."""
         return {"format": 1} | {
-            name: plain(value) for name, value in vars(self).items() if name not in ("w", "loop_gain")
+            name: for_json(value) for name, value in vars(self).items() if name not in ("w", "loop_gain")
         }
 
 
@@ -153,13 +153,13 @@ def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
         raise DataError(f"the wire to cut is given by its name, but this is {wire!r}")
     with explaining(f"margins at {wire!r}"):
         netlist, (tap,) = tapped(at_converged_gains(diagram), [wire], [wire])
-        flow, inputs = _cut(Flow(netlist), tap, wire)
+        flow, inputs = _cut(SignalFlow(netlist), tap, wire)
         flow, point = linear_flow(flow, inputs, at)
-        closed = Path.of(flow, [(name, tap.entries) for name in inputs])
+        closed = Transfer.of(flow, [(name, tap.entries) for name in inputs])
         around = flow.loops_through(closed.layout.memories)
-        stable = all(loop.verdict == "stable" for loop in each_loop(flow, None, around)[0].values())
-        opened = replace(closed, matrices=_opened(closed.matrices, len(inputs)))
-        opened = opened if closed.rates is None else replace(opened, rates=_opened(closed.rates, 1))
+        stable = all(loop.verdict == "stable" for loop in judge_each_loop(flow, None, around)[0].values())
+        opened = replace(closed, matrices=_open_loop(closed.matrices, len(inputs)))
+        opened = opened if closed.rates is None else replace(opened, rates=_open_loop(closed.rates, 1))
         is_sampled = closed.rates is None and (len(closed.matrices) > 1 or len(inputs) > 1)
         loop_gain = _sampled_gain(opened) if is_sampled else lambda w: -opened.response(w)[:, 0, 0]
         w = _frequencies(closed, np.concatenate([closed.poles(), _with_gain(opened, 0).poles()]))
@@ -167,7 +167,7 @@ def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
             return _margins(wire, stable, loop_gain, w, opened, point)
 
 
-def _cut(flow: Flow, tap: Tap, name: str) -> tuple[Flow, list[str]]:
+def _cut(flow: SignalFlow, tap: Tap, name: str) -> tuple[SignalFlow, list[str]]:
     """A flow with the wire as its outputs, and the inputs that are added to it: one for each stage that matters."""
     check_requirements(flow)
     sums = [value for value in flow.values if flow.inputs[tap.input] in value.args]
@@ -185,12 +185,12 @@ def _cut(flow: Flow, tap: Tap, name: str) -> tuple[Flow, list[str]]:
     return _cut_at_each_stage(flow, tap, sums)
 
 
-def _where_to_cut(flow: Flow) -> str:
+def _where_to_cut(flow: SignalFlow) -> str:
     wires = [flow.blocks(key)[1][-1] for key in flow.feedback if not key.values.isdisjoint(flow.signals)]
     return f"Cut one of the loops, as at {listed(list(map(repr, wires)))}" if wires else "The diagram has none"
 
 
-def _cut_at_each_stage(flow: Flow, tap: Tap, sums: list[Value]) -> tuple[Flow, list[str]]:
+def _cut_at_each_stage(flow: SignalFlow, tap: Tap, sums: list[Value]) -> tuple[SignalFlow, list[str]]:
     """A sampled loop is followed step by step, and the wire has a value at each stage of the integration."""
     stages = {value: symbol(flow.inputs[tap.input].shape) for value in sums}
     inputs = {f"{tap.input} {number}": each for number, each in enumerate(stages.values())}
@@ -203,7 +203,7 @@ def _cut_at_each_stage(flow: Flow, tap: Tap, sums: list[Value]) -> tuple[Flow, l
     return flow.changed(apart), list(inputs)
 
 
-def _opened(matrices: Array, count: int) -> Array:
+def _open_loop(matrices: Array, count: int) -> Array:
     """From "what is added to the wire gives the sum" to "what the wire's readers get gives what its block puts out"."""
     A, B = matrices[..., :-count, :-count], matrices[..., :-count, -count:]
     inverse = np.linalg.inv(matrices[..., -count:, -count:])
@@ -211,7 +211,7 @@ def _opened(matrices: Array, count: int) -> Array:
     return np.block([[A - B @ C, B @ inverse], [C, np.eye(count) - inverse]])
 
 
-def _with_gain(opened: Path, gain: float) -> Path:
+def _with_gain(opened: Transfer, gain: float) -> Transfer:
     """The loop closed again through a gain, with no inputs or outputs."""
     matrices, count = opened.matrices, opened.ports
     through = np.eye(matrices.shape[1] - count) - gain * matrices[:, count:, count:]
@@ -219,7 +219,7 @@ def _with_gain(opened: Path, gain: float) -> Path:
     return replace(opened, matrices=matrices[:, :count, :count] + back)
 
 
-def _sampled_gain(opened: Path) -> LoopGain:
+def _sampled_gain(opened: Transfer) -> LoopGain:
     """If the loop passes one sampler, closing it multiplies the characteristic polynomial by 1 + L."""
     poles = {gain: np.linalg.eigvals(_with_gain(opened, gain).lifted()[0]) for gain in (0.0, 0.5, 1.0)}
 
@@ -236,15 +236,15 @@ def _sampled_gain(opened: Path) -> LoopGain:
     return loop_gain
 
 
-def _frequencies(path: Path, poles: Complex) -> Array:
+def _frequencies(transfer: Transfer, poles: Complex) -> Array:
     """Close enough that no crossing lies unseen between two: by decades, across resonances and along a dead time."""
-    low, high = path.frequency_band(poles, 3)
+    low, high = transfer.frequency_band(poles, 3)
     parts = [np.geomspace(low, high, int(80 * math.log10(high / low)) + 2)]
     parts += [
         pole.imag + max(abs(pole.real), 1e-9 * pole.imag) * np.linspace(-8, 8, 32) for pole in poles[poles.imag > 0]
     ]
-    if path.longest_way:
-        parts.append(np.arange(1, 4000) * 0.3 / path.longest_way)
+    if transfer.total_delay:
+        parts.append(np.arange(1, 4000) * 0.3 / transfer.total_delay)
     w = np.unique(np.concatenate(parts))
     return np.asarray(w[(w >= low) & (w <= high)])
 
@@ -260,7 +260,7 @@ def _crossings(function: Callable[[Array], Array], w: Array, values: Array, want
     return (low + high) / 2
 
 
-def _phase_crossovers(loop_gain: LoopGain, w: Array, curve: Complex, opened: Path) -> tuple[Array, Array]:
+def _phase_crossovers(loop_gain: LoopGain, w: Array, curve: Complex, opened: Transfer) -> tuple[Array, Array]:
     """The frequencies at which L is real and negative, and the factor ``-1 / L`` that puts a pole on the edge there."""
     crossings = _crossings(lambda w: loop_gain(w).imag, w, curve.imag, -np.abs(np.log(np.abs(curve))))
     # L is also real at zero, at the Nyquist frequency of a discrete loop, and at infinity in continuous time.
@@ -283,7 +283,7 @@ def _nearest(margins: Array, distances: Array, frequencies: Array) -> tuple[floa
     return float(margins[distances.argmin()]), float(frequencies[distances.argmin()])
 
 
-def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Path, point: Point | None) -> Margins:
+def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Transfer, point: Point | None) -> Margins:
     curve = loop_gain(w)
     phase_crossovers, factors = _phase_crossovers(loop_gain, w, curve, opened)
     gain, phase_crossover = _nearest(factors, np.abs(np.log(factors)), phase_crossovers)

@@ -13,7 +13,7 @@ from lagflow.analysis.linear.operating_points import At, Point
 from lagflow.analysis.linear.signal_flow import Unanalysable, explaining
 from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.continuous_loops import is_stiff
-from lagflow.analysis.stability.diagram_verdict import each_loop
+from lagflow.analysis.stability.diagram_verdict import judge_each_loop
 from lagflow.analysis.stability.feedback_loop import FeedbackLoop
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
@@ -22,7 +22,7 @@ from lagflow.support.errors import DataError
 from lagflow.support.figures import Target
 
 from .plots import named_curves, plot_steps
-from .transfer import Path, Ports
+from .transfer import Ports, Transfer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,44 +101,47 @@ def step_response(
         raise DataError(f"duration must be a positive number, but it is {duration!r}")
     with explaining("step response"):
         ports = Ports(diagram, inputs, outputs, at)
-        path = ports.path
-        loops = list(each_loop(ports.flow, None, ports.flow.loops_through(path.layout.memories))[0].values())
-        duration = _settling_time(path, loops) if duration is None else duration
-        steps = math.floor(duration / path.time_step * (1 + 1e-12))
-        is_differential_equation = path.delays is not None and not path.delays.any()
-        time, response = _exact_steps(path, steps) if is_differential_equation else _simulated_steps(path, loops, steps)
+        transfer = ports.transfer
+        loops = list(judge_each_loop(ports.flow, None, ports.flow.loops_through(transfer.layout.memories))[0].values())
+        duration = _settling_time(transfer, loops) if duration is None else duration
+        steps = math.floor(duration / transfer.time_step * (1 + 1e-12))
+        if transfer.delays is not None and not transfer.delays.any():
+            time, response = _exact_steps(transfer, steps)
+        else:
+            time, response = _simulated_steps(transfer, loops, steps)
     return StepResponse(time, response, ports.inputs, ports.outputs, ports.point)
 
 
-def _settling_time(path: Path, loops: Sequence[FeedbackLoop]) -> float:
+def _settling_time(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> float:
     """Seven of the slowest time constants leave a thousandth. An undamped oscillation gets 5.6 periods."""
     times = [loop.time_constant or loop.doubling_time or 0.0 for loop in loops]
-    swings = [5 / abs(pole.imag) for pole in path.poles() if abs(pole.real) < 1e-9 * abs(pole.imag)]
-    duration = max(7 * max([0.0, *times, *swings]) + path.longest_way, 20 * path.interval)
-    return duration if path.rates is not None else min(duration, MOST_STEPS * path.time_step)
+    swings = [5 / abs(pole.imag) for pole in transfer.poles() if abs(pole.real) < 1e-9 * abs(pole.imag)]
+    duration = max(7 * max([0.0, *times, *swings]) + transfer.total_delay, 20 * transfer.interval)
+    return duration if transfer.rates is not None else min(duration, MOST_STEPS * transfer.time_step)
 
 
-def _simulated_steps(path: Path, loops: Sequence[FeedbackLoop], steps: int) -> tuple[Array, Array]:
+def _simulated_steps(transfer: Transfer, loops: Sequence[FeedbackLoop], steps: int) -> tuple[Array, Array]:
     """Step by step, as a run would give it, so the step must be short enough for every loop."""
     if stiff := [loop for loop in loops if is_stiff(loop) or "too long" in loop.reason]:
-        raise Unanalysable(stiff[0].reason or too_long(path.time_step, stiff[0].fastest))
+        raise Unanalysable(stiff[0].reason or too_long(transfer.time_step, stiff[0].fastest))
     if steps > MOST_STEPS:
         raise Unanalysable(f"it would take {steps:,} steps, and the limit is {MOST_STEPS:,}; give a shorter duration")
-    count = path.matrices.shape[2] - path.ports
+    count = transfer.matrices.shape[2] - transfer.ports
     unit_steps = np.broadcast_to(np.eye(count), (steps + 1, count, count))
-    return np.arange(steps + 1, dtype=float) * path.time_step, path.run(unit_steps)
+    return np.arange(steps + 1, dtype=float) * transfer.time_step, transfer.run(unit_steps)
 
 
-def _exact_steps(path: Path, steps: int) -> tuple[Array, Array]:
+def _exact_steps(transfer: Transfer, steps: int) -> tuple[Array, Array]:
     """Of a differential equation, which needs no integration. A long duration is given at every few steps."""
     from scipy.linalg import expm
 
-    assert path.rates is not None
-    count, width, stride = path.ports, path.rates.shape[1], 1 + steps // MOST_POINTS
+    rates, count, stride = transfer.rates, transfer.ports, 1 + steps // MOST_POINTS
+    assert rates is not None
+    width = rates.shape[1]
     # A constant input is one more state: d/dt [s; u] = [[A, B], [0, 0]] [s; u].
-    transition = expm(np.vstack([path.rates[:count], np.zeros((width - count, width))]) * stride * path.time_step)
+    transition = expm(np.vstack([rates[:count], np.zeros((width - count, width))]) * stride * transfer.time_step)
     states = [np.eye(width)[:, count:]]
     with np.errstate(all="ignore"):
         for _ in range(steps // stride):
             states.append(transition @ states[-1])
-        return np.arange(len(states), dtype=float) * (stride * path.time_step), path.rates[count:] @ np.array(states)
+        return np.arange(len(states), dtype=float) * (stride * transfer.time_step), rates[count:] @ np.array(states)

@@ -13,16 +13,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.analysis.linear.converged_gains import Record, at_converged_gains, check_requirements
+from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
 from lagflow.analysis.linear.operating_points import At, Point, given_point, linearised
 from lagflow.analysis.linear.poles import Complex
-from lagflow.analysis.linear.signal_flow import Flow, Unanalysable
-from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable
+from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
 from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
 from lagflow.analysis.linear.wire_taps import Names, name_list, tapped
-from lagflow.analysis.stability.loop_verdict import matrices_over, span
+from lagflow.analysis.stability.loop_verdict import matrices_over, method_and_steps
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
@@ -31,18 +31,18 @@ from lagflow.runtime.time_response import time_response
 from lagflow.support.errors import DiagramError
 
 
-def linear_flow(flow: Flow, inputs: Sequence[str], at: At) -> tuple[Flow, Point | None]:
+def linear_flow(flow: SignalFlow, inputs: Sequence[str], at: At) -> tuple[SignalFlow, Point | None]:
     """The flow itself if its outputs are linear in these inputs, or else its linearisation, with the point."""
     given_point(flow, at)
     reached = downstream([flow.inputs[name] for name in inputs], flow.values, flow.reach)
-    if not (bends := flow.nonlinear(filter(reached.__contains__, flow.behind(flow.outputs.values())))):
+    if not (nonlinearities := flow.nonlinear(filter(reached.__contains__, flow.behind(flow.outputs.values())))):
         return flow, None
-    near, point = linearised(flow, bends, at)
+    near, point = linearised(flow, nonlinearities, at)
     return near, {name: value for name, value in point.items() if not name.startswith("(")}
 
 
 @dataclass(frozen=True)
-class Path:
+class Transfer:
     """Each matrix takes what the memories give and the inputs to what the memories are given and the outputs."""
 
     layout: StateLayout
@@ -54,14 +54,14 @@ class Path:
     delays: Array | None = None
 
     @classmethod
-    def of(cls, flow: Flow, inputs: Sequence[tuple[str, Sequence[int]]]) -> Path:
+    def of(cls, flow: SignalFlow, inputs: Sequence[tuple[str, Sequence[int]]]) -> Transfer:
         """From these entries of some inputs to all of the flow's outputs."""
         symbols, outputs = list(dict.fromkeys(flow.inputs[name] for name, _ in inputs)), list(flow.outputs.values())
         signals = downstream(symbols, flow.values, flow.reach)
         memories = [memory for memory in flow.signal_memories(outputs) if flow.writes[memory].read in signals]
-        linear, layout = Linear(flow, signals, memories, symbols, outputs), StateLayout(memories)
-        record = Record(flow, linear.gains)
-        method, steps = span(record, linear.gains, layout)
+        linear, layout = StepEquations(flow, signals, memories, symbols, outputs), StateLayout(memories)
+        record = GainRecord(flow, linear.gains)
+        method, steps = method_and_steps(record, linear.gains, layout)
         if method == "run":
             raise Unanalysable("its gains do not settle")
         firsts = dict(zip(symbols, np.cumsum([0, *(each.size for each in symbols)]).tolist(), strict=False))
@@ -86,7 +86,7 @@ class Path:
         return len(self.matrices) * self.time_step
 
     @property
-    def longest_way(self) -> float:
+    def total_delay(self) -> float:
         """A bound on the time that a signal spends in delays."""
         if self.delays is not None:
             return float(np.unique(self.delays).sum())
@@ -151,7 +151,7 @@ class Path:
 
     def frequency_band(self, poles: Complex, decades: float) -> tuple[float, float]:
         """From so many decades below the slowest of the poles and delays to as many above the fastest."""
-        sizes = np.abs([*poles, *([1 / self.longest_way] if self.longest_way else [])])
+        sizes = np.abs([*poles, *([1 / self.total_delay] if self.total_delay else [])])
         sizes = sizes[sizes > 1e-7 * sizes.max(initial=0.0)]
         low, high = (sizes.min(), sizes.max()) if sizes.size else (1.0, 1.0)
         high = math.pi / self.interval if self.rates is None else high * 10**decades
@@ -169,9 +169,9 @@ class Ports:
             kind = "outputs" if sources else "inputs"
             raise DiagramError(f"the diagram has no {kind}, so name a wire with {kind}= or --{kind}")
         netlist, taps = tapped(diagram, sources, ends)
-        check_requirements(flow := Flow(netlist))
+        check_requirements(flow := SignalFlow(netlist))
         self.flow, self.point = linear_flow(flow, [tap.input for tap in taps], at)
-        self.path = Path.of(self.flow, [(tap.input, tap.entries) for tap in taps])
+        self.transfer = Transfer.of(self.flow, [(tap.input, tap.entries) for tap in taps])
         self.inputs = _entry_names({name: len(tap.entries) for name, tap in zip(sources, taps, strict=True)})
         self.outputs = _entry_names({name: value.size for name, value in self.flow.outputs.items()})
 

@@ -12,11 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagflow.analysis.linear.converged_gains import Record
+from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.differential_equations import is_transport
-from lagflow.analysis.linear.poles import Complex, all_poles, parts_of
-from lagflow.analysis.linear.signal_flow import Feedback, Flow, Unanalysable
-from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.poles import Complex, all_poles, strong_components
+from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable
+from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import Transition
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.integrator import REACH, too_long
@@ -33,15 +33,15 @@ DISCRETISED = "Use the discretised smoother, which smooth runs when no structure
 
 def s_plane_poles(A: Array) -> Complex:
     """The rightmost first."""
-    poles = all_poles(parts_of(A), len(A))
+    poles = all_poles(strong_components(A), len(A))
     return np.asarray(poles[np.lexsort((-poles.imag, -poles.real))])
 
 
-def _between_resets(flow: Flow, key: Feedback, record: Record, steps: int) -> Array | None:
+def _between_resets(flow: SignalFlow, key: Feedback, record: GainRecord, steps: int) -> Array | None:
     """The matrix of the loop's differential equation, if it has one and only resets change it."""
     if not all(memory in flow.slopes for memory in key.memories):
         return None
-    linear = Linear(flow, key.values, key.memories, outputs=[flow.slopes[memory] for memory in key.memories])
+    linear = StepEquations(flow, key.values, key.memories, outputs=[flow.slopes[memory] for memory in key.memories])
     both = linear.matrices(record, min(steps, record.count))
     # A reset takes away a state's whole column, from the step as well as from the slope.
     running = both[np.abs(both).max(axis=1).min(axis=1) > 0, linear.ports :]
@@ -50,7 +50,7 @@ def _between_resets(flow: Flow, key: Feedback, record: Record, steps: int) -> Ar
     return np.asarray(running[0])
 
 
-def _reset_interval(flow: Flow, key: Feedback) -> int | None:
+def _reset_interval(flow: SignalFlow, key: Feedback) -> int | None:
     """The period of a clock that replaces all of the loop's states at once, whatever its gains are."""
     clocks = set()
     for value in key.values:
@@ -61,11 +61,11 @@ def _reset_interval(flow: Flow, key: Feedback) -> int | None:
                 clocks.add(value.args[0])
     if len(clocks) != 1 or any(value.op in ("read", "symbol") for value in flow.behind(clocks)):
         return None
-    record = Record(flow, clocks)
+    record = GainRecord(flow, clocks)
     return record.period(clocks) if any(rows.any() for rows in record.window.values()) else None
 
 
-def _along_a_run(loop: FeedbackLoop, linear: Linear, record: Record, interval: int) -> FeedbackLoop:
+def _along_a_run(loop: FeedbackLoop, linear: StepEquations, record: GainRecord, interval: int) -> FeedbackLoop:
     """A loop that is reset and whose gains never repeat. The stretch that grows fastest stands for a whole interval."""
     matrices = linear.matrices(record, record.count)
     stretches = np.split(matrices, np.flatnonzero(~matrices.any(axis=(1, 2))))
@@ -75,7 +75,7 @@ def _along_a_run(loop: FeedbackLoop, linear: Linear, record: Record, interval: i
         for matrix in stretch:
             size = float(np.abs(product := matrix @ product).max()) or 1.0
             product, log_scale = product / size, log_scale + math.log(size)
-        poles = all_poles(parts_of(product), len(product))
+        poles = all_poles(strong_components(product), len(product))
         by_stretch.append((np.log(poles[poles != 0]) + log_scale) / len(stretch))
     exponents = max(by_stretch, key=lambda each: each.real.max(initial=-np.inf), default=np.zeros(0, complex))
     growth = float(exponents.real.max(initial=0.0)) * interval
@@ -84,11 +84,11 @@ def _along_a_run(loop: FeedbackLoop, linear: Linear, record: Record, interval: i
     return replace(loop, verdict="bounded", peak=math.exp(min(growth, 700)), poles=poles, growth=0.0, degree=0)
 
 
-def fastest_pole(flow: Flow, key: Feedback, record: Record, steps: int) -> float:
+def fastest_pole(flow: SignalFlow, key: Feedback, record: GainRecord, steps: int) -> float:
     """Of the loop's continuous states, while its delays and discrete blocks hold still."""
     if not (moving := [memory for memory in key.memories if memory in flow.slopes]):
         return 0.0
-    linear = Linear(flow, key.values, moving, outputs=[flow.slopes[memory] for memory in moving])
+    linear = StepEquations(flow, key.values, moving, outputs=[flow.slopes[memory] for memory in moving])
     rates = linear.matrices(record, min(steps, record.count))[:, linear.ports :]
     return float(np.abs(np.linalg.eigvals(rates[:: 1 + len(rates) // 32])).max())
 
@@ -98,7 +98,7 @@ def is_stiff(loop: FeedbackLoop) -> bool:
     return loop.fastest * (loop.time_step or 0.0) > REACH
 
 
-def in_s_plane(loop: FeedbackLoop, flow: Flow, key: Feedback, record: Record) -> FeedbackLoop:
+def in_s_plane(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: GainRecord) -> FeedbackLoop:
     """A loop that was judged step by step, with its poles and its times in continuous time."""
     time_step = flow.netlist.time_step or 1.0
     loop = replace(loop, time_step=time_step, fastest=fastest_pole(flow, key, record, loop.steps))
@@ -108,7 +108,7 @@ def in_s_plane(loop: FeedbackLoop, flow: Flow, key: Feedback, record: Record) ->
     if loop.peak is None and (loop.method == "run" or record.whole_run) and (interval := _reset_interval(flow, key)):
         return _along_a_run(
             replace(loop, method="run", steps=record.count),
-            Linear.of_loop(flow, key),
+            StepEquations.of_loop(flow, key),
             record,
             interval,
         )
@@ -136,7 +136,7 @@ def from_rates(loop: FeedbackLoop, A: Array) -> FeedbackLoop:
         growth = math.exp(min(rate * (loop.time_step or 1.0), 700))
         return replace(loop, verdict="stable" if rate < 0 else "unstable", growth=growth, degree=0)
     exact = Transition(csr_array(expm(A / (fastest or 1.0))), A[:, :0], A[:0])
-    degree = from_poles(exact, parts_of(exact.A), 1.0)[1]
+    degree = from_poles(exact, strong_components(exact.A), 1.0)[1]
     return replace(loop, verdict="unstable" if degree else "marginal", growth=1.0, degree=degree)
 
 

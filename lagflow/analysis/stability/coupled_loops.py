@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagflow.analysis.linear.converged_gains import Record
+from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.differential_equations import is_transport
-from lagflow.analysis.linear.poles import Part, parts_of
-from lagflow.analysis.linear.signal_flow import Feedback, Flow, Unanalysable, coefficients
-from lagflow.analysis.linear.sources_as_inputs import levels_of, with_sources
-from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.poles import StrongComponent, strong_components
+from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
+from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources
+from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import StateLayout, Transition, transition
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.planner import downstream
@@ -21,7 +21,7 @@ from lagflow.runtime.program import Memory
 from .continuous_loops import undamped_poles
 from .feedback_loop import FeedbackLoop
 from .hidden_modes import Modes, modes_at
-from .loop_verdict import is_repeated, lasting_poles, matrices_over, span
+from .loop_verdict import is_repeated, lasting_poles, matrices_over, method_and_steps
 
 Findings = dict[Feedback, FeedbackLoop]
 
@@ -32,7 +32,7 @@ MOST_GROWTH = 1e5
 """Over a period. Beyond it, rounding in the product would mask a cancellation."""
 
 
-def in_context(flow: Flow, loops: Findings, longest: int | None) -> Findings:
+def with_coupling(flow: SignalFlow, loops: Findings, longest: int | None) -> Findings:
     """The loops again, with what the rest of the diagram adds to each."""
     judged: Findings = {}
     for backward in (False, True):
@@ -45,7 +45,7 @@ def in_context(flow: Flow, loops: Findings, longest: int | None) -> Findings:
     return judged
 
 
-def _surrounding_system(flow: Flow, loops: Findings, backward: bool) -> Linear:
+def _surrounding_system(flow: SignalFlow, loops: Findings, backward: bool) -> StepEquations:
     """The linear system around the loops. What it hands to any other part is an output, and gets back an input."""
     inside = [value for loop in loops for value in loop.values]
     needed = set(flow.behind(flow.outputs.values()))
@@ -58,23 +58,23 @@ def _surrounding_system(flow: Flow, loops: Findings, backward: bool) -> Linear:
     if any(value.loops for value in (*inputs, *outputs)):
         raise Unanalysable("a repeat near it is not linear")
     sources = [source for source in flow.sources(own) if not source.loops]
-    return Linear(flow, own, _memories_to_follow(flow, own), inputs + sources, outputs)
+    return StepEquations(flow, own, _memories_to_follow(flow, own), inputs + sources, outputs)
 
 
-def _is_linear_part(flow: Flow, value: Value, backward: bool) -> bool:
+def _is_linear_part(flow: SignalFlow, value: Value, backward: bool) -> bool:
     """Whether a signal can be part of a linear system that runs in this direction of time."""
     if value.op == "read":
         return value.attr in flow.writes and (value.attr.state.order == "backward") == backward
     return value.op != "symbol" and coefficients(value, flow.signals) is not None
 
 
-def _entering(flow: Flow, own: set[Value]) -> list[Value]:
+def _entering(flow: SignalFlow, own: set[Value]) -> list[Value]:
     """The other signals that these read, in the order of the flow."""
     entering = ({operand for value in own for operand in flow.reach(value)} & flow.signals) - own
     return [value for value in flow.values if value in entering]
 
 
-def _memories_to_follow(flow: Flow, own: set[Value]) -> list[Memory]:
+def _memories_to_follow(flow: SignalFlow, own: set[Value]) -> list[Memory]:
     memories = {value.attr for value in own if value.op == "read"}
     in_feedback = memories & {memory for key in flow.feedback for memory in key.memories}
     if any(is_transport(memory) and memory.state.depth > LONGEST_DELAY for memory in in_feedback):
@@ -82,7 +82,7 @@ def _memories_to_follow(flow: Flow, own: set[Value]) -> list[Memory]:
     return sorted(memories, key=lambda memory: memory.name)
 
 
-def _is_self_driven(flow: Flow, loop: Feedback) -> bool:
+def _is_self_driven(flow: SignalFlow, loop: Feedback) -> bool:
     """Whether no input leads to the loop, but a source or an initial value does."""
     signals = [value for value in flow.behind(loop.values) if value in flow.signals]
     started = any(value.op == "read" and not value.attr.state.initial.is_zero for value in signals)
@@ -90,12 +90,12 @@ def _is_self_driven(flow: Flow, loop: Feedback) -> bool:
 
 
 def _driven_transition(
-    flow: Flow, loops: Findings, linear: Linear, layout: StateLayout, longest: int | None
+    flow: SignalFlow, loops: Findings, linear: StepEquations, layout: StateLayout, longest: int | None
 ) -> tuple[Transition, bool]:
     """The transition with the sources as further inputs, and whether those hold all that can excite a mode."""
-    record = Record(flow, linear.gains, longest)
-    levels = levels_of(flow, [value for value in linear.inputs if value not in flow.signals], longest)[0]
-    method, steps = span(record, linear.gains, layout)
+    record = GainRecord(flow, linear.gains, longest)
+    levels = source_levels(flow, [value for value in linear.inputs if value not in flow.signals], longest)[0]
+    method, steps = method_and_steps(record, linear.gains, layout)
     if steps > 1 and max(loop.growth for loop in loops.values()) > MOST_GROWTH ** (1 / steps):
         raise Unanalysable("errors grow too fast to follow")
     system = transition(layout, with_sources(matrices_over(linear, record, method, steps), levels), record.first)
@@ -107,14 +107,14 @@ def _driven_transition(
 
 def _lasting_modes(system: Transition, loops: Findings) -> Iterator[tuple[Modes, bool]]:
     """The modes of each pole that lasts, and whether it is on the unit circle."""
-    parts, work = parts_of(system.A), 0
+    parts, work = strong_components(system.A), 0
     for pole, doubt, on_circle in _poles_to_examine(loops, parts, system.steps):
         if work <= MOST_WORK or is_repeated(parts, pole, doubt):
             work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
             yield modes_at(system, parts, pole, doubt), on_circle
 
 
-def _from_the_modes(flow: Flow, loops: Findings, linear: Linear, longest: int | None) -> Findings:
+def _from_the_modes(flow: SignalFlow, loops: Findings, linear: StepEquations, longest: int | None) -> Findings:
     """The loops again, with those marked whose modes are in series, unreachable or unseen."""
     layout, judged = StateLayout(linear.memories), dict(loops)
     system, is_complete = _driven_transition(flow, loops, linear, layout, longest)
@@ -135,7 +135,7 @@ def _from_the_modes(flow: Flow, loops: Findings, linear: Linear, longest: int | 
     return judged
 
 
-def _poles_to_examine(loops: Findings, parts: list[Part], steps: int) -> list[tuple[complex, float, bool]]:
+def _poles_to_examine(loops: Findings, parts: list[StrongComponent], steps: int) -> list[tuple[complex, float, bool]]:
     """Those that last, and those that would but for the integration's damping."""
     chosen = lasting_poles(parts, steps)
     every = [(complex(pole), float(own)) for part in parts for pole, own in zip(part.poles, part.doubts, strict=True)]
@@ -146,7 +146,7 @@ def _poles_to_examine(loops: Findings, parts: list[Part], steps: int) -> list[tu
     return chosen
 
 
-def _from_the_wiring(flow: Flow, loops: Findings, cause: str) -> Findings:
+def _from_the_wiring(flow: SignalFlow, loops: Findings, cause: str) -> Findings:
     """What can be said without numbers."""
     needed, judged = set(flow.behind(flow.outputs.values())), {}
     for key, loop in loops.items():

@@ -8,40 +8,44 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagflow.analysis.linear.converged_gains import Record, check_requirements, stationary
+from lagflow.analysis.linear.converged_gains import GainRecord, check_requirements, stationary
 from lagflow.analysis.linear.operating_points import At, given_point, linearised
-from lagflow.analysis.linear.signal_flow import Feedback, Flow, Nonlinear, Unanalysable, coefficients
-from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.signal_flow import Feedback, Nonlinear, SignalFlow, Unanalysable, coefficients
+from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.runtime.planner import downstream
 
 from .continuous_loops import in_s_plane
-from .coupled_loops import Findings, in_context
+from .coupled_loops import Findings, with_coupling
 from .dead_time import with_dead_time
 from .feedback_loop import SEVERITY, FeedbackLoop
 from .loop_verdict import judge, judge_gains
 
 
-def judge_diagram(diagram: Diagram, at: At, built: Callable[[Flow], Flow] = lambda flow: flow) -> tuple[Flow, Findings]:
+def judge_diagram(
+    diagram: Diagram, at: At, built: Callable[[SignalFlow], SignalFlow] = lambda flow: flow
+) -> tuple[SignalFlow, Findings]:
     """All that can be said of each loop. ``built`` turns the equations on paper into those that are to be judged."""
-    flow = Flow(diagram.netlist)
+    flow = SignalFlow(diagram.netlist)
     check_requirements(flow)
     given_point(flow, at)
-    findings, settled = each_loop(flow := built(flow), None)
+    findings, settled = judge_each_loop(flow := built(flow), None)
     if not settled and (direct := stationary(diagram)) is not None:
-        other = built(Flow(direct.netlist))
-        again, settled = each_loop(other, None)
+        other = built(SignalFlow(direct.netlist))
+        again, settled = judge_each_loop(other, None)
         flow, findings = (other, again) if settled else (flow, findings)
-    findings |= in_context(flow, lasting(findings), None)
-    return flow, {key: _near_point(flow, key, loop, at) for key, loop in findings.items()}
+    findings |= with_coupling(flow, non_decaying(findings), None)
+    return flow, {key: _at_equilibrium(flow, key, loop, at) for key, loop in findings.items()}
 
 
-def lasting(findings: Findings) -> Findings:
+def non_decaying(findings: Findings) -> Findings:
     return {key: loop for key, loop in findings.items() if loop.verdict in ("marginal", "unstable") and not loop.reason}
 
 
-def each_loop(flow: Flow, longest: int | None, keys: Sequence[Feedback] | None = None) -> tuple[Findings, bool]:
+def judge_each_loop(
+    flow: SignalFlow, longest: int | None, keys: Sequence[Feedback] | None = None
+) -> tuple[Findings, bool]:
     """The verdict on each loop (or on those of ``keys``) by itself, and whether the gains settled.
 
     A loop whose gains need no time-varying param is judged apart, since the params may end before its period does.
@@ -61,22 +65,22 @@ def each_loop(flow: Flow, longest: int | None, keys: Sequence[Feedback] | None =
     return {key: findings[key] for key in keys if key in findings}, settled
 
 
-def _judge_together(flow: Flow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
+def _judge_together(flow: SignalFlow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
     """The verdicts on loops whose gains are recorded in one run, and whether those settled."""
     unknown: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in loops}
-    linear: dict[Feedback, Linear] = {}
+    linear: dict[Feedback, StepEquations] = {}
     watched: dict[Feedback, list[Value]] = {}
     for key in loops:
         try:
             if key.values.isdisjoint(flow.signals):  # A part of the gain computation is judged by what it stores.
                 watched[key] = [flow.writes[memory].value for memory in key.memories]
             else:
-                linear[key] = Linear.of_loop(flow, key)
+                linear[key] = StepEquations.of_loop(flow, key)
                 watched[key] = linear[key].gains
         except Unanalysable as error:
             unknown[key] = replace(unknown[key], reason=str(error))
     try:
-        record = Record(flow, itertools.chain(*watched.values()), longest)
+        record = GainRecord(flow, itertools.chain(*watched.values()), longest)
     except Unanalysable as error:
         return unknown | {key: replace(unknown[key], reason=str(error)) for key in watched}, True
     judged: dict[Feedback, FeedbackLoop | None] = dict(unknown)
@@ -92,7 +96,9 @@ def _judge_together(flow: Flow, loops: Sequence[Feedback], longest: int | None) 
     return {key: loop for key, loop in judged.items() if loop}, record.settled
 
 
-def _linear_loop(loop: FeedbackLoop, flow: Flow, key: Feedback, linear: Linear, record: Record) -> FeedbackLoop | None:
+def _linear_loop(
+    loop: FeedbackLoop, flow: SignalFlow, key: Feedback, linear: StepEquations, record: GainRecord
+) -> FeedbackLoop | None:
     if flow.netlist.time_step is None:
         return judge(loop, linear, record)
     if delayed := with_dead_time(loop, flow, key, linear, record):
@@ -101,22 +107,22 @@ def _linear_loop(loop: FeedbackLoop, flow: Flow, key: Feedback, linear: Linear, 
     return stepped and in_s_plane(stepped, flow, key, record)
 
 
-def _near_point(flow: Flow, key: Feedback, loop: FeedbackLoop, at: At) -> FeedbackLoop:
+def _at_equilibrium(flow: SignalFlow, key: Feedback, loop: FeedbackLoop, at: At) -> FeedbackLoop:
     """A loop that is not linear, judged at an equilibrium. Any other stays as it is."""
-    if loop.verdict != "unknown" or not (bends := flow.nonlinear(key.values)):
+    if loop.verdict != "unknown" or not (nonlinearities := flow.nonlinear(key.values)):
         return loop
-    if any(value.op == "call" for value in bends) or any(memory.node.in_gains for memory in key.memories):
+    if any(value.op == "call" for value in nonlinearities) or any(memory.node.in_gains for memory in key.memories):
         return loop
     # With the inputs at zero, a loop that is linear but for gains that they set would get an empty verdict.
-    if not at and all(coefficients(value, key.values) is not None for value in bends):
+    if not at and all(coefficients(value, key.values) is not None for value in nonlinearities):
         return replace(loop, reason=f"{loop.reason}; to judge it at one operating point, give at= or --at")
     try:
-        near, point = linearised(flow, bends, at)
+        near, point = linearised(flow, nonlinearities, at)
     except Unanalysable as error:
         return replace(loop, reason=str(error) if isinstance(error, Nonlinear) else f"{loop.reason}, and {error}")
     own = [each for each in near.feedback if set(each.memories) <= set(key.memories)]
-    parts = each_loop(near, None, own)[0]
-    parts |= in_context(near, lasting(parts), None)
+    parts = judge_each_loop(near, None, own)[0]
+    parts |= with_coupling(near, non_decaying(parts), None)
     opened = replace(loop, verdict="stable", method="constant", growth=0.0, reason="", time_step=flow.netlist.time_step)
     worst = max(parts.values(), key=lambda part: (SEVERITY.index(part.verdict), part.growth), default=opened)
     poles = np.concatenate([loop.poles, *(part.poles for part in parts.values())])

@@ -110,15 +110,15 @@ class FeedbackLoop:
         """Plain data for JSON. A pole is a pair of its real and imaginary parts."""
         times = {"time_constant": self.time_constant, "doubling_time": self.doubling_time}
         entries = vars(self) | times | {"swamped_after": self.swamped_after}
-        return {name: plain(value) for name, value in entries.items()}
+        return {name: for_json(value) for name, value in entries.items()}
 
 
-def plain(value: object) -> object:
+def for_json(value: object) -> object:
     """As JSON can hold it, which is without infinities or NaN."""
     if isinstance(value, tuple | np.ndarray):
-        return [plain(each) for each in value]
+        return [for_json(each) for each in value]
     if isinstance(value, Mapping):
-        return {name: plain(each) for name, each in value.items()}
+        return {name: for_json(each) for name, each in value.items()}
     if isinstance(value, complex):
         return [float(value.real), float(value.imag)]
     return None if isinstance(value, float) and not math.isfinite(value) else value

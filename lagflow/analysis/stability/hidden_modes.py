@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lagflow.analysis.linear.poles import Complex, Part
+from lagflow.analysis.linear.poles import Complex, StrongComponent
 from lagflow.analysis.linear.transition_matrices import Transition
 from lagflow.blocks.symbolic.operations import Array
 
@@ -35,7 +35,7 @@ class Modes:
     unseen: list[int]
 
 
-def modes_at(system: Transition, parts: Sequence[Part], pole: complex, doubt: float) -> Modes:
+def modes_at(system: Transition, parts: Sequence[StrongComponent], pole: complex, doubt: float) -> Modes:
     from scipy.sparse import coo_array, eye_array
 
     size, resonant = system.A.shape[0], [part for part in parts if part.near(pole, doubt)]

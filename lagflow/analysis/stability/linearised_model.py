@@ -28,7 +28,7 @@ NOTE = (
 UNSEEN = "at x0 the sensors do not show every state, which they may once the state moves"
 
 
-def judged(diagram: Diagram, at: At, judge: Callable[[Diagram, At], StabilityReport]) -> StabilityReport:
+def report_on_linearised(diagram: Diagram, at: At, judge: Callable[[Diagram, At], StabilityReport]) -> StabilityReport:
     """The report on a diagram or, if it has formulas, on its linear stand-in."""
     if (linear := _linearised(diagram, at)) is None:
         return judge(diagram, at)

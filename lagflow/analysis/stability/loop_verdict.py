@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagflow.analysis.linear.converged_gains import Record
-from lagflow.analysis.linear.poles import EPSILON, Part, all_poles, parts_of
+from lagflow.analysis.linear.converged_gains import GainRecord
+from lagflow.analysis.linear.poles import EPSILON, StrongComponent, all_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Unanalysable
-from lagflow.analysis.linear.step_matrices import Linear
+from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import (
     MOST_STATES,
     StateLayout,
@@ -35,7 +35,7 @@ DRIFT = 8.0
 """Gains that still drift at step k and change an error by less than this over k steps, in logarithms, are marginal."""
 
 
-def span(record: Record, gains: Sequence[Value], layout: StateLayout) -> tuple[Method, int]:
+def method_and_steps(record: GainRecord, gains: Sequence[Value], layout: StateLayout) -> tuple[Method, int]:
     """How some gains are to be judged, and over how many steps."""
     varying = any(value.op in ("step", "read", "symbol") for value in everything(gains))
     if (period := record.period(gains)) is None:
@@ -44,13 +44,13 @@ def span(record: Record, gains: Sequence[Value], layout: StateLayout) -> tuple[M
     return ("periodic" if steps > 1 else "converged" if varying else "constant"), steps
 
 
-def matrices_over(linear: Linear, record: Record, method: Method, steps: int) -> Array:
+def matrices_over(linear: StepEquations, record: GainRecord, method: Method, steps: int) -> Array:
     known = record.count if method == "run" else record.period(linear.gains) or 1
     matrices = linear.matrices(record, min(known, steps))
     return matrices if len(matrices) == steps else matrices[np.arange(steps) % len(matrices)]
 
 
-def lasting_poles(parts: Sequence[Part], steps: int) -> list[tuple[complex, float, bool]]:
+def lasting_poles(parts: Sequence[StrongComponent], steps: int) -> list[tuple[complex, float, bool]]:
     """Each pole that does not decay, the outermost first, with its doubt and whether it is on the unit circle."""
     lasting: list[tuple[complex, float, bool]] = []
     every = {(complex(pole), doubt) for part in parts for pole, doubt in zip(part.poles, part.doubts, strict=True)}
@@ -61,24 +61,28 @@ def lasting_poles(parts: Sequence[Part], steps: int) -> list[tuple[complex, floa
     return lasting
 
 
-def is_repeated(parts: Sequence[Part], pole: complex, doubt: float) -> bool:
+def is_repeated(parts: Sequence[StrongComponent], pole: complex, doubt: float) -> bool:
     return sum(part.near(pole, doubt) for part in parts) > 1
 
 
-def judge(loop: FeedbackLoop, linear: Linear, record: Record) -> FeedbackLoop | None:
+def judge(loop: FeedbackLoop, linear: StepEquations, record: GainRecord) -> FeedbackLoop | None:
     """The loop with its findings, or None if it is a single block with no feedback after all, as a FIR filter is."""
     if len({memory.state.order == "backward" for memory in linear.memories}) > 1:
         raise Unanalysable("it both delays and advances a signal")
     layout = StateLayout(linear.memories, linear.per_stage)
-    method, steps = span(record, linear.gains, layout)
+    method, steps = method_and_steps(record, linear.gains, layout)
     matrices, loop = matrices_over(linear, record, method, steps), replace(loop, method=method, steps=steps)
-    if len(loop.blocks) == 1 and not linear.per_stage and not parts_of(np.abs(matrices).sum(axis=0)):
+    if len(loop.blocks) == 1 and not linear.per_stage and not strong_components(np.abs(matrices).sum(axis=0)):
         return None
     kinds = _by_stage(linear, matrices) if linear.per_stage else [(matrices, [0])]
-    kinds_judged = [(_one(loop, layout, each, record), numbers) for each, numbers in kinds]
+    kinds_judged = [(_from_transition(loop, layout, each, record), numbers) for each, numbers in kinds]
     poles = np.concatenate([np.tile(each.poles, len(numbers)) for each, numbers in kinds_judged])
     worst = max((each for each, _ in kinds_judged), key=lambda each: (SEVERITY.index(each.verdict), each.growth))
-    if len(loop.blocks) == 1 and not poles.any() and all(_only_holds(memory.node) for memory in linear.memories):
+    if (
+        len(loop.blocks) == 1
+        and not poles.any()
+        and all(_is_zero_order_hold(memory.node) for memory in linear.memories)
+    ):
         return None
     at_fault = sorted(number for each, numbers in kinds_judged if each.verdict == worst.verdict for number in numbers)
     if any(each.verdict != worst.verdict for each, _ in kinds_judged):
@@ -86,7 +90,7 @@ def judge(loop: FeedbackLoop, linear: Linear, record: Record) -> FeedbackLoop | 
     return replace(worst, poles=poles[np.argsort(-np.abs(poles), kind="stable")])
 
 
-def _only_holds(node: Node) -> bool:
+def _is_zero_order_hold(node: Node) -> bool:
     """Whether a block keeps its values between its runs, which looks like feedback from one step to the next."""
     return node.every > 1 or isinstance(node.block, SampleHold)
 
@@ -104,7 +108,7 @@ def _in_stages(paths: Sequence[str], node: Node, numbers: Sequence[int]) -> tupl
     return tuple(named)
 
 
-def _by_stage(linear: Linear, matrices: Array) -> list[tuple[Array, list[int]]]:
+def _by_stage(linear: StepEquations, matrices: Array) -> list[tuple[Array, list[int]]]:
     """The different matrices among the stages, each with the stages that have it."""
     count, (steps, _, width) = stages(linear.memories[0]), matrices.shape
     pieces = np.split(matrices, list(linear.rows.values())[1:], axis=1)
@@ -115,7 +119,7 @@ def _by_stage(linear: Linear, matrices: Array) -> list[tuple[Array, list[int]]]:
     return [(np.frombuffer(data).reshape(steps, width, width), numbers) for data, numbers in kinds.items()]
 
 
-def _one(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: Record) -> FeedbackLoop:
+def _from_transition(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: GainRecord) -> FeedbackLoop:
     if layout.size > MOST_STATES:
         raise Unanalysable(f"it has {layout.size:,} states, and the limit for one loop is {MOST_STATES:,}")
     system = transition(layout, matrices, record.first)
@@ -123,7 +127,7 @@ def _one(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: Recor
         # One gain of zero wipes the whole product, but says nothing of what follows it.
         later = transition(layout, matrices[-half:], record.first + len(matrices) - half)
         system, loop = (later, replace(loop, steps=half)) if later.A.nnz else (system, loop)
-    parts = parts_of(system.A)
+    parts = strong_components(system.A)
     poles = all_poles(parts, layout.size)
     if system.steps > 1:
         # The root of what rounding leaves of a zero would pass for a pole.
@@ -141,7 +145,7 @@ def _one(loop: FeedbackLoop, layout: StateLayout, matrices: Array, record: Recor
     return replace(loop, verdict=verdict, degree=degree)
 
 
-def from_poles(system: Transition, parts: Sequence[Part], growth: float) -> tuple[Verdict, int]:
+def from_poles(system: Transition, parts: Sequence[StrongComponent], growth: float) -> tuple[Verdict, int]:
     if system.log_scale:
         return ("unstable" if growth > 1 else "stable"), 0
     lasting = lasting_poles(parts, system.steps)
@@ -152,7 +156,7 @@ def from_poles(system: Transition, parts: Sequence[Part], growth: float) -> tupl
     return ("unstable" if degree else "marginal" if lasting else "stable"), degree
 
 
-def judge_gains(loop: FeedbackLoop, written: Sequence[Value], record: Record, used: bool) -> FeedbackLoop | None:
+def judge_gains(loop: FeedbackLoop, written: Sequence[Value], record: GainRecord, used: bool) -> FeedbackLoop | None:
     """A loop of the gain computation, if it runs away. One ``used`` as a gain may grow slowly, as a count does."""
     loop = replace(loop, method="gain computation")
     if record.overflowed.intersection(written):

@@ -15,7 +15,7 @@ from lagflow.support.figures import Target
 from lagflow.support.locks import cached_property
 
 from . import report_text
-from .feedback_loop import SEVERITY, FeedbackLoop, Verdict, plain
+from .feedback_loop import SEVERITY, FeedbackLoop, Verdict, for_json
 from .pole_plot import plot_poles
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ class StabilityReport:
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. A pole is a pair of its real and imaginary parts."""
         conditions = {
-            each.name: {"holds": each.holds, "states": list(each.states), "poles": plain(each.poles)}
+            each.name: {"holds": each.holds, "states": list(each.states), "poles": for_json(each.poles)}
             for each in self.conditions
         }
         loops = [loop.to_dict() for loop in self.loops]
@@ -125,5 +125,5 @@ class StabilityReport:
             "delay_channels": self.delay_channels,
             "advice": self.advice,
             "tolerance": self.tolerance,
-            "rounding": self.rounding and plain(self.rounding.to_dict()),
+            "rounding": self.rounding and for_json(self.rounding.to_dict()),
         }
