@@ -9,7 +9,7 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn, TextIO
 
 import typer
 
@@ -74,11 +74,18 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     usual = warnings.showwarning
 
-    def show(message: Warning | str, category: type[Warning], *rest: Any, **options: Any) -> None:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if issubclass(category, LagflowWarning):
             print(f"warning: {message}", file=sys.stderr)
         else:
-            usual(message, category, *rest, **options)
+            usual(message, category, filename, lineno, file, line)
 
     _let_any_text_out()
     try:

@@ -4,10 +4,9 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
 
 
-def _is_group(annotation: Any) -> bool:
+def _is_group(annotation: object) -> bool:
     return isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
 
 
@@ -20,8 +19,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         spread += inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
 
     @functools.wraps(command)
-    def run(**options: Any) -> None:
-        def gather(group: Any) -> Any:
+    def run(**options: object) -> None:
+        def gather(group: type) -> object:
             return group(**{field.name: options.pop(field.name) for field in dataclasses.fields(group)})
 
         gathered = {name: gather(group) for name, group in groups.items()}

@@ -11,7 +11,7 @@ import typer
 from lagflow.graphs import Diagram, load
 from lagflow.models.linear import StateModel
 from lagflow.models.model_files import load_model
-from lagflow.models.ready_made_matrices import NOISES, READY_MADE, WIDE_PRIOR, ReadyMade, Recipe
+from lagflow.models.ready_made_matrices import READY_MADE, WIDE_PRIOR, ReadyMade, Recipe
 from lagflow.support.errors import DataError, ModelError, suggest
 from lagflow.support.locks import cached_property
 from lagflow.support.messages import warn
@@ -47,7 +47,7 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, Any]:
     return params
 
 
-def option(metavar: str, text: str) -> Any:
+def option(metavar: str, text: str) -> object:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
@@ -65,13 +65,19 @@ class ModelChoice:
     seasonal_std: Annotated[str | None, option("S[,S...]", "How far a cycle wanders in a unit of time.")] = None
 
     def __post_init__(self) -> None:
-        for name in (*NOISES, "season", "harmonics"):
-            if getattr(self, name) not in (None, []) and self.model not in READY_MADE:
-                raise DataError(
-                    f"--{name.replace('_', '-')} is for the ready-made models: --model {', '.join(READY_MADE)}"
-                )
+        for flag, value in {**self._levels, "--season": self.season or None, "--harmonics": self.harmonics}.items():
+            if value is not None and self.model not in READY_MADE:
+                raise DataError(f"{flag} is for the ready-made models: --model {', '.join(READY_MADE)}")
         if not self.season and (self.harmonics is not None or self.seasonal_std is not None):
             raise DataError("--harmonics and --seasonal-std need --season")
+
+    @property
+    def _levels(self) -> dict[str, str | None]:
+        return {
+            "--measurement-std": self.measurement_std,
+            "--process-std": self.process_std,
+            "--seasonal-std": self.seasonal_std,
+        }
 
     @property
     def file(self) -> str | None:
@@ -90,7 +96,7 @@ class ModelChoice:
         self, columns: Sequence[str] | None = None, unit: float | None = 1, control: bool = False
     ) -> ReadyMade:
         """``unit`` is the seconds in a unit of time, if that is known."""
-        sensor, process, seasonal = (_numbers(name, getattr(self, name)) for name in NOISES)
+        sensor, process, seasonal = (split_numbers(flag, text) for flag, text in self._levels.items())
         periods, harmonics = [_period(text, unit) for text in self.season or ()], self.harmonics
         harmonics = 2 if harmonics is None else harmonics
         return Recipe(str(self.model), columns, sensor, process, seasonal, periods, harmonics, control).model()
@@ -111,13 +117,15 @@ class RequiredModel(ModelChoice):
     model: Annotated[str, _MODEL] = field()
 
 
-def _numbers(name: str, text: str | None) -> list[float] | None:
+def split_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def split_numbers(flag: str, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise DataError(
-            f"--{name.replace('_', '-')} takes numbers with commas between, but was given {text!r}"
-        ) from None
+        raise DataError(f"{flag} takes numbers with commas between, but was given {text!r}") from None
 
 
 def _period(text: str, unit: float | None) -> float:

@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from typing import Any
+
+from pydantic import BaseModel
 
 from lagflow.blocks import Block
 from lagflow.blocks.base import methods
@@ -13,7 +14,7 @@ from .text_edits import TextEdit
 
 _WIRE = "WIRE"
 _PASS_ON = {"inputs": {"u": None}, "blocks": {"y": {"type": "delay", "in": "u"}}, "outputs": {"y": "y"}}
-_STARTS: dict[str, dict[str, Any]] = {
+_STARTS: dict[str, dict[str, object]] = {
     "continuous_filter": {"b": [1], "a": [1, 1]},
     "dead_zone": {"low": -1, "high": 1},
     "diagram": {"in": _WIRE, "use": _PASS_ON},
@@ -34,23 +35,23 @@ _STARTS: dict[str, dict[str, Any]] = {
 """The keys of a new block, where a 1 for each required key would not do."""
 
 
-def _kinds() -> dict[str, Any]:
+def _kinds() -> dict[str, type[BaseModel]]:
     return dict(sorted({**Block.registry, "diagram": Subdiagram, "repeat": Repeat}.items()))
 
 
-def _start(name: str, wire: str) -> dict[str, Any]:
+def _start(name: str, wire: str) -> dict[str, object]:
     kind = _kinds()[name]
-    block: dict[str, Any] = {"type": name}
+    block: dict[str, object] = {"type": name}
     asked = {argument for arguments in methods(kind).values() for argument in arguments}
     if "signals" in asked:
         block["in"] = [_WIRE, _WIRE]
     elif "signal" in asked:
         block["in"] = _WIRE
     block |= {info.alias or key: 1 for key, info in kind.model_fields.items() if info.is_required()}
-    return dict(_wired(block | _STARTS.get(name, {}), wire))
+    return {key: _wired(value, wire) for key, value in (block | _STARTS.get(name, {})).items()}
 
 
-def _wired(value: Any, wire: str) -> Any:
+def _wired(value: object, wire: str) -> object:
     if isinstance(value, dict):
         return {key: _wired(item, wire) for key, item in value.items()}
     if isinstance(value, list):
@@ -58,7 +59,7 @@ def _wired(value: Any, wire: str) -> Any:
     return wire if value == _WIRE else value
 
 
-def _help(kind: Any) -> dict[str, Any]:
+def _help(kind: type[BaseModel]) -> dict[str, object]:
     """The start of a block's docstring, and what that says of each key. Code stands between backticks."""
     text = (inspect.getdoc(kind) or "").replace("``", "`")
     about, *sections = re.split(r"\n(\w+)\n-{3,}\n", text)
@@ -73,7 +74,7 @@ def _help(kind: Any) -> dict[str, Any]:
     }
 
 
-def palette() -> list[dict[str, Any]]:
+def palette() -> list[dict[str, object]]:
     return [{"type": name, **_help(kind)} for name, kind in _kinds().items()]
 
 

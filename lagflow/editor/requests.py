@@ -5,6 +5,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt
 
 Numbers = StrictBool | StrictInt | float | list[float] | list[list[float]]
+Answer = dict[str, object]
+"""What the page gets back, as JSON."""
 
 
 class Request(BaseModel):
@@ -85,4 +87,4 @@ ACTIONS: dict[str, type[Request]] = {
     "simulate": Frame,
     "download": Download,
 }
-"""Each is a method of `Evaluator`."""
+"""Those that the `Evaluator` answers, which tells them apart by their types."""

@@ -4,7 +4,6 @@ import asyncio
 import socket
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import uvicorn
 from pydantic import ValidationError
@@ -19,7 +18,7 @@ from lagflow.support.errors import DataError, LagflowError
 
 from .access_guard import Guard
 from .palette import add_block
-from .requests import ACTIONS, AddBlock, Save, SetParam
+from .requests import ACTIONS, AddBlock, Answer, Save, SetParam
 from .text_edits import TextEdit
 from .worker import Worker
 from .workspace import Conflict, Workspace
@@ -49,11 +48,11 @@ async def _body(request: Request) -> bytes:
     return bytes(body)
 
 
-def _set_param(workspace: Workspace, request: SetParam) -> dict[str, Any]:
+def _set_param(workspace: Workspace, request: SetParam) -> Answer:
     return {"text": TextEdit(request.text, workspace.path.name).set_param(request.name, request.value)}
 
 
-def _add_block(workspace: Workspace, request: AddBlock) -> dict[str, Any]:
+def _add_block(workspace: Workspace, request: AddBlock) -> Answer:
     text, name = add_block(TextEdit(request.text, workspace.path.name), request.type, request.line)
     return {"text": text, "line": workspace.parse(text).lines["blocks", name]}
 
@@ -62,15 +61,15 @@ def application(workspace: Workspace, worker: Worker, token: str) -> Starlette:
     async def index(_: Request) -> Response:
         return HTMLResponse((PAGE / "index.html").read_text(encoding="utf-8").replace("{token}", token))
 
-    async def answer(action: str, body: bytes) -> dict[str, Any]:
+    async def answer(action: str, body: bytes) -> Answer:
         if action in ACTIONS:
-            return await worker.ask(action, ACTIONS[action].model_validate_json(body))
+            return await worker.ask(ACTIONS[action].model_validate_json(body))
         if action == "open":
             start = {
                 "model": next(iter(workspace.models), ""),
                 "file": workspace.data and next(iter(workspace.tables())),
             }
-            return workspace.read() | start | {"path": str(workspace.path), "name": workspace.path.name}
+            return {**workspace.read(), **start, "path": str(workspace.path), "name": workspace.path.name}
         if action == "version":
             return {"version": workspace.version()}
         if action == "save":
@@ -118,8 +117,9 @@ def serve(workspace: Workspace, listener: socket.socket, token: str) -> None:
     worker = Worker(workspace)
     try:
         app = Guard(application(workspace, worker, token), listener.getsockname()[1], token)
-        options: dict[str, Any] = {"lifespan": "off", "proxy_headers": False, "timeout_graceful_shutdown": 2}
-        server = _Server(uvicorn.Config(app, log_level="warning", **options))
+        server = _Server(
+            uvicorn.Config(app, log_level="warning", lifespan="off", proxy_headers=False, timeout_graceful_shutdown=2)
+        )
         server.worker = worker
         server.run([listener])
     finally:

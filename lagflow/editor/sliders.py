@@ -1,7 +1,6 @@
 """Which params get a slider."""
 
 from collections.abc import Collection, Iterable
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +16,9 @@ MOST_ENTRIES = 36
 def whole_numbers(diagram: Diagram, own: Iterable[str]) -> set[str]:
     """The params that must be whole. A gain written as 1 need not be, so the diagram is asked to take a half."""
 
-    def takes(name: str, value: Any) -> bool:
+    def takes(name: str, value: float) -> bool:
         try:
-            diagram.with_params(**{name: value})
+            diagram.with_params(None, **{name: value})
         except LagflowError:
             return False
         return True
@@ -29,12 +28,14 @@ def whole_numbers(diagram: Diagram, own: Iterable[str]) -> set[str]:
     return {name for name in written_whole if not any(takes(name, params[name] + half) for half in (0.5, -0.5))}
 
 
-def sliders(diagram: Diagram, own: Iterable[str], whole: Collection[str], given: Collection[str]) -> list[Any]:
+def sliders(
+    diagram: Diagram, own: Iterable[str], whole: Collection[str], given: Collection[str]
+) -> list[dict[str, object]]:
     """Each numeric param with its value, and the entries of it to offer.
 
     ``given`` names those that a model or the command line sets, over whatever the text says.
     """
-    params, offered = diagram.params, []
+    params, offered = diagram.params, list[dict[str, object]]()
     for name in dict.fromkeys(["lag", *own, *SHARED]):
         value = params.get(name)
         if not isinstance(value, int | float | np.ndarray):

@@ -4,9 +4,10 @@ import copy
 import itertools
 import json
 import re
-from typing import Any
+from collections.abc import Mapping
 
 from ruamel.yaml import YAML
+from ruamel.yaml.nodes import CollectionNode, MappingNode, Node
 
 from lagflow.support.errors import DiagramError
 from lagflow.support.yaml_documents import Document, Keys, parse_document
@@ -31,7 +32,7 @@ class TextEdit:
     def names(self, section: str) -> list[str]:
         return list(self.data.get(section) or {})
 
-    def set_param(self, name: str, value: Any) -> str:
+    def set_param(self, name: str, value: object) -> str:
         if node := _entry(_entry(self.root, "params"), name):
             text = self.text
             for start, end, new in sorted(self._differences(node, self.data["params"][name], value), reverse=True):
@@ -42,7 +43,7 @@ class TextEdit:
 
     def block_at(self, line: int) -> str | None:
         """The block that a line is in, or else the last block."""
-        if not (blocks := _entry(self.root, "blocks")) or blocks.id != "mapping" or not blocks.value:
+        if not isinstance(blocks := _entry(self.root, "blocks"), MappingNode) or not blocks.value:
             return None
         begun = [key.value for key, _ in blocks.value if key.start_mark.line < line]
         return str(begun[-1] if begun else blocks.value[-1][0].value)
@@ -51,26 +52,26 @@ class TextEdit:
         taken = {name for section in ("params", "inputs", "blocks", "gains") for name in self.names(section)}
         return next(name for number in itertools.count(1) if (name := f"{stem}{number}") not in taken)
 
-    def add_block(self, name: str, block: dict[str, Any], after: str | None) -> str:
+    def add_block(self, name: str, block: Mapping[str, object], after: str | None) -> str:
         return self._checked(self._add("blocks", name, block, after), "blocks", name, block)
 
-    def _differences(self, node: Any, old: Any, new: Any) -> list[tuple[int, int, str]]:
+    def _differences(self, node: Node, old: object, new: object) -> list[tuple[int, int, str]]:
         if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
             return [each for items in zip(node.value, old, new, strict=True) for each in self._differences(*items)]
         return [] if old == new else [(node.start_mark.index, _end(node), self._written(new))]
 
-    def _add(self, section: str, name: str, value: Any, after: str | None) -> str:
+    def _add(self, section: str, name: str, value: object, after: str | None) -> str:
         mapping = _entry(self.root, section)
         if mapping is None:
             above = [key.value for key, _ in self.root.value if key.value in ("format", "title", "shares")]
             return self._insert(self.root, section, {name: value}, above[-1] if above and section == "params" else None)
-        if mapping.id == "mapping":
+        if isinstance(mapping, MappingNode):
             return self._insert(mapping, name, value, after)
         key = next(key for key, node in self.root.value if node is mapping)
         colon = self.text.index(":", key.end_mark.index) + 1
         return f"{self.text[:colon]}\n{' ' * (key.start_mark.column + 2)}{self._pair(name, value)}{self.text[colon:]}"
 
-    def _insert(self, mapping: Any, name: str, value: Any, after: str | None) -> str:
+    def _insert(self, mapping: MappingNode, name: str, value: object, after: str | None) -> str:
         pair = self._pair(name, value)
         if not mapping.value:
             at = mapping.end_mark.index - 1
@@ -83,10 +84,10 @@ class TextEdit:
             at = (self.text + "\n").index("\n", at - 1)
         return f"{self.text[:at]}{gap}{pair}{self.text[at:]}"
 
-    def _pair(self, name: str, value: Any) -> str:
+    def _pair(self, name: str, value: object) -> str:
         return f"{self._written(name)}: {self._written(value)}"
 
-    def _written(self, value: Any) -> str:
+    def _written(self, value: object) -> str:
         if isinstance(value, dict):
             return "{" + ", ".join(itertools.starmap(self._pair, value.items())) + "}"
         if isinstance(value, list):
@@ -95,7 +96,7 @@ class TextEdit:
             return value
         return json.dumps(value, ensure_ascii=False)
 
-    def _checked(self, text: str, section: str, name: str, value: Any) -> str:
+    def _checked(self, text: str, section: str, name: str, value: object) -> str:
         expected = copy.copy(self.data)
         expected[section] = {**(self.data.get(section) or {}), name: value}
         try:
@@ -106,16 +107,16 @@ class TextEdit:
         raise DiagramError(f"{name!r} cannot be written into this text, perhaps because of an alias; type it instead")
 
 
-def _entry(mapping: Any, name: str) -> Any:
-    if mapping is None or mapping.id != "mapping":
+def _entry(mapping: Node | None, name: str) -> Node | None:
+    if not isinstance(mapping, MappingNode):
         return None
     return next((value for key, value in mapping.value if key.value == name), None)
 
 
-def _end(node: Any) -> int:
+def _end(node: Node) -> int:
     """Where a value's own text ends. The mark of an indented collection lies after any comments that follow it."""
-    while node.id != "scalar" and not node.flow_style:
-        node = node.value[-1][1] if node.id == "mapping" else node.value[-1]
+    while isinstance(node, CollectionNode) and not node.flow_style:
+        node = node.value[-1][1] if isinstance(node, MappingNode) else node.value[-1]
     return int(node.end_mark.index)
 
 

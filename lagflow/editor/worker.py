@@ -9,9 +9,8 @@ import signal
 import threading
 import traceback
 from multiprocessing.connection import Connection
-from typing import Any
 
-from .requests import Request
+from .requests import Answer, Request
 from .workspace import Workspace
 
 
@@ -32,9 +31,9 @@ def _serve(connection: Connection, workspace: Workspace) -> None:
     evaluator = Evaluator(workspace)
     with contextlib.suppress(EOFError, OSError):
         while True:
-            action, request = connection.recv()
+            request = connection.recv()
             try:
-                answer = evaluator.answer(action, request)
+                answer = evaluator.answer(request)
             except MemoryError:
                 answer = {"error": "there is not enough memory for this diagram"}
             except Exception as error:
@@ -58,11 +57,11 @@ class Worker:
         self._process.start()
         theirs.close()
 
-    def _exchange(self, action: str, request: Request) -> dict[str, Any]:
-        self._connection.send((action, request))
+    def _exchange(self, request: Request) -> Answer:
+        self._connection.send(request)
         return dict(self._connection.recv())
 
-    async def ask(self, action: str, request: Request) -> dict[str, Any]:
+    async def ask(self, request: Request) -> Answer:
         stops = self._stops
         async with self._turn:
             if stops == self._stops:
@@ -70,7 +69,7 @@ class Worker:
                     self._connection.close()
                     self._start()
                 try:
-                    return await asyncio.to_thread(self._exchange, action, request)
+                    return await asyncio.to_thread(self._exchange, request)
                 except (EOFError, OSError):
                     self._end()
         if stops != self._stops:

@@ -12,6 +12,7 @@ from typing import Any
 
 from lagflow.graphs.diagram_files import FOLDER, SUFFIXES, Embedder, shipped, shipped_names
 from lagflow.graphs.schema import FORMAT, Spec, validate
+from lagflow.models.linear import StateModel
 from lagflow.models.model_files import load_model
 from lagflow.models.ready_made_matrices import READY_MADE, WIDE_PRIOR, Recipe
 from lagflow.support import limits
@@ -57,7 +58,7 @@ class Workspace:
     path: Path
     first_text: str = ""
     """What the page starts with if the file does not exist."""
-    models: dict[str, Any] = field(default_factory=dict)
+    models: dict[str, StateModel] = field(default_factory=dict)
     """The model of the command line, by name."""
     params: dict[str, Any] = field(default_factory=dict)
     """Those of the command line."""
@@ -68,7 +69,7 @@ class Workspace:
     """Diagram files of the command line, which may lie in any folder."""
 
     @classmethod
-    def open(cls, source: str, **given: Any) -> Workspace:
+    def open(cls, source: str) -> Workspace:
         """A shipped name stands for a copy in the working folder, which the first save makes."""
         if source in shipped_names() or not (source.lower().endswith(SUFFIXES) or Path(source).is_file()):
             shipped(source)
@@ -80,7 +81,7 @@ class Workspace:
             raise DataError(f"Cannot edit {source}: the folder {path.parent} does not exist.")
         if path.suffix.lower() == ".json":
             text = '{\n  "format": 1,\n  "inputs": {"z": 1},\n  "blocks": {"y": "z"},\n  "outputs": {"x": "y"}\n}\n'
-        workspace = cls(path, text, **given)
+        workspace = cls(path, text)
         workspace.read()
         return workspace
 
@@ -96,7 +97,7 @@ class Workspace:
         """A digest of the file, or None if there is no file."""
         return _digest(self._bytes())
 
-    def read(self) -> dict[str, Any]:
+    def read(self) -> dict[str, str | None]:
         # The version comes first, so that a change between the two reads shows at the next look.
         if (version := self.version()) is None:
             return {"text": self.first_text, "version": None}
@@ -148,7 +149,7 @@ class Workspace:
         path = self._neighbours(SUFFIXES).get(name) if name else None
         return stamp(path) if path else None
 
-    def model(self, name: str) -> Any:
+    def model(self, name: str) -> StateModel | None:
         """The model of that name, or None for the diagram's own params."""
         if not name:
             return None
@@ -158,7 +159,8 @@ class Workspace:
             return self.models[name]
         if name not in READY_MADE:
             raise DataError(f"there is no model {name!r} beside {self.path.name}")
-        return Recipe(name, measurement_std=1, process_std=1).model().replace(P0=WIDE_PRIOR)
+        model: StateModel = Recipe(name, measurement_std=1, process_std=1).model()
+        return model.replace(P0=WIDE_PRIOR)
 
     def parse(self, text: str) -> Document:
         return parse_document(text, str(self.path), DiagramError)

@@ -167,7 +167,7 @@ def _evaluated(formulas: Formulas, name: str, params: Mapping[str, Param]) -> Ar
     return entries.item() if entries.size == 1 else entries
 
 
-def plain(given: object) -> Any:
+def plain(given: object) -> object:
     """With lists for arrays and tuples, as in a file."""
     if isinstance(given, Mapping):
         return {name: plain(value) for name, value in given.items()}
@@ -176,7 +176,7 @@ def plain(given: object) -> Any:
     return given.tolist() if isinstance(given, np.ndarray | np.generic) else given
 
 
-def by_name(data: Mapping[str, Any], name: str, key: str) -> dict[str, Any]:
+def keyed_by_name(data: Mapping[str, Any], name: str, key: str) -> dict[str, Any]:
     """A file's contents with the formulas of ``f`` or ``h`` under their names, where each has its own."""
     if key not in data or isinstance(data[name], str) or any(isinstance(entry, list) for entry in data[name]):
         return dict(data)

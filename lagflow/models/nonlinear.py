@@ -20,11 +20,11 @@ from . import matrices
 from .callbacks import Callback, Function
 from .formula_arguments import (
     Given,
-    by_name,
     checked_params,
     control_names,
     evaluated_matrices,
     function_or_formulas,
+    keyed_by_name,
     parse_formulas,
     plain,
     state_names,
@@ -235,8 +235,8 @@ class NonlinearModel(StateModel):
         """The contents of its file."""
         if callable(self.f) or callable(self.h):
             raise ModelError("this model holds Python functions, and a model file cannot; traced() gives formulas")
-        data = {name: value for name, value in plain(self.arguments()).items() if value != _DEFAULTS.get(name)}
-        return {"format": FORMAT, **by_name(by_name(data, "f", "states"), "h", "measurements")}
+        data = {name: plain(value) for name, value in self.arguments().items() if plain(value) != _DEFAULTS.get(name)}
+        return {"format": FORMAT, **keyed_by_name(keyed_by_name(data, "f", "states"), "h", "measurements")}
 
     def params(self) -> dict[str, Any]:
         n, m = self.n, self.m

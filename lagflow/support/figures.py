@@ -12,6 +12,7 @@ from .errors import DataError
 from .safe_writing import atomic_write
 
 if TYPE_CHECKING:
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 Target = str | os.PathLike[str] | None
@@ -62,7 +63,7 @@ def drawing(path: Target, size: tuple[float, float]) -> Iterator[Figure]:
             figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=120)
 
 
-def logarithmic(axis: Any) -> None:
+def logarithmic(axis: Axis) -> None:
     """Label a logarithmic axis without the mathematical text that this style turns off."""
     from matplotlib.ticker import FuncFormatter, NullFormatter
 

@@ -7,7 +7,12 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_worker = threading.local()
+
+class _Worker(threading.local):
+    abandoned: threading.Event | None = None
+
+
+_worker = _Worker()
 
 
 class Abandoned(BaseException):
@@ -16,8 +21,7 @@ class Abandoned(BaseException):
 
 def stop_if_abandoned() -> None:
     """Long work calls this every so often. It does nothing outside ``map_on_threads``."""
-    abandoned = getattr(_worker, "abandoned", None)
-    if abandoned is not None and abandoned.is_set():
+    if _worker.abandoned is not None and _worker.abandoned.is_set():
         raise Abandoned
 
 

@@ -4,7 +4,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar, overload
 
 Result = TypeVar("Result")
 
@@ -32,9 +32,13 @@ class cached_property(Generic[Result]):
     def __init__(self, method: Callable[[Any], Result]) -> None:
         self._method, self.__doc__ = method, method.__doc__
 
-    def __get__(self, instance: object, owner: type | None = None) -> Result:
+    @overload
+    def __get__(self, instance: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> Result: ...
+    def __get__(self, instance: object, owner: type | None = None) -> Result | Self:
         if instance is None:
-            return self  # type: ignore[return-value]
+            return self
         result: Result = instance.__dict__.setdefault(self._method.__name__, self._method(instance))
         return result
 

@@ -88,7 +88,7 @@ class TextDecoder:
         try:
             text = self._decoder.decode(data, final)
         except UnicodeError as error:
-            start = getattr(error, "start", 0)
+            start = error.start if isinstance(error, UnicodeDecodeError) else 0
             before = (held + data)[:start]
             if self._may_be_legacy and before.isascii():
                 self.guessed = True

@@ -1,16 +1,24 @@
 """YAML and JSON files as plain data, with the line of every key. Nothing in a file is ever run."""
 
+from __future__ import annotations
+
 import io
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import limits
 from .errors import DataError, LagflowError
 from .safe_writing import atomic_write
 from .text_encodings import read_text
+
+if TYPE_CHECKING:
+    from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
+
+    Node = MappingNode | ScalarNode | SequenceNode
 
 Keys = tuple[str | int, ...]
 
@@ -39,23 +47,29 @@ def located(place: str, message: str) -> str:
     return f"{place}: {message}" if place else message
 
 
-def _text(node: Any) -> str:
+def _text(node: Node) -> str:
     """JSON writes a character beyond U+FFFF as two escapes."""
     return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _is_bare_fraction(node: Node) -> bool:
+    from ruamel.yaml.nodes import ScalarNode
+
+    return isinstance(node, ScalarNode) and not node.style and bool(_BARE_FRACTION.fullmatch(node.value))
 
 
 class _Builder:
     """Turns YAML nodes into dicts, lists and scalars, within the limits."""
 
-    def __init__(self, name: str, error: type[LagflowError], scalar: Any) -> None:
+    def __init__(self, name: str, error: type[LagflowError], scalar: Callable[[Node], object]) -> None:
         self.name, self.error, self.scalar = name, error, scalar
         self.lines: dict[Keys, int] = {}
         self.sizes: dict[int, int] = {}
 
-    def refuse(self, node: Any, cause: str) -> LagflowError:
+    def refuse(self, node: Node, cause: str) -> LagflowError:
         return self.error(f"{self.name}:{node.start_mark.line + 1}: {cause}")
 
-    def measure(self, node: Any, depth: int = 0) -> int:
+    def measure(self, node: Node, depth: int = 0) -> int:
         """Count values with aliases expanded, without expanding them."""
         if depth > limits.DOCUMENT_DEPTH:
             raise self.refuse(node, f"nested more than {limits.DOCUMENT_DEPTH} deep, or an alias contains itself")
@@ -68,7 +82,7 @@ class _Builder:
                 raise self.refuse(node, f"more than {limits.DOCUMENT_VALUES:,} values, counting what aliases repeat")
         return self.sizes[id(node)]
 
-    def build(self, node: Any, keys: Keys) -> Any:
+    def build(self, node: Node, keys: Keys) -> object:
         kind = str(node.tag).removeprefix(_TAG)
         if len(keys) > limits.DOCUMENT_DEPTH:
             raise self.refuse(node, f"nested more than {limits.DOCUMENT_DEPTH} deep")
@@ -77,7 +91,7 @@ class _Builder:
             return self.mapping(node, keys)
         if (node.id, kind) == ("sequence", "seq"):
             return [self.build(item, (*keys, index)) for index, item in enumerate(node.value)]
-        if node.id == "scalar" and kind == "str" and not node.style and _BARE_FRACTION.fullmatch(node.value):
+        if kind == "str" and _is_bare_fraction(node):
             return float(node.value)
         if node.id == "scalar" and kind in ("str", "timestamp", "value"):
             self.lines.setdefault(keys, node.start_mark.line + 1)
@@ -89,9 +103,9 @@ class _Builder:
                 raise self.refuse(node, f"{node.value[:40]!r} is not a valid {kind}") from None
         raise self.refuse(node, f"the tag {kind!r} is not allowed: a file holds plain data only")
 
-    def mapping(self, node: Any, keys: Keys) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+    def mapping(self, node: Node, keys: Keys) -> dict[str, object]:
+        merged: dict[str, object] = {}
+        own: dict[str, object] = {}
         for key, value in node.value:
             if key.id != "scalar":
                 raise self.refuse(key, "a key must be a plain name")
@@ -111,7 +125,7 @@ class _Builder:
 def parse_document(text: str, name: str, error: type[LagflowError] = DataError) -> Document:
     """Parse YAML 1.2, of which JSON is a part."""
     from ruamel.yaml import YAML
-    from ruamel.yaml.error import YAMLError
+    from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
     if name.lower().endswith(".json"):
         text = text.replace("\t", " ")
@@ -122,9 +136,9 @@ def parse_document(text: str, name: str, error: type[LagflowError] = DataError) 
     except RecursionError:
         raise error(f"{name}: nested more than {limits.DOCUMENT_DEPTH} deep") from None
     except (YAMLError, AssertionError, ValueError) as problem:
-        mark = getattr(problem, "problem_mark", None)
-        cause = getattr(problem, "problem", None) or str(problem).strip().splitlines()[0]
-        if type(problem).__name__ == "MaxDepthExceededError":
+        mark, cause = (problem.problem_mark, problem.problem) if isinstance(problem, MarkedYAMLError) else (None, None)
+        cause = cause or str(problem).strip().splitlines()[0]
+        if type(problem).__name__ == "MaxDepthExceededError":  # Older versions of the parser have no such class.
             cause = f"nested more than {limits.DOCUMENT_DEPTH} deep"
         elif (at := text.find("\xa0")) >= 0:
             cause += f". Line {len(text[: at + 1].splitlines())} has a no-break space, which is not a space to YAML"
@@ -153,7 +167,7 @@ def check_format(document: Document, newest: int, what: str, error: type[Lagflow
         raise error(located(place, f"format {version} is newer than this lagflow reads ({newest}); upgrade lagflow"))
 
 
-def _styled(data: Any, depth: int = 0) -> Any:
+def _styled(data: object, depth: int = 0) -> object:
     """Put matrices and small mappings on one line, as people write them."""
     from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
@@ -170,14 +184,14 @@ def _styled(data: Any, depth: int = 0) -> Any:
     return data
 
 
-def yaml_text(data: dict[str, Any]) -> str:
+def yaml_text(data: dict[str, object]) -> str:
     from ruamel.yaml import YAML
     from ruamel.yaml.representer import RoundTripRepresenter
 
     class Representer(RoundTripRepresenter):
         """It writes what readers of YAML 1.1 and of YAML 1.2 take alike."""
 
-        def represent_data(self, data: Any) -> Any:
+        def represent_data(self, data: object) -> object:
             node = super().represent_data(data)
             if isinstance(data, float):
                 node.value = re.sub(r"^(-?[0-9]+)e", r"\1.0e", node.value)
@@ -193,7 +207,7 @@ def yaml_text(data: dict[str, Any]) -> str:
     return buffer.getvalue()
 
 
-def write_document(path: Path, data: dict[str, Any]) -> None:
+def write_document(path: Path, data: dict[str, object]) -> None:
     """Replace ``path`` atomically: JSON for the suffix ``.json``, otherwise YAML."""
     if path.suffix.lower() == ".json":
         # JSON has no infinity, but every reader takes a number too large for a float as one.

@@ -20,7 +20,7 @@ def folder(tmp_path):
 
 def asking(folder, **given):
     evaluator = Evaluator(Workspace(folder / "leak.yaml", **given))
-    return lambda action, **request: evaluator.answer(action, ACTIONS[action](**request))
+    return lambda action, **request: evaluator.answer(ACTIONS[action](**request))
 
 
 @pytest.fixture

@@ -88,3 +88,15 @@ def test_a_wild_first_value_does_not_spoil_a_gated_fit():
         model = lf.smooth(lf.models.level(), z, gate=5).model
     assert model.R[0, 0] == pytest.approx(4, rel=0.2)
     assert model.Q[0, 0] < 0.1
+
+
+def test_the_editor_the_help_and_the_errors_offer_the_same_models(lagflow, tmp_path):
+    from lagflow.editor.workspace import Workspace
+
+    names = [name for name in lf.models.__all__ if name != "seasonal"]  # That one needs a period too.
+    workspace = Workspace(tmp_path / "new.yaml")
+    assert sorted(workspace.model_names()) == names
+    texts = [lagflow("lag", "--help")[1], lagflow("lag", "--model", "zzz")[2]]
+    for name in names:
+        assert workspace.model(name).states == getattr(lf.models, name)().states
+        assert all(name in text for text in texts)

@@ -93,7 +93,8 @@ def test_a_pipe_is_written_through(tmp_path):
 
 @posix
 def test_standard_output_that_appends_is_not_truncated(earlier):
-    code = "from lagflow.support.files import atomic_write\nwith atomic_write('/dev/stdout') as f: f.write(', later')"
+    code = "from lagflow.support.safe_writing import atomic_write\n"
+    code += "with atomic_write('/dev/stdout') as f: f.write(', later')"
     with earlier.open("a") as output:
         subprocess.run([sys.executable, "-c", code], stdout=output, check=True)
     assert earlier.read_text() == "earlier, later"
@@ -114,7 +115,8 @@ def test_an_input_is_known_under_any_name(earlier, monkeypatch):
 
 @posix
 def test_a_file_on_standard_input_is_an_input(earlier):
-    code = "import sys; from lagflow.support.files import refuse_overwrite; refuse_overwrite(sys.argv[1], '-')"
+    code = "import sys; from lagflow.support.safe_writing import refuse_overwrite; "
+    code += "refuse_overwrite(sys.argv[1], '-')"
     with earlier.open() as given:
         result = subprocess.run([sys.executable, "-c", code, earlier], stdin=given, capture_output=True, text=True)
     assert "would overwrite the input on standard input" in result.stderr

@@ -1,7 +1,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -74,7 +74,7 @@ def command(
         raise typer.Exit(NOT_STABLE)
 
 
-def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) -> dict[str, Any]:
+def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) -> dict[str, str | None]:
     try:
         repaired = repair(diagram, precision, ranges)
     except NoRepair as error:

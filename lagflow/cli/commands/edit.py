@@ -4,6 +4,7 @@ import socket
 import sys
 import threading
 import webbrowser
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -46,8 +47,8 @@ def command(
         if not path.is_file():
             raise DataError(f"Cannot read {path}: there is no such file.")
     model, params = model_and_params(choice, lag, settings)
-    workspace = Workspace.open(
-        diagram,
+    workspace = replace(
+        Workspace.open(diagram),
         params=params,
         data=data and data.resolve(),
         reader_options={name: value for name, value in vars(reading).items() if value is not None},

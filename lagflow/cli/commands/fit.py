@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -44,7 +44,6 @@ def command(
     with narrating(flags.quiet):
         with flags.for_model(choice.loaded).open(data, by) as reader:
             model, chunks = model_and_rows(choice, reader)
-            given: dict[str, Any] = {name: getattr(flags, name) for name in ("dt", "gate", "patience", "backend")}
             angles, table = flags.angles(reader), join_chunks(reader.ordered(chunks))
         result = fit(
             model,
@@ -54,7 +53,10 @@ def command(
             angles=angles,
             iterations=iterations,
             robust=flags.robustness,
-            **given,
+            dt=flags.dt,
+            gate=flags.gate,
+            patience=flags.patience,
+            backend=flags.backend,
         )
         if output is None or str(output) == "-":
             print(yaml_text(result.model.to_dict()), end="")

@@ -43,7 +43,7 @@ def command(
     chosen = None if states is None else [_state(text.strip(), names) for text in states.split(",")]
     best = performance.recommend(share, chosen)
     in_time = isinstance(performance, ContinuousLagPerformance)
-    listed = _spread(best, in_time) if lags is None else _lags(lags, in_time)
+    listed = _round_lags(best, in_time) if lags is None else _lags(lags, in_time)
     figures = {
         "format": 1,
         "states": names,
@@ -78,7 +78,7 @@ def _lags(text: str, in_time: bool) -> list[Any]:
     return [int(part) for part in parts]
 
 
-def _spread(best: float, in_time: bool) -> list[Any]:
+def _round_lags(best: float, in_time: bool) -> list[Any]:
     """Round lags up to twice the recommended one."""
     if in_time:
         top = math.floor(math.log10(best)) if best else 0
@@ -88,7 +88,7 @@ def _spread(best: float, in_time: bool) -> list[Any]:
     return sorted({0, best, *[lag for lag in steps if lag <= max(2 * best, 2)][-9:]})
 
 
-def _errors(performance: LagPerformance | ContinuousLagPerformance, lag: Any) -> dict[str, Any]:
+def _errors(performance: LagPerformance | ContinuousLagPerformance, lag: Any) -> dict[str, object]:
     cov = performance.cov(lag)
     return {"std": np.sqrt(cov.diagonal()).tolist(), "cov": cov.tolist()}
 

@@ -1,4 +1,5 @@
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,8 @@ from lagflow.cli.model_flags import (
     SetOption,
     open_diagram,
     option,
+    split_names,
+    split_numbers,
 )
 from lagflow.cli.precision_flags import AtOption, by_name
 from lagflow.support.errors import DataError
@@ -22,6 +25,13 @@ from lagflow.support.figures import check_target
 from lagflow.support.messages import say
 from lagflow.support.safe_writing import refuse_overwrite
 from lagflow.tables.output.writer import write_table
+
+_FLAGS = {
+    "a frequency response": ("inputs", "outputs", "output", "frequencies"),
+    "--step": ("inputs", "outputs", "output", "step", "duration"),
+    "--cut": ("json",),
+}
+"""Those that each of the command's jobs takes."""
 
 
 def command(
@@ -54,13 +64,7 @@ def command(
     """
     given = {"inputs": inputs, "outputs": outputs, "frequencies": frequencies, "duration": duration, "output": output}
     given |= {"step": step or None, "json": as_json or None}
-    kind, allowed = "a frequency response", {"inputs", "outputs", "output", "frequencies"}
-    if cut is not None or step:
-        kind, allowed = (
-            ("--cut", {"json"}) if cut is not None else ("--step", allowed ^ {"frequencies", "step", "duration"})
-        )
-    if stray := [name for name, value in given.items() if value is not None and name not in allowed]:
-        raise DataError(f"--{stray[0]} does not go with {kind}")
+    _refuse_stray_flags(given, "--cut" if cut is not None else "--step" if step else "a frequency response")
     if plot is not None:
         check_target(plot)
     refuse_overwrite(output or "-", diagram, choice.file)
@@ -71,12 +75,14 @@ def command(
         if plot is not None:
             edges.plot(plot)
         return
-    sources, ends = (None if text is None else [name.strip() for name in text.split(",")] for text in (inputs, outputs))
+    sources, ends = split_names(inputs), split_names(outputs)
     result: FrequencyResponse | StepResponse
     if step:
         result = step_response(loaded, duration, inputs=sources, outputs=ends, at=point)
     else:
-        result = frequency_response(loaded, _numbers(frequencies), inputs=sources, outputs=ends, at=point)
+        result = frequency_response(
+            loaded, split_numbers("--frequencies", frequencies), inputs=sources, outputs=ends, at=point
+        )
     if result.point is not None:
         say(f"It is not linear, so this holds only near the equilibrium {described(result.point)}.")
     if plot is not None:
@@ -85,11 +91,10 @@ def command(
         _write(result, output)
 
 
-def _numbers(text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise DataError(f"--frequencies takes numbers with commas between, but was given {text!r}") from None
+def _refuse_stray_flags(given: Mapping[str, object], job: str) -> None:
+    for name, value in given.items():
+        if value is not None and name not in _FLAGS[job]:
+            raise DataError(f"--{name} does not go with {job}")
 
 
 def _write(result: FrequencyResponse | StepResponse, output: Path | None) -> None:

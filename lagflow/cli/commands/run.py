@@ -1,4 +1,6 @@
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +17,7 @@ from lagflow.cli.model_flags import (
     SetOption,
     open_diagram,
     option,
+    split_names,
 )
 from lagflow.cli.precision_flags import PrecisionOption, RangeOption, by_name
 from lagflow.cli.table_flags import ReaderFlags
@@ -68,38 +71,18 @@ def command(
         refuse_overwrite(plot, data, diagram, choice.file, output)
     refuse_overwrite(output or "-", data, diagram, choice.file)
     loaded = open_diagram(diagram, choice, lag, settings)
-    wanted = default_outputs(loaded, precision) if outputs is None else [name.strip() for name in outputs.split(",")]
+    wanted = split_names(outputs) or default_outputs(loaded, precision)
     program = in_precision(program_for(loaded, wanted, probe or ()), precision, by_name("--range", ranges))
     engine = Engine(program, backend)
     shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
     runner = _Runner(loaded, engine, backend, shapes, plot)
     if data is None:
-        if shapes or steps is None:
-            raise DataError(f"give DATA for the input {next(iter(shapes))!r}" if shapes else "give DATA or --steps N")
-        with write_table(output, runner.names) as out:
-            size = steps if runner.at_once else runner.rows_at_once
-            for start in range(0, steps, size or 1):
-                out.write(runner.run(np.empty((min(size, steps - start), 0))))
-        runner.draw(None)
-        return
-    if steps is not None:
+        _run_steps(runner, steps, output)
+    elif steps is not None:
         raise DataError("DATA gives the number of steps, so --steps cannot go with it")
-    measured = choice.loaded.measurements if choice.loaded else None
-    stop = Interruption()
-    with narrating(quiet=False), stop.watching(), reading.open(data) as table:
-        time, live = table.time_name, table.live and not (runner.at_once or reading.sort)
-        columns = _columns(table, shapes, inputs or [], measured)
-        chunks: Iterable[Table] = table.ordered(table.chunks(columns, time=reading.time))
-        with (
-            open_output(output, [*filter(None, [time]), *runner.names], time, live, None, None) as opened,
-            progress("reading", table.size, shows_progress(table, output)) as update,
-        ):
-            chunks = stop.ending(chunks) if live else tracked(chunks, table, update)
-            for chunk in [join_chunks(chunks)] if runner.at_once else chunks:
-                size = len(chunk) if runner.at_once else runner.rows_at_once
-                for piece in (chunk[start : start + size] for start in range(0, len(chunk), size)):
-                    opened.writer.write(piece.time_text, runner.run(piece.values, piece))
-    runner.draw(time)
+    else:
+        measured = choice.loaded.measurements if choice.loaded else None
+        _run_table(runner, data, reading, inputs or [], measured, output)
 
 
 class _Runner:
@@ -109,18 +92,23 @@ class _Runner:
         self._diagram, self._backend, self._plot = diagram, backend, plot
         self._results: list[dict[str, Array]] = []
         self._timed: list[Table] = []
-        self._engine, self._space, self._shapes = engine, engine.workspace(), shapes
+        self._engine, self._space, self.shapes = engine, engine.workspace(), shapes
         self.names = [
             entry for name, value in engine.program.outputs.items() for entry in entry_names(name, value.shape)
         ]
         if not self.names:
             raise DataError("the diagram has no outputs to write; name a wire with --probe")
         self.at_once = len(engine.program.passes) > 1
-        self.rows_at_once = max(1, NUMBERS_AT_ONCE // len(self.names))
+        """A backward pass needs all the rows."""
+
+    def batches(self, count: int) -> Iterator[slice]:
+        """Of so many rows, those to run together."""
+        size = max(1, count if self.at_once else NUMBERS_AT_ONCE // len(self.names))
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
     def run(self, values: Array, table: Table | None = None) -> Array:
         count, start, arrays = len(values), 0, {}
-        for name, (rows, columns) in self._shapes.items():
+        for name, (rows, columns) in self.shapes.items():
             arrays[name] = np.ascontiguousarray(values[:, start : start + rows * columns]).reshape(count, rows, columns)
             start += rows * columns
         with blaming_the_step(self._diagram, self._engine, self._backend, self._space, arrays):
@@ -147,25 +135,72 @@ class _Runner:
         plot_signals(signals, self._diagram.netlist.time_step, times, self._plot, self._diagram.title, axis)
 
 
-def _columns(
+def _run_steps(runner: _Runner, steps: int | None, output: Path | None) -> None:
+    if runner.shapes:
+        raise DataError(f"give DATA for the input {next(iter(runner.shapes))!r}")
+    if steps is None:
+        raise DataError("give DATA or --steps N")
+    with write_table(output, runner.names) as out:
+        for rows in runner.batches(steps):
+            out.write(runner.run(np.empty((rows.stop - rows.start, 0))))
+    runner.draw(None)
+
+
+def _run_table(
+    runner: _Runner,
+    data: str,
+    reading: ReaderFlags,
+    inputs: list[str],
+    measured: Iterable[str] | None,
+    output: Path | None,
+) -> None:
+    stop = Interruption()
+    with narrating(quiet=False), stop.watching(), reading.open(data) as table:
+        time, live = table.time_name, table.live and not (runner.at_once or reading.sort)
+        columns = _input_columns(table, runner.shapes, inputs, measured)
+        chunks: Iterable[Table] = table.ordered(table.chunks(columns, time=reading.time))
+        with (
+            open_output(output, [*filter(None, [time]), *runner.names], time, live, None, None) as opened,
+            progress("reading", table.size, shows_progress(table, output)) as update,
+        ):
+            chunks = stop.ending(chunks) if live else tracked(chunks, table, update)
+            for chunk in [join_chunks(chunks)] if runner.at_once else chunks:
+                for rows in runner.batches(len(chunk)):
+                    piece = chunk[rows]
+                    opened.writer.write(piece.time_text, runner.run(piece.values, piece))
+    runner.draw(time)
+
+
+def _input_columns(
     table: TableReader, shapes: Mapping[str, Shape], given: list[str], measured: Iterable[str] | None
 ) -> list[str]:
-    """A column for each entry of each input, in order."""
-    chosen: dict[str, list[str]] = {}
-    for text in given:
-        name, _, columns = text.partition("=")
-        if name not in shapes:
-            raise DataError(f"--input {text}: the diagram has no input {name!r}.{suggest(name, shapes)}")
-        chosen[name], size = table.find_all(columns or None), shapes[name][0] * shapes[name][1]
-        if len(chosen[name]) != size:
-            raise DataError(f"--input {text}: {name!r} takes {size} column(s), but was given {len(chosen[name])}")
+    """A column for each entry of each input: as ``--input`` says, else by name, else the next that is left."""
+    chosen = dict(_assigned_columns(table, shapes, text) for text in given)
     if table.options.columns is None:
-        known = {name.casefold() for name in table.names}
         for name in shapes.keys() - chosen.keys():
-            for names in (entry_names(name, shapes[name]), list(measured or ()) if name == "z" else []):
-                if names and known >= {each.casefold() for each in names}:
-                    chosen[name] = [table.find(each) for each in names]
-    sizes = {name: rows * columns for name, (rows, columns) in shapes.items() if name not in chosen}
-    taken = [column for columns in chosen.values() for column in columns]
-    rest = iter(table.choose((), sum(sizes.values()), taken) if sizes else ())
-    return [column for name in shapes for column in chosen.get(name) or [next(rest) for _ in range(sizes[name])]]
+            if columns := _columns_by_name(table, name, shapes[name], measured):
+                chosen[name] = columns
+    sizes = {name: math.prod(shape) for name, shape in shapes.items() if name not in chosen}
+    if sizes:
+        rest = iter(table.choose((), sum(sizes.values()), list(chain.from_iterable(chosen.values()))))
+        chosen |= {name: list(islice(rest, size)) for name, size in sizes.items()}
+    return [column for name in shapes for column in chosen[name]]
+
+
+def _assigned_columns(table: TableReader, shapes: Mapping[str, Shape], text: str) -> tuple[str, list[str]]:
+    name, _, names = text.partition("=")
+    if name not in shapes:
+        raise DataError(f"--input {text}: the diagram has no input {name!r}.{suggest(name, shapes)}")
+    columns, size = table.find_all(names or None), math.prod(shapes[name])
+    if len(columns) != size:
+        raise DataError(f"--input {text}: {name!r} takes {size} column(s), but was given {len(columns)}")
+    return name, columns
+
+
+def _columns_by_name(table: TableReader, name: str, shape: Shape, measured: Iterable[str] | None) -> list[str]:
+    """Those of the model's measurements for ``z``, or else of the input's own entries, if the table has them all."""
+    known = {column.casefold() for column in table.names}
+    for names in (list(measured or ()) if name == "z" else [], entry_names(name, shape)):
+        if names and known >= {each.casefold() for each in names}:
+            return [table.find(each) for each in names]
+    return []

@@ -60,7 +60,8 @@ def command(
             dt = first.netlist.time_step if dt is None else dt
             lag = first.params.get("lag", 0) if lag is None else lag
             steps = steps or max(25 * lag, 500)
-    dt = 1.0 if dt is None and isinstance(plant, ReadyMade) else dt
+    elif dt is None and isinstance(plant, ReadyMade):
+        dt = 1.0
     trials = simulate(
         plant,
         diagrams,
@@ -75,7 +76,7 @@ def command(
         ranges=by_name("--range", ranges),
         gain_error=_gain_errors(gain_error),
     )
-    print(json.dumps(_plain(trials), indent=2) if as_json else trials)
+    print(json.dumps(_as_json(trials), indent=2) if as_json else trials)
     for path, draw in plots:
         draw(trials, path)
 
@@ -98,12 +99,16 @@ def _own_model(diagram: Diagram, source: str) -> Model | ContinuousModel:
     return ContinuousModel(**given) if is_continuous else Model(**given)
 
 
-def _plain(trials: Trials) -> dict[str, Any]:
+def _as_json(trials: Trials) -> dict[str, object]:
     """JSON has no infinity, so an error that overflowed is null."""
     rows = []
     for trial in trials.trials:
-        figures = {name: getattr(trial, name) for name in ("measured", "standard_error", "predicted", "rounding")}
-        figures = {name: value if math.isfinite(value) else None for name, value in figures.items()}
+        figures = {
+            "measured": trial.measured,
+            "standard_error": trial.standard_error,
+            "predicted": trial.predicted,
+            "rounding": trial.rounding,
+        }
         rows.append(
             {
                 "structure": trial.structure,
@@ -111,7 +116,7 @@ def _plain(trials: Trials) -> dict[str, Any]:
                 "order": trial.order,
                 "storage": trial.storage,
                 "multiplications": trial.multiplications,
-                **figures,
+                **{name: value if math.isfinite(value) else None for name, value in figures.items()},
             }
         )
     return {"format": 1, "runs": trials.runs, "steps": trials.steps, "precision": trials.precision, "structures": rows}

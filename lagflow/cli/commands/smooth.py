@@ -1,4 +1,5 @@
 import contextlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,8 @@ from lagflow.cli.model_flags import OutputOption, RequiredModel, SetOption, opti
 from lagflow.cli.table_flags import DataArgument, DataFlags, model_and_rows
 from lagflow.cli.terminal import Interruption, narrating, progress, shows_progress, tracked
 from lagflow.estimation.inputs.options import Lag, Options
+from lagflow.estimation.parallel.panels import Panel
+from lagflow.estimation.results.estimates import Estimates
 from lagflow.estimation.smoothing import smooth_with
 from lagflow.estimation.streaming.table_smoother import TableRun, saved_run
 from lagflow.support import limits
@@ -57,62 +60,90 @@ def command(
     lagflow smooth ride.gpx --model velocity -o smooth.gpx --plot map.png
     sensor | lagflow smooth - --model model.yaml --lag 20 --checkpoint state.npz
     """
-    given_lag = _lag(lag or "all")
+    given_lag = _lag(lag)
     as_count("--forecast", forecast, 0, limits.LAG)
-    if plot:
-        check_target(plot)
-    _protect([data, choice.file, structure], output, plot, checkpoint)
-    at_once = {
+    _check_outputs([data, choice.file, structure], output, plot, checkpoint)
+    waits = {
         "--lag all": lag == "all",
-        "--plot": plot,
-        "--by": by,
+        "--plot": plot is not None,
+        "--by": bool(by),
         "--sort": flags.sort,
         "--every": every is not None,
         "--iterations": iterations > 1,
+        "A GPX output": is_gpx_name(output),
     }
-    at_once["A GPX output"] = is_gpx_name(output)
-    waits = [flag for flag, given in at_once.items() if given]
-    if checkpoint and waits:
-        raise DataError(f"{waits[0]} needs all the rows at once, so it cannot go with --checkpoint")
+    _check_resumable(waits, checkpoint)
     stop = Interruption()
     with narrating(flags.quiet), stop.watching(), contextlib.ExitStack() as stack:
         if checkpoint:
             stack.enter_context(locked(checkpoint))
         saved = saved_run(checkpoint)
         reader = stack.enter_context(flags.for_model(choice.loaded).open(data, by, growing=checkpoint is not None))
-        by = reader.options.by
+        by = reader.options.by  # A track's segments are series of their own.
         _check_job(reader, output, plot, checkpoint)
         model, chunks = model_and_rows(choice, reader, saved.notes.get("origin") if saved else None)
-        is_stream = reader.live
-        live = reader.live = is_stream and not waits and not by
+        # A receiver's stream ends only by Ctrl-C, and its track is still to be written.
+        records_track = reader.live and is_gpx_name(output)
+        reader.live &= not (any(waits.values()) or by)
         options = Options(
-            lag="auto" if not lag and (live or checkpoint) else given_lag, gate=flags.gate, patience=flags.patience,
-            angles=flags.angles(reader), backend=flags.backend, structure=structure, cov=None,
-            stationary=stationary or None, params=parse_settings(settings), forecast=forecast, diagnose=True,
-            iterations=iterations, robust=flags.robustness, every=every, blockwise=not by and every is None,
-        )  # fmt: skip
+            lag="auto" if not lag and (reader.live or checkpoint) else given_lag,
+            gate=flags.gate,
+            patience=flags.patience,
+            angles=flags.angles(reader),
+            backend=flags.backend,
+            structure=structure,
+            cov=None,
+            stationary=stationary or None,
+            params=parse_settings(settings),
+            forecast=forecast,
+            diagnose=True,
+            iterations=iterations,
+            robust=flags.robustness,
+            every=every,
+            blockwise=not by and every is None,
+        )
         shown = shows_progress(reader, output) and not flags.quiet
-        with progress("reading", reader.size, shown) as update:
-            chunks = tracked(chunks, reader, update)
-            # A receiver's stream ends only by Ctrl-C, and its track is still to be written.
-            chunks = stop.ending(chunks) if live or (is_stream and is_gpx_name(output)) else chunks
-            chunks = chunks if live else reader.ordered(chunks)
+        with _reading(reader, chunks, stop, records_track, shown) as chunks:
             in_chunks = TableRun(options, flags.dt, output, checkpoint, replay)
-            is_whole = options.lag is None or plot or by or is_gpx_name(output)
+            is_whole = any((options.lag is None, plot, by, is_gpx_name(output)))
             result = (
                 join_chunks(chunks) if is_whole else in_chunks.run(model, reader, chunks, saved, lambda: stop.happened)
             )
-        if not isinstance(result, Table):
-            return remark(str(result)) if result else None
-        estimates = smooth_with(options, model, result, dt=flags.dt)
-        table = estimates._output("smooth")
-        with progress("writing", len(table), shown) as update:
-            table.write(output, update)
-        remark(str(estimates.diagnostics()))
-        if plot:
-            estimates.plot(plot)
-        if failures := getattr(estimates, "failures", None):
-            raise DataError(f"left out {len(failures):,} of {len(estimates):,} series; the others were written")
+        # A run that has written its rows as it went leaves only its summary.
+        if isinstance(result, Table):
+            _write(smooth_with(options, model, result, dt=flags.dt), output, plot, shown)
+        elif result:
+            remark(str(result))
+
+
+@contextlib.contextmanager
+def _reading(
+    reader: TableReader, chunks: Iterator[Table], stop: Interruption, records_track: bool, shown: bool
+) -> Iterator[Iterator[Table]]:
+    """The chunks with a progress bar, ended by Ctrl-C if they have no end, and else checked for their order."""
+    with progress("reading", reader.size, shown) as update:
+        chunks = tracked(chunks, reader, update)
+        if reader.live or records_track:
+            chunks = stop.ending(chunks)
+        yield chunks if reader.live else reader.ordered(chunks)
+
+
+def _write(estimates: Estimates, output: Path | None, plot: Path | None, shown: bool) -> None:
+    table = estimates._output("smooth")
+    with progress("writing", len(table), shown) as update:
+        table.write(output, update)
+    remark(str(estimates.diagnostics()))
+    if plot:
+        estimates.plot(plot)
+    if isinstance(estimates, Panel) and (failures := estimates.failures):
+        raise DataError(f"left out {len(failures):,} of {len(estimates):,} series; the others were written")
+
+
+def _check_resumable(waits: Mapping[str, bool], checkpoint: Path | None) -> None:
+    """``waits`` says, of each flag that waits for the last row, whether it was given."""
+    for flag, is_given in waits.items():
+        if is_given and checkpoint:
+            raise DataError(f"{flag} needs all the rows at once, so it cannot go with --checkpoint")
 
 
 def _check_job(reader: TableReader, output: Path | None, plot: Path | None, checkpoint: Path | None) -> None:
@@ -126,9 +157,11 @@ def _check_job(reader: TableReader, output: Path | None, plot: Path | None, chec
         raise not_a_track(output)
 
 
-def _lag(text: str) -> Lag:
-    if text in ("auto", "all"):
-        return None if text == "all" else text
+def _lag(text: str | None) -> Lag:
+    if not text or text == "all":
+        return None
+    if text == "auto":
+        return text
     if not (text.isdecimal() and len(text) < 20):
         raise DataError(f"--lag takes a whole number of rows, auto or all, but was given {text!r}")
     if int(text) > limits.LAG:
@@ -136,8 +169,10 @@ def _lag(text: str) -> Lag:
     return int(text)
 
 
-def _protect(taken: list[str | None], output: Path | None, plot: Path | None, checkpoint: Path | None) -> None:
+def _check_outputs(taken: list[str | None], output: Path | None, plot: Path | None, checkpoint: Path | None) -> None:
     """No file is written over an input, or over another output."""
+    if plot:
+        check_target(plot)
     for written in (output or "-", plot, checkpoint, partial_name(output) if output and checkpoint else None):
         refuse_overwrite(written, *taken)
         taken.append(None if written == "-" else str(written or "") or None)

@@ -1,12 +1,12 @@
 """Fitting a model to measurements."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from lagflow.estimation.inputs.angles import Angles
 from lagflow.estimation.inputs.many_series import SeriesSet, is_many
-from lagflow.estimation.inputs.observations import Observations, parse_observations
+from lagflow.estimation.inputs.observations import Measurements, Observations, parse_observations
 from lagflow.estimation.inputs.options import PATIENCE, Options
+from lagflow.estimation.inputs.time_stamps import Numbers
 from lagflow.estimation.outliers.screening import screening_for
 from lagflow.models.linear import StateModel
 from lagflow.support.errors import DataError, ModelError
@@ -18,15 +18,15 @@ from .parameters import Bounds, function_family, with_bounds
 
 def fit(
     model: StateModel | Callable[..., StateModel],
-    z: object,
+    z: Measurements,
     free: str | Sequence[str] | None = None,
     *,
     start: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
-    u: object = None,
-    t: object = None,
+    u: Numbers | None = None,
+    t: Numbers | None = None,
     dt: float | None = None,
-    R: object = None,
+    R: Numbers | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
     robust: bool | float = False,
@@ -87,10 +87,12 @@ def fit(
     return result
 
 
-def _every_series(model: StateModel, z: object, *given: Any) -> list[Observations]:
+def _every_series(
+    model: StateModel, z: Measurements, u: Numbers | None, t: Numbers | None, dt: float | None, R: Numbers | None
+) -> list[Observations]:
     if not is_many(model, z):
-        return [parse_observations(model, z, *given)]
-    many, series = SeriesSet.of(model, z, *given), list[Observations]()
+        return [parse_observations(model, z, u, t, dt, R)]
+    many, series = SeriesSet.of(model, z, u, t, dt, R), list[Observations]()
     for number in range(len(many)):
         try:
             series.append(many.observations(series[0].model if series else model, number))

@@ -281,8 +281,8 @@ def _first(matrix: Array) -> Array:
     return matrix if matrix.ndim == 2 else np.asarray(matrix[0])
 
 
-def _column(value: Any) -> Any:
-    return value[:, None] if np.ndim(value) == 1 else value
+def _column(value: object) -> object:
+    return value[:, None] if isinstance(value, np.ndarray) and value.ndim == 1 else value
 
 
 def _blank(model: StateModel) -> Model:

@@ -1,7 +1,6 @@
 """The log-likelihood to first order around one model, from the smoother, at a cost that many parameters share."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ OUTPUTS = ("to_A", "to_H", "to_R", "to_noise", "to_forcing")
 """Those of ``diagrams/parts/score.yaml``."""
 
 
-def _terms(settings: Mapping[str, Any]) -> dict[str, Array]:
+def _terms(settings: Mapping[str, Array]) -> dict[str, Array]:
     """The matrices in which the filter is written. A diffuse variance stays as it is, so it counts as zero."""
     terms = {name: settings[name] for name in ("A", "H", "R", "B", "x0") if name in settings}
     G, P0 = settings.get("G"), settings["P0"]
@@ -24,7 +23,7 @@ def _terms(settings: Mapping[str, Any]) -> dict[str, Array]:
 class Tangent:
     """``outputs`` are what the score's diagram gave for a model's ``settings`` and the control input ``u``."""
 
-    def __init__(self, settings: Mapping[str, Any], outputs: Mapping[str, Array], u: Array | None) -> None:
+    def __init__(self, settings: Mapping[str, Array], outputs: Mapping[str, Array], u: Array | None) -> None:
         self.origin = _terms(settings)
         self.slopes = {"x0": outputs["to_forcing"][0], "P0": outputs["to_noise"][0]}
         by_row = {
@@ -42,7 +41,7 @@ class Tangent:
                 unused = np.zeros_like(matrix[len(slopes) :])
                 self.slopes[name] = np.concatenate([unused, slopes] if settings.get("arriving") else [slopes, unused])
 
-    def rise(self, settings: Mapping[str, Any]) -> float:
+    def rise(self, settings: Mapping[str, Array]) -> float:
         """How much more likely a model close by is."""
         terms = _terms(settings)
         return float(sum(np.vdot(slope, terms[name] - self.origin[name]) for name, slope in self.slopes.items()))

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +65,16 @@ def _plant(model: StateModel, dt: float | None) -> Diagram:
     return load("signal_model", model=model.replace(P0=np.where(np.isinf(model.P0), 0, model.P0)), seed=seed)
 
 
-def _job(model: StateModel, structure: Structure, lag: int, backend: str, params: Mapping[str, Any]) -> Job:
+def _records(plant: Diagram, steps: int, runs: int, seed: int, u: Array | None, backend: str) -> list[dict[str, Array]]:
+    """The true states and the measurements of each run, which has a seed of its own."""
+    source, records = Simulation(plant, backend, outputs=["x", "z"]), []
+    for run in range(runs):
+        source.reset()
+        records.append(source.run(seed=np.full(steps, seed * 2**22 + run), **({} if u is None else {"u": u})))
+    return records
+
+
+def _job(model: StateModel, structure: Structure, lag: int, backend: str, params: Mapping[str, object]) -> Job:
     """A structure that runs backwards takes no lag, and neither does one whose file fixes it at zero or has none."""
     spec, name = specification(structure)
     known = defaults(spec)
@@ -76,6 +84,25 @@ def _job(model: StateModel, structure: Structure, lag: int, backend: str, params
     lag = 0 if "lag" not in known or np.array_equal(spec.params.get("lag", 1), 0) else lag
     job = Job(model, lag, structure, backend, "P" in spec.outputs, own)
     return job.changed(lag=None) if job.diagram().netlist.backward else job
+
+
+def _jobs(
+    model: StateModel,
+    structures: Structure | Sequence[Structure],
+    lag: int,
+    dt: float | None,
+    backend: str,
+    params: Mapping[str, object] | None,
+) -> list[Job]:
+    """Each takes those of the params that it has, and every param must go to one."""
+    if not isinstance(params, Mapping | None):
+        raise DataError(f"params must map names to values, but it is {params!r}")
+    chosen = [structures] if isinstance(structures, str | os.PathLike | Diagram) else list(structures)
+    jobs = [_job(model, each, lag, backend, {**(params or {}), **timing(model, None, dt)}) for each in chosen]
+    for name in params or ():
+        if not any(name in job.params for job in jobs):
+            raise DataError(f"none of the structures has the param {name!r}")
+    return jobs
 
 
 def _estimate(job: Job, rows: Mapping[str, Array]) -> dict[str, Array]:
@@ -92,7 +119,7 @@ def _estimate(job: Job, rows: Mapping[str, Array]) -> dict[str, Array]:
     return {name: array[job.lag :] for name, array in outputs.items()}
 
 
-def _target(diagram: Diagram, name: str | None, steps: int, n: int, backend: str) -> Array:
+def _estimated_signal(diagram: Diagram, name: str | None, steps: int, n: int, backend: str) -> Array:
     """The matrix that takes the state to what a structure estimates: the param ``name`` at each step, if any."""
     if name is None:
         return np.eye(n)
@@ -130,7 +157,7 @@ class _Hardware:
         return Engine(in_precision(self.program(diagram), self.precision, ranges), backend)
 
 
-def _alone(engine: Engine, rows: Mapping[str, Array], lag: int | None) -> Array:
+def _run_as_built(engine: Engine, rows: Mapping[str, Array], lag: int | None) -> Array:
     """The estimates of a structure that runs as exported C would. Those from an overflow on are infinite."""
     count, space = len(rows["z"]), engine.workspace()
     x = np.empty((count, *engine.program.outputs["x"].shape))
@@ -141,12 +168,15 @@ def _alone(engine: Engine, rows: Mapping[str, Array], lag: int | None) -> Array:
     return x[lag or 0 :]
 
 
-def _rounding(diagram: Diagram, hardware: _Hardware, rows: Mapping[str, Array], lag: int | None, backend: str) -> float:
+def _rounding_noise(
+    diagram: Diagram, hardware: _Hardware, rows: Mapping[str, Array], lag: int | None, backend: str
+) -> float:
     short = replace(hardware, precision="float") if hardware.precision == "double" else hardware
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=LagflowWarning):
         try:
             built, exact = (
-                _alone(each.engine(diagram, backend), rows, lag) for each in (short, replace(short, precision="double"))
+                _run_as_built(each.engine(diagram, backend), rows, lag)
+                for each in (short, replace(short, precision="double"))
             )
         except LagflowError:
             return math.nan
@@ -154,9 +184,9 @@ def _rounding(diagram: Diagram, hardware: _Hardware, rows: Mapping[str, Array], 
     return math.inf if math.isnan(noise) else noise
 
 
-def _trial(job: Job, hardware: _Hardware, records: Sequence[Mapping[str, Array]], u: Any, count: int) -> Trial:
+def _trial(job: Job, hardware: _Hardware, records: Sequence[Mapping[str, Array]], u: Array | None, count: int) -> Trial:
     diagram, squares, variances = runnable(job.diagram()), [], []
-    M = _target(diagram, job.estimand.signal, len(records[0]["x"]), job.model.n, job.backend)
+    M = _estimated_signal(diagram, job.estimand.signal, len(records[0]["x"]), job.model.n, job.backend)
     engine = None if hardware.is_ideal else hardware.engine(diagram, job.backend)
     for number, record in enumerate(records):
         rows, truth = (
@@ -166,12 +196,12 @@ def _trial(job: Job, hardware: _Hardware, records: Sequence[Mapping[str, Array]]
         if engine is None or not number:
             outputs = _estimate(job, rows)
             variances.append(np.diagonal(outputs["P"][:count], 0, 1, 2) if job.cov else np.full(truth.shape, np.nan))
-        x = (outputs["x"] if engine is None else _alone(engine, rows, job.lag))[:count, :, 0]
+        x = (outputs["x"] if engine is None else _run_as_built(engine, rows, job.lag))[:count, :, 0]
         if x.shape != truth.shape:
             raise DataError(f"{job.label} gives {x.shape[1]} estimates, but the model has {truth.shape[1]} states")
         squares.append(((x - truth) ** 2).sum(axis=1))
         if not number:
-            rounding = partial(_rounding, diagram, hardware, rows, job.lag, job.backend)
+            rounding = partial(_rounding_noise, diagram, hardware, rows, job.lag, job.backend)
             first = truth, x, np.sqrt(variances[0])
     theory = np.mean(variances, axis=0).sum(axis=1)
     determined = ~np.isinf(theory)
@@ -189,7 +219,7 @@ def _checked_errors(given: float | Mapping[str, float] | None, jobs: Sequence[Jo
     known = {name for job in jobs for name in Gains(job.diagram().netlist).places}
     for name in given:
         if name not in known:
-            raise DataError(f"none of the structures has the gain {name!r}.{suggest(str(name), sorted(known))}")
+            raise DataError(f"none of the structures has the gain {name!r}.{suggest(name, known)}")
     return {name: check_error(error) for name, error in given.items()}
 
 
@@ -203,7 +233,7 @@ def simulate(
     seed: int = 0,
     dt: float | None = None,
     backend: str = "compiled",
-    params: Mapping[str, Any] | None = None,
+    params: Mapping[str, object] | None = None,
     precision: str = "double",
     ranges: Ranges = None,
     gain_error: float | Mapping[str, float] | None = None,
@@ -253,20 +283,9 @@ def simulate(
     lag = as_count("lag", lag or 0, 0, limits.LAG)
     if not (lag < steps and runs >= 1 and 0 <= seed < 2**30 and steps * runs <= 10**8):
         raise DataError("simulate needs more steps than the lag, at least one run, at most 1e8 rows, and a seed from 0")
-    if not isinstance(params, Mapping | None):
-        raise DataError(f"params must map names to values, but it is {params!r}")
-    chosen = [structures] if isinstance(structures, str | os.PathLike | Diagram) else list(structures)
-    plant = _plant(model, dt)
-    jobs = [_job(model, each, lag, backend, {**(params or {}), **timing(model, None, dt)}) for each in chosen]
-    for name in params or ():
-        if not any(name in job.params for job in jobs):
-            raise DataError(f"none of the structures has the param {name!r}")
+    plant, jobs = _plant(model, dt), _jobs(model, structures, lag, dt, backend, params)
     u = np.zeros((steps, model.r)) if model.r else None
-    source = Simulation(plant, backend, outputs=["x", "z"])
-    records = []
-    for run in range(runs):
-        source.reset()
-        records.append(source.run(seed=np.full(steps, seed * 2**22 + run), **({} if u is None else {"u": u})))
+    records = _records(plant, steps, runs, seed, u, backend)
     check_precision(precision, ranges)
     sizes = {"z": np.max([np.abs(record["z"]).max(axis=0) for record in records], axis=0).clip(1e-99), "u": 1.0}
     input_ranges({"z": zeros(model.m), "u": zeros(model.r)}, ranges, 1)

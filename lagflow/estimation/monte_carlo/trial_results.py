@@ -13,7 +13,9 @@ from lagflow.support.figures import Target, drawing, logarithmic
 from lagflow.support.locks import cached_property
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 MOST_PANELS = 6
 
@@ -184,17 +186,7 @@ class Trials:
         with drawing(path, (8, 1.4 + 2 * count)) as figure:
             grid = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
             for state, axes in enumerate(grid):
-                lines = [] if errors else axes.plot(truth[:, state], color="black", linewidth=1.4, zorder=3)
-                for trial in trials:
-                    band = 3 * np.where(np.isfinite(trial.std[:, state]), trial.std[:, state], np.nan)
-                    lines += axes.plot(trial.estimate[:, state] - (truth[:, state] if errors else 0), linewidth=1)
-                    if errors:
-                        axes.fill_between(range(len(band)), -band, band, color=lines[-1].get_color(), alpha=0.15)
-                # A diffuse start, or a structure that diverges, must not flatten the rest.
-                stds = np.concatenate([trial.std[:, state] for trial in trials])
-                if (stds := stds[np.isfinite(stds) & (stds > 0)]).size:
-                    reach, middle = 4.5 * np.quantile(stds, 0.9), 0 * truth[:, state] if errors else truth[:, state]
-                    axes.set_ylim(middle.min() - reach, middle.max() + reach)
+                lines = _draw_state(axes, trials, state, errors)
                 axes.set_ylabel(f"{'error of ' if errors else ''}{names[state] if names else f'x[{state}]'}")
             grid[-1].set_xlabel("step")
             labels = [*([] if errors else ["true state"]), *(trial.structure for trial in trials)]
@@ -202,6 +194,23 @@ class Trials:
             figure.legend(lines, labels, loc="outside upper center", ncols=4, title=title, title_fontsize="small")
             figure.align_ylabels()
         return figure
+
+
+def _draw_state(axes: Axes, trials: list[Trial], state: int, errors: bool) -> list[Line2D]:
+    """The true state and its estimates, or their errors within bands of three standard deviations."""
+    truth = trials[0].truth[:, state]
+    lines = [] if errors else axes.plot(truth, color="black", linewidth=1.4, zorder=3)
+    for trial in trials:
+        lines += axes.plot(trial.estimate[:, state] - (truth if errors else 0), linewidth=1)
+        if errors:
+            band = 3 * np.where(np.isfinite(trial.std[:, state]), trial.std[:, state], np.nan)
+            axes.fill_between(range(len(band)), -band, band, color=lines[-1].get_color(), alpha=0.15)
+    # A diffuse start, or a structure that diverges, must not flatten the rest.
+    stds = np.concatenate([trial.std[:, state] for trial in trials])
+    if (stds := stds[np.isfinite(stds) & (stds > 0)]).size:
+        reach, middle = 4.5 * np.quantile(stds, 0.9), 0 * truth if errors else truth
+        axes.set_ylim(middle.min() - reach, middle.max() + reach)
+    return lines
 
 
 def _remark(trial: Trial) -> str:
