@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,17 +22,22 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.config import JsonDict
 from pydantic_core import PydanticCustomError
 
 from lagflow.support.errors import DiagramError, suggest
 
+from .symbolic.operations import Array
 from .symbolic.values import Value
 
 OUT = "out"
 """The port that a bare block name reads."""
 
+Written = float | str | Array
+"""What a file gives for a coefficient: a number, an expression or a matrix."""
 
-def as_term(given: Any) -> Any:
+
+def as_term(given: object) -> Written:
     """A number, an expression or a read-only array, from what a file or a caller gave."""
     if isinstance(given, np.generic):
         given = given.item()
@@ -47,14 +53,15 @@ def as_term(given: Any) -> Any:
     if not valid:
         raise ValueError("must be a number, a matrix with rows of equal length, or an expression")
     if array.ndim == 0:
-        return array.item()
+        number: float = array.item()
+        return number
     if _can_change(array) or array.dtype != np.float64:
         array = array.astype(np.float64)
         array.flags.writeable = False
     return array
 
 
-def _list_expression(entries: Any) -> str:
+def _list_expression(entries: object) -> str:
     """A list with expressions in it, as one expression. That also rejoins ``max(a, b)``, which YAML cuts in two."""
     if isinstance(entries, list):
         return f"[{', '.join(map(_list_expression, entries))}]"
@@ -64,14 +71,14 @@ def _list_expression(entries: Any) -> str:
     return str(entry)
 
 
-def _can_change(array: Any) -> bool:
+def _can_change(array: object) -> bool:
     """A read-only view still changes with the array that it is a view of."""
     if not isinstance(array, np.ndarray):
         return array is not None
     return bool(array.flags.writeable) or _can_change(array.base)
 
 
-def plain(term: Any) -> Any:
+def plain(term: object) -> object:
     if isinstance(term, np.ndarray) and term.ndim == 2 and not len(term):
         return f"zeros(0, {term.shape[1]})"  # An empty list would lose the number of columns.
     return term.tolist() if isinstance(term, np.ndarray) else term
@@ -100,10 +107,10 @@ Cell = tuple[FiniteFloat, FiniteFloat]
 Direction = Literal["right", "left", "up", "down"]
 
 
-def _summarise(schema: dict[str, Any]) -> None:
+def _summarise(schema: JsonDict) -> None:
     """An editor shows a schema's description in a tooltip, which has room for a docstring's first paragraph only."""
-    if "description" in schema:
-        schema["description"] = schema["description"].split("\n\n")[0]
+    if isinstance(description := schema.get("description"), str):
+        schema["description"] = description.split("\n\n")[0]
 
 
 class Strict(BaseModel):
@@ -115,7 +122,7 @@ class Strict(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> object:
         if isinstance(given, Mapping):
             keys = {info.alias or name for name, info in cls.model_fields.items()}
             for key in given:
@@ -228,7 +235,7 @@ class Block(Element):
 
     source: str | tuple[str, ...] | None = Field(None, alias="in", description="The wire or wires that feed the block.")
 
-    registry: ClassVar[dict[str, Any]] = {}
+    registry: ClassVar[dict[str, builtins.type[Block]]] = {}
     latched: ClassVar[frozenset[str]] = frozenset()
     """The ports that are read only at the start of a step."""
     staged: ClassVar[bool] = False

@@ -1,8 +1,9 @@
 """Blocks that work in continuous time, in a diagram that has a ``time_step``."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PrivateAttr
 
 from lagflow.support import limits
@@ -17,7 +18,7 @@ from .symbolic.shapes import describe
 from .symbolic.values import Unknown, Value, select, zeros
 
 
-def whole_steps(what: str, duration: Any, time_step: float, least: int = 1) -> int:
+def whole_steps(what: str, duration: ArrayLike, time_step: float, least: int = 1) -> int:
     """The number of steps in a duration, which must end on a step boundary."""
     if np.size(duration) != 1:
         raise EquationError(f"{what} must be a single number")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import model_validator
@@ -15,9 +15,11 @@ from .symbolic.errors import EquationError
 from .symbolic.functions import vcat
 from .symbolic.operations import Array
 from .symbolic.shapes import check_size, describe
-from .symbolic.values import Unknown, Value, constant, symbol, zeros
+from .symbolic.values import Unknown, Value, constant, entries_of, symbol, zeros
 
 Matrices = tuple[Array, Array, Array, Array]
+_FORMS = frozenset({"b", "a", "A", "B", "C", "D", "sos"})
+"""The keys by which a filter may be given."""
 
 
 def _normalised(numerator: Array, denominator: Array) -> tuple[Array, Array]:
@@ -56,7 +58,7 @@ class LinearSystem(Block):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_system(cls, given: Any) -> Any:
+    def _from_system(cls, given: object) -> object:
         if not isinstance(given, Mapping) or "system" not in given or "system" in cls.model_fields:
             return given
         keys = dict(given)
@@ -64,15 +66,15 @@ class LinearSystem(Block):
         if is_discrete(system) == hasattr(cls, "derivative"):
             kind, block = ("discrete", "filter") if is_discrete(system) else ("continuous", "continuous_filter")
             raise ValueError(f"the system is in {kind} time, so it needs a block of type {block}")
-        if twice := sorted(keys.keys() & {*"baABCD", "sos"}):
+        if twice := sorted(keys.keys() & _FORMS):
             raise ValueError(f"give system or {twice[0]}, not both")
         return filter_keys(system) | keys
 
     @model_validator(mode="after")
     def _one_form(self) -> "LinearSystem":
-        given = {name for name in (*"baABCD", "sos") if getattr(self, name, None) is not None}
+        given = {name for name, value in self if name in _FORMS and value is not None}
         if given - {"a"} != {"b"} and given - {"D"} != set("ABC") and given != {"sos"}:
-            sections = ", or sos" if hasattr(self, "sos") else ""
+            sections = ", or sos" if "sos" in type(self).model_fields else ""
             raise ValueError(f"a filter takes either b and an optional a, or A, B, C and an optional D{sections}")
         return self
 
@@ -134,10 +136,10 @@ class LinearSystem(Block):
             The input.
         """
         shape = (self.order, self.channels(signal).shape[1])
-        initial: Any = constant(self.initial)
+        initial = constant(self.initial)
         if not initial.is_number and initial.shape not in (shape, (shape[0], 1)):
             raise EquationError(f"initial is {describe(initial.shape)}, but the filter's state is {describe(shape)}")
-        return constant(np.broadcast_to(initial.data, shape))
+        return constant(np.broadcast_to(entries_of(initial), shape))
 
     def feedthrough(self, port: str) -> set[str]:
         """The input is needed within the step only if ``D`` is not zero.
@@ -239,8 +241,8 @@ class Filter(LinearSystem, Paced):
     # feedback a missing value leaves the filter again.
 
     def polynomials(self) -> tuple[Array, Array]:
-        for name in "ba":
-            if sum(size > 1 for size in np.shape(getattr(self, name))) > 1:
+        for name, coefficients in (("b", self.b), ("a", self.a)):
+            if sum(size > 1 for size in np.shape(coefficients)) > 1:
                 raise EquationError(f"{name} must be a flat list of coefficients; for matrices, give A, B, C and D")
         return _normalised(*super().polynomials())
 

@@ -22,7 +22,7 @@ class Terms(Paced):
 
     @property
     def _gains(self) -> tuple[float, ...]:
-        return tuple(number(name, getattr(self, name)) for name in ("kp", "ki", "kd", "tf"))
+        return number("kp", self.kp), number("ki", self.ki), number("kd", self.kd), number("tf", self.tf)
 
     @property
     def _difference(self) -> float:

@@ -1,12 +1,11 @@
 """Blocks that work in discrete and in continuous time alike, and so must know how often they run."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import PrivateAttr
 
 from .base import Block
 from .symbolic.errors import EquationError
+from .symbolic.operations import Array
 
 
 class Paced(Block):
@@ -36,7 +35,7 @@ def paced(block: Paced, time_step: float | None, every: int) -> Block:
     return copy._placed()
 
 
-def number(name: str, setting: Any) -> float:
+def number(name: str, setting: float | Array) -> float:
     if np.size(setting) != 1 or not np.isfinite(setting).all():
         raise EquationError(f"{name} must be a single finite number")
     return float(np.ravel(setting)[0])

@@ -7,7 +7,7 @@ import numpy as np
 from .symbolic.operations import Array
 
 
-def is_system(given: Any) -> bool:
+def is_system(given: object) -> bool:
     return hasattr(given, "dt") and any(hasattr(given, name) for name in ("A", "den", "gain"))
 
 
@@ -31,13 +31,13 @@ def state_space(system: Any) -> dict[str, Array]:
         realized = system if hasattr(system, "A") else system.to_ss()
     except (ValueError, TypeError, NotImplementedError) as error:
         raise ValueError(f"the system has no state-space form: {error}") from None
-    return {name: _real(getattr(realized, name)) for name in "ABCD"}
+    return {"A": _real(realized.A), "B": _real(realized.B), "C": _real(realized.C), "D": _real(realized.D)}
 
 
-def filter_keys(system: Any) -> dict[str, Any]:
+def filter_keys(system: Any) -> dict[str, float | Array]:
     """The keys of a filter block, in the form nearest to the system's own, so that no digits are lost."""
     discrete, period = is_discrete(system), sampling_period(system)
-    keys: dict[str, Any] = {} if period is None else {"dt": period}
+    keys: dict[str, float | Array] = {} if period is None else {"dt": period}
     if hasattr(system, "gain"):
         if discrete:
             return keys | {"sos": _sections(system)}
@@ -55,7 +55,7 @@ def _channels(system: Any) -> int:
     return int(system.ninputs * system.noutputs if hasattr(system, "ninputs") else system.inputs * system.outputs)
 
 
-def _real(numbers: Any) -> Array:
+def _real(numbers: Array) -> Array:
     if np.iscomplexobj(numbers) and np.imag(numbers).any():
         raise ValueError("the system has complex coefficients")
     return np.array(np.real(numbers), dtype=np.float64)

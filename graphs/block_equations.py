@@ -23,10 +23,10 @@ def own_step(every: int) -> Value:
     return floor(STEP / every) if every > 1 else STEP
 
 
-def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> Any:
+def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> object:
     block = node.block
     assert block is not None
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, Value | list[Value] | None] = {}
     for name in block.asks(method):
         if name == "signals":
             arguments[name] = [port(each) for each in block.sources]
@@ -59,7 +59,7 @@ def _value(method: str, result: Any) -> Value:
         raise EquationError(f"{method} must give a signal or numbers, but it gave {result!r}") from None
 
 
-def _by_name(method: str, result: Any) -> Mapping[str, Any]:
+def _by_name(method: str, result: object) -> Mapping[str, Any]:
     if not isinstance(result, Mapping):
         raise EquationError(f"{method} must return a dict with an entry for each state, but it gave {result!r}")
     return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 class HasParams(Protocol):
     """A model, as a diagram sees it."""
 
-    def params(self) -> dict[str, Any]: ...
+    def params(self) -> Mapping[str, object]: ...
 
 
 class Diagram:
@@ -59,11 +59,14 @@ class Diagram:
     name: str
     """The shipped name or the file's name, if it was loaded."""
 
-    def __init__(self, **keys: Any) -> None:
+    def __init__(self, **keys: object) -> None:
         self._set(_from_data({"format": FORMAT, **keys}), "")
 
     def _set(self, spec: Spec, name: str) -> None:
-        self.__dict__.update(spec=spec, name=name, _tuning=tuning_of(spec))
+        # As in a frozen dataclass, whose own __setattr__ refuses.
+        object.__setattr__(self, "spec", spec)
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "_tuning", tuning_of(spec))
 
     @cached_property
     def netlist(self) -> Netlist:
@@ -86,7 +89,7 @@ class Diagram:
         return diagram
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Diagram:
+    def from_dict(cls, data: Mapping[str, object]) -> Diagram:
         """From the contents of a diagram file.
 
         Parameters
@@ -97,7 +100,7 @@ class Diagram:
         return cls.from_spec(_from_data(data))
 
     @classmethod
-    def from_system(cls, system: Any, *, time_step: float | None = None) -> Diagram:
+    def from_system(cls, system: object, *, time_step: float | None = None) -> Diagram:
         """A diagram with the input ``u`` and the output ``y`` that runs a system of SciPy or python-control.
 
         Parameters
@@ -120,7 +123,7 @@ class Diagram:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Diagram is immutable; with_params makes a changed copy")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Spec, str], Diagram], tuple[Spec, str]]:
         return Diagram.from_spec, (self.spec, self.name)
 
     def __eq__(self, other: object) -> bool:
@@ -180,7 +183,7 @@ class Diagram:
         nx.freeze(graph)
         return graph
 
-    def with_params(self, model: HasParams | None = None, **params: Any) -> Diagram:
+    def with_params(self, model: HasParams | None = None, **params: object) -> Diagram:
         """A copy with other params.
 
         Parameters
@@ -214,7 +217,7 @@ class Diagram:
         write_document(Path(path), data)
 
 
-def _refuse_functions(data: Mapping[str, Any]) -> None:
+def _refuse_functions(data: Mapping[str, object]) -> None:
     for name, value in data.items():
         if callable(value):
             raise DiagramError(f"param {name!r} is a Python function, which a diagram file cannot hold")
@@ -222,21 +225,34 @@ def _refuse_functions(data: Mapping[str, Any]) -> None:
             _refuse_functions(value)
 
 
-def _detached(param: Any) -> Any:
+def _detached(param: object) -> object:
     """A param through which the diagram cannot be changed. Pickling leaves arrays writeable."""
     if isinstance(param, np.ndarray):
         return as_term(param)
     return copy.deepcopy(param) if isinstance(param, Spec) else param
 
 
-def _from_data(data: Mapping[str, Any]) -> Spec:
+def _from_data(data: Mapping[str, object]) -> Spec:
     document = Document(dict(data) if isinstance(data, Mapping) else data)
     check_format(document, FORMAT, "diagram", DiagramError)
     spec: Spec = Embedder().embed(validate(document), Path())
     return spec
 
 
-def set_params(spec: Spec, model: HasParams | None, params: Mapping[str, Any]) -> Spec:
+def _params_of(model: HasParams | None) -> Mapping[str, object]:
+    if model is None:
+        return {}
+    if not hasattr(model, "params"):
+        raise DiagramError(f"model must be a Model, but it is a {type(model).__name__}; load_model reads a file")
+    return model.params()
+
+
+def set_params(spec: Spec, model: HasParams | None, params: Mapping[str, object]) -> Spec:
+    return _with_params(spec, _params_of(model), params)
+
+
+def _with_params(spec: Spec, offered: Mapping[str, object], params: Mapping[str, object]) -> Spec:
+    """Of what a model has ``offered``, a diagram takes what it has params for."""
     known = defaults(spec)
     # The whole interval, as smooth spells it. A diagram that runs backwards makes no use of its lag.
     params = {name: value for name, value in params.items() if not (name == "lag" and value is None)}
@@ -245,10 +261,7 @@ def set_params(spec: Spec, model: HasParams | None, params: Mapping[str, Any]) -
             raise DiagramError(
                 located(spec.place("params"), f"the diagram has no param {name!r}.{suggest(name, known)}")
             )
-    if model is not None:
-        if not hasattr(model, "params"):
-            raise DiagramError(f"model must be a Model, but it is a {type(model).__name__}; load_model reads a file")
-        params = {**{name: value for name, value in model.params().items() if name in known}, **params}
+    params = {name: value for name, value in offered.items() if name in known} | params
     if not params:
         return spec
     checked = _from_data({"format": FORMAT, "params": params}).params
@@ -269,7 +282,7 @@ def specification(source: str | os.PathLike[str] | Diagram) -> tuple[Spec, str]:
     return find(source if isinstance(source, str) else Path(source)), _stem(os.fspath(source))
 
 
-def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = None, **params: Any) -> Diagram:
+def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = None, **params: object) -> Diagram:
     """Read a shipped diagram, or a file of your own.
 
     Parameters
@@ -294,6 +307,7 @@ def load(source: str | os.PathLike[str] | Diagram, /, model: HasParams | None = 
     (2, 1)
     """
     spec, name = specification(source)
-    if getattr(model, "D", None) is not None and "z" in spec.inputs and "feedthrough" not in defaults(spec):
+    offered = _params_of(model)
+    if "feedthrough" in offered and "z" in spec.inputs and "feedthrough" not in defaults(spec):
         warn(f"{name} has no path for the model's D, so its input z must be the measurement less D u")
-    return Diagram.from_spec(set_params(spec, model, params), name)
+    return Diagram.from_spec(_with_params(spec, offered, params), name)

@@ -71,7 +71,7 @@ def find(source: str | Path) -> Spec:
     return Embedder().file(Path(source), "")
 
 
-def _is_file(value: Any) -> bool:
+def _is_file(value: object) -> bool:
     return isinstance(value, str) and value.lower().endswith(SUFFIXES)
 
 
@@ -104,7 +104,7 @@ class Embedder:
         """The blocks that it has whatever its params, counted without expanding it."""
         if id(spec) not in self.sizes:
             uses = [
-                getattr(element, "use", None)
+                element.use if isinstance(element, Subdiagram) else None
                 for _, _, element in members(spec)
                 if "only_if" not in element.model_fields_set
             ]

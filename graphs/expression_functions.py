@@ -8,7 +8,7 @@ from lagflow.blocks import continuous_design, discrete_design, pade
 from lagflow.blocks.symbolic import elementary, functions, linear_algebra
 from lagflow.blocks.symbolic.errors import EquationError, Undetermined
 from lagflow.blocks.symbolic.sequential_update import update_in_turn
-from lagflow.blocks.symbolic.values import STEP, Unknown, Value, constant, whole_number, zeros
+from lagflow.blocks.symbolic.values import STEP, Unknown, Value, constant, select, whole_number, zeros
 
 NAMES: dict[str, Value] = {
     "step": STEP,
@@ -38,6 +38,16 @@ def _nonlinear(_: Value) -> Value:
     )
 
 
+_BY_THEIR_OWN_NAMES: tuple[Callable[..., Value], ...] = (
+    elementary.acos, elementary.asin, elementary.clip, elementary.hypot, elementary.sign, elementary.tan,
+    elementary.tanh, functions.atan2, functions.cos, functions.diag, functions.diagonal, functions.exp, functions.floor,
+    functions.hcat, functions.is_diagonal, functions.largest, functions.log, functions.observed, functions.present,
+    functions.row_sums, select, functions.sin, functions.sqrt, functions.symmetric, functions.total,
+    functions.vcat, functions.wrap, linear_algebra.back_substitute, linear_algebra.cholesky, linear_algebra.definite,
+    linear_algebra.deviations, linear_algebra.inverse, linear_algebra.precision, linear_algebra.prune,
+    linear_algebra.settle, linear_algebra.solve, linear_algebra.triangular, linear_algebra.whiten,
+)  # fmt: skip
+
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "abs": lambda x: abs(x),
     "all": functions.all_of,
@@ -61,24 +71,10 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sampled_noise": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[1],
     "sampled_control": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[2],
     "round": elementary.nearest_whole,
-    **{name: getattr(elementary, name) for name in ("acos", "asin", "clip", "hypot", "sign", "tan", "tanh")},
     "sequential_gain": lambda P, H, variances, used: update_in_turn(P, H, variances, used).gain,
     "sequential_whitening": lambda P, H, variances, used: update_in_turn(P, H, variances, used).whitening,
     "sequential_covariance": lambda P, H, variances, used: update_in_turn(P, H, variances, used).covariance,
     **continuous_design.FUNCTIONS,
     **pade.FUNCTIONS,
-    **{
-        name: getattr(functions, name)
-        for name in (
-            "atan2", "cos", "diag", "diagonal", "exp", "floor", "hcat", "is_diagonal", "largest", "log", "observed",
-            "present", "row_sums", "select", "sin", "sqrt", "symmetric", "total", "vcat", "wrap",
-        )
-    },
-    **{
-        name: getattr(linear_algebra, name)
-        for name in (
-            "back_substitute", "cholesky", "definite", "deviations", "inverse", "precision", "prune", "settle",
-            "solve", "triangular", "whiten",
-        )
-    },
-}  # fmt: skip
+    **{function.__name__: function for function in _BY_THEIR_OWN_NAMES},
+}

@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import chain
 from typing import Any
 
 from lagflow.blocks.symbolic import functions
@@ -72,6 +73,9 @@ class Opaque(Handle):
     def call(self, shape: Shape, *arguments: Value) -> Value:
         return functions.call(self.content, shape, *arguments)
 
+
+Subscript = Bound | tuple[Bound | None, Bound | None]
+"""An index, or the ends of a slice."""
 
 _BINARY: dict[type[ast.AST], Callable[[Value, Value], Value]] = {
     ast.Add: operator.add,
@@ -194,21 +198,17 @@ class Binder:
     def slice(self, owner: Bound, keys: list[ast.expr]) -> Bound:
         if len(keys) not in (1, 2) or any(isinstance(key, ast.Slice) and key.step for key in keys):
             raise EquationError("a matrix takes one or two indices or slices, without a step")
-        written = [[key.lower, key.upper] if isinstance(key, ast.Slice) else [key] for key in keys]
-        parts = [[self.bound(end) if end else None for end in part] for part in written]
-        for end in (end for part in parts if len(part) == 2 for end in part if end):
-            unroll_for(end)
+        subscripts = [self.subscript(key) for key in keys]
+        for subscript in subscripts:
+            if not isinstance(subscript, Bound):  # The ends of a slice set a shape, which all stages must share.
+                for end in _written(subscript):
+                    unroll_for(end)
+        return combine(partial(_take, subscripts), owner, *chain.from_iterable(map(_written, subscripts)))
 
-        def take(value: Value, *given: Value) -> Value:
-            for part, size in zip(parts, value.shape, strict=False):
-                if len(part) == 1 and part[0]:
-                    unroll_outside(part[0], range(size))
-            rest = iter(given)
-            ends = [[None if end is None else next(rest) for end in part] for part in parts]
-            key = tuple(slice(*part) if len(part) == 2 else part[0] for part in ends)
-            return value[key if len(key) == 2 else key[0]]
-
-        return combine(take, owner, *(end for part in parts for end in part if end))
+    def subscript(self, key: ast.expr) -> Subscript:
+        if not isinstance(key, ast.Slice):
+            return self.bound(key)
+        return self.bound(key.lower) if key.lower else None, self.bound(key.upper) if key.upper else None
 
     def call(self, name: str, args: list[ast.expr]) -> Bound:
         if name == "call" and len(args) > 3:
@@ -232,6 +232,23 @@ class Binder:
             # Inputs declare their shapes, so the size of a time-varying param can set a width or a count.
             bounds = [Bound(bound.evaluate(lambda wire: symbol(wire.node.shape or (1, 1)))) for bound in bounds]
         return combine(FUNCTIONS[name], *bounds)
+
+
+def _written(subscript: Subscript) -> list[Bound]:
+    return [subscript] if isinstance(subscript, Bound) else [end for end in subscript if end]
+
+
+def _take(subscripts: list[Subscript], matrix: Value, *given: Value) -> Value:
+    """Part of a matrix, given the values of all that is written in its subscripts."""
+    values = iter(given)
+    key: list[Value | slice] = []
+    for subscript, size in zip(subscripts, matrix.shape, strict=False):
+        if isinstance(subscript, Bound):
+            unroll_outside(subscript, range(size))
+            key.append(next(values))
+        else:
+            key.append(slice(*(next(values) if end else None for end in subscript)))
+    return matrix[key[0], key[1]] if len(key) == 2 else matrix[key[0]]
 
 
 def _reads_only_inputs(bound: Bound) -> bool:

@@ -1,7 +1,7 @@
 """From a diagram as written to its netlist, ordered and with every shape known."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lagflow.blocks.continuous import Integrator
 from lagflow.blocks.symbolic.operations import Shape
@@ -13,7 +13,7 @@ from lagflow.support.yaml_documents import located
 from .expressions import Handle
 from .netlist import NeedsUnrolling, Netlist, Wire, needs
 from .repeats import Chain
-from .schema import Repeat, Spec
+from .schema import Repeat, Spec, Subdiagram
 from .scopes import Context, Flattening, Scope, reading
 from .shape_inference import infer_shapes
 from .subdiagrams import open_subdiagram, open_top
@@ -51,8 +51,10 @@ def flatten(spec: Spec, *, unroll: bool = False, probes: Iterable[str] = ()) -> 
             widths = {node.path: netlist.values[Wire(node)].shape for node in work.sought}
 
 
-def _composite(scope: Scope, path: str, element: Any, context: Context) -> Handle:
-    return (Chain if isinstance(element, Repeat) else open_subdiagram)(scope, path, element, context)
+def _composite(scope: Scope, path: str, element: Subdiagram | Repeat, context: Context) -> Handle:
+    if isinstance(element, Repeat):
+        return Chain(scope, path, element, context)
+    return open_subdiagram(scope, path, element, context)
 
 
 def _expand(work: Flattening, spec: Spec, probes: tuple[str, ...]) -> Netlist:

@@ -1,7 +1,6 @@
 """The contents of a diagram that runs a linear system of SciPy or python-control."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,14 @@ FINENESS = 0.05
 """The default step times the fastest pole. The integration is then right to about eight digits."""
 
 
-def system_diagram(system: Any, time_step: float | None) -> dict[str, Any]:
+def system_diagram(system: object, time_step: float | None) -> dict[str, object]:
     try:
         discrete, keys = is_discrete(system), filter_keys(system)
     except ValueError as error:
         raise DiagramError(str(error)) from None
     block = (Filter if discrete else ContinuousFilter)(source="u", **keys)
-    contents = {
-        "inputs": {"u": keys["B"].shape[1] if "B" in keys else 1},
+    contents: dict[str, object] = {
+        "inputs": {"u": np.shape(keys["B"])[1] if "B" in keys else 1},
         "blocks": {"G": block},
         "outputs": {"y": "G"},
     }

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationError, WithJsonSchema
+from pydantic_core import ErrorDetails
 
 from lagflow.blocks import Block, Formula
-from lagflow.blocks.base import Cell, Count, Direction, Element, Signal, Strict, as_term, plain
+from lagflow.blocks.base import Cell, Count, Direction, Element, Signal, Strict, Written, as_term, plain
 from lagflow.support.errors import DiagramError, suggest
 from lagflow.support.yaml_documents import Document, Keys, located
 
@@ -23,21 +25,26 @@ def _name(text: str) -> str:
     return text
 
 
-def _element(given: Any) -> Element:
+def _kinds() -> dict[str, type[Element]]:
+    return {**Block.registry, "diagram": Subdiagram, "repeat": Repeat}
+
+
+def _element(given: object) -> Element:
     if isinstance(given, Element):
         return given.model_copy()
     if isinstance(given, str):
         return Formula(value=given)
     if not isinstance(given, Mapping) or "type" not in given:
         raise ValueError("a block is a mapping with a 'type', such as {type: delay, in: z}, or a formula")
-    kinds: dict[str, type[Element]] = {**Block.registry, "diagram": Subdiagram, "repeat": Repeat}
+    kinds = _kinds()
     if not isinstance(given["type"], str) or given["type"] not in kinds:
         raise ValueError(f"unknown type {given['type']!r}.{suggest(str(given['type']), kinds)}")
     return kinds[given["type"]].model_validate(given)
 
 
-def _source(given: Any) -> str | Spec:
-    given = getattr(given, "spec", given)
+def _source(given: object) -> str | Spec:
+    if hasattr(given, "spec"):  # A Diagram, which is built on this module.
+        given = given.spec
     if isinstance(given, str | Path | Spec):
         return str(given) if isinstance(given, Path) else given
     if not isinstance(given, Mapping):
@@ -45,13 +52,13 @@ def _source(given: Any) -> str | Spec:
     return Spec.model_validate(given)
 
 
-def _param(given: Any) -> Any:
+def _param(given: object) -> ParamValue:
     if isinstance(given, Mapping | Path | Spec) or hasattr(given, "spec"):
         return _source(given)
     return given if callable(given) else as_term(given)
 
 
-def _size(given: Any) -> Any:
+def _size(given: object) -> object:
     parts = given if isinstance(given, list | tuple) else [given]
     if given is not None and not (len(parts) in (1, 2) and all(type(part) in (int, str) for part in parts)):
         raise ValueError("must be a width, [rows, columns], or null for any shape")
@@ -147,14 +154,17 @@ class Spec(Strict):
         return self._document.place(*self._keys, *keys)
 
 
+ParamValue = Written | Spec | Callable[..., ArrayLike]
+
+
 def members(holder: Spec | Repeat) -> Iterator[tuple[str, str, Element]]:
     """The section, name and element of each block."""
-    for section in ("blocks", "gains"):
-        for name, element in getattr(holder, section).items():
+    for section, elements in (("blocks", holder.blocks), ("gains", holder.gains)):
+        for name, element in elements.items():
             yield section, name, element
 
 
-def _mark(item: Any, document: Document, keys: Keys) -> None:
+def _mark(item: object, document: Document, keys: Keys) -> None:
     """Give each element the line that it came from."""
     if isinstance(item, Spec):
         item._document, item._keys = document, keys
@@ -167,7 +177,7 @@ def _mark(item: Any, document: Document, keys: Keys) -> None:
         _mark(item.use, document, (*keys, "use"))
 
 
-def _explain(document: Document, problem: Any) -> str:
+def _explain(document: Document, problem: ErrorDetails) -> str:
     keys = [key for key in problem["loc"] if key != "[key]"]
     blocks = [str(keys[i + 1]) for i, key in enumerate(keys[:-1]) if key in ("blocks", "gains")]
     after = max((i + 2 for i, key in enumerate(keys[:-1]) if key in ("blocks", "gains")), default=0)
@@ -192,7 +202,7 @@ def validate(document: Document) -> Spec:
     return spec
 
 
-def dump(item: Any) -> Any:
+def dump(item: object) -> Any:
     """The plain data that ``validate`` reads back, without the keys that were never given."""
     if isinstance(item, Strict):
         always = ("format", "type")
@@ -213,8 +223,8 @@ def json_schema() -> dict[str, Any]:
     """The JSON Schema of diagram files, with every block type that is registered."""
     schema = Spec.model_json_schema()
     definitions = schema.setdefault("$defs", {})
-    choices: list[dict[str, Any]] = [{"type": "string", "description": "A formula."}]
-    for name, kind in {**Block.registry, "diagram": Subdiagram, "repeat": Repeat}.items():
+    choices: list[dict[str, str]] = [{"type": "string", "description": "A formula."}]
+    for name, kind in _kinds().items():
         own = kind.model_json_schema()
         definitions.update(own.pop("$defs", {}))
         own["properties"]["type"] = {"const": name}

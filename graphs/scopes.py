@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from lagflow.blocks import Block
-from lagflow.blocks.base import OUT, Element, as_term, methods, roles
+from lagflow.blocks.base import OUT, Element, Written, as_term, methods, roles
 from lagflow.blocks.continuous import Timed, whole_steps
 from lagflow.blocks.sample_time import Paced, paced
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import vcat
-from lagflow.blocks.symbolic.operations import Shape
+from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.blocks.symbolic.values import Value, constant, whole_number
 from lagflow.support import limits
 from lagflow.support.errors import DiagramError, suggest
@@ -31,7 +31,7 @@ from .expression_functions import NAMES
 from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
 from .formula_calls import DiagramParam
 from .netlist import Bound, Netlist, Node, Stages, Wire, blaming, combine, unroll_for, unroll_outside
-from .schema import Repeat, Spec, members
+from .schema import ParamValue, Repeat, Spec, Subdiagram, members
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Flattening:
     """What all the scopes of one diagram share."""
 
     unrolled: Callable[[str], bool]
-    composite: Callable[[Scope, str, Any, Context], Handle]
+    composite: Callable[[Scope, str, Subdiagram | Repeat, Context], Handle]
     """Opens a sub-diagram or a repeat."""
     widths: dict[str, Shape] | None = field(default_factory=dict)
     """The shape of each link that starts as a number in an unrolled repeat, or None to find these shapes."""
@@ -101,13 +101,14 @@ class Ports(Handle):
 class Table(Handle):
     """A param with three dimensions: one matrix for each step, or, when indexed, the matrix of that number."""
 
-    def __init__(self, scope: Scope, path: str, data: Any) -> None:
+    def __init__(self, scope: Scope, path: str, data: Array) -> None:
         self.scope, self.path, self.data = scope, path, data
 
     def bound(self) -> Bound:
         inputs = self.scope.work.netlist.inputs
         if self.path not in inputs:
-            inputs[self.path] = Node(self.path, "input", shape=self.data.shape[1:], feed=self.data)
+            _, rows, columns = self.data.shape
+            inputs[self.path] = Node(self.path, "input", shape=(rows, columns), feed=self.data)
             self.scope.work.netlist.nodes.append(inputs[self.path])
         return Bound(wire=Wire(inputs[self.path]))
 
@@ -136,7 +137,7 @@ class Scope:
         self.makers: dict[str, Callable[[], Handle]] = {}
         self.made: dict[str, Handle | None] = {}
         self.params: dict[str, Any] = parent.params if parent else {}
-        self.inherited: dict[Any, dict[str, Any]] = parent.inherited if parent else {}
+        self.inherited: dict[str, dict[str, Any]] = parent.inherited if parent else {}
         """For each shared file, those of its params that were set, as opposed to left at their defaults."""
         self.binder = Binder(self.has, self.find)
 
@@ -171,7 +172,7 @@ class Scope:
             raise EquationError(f"{name!r} is defined in terms of itself")
         return handle
 
-    def handle(self, term: Any, name: str = "") -> Handle:
+    def handle(self, term: ParamValue | Value, name: str = "") -> Handle:
         """What a field or a param holds. ``name`` is for one that varies in time."""
         if isinstance(term, str):
             return self.binder.text(term)
@@ -179,14 +180,14 @@ class Scope:
             return Plain(Bound(term))
         if isinstance(term, Spec) or callable(term):
             return Opaque(term) if callable(term) else DiagramParam(term)
-        if np.ndim(term) == 3:
+        if isinstance(term, np.ndarray) and term.ndim == 3:
             return Table(self, self.context.prefix + name, term)
         return Plain(Bound(constant(term)))
 
-    def bind(self, term: Any, name: str = "") -> Bound:
+    def bind(self, term: ParamValue | Value, name: str = "") -> Bound:
         return self.handle(term, name).bound()
 
-    def fixed(self, term: Any, what: str) -> Value:
+    def fixed(self, term: ParamValue | Value, what: str) -> Value:
         """The value of an expression that must not depend on a signal."""
         bound = self.bind(term, what)
         if bound.constant is not None:
@@ -194,7 +195,7 @@ class Scope:
         unroll_for(bound)
         raise EquationError(f"{what} must be a constant, but {term!r} reads a signal; use params")
 
-    def count(self, term: Any, what: str) -> int:
+    def count(self, term: ParamValue | Value, what: str) -> int:
         number = whole_number(self.fixed(term, what), what)
         if not 0 <= number <= limits.LAG:
             raise EquationError(f"{what} must be from 0 to {limits.LAG:,}, but it is {number}")
@@ -218,9 +219,11 @@ class Scope:
                 return Absent(path, str(element.only_if))
             if element.sample_time is not None:
                 duration = self.fixed(element.sample_time, "sample_time").data
+                assert duration is not None
                 context = replace(context, every=whole_steps("sample_time", duration, context.time_step or 1.0))
-            if not isinstance(element, Block):
+            if isinstance(element, Subdiagram | Repeat):
                 return self.work.composite(self, path, element, context)
+            assert isinstance(element, Block)
             node = Node(path, "block", element.place, context.stages, context.in_gains, context.solvable)
             node.block, node.every = _timed(self.settled(element), context), context.every
         self.work.later.append(partial(self.wire_up, node, node.block))
@@ -228,7 +231,7 @@ class Scope:
 
     def settled(self, block: Block) -> Block:
         """The block with its settings worked out."""
-        changes: dict[str, Any] = {}
+        changes: dict[str, Written] = {}
         for name, role in roles(type(block)).items():
             term = getattr(block, name)
             if role == "count" and term is not None:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 from lagflow.blocks.base import OUT
 from lagflow.blocks.symbolic.errors import EquationError
@@ -19,7 +18,7 @@ from lagflow.support.yaml_documents import located
 from .diagram_files import is_shipped, shipped
 from .expressions import Handle, Plain, UnknownName, truth
 from .netlist import Bound, Check, Node, Wire, combine, unroll_for
-from .schema import Spec, Subdiagram, dump
+from .schema import ParamValue, Spec, Subdiagram, dump
 from .scopes import Context, Flattening, Scope, reading
 
 
@@ -42,7 +41,7 @@ def shared_file(spec: Spec) -> Spec | None:
         raise DiagramError(located(spec.place("shares"), str(error))) from None
 
 
-def defaults(spec: Spec) -> dict[str, Any]:
+def defaults(spec: Spec) -> dict[str, ParamValue]:
     """Every param of a diagram, shared or its own, as written."""
     shared = shared_file(spec)
     return {**(shared.params if shared else {}), **spec.params}
@@ -62,7 +61,7 @@ def _hidden(spec: Spec, shared: Spec) -> set[str]:
 class Setting:
     """A param as it was written, with the scope in which to read it."""
 
-    def __init__(self, scope: Scope, name: str, term: Any, place: str) -> None:
+    def __init__(self, scope: Scope, name: str, term: ParamValue | Value, place: str) -> None:
         self.scope, self.name, self.term, self.place = scope, name, term, place
         self.handle: Callable[[], Handle] = cache(self._handle)
 
@@ -94,12 +93,12 @@ class Instance(Handle):
         self.declare_params(given, outer)
         self.scope.declare_blocks(spec)
         if spec.time_step is not None:
-            self.set_time_step()
+            self.set_time_step(spec.time_step)
 
-    def set_time_step(self) -> None:
+    def set_time_step(self, written: float | str) -> None:
         netlist = self.scope.work.netlist
         with reading(self.spec.place("time_step"), "time_step"):
-            value = self.scope.fixed(self.spec.time_step, "it")
+            value = self.scope.fixed(written, "it")
             length = value.data.item() if value.data is not None and value.size == 1 else math.nan
             if not 0 < length < math.inf:
                 raise EquationError("it must be a positive number")
@@ -244,7 +243,7 @@ def open_subdiagram(outer: Scope, path: str, element: Subdiagram, context: Conte
     return instance
 
 
-def _fits(name: str, source: Any, value: Value, *sizes: Value) -> Value:
+def _fits(name: str, source: object, value: Value, *sizes: Value) -> Value:
     """A width alone leaves the columns free, so that one diagram can carry several signals side by side."""
     wanted = tuple(whole_number(size, f"the width of {name!r}") for size in sizes)
     if value.shape[: len(wanted)] != wanted:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,10 +30,10 @@ class Same:
         return isinstance(other, Same) and other.content is self.content
 
 
-def frozen(value: Any) -> Hashable:
+def frozen(value: object) -> Hashable:
     """Equal for equal contents. A function or a user's class of block counts by identity, as a name can be reused."""
     if type(value) in _PLAIN:
-        return cast(Hashable, value)
+        return value
     if isinstance(value, np.ndarray):
         return "array", value.shape, value.dtype.char, value.tobytes()
     if isinstance(value, (dict, Mapping)):
@@ -79,9 +79,13 @@ class Tuning(NamedTuple):
 _templates: Variants[Template] = Variants(16)
 
 
+def _varies_in_time(param: object) -> bool:
+    return isinstance(param, np.ndarray) and param.ndim == 3
+
+
 def tuning_of(spec: Spec) -> Tuning:
     # In continuous time, tracing judges the step by the numbers and may warn. A table of steps is too large to keep.
-    is_fixed = spec.time_step is not None or any(getattr(value, "ndim", 0) == 3 for value in spec.params.values())
+    is_fixed = spec.time_step is not None or any(map(_varies_in_time, spec.params.values()))
     params, numbers = ({}, {}) if is_fixed else separate(spec.params)
     structure = (*(Same(part) for name, part in spec if name != "params"), frozen(params))
     if numbers and (known := _templates.find(structure, numbers)):

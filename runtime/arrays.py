@@ -1,7 +1,5 @@
 """Turning what a caller gave into the float64 arrays that kernels take."""
 
-from typing import Any
-
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array, Shape
@@ -17,11 +15,11 @@ def _fits(given: tuple[int, ...], shape: Shape) -> bool:
     return given in (shape, _wanted(shape)) or (given == () and shape == (1, 1))
 
 
-def _is_missing(row: Any) -> bool:
+def _is_missing(row: object) -> bool:
     return row is None or (is_masked(row) and row is np.ma.masked) or (isinstance(row, float) and row != row)
 
 
-def one_step(name: str, given: Any, shape: Shape) -> Array:
+def one_step(name: str, given: object, shape: Shape) -> Array:
     """One step's value. ``None`` or a lone NaN means that all of it is missing."""
     if _is_missing(given):
         return np.full(shape, np.nan)
@@ -31,7 +29,7 @@ def one_step(name: str, given: Any, shape: Shape) -> Array:
     return array.reshape(shape)
 
 
-def many_steps(name: str, given: Any, shape: Shape) -> Array:
+def many_steps(name: str, given: object, shape: Shape) -> Array:
     """An array of shape (steps, rows, columns). In a list, ``None`` stands for a row that is wholly missing."""
     if isinstance(given, list | tuple) and any(map(_is_missing, given)):
         like = next((row for row in given if not _is_missing(row)), np.empty(_wanted(shape)))

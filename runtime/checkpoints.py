@@ -38,7 +38,7 @@ class Checkpoint:
         with atomic_write(Path(path), binary=True) as file:
             np.savez(file, **entries)
 
-    def require(self, identity: Mapping[str, Any]) -> None:
+    def require(self, identity: Mapping[str, object]) -> None:
         for name, value in json.loads(json.dumps(identity)).items():
             if self.identity.get(name) != value:
                 raise DataError(f"it was saved with a different {name}, so it cannot be resumed here")
@@ -85,10 +85,10 @@ def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Array:
         return np.frombuffer(member.read(), dtype).reshape(shape, order="F" if fortran else "C")
 
 
-def fingerprint(value: Any) -> str:
+def fingerprint(value: object) -> str:
     """A digest of nested numbers, text and arrays. A Python function counts by its name."""
 
-    def plain(part: Any) -> Any:
+    def plain(part: object) -> object:
         if isinstance(part, np.ndarray | np.generic):
             return part.tolist()
         if isinstance(part, Spec):
@@ -103,7 +103,7 @@ def fingerprint(value: Any) -> str:
 def meaning(spec: Spec) -> Any:
     """The contents of a diagram's file, without what its equations do not use."""
 
-    def stripped(part: Any, named: bool = False) -> Any:
+    def stripped(part: object, named: bool = False) -> object:
         if not isinstance(part, dict):
             return part
         keys = part.keys() if named else part.keys() - _APPEARANCE - ({"wires"} if "format" in part else set())

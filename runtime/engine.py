@@ -15,14 +15,23 @@ from .kernels import Kernel, Workspace
 from .overflow import diagnose
 from .program import Pass, Program, Status, Watch
 
+Spare = dict[Shape, list[Array]]
+
 
 def _compiled(program: Program, sweep: Pass) -> Kernel:
-    from .llvm import Compiled
+    from .llvm import Compiled, compile_pass
 
-    return Compiled(program, sweep)
+    return Compiled(compile_pass(program, sweep), program)
 
 
 BACKENDS: dict[str, Callable[[Program, Pass], Kernel]] = {"compiled": _compiled, "numpy": Interpreted}
+
+
+def _new_kernels(program: Program, backend: str) -> list[Kernel]:
+    if not isinstance(backend, str) or backend not in BACKENDS:
+        raise DataError(f"unknown backend {backend!r}.{suggest(str(backend), BACKENDS)}")
+    with no_fork:
+        return [BACKENDS[backend](program, sweep) for sweep in program.passes]
 
 
 def allocate(count: int, value: Value) -> Array:
@@ -33,23 +42,29 @@ def allocate(count: int, value: Value) -> Array:
         raise DataError(f"the results of {count:,} steps need {size:,.1f} GiB, which is more than there is") from None
 
 
+def _room_for_pass(sweep: Pass, count: int, results: Mapping[Value, Array], spare: Spare) -> list[Array]:
+    """An array for each output of a pass. One that is only recorded takes a spare array, while there are any."""
+    arrays = []
+    for value in sweep.outputs:
+        homes = [results[value]] if value in results else spare.get(value.shape)
+        arrays.append(homes.pop() if homes else allocate(count, value))
+    return arrays
+
+
 class Engine:
     """A program with its kernels. It is immutable, so any number of workspaces and threads can use it."""
 
-    def __init__(self, program: Program, backend: str) -> None:
-        if not isinstance(backend, str) or backend not in BACKENDS:
-            raise DataError(f"unknown backend {backend!r}.{suggest(str(backend), BACKENDS)}")
-        self.program = program
-        with no_fork:
-            self.kernels = [BACKENDS[backend](program, sweep) for sweep in program.passes]
-        self.looped = program.spans(looped=True)
+    def __init__(self, program: Program, backend: str, like: "Engine | None" = None) -> None:
+        """``like`` is an engine of the same program with other numbers, whose code this one shares."""
+        self.program, self.backend = program, backend
+        self.kernels: list[Kernel] = (
+            [kernel.rebound(program) for kernel in like.kernels] if like else _new_kernels(program, backend)
+        )
+        self.looped: list[tuple[int, int]] = like.looped if like else program.spans(looped=True)
 
     def rebound(self, numbers: Mapping[Value, Array]) -> "Engine":
         """The same engine with other entries for its program's tunables."""
-        twin, program = object.__new__(Engine), object.__new__(Program)  # Several times quicker than copy.copy.
-        vars(program).update(vars(self.program), numbers=numbers)
-        vars(twin).update(vars(self), program=program, kernels=[kernel.rebound(program) for kernel in self.kernels])
-        return twin
+        return Engine(self.program.with_numbers(numbers), self.backend, self)
 
     def workspace(self) -> Workspace:
         return Workspace(self.program.initial_state())
@@ -66,21 +81,9 @@ class Engine:
             value: inputs[name] if name in inputs else self.feed(name, start, count)
             for name, value in program.inputs.items()
         }
-        results = {program.outputs[name]: array for name, array in (into or {}).items()}
-        for value in program.outputs.values():
-            if value not in results:
-                results[value] = allocate(count, value)
-        # A backward pass overwrites each recorded row just after reading it, so results can house the recording.
-        # States within loops rule that out, since tracing an overflow in them takes the recording again.
-        spare: dict[Shape, list[Array]] = {}
-        if len(program.passes) > 1 and not self.looped:
-            for value in program.passes[-1].outputs:
-                spare.setdefault(value.shape, []).append(results[value])
+        results, spare = self.room_for_results(count, into or {})
         for sweep, kernel in zip(program.passes, self.kernels, strict=True):
-            outputs = []
-            for value in sweep.outputs:
-                homes = [results[value]] if value in results else spare.get(value.shape)
-                outputs.append(homes.pop() if homes else allocate(count, value))
+            outputs = _room_for_pass(sweep, count, results, spare)
             sources = [arrays[value] for value in sweep.inputs]
             arrays.update(zip(sweep.outputs, outputs, strict=True))
             if sweep.backward:
@@ -89,9 +92,24 @@ class Engine:
             self.sweep(sweep, kernel, space, sources, outputs, count)
         space.state[0] = start + count
         for name, array in (into or {}).items():
-            if results[program.outputs[name]] is not array:
+            if results[program.outputs[name]] is not array:  # Two names for one value have only one array.
                 array[:] = results[program.outputs[name]]
         return {name: results[value] for name, value in program.outputs.items()}
+
+    def room_for_results(self, count: int, into: Mapping[str, Array]) -> tuple[dict[Value, Array], Spare]:
+        """An array for each output, and those of them that are free until the backward pass."""
+        program = self.program
+        results = {program.outputs[name]: array for name, array in into.items()}
+        for value in program.outputs.values():
+            if value not in results:
+                results[value] = allocate(count, value)
+        # A backward pass overwrites each recorded row just after reading it, so results can house the recording.
+        # States within loops rule that out, since tracing an overflow in them takes the recording again.
+        spare: Spare = {}
+        if len(program.passes) > 1 and not self.looped:
+            for value in program.passes[-1].outputs:
+                spare.setdefault(value.shape, []).append(results[value])
+        return results, spare
 
     def feed(self, name: str, start: int, count: int) -> Array:
         data = self.program.feeds[name]

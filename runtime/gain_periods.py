@@ -72,6 +72,7 @@ def timing_of(writes: Mapping[Memory, Write], gains: Sequence[Value]) -> Timing:
 
 
 def _line(value: Value, lines: dict[Value, Line], timing: Timing) -> Line | None:
+    """A value's line, if it has one. Any other use that it makes of the step is noted in ``timing``."""
     if value.op == "step":
         return 1.0, 0.0
     if value.data is not None:
@@ -79,36 +80,47 @@ def _line(value: Value, lines: dict[Value, Line], timing: Timing) -> Line | None
     known = [lines[arg] for arg in value.args if arg in lines]
     if value.op == "read" or not any(slope for slope, _ in known):
         return None
-    if value.op == "row" and value.args[1] in lines:
+    if value.op == "row" and value.args[1] in lines:  # Past the end of a table, its last row holds.
         timing.switches(known[-1][0], known[-1][1] - value.args[0].shape[0])
         return None
-    if value.op == "select" and value.args[0].op in COMPARISONS and len(known) == 2:
-        test = value.args[0]
-        if all(arg in lines for arg in test.args):
-            a, b = (lines[arg][0] for arg in test.args)
-            return known[0 if test.op != "equal" and a < b else 1]
-    if len(known) == len(value.args):
-        (a, b), (c, d) = known[0], known[-1]
-        match value.op:
-            case "neg":
-                return -a, -b
-            case "add" | "sub":
-                sign = 1 if value.op == "add" else -1
-                return 0.0 if math.isclose(a, -sign * c, rel_tol=1e-14) else a + sign * c, b + sign * d
-            case "mul" | "matmul" if not (a and c):
-                return a * d + b * c, b * d
-            case "div" if d and not c:
-                return a / d, b / d
-            case "floor":
-                timing.repeats(abs(a))
-                return a, b - (a % 1 != 0) * math.copysign(1, a)
-            case "sin" | "cos":
-                cycles = abs(a) / (2 * math.pi)
-                short = Fraction(cycles).limit_denominator(10**4)
-                timing.repeats(float(short) if math.isclose(short, cycles, rel_tol=1e-14) else math.pi * 1e-9)
-                return None
-            case op if op in COMPARISONS:
-                timing.switches(a - c, b - d)
-                return None
-    timing.irregular = True
+    if value.op == "select" and len(known) == 2 and (holds := _holds_in_the_end(value.args[0], lines)) is not None:
+        return known[0] if holds else known[1]
+    if len(known) < len(value.args):
+        timing.irregular = True
+        return None
+    return _combined(value.op, known[0], known[-1], timing)
+
+
+def _holds_in_the_end(test: Value, lines: dict[Value, Line]) -> bool | None:
+    """The answer that a comparison of two lines comes to, which their slopes decide. None for any other test."""
+    if test.op not in COMPARISONS or not all(arg in lines for arg in test.args):
+        return None
+    left, right = (lines[arg][0] for arg in test.args)
+    return test.op != "equal" and left < right
+
+
+def _combined(op: str, first: Line, last: Line, timing: Timing) -> Line | None:
+    """An operation on the lines a k + b and c k + d, or on the first alone."""
+    (a, b), (c, d) = first, last
+    match op:
+        case "neg":
+            return -a, -b
+        case "add" | "sub":
+            sign = 1 if op == "add" else -1
+            return 0.0 if math.isclose(a, -sign * c, rel_tol=1e-14) else a + sign * c, b + sign * d
+        case "mul" | "matmul" if not (a and c):
+            return a * d + b * c, b * d
+        case "div" if d and not c:
+            return a / d, b / d
+        case "floor":
+            timing.repeats(abs(a))
+            return a, b - (a % 1 != 0) * math.copysign(1, a)
+        case "sin" | "cos":
+            cycles = abs(a) / (2 * math.pi)
+            short = Fraction(cycles).limit_denominator(10**4)
+            timing.repeats(float(short) if math.isclose(short, cycles, rel_tol=1e-14) else math.pi * 1e-9)
+        case _ if op in COMPARISONS:
+            timing.switches(a - c, b - d)
+        case _:
+            timing.irregular = True
     return None

@@ -1,6 +1,7 @@
 """Finding the block in which a run first left the finite numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,24 +17,39 @@ from .program import Pass, Program
 IF_UNSTABLE = "If the diagram is unstable, 'lagflow check' shows which loop is."
 
 
+class Cause(NamedTuple):
+    """The operation at which a value's ancestors first left the finite numbers."""
+
+    value: Value
+    is_infinite: bool
+    """As opposed to NaN."""
+
+
+def _cause_of(value: Value, values: Values, causes: Mapping[Value, Cause]) -> Cause | None:
+    """None for a finite value, and for one that only hands on a NaN from a missing input or a state."""
+    result = values[value]
+    if np.isfinite(result).all():
+        return None
+    sources = [source for source in operands(value) if source in values]
+    for source in sources:
+        if source in causes:
+            return causes[source]
+    if np.isinf(result).any() and not any(np.isinf(values[source]).any() for source in sources):
+        return Cause(value, True)
+    if value.op != "read" and all(np.isfinite(values[source]).all() for source in sources):
+        return Cause(value, False)
+    return None
+
+
 def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) -> SimulationError | None:
     """Replay one step from ``state``. None means that the NaN came from a missing input, which is no error."""
-    causes: dict[Value, tuple[Value, bool]] = {}
+    causes: dict[Value, Cause] = {}
 
     def observe(value: Value, values: Values) -> None:
-        result = values[value]
-        sources = [source for source in operands(value) if source in values]
-        inherited = [causes[source] for source in sources if source in causes]
-        causes.pop(value, None)
-        if np.isfinite(result).all():
-            return
-        infinite = bool(np.isinf(result).any())
-        if inherited:
-            causes[value] = inherited[0]
-        elif infinite and not any(np.isinf(values[source]).any() for source in sources):
-            causes[value] = (value, True)
-        elif value.op != "read" and all(np.isfinite(values[source]).all() for source in sources):
-            causes[value] = (value, False)
+        if cause := _cause_of(value, values, causes):
+            causes[value] = cause
+        else:
+            causes.pop(value, None)  # It may have had one in an earlier stage of a loop.
 
     machine = Machine(state.copy(), program.constants(sweep), observe)
     try:
@@ -45,10 +61,15 @@ def diagnose(program: Program, sweep: Pass, state: Array, row: Sequence[Array]) 
     culprits = {causes[value] for value in (*sweep.watched(), *written) if value in causes}
     if not culprits:
         return None
-    first = next(value for value in machine.values if (value, True) in culprits or (value, False) in culprits)
-    node = program.origins.get(first)
+    origins = {cause.value for cause in culprits}
+    first = next(value for value in machine.values if value in origins)
+    return _error(program, Cause(first, Cause(first, True) in culprits), int(state[0]))
+
+
+def _error(program: Program, cause: Cause, step: int) -> SimulationError:
+    node = program.origins.get(cause.value)
     place, what = (node.place, f"block {node.path!r}") if node else ("", "an output")
-    if (first, True) not in culprits:
-        return SimulationError(located(place, f"{what} gave a value that is not a number at step {int(state[0])}"))
-    cause = "divided by zero or overflowed" if first.op in ("div", "log") else "overflowed"
-    return Overflow(located(place, f"{what} {cause} at step {int(state[0])}. {IF_UNSTABLE}"))
+    if not cause.is_infinite:
+        return SimulationError(located(place, f"{what} gave a value that is not a number at step {step}"))
+    how = "divided by zero or overflowed" if cause.value.op in ("div", "log") else "overflowed"
+    return Overflow(located(place, f"{what} {how} at step {step}. {IF_UNSTABLE}"))

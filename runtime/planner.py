@@ -13,8 +13,15 @@ from lagflow.support.errors import DiagramError
 from .program import Body, Guard, Memory, Pass, Program, Repetition, Write
 
 LEAVES = frozenset({"const", "symbol", "step", "index", "carry"})
+EXITS = ("last", "stack")
 
 Item = Value | Repetition | Guard
+
+
+def reads(step: Item) -> Iterable[Value]:
+    if isinstance(step, Repetition):
+        return step.needs
+    return (step.condition,) if isinstance(step, Guard) else step.args
 
 
 def _innermost(loops: Iterable[Loop]) -> Loop | None:
@@ -25,63 +32,72 @@ def arrange(
     roots: Sequence[Value], writes: Sequence[Write] = (), guards: Sequence[Guard] = (), given: Iterable[Value] = ()
 ) -> Body:
     """Order all that the roots, writes and guards need, each in the outermost body where its operands are known."""
-    supplied, top = set(given), Body()
-    repetitions: dict[Loop, Repetition] = {}
+    nest = _LoopNest(set(given))
+    starts = [*(guard.condition for guard in guards), *roots, *(value for write in writes for value in write.operands)]
+    for value in ancestry(starts, lambda value: () if value in nest.supplied else operands(value)):
+        if value not in nest.supplied:
+            nest.add_value(value)
+    for write in writes:
+        nest.add_write(write)
+    return nest.fill(nest.top, None, guards, roots)
 
-    def repetition(loop: Loop) -> Repetition:
-        if loop not in repetitions:
-            repetitions[loop] = Repetition(loop)
+
+class _LoopNest:
+    """First each loop learns what it carries, gives and needs. Then ``fill`` orders the steps, from the outside in."""
+
+    def __init__(self, supplied: set[Value]) -> None:
+        self.supplied, self.top = supplied, Body()
+        self.repetitions: dict[Loop, Repetition] = {}
+
+    def repetition(self, loop: Loop) -> Repetition:
+        if loop not in self.repetitions:
+            self.repetitions[loop] = Repetition(loop)
             if isinstance(loop.count, Value):
-                use(loop.count, loop)
-        return repetitions[loop]
+                self.use(loop.count, loop)
+        return self.repetitions[loop]
 
-    def use(value: Value, inside: Loop | None) -> None:
+    def use(self, value: Value, inside: Loop | None) -> None:
         """Note that a loop's body reads a value, which may belong to a body further out."""
         home = _innermost(value.loops)
         while inside is not None and inside is not home:
             outer = _innermost(inside.outer)
             if outer is home:
-                repetition(inside).needs[value] = None
+                self.repetition(inside).needs[value] = None
             inside = outer
 
-    starts = [*(guard.condition for guard in guards), *roots, *(value for write in writes for value in write.operands)]
-    for value in ancestry(starts, lambda value: () if value in supplied else operands(value)):
-        if value in supplied:
-            continue
-        inside = value.attr if value.op in ("last", "stack") else _innermost(value.loops)
-        if value.op in ("carry", "last", "stack"):
-            getattr(repetition(value.attr), "carries" if value.op == "carry" else "exits").append(value)
+    def add_value(self, value: Value) -> None:
+        inside = value.attr if value.op in EXITS else _innermost(value.loops)
+        if value.op in EXITS:
+            self.repetition(value.attr).exits.append(value)
+        elif value.op == "carry":
+            self.repetition(value.attr).carries.append(value)
         for operand in operands(value):
-            use(operand, inside)
-    for write in writes:
+            self.use(operand, inside)
+
+    def add_write(self, write: Write) -> None:
         inside = _innermost(write.read.loops)
-        (repetition(inside).body if inside else top).writes.append(write)
+        (self.repetition(inside).body if inside else self.top).writes.append(write)
         for operand in write.operands:
-            use(operand, inside)
-        while inside:
-            repetition(inside)
+            self.use(operand, inside)
+        while inside:  # The loops around a write must run, even if nothing reads their results.
+            self.repetition(inside)
             inside = _innermost(inside.outer)
 
-    def fill(body: Body, loop: Loop | None, first: Sequence[Guard], results: Sequence[Value]) -> Body:
-        def items(values: Iterable[Value]) -> list[Item]:
-            local = (v for v in values if v not in supplied and v.op not in LEAVES and _innermost(v.loops) is loop)
-            return [repetitions[v.attr] if v.op in ("last", "stack") else v for v in local]
+    def steps_for(self, values: Iterable[Value], loop: Loop | None) -> list[Item]:
+        """The steps of a loop's own body that give these values."""
+        local = (v for v in values if v not in self.supplied and v.op not in LEAVES and _innermost(v.loops) is loop)
+        return [self.repetitions[v.attr] if v.op in EXITS else v for v in local]
 
-        def before(item: Item) -> list[Item]:
-            if isinstance(item, Repetition):
-                return items(item.needs)
-            return items([item.condition] if isinstance(item, Guard) else item.args)
-
+    def fill(self, body: Body, loop: Loop | None, first: Sequence[Guard], results: Sequence[Value]) -> Body:
         # A loop with no exit only updates, so it comes after every other run of its repeat has read the states.
-        inner = [each for each in repetitions.values() if _innermost(each.loop.outer) is loop]
-        wanted = items([*results, *(value for write in body.writes for value in write.operands)])
-        body.steps = list(ancestry([*first, *wanted, *sorted(inner, key=lambda each: not each.exits)], before))
+        inner = [each for each in self.repetitions.values() if _innermost(each.loop.outer) is loop]
+        wanted = self.steps_for([*results, *(value for write in body.writes for value in write.operands)], loop)
+        starts: list[Item] = [*first, *wanted, *sorted(inner, key=lambda each: not each.exits)]
+        body.steps = list(ancestry(starts, lambda step: self.steps_for(reads(step), loop)))
         for each in inner:
             leaving = [*(each.loop.following[carry] for carry in each.carries), *(exit.args[0] for exit in each.exits)]
-            fill(each.body, each.loop, (), leaving)
+            self.fill(each.body, each.loop, (), leaving)
         return body
-
-    return fill(top, None, guards, roots)
 
 
 def across_steps(writes: Iterable[Write]) -> Callable[[Value], Sequence[Value]]:
@@ -158,12 +174,14 @@ def _passes(
     ]
 
 
-def _lay_out(memories: list[Memory]) -> None:
+def _lay_out(memories: list[Memory]) -> int:
+    """Give each its offset, and return the size of the state."""
     offset = 1
     for memory in memories:
         memory.offset, offset = offset, offset + memory.size
         if offset * 8 > limits.STATE_BYTES:
             raise memory.node.error(f"the states take more than the limit of {limits.STATE_BYTES // 2**30} GiB")
+    return offset
 
 
 def plan(
@@ -176,9 +194,10 @@ def plan(
 ) -> Program:
     live, writes = _closure([*outputs.values(), *(guard.condition for guard in guards)], writes)
     memories = sorted({value.attr for value in live if value.op == "read"}, key=lambda memory: memory.name)
-    _lay_out(memories)
+    state_size = _lay_out(memories)
     used = set(live)
     inputs = {name: value for name, value in inputs.items() if name not in feeds or value in used}
     passes = _passes(list(inputs.values()), list(dict.fromkeys(outputs.values())), writes, guards, live)
     feeds = {name: data for name, data in feeds.items() if name in inputs}
-    return Program(inputs, outputs, passes, memories, guards, feeds, origins)
+    preset = [memory for memory in memories if not memory.starts_as_zeros]
+    return Program(inputs, outputs, passes, memories, guards, feeds, origins, state_size, preset)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.arrays import as_floats
@@ -31,7 +32,12 @@ def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
 
 
 def plot_signals(
-    signals: Mapping[str, Any], time_step: float | None, time: Any, path: Target, title: str, axis: str = ""
+    signals: Mapping[str, ArrayLike],
+    time_step: float | None,
+    time: ArrayLike | None,
+    path: Target,
+    title: str,
+    axis: str = "",
 ) -> Figure:
     """A panel for each signal, with a line for each entry. Without ``time``, the first row is at zero."""
     if not isinstance(signals, Mapping) or not signals:
@@ -60,7 +66,7 @@ def plot_signals(
     return figure
 
 
-def _thinned(time: Any, values: Array) -> tuple[Any, Array]:
+def _thinned(time: NDArray[np.generic], values: Array) -> tuple[NDArray[np.generic], Array]:
     if len(values) <= MOST_POINTS:
         return time, values
     starts = np.linspace(0, len(values), MOST_POINTS // 2, endpoint=False).astype(int)

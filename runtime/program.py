@@ -43,6 +43,11 @@ class Memory:
     def size(self) -> int:
         return self.slots * self.state.initial.size
 
+    @property
+    def starts_as_zeros(self) -> bool:
+        """Whatever numbers are bound to the program."""
+        return not self.state.initial.is_tunable and self.state.initial.is_zero
+
     def within(self, state: Array) -> Array:
         """Its part of a state vector, as a view of shape (slots, rows, columns)."""
         return state[self.offset : self.offset + self.size].reshape(self.slots, *self.shape)
@@ -136,14 +141,18 @@ class Program:
     """The inputs that stand for time-varying params, with their data."""
     origins: dict[Value, Node]
     """The block that first computed each value."""
+    state_size: int
+    preset: list[Memory]
+    """The memories that do not start as zeros. The others cost nothing until they are used."""
     numbers: Mapping[Value, Array] = field(default_factory=dict)
     """The entries of its tunables, if they are not those that it was traced with."""
 
-    def __post_init__(self) -> None:
-        # A memory that starts as zeros costs nothing until it is used.
-        initial = {memory: memory.state.initial for memory in self.memories}
-        self._filled = [memory for memory, value in initial.items() if isinstance(value, Tunable) or not value.is_zero]
-        self.state_size = 1 + sum(memory.size for memory in self.memories)
+    def with_numbers(self, numbers: Mapping[Value, Array]) -> Program:
+        # Every new set of numbers comes this way, and dataclasses.replace takes several times as long.
+        return Program(
+            self.inputs, self.outputs, self.passes, self.memories, self.guards, self.feeds, self.origins,
+            self.state_size, self.preset, numbers,
+        )  # fmt: skip
 
     def entries(self, constant: Value) -> Array:
         return self.numbers[constant] if constant in self.numbers else entries_of(constant)
@@ -171,7 +180,7 @@ class Program:
 
     def initial_state(self) -> Array:
         state = np.zeros(self.state_size)
-        for memory in self._filled:
+        for memory in self.preset:
             memory.within(state)[:] = self.entries(memory.state.initial)
         return state
 

@@ -26,7 +26,7 @@ from lagflow.support import disk_cache
 from lagflow.support.version import __version__
 
 from .engine import Engine
-from .llvm import Compiled
+from .llvm import Compiled, MachineCode
 from .llvm.native import Native, link, target
 from .program import Body, Guard, Memory, Pass, Program, Repetition, Write
 
@@ -35,6 +35,7 @@ KINDS = {
     for kind in (
         Engine,
         Compiled,
+        MachineCode,
         Program,
         Pass,
         Body,
@@ -91,11 +92,11 @@ def _keys(structure: Any) -> list[str]:
 class _Writer:
     def __init__(self, set_up: SetUp) -> None:
         self.pinned = {value for value, test in set_up.answers if test == EXACTLY}
-        self.records: list[Any] = []
+        self.records: list[object] = []
         self.numbers: dict[int, int] = {}
         self.blob = bytearray()
 
-    def fields(self, record: Any) -> dict[str, Any]:
+    def fields(self, record: object) -> dict[str, object]:
         if isinstance(record, Node):
             return {name: getattr(record, name) for name in ("path", "kind", "place", "stages", "in_gains")}
         if isinstance(record, Compiled):
@@ -115,10 +116,11 @@ class _Writer:
         self.blob += content + bytes(-len(content) % 8)
         return [start, len(content)]
 
-    def encode(self, item: Any) -> Any:
+    def encode(self, item: object) -> object:
         if item is None or isinstance(item, str | int):
             return item
-        if (kind := type(item).__name__) in CONTAINERS:
+        kind = type(item).__name__
+        if isinstance(item, list | tuple | frozenset) and kind in CONTAINERS:
             return [kind, *map(self.encode, item)]
         if isinstance(item, dict):
             return ["dict", *(self.encode(part) for pair in item.items() for part in pair)]
@@ -128,8 +130,9 @@ class _Writer:
             return ["code", *self.span(item.code)]
         if item is STEP:
             return ["step"]
-        if any(item is design for design in DESIGNS.values()):
-            return ["design", item.__name__]
+        for name, design in DESIGNS.items():
+            if item is design:
+                return ["design", name]
         if KINDS.get(kind) is not type(item):
             raise _Unstorable
         if id(item) not in self.numbers:
@@ -137,7 +140,7 @@ class _Writer:
             self.records.append(item)
         return ["record", self.numbers[id(item)]]
 
-    def write(self, root: Any) -> bytes:
+    def write(self, root: object) -> bytes:
         top = self.encode(root)
         # The list of records grows as it is gone through.
         table = [

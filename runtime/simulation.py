@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.tunables import Tunables
@@ -176,7 +177,7 @@ class Simulation:
         self._stepper: Stepper | None = None
         self.diagram, self.backend = diagram, backend
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         return self.diagram, self.backend, self._wanted, self.snapshot(), *self._arithmetic
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
@@ -191,7 +192,7 @@ class Simulation:
         """The number of steps since the start or the last ``reset``."""
         return int(self._space.state[0])
 
-    def _check_names(self, given: Mapping[str, Any]) -> None:
+    def _check_names(self, given: Mapping[str, object]) -> None:
         known = self._program.inputs
         for name in given:
             if name not in known:
@@ -200,7 +201,7 @@ class Simulation:
             if name not in given and name not in self._program.feeds:
                 raise DataError(f"the diagram's input {name!r} was not given")
 
-    def step(self, /, **inputs: Any) -> dict[str, Array]:
+    def step(self, /, **inputs: object) -> dict[str, Array]:
         """Take one step.
 
         Parameters
@@ -225,7 +226,7 @@ class Simulation:
             for name, span in stepper.spans.items()
         }
 
-    def run(self, steps: int | None = None, /, **inputs: Any) -> dict[str, Array]:
+    def run(self, steps: int | None = None, /, **inputs: object) -> dict[str, Array]:
         """Take a step for each row of the inputs.
 
         It goes on from the current state, except that a diagram with a backward pass always starts afresh. If it
@@ -243,11 +244,10 @@ class Simulation:
         dict of str to ndarray
             Each output and probe, of shape (steps, rows) or (steps, rows, columns).
         """
-        if "steps" in inputs and "steps" not in self._program.inputs:
-            steps = inputs.pop("steps")
+        asked = steps if "steps" in self._program.inputs else inputs.pop("steps", steps)
         self._check_names(inputs)
         arrays = {name: many_steps(name, given, self._program.inputs[name].shape) for name, given in inputs.items()}
-        count = _count(steps, arrays)
+        count = _count(asked, arrays)
         before = self._space.state.copy()
         try:
             if len(self._program.passes) > 1:
@@ -263,7 +263,9 @@ class Simulation:
             self._space.state[:] = before
             raise
 
-    def plot(self, results: Mapping[str, Any], path: FilePath | None = None, *, t: Any = None) -> "Figure":
+    def plot(
+        self, results: Mapping[str, ArrayLike], path: FilePath | None = None, *, t: ArrayLike | None = None
+    ) -> "Figure":
         """Draw results against time, with a panel for each, and return the Matplotlib figure.
 
         Parameters
@@ -329,7 +331,7 @@ class Simulation:
         return identity
 
 
-def _count(steps: Any, arrays: Mapping[str, Array]) -> int:
+def _count(steps: object, arrays: Mapping[str, Array]) -> int:
     lengths = {f"{name} has {len(array)} rows": len(array) for name, array in arrays.items()}
     if steps is not None:
         if not isinstance(steps, int | np.integer) or steps < 0:

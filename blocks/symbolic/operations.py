@@ -18,7 +18,7 @@ Array = NDArray[np.float64]
 Shape = tuple[int, int]
 
 
-def _truth(compare: Callable[[Array, Array], Any]) -> Callable[[Array, Array], Array]:
+def _truth(compare: Callable[[Array, Array], NDArray[np.bool_]]) -> Callable[[Array, Array], Array]:
     return lambda a, b: compare(a, b).astype(np.float64)
 
 
@@ -91,7 +91,7 @@ _OF_CONSTANTS: dict[str, Callable[..., Array]] = {"power": np.power, "product": 
 """These are always carried out before the run, so no back end meets them."""
 
 
-def _call(function: Callable[..., Any], shape: Shape, arguments: tuple[Array, ...]) -> Array:
+def _call(function: Callable[..., object], shape: Shape, arguments: tuple[Array, ...]) -> Array:
     what = f"the result of the function {getattr(function, '__name__', type(function).__name__)}"
     result = as_floats(what, function(*(argument.copy() for argument in arguments)), DiagramError)
     if result.size != shape[0] * shape[1]:

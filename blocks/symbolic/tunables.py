@@ -6,14 +6,14 @@ the same arithmetic again. If every question gets the same answer, tracing would
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from lagflow.support.errors import LagflowError
 from lagflow.support.locks import Lock
 
-from .operations import Array, implementation
+from .operations import Array, Shape, implementation
 from .simplification import TESTS
 from .traversal import ancestry
 from .values import EXACTLY, Answers, Tunable, Value, constant, entries_of
@@ -21,6 +21,7 @@ from .values import EXACTLY, Answers, Tunable, Value, constant, entries_of
 Numbers = Mapping[str, Array | float]
 
 _STRUCTURAL = frozenset({0.0, 1.0, -1.0})
+_UNSET: Array = np.empty((0, 0))
 DESIGNS: dict[str, Callable[..., Array]] = {}
 """The functions that a stored set-up may name."""
 
@@ -46,7 +47,7 @@ def is_structural(numbers: Array | float) -> bool:
     return bool(np.count_nonzero(numbers) == np.count_nonzero(np.abs(numbers) == 1))
 
 
-def separate(params: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Array | float]]:
+def separate(params: Mapping[str, object]) -> tuple[dict[str, object], dict[str, Array | float]]:
     """The params with each tunable one replaced by its shape and its zeros, as bytes, and the numbers of those."""
     structure = dict(params)
     numbers: dict[str, Array | float] = {}
@@ -69,30 +70,18 @@ class Tunables:
         }
 
 
-class SetUp:
-    """The work on constants that gives the ``wanted`` tunables, and checks the ``answers``."""
+def _may_change(value: Tunable, test: str) -> bool:
+    """A tunable param is neither zero nor one, and where its zeros lie is part of the structure."""
+    return value.recipe != "param" or test == EXACTLY
 
-    def __init__(self, answers: Answers, wanted: Iterable[Tunable] = ()) -> None:
-        # A tunable param is neither zero nor one, and where its zeros lie is part of the structure.
-        self.answers = {
-            key: answer for key, answer in list(answers.items()) if key[0].recipe != "param" or key[1] == EXACTLY
-        }
-        self.wanted = list(wanted)
-        roots: list[Value] = [*self.wanted, *(value for value, _ in self.answers)]
-        values = list(ancestry(roots, lambda value: value.sources if isinstance(value, Tunable) else ()))
-        place = {value: position for position, value in enumerate(values)}
-        tunables = [value for value in values if isinstance(value, Tunable)]
-        self._start: list[Any] = [None if isinstance(value, Tunable) else value.data for value in values]
-        self._params = [(place[value], value.detail, value.shape) for value in tunables if value.recipe == "param"]
-        self._steps = [
-            (place[value], _function(value), [place[source] for source in value.sources])
-            for value in tunables
-            if value.recipe != "param"
-        ]
-        self._wanted = [place[value] for value in self.wanted]
-        self._exact = [(place[value], value.entries.tobytes()) for value, test in self.answers if test == EXACTLY]
+
+class _Questions:
+    """What tracing asked, to be asked again of other entries. ``place`` says where those of each value will be."""
+
+    def __init__(self, answers: Answers, place: Mapping[Value, int]) -> None:
+        self._exact = [(place[value], value.entries.tobytes()) for value, test in answers if test == EXACTLY]
         # All other questions count the entries that equal a target, so they are answered together.
-        counted = [(value, *TESTS[test], answer) for (value, test), answer in self.answers.items() if test != EXACTLY]
+        counted = [(value, *TESTS[test], answer) for (value, test), answer in answers.items() if test != EXACTLY]
         self._tested = [place[value] for value, *_ in counted]
         self._targets = np.concatenate(
             [[], *(np.broadcast_to(target(value.shape), value.shape) for value, target, _, _ in counted)], axis=None
@@ -100,6 +89,37 @@ class SetUp:
         self._starts = np.cumsum([0, *(value.size for value, *_ in counted)])[:-1]
         self._counts = np.array([value.size * every for value, _, every, _ in counted])
         self._outcomes = bytes(answer for *_, answer in counted)
+
+    def get_same_answers(self, entries: list[Array]) -> bool:
+        for position, exact in self._exact:
+            if entries[position].tobytes() != exact:
+                return False
+        if not self._tested:
+            return True
+        matches = np.concatenate([entries[position] for position in self._tested], axis=None) == self._targets
+        outcomes: bytes = (np.add.reduceat(matches, self._starts, dtype=np.intp) == self._counts).tobytes()
+        return outcomes == self._outcomes
+
+
+class SetUp:
+    """The work on constants that gives the ``wanted`` tunables, and checks the ``answers``."""
+
+    def __init__(self, answers: Answers, wanted: Iterable[Tunable] = ()) -> None:
+        self.answers = {key: answer for key, answer in list(answers.items()) if _may_change(*key)}
+        self.wanted = list(wanted)
+        roots: list[Value] = [*self.wanted, *(value for value, _ in self.answers)]
+        values = list(ancestry(roots, lambda value: value.sources if isinstance(value, Tunable) else ()))
+        place = {value: position for position, value in enumerate(values)}
+        self._start = [_UNSET if isinstance(value, Tunable) else entries_of(value) for value in values]
+        self._params: list[tuple[int, str, Shape]] = []
+        self._steps: list[tuple[int, Callable[..., Array], list[int]]] = []
+        for value, position in place.items():
+            if isinstance(value, Tunable) and value.recipe == "param":
+                self._params.append((position, value.detail, value.shape))
+            elif isinstance(value, Tunable):
+                self._steps.append((position, _function(value), [place[source] for source in value.sources]))
+        self._wanted = [place[value] for value in self.wanted]
+        self._questions = _Questions(self.answers, place)
 
     def run(self, numbers: Numbers) -> dict[Value, Array] | None:
         """The entries of each wanted tunable, or None if these numbers need another program."""
@@ -112,13 +132,8 @@ class SetUp:
                     entries[position] = np.ascontiguousarray(function(*[entries[source] for source in sources]))
         except Exception:
             return None  # Tracing with these numbers may never get so far. If it does, it says what is wrong and where.
-        for position, exact in self._exact:
-            if entries[position].tobytes() != exact:
-                return None
-        if self._tested:
-            matches = np.concatenate([entries[position] for position in self._tested], axis=None) == self._targets
-            if (np.add.reduceat(matches, self._starts, dtype=np.intp) == self._counts).tobytes() != self._outcomes:
-                return None
+        if not self._questions.get_same_answers(entries):
+            return None
         return {value: entries[position] for value, position in zip(self.wanted, self._wanted, strict=True)}
 
 

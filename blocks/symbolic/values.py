@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -132,7 +132,7 @@ class Value:
         """
         return self if self.shape == shape else elementwise("mul", self, constant(np.ones(shape)))
 
-    def __getitem__(self, key: Any) -> Value:
+    def __getitem__(self, key: Index | tuple[Index, Index]) -> Value:
         """Rows, or rows and columns, by number or slice. The result keeps both dimensions. A row may be a signal."""
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
         if isinstance(rows, Value) and not rows.is_constant:
@@ -217,6 +217,7 @@ class Shortcuts(NamedTuple):
 
 
 Term = Value | ArrayLike
+Index = Value | int | slice
 
 
 class Unknown(Value):
@@ -227,7 +228,7 @@ class Unknown(Value):
         self.shortcuts, self.guess = None, guess
         """Whether a matrix times this may be taken for a vector, the last resort in a loop with no input."""
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         raise Undetermined if name == "shape" else AttributeError(name)
 
     def __neg__(self) -> Value:
@@ -263,7 +264,7 @@ class Tunable(Value):
         return answer
 
     @staticmethod
-    def derived(result: Value, recipe: str, detail: Any, sources: tuple[Value, ...]) -> Value:
+    def derived(result: Value, recipe: str, detail: Hashable, sources: tuple[Value, ...]) -> Value:
         """The constant that an operation gave, as a tunable if any of its operands is one."""
         tunable = next((source for source in sources if isinstance(source, Tunable)), None)
         if tunable is None or not result.size:
@@ -285,7 +286,7 @@ def entries_of(value: Value) -> Array:
     return entries
 
 
-_shared: weakref.WeakValueDictionary[tuple[Any, ...], Value] = weakref.WeakValueDictionary()
+_shared: weakref.WeakValueDictionary[Hashable, Value] = weakref.WeakValueDictionary()
 
 
 def constant(entries: ArrayLike) -> Value:
@@ -369,7 +370,7 @@ STEP = Value("step", (1, 1))
 """The number of the current time step, from zero."""
 
 
-def apply(op: str, shape: Shape, *args: Value, attr: Any = None) -> Value:
+def apply(op: str, shape: Shape, *args: Value, attr: Hashable = None) -> Value:
     """Record one operation, or carry it out if its operands are constants."""
     if not min(check_size(shape)):
         return zeros(*shape)
@@ -455,7 +456,7 @@ def whole_number(value: Value | int, what: str = "this") -> int:
     return int(value.data.item())
 
 
-def _span(key: Any, size: int) -> tuple[int, int]:
+def _span(key: Index, size: int) -> tuple[int, int]:
     if isinstance(key, slice):
         if key.step is not None:
             raise EquationError("a slice cannot have a step")

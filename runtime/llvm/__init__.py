@@ -8,6 +8,7 @@
 import ctypes
 import struct
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from lagflow.runtime.program import Body, Pass, Program, Repetition, Status
 from lagflow.support.interrupts import stop_if_abandoned
 
 from .interface import Argument
-from .native import load
+from .native import Native, load
 
 BURST = 5 * 10**7
 """The work, in about nanoseconds, after which machine code returns to Python so that it can see a Ctrl-C."""
@@ -36,7 +37,7 @@ def _aligned(size: int) -> Array:
     return spare[start : start + size]
 
 
-def _address(array: Any) -> int:
+def _address(array: Any) -> int:  # An Array, which the type stubs count as a buffer only from Python 3.12.
     if array.flags.carray and array.size:  # Three times quicker, where it is allowed.
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
     return int(array.ctypes.data)
@@ -64,12 +65,19 @@ def _callback(value: Value, start: int, result: int, scratch: Array) -> Callable
     return lambda: np.copyto(target, function(*arguments))
 
 
-def _packed(words: list[int]) -> bytes:
+class _Arguments(bytes):
+    """The words of ``Argument``. They are addresses, so they keep alive the ``owners`` of that memory."""
+
+    owners: tuple[object, ...]
+
+
+def _packed(words: Sequence[int]) -> bytes:
     return struct.pack(f"{len(words)}q", *words)
 
 
-def _in_bursts(run: Callable[[bytes], int], words: list[int], burst: int) -> int:
-    count, moved = words[Argument.COUNT], words.copy()
+def _in_bursts(run: Callable[[bytes], int], arguments: _Arguments, burst: int) -> int:
+    words = memoryview(arguments).cast("q")
+    count, moved = words[Argument.COUNT], list(words)
     for first in range(0, count, burst):
         stop_if_abandoned()
         moved[Argument.COUNT] = min(burst, count - first)
@@ -80,50 +88,62 @@ def _in_bursts(run: Callable[[bytes], int], words: list[int], burst: int) -> int
     return Status.DONE
 
 
+@dataclass(eq=False)
+class MachineCode:
+    """A compiled pass, which serves any numbers."""
+
+    sweep: Pass
+    native: Native
+    burst: int
+    """The steps after which it returns to Python."""
+    calls: list[tuple[Value, int, int]]
+    scratch_size: int
+    constants_size: int
+    places: list[tuple[Value, int, int]]
+    """Each constant that it reads, the axis along which that lies, and its offset."""
+
+
+def compile_pass(program: Program, sweep: Pass) -> MachineCode:
+    from .generator import Generator  # A program from the disk needs none of it.
+
+    generator = Generator(program, sweep)
+    storage, native = generator.s, load(generator.module.text())
+    burst = max(BURST // (_work(sweep.body) + sum(value.size for value in sweep.outputs)), 1)
+    places = [(value, axis, view.offset) for (value, axis), view in storage.placed.items()]
+    calls = generator.operations.calls
+    return MachineCode(sweep, native, burst, calls, storage.scratch_size, storage.constants_size, places)
+
+
 class Compiled:
-    """The kernel of the ``compiled`` back end."""
+    """The kernel of the ``compiled`` back end: machine code, with one program's numbers as its constants."""
 
-    def __init__(self, program: Program, sweep: Pass) -> None:
-        from .generator import Generator  # A program from the disk needs none of it.
-
-        generator = Generator(program, sweep)
-        self.sweep, self.size, self.calls = sweep, program.state_size, generator.operations.calls
-        self.native = load(generator.module.text())
-        self.burst = max(BURST // (_work(sweep.body) + sum(value.size for value in sweep.outputs)), 1)
-        self.scratch_size = generator.s.scratch_size
-        self.constants_size = generator.s.constants_size
-        self.places = [(value, axis, view.offset) for (value, axis), view in generator.s.placed.items()]
-        self.constants = self._constants(program)
-
-    def _constants(self, program: Program) -> Array:
-        constants = _aligned(self.constants_size)
-        for value, axis, offset in self.places:
+    def __init__(self, code: MachineCode, program: Program) -> None:
+        self.code, self.size = code, program.state_size
+        self.constants = constants = _aligned(code.constants_size)
+        for value, axis, offset in code.places:
             entries = program.entries(value)
             constants[offset : offset + entries.size] = entries.ravel("F" if axis else "C")
-        return constants
 
     def rebound(self, program: Program) -> "Compiled":
-        twin = object.__new__(Compiled)
-        vars(twin).update(vars(self), constants=self._constants(program))
-        return twin
+        return Compiled(self.code, program)
 
     def bind(
         self, space: Workspace, inputs: Sequence[Array], outputs: Sequence[Array], count: int
     ) -> Callable[[], int]:
-        check_arrays(self.sweep, self.size, space, inputs, outputs, count)
+        code = self.code
+        check_arrays(code.sweep, self.size, space, inputs, outputs, count)
         if self not in space.scratch:
-            space.scratch[self] = _aligned(self.scratch_size)
+            space.scratch[self] = _aligned(code.scratch_size)
         scratch = space.scratch[self]
-        functions: list[Any] = [_callback(*call, scratch) for call in self.calls]
+        functions: list[Any] = [_callback(*call, scratch) for call in code.calls]
         callbacks = (ctypes.py_object * len(functions))(*functions) if functions else None
         # The order is that of Argument.
         words = [count, space.watch, *map(_address, (space.state, space.backup, scratch, self.constants))]
         words.append(ctypes.addressof(callbacks) if callbacks else 0)
         for array in (*inputs, *outputs):
-            words += _address(array[:1] if self.sweep.backward else array), array.strides[0]
-        code = self.native.run
-        run: Any = (
-            partial(code, _packed(words)) if count <= self.burst else partial(_in_bursts, code, words, self.burst)
-        )
-        run.keep_alive = (self, callbacks, space, space.state, scratch, tuple(inputs), tuple(outputs))
-        return run  # type: ignore[no-any-return]
+            words += _address(array[:1] if code.sweep.backward else array), array.strides[0]
+        arguments = _Arguments(_packed(words))
+        arguments.owners = (self, callbacks, space, space.state, scratch, tuple(inputs), tuple(outputs))
+        if count <= code.burst:
+            return partial(code.native.run, arguments)
+        return partial(_in_bursts, code.native.run, arguments, code.burst)

@@ -6,7 +6,6 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -16,13 +15,13 @@ from lagflow.support.locks import no_fork
 
 from .interface import BLAS_SYMBOL, PYTHON_CALL, PYTHON_RELEASE
 
-_unused: list[Any] = []
+_unused: list[llvm.ExecutionEngine] = []
 """Code that nothing can call any more. It is freed later, for the garbage collector must not wait for a lock."""
 
 
 @dataclass(frozen=True, eq=False)
 class Native:
-    run: Callable[[Any], int]
+    run: Callable[[bytes], int]
     """Valid for as long as this object lives."""
     code: bytes
 
@@ -38,7 +37,7 @@ def _host() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
-def _machine() -> Any:
+def _machine() -> llvm.TargetMachine:
     triple, processor, features = _host()
     return llvm.Target.from_triple(triple).create_target_machine(cpu=processor, features=features, opt=2, jit=True)
 

@@ -2,10 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
 
 from lagflow.blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Shape
 
@@ -18,12 +17,12 @@ STRIP = 2 * LANES
 BLAS_FROM = 192**3
 """Multiplications from which a product no longer fits the caches, and BLAS does better by blocking it."""
 
-Tree = int | tuple[Any, ...]
+Tree = int | tuple[str, *tuple["Tree", ...]]
 """An entrywise expression: the number of an operand, or an operation followed by its trees."""
 
 
 def routine(
-    caller: Function, write: Callable[..., str | None], views: Sequence[View], *details: Any, result: str = "void"
+    caller: Function, write: Callable[..., str | None], views: Sequence[View], *details: Hashable, result: str = "void"
 ) -> str:
     """Call ``write(function, views, *details)`` as a function of the views' addresses."""
     local = tuple(replace(view, base=f"%p{i}", offset=0) for i, view in enumerate(views))

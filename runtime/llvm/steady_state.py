@@ -7,10 +7,10 @@ So the choice made here affects speed only, never a result.
 from lagflow.blocks.symbolic.operations import COMPARISONS
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import STEP, Value
-from lagflow.runtime.planner import Item, across_steps, downstream
+from lagflow.runtime.planner import Item, across_steps, downstream, reads
 from lagflow.runtime.program import Guard, Pass, Program, Repetition
 
-from .fusion import reads, results
+from .fusion import results
 from .storage import is_small
 
 
@@ -27,28 +27,40 @@ def _varying(program: Program) -> tuple[set[Value], set[Value]]:
     return varying, {test for test in tests - varying if not varying.isdisjoint(test.args)}
 
 
-def partition(program: Program, sweep: Pass) -> tuple[list[Item], list[Item], list[Item]]:
-    """The top-level steps as those before the steady part, that part, and those after it."""
-    steps = sweep.body.steps
-    varying, tests = _varying(program)
+def _is_invariant(step: Item, varying: set[Value]) -> bool:
+    """Whether it may be skipped. What checks a condition, or reads or writes a state, must run at every step."""
+    if isinstance(step, Repetition) and any(body.writes for body in step.body.walk()):
+        return False
+    if isinstance(step, Guard) or (isinstance(step, Value) and step.op == "read"):
+        return False
+    return varying.isdisjoint([*results(step), *reads(step)])
+
+
+def _needed_first(steps: list[Item], invariant: set[Item], tests: set[Value]) -> set[Item]:
+    """The guards, the tests and the operands of the invariant steps, with all that those need."""
     maker = {value: step for step in steps for value in results(step)}
 
     def sources(step: Item) -> list[Item]:
         return [maker[value] for value in reads(step) if value in maker]
 
-    def is_invariant(step: Item) -> bool:
-        if isinstance(step, Repetition) and any(body.writes for body in step.body.walk()):
-            return False
-        if isinstance(step, Guard) or (isinstance(step, Value) and step.op == "read"):
-            return False
-        return varying.isdisjoint([*results(step), *reads(step)])
-
-    invariant = {step for step in steps if is_invariant(step)}
-    feeding = [source for step in steps if step in invariant for source in sources(step) if source not in invariant]
+    feeding = {source for step in invariant for source in sources(step)} - invariant
     guards = [step for step in steps if isinstance(step, Guard)]
-    before = set(ancestry([*guards, *feeding, *(maker[test] for test in tests if test in maker)], sources))
-    steady = [step for step in steps if step in invariant and step not in before]
-    if not any(isinstance(step, Value) and step.op == "matmul" and not is_small(step.shape) for step in steady):
+    return set(ancestry([*guards, *feeding, *(maker[test] for test in tests if test in maker)], sources))
+
+
+def _is_worth_skipping(step: Item) -> bool:
+    """Only a large product costs more than comparing its operands."""
+    return isinstance(step, Value) and step.op == "matmul" and not is_small(step.shape)
+
+
+def partition(program: Program, sweep: Pass) -> tuple[list[Item], list[Item], list[Item]]:
+    """The top-level steps as those before the steady part, that part, and those after it."""
+    steps = sweep.body.steps
+    varying, tests = _varying(program)
+    invariant = {step for step in steps if _is_invariant(step, varying)}
+    before = _needed_first(steps, invariant, tests)
+    rest = [step for step in steps if step not in before]
+    steady = [step for step in rest if step in invariant]
+    if not any(map(_is_worth_skipping, steady)):
         return list(steps), [], []
-    after = [step for step in steps if step not in before and step not in invariant]
-    return [step for step in steps if step in before], steady, after
+    return [step for step in steps if step in before], steady, [step for step in rest if step not in invariant]

@@ -1,10 +1,10 @@
 """Where each value lives: a small one in vector registers, a large one in memory."""
 
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.blocks.symbolic.tunables import is_structural
@@ -15,6 +15,8 @@ from .assembly import Function, View, literal, number
 
 ROWS, COLUMNS = 0, 1
 SCRATCH, CONSTANTS = "%scratch", "%constants"
+Form = TypeVar("Form", View, str)
+"""A value in memory, or the register that holds part of it."""
 
 
 def is_small(shape: Shape) -> bool:
@@ -62,7 +64,7 @@ class Storage:
         self.scratch_size = 0
         self.constants_size = 0
         self.placed: dict[tuple[Value, int], View] = {}
-        self.forms: ChainMap[Any, Any] = ChainMap()
+        self.forms: ChainMap[Hashable, Any] = ChainMap()
 
     @contextmanager
     def branch(self) -> Iterator[None]:
@@ -71,10 +73,11 @@ class Storage:
         yield
         self.forms = self.forms.parents
 
-    def _remember(self, key: Any, make: Callable[[], Any]) -> Any:
+    def _remember(self, key: Hashable, make: Callable[[], Form]) -> Form:
         if key not in self.forms:
             self.forms[key] = make()
-        return self.forms[key]
+        form: Form = self.forms[key]
+        return form
 
     def reserve(self, shape: Shape) -> View:
         """Scratch memory that nothing else ever uses. It starts as zeros."""
@@ -120,14 +123,11 @@ class Storage:
                 self.constants_size += _padded(value.size)
             return self.placed[value, axis]
         home = self.homes[value]
-        stored: View = home if isinstance(home, View) else self._remember(value, lambda: self.copied(value))
-        return stored
+        return home if isinstance(home, View) else self._remember(value, lambda: self.copied(value))
 
     def dense(self, value: Value) -> View:
         view = self.view(value)
-        dense: View = (
-            view if view.is_dense(value.shape) else self._remember((value, "dense"), lambda: self.copied(value))
-        )
+        dense = view if view.is_dense(value.shape) else self._remember((value, "dense"), lambda: self.copied(value))
         return View(dense.base, dense.offset, value.shape[1])
 
     def copied(self, value: Value) -> View:
@@ -160,7 +160,7 @@ class Storage:
 
     def vector(self, value: Value, axis: int, i: int) -> str:
         """A row or a column."""
-        return str(self._remember((value, axis, i), lambda: self._vector(value, axis, i)))
+        return self._remember((value, axis, i), lambda: self._vector(value, axis, i))
 
     def _vector(self, value: Value, axis: int, i: int) -> str:
         width, home = value.shape[1 - axis], self.homes.get(value)
@@ -187,10 +187,10 @@ class Storage:
             which, lane = (j, i) if home.axis else (i, j)
             return self.f.extract(home.vectors[which], value.shape[1 - home.axis], lane)
 
-        return str(self._remember((value, "entry", i, j), find))
+        return self._remember((value, "entry", i, j), find)
 
     def splat(self, value: Value, i: int, j: int, width: int) -> str:
-        return str(self._remember((value, "splat", i, j, width), lambda: self.f.splat(self.entry(value, i, j), width)))
+        return self._remember((value, "splat", i, j, width), lambda: self.f.splat(self.entry(value, i, j), width))
 
     def assemble(self, value: Value, entry: Callable[[int, int], str]) -> None:
         """Give a small value a home, entry by entry."""

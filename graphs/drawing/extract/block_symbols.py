@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lagflow import blocks
 from lagflow.blocks import Block
-from lagflow.blocks.base import OUT
+from lagflow.blocks.base import OUT, Written
 from lagflow.blocks.filters import LinearSystem
 from lagflow.blocks.pid import Terms
 from lagflow.blocks.symbolic.values import Value
@@ -84,7 +84,7 @@ def _rate(block: Block, every: int, time_step: float | None) -> Label:
     return (plain("every ") if time_step is None else typeset("T = ")) + shown
 
 
-def _number(term: Any) -> Label:
+def _number(term: ArrayLike) -> Label:
     """Nothing for a matrix."""
     return math_notation.number(np.ravel(term)[0]) if np.size(term) == 1 else Label()
 
@@ -94,7 +94,7 @@ class _Content:
         assert node.block is not None
         self.block, self.in_gains = node.block, node.in_gains
         self.own = node.path.removeprefix(frame.scope.context.prefix)
-        self.written: Mapping[str, Any] = dict(frame.written(self.own))
+        self.written: Mapping[str, Written] = dict(frame.written(self.own))
         self.index = partial(frame.number, positions=positions)
         self.name = math_notation.name(self.own)
         if (stage := frame.stage(positions)) is not None:
@@ -135,7 +135,8 @@ class _Content:
             case "transport_delay":
                 return typeset(f"e^{{-{_number(dict(block)['duration'])}s}}")
         if isinstance(block, Terms):
-            return Label((Span("".join(term for term in "PID" if np.any(getattr(block, f"k{term.lower()}")))),))
+            gains = {"P": block.kp, "I": block.ki, "D": block.kd}
+            return Label((Span("".join(term for term, gain in gains.items() if np.any(gain))),))
         return typeset(_FIXED.get(block.type, ""))
 
     def transfer_function(self, block: LinearSystem, symbol: Symbol) -> None:

@@ -12,7 +12,7 @@ from .repeat_stages import PortInput, SourceFinder
 
 
 def ports(
-    outline: Hierarchy, finder: SourceFinder, part: Section, positions: Positions, entering: bool
+    hierarchy: Hierarchy, finder: SourceFinder, part: Section, positions: Positions, entering: bool
 ) -> Iterator[tuple[str, PortInput]]:
     """Each input or each output of a part, or each link of a repeat, with what it carries."""
     holder, scope = part.holder, part.scope
@@ -23,6 +23,6 @@ def ports(
         terms = {name: name for name in holder.inputs} if entering else dict(holder.outputs)
     for name, term in terms.items():
         try:
-            yield name, finder.read(outline.twin(scope.bind(term)), positions)
+            yield name, finder.read(hierarchy.twin(scope.bind(term)), positions)
         except DiagramError:  # It is left out, in this use of the part.
             continue

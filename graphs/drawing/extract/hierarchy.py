@@ -5,7 +5,6 @@ from __future__ import annotations
 import keyword
 import re
 from dataclasses import dataclass, replace
-from typing import Any
 
 from lagflow.blocks.base import Cell, Element
 from lagflow.blocks.symbolic.errors import EquationError
@@ -14,7 +13,7 @@ from lagflow.graphs.drawing.sketch import Hint, Part
 from lagflow.graphs.expressions import Handle
 from lagflow.graphs.netlist import Bound, Netlist, Wire
 from lagflow.graphs.repeats import Chain
-from lagflow.graphs.schema import Repeat, Spec
+from lagflow.graphs.schema import Repeat, Spec, Subdiagram
 from lagflow.graphs.scopes import Context, Flattening, Scope
 from lagflow.graphs.subdiagrams import open_subdiagram, open_top
 from lagflow.support.errors import DiagramError
@@ -151,7 +150,7 @@ class Hierarchy:
             return Bound(wire=Wire(self._nodes[bound.wire.node.path], bound.wire.port))
         return replace(bound, args=tuple(map(self.twin, bound.args)))
 
-    def _open(self, outer: Scope, path: str, element: Any, context: Context) -> Handle:
+    def _open(self, outer: Scope, path: str, element: Subdiagram | Repeat, context: Context) -> Handle:
         parent = self.frames[context.prefix]
         self.parts.add(path)
         if not isinstance(element, Repeat):

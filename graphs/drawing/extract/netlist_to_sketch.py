@@ -217,7 +217,7 @@ class _Sketcher:
         target, drawn = self.seen[node, positions], len(self.sketch.links)
         for port, bound in node.ports.items():
             reading = self.finder.read(bound, positions)
-            text = node.block.sources.get(port) or getattr(node.block, port, "")
+            text = node.block.sources.get(port) or dict(node.block).get(port, "")
             if port == "initial" and target.form != "part" and self.is_sampled(node, positions, reading):
                 self.add_sampler(node, positions, reading)
             elif node.role(port) == "operand" or isinstance(node.block, Formula):

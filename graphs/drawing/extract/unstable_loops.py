@@ -1,7 +1,7 @@
 """Marking the loops that a stability report finds unstable or marginal."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 from lagflow.graphs.drawing.sketch import Sketch
 
@@ -13,7 +13,9 @@ class Loop(Protocol):
     @property
     def blocks(self) -> Sequence[str]: ...
     @property
-    def poles(self) -> Any: ...
+    def at_fault(self) -> Sequence[str]: ...
+    @property
+    def poles(self) -> Iterable[complex]: ...
     @property
     def verdict(self) -> str: ...
 
@@ -34,7 +36,7 @@ def mark(sketch: Sketch, loops: list[Loop]) -> None:
     captions = []
     for loop in loops:
         # If only some stages of a repeat are to blame, the loop names the blocks of those.
-        blocks = getattr(loop, "at_fault", ()) or loop.blocks
+        blocks = loop.at_fault or loop.blocks
         inside = {symbol for symbol in sketch.symbols if not symbol.paths.isdisjoint(blocks)}
         for symbol in inside:
             symbol.verdict = loop.verdict

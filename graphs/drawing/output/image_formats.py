@@ -43,7 +43,8 @@ def _run(graph: graphviz.Digraph, kind: str) -> bytes:
             return bytes(graph.pipe(format=kind, quiet=True))
         except (graphviz.CalledProcessError, graphviz.ExecutableNotFound, OSError) as error:
             # Some systems package the plugins apart, and the positions are read by neato's.
-            cause = (getattr(error, "stderr", None) or b"").decode(errors="replace").strip()
+            said = error.stderr if isinstance(error, graphviz.CalledProcessError) else None
+            cause = (said or b"").decode(errors="replace").strip()
             problem = f"the program dot could not make the {kind.upper()} file ({' '.join(cause.split()) or error})"
     try:
         import pygraphviz

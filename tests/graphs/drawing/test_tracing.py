@@ -175,7 +175,9 @@ def test_a_block_of_the_user_gets_a_box_with_its_ports_named():
 
 def test_only_the_wires_of_an_unstable_loop_are_marked():
     sketch, blocks = sketch_of(lf.load("meditch")), ["lagged", "previous_lagged", "difference", "inverse_gain"]
-    mark(sketch, [SimpleNamespace(blocks=blocks, poles=np.array([0.5, 1 - 2j, 1 + 2j]), verdict="unstable")])
+    mark(
+        sketch, [SimpleNamespace(blocks=blocks, at_fault=(), poles=np.array([0.5, 1 - 2j, 1 + 2j]), verdict="unstable")]
+    )
     picture = to_picture(sketch)
     assert {stroke.end.name for stroke in picture.strokes if stroke.style == "unstable" and stroke.arrow} == set(blocks)
     assert sum(stroke.style == "unstable" and stroke.arrow for stroke in picture.strokes) == 4
