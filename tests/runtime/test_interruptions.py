@@ -147,6 +147,6 @@ def test_a_lock_that_another_thread_holds_is_free_in_a_child():
 
 def test_the_package_has_no_other_kind_of_lock():
     root, unsafe = Path(__file__).parents[2], re.compile(r"threading\.R?Lock|functools import .*cached_property")
-    folders = [path for path in root.iterdir() if (path / "__init__.py").exists() and path.name != "lagflow"]
-    files = [path for folder in folders if folder.name != "api" for path in folder.rglob("*.py")]
+    folders = [path for path in root.iterdir() if (path / "__init__.py").exists()]
+    files = [path for folder in folders for path in folder.rglob("*.py")]
     assert [path.name for path in files if unsafe.search(path.read_text(encoding="utf-8"))] == ["locks.py"]
