@@ -9,8 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from lagflow.support.errors import DiagramError, suggest
 from lagflow.support.yaml_documents import located
 
 from .block_equations import own_step
+from .diagram_files import shipped
 from .expression_functions import NAMES
 from .expressions import Binder, Handle, Opaque, Plain, UnknownName, truth
 from .formula_calls import DiagramParam
@@ -131,13 +131,37 @@ def reading(place: str, what: str) -> Iterator[None]:
             raise EquationError("expressions refer to each other too deeply") from None
 
 
+class Setting:
+    """A param as it was written, with the scope in which to read it."""
+
+    def __init__(self, scope: Scope, name: str, term: ParamValue | Value, place: str) -> None:
+        self.scope, self.name, self.term, self.place = scope, name, term, place
+        self.handle: Callable[[], Handle] = cache(self._handle)
+
+    def _handle(self) -> Handle:
+        with reading(self.place, f"param {self.name!r}"):
+            return self.scope.handle(self.term, self.name)
+
+    def diagram(self, hops: int = 0) -> Spec:
+        """The diagram that it holds or names, perhaps by way of other params."""
+        if isinstance(self.term, Spec):
+            return self.term
+        if not isinstance(self.term, str) or hops > limits.DIAGRAM_DEPTH:
+            raise EquationError(f"param {self.name!r} must name or hold a diagram")
+        if not self.term.startswith("$"):
+            return shipped(self.term, self.place)
+        if self.term[1:] not in self.scope.params:
+            raise UnknownName(self.term[1:], suggest(self.term[1:], self.scope.params))
+        return self.scope.params[self.term[1:]].diagram(hops + 1)
+
+
 class Scope:
     def __init__(self, work: Flattening, context: Context, parent: Scope | None = None) -> None:
         self.work, self.context, self.parent = work, context, parent
         self.makers: dict[str, Callable[[], Handle]] = {}
         self.made: dict[str, Handle | None] = {}
-        self.params: dict[str, Any] = parent.params if parent else {}
-        self.inherited: dict[str, dict[str, Any]] = parent.inherited if parent else {}
+        self.params: dict[str, Setting] = parent.params if parent else {}
+        self.inherited: dict[str, dict[str, Setting]] = parent.inherited if parent else {}
         """For each shared file, those of its params that were set, as opposed to left at their defaults."""
         self.binder = Binder(self.has, self.find)
 

@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 from lagflow.blocks.base import OUT
 from lagflow.blocks.symbolic.errors import EquationError
@@ -19,7 +18,7 @@ from .diagram_files import is_shipped, shipped
 from .expressions import Handle, Plain, UnknownName, truth
 from .netlist import Bound, Check, Node, Wire, combine, unroll_for
 from .schema import ParamValue, Spec, Subdiagram, dump
-from .scopes import Context, Flattening, Scope, reading
+from .scopes import Context, Flattening, Scope, Setting, reading
 
 
 def _brought_up_to_date(shared: Spec) -> Spec:
@@ -56,31 +55,6 @@ def _hidden(spec: Spec, shared: Spec) -> set[str]:
         return names
     texts = [*(term for term in shared.params.values() if isinstance(term, str)), *(r.that for r in shared.requires)]
     return names - set(re.findall(r"\w+", " ".join(texts)))
-
-
-class Setting:
-    """A param as it was written, with the scope in which to read it."""
-
-    def __init__(self, scope: Scope, name: str, term: ParamValue | Value, place: str) -> None:
-        self.scope, self.name, self.term, self.place = scope, name, term, place
-        self.handle: Callable[[], Handle] = cache(self._handle)
-
-    def _handle(self) -> Handle:
-        with reading(self.place, f"param {self.name!r}"):
-            return self.scope.handle(self.term, self.name)
-
-    def diagram(self, hops: int = 0) -> Spec:
-        """The diagram that it holds or names, perhaps by way of other params."""
-        if isinstance(self.term, Spec):
-            return self.term
-        if not isinstance(self.term, str) or hops > limits.DIAGRAM_DEPTH:
-            raise EquationError(f"param {self.name!r} must name or hold a diagram")
-        if not self.term.startswith("$"):
-            return shipped(self.term, self.place)
-        if self.term[1:] not in self.scope.params:
-            raise UnknownName(self.term[1:], suggest(self.term[1:], self.scope.params))
-        setting: Setting = self.scope.params[self.term[1:]]
-        return setting.diagram(hops + 1)
 
 
 class Instance(Handle):

@@ -98,17 +98,17 @@ class _Writer:
 
     def fields(self, record: object) -> dict[str, object]:
         if isinstance(record, Node):
-            return {name: getattr(record, name) for name in ("path", "kind", "place", "stages", "in_gains")}
+            where = {"path": record.path, "place": record.place, "stages": record.stages}
+            return {**where, "kind": record.kind, "in_gains": record.in_gains}
         if isinstance(record, Compiled):
             return vars(record) | {"constants": None}
         if not isinstance(record, Value):
             return dict(vars(record))
-        fields = {name: getattr(record, name) for name in ("op", "shape", "args", "attr", "loops")} | {
-            "shortcuts": None
-        }
+        fields: dict[str, object] = {"op": record.op, "shape": record.shape, "args": record.args, "attr": record.attr}
+        fields |= {"loops": record.loops, "shortcuts": None}
         if not isinstance(record, Tunable):
             return fields | {"data": record.data}
-        fields |= {name: getattr(record, name) for name in ("recipe", "detail", "sources")}
+        fields |= {"recipe": record.recipe, "detail": record.detail, "sources": record.sources}
         return fields | {"answers": {}, "entries": record.entries if record in self.pinned else None}
 
     def span(self, content: bytes) -> list[int]:
