@@ -25,7 +25,7 @@ def _name(text: str) -> str:
     return text
 
 
-def _kinds() -> dict[str, type[Element]]:
+def element_kinds() -> dict[str, type[Element]]:
     return {**Block.registry, "diagram": Subdiagram, "repeat": Repeat}
 
 
@@ -36,7 +36,7 @@ def _element(given: object) -> Element:
         return Formula(value=given)
     if not isinstance(given, Mapping) or "type" not in given:
         raise ValueError("a block is a mapping with a 'type', such as {type: delay, in: z}, or a formula")
-    kinds = _kinds()
+    kinds = element_kinds()
     if not isinstance(given["type"], str) or given["type"] not in kinds:
         raise ValueError(f"unknown type {given['type']!r}.{suggest(str(given['type']), kinds)}")
     return kinds[given["type"]].model_validate(given)
@@ -224,7 +224,7 @@ def json_schema() -> dict[str, Any]:
     schema = Spec.model_json_schema()
     definitions = schema.setdefault("$defs", {})
     choices: list[dict[str, str]] = [{"type": "string", "description": "A formula."}]
-    for name, kind in _kinds().items():
+    for name, kind in element_kinds().items():
         own = kind.model_json_schema()
         definitions.update(own.pop("$defs", {}))
         own["properties"]["type"] = {"const": name}

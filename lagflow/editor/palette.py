@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from lagflow.blocks import Block
 from lagflow.blocks.base import methods
-from lagflow.graphs.schema import Repeat, Subdiagram
+from lagflow.graphs.schema import element_kinds
 from lagflow.support.errors import DiagramError, suggest
 
 from .text_edits import TextEdit
@@ -36,7 +36,7 @@ _STARTS: dict[str, dict[str, object]] = {
 
 
 def _kinds() -> dict[str, type[BaseModel]]:
-    return dict(sorted({**Block.registry, "diagram": Subdiagram, "repeat": Repeat}.items()))
+    return dict(sorted(element_kinds().items()))
 
 
 def _start(name: str, wire: str) -> dict[str, object]:
