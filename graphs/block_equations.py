@@ -13,6 +13,7 @@ from lagflow.blocks.symbolic.values import STEP, Value, constant, lift
 from lagflow.support.errors import LagflowError
 
 from .netlist import Node
+from .user_equations import note_call
 
 Port = Callable[[str], Value]
 """The value at each input port of one node."""
@@ -41,7 +42,7 @@ def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> o
         elif name in roles(type(block)) and getattr(block, name) is None:
             arguments[name] = None
     try:
-        return getattr(block, method)(**arguments)
+        answer = getattr(block, method)(**arguments)
     except (LagflowError, Undetermined):
         raise
     except Exception as error:
@@ -50,6 +51,8 @@ def _call(node: Node, method: str, port: Port, states: Mapping[str, Value]) -> o
             raise EquationError(f"{method} asks for {absent[0]!r}, which is not an operand or a state") from None
         advice = ". Signals are symbolic, so use the functions of lagflow.blocks on them" * ("'Value'" in str(error))
         raise EquationError(f"{method} raised {type(error).__name__}: {error}{advice}") from error
+    note_call(block, method, arguments, answer)
+    return answer
 
 
 def _value(method: str, result: Any) -> Value:

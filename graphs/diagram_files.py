@@ -4,7 +4,7 @@ import hashlib
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from lagflow import diagrams
 from lagflow.support import disk_cache, limits
@@ -16,6 +16,7 @@ from .schema import FORMAT, Repeat, Spec, Subdiagram, members, validate
 
 FOLDER = Path(diagrams.__file__).parent
 SUFFIXES = (".yaml", ".yml", ".json")
+Param = TypeVar("Param")
 
 
 def shipped_names() -> list[str]:
@@ -69,6 +70,14 @@ def find(source: str | Path) -> Spec:
     if isinstance(source, str) and (source in _shipped_files() or not (_is_file(source) or Path(source).is_file())):
         return shipped(source)
     return Embedder().file(Path(source), "")
+
+
+def read_if_file(param: Param) -> Param | Spec:
+    """The diagram in a file that a param names, or else the param as it is."""
+    if isinstance(param, str | Path) and _is_file(str(param)):
+        file: Spec = Embedder().embed(str(param), Path())
+        return file
+    return param
 
 
 def _is_file(value: object) -> bool:

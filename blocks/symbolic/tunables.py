@@ -168,10 +168,12 @@ class Variants(Generic[Item]):
         self._items: dict[Hashable, list[Item]] = {}
         self._latest: Item | None = None
 
-    def find(self, key: Hashable, numbers: Numbers) -> tuple[Item, dict[Value, Array]] | None:
+    def find(
+        self, key: Hashable, numbers: Numbers, is_current: Callable[[Item], bool] | None = None
+    ) -> tuple[Item, dict[Value, Array]] | None:
         """A variant that serves these numbers, and what its set-up makes of them."""
         for item in self._items.get(key, ()):
-            if (entries := item.set_up.run(numbers)) is not None:
+            if (entries := item.set_up.run(numbers)) is not None and (is_current is None or is_current(item)):
                 if item is not self._latest:
                     self.keep(key, item)
                 return item, entries

@@ -16,9 +16,13 @@ class Cache(Generic[Result]):
         self._size, self._lock = size, Lock()
         self._results: dict[Hashable, Result] = {}
 
-    def get(self, key: Hashable, make: Callable[[], Result]) -> Result:
+    def get(self, key: Hashable, make: Callable[[], Result], holds: Callable[[Result], bool] | None = None) -> Result:
+        """``holds`` says whether a result from before may still be used."""
         with self._lock:
-            result = self._results[key] = self._results.pop(key) if key in self._results else make()
+            is_known = key in self._results and (holds is None or holds(self._results[key]))
+            result = self._results[key] if is_known else make()
+            self._results.pop(key, None)
+            self._results[key] = result
             if len(self._results) > self._size:
                 del self._results[next(iter(self._results))]
         return result

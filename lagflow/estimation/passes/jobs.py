@@ -15,11 +15,12 @@ from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.options import Structure
 from lagflow.graphs import Diagram
 from lagflow.graphs.diagram import set_params
-from lagflow.graphs.diagram_files import shipped
+from lagflow.graphs.diagram_files import read_if_file, shipped
 from lagflow.graphs.flatten import flatten
 from lagflow.graphs.netlist import Netlist
 from lagflow.graphs.schema import Estimand, Spec
 from lagflow.graphs.templates import frozen, with_tunables
+from lagflow.graphs.user_equations import DiagramCache
 from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
 from lagflow.runtime.engine import Engine
@@ -28,7 +29,6 @@ from lagflow.runtime.program import Program
 from lagflow.runtime.simulation import program_of
 from lagflow.support.errors import DataError, DiagramError, ModelError
 from lagflow.support.locks import cached_property
-from lagflow.support.memory_cache import Cache
 from lagflow.support.messages import diagram_name
 
 from .continuous_jobs import (
@@ -42,7 +42,7 @@ from .continuous_jobs import (
 from .prior_split import Split, split_prior
 from .structures import LoadedStructure, fastest_structure, load_structure
 
-_verdicts: Cache[bool] = Cache()
+_verdicts: DiagramCache[bool] = DiagramCache()
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +137,9 @@ class Job:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The params that the model, the lag and the caller set."""
-        return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **self.params}
+        """The params that the model, the lag and the caller set. A file is read in, since its name is no cache key."""
+        params = {name: read_if_file(value) for name, value in self.params.items()}
+        return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **params}
 
     @cached_property
     def varying(self) -> dict[str, Array]:

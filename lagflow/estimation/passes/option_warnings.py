@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lagflow.graphs.user_equations import DiagramCache
 from lagflow.models.continuous import ContinuousModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import LagflowError, LagflowWarning
-from lagflow.support.memory_cache import Cache
 from lagflow.support.messages import warn
 
 from .jobs import Job
 
-_answers: Cache[list[str]] = Cache()
+_answers: DiagramCache[list[str]] = DiagramCache()
 
 
 def warn_of_doubts(job: Job) -> None:
