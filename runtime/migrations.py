@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from lagflow.graphs.schema import Spec
 
 from .checkpoints import fingerprint, meaning
 
-FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], Any]] = {
+FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], object]] = {
     "pade": {("gains", "truth"): None, ("outputs", "P"): "own + excess if lag else filter.P", ("requires", -1): None},
     "signal_model": {
         ("params", "feedthrough"): None,

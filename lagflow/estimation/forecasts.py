@@ -139,7 +139,7 @@ def forecast(
         and np.asarray(future_u).size != steps * job.model.r
     ):
         warn_if_input_matters(job.model, mean[-1], data.u)
-    z_mean += direct_part(ran.settings.get("feedthrough"), data)[-steps:]
+    z_mean += direct_part(ran.feedthrough, data)[-steps:]
     wrap(mean, job.angles.states)
     wrap(z_mean, job.angles.measurements)
     times = data[-steps:].stamps if times is None else times

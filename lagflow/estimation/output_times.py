@@ -77,10 +77,10 @@ def merged(measured: Estimates, t_out: Numbers | None) -> tuple[Estimates, Place
         t = np.cumsum(intervals(t)[0]) / data.table.header.unit
     params = dict(job.params)
     if "sensor_weights" in params:  # Each piece of an interval has the weight of the whole.
-        process = params["process_weights"]
+        process = np.asarray(params["process_weights"])
         following: Places = np.cumsum(~is_asked) - ~is_asked
         params["process_weights"] = np.concatenate([process, np.ones_like(process[:1])])[following]
-        params["sensor_weights"] = params["sensor_weights"][rows]
+        params["sensor_weights"] = np.asarray(params["sensor_weights"])[rows]
     u, R = (None if each is None else each[rows] for each in (data.u, data.R))
     model, z = _at_rows(job.model, rows), np.where(is_asked[:, None], np.nan, data.z[rows])
     together = Observations(model, z, u, t, None, R, data.measurements)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.models.linear import StateModel
-from lagflow.support.arrays import first_true
+from lagflow.support.arrays import as_count, first_true
 from lagflow.support.errors import DataError, Overflow
 
 from .outliers import gate_review
@@ -140,7 +140,7 @@ class RewindablePass:
             _pass_for(job), 0.0 if "loglik" in job.outputs else np.nan, np.zeros((job.model.m, TERMS))
         )
         self.delay = job.lag or 0
-        self.returned: int = job.params.get(job.estimand.row or "", 0)
+        self.returned = as_count("at", job.params.get(job.estimand.row or "", 0))
         """Estimates of the rows before this one have been returned, or never will be."""
         self.is_dated = False
         """Whether the stamps count from an epoch, which means nothing to a model."""

@@ -53,13 +53,13 @@ def review(start: ForwardPass, rows: Rows, disputed: Array) -> list[Entry]:
     start.advance(slice_rows(rows, 0, first), {})
     rows, screening = slice_rows(rows, first, first + REVIEWED), start.job.screening
     cost, rejected = _try(start, rows)
-    best, bans = cost - screening["gate"] ** 2 / 4, []
+    best, bans = cost - float(screening["gate"]) ** 2 / 4, []
     for column in np.flatnonzero(disputed).tolist():
         contested = np.flatnonzero(rejected[:, column] & (rows["banned"][:, column, 0] == 0))
         kept = np.flatnonzero(~np.isnan(rows["z"][:, column, 0]) & ~rejected[:, column])
         suspects = [(row, column) for row in kept[kept < contested.max(initial=0)][-SUSPECTS:].tolist()]
         # A short burst is banned as a whole. One that outlasts the gate's patience is taken to be real.
-        bursts = [suspects[-size:] for size in range(2, min(len(suspects) + 1, screening["patience"]))]
+        bursts = [suspects[-size:] for size in range(2, min(len(suspects) + 1, int(screening["patience"])))]
         for group in (*([suspect] for suspect in suspects), *bursts):
             if (cost := _try(start, with_bans(rows, group))[0]) < best:
                 best, bans = cost, group

@@ -85,7 +85,7 @@ def _swings(rows: Rows) -> Iterator[tuple[int, int]]:
 def _bound(weigher: Job, outputs: Rows, rows: Rows) -> float:
     """The lower bound on the log-likelihood that variational Bayes raises, but for a constant."""
     sensor, process = (np.log(rows[name]) - rows[name] for name in WEIGHTS)
-    shared = process[:, :, 0] / weigher.screening["linked"].sum(axis=1)
+    shared = process[:, :, 0] / np.sum(weigher.screening["linked"], axis=1)
     return float(outputs["loglik"].sum() + weigher.screening["robust"] / 2 * (sensor.sum() + shared.sum()))
 
 

@@ -1,7 +1,6 @@
 """From the options for wild values and angles to the params of the estimator diagram."""
 
-from typing import Any
-
+from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.angles import AngleRanges, angle_ranges
 from lagflow.estimation.inputs.forecast_rows import table_step
 from lagflow.estimation.inputs.observations import Observations
@@ -9,11 +8,13 @@ from lagflow.estimation.inputs.options import Options
 from lagflow.estimation.inputs.table_columns import warn_if_uneven
 
 
-def screening_for(data: Observations, options: Options) -> tuple[dict[str, Any], AngleRanges]:
+def screening_for(data: Observations, options: Options) -> tuple[dict[str, float | Array], AngleRanges]:
     """Check the spacing, and give the estimator diagram's params for wild values and angles, and their ranges."""
     warn_if_uneven(data.model, data.table, table_step(data.table))
     ranges = angle_ranges(data.model, options.angles, data.measurements)
-    params: dict[str, Any] = {} if options.gate is None else {"gate": float(options.gate), "patience": options.patience}
+    params: dict[str, float | Array] = (
+        {} if options.gate is None else {"gate": float(options.gate), "patience": options.patience}
+    )
     if options.robust:
         params["robust"] = options.degrees_of_freedom
     return params | ({} if options.angles is None else {"periods": ranges.periods(data.model.m)}), ranges

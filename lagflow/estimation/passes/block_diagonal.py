@@ -1,10 +1,9 @@
 """The covariances of a model's independent parts, without the zeros between them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 
@@ -22,7 +21,7 @@ class BlockDiagonal:
             variances[:, states] = cov.diagonal(0, 1, 2)
         return variances
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         dense = np.zeros(self.shape)
         for states, cov in self.blocks:
             dense[:, states[:, None], states] = cov

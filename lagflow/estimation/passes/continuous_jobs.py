@@ -4,7 +4,6 @@ The average of such a sensor over a step depends on that step's input, as any me
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -26,13 +25,13 @@ def has_continuous_sensor(model: StateModel) -> bool:
     return isinstance(model, ContinuousModel) and model.R is None
 
 
-def fixed_step(params: Mapping[str, Any]) -> float:
-    if np.ndim(params.get("dt", ())):
+def fixed_step(params: Mapping[str, object]) -> float:
+    if (dt := np.asarray(params.get("dt", ()))).ndim:
         raise DataError("a continuous sensor (R_density) needs evenly spaced rows: give their interval as dt")
-    return float(params["dt"])
+    return float(dt)
 
 
-def averaged_params(model: StateModel, dt: float) -> dict[str, Any]:
+def averaged_params(model: StateModel, dt: float) -> dict[str, object]:
     """Those of a discrete structure, for which each row is the sensor's average over one step."""
     assert isinstance(model, ContinuousModel)
     params = model.discretise(dt).params()
@@ -49,7 +48,7 @@ def split_for_integration(model: StateModel) -> Split | None:
     return split_prior(typical.replace(H=H[best % len(H)], R=R[best % len(R)]), WIDE)
 
 
-def _varying(spec: Spec) -> dict[str, Any]:
+def _varying(spec: Spec) -> dict[str, Array]:
     return {name: value for name, value in spec.params.items() if isinstance(value, np.ndarray) and value.ndim == 3}
 
 
@@ -72,7 +71,7 @@ def less_feedthrough(
     )
 
 
-def around_continuous(structure: Spec, settings: Mapping[str, Any], model: StateModel) -> Spec:
+def around_continuous(structure: Spec, settings: Mapping[str, object], model: StateModel) -> Spec:
     """The estimator diagram in continuous time. It screens each row once, at the start of its step."""
     estimator, dt = shipped("estimator"), fixed_step(settings)
     inner, varying = estimator.blocks["structure"], _varying(structure)

@@ -19,6 +19,7 @@ from .forward_pass import Rows
 from .jobs import Job
 
 Places = NDArray[np.intp]
+Links = NDArray[np.bool_]
 
 FEWEST_STATES = 16
 WORK = 10**6
@@ -38,7 +39,7 @@ class Part:
         return {**whole, "z": np.ascontiguousarray(whole["z"][:, self.measurements])}
 
 
-def _groups(links: NDArray[np.bool_]) -> list[Places]:
+def _groups(links: Links) -> list[Places]:
     """The connected components of a graph."""
     links, waiting, groups = links | links.T, np.ones(len(links), bool), []
     while waiting.any():
@@ -48,6 +49,18 @@ def _groups(links: NDArray[np.bool_]) -> list[Places]:
             newest = np.flatnonzero(links[newest].any(axis=0) & waiting)
         groups.append(np.flatnonzero(before & ~waiting))
     return groups
+
+
+def _independent(states: Links, sensing: Links, sensors: Links) -> list[tuple[Places, Places]]:
+    """The states and the measurements of each part, from what links them. There are none unless there are several."""
+    n, m = len(states), len(sensors)
+    groups = _groups(np.block([[states, sensing.T], [sensing, sensors]]))
+    # A part needs a state and a sensor, so any that lack one join the first.
+    whole = [group for group in groups if group[0] < n <= group[-1]]
+    if len(whole) < 2:
+        return []
+    whole[0] = np.setdiff1d(np.arange(n + m), np.concatenate(whole[1:]), assume_unique=True)
+    return [(group[group < n], group[group >= n] - n) for group in whole]
 
 
 def _can_divide(job: Job) -> bool:
@@ -65,23 +78,19 @@ def _can_divide(job: Job) -> bool:
 
 def parts_of(job: Job, count: float) -> list[Part]:
     """Those that are quicker to run apart over ``count`` rows, or none."""
-    n, m = job.model.n, job.model.m
+    n = job.model.n
     if n < FEWEST_STATES or count * n**3 < 2 * WORK or not _can_divide(job):
         return []
     given = job.model.arguments()
     kind, motion = (Model, given["A"]) if "A" in given else (ContinuousModel, given["F"])
     H, R, x0, P0, G = (given.get(name, np.eye(0)) for name in ("H", "R", "x0", "P0", "G"))
     noise = G @ given["Q"] @ G.T if G.size else given["Q"]
-    groups = _groups(np.block([[(motion != 0) | (noise != 0) | (P0 != 0), H.T != 0], [H != 0, R != 0]]))
-    # A part needs a state and a sensor, so any that lack one join the first.
-    whole = [group for group in groups if group[0] < n <= group[-1]]
-    if len(whole) < 2 or count * n**3 < len(whole) * WORK:
+    groups = _independent((motion != 0) | (noise != 0) | (P0 != 0), H != 0, R != 0)
+    if count * n**3 < len(groups) * WORK:
         return []
-    whole[0] = np.setdiff1d(np.arange(n + m), np.concatenate(whole[1:]), assume_unique=True)
     jobs: dict[Hashable, Job] = {}
     parts = []
-    for group in whole:
-        x, z = group[group < n], group[group >= n] - n
+    for x, z in groups:
         matrices = motion[np.ix_(x, x)], H[np.ix_(z, x)], noise[np.ix_(x, x)], R[np.ix_(z, z)], x0[x], P0[np.ix_(x, x)]
         B = given["B"][x] if "B" in given else None
         screening = {name: np.asarray(each)[z] if np.ndim(each) else each for name, each in job.screening.items()}

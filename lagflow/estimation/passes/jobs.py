@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -42,6 +43,9 @@ from .continuous_jobs import (
 from .prior_split import Split, split_prior
 from .structures import LoadedStructure, fastest_structure, load_structure
 
+Params = Mapping[str, object]
+Screening = Mapping[str, float | Array]
+
 _verdicts: DiagramCache[bool] = DiagramCache()
 
 
@@ -54,9 +58,9 @@ class Job:
     structure: Structure | LoadedStructure | None = None
     backend: str = "compiled"
     cov: bool = True
-    params: Mapping[str, Any] = field(default_factory=dict)
+    params: Params = field(default_factory=dict)
     """For the structure, or overriding the model's. One with three dimensions is an input, of any length."""
-    screening: Mapping[str, Any] = field(default_factory=dict)
+    screening: Screening = field(default_factory=dict)
     """The estimator diagram's params for the gate, the angles and robust weights."""
     extras: tuple[str, ...] = ()
     """Further outputs of the estimator diagram, such as ``rejected``."""
@@ -124,7 +128,7 @@ class Job:
         """Whether the structure works in continuous time. Any other runs a continuous sensor's exact sampled model."""
         return self.source.spec.time_step is not None
 
-    def _model_params(self) -> dict[str, Any]:
+    def _model_params(self) -> dict[str, object]:
         if not has_continuous_sensor(self.model):
             if self.is_continuous and self.is_standard:
                 raise ModelError(
@@ -136,10 +140,19 @@ class Job:
         return self.model.params() if self.is_continuous else averaged_params(self.model, dt)
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The params that the model, the lag and the caller set. A file is read in, since its name is no cache key."""
         params = {name: read_if_file(value) for name, value in self.params.items()}
         return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **params}
+
+    def array(self, name: str) -> Array:
+        """A setting that holds numbers, and not an expression or a diagram."""
+        return np.asarray(self.settings[name], np.float64)
+
+    @property
+    def feedthrough(self) -> Array | None:
+        """The input's direct effect on the measurements, which is taken off before the structure sees them."""
+        return self.array("feedthrough") if "feedthrough" in self.settings else None
 
     @cached_property
     def varying(self) -> dict[str, Array]:
@@ -169,7 +182,7 @@ class Job:
         wanted = {"x": True, "P": self.cov, "loglik": has_loglik and not self.is_robust}
         return (*(name for name, is_wanted in wanted.items() if is_wanted), *self.extras)
 
-    def _bound(self, settings: Mapping[str, Any]) -> Spec:
+    def _bound(self, settings: Params) -> Spec:
         known, settings = self.source.defaults, {"shifted_by_lag": True, **settings}
         return set_params(self.source.spec, None, {k: v for k, v in settings.items() if k in known or k in self.params})
 
@@ -177,7 +190,7 @@ class Job:
         """The structure alone, with the model and the lag set: what ``load`` would give."""
         return Diagram.from_spec(self._bound(self.settings), self.name)
 
-    def _whole(self, settings: dict[str, Any], diffuse: bool) -> Spec:
+    def _whole(self, settings: dict[str, object], diffuse: bool) -> Spec:
         if not self.is_standard:
             if self.screening or self.extras or self.every_lag:
                 raise DiagramError(
@@ -192,7 +205,7 @@ class Job:
         return self._inside("estimator", settings, unknowns | self._precautions)
 
     @property
-    def _precautions(self) -> dict[str, Any]:
+    def _precautions(self) -> dict[str, object]:
         """The estimator diagram's params against lost digits, which follow from the outputs that are asked for."""
         return {
             "watch_shrinkage": not {"doubt", "shrinkage"}.isdisjoint(self.extras),
@@ -209,7 +222,7 @@ class Job:
 
         return _verdicts.get(self.structure_key, lambda: diverges(self.diagram()))
 
-    def _inside(self, wrapper: str, settings: dict[str, Any], params: Mapping[str, Any]) -> Spec:
+    def _inside(self, wrapper: str, settings: dict[str, object], params: Params) -> Spec:
         """The structure within a shipped diagram, which takes over the model's params."""
         own = self.source.spec.params
         shared = {name: value for name, value in (own | settings).items() if name in shipped("model").params}
@@ -241,13 +254,15 @@ class Job:
             netlist = flatten(spec if "feedthrough" in settings else with_tunables(spec, tunables))
             self._check_fit(netlist)
             if "feedthrough" in settings:
-                spec = less_feedthrough(spec, settings["feedthrough"], self.model, numbers, netlist.time_step)
+                spec = less_feedthrough(
+                    spec, np.asarray(settings["feedthrough"]), self.model, numbers, netlist.time_step
+                )
                 netlist = flatten(with_tunables(spec, tunables))
             return program_of(spec, netlist, outputs), tunables
 
         return engine_for((self._identity, choices, frozen(given | fixed)), numbers, self.backend, trace, on_disk=True)
 
-    def _tunable(self, given: Mapping[str, Any]) -> list[str]:
+    def _tunable(self, given: Params) -> list[str]:
         """The params whose numbers reach the outermost diagram as they are, so that others can take their place."""
         if self.is_continuous:
             return []
@@ -278,7 +293,11 @@ class Job:
         return {**signals, **{name: np.ascontiguousarray(each, np.float64) for name, each in self.varying.items()}}
 
     def _check_fit(self, netlist: Netlist) -> None:
-        inputs = {name: node.shape or (1, 1) for name, node in netlist.inputs.items()}
+        self._check_options(netlist)
+        self._check_inputs(netlist)
+
+    def _check_options(self, netlist: Netlist) -> None:
+        """Refuse a lag, or angles, that the structure cannot give."""
         inside = "structure." if self.is_standard else ""
         backward = any(node.path.startswith(inside) for node in netlist.backward)
         if backward and not self.is_interval:
@@ -289,6 +308,10 @@ class Job:
             raise DataError(f"{self.label} estimates the state at one row, so it takes the param at and no lag")
         if "periods" in self.screening and self.estimand.signal:
             raise DataError(f"{self.label} gives M x and not the states, so it cannot wrap angles")
+
+    def _check_inputs(self, netlist: Netlist) -> None:
+        """Refuse a structure that cannot take the model's signals."""
+        inputs = {name: node.shape or (1, 1) for name, node in netlist.inputs.items()}
         if inputs["z"] != (self.model.m, 1):
             raise DiagramError(
                 f"{self.quoted_label} takes {inputs['z'][0]} measurements, but the model has {self.model.m}"
@@ -312,6 +335,7 @@ class ExtrasOnly(Job):
         return self.extras
 
 
-def _is_finite(param: Any) -> bool:
-    is_matrix = isinstance(param, np.ndarray) and param.ndim < 3 and param.dtype == np.float64
-    return (is_matrix or isinstance(param, float)) and bool(np.isfinite(param).all())
+def _is_finite(param: object) -> bool:
+    if isinstance(param, np.ndarray):
+        return param.ndim < 3 and param.dtype == np.float64 and bool(np.isfinite(param).all())
+    return isinstance(param, float) and math.isfinite(param)

@@ -41,10 +41,15 @@ def _instabilities(job: Job) -> list[str]:
 
 def _without_unknowns(job: Job) -> Job:
     """The model's own noise and a typical step stand in for those of rows that have not come yet."""
-    params = {name: value for name, value in job.params.items() if getattr(value, "shape", ())[:1] != (0,)}
+    params = {name: value for name, value in job.params.items() if not _is_awaited(value)}
     if isinstance(job.model, ContinuousModel) and job.model.R is not None and "dt" not in params:
         return job.changed(model=job.model.typical(), params=params)
     return job if len(params) == len(job.params) else job.changed(params=params)
+
+
+def _is_awaited(param: object) -> bool:
+    """Whether it has no rows, since each row will bring its own."""
+    return isinstance(param, np.ndarray) and param.shape[:1] == (0,)
 
 
 def _check(job: Job) -> list[str]:

@@ -7,7 +7,6 @@ covariance singular that was not, and needs no special care for a sensor without
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ _sights: Cache[tuple[Array, Array, Array]] = Cache()
 class Split:
     moderate: Array
     """The covariance of the rest."""
-    params: dict[str, Any]
+    params: dict[str, Array | bool]
     """What the estimator diagram needs to know of the unknowns."""
 
 
@@ -138,5 +137,10 @@ def _split(model: StateModel, limit: float) -> Split | None:
     moderate = np.where(huge, left, variances)
     sizes, triangle = np.sqrt(moderate[huge]), np.zeros((count, count + 1))
     triangle.flat[:: count + 2] = sizes / np.sqrt((variances - moderate)[huge])
-    params = {"D": directions[:, huge] * sizes, "information": triangle, "units": sizes, "flat": True in flat.tolist()}
+    params: dict[str, Array | bool] = {
+        "D": directions[:, huge] * sizes,
+        "information": triangle,
+        "units": sizes,
+        "flat": True in flat.tolist(),
+    }
     return Split(symmetrised(directions * moderate @ directions.T), params)

@@ -65,12 +65,12 @@ def lag_one_cov(job: Job, data: Observations) -> Array:
 
 def _process_noise(job: Job, data: Observations, noise: Array) -> tuple[Array, Array, Array]:
     """``G``, ``Q`` and ``S`` for the step out of each row. ``noise`` is the filter's, which leads into each."""
-    settings, (count, m), n = job.on(data)[0].settings, data.z.shape, job.model.n
-    if isinstance(job.model, NonlinearModel) or isinstance(settings["Q"], str):
+    timed, (count, m), n = job.on(data)[0], data.z.shape, job.model.n
+    if isinstance(job.model, NonlinearModel) or isinstance(timed.settings["Q"], str):
         return np.eye(n), np.roll(noise, -1, axis=0), np.zeros((count, n, m))
-    G, Q, S = (np.broadcast_to(settings[name], (count, *np.shape(settings[name])[-2:])) for name in "GQS")
+    G, Q, S = (np.broadcast_to(matrix, (count, *matrix.shape[-2:])) for matrix in map(timed.array, "GQS"))
     if "process_weights" in job.params:  # Each noise has the weight of the states that it drives.
-        weights = np.where(G != 0, np.roll(job.params["process_weights"], -1, axis=0), 0).max(axis=1, keepdims=True)
+        weights = np.where(G != 0, np.roll(timed.array("process_weights"), -1, axis=0), 0).max(axis=1, keepdims=True)
         weights[weights == 0] = 1
         Q = Q / np.sqrt(weights * weights.mT)
     return G, Q, S

@@ -166,7 +166,7 @@ class Estimates:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0)) if job.estimand.row else np.arange(len(self))
             signal, slope = linearised_sensor(job.model, mean, deviations(self.cov), origin.data, rows, job.backend)
             return signal, sensed_deviations(slope, self.cov)
-        H = np.atleast_2d(job.params.get("H", job.model.H))
+        H = np.atleast_2d(np.asarray(job.params.get("H", job.model.H)))
         if job.estimand.row:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0))
             H, u = H[rows] if H.ndim == 3 else H, None if u is None else u[rows]

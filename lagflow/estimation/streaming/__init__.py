@@ -1,5 +1,5 @@
 """Smoothing rows as they arrive.
 
-``smoother`` takes a row at a time from Python, and ``table_smoother`` takes chunks from a long file or a pipe, for a
-large model as a ``divided_pass``. Both save and resume through ``checkpoints``.
+``smoother`` takes a row at a time from Python. ``table_smoother`` takes chunks, for a large model as a
+``divided_pass``, and ``table_run`` feeds it from a long file or a pipe. Both save and resume through ``checkpoints``.
 """

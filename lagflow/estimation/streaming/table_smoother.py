@@ -2,40 +2,34 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.fitting.noise_levels import missing_levels
 from lagflow.estimation.inputs.angles import wrap
-from lagflow.estimation.inputs.forecast_rows import following_rows, table_step
-from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations, parse_observations
+from lagflow.estimation.inputs.forecast_rows import following_rows
+from lagflow.estimation.inputs.observations import Observations, parse_observations
 from lagflow.estimation.inputs.options import Options
 from lagflow.estimation.inputs.table_columns import naming_rows, warn_if_uneven
 from lagflow.estimation.inputs.time_stamps import timing, typical_step
 from lagflow.estimation.passes.independent_parts import parts_of
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.option_warnings import warn_of_doubts
-from lagflow.estimation.preparation import prepare
 from lagflow.estimation.results.diagnostics import Counts, Diagnostics, worst_rows
 from lagflow.estimation.results.output_columns import Columns, estimate_columns, state_names
 from lagflow.estimation.rewindable_pass import EACH_ROW, RewindablePass, own_noise
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade
-from lagflow.runtime.checkpoints import Checkpoint, read_checkpoint, using
+from lagflow.runtime.checkpoints import Checkpoint
 from lagflow.support.arrays import first_true
 from lagflow.support.errors import DataError
-from lagflow.support.messages import counted, remark, say, warn
-from lagflow.tables import Table, TableReader, TableWriter, join_chunks
-from lagflow.tables.output.partial_output import open_output
-from lagflow.tables.output.resuming import Seen, finished, ignoring_unfinished
+from lagflow.support.messages import say, warn
+from lagflow.tables import Table, TableWriter, join_chunks
+from lagflow.tables.output.resuming import Seen
 from lagflow.tables.table import Header, line, place
 from lagflow.tables.time.forecast_times import RECENT_ROWS
 
@@ -46,11 +40,9 @@ KIND = "smooth command"
 MOST_REPORTS = 100
 NUMBERS_AT_ONCE = 2**21
 """Bounds the rows of one call, for a large model's sake."""
-LIVE_FIT_ROWS, LIVE_STEP_ROWS = 200, 5
-"""The rows that a stream is held for, to fit a model and to see the time step."""
 
 
-def _needs_even_rows(model: StateModel, options: Options) -> bool:
+def needs_even_rows(model: StateModel, options: Options) -> bool:
     """Stationary gains and a continuous sensor need a constant model, so the first rows' step must hold for all."""
     return bool(options.structure_params.get("stationary") or model.R is None)
 
@@ -65,16 +57,10 @@ class TableSmoother:
     ) -> None:
         assert first.table is not None
         self.options, self.header, self.step, self.live, self.dt = options, first.table.header, step, live, first.dt
-        self._even = first.t is not None and _needs_even_rows(job.model, options)
-        if self._even and step is None:
-            raise DataError("the first rows do not show the time step; give it with --dt")
-        params: dict[str, Any] = {} if first.R is None else own_noise(job.model)
-        if first.t is None:
-            params |= timing(job.model, None, first.dt)
-        else:
-            params["dt"] = step / self.header.unit if self._even and step else EACH_ROW
+        self._even = first.t is not None and needs_even_rows(job.model, options)
+        noise = {} if first.R is None else own_noise(job.model)
         extras = (*job.extras, "flags") if job.is_gated else job.extras
-        self.job = job.changed(params={**job.params, **params}, extras=extras)
+        self.job = job.changed(params={**job.params, **noise, **self._timing(job.model, first)}, extras=extras)
         parts = [] if live or is_saved else parts_of(self.job, len(first))
         self.stream: RewindablePass | DividedPass
         if parts:
@@ -89,6 +75,16 @@ class TableSmoother:
         """Those of a track, for the same rows."""
         self._regular = True
         self._recent = first.table[:0]
+
+    def _timing(self, model: StateModel, first: Observations) -> Mapping[str, float | Array]:
+        """The params for the intervals: the caller's, the first rows' own step, or one with each row."""
+        if first.t is None:
+            return timing(model, None, first.dt)
+        if not self._even:
+            return {"dt": EACH_ROW}
+        if self.step is None:
+            raise DataError("the first rows do not show the time step; give it with --dt")
+        return {"dt": self.step / self.header.unit}
 
     def take(self, chunk: Table) -> None:
         if chunk.time is None:
@@ -188,7 +184,15 @@ class TableSmoother:
             self._advance(following_rows(self._recent, self.step, self.options.forecast), ahead=True)
         self._write(self.stream.flush(), self.stream.taken)
 
-    def checkpoint(self, seen: Seen, time_origin: str | None, written: Any) -> Checkpoint:
+    def column_names(self) -> list[str]:
+        names = self.columns(self.stream.no_estimates(), 0)[0]
+        return [self.header.time, *names] if self.header.time else list(names)
+
+    def diagnostics(self) -> Diagnostics:
+        sums = self.stream.innovation_sums if "tally" in self.job.extras else None
+        return self.counts.diagnostics(self.job, self.header.measurements, sums)
+
+    def checkpoint(self, seen: Seen, time_origin: str | None, written: Mapping[str, object] | None) -> Checkpoint:
         recipe = self.job.model.recipe if isinstance(self.job.model, ReadyMade) else None
         notes = {
             "noise": {name: recipe.levels(name).tolist() for name in recipe.noises} if recipe else {},
@@ -200,7 +204,7 @@ class TableSmoother:
         }
         assert isinstance(self.stream, RewindablePass)
         saved = checkpoint(self.stream, KIND, notes)
-        identity = saved.identity | _identity(self.header, self.options)
+        identity = saved.identity | table_identity(self.header, self.options)
         track = {} if self.fixes is None else {"track/fixes": self.fixes}
         return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays() | track)
 
@@ -211,102 +215,6 @@ class TableSmoother:
         self.labels, self.counts = list(map(str, saved.notes["labels"])), Counts(**saved.notes["counts"])
 
 
-def _identity(header: Header, options: Options) -> dict[str, Any]:
+def table_identity(header: Header, options: Options) -> dict[str, object]:
     columns = [header.time, header.measurements, header.controls, header.spreads]
     return {"choice of columns": columns, "unit of time": header.unit, "choice to forecast": bool(options.forecast)}
-
-
-def saved_run(path: Path | None) -> Checkpoint | None:
-    return read_checkpoint(path, KIND) if path and path.exists() else None
-
-
-@dataclasses.dataclass(frozen=True)
-class TableRun:
-    """A run over the chunks of a table, which writes to ``output`` as it goes."""
-
-    options: Options
-    dt: float | None
-    output: Path | None
-    checkpoint: Path | None
-    replay: bool | None
-    """Whether a resumed input without times starts again."""
-
-    def rows_to_hold(self, model: StateModel, reader: TableReader) -> int:
-        """Those that the choices of ``prepare`` need."""
-        header, options = reader.header, self.options
-        if not reader.live:
-            return HEAD_ROWS
-        if missing_levels(model, bool(header.spreads)):
-            remark(f"holding the first {LIVE_FIT_ROWS} rows, to fit the noise levels that were not given")
-            return LIVE_FIT_ROWS
-        is_timed = model.is_timed and header.time and self.dt is None
-        return LIVE_STEP_ROWS if is_timed and (options.lag == "auto" or _needs_even_rows(model, options)) else 1
-
-    def _smoother(self, model: StateModel, head: Table, live: bool, saved: Checkpoint | None) -> TableSmoother:
-        head = head if head.time is None else head[np.argsort(head.time, kind="stable")]
-        data, options = parse_observations(model, head, dt=self.dt), self.options
-        if saved is None:
-            job = prepare(data, options, f"the first {counted(len(head), 'row')}")
-            return TableSmoother(job, options, data, table_step(head), live, self.checkpoint is not None)
-        # What the first run chose for itself is taken over.
-        saved.require(_identity(head.header, options))
-        if isinstance(model := data.model, ReadyMade):
-            if not saved.notes["noise"].keys() >= set(model.recipe.unknown):
-                raise DataError("it was saved with a different model, so it cannot be resumed here")
-            model = model.following(**{name: saved.notes["noise"][name] for name in model.recipe.unknown})
-        options = dataclasses.replace(options, lag=saved.identity["lag"] if options.lag == "auto" else options.lag)
-        smoother = TableSmoother(
-            prepare(dataclasses.replace(data, model=model), options), options, data, saved.notes["step"], live, True
-        )
-        smoother.resume(saved)
-        return smoother
-
-    def run(
-        self,
-        model: StateModel,
-        reader: TableReader,
-        chunks: Iterator[Table],
-        saved: Checkpoint | None,
-        interrupted: Callable[[], bool],
-    ) -> Diagnostics | Table | None:
-        """The diagnostics at the end or, if a file turns out to be short, all of it, to be smoothed at once."""
-        chunks = ignoring_unfinished(chunks, reader)
-        wanted, held = 1 if saved else self.rows_to_hold(model, reader), list[Table]()
-        while sum(map(len, held)) < wanted and (chunk := next(chunks, None)) is not None:
-            held.append(chunk)
-        if not held:
-            return None
-        head, path, written = join_chunks(held), self.checkpoint, None
-        if len(head) < wanted and not reader.live and not path:
-            return head
-        chunks = itertools.chain([head], chunks)
-        with using(path) if saved and path else contextlib.nullcontext():
-            smoother = self._smoother(model, (finished(head, reader) or head)[:wanted], reader.live, saved)
-            seen = Seen(smoother.stream.delay)
-            if saved:
-                seen.resume(saved)
-                chunks, written = seen.unseen(chunks, reader, self.replay), saved.notes["output"]
-                remark(f"resuming from {path}, after row {seen.count:,}")
-        time, (names, _) = head.header.time, smoother.columns(smoother.stream.no_estimates(), 0)
-        grows = reader.live or path is not None
-        with open_output(self.output, [time, *names] if time else names, time, grows, path, written) as output:
-            smoother.out = output.writer
-            for chunk in chunks:
-                if whole := finished(chunk, reader):
-                    smoother.take(whole)
-                if whole and path:
-                    seen.add(whole)
-                    smoother.checkpoint(seen, reader.time_origin, output.secure()).write(path)
-                if len(whole) < len(chunk) and output.is_file:  # The next run cuts the output back to the checkpoint.
-                    with contextlib.suppress(DataError):
-                        smoother.take(chunk[len(whole) :])
-            if reader.unfinished:
-                warn(
-                    f"{reader.name}, line {reader.unfinished} has no line end and may be half written, so "
-                    f"{'the checkpoint stops before it' if output.is_file else 'it is left for the next run'}."
-                )
-            # What has gone to a pipe cannot be taken back, and a resumed run will write these rows in their final form.
-            if not (interrupted() and path and not output.is_file):
-                smoother.finish()
-        sums = smoother.stream.innovation_sums if "tally" in smoother.job.extras else None
-        return smoother.counts.diagnostics(smoother.job, head.header.measurements, sums)
