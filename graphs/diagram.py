@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
+@runtime_checkable
 class HasParams(Protocol):
     """A model, as a diagram sees it."""
 
@@ -242,7 +243,7 @@ def _from_data(data: Mapping[str, object]) -> Spec:
 def _params_of(model: HasParams | None) -> Mapping[str, object]:
     if model is None:
         return {}
-    if not hasattr(model, "params"):
+    if not isinstance(model, HasParams):
         raise DiagramError(f"model must be a Model, but it is a {type(model).__name__}; load_model reads a file")
     return model.params()
 

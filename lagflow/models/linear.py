@@ -71,7 +71,7 @@ class StateModel:
 
     def __getstate__(self) -> dict[str, object]:
         """A copy leaves out the private attributes, which only remember what was worked out from the others."""
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Pickling and copying make arrays writeable again."""
