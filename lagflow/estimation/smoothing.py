@@ -124,7 +124,7 @@ def smooth_with(
     R: Numbers | None = None,
 ) -> Estimates:
     if is_many(model, z):
-        from .parallel.panel_output_times import panel_on_grid
+        from .parallel.panels import panel_on_grid
         from .parallel.threads import smooth_many
 
         panel = smooth_many(model, SeriesSet.of(model, z, u, t, dt, R), options)

@@ -9,6 +9,7 @@ import pytest
 from reference import assert_matches, condition
 
 import lagflow as lf
+from lagflow.estimation.parallel.stacks import MANY
 
 NUMPY = {"backend": "numpy"}
 LEVEL = lf.models.level(measurement_std=1, process_std=0.01)
@@ -109,3 +110,24 @@ def test_many_short_series_of_a_table_are_as_if_alone(tmp_path):
             alone = lf.smooth(model, rows["z"].to_numpy(), 2, t=rows["t"].to_numpy())
             assert_matches(panel[number], alone, 1e-9)
             assert panel.loglik[number] == pytest.approx(alone.loglik)
+
+
+def test_one_step_back_in_a_short_series_of_a_table_is_refused(tmp_path):
+    frame = pd.DataFrame({"id": np.repeat(range(MANY), 3), "t": np.tile([0, 1, 2], MANY), "z": 1.0})
+    frame.loc[3 * 7 + 2, "t"] = 0
+    frame.to_csv(log := tmp_path / "log.csv", index=False)
+    for model in (lf.models.level(measurement_std=1, process_std=1), lf.Model(1, 1, 1, 1)):
+        with pytest.warns(lf.LagflowWarning, match="id '7': .*line 25: time runs backwards, from 1 to 0"):
+            assert list(lf.smooth(model, lf.read_table(log, time="t", by="id"), **NUMPY).failures) == [7]
+
+
+@pytest.mark.parametrize("count", [MANY - 1, MANY])
+def test_each_series_of_a_table_keeps_its_own_times_and_noise(tmp_path, count):
+    rng, model = np.random.default_rng(1), lf.models.level(measurement_std=1, process_std=1)
+    t, std, z = np.tile([0, 1, 3.0], (count, 1)), np.ones((count, 3)), rng.normal(size=(count, 3))
+    t[5, 2], std[9, 1], z[11, 0] = 7, 4, np.nan
+    columns = {"id": np.repeat(range(count), 3), "t": t.ravel(), "z": z.ravel(), "s": std.ravel()}
+    pd.DataFrame(columns).to_csv(log := tmp_path / "log.csv", index=False)
+    panel = lf.smooth(model, lf.read_table(log, time="t", by="id", std_columns="s"), **NUMPY)
+    for i in (0, 5, 9, 11, count - 1):
+        assert_matches(panel[i], lf.smooth(model, z[i], t=t[i], R=std[i] ** 2, **NUMPY), 1e-9)

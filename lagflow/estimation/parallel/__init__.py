@@ -1,6 +1,8 @@
-"""Many series, on threads or on a Dask cluster.
+"""Many series, on threads or on a Dask cluster, by one route.
 
-``planning`` makes the jobs, ``threads`` runs them by way of ``batched`` or ``short_series``, and ``panels`` holds the
-results, with ``panel_output_times`` for chosen times. ``dask`` hands out the partitions of ``parquet_datasets``, and
-each worker does the same to its own in ``dask_partitions``.
+``planning`` makes the jobs, and ``stacks`` checks the series and sorts them by job and length. ``threads`` takes each
+stack through one of the ``bound_runs``, and smooths alone any series that this does not suit. The results gather in
+``output_buffers``, and become one of the ``panels``.
+
+``dask`` hands out the partitions of ``parquet_datasets``, and in ``dask_partitions`` a worker takes that route.
 """

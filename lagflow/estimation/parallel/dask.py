@@ -6,7 +6,7 @@ import os
 import pkgutil
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -30,6 +30,9 @@ from lagflow.support.version import __version__
 from .threads import describe_failures
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
     from .dask_partitions import ColumnRoles, Outcome, Work
 
 FilePath = str | os.PathLike[str]
@@ -80,7 +83,7 @@ def _listed(names: Names) -> list[str]:
 
 
 def _roles(
-    model: StateModel, kinds: Mapping[str, Any], by: str, t: str | None, columns: Names, u: Names, R: Names
+    model: StateModel, kinds: Mapping[str, pd.ArrowDtype], by: str, t: str | None, columns: Names, u: Names, R: Names
 ) -> ColumnRoles:
     from .dask_partitions import ColumnRoles
 
@@ -139,7 +142,7 @@ def _staged(destination: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _connect(client: Any) -> Any:
+def _connect(client: Client | str | None) -> AbstractContextManager[Client | None]:
     """A context that gives the client, and closes it only if it was made here."""
     from distributed import Client
 
@@ -185,7 +188,7 @@ def _reading(source: FilePath) -> Iterator[None]:
         raise DataError("one part killed worker after worker; if memory ran out, ask for more partitions") from error
 
 
-def _compute(table: Any, work: Work, folder: Path, partitions: int | None, client: Any) -> Sequence[Outcome]:
+def _compute(table: Any, work: Work, folder: Path, partitions: int | None, client: Client | None) -> Sequence[Outcome]:
     from dask.base import compute
     from dask.delayed import delayed
 
@@ -213,7 +216,7 @@ def smooth_parquet(
     columns: Names = None,
     u: Names = None,
     R: Names = None,
-    client: Any = None,
+    client: Client | str | None = None,
     partitions: int | None = None,
     dt: float | None = None,
     gate: float | None = None,

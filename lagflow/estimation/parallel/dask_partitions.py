@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.many_series import SeriesSet
+from lagflow.estimation.inputs.many_series import SeriesSet, Shared
 from lagflow.estimation.inputs.options import Options
 from lagflow.estimation.results.output_columns import by_name
 from lagflow.models.linear import StateModel
@@ -21,8 +21,8 @@ from lagflow.support.errors import DiagramError, ModelError
 from lagflow.support.safe_writing import atomic_write
 from lagflow.tables.output.writer import check_distinct
 
-from .panels import Panel, Prepared
-from .planning import FAULTS, prepare_many
+from .panels import Panel
+from .planning import FAULTS, Prepared, prepare_many
 from .threads import run_many
 
 PLACE = "lagflow place"
@@ -54,16 +54,16 @@ class ColumnRoles:
 class Outcome:
     series: int
     rows: int
-    failures: dict[Any, str]
+    failures: dict[Hashable, str]
 
 
-def numbered(frame: Any, partition_info: Mapping[str, Any] | None = None) -> Any:
+def numbered(frame: pd.DataFrame, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:
     """The frame with the place of each row."""
     start = max(partition_info["number"], 0) << 40 if partition_info else 0
     return frame.assign(**{PLACE: start + np.arange(len(frame))})
 
 
-def _numbers(table: Any, names: Sequence[str]) -> Array:
+def _numbers(table: pa.Table, names: Sequence[str]) -> Array:
     return np.column_stack([table[name].cast(pa.float64(), safe=False).to_numpy() for name in names])
 
 
@@ -76,7 +76,7 @@ class Work:
     dt: float | None
     options: Options
 
-    def sorted_series(self, frame: Any) -> tuple[Any, dict[Any, slice]]:
+    def sorted_series(self, frame: pd.DataFrame) -> tuple[pa.Table, dict[Hashable, slice]]:
         """The table in order of series and time, and the rows of each key."""
         table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
         codes, _ = frame[self.roles.key].factorize(use_na_sentinel=False)
@@ -87,7 +87,7 @@ class Work:
         starts = [0, *ends[:-1]]
         return table, dict(zip(table[self.roles.key].take(starts).to_pylist(), map(slice, starts, ends), strict=True))
 
-    def prepare(self, table: Any, spans: Sequence[slice]) -> Prepared:
+    def prepare(self, table: pa.Table, spans: Sequence[slice]) -> Prepared:
         roles, given = self.roles, {}
         z = _numbers(table, roles.measurements)
         for name, columns in (("u", roles.controls), ("R", roles.variances)):
@@ -96,19 +96,19 @@ class Work:
         if roles.time is not None and self.dt is None and self.model.is_timed:
             given["t"] = table[roles.time].to_numpy()
         own = {name: [rows[span] for span in spans] for name, rows in given.items()}
-        return prepare_many(self.model, SeriesSet([z[span] for span in spans], {"dt": self.dt}, own), self.options)
+        return prepare_many(self.model, SeriesSet([z[span] for span in spans], Shared(dt=self.dt), own), self.options)
 
-    def smooth(self, table: Any, spans: Sequence[slice]) -> Panel:
+    def smooth(self, table: pa.Table, spans: Sequence[slice]) -> Panel:
         return run_many(self.prepare(table, spans), threads=1)
 
-    def why_not(self, table: Any, span: slice) -> str:
+    def why_not(self, table: pa.Table, span: slice) -> str:
         try:
             self.smooth(table[span], [slice(None)])
         except FAULTS as error:
             return str(error)
         raise AssertionError("a series failed among others but not alone")
 
-    def columns(self, table: Any, spans: Sequence[slice], panel: Panel) -> Any:
+    def columns(self, table: pa.Table, spans: Sequence[slice], panel: Panel) -> pa.Table:
         """The output, without the series that failed."""
         roles, rows = self.roles, [np.arange(spans[number].start, spans[number].stop) for number in panel._kept]
         chosen = table.take(np.concatenate(rows))
@@ -121,12 +121,12 @@ class Work:
         return pa.table(labels | columns)
 
 
-def smooth_partition(frame: Any, work: Work, path: Path) -> Outcome:
+def smooth_partition(frame: pd.DataFrame, work: Work, path: Path) -> Outcome:
     """Running it again, as the scheduler does when a worker is lost, writes the same file again."""
     if not len(frame):
         return Outcome(0, 0, {})
     table, spans = work.sorted_series(frame)
-    failures: dict[Any, str] = {}
+    failures: dict[Hashable, str] = {}
     for name in (name for name in (work.roles.time, work.roles.key) if name is not None):
         absent = pc.is_null(table[name], nan_is_null=True).to_numpy()
         counts = {key: absent[span].sum() for key, span in spans.items()} if absent.any() else {}

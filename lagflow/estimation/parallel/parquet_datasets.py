@@ -16,7 +16,7 @@ LARGE = 2**28
 """The bytes from which a file is read by row groups."""
 
 
-def _as_frame(table: Any) -> Any:
+def _as_frame(table: pa.Table) -> pd.DataFrame:
     plain = [
         field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
         for field in table.schema
@@ -24,7 +24,7 @@ def _as_frame(table: Any) -> Any:
     return table.replace_schema_metadata().cast(pa.schema(plain)).to_pandas(types_mapper=pd.ArrowDtype)
 
 
-def _read(fragment: Any, schema: Any, columns: list[str] | None = None) -> Any:
+def _read(fragment: ds.Fragment, schema: pa.Schema, columns: list[str] | None = None) -> pd.DataFrame:
     return _as_frame(fragment.to_table(schema=schema, columns=columns or schema.names))
 
 

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lagflow.estimation.fitting.noise_levels import describe_levels, fit_noise_levels, missing_levels
-from lagflow.estimation.inputs.forecast_rows import table_step
-from lagflow.estimation.inputs.many_series import SeriesSet, length_of
+from lagflow.estimation.inputs.forecast_rows import extended, table_step
+from lagflow.estimation.inputs.many_series import SeriesSet
 from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
 from lagflow.estimation.inputs.options import Options
 from lagflow.estimation.outliers.screening import screening_for
@@ -18,8 +18,6 @@ from lagflow.estimation.preparation import prepare
 from lagflow.models.linear import StateModel
 from lagflow.support.errors import LagflowError
 from lagflow.support.messages import remark, warn
-
-from .panels import Prepared
 
 FAULTS = (LagflowError, ArithmeticError, ValueError)
 """What one series can cause, also in the functions of a nonlinear model."""
@@ -31,6 +29,26 @@ JOINT_SERIES = 100
 """The most series in the joint fit."""
 
 
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Many series, and the job for them."""
+
+    job: Job
+    series: SeriesSet
+    forecast: int = 0
+    step: float | None = None
+    """The usual time between the rows of a table."""
+    own: Mapping[int, Job] = field(default_factory=dict)
+    """The jobs of the series that have their own noise levels."""
+
+    def job_of(self, number: int) -> Job:
+        return self.own.get(number, self.job)
+
+    def observations(self, number: int) -> Observations:
+        data = self.series.observations(self.job.model, number)
+        return extended(data, self.forecast, step=self.step) if self.forecast else data
+
+
 def all_failed(series: SeriesSet, failures: Mapping[int, Exception]) -> Exception:
     error = failures[first := min(failures)]
     if isinstance(error, LagflowError) and len({str(each) for each in failures.values()}) > 1:
@@ -40,7 +58,7 @@ def all_failed(series: SeriesSet, failures: Mapping[int, Exception]) -> Exceptio
 
 def _valid(model: StateModel, series: SeriesSet, failures: dict[int, Exception]) -> Iterator[tuple[int, Observations]]:
     """The longest first."""
-    for number in np.argsort([-length_of(z) for z in series.z], kind="stable").tolist():
+    for number in np.argsort(np.negative(series.lengths), kind="stable").tolist():
         try:
             data = series.observations(model, number)
             Job(data.model, 0).on(data)

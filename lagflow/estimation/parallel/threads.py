@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.many_series import SeriesSet, length_of
+from lagflow.estimation.inputs.many_series import SeriesSet
 from lagflow.estimation.inputs.options import Options
 from lagflow.estimation.inputs.row_checks import check_finite
-from lagflow.estimation.inputs.table_columns import warn_if_uneven
 from lagflow.estimation.passes.forward_pass import Rows
-from lagflow.estimation.passes.jobs import Job
-from lagflow.estimation.running import needs_care, run, with_alarms
-from lagflow.graphs.templates import frozen
+from lagflow.estimation.running import needs_care, run
 from lagflow.models.linear import StateModel
 from lagflow.support.interrupts import map_on_threads, stop_if_abandoned
 from lagflow.support.messages import NARRATOR, warn
 
-from .batched import BUNDLE, BoundRun, bundled, can_bind, can_bundle
-from .panels import OutputBuffers, Panel, Prepared
-from .planning import FAULTS, NAMED, all_failed, prepare_many
-from .short_series import run_short_series
+from .bound_runs import BUNDLE, BoundRun, BundledRun, SerialRun, alike_in_gains
+from .output_buffers import OutputBuffers
+from .panels import Panel, gather_panel
+from .planning import FAULTS, NAMED, Prepared, all_failed, prepare_many
+from .stacks import Stack, can_bind, stacks_of
 
+BRIEF = 100
+"""With fewer rows times states, threads mostly wait for the interpreter's lock: two took 45% more processor time than
+one over series of 5 rows, and the same at 100."""
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -42,118 +46,92 @@ def run_each(function: Callable[[Item], Result], items: Sequence[Item], threads:
     return [function(item) for item in items] if count < 2 else map_on_threads(function, items, count)
 
 
-Series = tuple[int, Rows]
+@dataclass(frozen=True)
+class _Share:
+    """Some series, and how one thread is to run them."""
+
+    stack: Stack
+    bind: Callable[[Stack], BoundRun] | None
+    """None if each must run alone."""
+    cov: Array | None = None
+    """The covariances, if they are the same for all."""
+
+    def run(self, buffers: OutputBuffers) -> None:
+        done: set[int] = set()
+        with contextlib.suppress(*FAULTS):  # The series that is at fault shows it when it runs alone.
+            if self.bind is not None:
+                bound = self.bind(self.stack)
+                for piece in self.stack.pieces(bound.capacity):
+                    done.update(_put_done(piece, *bound(piece), buffers))
+        if self.cov is not None:
+            buffers.shared.update(dict.fromkeys(done, self.cov))
+        for place, number in enumerate(self.stack.numbers):
+            if number not in done:
+                _run_alone(self.stack, place, buffers)
 
 
-def _sort(prepared: Prepared, numbers: Iterable[int], buffers: OutputBuffers) -> dict[tuple[Job, int], list[Series]]:
-    """The valid series by their job and length. Those with the same times and noise have the same job."""
-    series, is_even = prepared.series, True
-    groups: dict[tuple[Job, int], list[Series]] = {}
-    jobs: dict[Hashable, Job] = {}
-    # A bare array like one that has passed the checks needs none: the kernel stops at an infinite entry.
-    passed: dict[Hashable, tuple[Job, Rows]] = {}
-    alike = not (series.own or prepared.forecast or prepared.own) and series.shared.get("R") is None
-    for number in numbers:
-        z = series.z[number]
-        form = z.shape if alike and type(z) is np.ndarray and z.dtype == np.float64 else None
-        if form in passed:
-            job, rows = passed[form]
-            rows = {**rows, "z": z.reshape(rows["z"].shape)}
-        else:
-            try:
-                job, rows = prepared.job_of(number).on(data := prepared.observations(number))
-            except FAULTS as error:
-                buffers.failures[number] = error
-                continue
-            job = job if number in prepared.own else jobs.setdefault(frozen(job.params), job)
-            is_even = is_even and not warn_if_uneven(job.model, data.table, prepared.step)
-            if form:
-                passed[form] = job, rows
-        groups.setdefault((job, len(rows["z"])), []).append((number, rows))
-    return groups
+def _put_done(stack: Stack, outputs: Rows, is_done: NDArray[np.bool_], buffers: OutputBuffers) -> list[int]:
+    if numbers := list(itertools.compress(stack.numbers, is_done)):
+        buffers.put(numbers, outputs if is_done.all() else {name: each[is_done] for name, each in outputs.items()})
+    return numbers
 
 
-def _alone(job: Job, rows: Rows) -> dict[str, Array]:
-    check_finite(rows["z"][:, :, 0])
-    return run(job, {name: np.ascontiguousarray(array) for name, array in rows.items()})[1]
+def _run_alone(stack: Stack, place: int, buffers: OutputBuffers) -> None:
+    stop_if_abandoned()
+    number, (job, rows) = stack.numbers[place], stack.series(place)
+    try:
+        check_finite(rows["z"][:, :, 0])
+        buffers.put([number], {name: each[None] for name, each in run(job, rows)[1].items()})
+    except FAULTS as error:
+        buffers.failures[number] = error
 
 
-def _one_by_one(job: Job, members: Sequence[Series], buffers: OutputBuffers) -> None:
-    bound, quick = None, len(members) > 1
-    for number, rows in members:
-        stop_if_abandoned()
-        try:
-            if quick and can_bind(job, len(rows["z"])):
-                bound, quick = BoundRun(with_alarms(job), rows), False
-            if bound:
-                for name in bound.inputs.keys() & {"z", "u"}:
-                    bound.inputs[name][:] = rows[name]
-            done = bound is not None and bound() and not needs_care(bound.outputs)
-            buffers.put(number, bound.outputs if bound and done else _alone(job, rows))
-        except FAULTS as error:
-            buffers.failures[number] = error
+def _bundled(stack: Stack) -> _Share | None:
+    """The covariances come from a run on zeros. None if that needs any mending, which a bundle does not get."""
+    job, rows = stack.series(0)
+    try:
+        outputs = run(job, {**rows, "z": np.where(np.isnan(rows["z"]), np.nan, 0)})[1]
+    except FAULTS:
+        return None
+    if "doubt" in outputs or needs_care(outputs):
+        return None
+    if (cov := outputs.get("P")) is not None:
+        cov.flags.writeable = False
+    return _Share(stack, BundledRun, cov)
 
 
-def _in_bundles(job: Job, members: Sequence[Series], cov: Array | None, buffers: OutputBuffers) -> None:
-    bound = bundled(job, members[0][1])
-    for start in range(0, len(members), BUNDLE):
-        stop_if_abandoned()
-        bundle = members[start : start + BUNDLE]
-        numbers, used = [number for number, _ in bundle], np.s_[:, :, : len(bundle)]
-        for name in bound.inputs.keys() & {"z", "u"}:
-            bound.inputs[name][used] = np.array([rows[name] for _, rows in bundle])[..., 0].transpose(1, 2, 0)
-        if not (bound() and all(np.isfinite(each).all() for each in bound.outputs.values())):
-            _one_by_one(job, bundle, buffers)
-            continue
-        buffers.put_means(numbers, bound.outputs["x"][used].transpose(2, 0, 1))
-        buffers.loglik[numbers] = bound.outputs["loglik"][used].sum(axis=0)[0]
-        if cov is not None:
-            buffers.shared.update(dict.fromkeys(numbers, cov))
+def _shares(stack: Stack) -> Iterator[_Share]:
+    """Bundles of those that have their gains in common, and then the rest."""
+    bundled: set[int] = set()
+    for places in alike_in_gains(stack):
+        if share := _bundled(stack.chosen(places)):
+            bundled.update(places)
+            yield share
+    if rest := stack.chosen([i for i in range(len(stack)) if i not in bundled]) if bundled else stack:
+        yield _Share(rest, SerialRun if len(rest) > 1 and can_bind(rest.job, rest.length) else None)
 
 
-def _shares(members: Sequence[Series], threads: int) -> list[Sequence[Series]]:
+def _divided(share: _Share, threads: int) -> Iterator[_Share]:
     """Enough parts to keep every thread busy to the end. Unless there are few series, each is of whole bundles."""
-    size = -(-len(members) // (4 * threads if threads > 1 else 1)) or 1
+    size = -(-len(share.stack) // (4 * threads if threads > 1 else 1))
     size += -size % BUNDLE if size > BUNDLE // 4 else 0
-    return [members[start : start + size] for start in range(0, len(members), size)]
-
-
-def _tasks(job: Job, members: Sequence[Series], buffers: OutputBuffers, threads: int) -> list[Callable[[], None]]:
-    """The work for series of one length. Many with the same gaps go in bundles, with the covariances of the first."""
-    by_gaps: dict[bytes, list[Series]] = {}
-    for member in members:
-        by_gaps.setdefault(np.isnan(member[1]["z"]).tobytes(), []).append(member)
-    tasks: list[Callable[[], None]] = []
-    rest: list[Series] = []
-    for alike in by_gaps.values():
-        if len(alike) < 2 * BUNDLE or not can_bundle(job, len(alike[0][1]["z"])):
-            rest += alike
-            continue
-        try:
-            rows = alike[0][1]
-            first = _alone(job, {**rows, "z": np.where(np.isnan(rows["z"]), np.nan, 0)})
-        except FAULTS:
-            rest += alike
-            continue
-        if "doubt" in first or needs_care(first):  # A bundle is not mended.
-            rest += alike
-            continue
-        cov = first.get("P")
-        if cov is not None:
-            cov.flags.writeable = False
-        tasks += [partial(_in_bundles, job, part, cov, buffers) for part in _shares(alike, threads)]
-    return tasks + [partial(_one_by_one, job, part, buffers) for part in _shares(rest, threads)]
+    return (replace(share, stack=piece) for piece in share.stack.pieces(size))
 
 
 def run_many(prepared: Prepared, threads: int) -> Panel:
     """A series that cannot be smoothed gets NaN and an entry in ``failures``. Only if none can is the error raised."""
-    buffers = OutputBuffers([length_of(z) + prepared.forecast for z in prepared.series.z])
-    groups = _sort(prepared, run_short_series(prepared, buffers), buffers)
-    tasks = [task for (job, _), members in groups.items() for task in _tasks(job, members, buffers, threads)]
-    run_each(lambda task: task(), tasks, threads)
+    buffers = OutputBuffers([length + prepared.forecast for length in prepared.series.lengths])
+    parts: list[_Share] = []
+    for stack in stacks_of(prepared, buffers.failures):
+        for share in _shares(stack):
+            if share.bind is SerialRun and stack.length * stack.job.model.n < BRIEF:
+                share.run(buffers)
+            else:
+                parts += _divided(share, threads)
+    run_each(lambda part: part.run(buffers), parts, threads)
     if len(buffers.failures) == len(prepared.series):
         raise all_failed(prepared.series, buffers.failures)
-    return buffers.panel(prepared)
+    return gather_panel(prepared, buffers)
 
 
 def describe_failures(failures: Mapping[str, str], total: int) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.angles import wrap
+from lagflow.estimation.inputs.data_frames import Frame
 from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
 from lagflow.estimation.inputs.table_columns import naming_rows
 from lagflow.estimation.outliers.robust_interval import find_weights
@@ -157,7 +158,7 @@ class Estimates:
     @cached_property
     def _signal(self) -> tuple[Array, Array | None]:
         origin, mean = self._source("signal"), np.array(self.mean)
-        job, u, direct = origin.job, origin.data.u, direct_part(origin.job.model.D, origin.data)
+        job, direct = origin.job, direct_part(origin.job.model.D, origin.data)
         if job.estimand.signal and str(job.diagram().params[job.estimand.signal]) == "H":
             return mean + direct[len(direct) - len(self) :], deviations(self.cov)
         if job.estimand.signal or mean.shape[1] != job.model.n:
@@ -169,9 +170,8 @@ class Estimates:
         H = np.atleast_2d(np.asarray(job.params.get("H", job.model.H)))
         if job.estimand.row:
             rows = np.full(len(self), job.params.get(job.estimand.row, 0))
-            H, u = H[rows] if H.ndim == 3 else H, None if u is None else u[rows]
-            direct = direct[rows]
-        signal, std = sensed(job.model, H, mean, self.cov, u)
+            H, direct = H[rows] if H.ndim == 3 else H, direct[rows]
+        signal, std = sensed(H, mean, self.cov)
         signal += direct
         wrap(signal, job.angles.measurements)
         return signal, std
@@ -252,7 +252,7 @@ class Estimates:
         )
         return Output(columns, data.table, data.stamps if data.table is None else None, data.frame)
 
-    def to_frame(self, library: str | None = None) -> Any:
+    def to_frame(self, library: str | None = None) -> Frame:
         """The table that ``lagflow smooth`` writes, as a data frame.
 
         Parameters
@@ -304,14 +304,12 @@ class Estimates:
         # The measurements of a fixed point are of other states than the one estimated.
         is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)
         names = numbered(data.measurements, "z", job.model.m)
-        is_slow = job.is_robust and len(data) > HEAD_ROWS  # A robust filter smooths a window at each row.
-        plain = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
         rejected = self.rejected if self.weights is None else is_wild(np.asarray(self.weights))
         return plot_estimates(
             self,
-            estimate(plain, data) if is_state and self.lag != 0 and not is_slow else None,
-            z=data.z - direct_part(job.model.D, data) if is_state else data.z,
-            H=self.model.H if self.model and is_state else None,
+            _filtered(job, data) if is_state and self.lag != 0 else None,
+            z=data.z - direct_part(job.model.D, data),
+            H=job.model.H if is_state else None,
             t=data.stamps,
             states=self.states,
             rejected=None if rejected is None else np.asarray(rejected),
@@ -330,6 +328,13 @@ class Estimates:
         return f"<Estimates: {rows} rows of {states} states, lag {self.lag}, from {self.structure}>"
 
 
+def _filtered(job: Job, data: Observations) -> Estimates | None:
+    """For comparison in a plot. A robust filter smooths a window at each row, which is too slow for a long record."""
+    if job.is_robust and len(data) > HEAD_ROWS:
+        return None
+    return estimate(Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles), data)
+
+
 def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], structure: str) -> Estimates:
     """The estimates of the last rows of ``data``, from the outputs of a job, in which ``structure`` was run."""
     mean, rejected = outputs["x"][:, :, 0], outputs["rejected"][:, :, 0] != 0 if "rejected" in outputs else None
@@ -342,16 +347,17 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
         mean = frame.like(mean, numbered(states, "x", mean.shape[1]))
         rejected = None if rejected is None else frame.like(rejected, data.measurements or ())
         weights = None if weights is None else frame.like(weights, data.measurements or ())
-    sums = outputs["tally"].sum(axis=0) if "tally" in outputs else None
-    worst = worst_rows(outputs["tally"], data.place) if "tally" in outputs and data is not None else ()
-    origin = (
-        None
-        if data is None
-        else Origin(job, data, sums, worst, {name: outputs[name] for name in WEIGHTS if name in outputs})
-    )
+    origin = None if data is None else _origin_of(job, data, outputs)
     return Estimates(
         mean, outputs.get("P"), loglik, job.lag, structure, states, job.model, rejected, weights=weights, _origin=origin
     )
+
+
+def _origin_of(job: Job, data: Observations, outputs: Mapping[str, Array]) -> Origin:
+    weights = {name: outputs[name] for name in WEIGHTS if name in outputs}
+    if "tally" not in outputs:
+        return Origin(job, data, None, (), weights)
+    return Origin(job, data, outputs["tally"].sum(axis=0), worst_rows(outputs["tally"], data.place), weights)
 
 
 def estimate(job: Job, data: Observations) -> Estimates:

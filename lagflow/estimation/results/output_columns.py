@@ -3,30 +3,29 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.angles import wrap
-from lagflow.estimation.inputs.data_frames import FrameLabels, make_frame
+from lagflow.estimation.inputs.data_frames import Frame, FrameLabels, make_frame
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.passes.block_diagonal import BlockDiagonal
 from lagflow.estimation.passes.jobs import Job
-from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import DataError
+from lagflow.tables.column_source import Column
 from lagflow.tables.output.gpx_writer import is_gpx_name, write_gpx
 from lagflow.tables.output.writer import check_distinct, write_table
-from lagflow.tables.table import Table
+from lagflow.tables.table import Table, Times
 from lagflow.tables.track_coordinates import ELEVATION, positions
 
 from .nonlinear_sensor import readings, reads_state_alone
 
 ROWS_AT_ONCE = 2**16
-Columns = tuple[list[str], list[NDArray[Any]]]
+Columns = tuple[list[str], list[Column]]
 """Names, and matrices whose columns they name."""
 
 
@@ -50,7 +49,7 @@ def state_names(job: Job, width: int, columns: Sequence[str] | None) -> tuple[st
     )
 
 
-def sensed(model: StateModel, H: Any, mean: Array, cov: Array | None, u: Array | None) -> tuple[Array, Array | None]:
+def sensed(H: Array, mean: Array, cov: Array | None) -> tuple[Array, Array | None]:
     """The mean and the standard deviation of ``H x``."""
     return (H @ mean[:, :, None])[:, :, 0], sensed_deviations(H, cov)
 
@@ -60,7 +59,7 @@ def direct_part(D: Array | None, data: Observations) -> Array:
     return np.zeros(data.z.shape) if D is None or data.u is None else (D @ data.u[:, :, None])[:, :, 0]
 
 
-def sensed_deviations(H: Any, cov: Array | BlockDiagonal | None) -> Array | None:
+def sensed_deviations(H: Array, cov: Array | BlockDiagonal | None) -> Array | None:
     if cov is None:
         return None
     if isinstance(cov, BlockDiagonal):  # Each sensor sees one part.
@@ -91,26 +90,34 @@ def estimate_columns(
 
     Before them all stands the position on a track, whose `Table.fixes` are given.
     """
+    names, moments = _moments(job, states, measurements, mean, cov)
     position = {} if job is None or fixes is None else _position(job, mean, fixes, measurements or ())
+    if "elevation" in names:  # A state of that name stands for it.
+        position.pop("elevation", None)
+    names = [*position, *names]
+    parts: list[Column] = [*(column[:, None] for column in position.values()), moments]
+    for suffix, part in (("_rejected", rejected), ("_weight", weights)):
+        if part is not None:
+            names += [name + suffix for name in numbered(measurements, "z", part.shape[1])]
+            parts.append(part)
+    return (names, parts) if is_forecast is None else ([*names, "forecast"], [*parts, is_forecast[:, None]])
+
+
+def _moments(
+    job: Job | None, states: Sequence[str] | None, measurements: Sequence[str] | None, mean: Array, cov: Array | None
+) -> tuple[list[str], Array]:
+    """Each mean, with its standard deviation beside it if there is one."""
     names, std = numbered(states, "x", mean.shape[1]), deviations(cov)
+    # With seasons, no one state is the smoothed measurement.
     if job and states and isinstance(job.model, ReadyMade) and np.size(job.model.recipe.period):
-        signal, signal_std = sensed(job.model, job.model.H, mean, cov, None)
+        signal, signal_std = sensed(job.model.H, mean, cov)
         wrap(signal, job.angles.measurements)
         names, mean = [*numbered(measurements, "z", job.model.m), *names], np.hstack([signal, mean])
         std = None if std is None or signal_std is None else np.hstack([signal_std, std])
-    if std is not None:
-        names = [name + suffix for name in names for suffix in ("", "_std")]
-        mean = np.stack([mean, std], axis=2).reshape(len(mean), len(names))
-    position = {name: column for name, column in position.items() if name != "elevation" or name not in names}
-    names = [*position, *names]
-    parts: list[NDArray[Any]] = [*(column[:, None] for column in position.values()), mean]
-    if rejected is not None:
-        names += [f"{name}_rejected" for name in numbered(measurements, "z", rejected.shape[1])]
-        parts.append(rejected)
-    if weights is not None:
-        names += [f"{name}_weight" for name in numbered(measurements, "z", weights.shape[1])]
-        parts.append(weights)
-    return (names, parts) if is_forecast is None else ([*names, "forecast"], [*parts, is_forecast[:, None]])
+    if std is None:
+        return names, mean
+    names = [name + suffix for name in names for suffix in ("", "_std")]
+    return names, np.stack([mean, std], axis=2).reshape(len(mean), len(names))
 
 
 def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) -> dict[str, Array]:
@@ -125,7 +132,8 @@ def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) 
     if isinstance(model, NonlinearModel):
         signal = readings(model, mean, job.backend)
     else:
-        signal = sensed(job.model, model.H, mean, None, None)[0]
+        assert model.H is not None
+        signal = sensed(model.H, mean, None)[0]
     position = dict(zip(("latitude", "longitude"), positions(fixes, signal[:, :2]).T, strict=True))
     if fixes.shape[1] > ELEVATION:
         is_smoothed = "elevation" in measurements
@@ -133,7 +141,7 @@ def _position(job: Job, mean: Array, fixes: Array, measurements: Sequence[str]) 
     return position
 
 
-def by_name(columns: Columns) -> dict[str, NDArray[Any]]:
+def by_name(columns: Columns) -> dict[str, Column]:
     names, parts = columns
     check_distinct(names)
     return dict(zip(names, (column for part in parts for column in part.T), strict=True))
@@ -145,7 +153,7 @@ class Output:
 
     columns: Columns
     table: Table | None = None
-    t: Any = None
+    t: Times | None = None
     frame: FrameLabels | None = None
 
     def _labelled(self, as_text: bool) -> tuple[Columns, str | None]:
@@ -160,7 +168,7 @@ class Output:
         given = {name: column[:, None] for name, column in labels.items() if name and column is not None}
         return ([*given, *names], [*given.values(), *parts]), time
 
-    def to_frame(self, library: str | None) -> Any:
+    def to_frame(self, library: str | None) -> Frame:
         columns = self.columns if self.table is None else self._labelled(as_text=False)[0]
         return make_frame(by_name(columns), self.t, self.frame, library)
 

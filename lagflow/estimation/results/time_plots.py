@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.figures import BLUE, GREY, ORANGE, RED, Target, drawing
+from lagflow.tables.table import Times
+
+from .output_columns import numbered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +29,20 @@ BAND = 1.959963984540054
 
 class Moments(Protocol):
     @property
-    def mean(self) -> Any: ...
+    def mean(self) -> Array: ...
     @property
-    def cov(self) -> Any: ...
+    def cov(self) -> Array | None: ...
+    @property
+    def lag(self) -> int | None: ...
+
+
+class _Track(NamedTuple):
+    """Some estimates, and how their line is drawn."""
+
+    estimates: Moments
+    label: str
+    colour: str
+    width: float
 
 
 class _Panel:
@@ -36,7 +52,7 @@ class _Panel:
         self.name, self.weights, self.column = name, weights, column
         self.period = np.inf
 
-    def wraps(self, mean: Array) -> Any:
+    def wraps(self, mean: Array) -> NDArray[np.intp]:
         """The rows before which an angle leaves one end of its range for the other, where a line must break."""
         return np.flatnonzero(np.abs(np.diff(mean)) > self.period / 2) + 1
 
@@ -53,7 +69,7 @@ class _Panel:
         return np.where(known, mean, np.nan), np.sqrt(np.where(known, np.maximum(variance, 0), np.nan))
 
 
-def _panels(names: Sequence[str], H: Array | None, sensors: Sequence[str] | None, only: Any) -> list[_Panel]:
+def _panels(names: Sequence[str], H: Array | None, sensors: Sequence[str] | None) -> list[_Panel]:
     """A measurement of one state shares that state's panel; any other gets its own, ahead of the states."""
     identity = np.eye(len(names))
     states, mixtures = [_Panel(name, row) for name, row in zip(names, identity, strict=True)], []
@@ -65,7 +81,10 @@ def _panels(names: Sequence[str], H: Array | None, sensors: Sequence[str] | None
             alone.column = column
         else:
             mixtures.append(_Panel(sensors[column] if sensors else f"z{column}", row, column))
-    panels = [*mixtures, *sorted(states, key=lambda panel: panel.column is None)]
+    return [*mixtures, *sorted(states, key=lambda panel: panel.column is None)]
+
+
+def _chosen(panels: list[_Panel], only: str | Sequence[str] | None) -> list[_Panel]:
     if only is None:
         return panels[:MOST_PANELS]
     known = {panel.name: panel for panel in reversed(panels)}
@@ -86,15 +105,57 @@ def _frame(axes: Axes, shown: Sequence[Array], bands: Sequence[Array]) -> None:
             axes.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
 
 
+def _tracks(smoothed: Moments, filtered: Moments | None) -> list[_Track]:
+    """In the order of drawing, so that the last lies on top."""
+    if smoothed.lag == 0:
+        return [_Track(smoothed, "filtered", BLUE, 1.5)]
+    own = _Track(smoothed, f"smoothed, lag {smoothed.lag}" if smoothed.lag else "smoothed", BLUE, 1.5)
+    return [own] if filtered is None else [_Track(filtered, "filtered", ORANGE, 0.9), own]
+
+
+def _draw_track(axes: Axes, panel: _Panel, track: _Track, times: Times, rows: slice) -> list[Array]:
+    """Gives the mean, and then the edges of its band if it has one."""
+    mean, std = panel.track(track.estimates, rows)
+    breaks = panel.wraps(mean)
+    when, mean = np.insert(times[rows], breaks, times[rows][breaks]), np.insert(mean, breaks, np.nan)
+    axes.plot(when, mean, color=track.colour, linewidth=track.width, label=track.label, zorder=3)
+    if std is None:
+        return [mean]
+    std = np.insert(std, breaks, np.nan)
+    low, high = mean - BAND * std, mean + BAND * std
+    axes.fill_between(when, low, high, color=track.colour, alpha=0.2, linewidth=0)
+    return [mean, low, high]
+
+
+def _draw_panel(
+    axes: Axes, panel: _Panel, tracks: list[_Track], times: Times, z: Array | None, rejected: NDArray[np.bool_] | None
+) -> None:
+    rows = slice(0, len(times), max(1, -(-len(times) // MOST_POINTS)))
+    *others, (mean, *band) = (_draw_track(axes, panel, track, times, rows) for track in tracks)
+    bands = [*itertools.chain(*others), *band]
+    axes.set_ylabel(panel.name)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    if z is None or panel.column is None:
+        return _frame(axes, [mean], bands)
+    measured = z[:, panel.column]
+    wild = np.zeros(len(z), bool) if rejected is None else rejected[:, panel.column]
+    kept = np.where(wild, np.nan, measured)[rows]
+    axes.plot(times[rows], kept, ".", color=GREY, markersize=4 if len(z) < 300 else 2, label="measured", zorder=2)
+    _frame(axes, [mean, kept], bands)
+    if wild.any():  # One far outside the view is marked at its edge.
+        marks = np.clip(measured[wild], *axes.get_ylim())
+        axes.plot(times[wild], marks, "x", color=RED, label="rejected", clip_on=False, zorder=4)
+
+
 def plot_estimates(
     smoothed: Moments,
     filtered: Moments | None = None,
     *,
-    z: Any = None,
-    H: Any = None,
-    t: Any = None,
+    z: Array | None = None,
+    H: Array | None = None,
+    t: Times | None = None,
     states: Sequence[str] | None = None,
-    rejected: Any = None,
+    rejected: NDArray[np.bool_] | None = None,
     path: Target = None,
     measurements: Sequence[str] | None = None,
     only: str | Sequence[str] | None = None,
@@ -106,51 +167,16 @@ def plot_estimates(
     The measurements ``z`` are shown if ``H`` says what they measure. ``rejected`` flags those to cross out, and
     ``periods`` gives the period of each state that is an angle.
     """
-    count, n = np.shape(smoothed.mean)
-    rows = slice(0, count, max(1, -(-count // MOST_POINTS)))
-    times = np.arange(count) if t is None else np.asarray(t)
-    sensing = None if H is None or z is None or np.shape(H)[-1] != n else np.asarray(H, dtype=np.float64)
-    panels = _panels(states or [f"x{i}" for i in range(n)], sensing, measurements, only)
-    for state, period in (periods or {}).items():
-        for panel in panels:
-            if np.array_equal(panel.weights, np.eye(n)[state]):
-                panel.period = period
-    lag = getattr(smoothed, "lag", None)
-    tracks = [(smoothed, "filtered" if lag == 0 else "smoothed" + (f", lag {lag}" if lag else ""), BLUE, 1.5)]
-    if filtered is not None and lag != 0:
-        tracks.insert(0, (filtered, "filtered", ORANGE, 0.9))
+    count, n = smoothed.mean.shape
+    times, tracks = np.arange(count) if t is None else t, _tracks(smoothed, filtered)
+    panels = _chosen(_panels(numbered(states, "x", n), H, measurements), only)
+    for panel, (state, period) in itertools.product(panels, (periods or {}).items()):
+        if np.array_equal(panel.weights, np.eye(n)[state]):
+            panel.period = period
     with drawing(path, (9, 1.4 + 1.9 * len(panels))) as figure:
         grid = figure.subplots(len(panels), 1, sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(grid, panels, strict=True):
-            shown: list[Array] = []
-            bands: list[Array] = []
-            for estimates, label, colour, width in tracks:
-                mean, std = panel.track(estimates, rows)
-                breaks = panel.wraps(mean)
-                when, mean = np.insert(times[rows], breaks, times[rows][breaks]), np.insert(mean, breaks, np.nan)
-                axes.plot(when, mean, color=colour, linewidth=width, label=label, zorder=3)
-                (shown if estimates is smoothed else bands).append(mean)
-                if std is not None:
-                    std = np.insert(std, breaks, np.nan)
-                    bands += [mean - BAND * std, mean + BAND * std]
-                    axes.fill_between(when, *bands[-2:], color=colour, alpha=0.2, linewidth=0)
-            if panel.column is not None:
-                measured = np.asarray(z, dtype=np.float64).reshape(count, -1)[:, panel.column]
-                wild = (
-                    np.zeros(count, bool)
-                    if rejected is None
-                    else np.reshape(rejected, (count, -1))[:, panel.column] != 0
-                )
-                shown.append(np.where(wild, np.nan, measured)[rows])
-                size = 4 if count < 300 else 2
-                axes.plot(times[rows], shown[-1], ".", color=GREY, markersize=size, label="measured", zorder=2)
-            _frame(axes, shown, bands)
-            if panel.column is not None and wild.any():
-                # One far outside the view is marked at its edge.
-                marks = np.clip(measured[wild], *axes.get_ylim())
-                axes.plot(times[wild], marks, "x", color=RED, label="rejected", clip_on=False, zorder=4)
-            axes.set_ylabel(panel.name)
-            axes.ticklabel_format(axis="y", useOffset=False)
+            _draw_panel(axes, panel, tracks, times, z, rejected)
         grid[-1].set_xlabel(time_label or ("row" if t is None else "time"))
         entries = {label: line for axes in grid for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
         title = None if smoothed.cov is None else "shaded: 95% confidence"

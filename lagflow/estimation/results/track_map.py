@@ -21,12 +21,14 @@ def plot_map(output: Output, lag: int | None, path: Target) -> Figure:
     """A line for each series. A metre east is as long as a metre north, at the middle latitude."""
     table, columns = output.table, by_name(output.columns)
     assert table is not None
-    latitude, longitude = columns["latitude"], columns["longitude"].copy()
+    latitude, longitude = columns["latitude"].astype(float), columns["longitude"].astype(float)
     known = np.isfinite(longitude)
     longitude[known] = np.unwrap(longitude[known], period=360)
     fixes = degrees_of(table)
     fixes[:, 1] -= 360 * np.round((fixes[:, 1] - longitude) / 360)
-    wild = np.zeros(len(table), bool) | columns.get("east_rejected", False) | columns.get("north_rejected", False)
+    wild = np.zeros(len(table), bool)
+    for name in columns.keys() & {"east_rejected", "north_rejected"}:
+        wild |= columns[name].astype(bool)
     step = -(-len(table) // MOST_POINTS)
     label = "filtered" if lag == 0 else f"smoothed, lag {lag}" if lag else "smoothed"
     with drawing(path, (8, 7)) as figure:

@@ -4,6 +4,7 @@ import decimal
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,7 @@ class TimeReader:
         self._dates: DateReader | None = None
         self._compact: CompactTimes | None = None
         self._zero: int | None = None
-        self._zone = known_zone(zone) if (zone := options.timezone or source.zones.get(indices[0])) else None
+        self._zone = _named_zone(source, indices[0], options)
         self._doubt: str | None = None
         form, sample = options.date_format, source.sample[indices[0]]
         title = f"{source.names[indices[0]]} {source.units[indices[0]]}"
@@ -45,13 +46,12 @@ class TimeReader:
         self._parts = None
         if len(indices) > 1 and form in (None, *DATE_ORDERS):
             self._parts = parts_of(source, indices, form)
-        kinds = [kind_of(cell, MISSING) for cell in sample]
-        dated = kinds.count(Kind.NUMBER) < kinds.count(Kind.DATE) + kinds.count(Kind.TEXT) or are_compact_dates(sample)
-        if not (dated or form or len(indices) > 1) and sample:
+        dated = _look_like_dates(sample) or len(indices) > 1
+        if not (dated or form) and sample:
             # The rows to come must not change how those in a checkpoint were read.
             self._compact = CompactTimes(title, sample[0], ahead, not options.growing, self._advise)
             form = self._compact.pattern
-        if form != "number" and (dated or form or len(indices) > 1):
+        if form != "number" and (dated or form):
             if self._parts:
                 ahead = map(self._parts.dates, ahead)
             self._dates = DateReader(form, options.timezone, title, self._place, ahead, sample, source.live)
@@ -135,6 +135,16 @@ class TimeReader:
         if self._zero is None:
             self._zero = int(whole[0])
         return np.asarray((whole - self._zero) + fraction, dtype=np.float64)
+
+
+def _named_zone(source: Source, index: int, options: TableOptions) -> ZoneInfo | None:
+    name = options.timezone or source.zones.get(index)
+    return known_zone(name) if name else None
+
+
+def _look_like_dates(sample: list[str]) -> bool:
+    kinds = [kind_of(cell, MISSING) for cell in sample]
+    return kinds.count(Kind.NUMBER) < kinds.count(Kind.DATE) + kinds.count(Kind.TEXT) or are_compact_dates(sample)
 
 
 def _zero_of(first: str) -> int:
