@@ -16,9 +16,8 @@ import numpy as np
 
 from .errors import EquationError
 from .functions import cos, equal, hcat, sin, total
-from .loops import everything, operands
+from .loops import operands
 from .operations import COMPARISONS, Array, implementation
-from .rewriting import in_order
 from .traversal import ancestry
 from .values import Value, apply, constant, select, zeros
 
@@ -37,6 +36,8 @@ class Rule(NamedTuple):
     linear_in: LinearIn
     tangent: Callable[..., Value]
     """From the value and the tangent of each of its operands."""
+    small_signal: Callable[..., Value] | None = None
+    """The same where the slope is finite, in a form that is linear in those tangents, if ``tangent`` is not."""
 
 
 REARRANGING = frozenset({"transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
@@ -81,7 +82,11 @@ RULES: dict[str, Rule] = {
     "select": Rule(LinearIn.REST, lambda value, _, a, b: select(value.args[0], a, b)),
     "single": Rule(LinearIn.NONE, lambda value, a: a),
     "abs": Rule(LinearIn.NONE, lambda value, a: select(value.args[0] < 0, -a, a)),
-    "sqrt": Rule(LinearIn.NONE, lambda value, a: select(a, a / (2 * value), 0)),
+    "sqrt": Rule(
+        LinearIn.NONE,
+        lambda value, a: select(a, a / (2 * value), 0),
+        lambda value, a: a * select(value, 0.5 / value, 0),
+    ),
     "log": Rule(LinearIn.NONE, lambda value, a: a / value.args[0]),
     "exp": Rule(LinearIn.NONE, lambda value, a: select(value, value * a, 0)),
     "sin": Rule(LinearIn.NONE, lambda value, a: cos(value.args[0]) * a),
@@ -139,19 +144,37 @@ def joined(stacks: Sequence[Array], axis: int) -> Array:
     return np.concatenate([np.broadcast_to(stack, leading + stack.shape[-2:]) for stack in stacks], axis - 2)
 
 
-def tangents(roots: Iterable[Value], seeds: Mapping[Value, Value]) -> dict[Value, Value]:
-    """The tangent of the roots and of all that they need. A loop gains a carried value for each that moves."""
-    values = everything(roots)
+def tangents(
+    roots: Iterable[Value],
+    seeds: Mapping[Value, Value],
+    stand_ins: Mapping[Value, Value] | None = None,
+    small_signal: bool = False,
+) -> dict[Value, Value]:
+    """The tangent of the roots and of all that they need. A loop gains a carried value for each that moves.
+
+    A value that has a stand-in takes the tangent of that. With ``small_signal`` every tangent is linear in the seeds.
+    """
+    others = stand_ins or {}
+
+    def needs(value: Value) -> Sequence[Value]:
+        return [*operands(value), others[value]] if value in others else operands(value)
+
+    def comes_after(value: Value) -> Sequence[Value]:
+        return [value.attr.initial[value]] if value.op == "carry" else needs(value) if value in others else value.args
+
+    values = list(ancestry(roots, needs))
     users: dict[Value, list[Value]] = {}
     for value in values:
-        for operand in operands(value):
+        for operand in needs(value):
             users.setdefault(operand, []).append(value)
     moving = set(ancestry(seeds, lambda value: users.get(value, ())))
     rates: dict[Value, Value] = {}
-    for value in in_order(values):
+    for value in ancestry(values, comes_after):
         given = [rates[arg] for arg in value.args]
         if value in seeds:
             rates[value] = seeds[value]
+        elif value in others:
+            rates[value] = rates[others[value]].stretch(value.shape)
         elif value in moving and value.op == "carry":
             rates[value] = value.attr.carry(rates[value.attr.initial[value]])
         elif all(rate.is_zero for rate in given):
@@ -159,7 +182,9 @@ def tangents(roots: Iterable[Value], seeds: Mapping[Value, Value]) -> dict[Value
         elif value.op in ("last", "stack"):
             rates[value] = value.attr.last(*given) if value.op == "last" else value.attr.stack(*given)
         else:
-            rates[value] = RULES[value.op].tangent(value, *given).stretch(value.shape)
+            rule = RULES[value.op]
+            tangent = rule.small_signal if small_signal and rule.small_signal else rule.tangent
+            rates[value] = tangent(value, *given).stretch(value.shape)
     for value in values:
         if value in moving and value.op == "carry" and value not in seeds:
             value.attr.following[rates[value]] = rates[value.attr.following[value]]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagflow.blocks.symbolic.derivatives import gain_positions
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.blocks.symbolic.shapes import describe
@@ -74,15 +75,6 @@ def _rows(name: str, given: Written) -> list[list[Formula]]:
     if len(widths) != 1 or 0 in widths or any(isinstance(entry, tuple) for row in rows for entry in row):
         raise ModelError(f"{name} must be a formula, a list of formulas, or a matrix of them with rows of equal length")
     return [[Formula(name, f"{name}[{i},{j}]", str(each)) for j, each in enumerate(row)] for i, row in enumerate(rows)]
-
-
-def _keeps_affine(op: str, depends: list[bool]) -> bool:
-    """``depends`` says which operands depend on the state."""
-    if op in ("mul", "matmul"):
-        return not all(depends)
-    if op in ("div", "select"):
-        return not depends[1 if op == "div" else 0]
-    return op in ("add", "sub", "neg", "transpose", "slice", "concat", "reshape")
 
 
 def _joined(name: str, function: str, parts: list[str]) -> dict[str, str]:
@@ -183,7 +175,7 @@ class Formulas:
         moving = {self._symbolic(state) for state in self.states}
         for value in ancestry([self._symbolic(f"_{argument}")], lambda value: value.args):
             depends = [operand in moving for operand in value.args]
-            if value.op in ("last", "stack") or (any(depends) and not _keeps_affine(value.op, depends)):
+            if value.op in ("last", "stack") or (any(depends) and gain_positions(value.op, depends) is None):
                 return False
             if any(depends):
                 moving.add(value)

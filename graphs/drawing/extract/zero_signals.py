@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from lagflow.blocks.symbolic.derivatives import gain_positions
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import Value, zeros
 from lagflow.graphs import block_equations
@@ -13,15 +14,18 @@ def vanishes(value: Value) -> bool:
     """Whether a value is zero whatever the signals in it are."""
     zero: set[Value] = set()
     for part in ancestry([value], lambda each: each.args):
-        known = [arg in zero for arg in part.args]
-        if (
-            part.is_zero
-            or (part.op == "select" and all(known[1:]))
-            or (part.op in ("mul", "matmul") and any(known))
-            or (part.op in ("add", "sub", "neg", "transpose", "reshape", "slice") and all(known))
-        ):
+        if part.is_zero or _passes_zero_on(part, [arg in zero for arg in part.args]):
             zero.add(part)
     return value in zero
+
+
+def _passes_zero_on(value: Value, is_zero: list[bool]) -> bool:
+    """Whether it is linear in its zero operands, with no offset. The first may be a gain although it is zero."""
+    for signals in (is_zero, [False, *is_zero[1:]]):
+        gains = gain_positions(value.op, signals) if any(signals) else None
+        if gains is not None and all(known or position in gains for position, known in enumerate(is_zero)):
+            return True
+    return False
 
 
 def _stays_at_rest(node: Node, read: Callable[[Wire], Value]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagflow.blocks.symbolic.derivatives import gain_positions
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import Value
@@ -29,9 +30,8 @@ BUNDLE = 16
 """Series in one run. More would save little, and the signals would no longer fit the nearest cache."""
 ROWS_AT_ONCE = 2**14
 """Of series that run one after another, so that their results are still in the cache when they are put away."""
-_REARRANGING = frozenset(
-    {"symbol", "read", "carry", "last", "stack", "add", "sub", "neg", "transpose", "slice", "concat", "reshape"}
-)
+_PASSING_ON = frozenset({"symbol", "read", "carry", "last", "stack"})
+"""The leaves and the parts of a loop, which have no rule since they compute nothing."""
 
 
 class BoundRun:
@@ -114,12 +114,7 @@ def _has_common_gains(program: Program) -> bool:
     moved = downstream(data, values, lambda v: () if v.op == "equal" and v.args[0] is v.args[1] else reach(v))
 
     def is_linear(value: Value) -> bool:
-        args = [arg in moved for arg in value.args]
-        if value.op in ("matmul", "mul"):
-            return not all(args)
-        if value.op in ("select", "div", "row"):
-            return not args[0 if value.op == "select" else 1]
-        return value.op in _REARRANGING
+        return value.op in _PASSING_ON or gain_positions(value.op, [arg in moved for arg in value.args]) is not None
 
     return moved.isdisjoint(fixed) and all(map(is_linear, moved))
 
