@@ -1,6 +1,7 @@
 """A diagram's equations as one graph of values, sorted into signals and gains, with its feedback loops.
 
-The graph is the scheduler's own trace, so it covers any block. Every measurement is taken to be there.
+The graph is the scheduler's own trace, so it covers any block. Every measurement is taken to be there, and a
+rounding passes its signal with a slope of one.
 """
 
 from __future__ import annotations
@@ -25,6 +26,8 @@ from lagflow.runtime.program import Guard, Memory, Write
 from lagflow.runtime.scheduler import Trace
 from lagflow.support.errors import DiagramError
 from lagflow.support.locks import cached_property
+
+from .roundings import roundings, with_periods_marked, without_roundings
 
 EXITS = ("last", "stack")
 
@@ -105,6 +108,8 @@ class SignalFlow:
         self._requirements = [(value, check.message) for value, check in zip(conditions, netlist.checks, strict=True)]
         self.masked: list[Value] = []
         """Each ``x`` of a test ``x == x``, which tells whether a measurement is there."""
+        self.rounded: list[Value] = []
+        """Each signal that stands for its own rounded value."""
         tested = []
 
         def all_observed(value: Value, args: list[Value]) -> Value | None:
@@ -115,6 +120,23 @@ class SignalFlow:
 
         self._become(rewritten(self.roots(), all_observed))
         self.masked = tested
+        if any(value.op == "floor" and value in self.signals for value in self.values):
+            self._pass_roundings()
+
+    def _pass_roundings(self) -> None:
+        """Let each rounding pass its signal on, unless its exact level sets the operating point of something else."""
+        self._become(with_periods_marked(self.roots(), self.origins))
+        unrounded = roundings(self.signals)
+
+        def reach(value: Value) -> Sequence[Value]:
+            return [unrounded[value]] if value in unrounded else self.reach(value)
+
+        values = list(ancestry(self.roots(), reach))
+        setting = set(ancestry((value for value in self.nonlinear(values) if value not in unrounded), reach))
+        in_feedback = {value for loop in self.feedback for value in loop.values}
+        passing = [value for value in values if value in unrounded and (value in in_feedback or value not in setting)]
+        self._become(new := without_roundings(self.roots(), passing))
+        self.rounded = [new[value] for value in passing]
 
     def roots(self) -> list[Value]:
         written = (value for write in self.writes.values() for value in (write.read, write.value))
@@ -127,10 +149,13 @@ class SignalFlow:
         self.origins = {new[value]: node for value, node in reversed(self.origins.items()) if value in new}
         self.claims = [(new[value], node) for value, node in self.claims if value in new]
         self.masked = [new[value] for value in self.masked if value in new]
+        self.rounded = [new[value] for value in self.rounded if value in new]
         self._requirements = [(new[value], message) for value, message in self._requirements]
         self._find_dependencies()
 
     def _find_dependencies(self) -> None:
+        for name in ("feedback", "gains", "signals"):
+            vars(self).pop(name, None)
         self.reach = across_steps(self.writes.values())
         conditions = [value for value, _ in self._requirements]
         self.values = self.behind([*self.outputs.values(), *(each.read for each in self.writes.values()), *conditions])
@@ -143,8 +168,6 @@ class SignalFlow:
     def replaced(self, new: Mapping[Value, Value]) -> SignalFlow:
         """The flow in which each value has given way to another. ``new`` must hold all of the ``roots``."""
         other = copy.copy(self)
-        for name in ("feedback", "gains", "signals"):
-            vars(other).pop(name, None)
         other._become(new)
         return other
 

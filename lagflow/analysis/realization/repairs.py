@@ -139,6 +139,9 @@ class _Realizer:
             raise DiagramError("only a discrete-time diagram can be realized anew, but this one has a time_step")
         bare, self.sources = sources_as_inputs(diagram)
         self.equations = SteadyEquations(bare, [*name_list("inputs", inputs, diagram.inputs), *self.sources], outputs)
+        flow = self.equations.flow
+        if rounded := [value for value in flow.behind(self.equations.outputs.values()) if value in flow.rounded]:
+            raise DiagramError(f"{flow.blame(rounded[0])} rounds its signal, which a new realization would leave out")
         self.original = diagram if self.sources else self.equations.diagram
 
     def _title(self, what: str) -> str:
