@@ -47,6 +47,8 @@ class Trace:
         self.origins: dict[Value, Node] = {}
         self.slopes: dict[Memory, Value] = {}
         """The rate of change of each continuous state at the start of a step."""
+        self.integration: dict[tuple[Memory, int], tuple[Value, Value]] = {}
+        """Each continuous state and its rate at each stage of a step. At the first, it has just been reset."""
         self.algebraic = {wire: group for group in netlist.algebraic for wire in group}
         self.members: dict[tuple[Stages, ...], list[Node]] = {}
         self.exits: dict[Stages, list[Node]] = {repeat: [] for repeat in netlist.repeats}
@@ -125,6 +127,8 @@ class Trace:
                     if node not in own:
                         self.writes += frame.writes_of(node)
             rates = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
+            for key in filter(self.memories.__contains__, rates):
+                self.integration[self.memories[key], number] = states[key], rates[key]
             if not number:
                 self.slopes = {self.memories[key]: k for key, k in rates.items() if key in self.memories}
                 self.check_step([(key[0], start[key], k) for key, k in rates.items()], time_step)

@@ -102,6 +102,7 @@ class SignalFlow:
         trace, self.outputs, conditions = _Claiming.whole(netlist, netlist.outputs | netlist.probes)
         self.writes = {write.read.attr: write for write in trace.writes}
         self.slopes, self.origins, self.claims = trace.slopes, trace.origins, trace.claims
+        self.integration = trace.integration
         self.feeds = {name: node.feed for name, node in netlist.inputs.items() if node.feed is not None}
         self.symbols = trace.inputs
         self.inputs = {name: value for name, value in trace.inputs.items() if name not in self.feeds}
@@ -140,12 +141,14 @@ class SignalFlow:
 
     def roots(self) -> list[Value]:
         written = (value for write in self.writes.values() for value in (write.read, write.value))
-        return [*self.outputs.values(), *(value for value, _ in self._requirements), *written, *self.slopes.values()]
+        staged = (value for pair in self.integration.values() for value in pair)
+        return [*self.outputs.values(), *(value for value, _ in self._requirements), *written, *staged]
 
     def _become(self, new: Mapping[Value, Value]) -> None:
         self.outputs = {name: new[value] for name, value in self.outputs.items()}
         self.writes = {memory: Write(new[write.read], new[write.value]) for memory, write in self.writes.items()}
         self.slopes = {memory: new[slope] for memory, slope in self.slopes.items()}
+        self.integration = {key: (new[state], new[rate]) for key, (state, rate) in self.integration.items()}
         self.origins = {new[value]: node for value, node in reversed(self.origins.items()) if value in new}
         self.claims = [(new[value], node) for value, node in self.claims if value in new]
         self.masked = [new[value] for value in self.masked if value in new]
