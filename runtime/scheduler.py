@@ -127,8 +127,8 @@ class Trace:
                     if node not in own:
                         self.writes += frame.writes_of(node)
             rates = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
-            for key in filter(self.memories.__contains__, rates):
-                self.integration[self.memories[key], number] = states[key], rates[key]
+            kept = rates.keys() & self.memories.keys()
+            self.integration |= {(self.memories[at], number): (states[at], k) for at, k in rates.items() if at in kept}
             if not number:
                 self.slopes = {self.memories[key]: k for key, k in rates.items() if key in self.memories}
                 self.check_step([(key[0], start[key], k) for key, k in rates.items()], time_step)
