@@ -6,6 +6,7 @@ from .analysis import FeedbackLoop as FeedbackLoop
 from .analysis import FrequencyResponse as FrequencyResponse
 from .analysis import GainHarm as GainHarm
 from .analysis import LagPerformance as LagPerformance
+from .analysis import Linearisation as Linearisation
 from .analysis import Margins as Margins
 from .analysis import Rounding as Rounding
 from .analysis import Sensitivity as Sensitivity

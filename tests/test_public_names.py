@@ -9,8 +9,9 @@ import lagflow as lf
 
 NAMES = """
     ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError Disturbances Estimate Estimates
-    FeedbackLoop Fit Forecast FrequencyResponse GainHarm LagPerformance LagflowError LagflowWarning Margins Model
-    ModelError NonlinearModel Panel Rounding Sensitivity Simulation SimulationError Smoother Snapshot StabilityReport
+    FeedbackLoop Fit Forecast FrequencyResponse GainHarm LagPerformance LagflowError LagflowWarning Linearisation
+    Margins Model ModelError NonlinearModel Panel Rounding Sensitivity Simulation SimulationError
+    Smoother Snapshot StabilityReport
     StateSpace StepResponse Table Trial Trials Written all_lags blocks change_coordinates export_c fit fixed_point
     forecast frequency_response lag_performance load load_model margins minimal models order read_table render sample
     sensitivity simulate smooth smooth_parquet stability state_space step_response

@@ -18,6 +18,7 @@ from .response.frequency_response import FrequencyResponse, frequency_response
 from .response.margins import Margins, margins
 from .response.step_response import StepResponse, step_response
 from .stability.feedback_loop import FeedbackLoop
+from .stability.linearisation import Linearisation
 from .stability.report import StabilityReport
 from .stability_check import stability, warn_if_unstable
 
@@ -27,6 +28,7 @@ __all__ = [
     "FrequencyResponse",
     "GainHarm",
     "LagPerformance",
+    "Linearisation",
     "Margins",
     "Rounding",
     "Sensitivity",

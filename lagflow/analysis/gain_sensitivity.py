@@ -17,15 +17,17 @@ from lagflow.support.errors import DataError, DiagramError, LagflowError
 
 from .linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from .linear.detectability import covariance_root
-from .linear.operating_points import At
-from .linear.signal_flow import SignalFlow, explaining
+from .linear.operating_points import At, OperatingPoint, Point
+from .linear.signal_flow import SignalFlow, Unanalysable, explaining
 from .linear.signal_model import model_matrices
 from .linear.wire_taps import tapped
 from .precision.gain_errors import Gains, check_error
-from .response.transfer import Transfer, linear_flow
+from .response.transfer import Transfer
 from .stability.diagram_verdict import judge_each_loop
 from .stability.feedback_loop import SEVERITY, FeedbackLoop, Verdict, for_json
-from .stability.report_text import pole_size
+from .stability.linearisation import Linearisation
+from .stability.nonlinear_loops import nonlinear_between, small_signal
+from .stability.report_text import caveats, pole_size
 
 PHASES = 32
 """The most steps of a period at which impulses are put in."""
@@ -76,6 +78,10 @@ class Sensitivity:
         What harm is a multiple of: a smoother's own error on data from its model, or else the output for white noise.
     verdict : str
         The diagram's, with exact gains.
+    point : mapping of str to ndarray, or None
+        The equilibrium at which the diagram was linearised, if it is not linear.
+    linearisation : Linearisation or None
+        Its roundings, the limits that have opened a loop, and its other equilibria.
 
     Examples
     --------
@@ -88,6 +94,8 @@ class Sensitivity:
     error: float
     measure: str
     verdict: Verdict
+    point: Point | None = None
+    linearisation: Linearisation | None = None
 
     def __getitem__(self, key: int | str) -> GainHarm:
         return self.gains[key] if isinstance(key, int) else {gain.name: gain for gain in self.gains}[key]
@@ -102,13 +110,15 @@ class Sensitivity:
             rows.append((gain.name, harm, pole_size(gain.growth), gain.verdict))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         title = f"An error of {100 * self.error:g}% in each gain. A harm of 1 is as large as the {self.measure}."
-        return "\n".join([title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)])
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([title, *table, *caveats(self.point, self.linearisation)])
 
     __repr__ = __str__
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. An infinite harm is None."""
-        return vars(self) | {"gains": [for_json(vars(gain)) for gain in self.gains]}
+        entries = vars(self) | {"gains": tuple(map(vars, self.gains))}
+        return {name: for_json(value) for name, value in entries.items()}
 
 
 class _PerturbedDiagram:
@@ -121,7 +131,9 @@ class _PerturbedDiagram:
         outputs = main_outputs(self.diagram)
         self.netlist, self.taps = tapped(self.diagram, list(self.diagram.inputs), outputs)
         self.gains = Gains(self.netlist)
-        self.flow, self.transfer = self.built({})
+        self.inputs = [tap.input for tap in self.taps]
+        self.near = small_signal(SignalFlow(self.netlist), self.inputs, at)
+        self.flow, self.transfer = self.near.flow, self._transfer(self.near.flow)
         check_requirements(self.flow)
         self.loops = self.judged(self.flow)
         self.model = model_matrices(self.diagram) if is_smoother(self.diagram) else {}
@@ -129,8 +141,16 @@ class _PerturbedDiagram:
 
     def built(self, errors: dict[str, float]) -> tuple[SignalFlow, Transfer]:
         self.gains.set_errors(errors)
-        flow = linear_flow(SignalFlow(self.netlist), [tap.input for tap in self.taps], self.at)[0]
-        return flow, Transfer.of(flow, [(tap.input, tap.entries) for tap in self.taps])
+        flow = SignalFlow(self.netlist)
+        if nonlinearities := nonlinear_between(flow, self.inputs):
+            point = OperatingPoint(flow, nonlinearities, self.at, self.inputs, near=self.near.operating_point)
+            if point.doubt:
+                raise Unanalysable(f"with the error in {', '.join(errors)}, {point.doubt}")
+            flow = point.flow
+        return flow, self._transfer(flow)
+
+    def _transfer(self, flow: SignalFlow) -> Transfer:
+        return Transfer.of(flow, [(tap.input, tap.entries) for tap in self.taps])
 
     def judged(self, flow: SignalFlow, only: str | None = None) -> dict[tuple[str, ...], FeedbackLoop]:
         """The loops that feed the output, by their states. With ``only``, just those that hold that gain."""
@@ -173,7 +193,7 @@ class _PerturbedDiagram:
         while len(z) < steps and np.abs(state).max(initial=0.0) <= limit:
             z.append(H @ state)
             state = A @ state
-        first = sum(len(tap.entries) for tap in self.taps[: [tap.input for tap in self.taps].index("z")])
+        first = sum(len(tap.entries) for tap in self.taps[: self.inputs.index("z")])
         return np.pad(z, [(0, 0), (first, count - first - len(H)), (0, 0)])
 
     def harms(self, transfers: Sequence[Transfer], loops: Iterable[FeedbackLoop]) -> Iterator[tuple[float, bool]]:
@@ -244,7 +264,8 @@ def sensitivity(diagram: Diagram, error: float = 0.01, *, at: At = None) -> Sens
     ranked: dict[str, GainHarm] = {}
     for each in sorted(outcomes, key=lambda each: (each.harm, SEVERITY.index(each.verdict), each.growth), reverse=True):
         ranked.setdefault(each.name, each)
-    return Sensitivity(tuple(ranked.values()), error, "estimation error" if perturbed.own_error else "output", verdict)
+    measure, near = "estimation error" if perturbed.own_error else "output", perturbed.near
+    return Sensitivity(tuple(ranked.values()), error, measure, verdict, near.point, near.linearisation)
 
 
 def tolerance(diagram: Diagram, at: At) -> tuple[str, float, str] | None:

@@ -30,6 +30,7 @@ from .stability.coupled_loops import Findings, with_coupling
 from .stability.diagram_verdict import judge_diagram, judge_each_loop, non_decaying
 from .stability.feedback_loop import FeedbackLoop
 from .stability.linearised_model import report_on_linearised
+from .stability.nonlinear_loops import at_operating_points, warn_if_opened
 from .stability.report import StabilityReport
 
 GLANCE = 1000
@@ -62,7 +63,8 @@ def stability(
         With ``precision``, the largest size of each input. By default it is one.
     at : mapping of str to number or array, optional
         The operating point of loops that are not linear. An input that it names is held at that value, and any other
-        at zero. The equilibrium is sought from the state that it gives a block, as that block's ``initial`` would.
+        at zero. The diagram starts from the state that it gives a block, as it would from that block's ``initial``, and
+        is judged at the equilibrium that it then reaches.
 
     Returns
     -------
@@ -85,7 +87,10 @@ def stability(
             return built_report(linear, precision, ranges, point, states)
         return loops_report(linear, "double", point, states)
 
-    return report_on_linearised(runnable(diagram), at, judge)
+    report = report_on_linearised(runnable(diagram), at, judge)
+    for loop in report.loops:
+        warn_if_opened(loop.linearisation)
+    return report
 
 
 def built_report(
@@ -117,6 +122,7 @@ def loops_report(
 ) -> StabilityReport:
     """With the coefficients rounded, but not the signals."""
     flow, findings = judge_diagram(diagram, at, partial(with_rounded_gains, precision))
+    findings = at_operating_points(flow, findings, at)
     loops, conditions, channels = tuple(findings.values()), model_conditions(diagram, states), 0
     if (time_step := flow.netlist.time_step) is None:
         live = _feeding_an_output(flow, findings)

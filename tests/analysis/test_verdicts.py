@@ -175,7 +175,8 @@ def test_a_saturating_pid_is_judged_where_it_rests(Kp, verdict):
 
 
 def test_the_operating_point_decides():
-    (loop,) = lf.stability(load("pid_antiwindup"), at={"r": 50}).loops
+    with pytest.warns(lf.LagflowWarning, match="'u' is saturated"):
+        (loop,) = lf.stability(load("pid_antiwindup"), at={"r": 50}).loops
     assert (loop.point["y"], loop.poles.real) == (pytest.approx([10]), pytest.approx([-0.1, -1, -10]))
     pendulum = diagram(0.01, y=integrator("speed"), speed=integrator("u - sin(y) - speed"))
     assert lf.stability(pendulum).verdict == "stable"

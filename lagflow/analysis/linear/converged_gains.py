@@ -79,7 +79,7 @@ def check_requirements(flow: SignalFlow) -> None:
         engine.run(space, {}, min([3, *map(len, engine.program.feeds.values())]))
 
 
-def _stacked(value: Value) -> tuple[Value, list[Loop]]:
+def stacked(value: Value) -> tuple[Value, list[Loop]]:
     """A value at every pass of the loops around it, and those loops."""
     loops: list[Loop] = []
     while value.loops:
@@ -100,7 +100,7 @@ class GainRecord:
     """Some gains over a window of steps, taken after the start-up and, if they ever do, after they have settled."""
 
     def __init__(self, flow: SignalFlow, gains: Iterable[Value], longest: int | None = None) -> None:
-        self._stacks = {value: _stacked(value) for value in gains if value.data is None}
+        self._stacks = {value: stacked(value) for value in gains if value.data is None}
         self.timing = timing_of(flow.writes, list(self._stacks))
         self.first, self.count = 0, 1
         """The window."""

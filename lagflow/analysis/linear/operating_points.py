@@ -6,8 +6,9 @@ noise is at its mean.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,25 +17,30 @@ from lagflow.blocks.symbolic.derivatives import tangents
 from lagflow.blocks.symbolic.functions import ones
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.rewriting import rewritten
-from lagflow.blocks.symbolic.values import Value, apply, constant, entries_of, symbol, zeros
+from lagflow.blocks.symbolic.values import Value, apply, constant, symbol, zeros
 from lagflow.runtime.gain_periods import stages
 from lagflow.runtime.program import Memory
 from lagflow.support.arrays import as_floats
 from lagflow.support.errors import DataError, suggest
+from lagflow.support.locks import cached_property
 
 from .converged_gains import GainRecord
-from .signal_flow import Nonlinear, SignalFlow, Unanalysable, nesting
-from .step_matrices import NotFinite, StepEquations
+from .equilibria import equilibria, off_the_corner, without_limits
+from .limits import Limit, limits_in_loops
+from .newton import is_smooth, solve
+from .rest_equations import RestEquations
+from .roundings import roundings
+from .signal_flow import SignalFlow, Unanalysable
 
 At = Mapping[str, ArrayLike] | None
 Point = dict[str, Array]
 """The value of each input, and the state of each block, by name."""
 
-MOST_ITERATIONS = 40
-BALANCED = 1e-11
-"""A change in a step that is this small beside its terms is none."""
-ASIDE = 1e-8
-"""How far to either side of a point its equations are tried for a corner or a jump."""
+NO_EQUILIBRIUM = "no equilibrium was found {}; at= or --at gives inputs, and states to start from"
+NO_SLOPE = (
+    "its equilibrium lies on a corner or a jump of a block that is not linear, or where its slope is infinite, so no "
+    "slope holds on both sides; at= or --at gives another operating point"
+)
 
 
 def given_point(flow: SignalFlow, at: At) -> tuple[Point, dict[Memory, Array]]:
@@ -63,193 +69,146 @@ def _filling(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
     return np.resize(entries, shape)
 
 
-def linearised(flow: SignalFlow, nonlinearities: Sequence[Value], at: At) -> tuple[SignalFlow, Point]:
-    """The flow of small deviations from an equilibrium of all that feeds the nonlinear values ``bends``."""
-    equations = _Equations(flow, nonlinearities)
-    inputs, named = given_point(flow, at)
-    u = np.concatenate([np.zeros(0), *(value.ravel() for value in inputs.values())])
-    first = equations.initial(named)
-    solutions = (equations.solve(start, u) for start in ([first] if named else equations.starts(first, u)))
-    rest = next((each for each in solutions if each and not _has_diverged(each, first)), None)
-    if rest is None:
-        where = "at the given point" if at else "with the inputs at zero"
-        raise Unanalysable(f"no equilibrium was found {where}; at= or --at gives inputs, and states to search from")
-    equations.check_smooth(rest)
-    states: Point = {}
-    for memory, values in equations.split(rest.x).items():
-        states.setdefault(memory.node.path, values.ravel())
-    return rest.flow, {name: value.ravel() for name, value in inputs.items()} | states
+class OperatingPoint:
+    """An equilibrium of all that feeds some nonlinear values, and the equations of small deviations from it.
 
+    It must have a slope by the inputs that are ``varied``. If ``near`` is given, it is the one next to that.
+    """
 
-@dataclass(frozen=True)
-class _Evaluation:
-    """The equations at the states ``x`` and the inputs ``u``, with rows for each step of the gains' period."""
-
-    x: Array
-    u: Array
-    flow: SignalFlow
-    change: Array
-    """The rate of each continuous state, and the step of each other."""
-    slopes: Array
-    """Of ``change``, by ``x`` and then ``u``."""
-    steps: Array
-    """The same for the step of every state, which also shows resets."""
-
-
-class _Equations:
-    def __init__(self, flow: SignalFlow, nonlinearities: Sequence[Value]) -> None:
-        self.flow, self.memories = flow, flow.signal_memories(nonlinearities)
-        calls = [value for value in flow.values if value.op == "call" and value in flow.signals]
-        if opaque := [value for value in flow.behind(nonlinearities) if value in calls]:
+    def __init__(
+        self,
+        flow: SignalFlow,
+        nonlinearities: Sequence[Value],
+        at: At,
+        varied: Sequence[str] = (),
+        near: OperatingPoint | None = None,
+    ) -> None:
+        inputs, named = given_point(flow, at)
+        behind = flow.behind(nonlinearities)
+        if opaque := [value for value in behind if value.op == "call" and value in flow.signals]:
             raise Unanalysable(f"{flow.blame(opaque[0])} calls a Python function")
+        # A uniform number of one makes normal noise zero.
+        quiet = rewritten(flow.roots(), lambda value, _: ones(*value.shape) if value.op == "uniform" else None)
+        self._flow, feeding = flow.replaced(quiet), {quiet[value] for value in behind if value in quiet}
+        self._limits = [limit for limit in limits_in_loops(self._flow) if limit.value in feeding]
+        self._equations = RestEquations(self._flow, flow.signal_memories(nonlinearities), inputs)
+        self._varied = np.array([name in varied for name, value in inputs.items() for _ in value.flat], float)
+        self._x: Array
+        self._others: Sequence[Array] = ()
+        self.is_reached = True
+        """False if a run from the start does not come to rest here."""
+        self.doubt = ""
+        """Why no linear equations hold here, if none do. They are then those at the corner, or where the run ended."""
+        with np.errstate(all="ignore"):
+            if near is None or not self._follows(near):
+                self._find(named, "at the given point" if at else "with the inputs at zero")
+
+    def _follows(self, near: OperatingPoint) -> bool:
+        if len(near._x) != self._equations.size or (x := solve(self._equations, near._x, np.abs(near._x))) is None:
+            return False
+        self._x = x
+        return True
+
+    def _find(self, named: Mapping[Memory, Array], where: str) -> None:
+        found = equilibria(self._equations, named, self._limits)
+        self._others, self.is_reached = found.others, found.is_reached
+        if found.chosen is None:
+            self._x, self.doubt = found.last, NO_EQUILIBRIUM.format(where)
+        else:
+            self._settle(found.chosen)
+
+    def _settle(self, x: Array) -> None:
+        smooth = off_the_corner(self._equations, x, self._varied)
+        self._x, self.doubt = (x, NO_SLOPE) if smooth is None else (smooth, "")
+
+    def others(self) -> list[OperatingPoint]:
+        """The other equilibria that were found, the nearest first."""
+        points = []
+        for x in self._others:
+            points.append(other := copy.copy(self))
+            for name in ("flow", "_closed"):
+                vars(other).pop(name, None)
+            with np.errstate(all="ignore"):
+                other._settle(x)
+        return points
+
+    @property
+    def states(self) -> Point:
+        """Of a block with several states, the first by name."""
+        states: Point = {}
+        for memory, span in self._equations.spans.items():
+            states.setdefault(memory.node.path, self._x[span])
+        return states
+
+    @property
+    def point(self) -> Point:
+        """The diagram's own inputs, and the states."""
+        inputs = self._equations.inputs.items()
+        return {name: value.ravel() for name, value in inputs if not name.startswith("(")} | self.states
+
+    @cached_property
+    def flow(self) -> SignalFlow:
+        """The flow of small deviations."""
+        return self._linearised({})[0]
+
+    @property
+    def closed(self) -> SignalFlow:
+        """The same with every limit passing its signal."""
+        return self._closed[0]
+
+    def opened(self, memories: Iterable[Memory]) -> dict[str, str]:
+        """The blocks whose limits have opened the loops of these memories, each with the words for its state."""
+        inside = {value for loop in self._flow.loops_through(memories) for value in loop.values}
+        holding = [limit for limit in self._closed[1] if limit.value in inside] if self._limits else []
+        return {node.path: limit.state for limit in holding if (node := self._flow.origins.get(limit.value))}
+
+    @property
+    def is_at_a_limit(self) -> bool:
+        """Whether it has no slope only because it lies on the very edge of a limit."""
+        if self.doubt != NO_SLOPE or not self._limits:
+            return False
+        with np.errstate(all="ignore"):
+            return is_smooth(without_limits(self._equations, self._limits), self._x, self._varied)
+
+    @cached_property
+    def _closed(self) -> tuple[SignalFlow, list[Limit]]:
+        """With the limits that hold, of those that a loop goes through once they do not."""
+        # An operation of its own for each shows whether one does.
+        stand_ins = {each.value: apply("reshape", each.closed.shape, each.closed) for each in self._limits}
+        flow, at_rest, deviations = self._linearised(stand_ins, [limit.holds for limit in self._limits])
+        in_feedback = {value for loop in flow.feedback for value in loop.values}
+        tests = {each: at_rest[each.holds] for each in self._limits if deviations.get(each.value) in in_feedback}
+        window = GainRecord(flow, tests.values()).window
+        return flow, [limit for limit, test in tests.items() if np.any(window.get(test, test.data))]
+
+    def _linearised(
+        self, stand_ins: Mapping[Value, Value], wanted: Sequence[Value] = ()
+    ) -> tuple[SignalFlow, dict[Value, Value], dict[Value, Value]]:
+        """The linear flow, what each value is at rest (the ``wanted`` too), and the deviation of each signal."""
+        flow = self._flow
         # Each signal's deviation is first a value of its own, and takes the signal's place once that is a constant.
-        self.seeds = {value: zeros(*value.shape) for value in calls}
-        self.seeds |= {value: symbol(value.shape) for value in flow.inputs.values()}
-        reads = [value for value in flow.values if value.op == "read" and value in flow.signals]
+        seeds = {value: zeros(*value.shape) for value in flow.signals if value.op == "call"}
+        seeds |= {value: symbol(value.shape) for value in flow.inputs.values()}
+        reads = [value for value in flow.signals if value.op == "read"]
         twins = {read.attr: replace(read.attr) for read in reads}
-        self.seeds |= {read: apply("read", read.shape, *read.args, attr=twins[read.attr]) for read in reads}
-        self.originals = {seed: value for value, seed in self.seeds.items()}
-        self.rates = {
-            value: rate for value, rate in tangents(flow.roots(), self.seeds).items() if value in flow.signals
-        }
-        self.targets = [flow.slopes.get(memory, flow.writes[memory].value) for memory in self.memories]
+        seeds |= {read: apply("read", read.shape, *read.args, attr=twins[read.attr]) for read in reads}
+        originals = {seed: value for value, seed in seeds.items()}
+        rates = tangents(flow.roots(), seeds, roundings(flow.signals) | dict(stand_ins), small_signal=True)
+        rates = {value: rate for value, rate in rates.items() if value in flow.signals}
+        inputs = {flow.inputs[name]: value for name, value in self._equations.inputs.items()}
 
-    def split(self, x: Array) -> dict[Memory, Array]:
-        ends = np.cumsum([stages(memory) * memory.state.initial.size for memory in self.memories], dtype=int)
-        parts = zip(self.memories, np.split(x, ends), strict=False)
-        return {memory: part.reshape(stages(memory), -1) for memory, part in parts}
-
-    def _frozen(self, x: Array, u: Array) -> dict[Value, Value]:
-        states, ends = self.split(x), np.cumsum([value.size for value in self.flow.inputs.values()], dtype=int)
-        inputs = dict(zip(self.flow.inputs.values(), np.split(u, ends), strict=False))
-
-        def change(value: Value, args: list[Value]) -> Value | None:
-            if value.op == "uniform":
-                return ones(*value.shape)  # Which makes normal noise zero.
-            if value.data is None and value in self.originals:
-                original = self.originals[value]
+        def frozen(value: Value, args: list[Value]) -> Value | None:
+            if value.data is None and value in originals:
+                original = originals[value]
                 return apply("read", value.shape, *args, attr=original.attr) if value.op == "read" else original
             if value in inputs:
-                return constant(inputs[value].reshape(value.shape))
-            if value.op == "read" and value.attr in states:
+                return constant(inputs[value])
+            if value.op == "read" and value.attr in self._equations.spans:
+                by_stage = self._x[self._equations.spans[value.attr]].reshape(-1, value.size)
                 stage = args[0] // value.attr.state.depth if value.loops else 0
-                return constant(states[value.attr])[stage, :].reshape(*value.shape)
-            return zeros(*value.shape) if value in self.seeds else None
+                return constant(by_stage)[stage, :].reshape(*value.shape)
+            return zeros(*value.shape) if value in seeds else None
 
-        return rewritten([*self.flow.roots(), *self.rates.values()], change)
-
-    def at(self, x: Array, u: Array) -> _Evaluation:
-        new = self._frozen(x, u)
-        flow = self.flow.replaced(new | {value: new[rate] for value, rate in self.rates.items()})
-        moving = [memory for memory in self.memories if memory in flow.slopes]
-        signals = flow.signals | {flow.writes[memory].read for memory in self.memories}
-        linear = StepEquations(
-            flow, signals, self.memories, [*flow.inputs.values()], [flow.slopes[each] for each in moving]
-        )
-        targets = [new[target] for target in self.targets]
-        record = GainRecord(flow, [*linear.gains, *targets])
-        if record.overflowed:
-            raise NotFinite("its equations are not finite")
-        if (period := record.period([*linear.gains, *targets])) is None:
-            raise Unanalysable("what feeds it never settles, so it has no equilibrium")
-        matrices, change = linear.matrices(record, period), np.zeros((period, len(x)))
-        steps = matrices[:, : len(x)] - np.eye(len(x), matrices.shape[2])
-        slopes, row = steps.copy(), len(x)
-        for memory, target in zip(self.memories, targets, strict=True):
-            loops, first = nesting(flow.writes[memory].read), linear.rows[memory]
-            for stage, passes in enumerate(np.ndindex(*(repeat.count for repeat in memory.node.stages))):
-                own = slice(first + stage * target.size, first + (stage + 1) * target.size)
-                values = record.read(target, dict(zip(loops, passes, strict=True)), period).reshape(-1, target.size)
-                change[:, own] = values if memory in moving else values - x[own]
-            if memory in moving:
-                slopes[:, own], row = matrices[:, row : row + target.size], row + target.size
-        return _Evaluation(x, u, flow, change.ravel(), np.vstack(list(slopes)), np.vstack(list(steps)))
-
-    def _tried(self, x: Array, u: Array) -> _Evaluation | None:
-        """None where the equations are not finite."""
-        try:
-            evaluation = self.at(x, u)
-        except NotFinite:
-            return None
-        return evaluation if np.isfinite(evaluation.change).all() else None
-
-    def initial(self, named: Mapping[Memory, Array]) -> Array:
-        own = {each: np.tile(entries_of(each.state.initial).ravel(), stages(each)) for each in self.memories}
-        return np.concatenate([np.zeros(0), *(named.get(each, own[each]).ravel() for each in self.memories)])
-
-    def starts(self, first: Array, u: Array) -> Iterator[Array]:
-        yield first
-        # Where a saturation leaves no slope to follow, the slopes of an easier point still lead the way.
-        if u.any() and (idle := self.solve(first, 0 * u)):
-            yield idle.x + _least_squares(idle.slopes[:, : len(first)], -idle.slopes[:, len(first) :] @ u)
-        yield 0 * first
-        random = np.random.default_rng(0)
-        for size in (1, 1, 10, 100):
-            yield size * np.abs([1, *u, *first]).max() * random.uniform(-1, 1, len(first))
-
-    def solve(self, start: Array, u: Array) -> _Evaluation | None:
-        """Newton's method, with the step halved until the change falls."""
-        here, size = self._tried(start, u), np.abs(start)
-        for _ in range(MOST_ITERATIONS):
-            if here is None:
-                return None
-            size = np.maximum(size, np.abs(here.x))
-            size = np.maximum(size, 1e-4 * size.max(initial=0.0))  # A state that rests at zero still holds rounding.
-            terms = np.abs(here.slopes) @ np.concatenate([size, np.abs(u)])
-            step = _least_squares(here.slopes[:, : len(size)], -here.change)
-            if (np.abs(here.change) <= BALANCED * terms).all():
-                x = here.x + step
-                return self._tried(np.where(np.abs(x) < 10 * BALANCED * size, 0, x), u) or here
-            if not step.any():
-                return None
-            units, before = np.abs(here.slopes).max(axis=1), here
-            units = np.where(units > 0, units, 1)
-            trials = (self._tried(before.x + step / 4**shortening, u) for shortening in range(4))
-            error = np.linalg.norm(before.change / units)
-            here = next((each for each in trials if each and _falls(each.change, units, error)), None)
-        return None
-
-    def check_smooth(self, rest: _Evaluation) -> None:
-        """Refuse a point on a corner or a jump, where the slope of one side says nothing of the other."""
-        point = np.concatenate([rest.x, rest.u])
-        move = ASIDE * np.maximum(np.abs(point), 1e-3) * np.random.default_rng(0).uniform(0.5, 1, len(point))
-        for signs in (1, (-1) ** np.arange(len(point))):
-            up, down = (self._tried(*np.split(point + side * signs * move, [len(rest.x)])) for side in (1, -1))
-            if not (up and down and _is_smooth(rest, up, down, move)):
-                raise Nonlinear(
-                    "its equilibrium lies on a corner or a jump of a block that is not linear, so no slope holds on "
-                    "both sides; at= or --at gives another operating point"
-                )
-
-
-def _has_diverged(rest: _Evaluation, first: Array) -> bool:
-    """Whether a state has gone where its change is only too small to see, as that of ``x + exp(x)`` is far out."""
-    slopes = np.abs(rest.slopes[:, : len(first)]).max(axis=1, initial=0.0)
-    slopes = slopes.reshape(len(slopes) // max(len(first), 1), len(first))
-    return bool(((slopes.max(axis=0, initial=0.0) < 1e-13) & (rest.x != first) & (rest.x != 0)).any())
-
-
-def _falls(change: Array, units: Array, error: float | np.floating) -> bool:
-    """Equations whose period changes from one point to the next are compared by their first rows."""
-    return bool(np.linalg.norm(np.resize(change, units.shape) / units) < 0.999 * error)
-
-
-def _is_smooth(rest: _Evaluation, up: _Evaluation, down: _Evaluation, move: Array) -> bool:
-    for side in (up, down):
-        if side.slopes.shape != rest.slopes.shape:
-            return False
-        for there, here in ((side.slopes, rest.slopes), (side.steps, rest.steps)):
-            if (np.abs(there - here) > 1e-4 * np.abs(here).max(axis=1, keepdims=True) + 1e-8).any():
-                return False
-        if (np.abs(side.change - rest.change) > 100 * (np.abs(side.slopes) @ move + move.max())).any():
-            return False
-    return True
-
-
-def _least_squares(matrix: Array, right: Array) -> Array:
-    """The shortest solution, whatever the units of the rows and of the columns."""
-    rows = np.abs(matrix).max(axis=1, initial=0.0)
-    rows = np.where(rows > 0, rows, 1)
-    columns = np.abs(matrix / rows[:, None]).max(axis=0, initial=0.0)
-    columns = np.where(columns > 0, columns, 1)
-    return np.asarray(np.linalg.lstsq(matrix / rows[:, None] / columns, right / rows, rcond=1e-13)[0] / columns)
+        at_rest = rewritten([*flow.roots(), *rates.values(), *wanted], frozen)
+        deviations = {value: at_rest[rate] for value, rate in rates.items()}
+        return flow.replaced(at_rest | deviations), at_rest, deviations

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
-from lagflow.analysis.linear.operating_points import At, given_point, linearised
+from lagflow.analysis.linear.operating_points import At, given_point
 from lagflow.analysis.linear.poles import Complex, Indices, all_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Nonlinear, SignalFlow, Unanalysable
 from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources
@@ -21,6 +21,7 @@ from lagflow.analysis.linear.transition_matrices import StateLayout, one_step
 from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.continuous_loops import s_plane_poles
 from lagflow.analysis.stability.loop_verdict import method_and_steps
+from lagflow.analysis.stability.nonlinear_loops import small_signal
 from lagflow.blocks.discrete_design import rank
 from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.blocks.symbolic.values import Value, constant
@@ -136,7 +137,7 @@ class SteadyEquations:
         names = _chosen("output", outputs, flow.outputs, main_outputs(diagram))
         given_point(flow, at)
         if at is not None and (nonlinearities := flow.nonlinear(flow.behind(flow.outputs[name] for name in names))):
-            self.flow = flow = linearised(flow, nonlinearities, at)[0]
+            self.flow = flow = small_signal(flow, list(self.inputs), at, nonlinearities).flow
         self.outputs = {name: flow.outputs[name] for name in names}
 
     def system(self, extra: Mapping[str, Value] | None = None, unseen: bool = True, driven: bool = False) -> StateSpace:

@@ -12,6 +12,7 @@ from lagflow.analysis.linear.operating_points import At, Point
 from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import explaining
 from lagflow.analysis.linear.wire_taps import Names
+from lagflow.analysis.stability.linearisation import Linearisation
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.support.arrays import as_floats
@@ -39,6 +40,8 @@ class FrequencyResponse:
         The name of each entry.
     point : mapping of str to ndarray, or None
         The equilibrium at which the diagram was linearised, if it is not linear.
+    linearisation : Linearisation or None
+        Its roundings, the limits that have opened a loop, and its other equilibria.
 
     Examples
     --------
@@ -51,6 +54,7 @@ class FrequencyResponse:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     point: Point | None = None
+    linearisation: Linearisation | None = None
 
     def plot(self, path: Target = None) -> Figure:
         """Draw magnitude and phase against the frequency, and return the Matplotlib figure.
@@ -106,4 +110,4 @@ def frequency_response(
             peaks = poles.imag[(poles.imag > low) & (poles.imag < high) & (poles.real < -1e-9 * poles.imag)]
             frequencies = np.union1d(np.geomspace(low, high, 400), peaks)
         response = ports.transfer.response(frequencies)
-    return FrequencyResponse(frequencies, response, ports.inputs, ports.outputs, ports.point)
+    return FrequencyResponse(frequencies, response, ports.inputs, ports.outputs, ports.point, ports.linearisation)

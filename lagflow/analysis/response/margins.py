@@ -17,7 +17,9 @@ from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable, explai
 from lagflow.analysis.linear.wire_taps import Tap, tapped
 from lagflow.analysis.stability.diagram_verdict import judge_each_loop
 from lagflow.analysis.stability.feedback_loop import for_json
-from lagflow.analysis.stability.report_text import described, listed
+from lagflow.analysis.stability.linearisation import Linearisation
+from lagflow.analysis.stability.nonlinear_loops import small_signal
+from lagflow.analysis.stability.report_text import caveats, listed
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value, apply, symbol
 from lagflow.graphs import Diagram
@@ -25,7 +27,7 @@ from lagflow.support.errors import DataError, DiagramError
 from lagflow.support.figures import Target
 
 from .plots import plot_bode
-from .transfer import Transfer, linear_flow
+from .transfer import Transfer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +62,10 @@ class Margins:
         The response L of the open loop, with the sign for which the closed loop has ``1 + L = 0``.
     point : mapping of str to ndarray, or None
         The equilibrium at which the loop was linearised, if it is not linear.
+    linearisation : Linearisation or None
+        Its roundings, the limits that have opened a loop, and its other equilibria.
+    closed : Margins or None
+        If a limit has opened a loop, the margins with every limit passing its signal.
 
     Examples
     --------
@@ -82,6 +88,8 @@ class Margins:
     w: Array
     loop_gain: Complex
     point: Point | None = None
+    linearisation: Linearisation | None = None
+    closed: Margins | None = None
 
     def __str__(self) -> str:
         gain = phase = "infinite"
@@ -97,8 +105,8 @@ class Margins:
             f"  phase margin  {phase}",
             f"  delay margin  {f'{self.delay:.4g}' if self.delay < math.inf else 'infinite'}",
         ]
-        if self.point is not None:
-            lines.append(f"It is not linear, so this holds only near the equilibrium {described(self.point)}.")
+        lines += caveats(self.point, self.linearisation)
+        lines += str(self.closed).splitlines()[1:] if self.closed else []
         return "\n".join(lines)
 
     __repr__ = __str__
@@ -121,9 +129,8 @@ class Margins:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, without the curve. An infinite margin is None."""
-        return {"format": 1} | {
-            name: for_json(value) for name, value in vars(self).items() if name not in ("w", "loop_gain")
-        }
+        entries = {name: for_json(value) for name, value in vars(self).items() if name not in ("w", "loop_gain")}
+        return {"format": 1} | entries | {"closed": self.closed and self.closed.to_dict()}
 
 
 def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
@@ -154,17 +161,25 @@ def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
     with explaining(f"margins at {wire!r}"):
         netlist, (tap,) = tapped(at_converged_gains(diagram), [wire], [wire])
         flow, inputs = _cut(SignalFlow(netlist), tap, wire)
-        flow, point = linear_flow(flow, inputs, at)
-        closed = Transfer.of(flow, [(name, tap.entries) for name in inputs])
-        around = flow.loops_through(closed.layout.memories)
-        stable = all(loop.verdict == "stable" for loop in judge_each_loop(flow, None, around)[0].values())
-        opened = replace(closed, matrices=_open_loop(closed.matrices, len(inputs)))
-        opened = opened if closed.rates is None else replace(opened, rates=_open_loop(closed.rates, 1))
-        is_sampled = closed.rates is None and (len(closed.matrices) > 1 or len(inputs) > 1)
-        loop_gain = _sampled_gain(opened) if is_sampled else lambda w: -opened.response(w)[:, 0, 0]
-        w = _frequencies(closed, np.concatenate([closed.poles(), _with_gain(opened, 0).poles()]))
-        with np.errstate(all="ignore"):
-            return _margins(wire, stable, loop_gain, w, opened, point)
+        near = small_signal(flow, inputs, at)
+        found = _of_linear_flow(near.flow, inputs, tap, wire)
+        closed = _of_linear_flow(near.closed, inputs, tap, wire) if near.closed else None
+    # What is left of an opened loop may lie off the path round the cut.
+    stable = found.stable and (near.linearisation is None or near.linearisation.verdict in (None, "stable"))
+    return replace(found, stable=stable, point=near.point, linearisation=near.linearisation, closed=closed)
+
+
+def _of_linear_flow(flow: SignalFlow, inputs: list[str], tap: Tap, wire: str) -> Margins:
+    closed = Transfer.of(flow, [(name, tap.entries) for name in inputs])
+    around = flow.loops_through(closed.layout.memories)
+    stable = all(loop.verdict == "stable" for loop in judge_each_loop(flow, None, around)[0].values())
+    opened = replace(closed, matrices=_open_loop(closed.matrices, len(inputs)))
+    opened = opened if closed.rates is None else replace(opened, rates=_open_loop(closed.rates, 1))
+    is_sampled = closed.rates is None and (len(closed.matrices) > 1 or len(inputs) > 1)
+    loop_gain = _sampled_gain(opened) if is_sampled else lambda w: -opened.response(w)[:, 0, 0]
+    w = _frequencies(closed, np.concatenate([closed.poles(), _with_gain(opened, 0).poles()]))
+    with np.errstate(all="ignore"):
+        return _margins(wire, stable, loop_gain, w, opened)
 
 
 def _cut(flow: SignalFlow, tap: Tap, name: str) -> tuple[SignalFlow, list[str]]:
@@ -283,7 +298,7 @@ def _nearest(margins: Array, distances: Array, frequencies: Array) -> tuple[floa
     return float(margins[distances.argmin()]), float(frequencies[distances.argmin()])
 
 
-def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Transfer, point: Point | None) -> Margins:
+def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Transfer) -> Margins:
     curve = loop_gain(w)
     phase_crossovers, factors = _phase_crossovers(loop_gain, w, curve, opened)
     gain, phase_crossover = _nearest(factors, np.abs(np.log(factors)), phase_crossovers)
@@ -297,4 +312,4 @@ def _margins(wire: str, stable: bool, loop_gain: LoopGain, w: Array, opened: Tra
     if not stable or (opened.rates is not None and abs(curve[-1]) >= 1):
         delay = 0.0
     phase = math.degrees(lag)
-    return Margins(wire, stable, gain, edges, phase, delay, phase_crossover, gain_crossover, w, curve, point)
+    return Margins(wire, stable, gain, edges, phase, delay, phase_crossover, gain_crossover, w, curve)

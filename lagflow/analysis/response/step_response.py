@@ -15,6 +15,7 @@ from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.continuous_loops import is_stiff
 from lagflow.analysis.stability.diagram_verdict import judge_each_loop
 from lagflow.analysis.stability.feedback_loop import FeedbackLoop
+from lagflow.analysis.stability.linearisation import Linearisation
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.runtime.integrator import too_long
@@ -46,6 +47,8 @@ class StepResponse:
         The name of each entry.
     point : mapping of str to ndarray, or None
         The equilibrium at which the diagram was linearised, if it is not linear.
+    linearisation : Linearisation or None
+        Its roundings, the limits that have opened a loop, and its other equilibria.
 
     Examples
     --------
@@ -58,6 +61,7 @@ class StepResponse:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     point: Point | None = None
+    linearisation: Linearisation | None = None
 
     def plot(self, path: Target = None) -> Figure:
         """Draw the response against time, and return the Matplotlib figure.
@@ -109,7 +113,7 @@ def step_response(
             time, response = _exact_steps(transfer, steps)
         else:
             time, response = _simulated_steps(transfer, loops, steps)
-    return StepResponse(time, response, ports.inputs, ports.outputs, ports.point)
+    return StepResponse(time, response, ports.inputs, ports.outputs, ports.point, ports.linearisation)
 
 
 def _settling_time(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> float:

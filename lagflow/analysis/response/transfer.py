@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
-from lagflow.analysis.linear.operating_points import At, Point, given_point, linearised
+from lagflow.analysis.linear.operating_points import At
 from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable
 from lagflow.analysis.linear.step_matrices import StepEquations
@@ -23,22 +23,13 @@ from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matr
 from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
 from lagflow.analysis.linear.wire_taps import Names, name_list, tapped
 from lagflow.analysis.stability.loop_verdict import matrices_over, method_and_steps
+from lagflow.analysis.stability.nonlinear_loops import small_signal
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.planner import downstream
 from lagflow.runtime.time_response import time_response
 from lagflow.support.errors import DiagramError
-
-
-def linear_flow(flow: SignalFlow, inputs: Sequence[str], at: At) -> tuple[SignalFlow, Point | None]:
-    """The flow itself if its outputs are linear in these inputs, or else its linearisation, with the point."""
-    given_point(flow, at)
-    reached = downstream([flow.inputs[name] for name in inputs], flow.values, flow.reach)
-    if not (nonlinearities := flow.nonlinear(filter(reached.__contains__, flow.behind(flow.outputs.values())))):
-        return flow, None
-    near, point = linearised(flow, nonlinearities, at)
-    return near, {name: value for name, value in point.items() if not name.startswith("(")}
 
 
 @dataclass(frozen=True)
@@ -170,7 +161,8 @@ class Ports:
             raise DiagramError(f"the diagram has no {kind}, so name a wire with {kind}= or --{kind}")
         netlist, taps = tapped(diagram, sources, ends)
         check_requirements(flow := SignalFlow(netlist))
-        self.flow, self.point = linear_flow(flow, [tap.input for tap in taps], at)
+        near = small_signal(flow, [tap.input for tap in taps], at)
+        self.flow, self.point, self.linearisation = near.flow, near.point, near.linearisation
         self.transfer = Transfer.of(self.flow, [(tap.input, tap.entries) for tap in taps])
         self.inputs = _entry_names({name: len(tap.entries) for name, tap in zip(sources, taps, strict=True)})
         self.outputs = _entry_names({name: value.size for name, value in self.flow.outputs.items()})

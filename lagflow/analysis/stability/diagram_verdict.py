@@ -6,11 +6,9 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from lagflow.analysis.linear.converged_gains import GainRecord, check_requirements, stationary
-from lagflow.analysis.linear.operating_points import At, given_point, linearised
-from lagflow.analysis.linear.signal_flow import Feedback, Nonlinear, SignalFlow, Unanalysable, coefficients
+from lagflow.analysis.linear.operating_points import At, given_point
+from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
@@ -19,7 +17,7 @@ from lagflow.runtime.planner import downstream
 from .continuous_loops import in_s_plane
 from .coupled_loops import Findings, with_coupling
 from .dead_time import with_dead_time
-from .feedback_loop import SEVERITY, FeedbackLoop
+from .feedback_loop import FeedbackLoop
 from .loop_verdict import judge, judge_gains
 
 
@@ -36,7 +34,7 @@ def judge_diagram(
         again, settled = judge_each_loop(other, None)
         flow, findings = (other, again) if settled else (flow, findings)
     findings |= with_coupling(flow, non_decaying(findings), None)
-    return flow, {key: _at_equilibrium(flow, key, loop, at) for key, loop in findings.items()}
+    return flow, findings
 
 
 def non_decaying(findings: Findings) -> Findings:
@@ -105,28 +103,3 @@ def _linear_loop(
         return delayed
     stepped = judge(loop, linear, record)
     return stepped and in_s_plane(stepped, flow, key, record)
-
-
-def _at_equilibrium(flow: SignalFlow, key: Feedback, loop: FeedbackLoop, at: At) -> FeedbackLoop:
-    """A loop that is not linear, judged at an equilibrium. Any other stays as it is."""
-    if loop.verdict != "unknown" or not (nonlinearities := flow.nonlinear(key.values)):
-        return loop
-    if any(value.op == "call" for value in nonlinearities) or any(memory.node.in_gains for memory in key.memories):
-        return loop
-    # With the inputs at zero, a loop that is linear but for gains that they set would get an empty verdict.
-    if not at and all(coefficients(value, key.values) is not None for value in nonlinearities):
-        return replace(loop, reason=f"{loop.reason}; to judge it at one operating point, give at= or --at")
-    try:
-        near, point = linearised(flow, nonlinearities, at)
-    except Unanalysable as error:
-        return replace(loop, reason=str(error) if isinstance(error, Nonlinear) else f"{loop.reason}, and {error}")
-    own = [each for each in near.feedback if set(each.memories) <= set(key.memories)]
-    parts = judge_each_loop(near, None, own)[0]
-    parts |= with_coupling(near, non_decaying(parts), None)
-    opened = replace(loop, verdict="stable", method="constant", growth=0.0, reason="", time_step=flow.netlist.time_step)
-    worst = max(parts.values(), key=lambda part: (SEVERITY.index(part.verdict), part.growth), default=opened)
-    poles = np.concatenate([loop.poles, *(part.poles for part in parts.values())])
-    order = np.lexsort((-poles.imag, -(poles.real if worst.time_step else np.abs(poles))))
-    fastest = max((part.fastest for part in parts.values()), default=0.0)
-    worst = replace(worst, hidden=False, unreachable=False, unseen=False, at_fault=(), fastest=fastest)
-    return replace(worst, blocks=loop.blocks, cycle=loop.cycle, poles=poles[order], point=point)

@@ -10,7 +10,9 @@ import numpy as np
 from lagflow.analysis.linear.poles import Complex
 from lagflow.blocks.symbolic.operations import Array
 
-Verdict = Literal["stable", "bounded", "marginal", "unknown", "unstable"]
+from .linearisation import Linearisation
+from .linearisation import Verdict as Verdict
+
 Method = Literal["constant", "converged", "periodic", "run", "gain computation", "none"]
 
 SEVERITY: tuple[Verdict, ...] = ("stable", "bounded", "marginal", "unknown", "unstable")
@@ -57,6 +59,8 @@ class FeedbackLoop:
     point : mapping of str to ndarray, or None
         For a loop that is not linear, the equilibrium near which the verdict holds: each input, and the state of
         each block.
+    linearisation : Linearisation or None
+        For such a loop, its roundings, the limits that have opened it, and its other equilibria.
 
     Examples
     --------
@@ -83,6 +87,7 @@ class FeedbackLoop:
     fastest: float = 0.0
     at_fault: tuple[str, ...] = ()
     point: Mapping[str, Array] | None = None
+    linearisation: Linearisation | None = None
 
     @property
     def time_constant(self) -> float | None:
@@ -117,6 +122,8 @@ def for_json(value: object) -> object:
     """As JSON can hold it, which is without infinities or NaN."""
     if isinstance(value, tuple | np.ndarray):
         return [for_json(each) for each in value]
+    if isinstance(value, Linearisation):
+        return for_json(vars(value))
     if isinstance(value, Mapping):
         return {name: for_json(each) for name, each in value.items()}
     if isinstance(value, complex):

@@ -10,6 +10,7 @@ from lagflow.analysis.linear.detectability import Condition
 from lagflow.blocks.symbolic.operations import Array
 
 from .feedback_loop import FeedbackLoop
+from .linearisation import Linearisation
 
 INDENT, WIDTH, MOST_BLOCKS = " " * 12, 110, 8
 
@@ -67,18 +68,50 @@ def described(point: Mapping[str, Array]) -> str:
     return listed([f"{name} = {text(entries)}" for name, entries in point.items()])
 
 
+def opening(found: Linearisation) -> str:
+    """What is said of limits that have opened a loop, or nothing."""
+    if found.closed_verdict is None:
+        return ""
+    closed = f"With the loop closed, so that every limit passes its signal, it is {found.closed_verdict}."
+    if not found.opened:
+        return f"It rests on the edge of a limit, beyond which the loop is open. {closed}"
+    causes = listed([f"block {path!r} {state}" for path, state in found.opened.items()])
+    effect = "" if found.verdict == "unknown" else f" and leaves it {found.verdict}"
+    return f"{_sentence(f'{causes}, which opens the loop{effect}')} {closed}"
+
+
+def caveats(point: Mapping[str, Array] | None, found: Linearisation | None, subject: str = "It") -> Iterator[str]:
+    """What a linear result leaves out."""
+    if point is not None:
+        yield f"{subject} is not linear, so this holds only near the equilibrium {described(point)}."
+    if found is None:
+        return
+    if point is not None and not found.is_reached:
+        yield "A run from the start does not come to rest there."
+    if text := opening(found):
+        yield text
+    if found.others:
+        others = "; ".join(f"{described(states)} ({verdict})" for states, verdict in found.others)
+        yield f"Other equilibria were found: {others}." if found.others[1:] else f"Another equilibrium is {others}."
+    if found.rounded:
+        yield (
+            f"The rounding in {listed(list(map(repr, found.rounded)))} is taken to pass its signal with a slope of "
+            "one, so a limit cycle or an error of about one of its steps may remain."
+        )
+
+
 def sentences(loop: FeedbackLoop) -> Iterator[str]:
     if loop.reason:
         yield _sentence(f"cannot be analysed: {loop.reason}" if loop.verdict == "unknown" else loop.reason)
+        yield from caveats(None, loop.linearisation)
         return
     yield _sentence(_figures_in_time(loop, loop.time_step) if loop.time_step else _figures(loop))
     if loop.at_fault:
         stages = [path[: path.rindex("]") + 1] for path in loop.at_fault[:: len(loop.blocks)]]
         yield f"The stages of the repeat differ. This verdict is that of {listed(stages)}."
-    if loop.point is not None:
-        yield f"The loop is not linear, so this holds only near the equilibrium {described(loop.point)}."
-        if loop.verdict == "marginal" or loop.degree:
-            yield "On this edge of stability, what the linearisation leaves out can tip it either way."
+    yield from caveats(loop.point, loop.linearisation, "The loop")
+    if loop.point is not None and (loop.verdict == "marginal" or loop.degree):
+        yield "On this edge of stability, what the linearisation leaves out can tip it either way."
     if loop.degree:
         edge = "imaginary axis" if loop.time_step else "unit circle"
         yield f"Poles on the {edge} are in series here, so errors grow without limit, as a power of the step."

@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 from lagflow.analysis import FrequencyResponse, StepResponse, frequency_response, margins, step_response
-from lagflow.analysis.stability.report_text import described
+from lagflow.analysis.stability.report_text import caveats
 from lagflow.cli.model_flags import (
     DiagramArgument,
     LagOption,
@@ -83,8 +83,8 @@ def command(
         result = frequency_response(
             loaded, split_numbers("--frequencies", frequencies), inputs=sources, outputs=ends, at=point
         )
-    if result.point is not None:
-        say(f"It is not linear, so this holds only near the equilibrium {described(result.point)}.")
+    for sentence in caveats(result.point, result.linearisation):
+        say(sentence)
     if plot is not None:
         result.plot(plot)
     if plot is None or output is not None:
