@@ -25,7 +25,7 @@ from .linear.signal_flow import SignalFlow
 from .linear.signal_model import model_conditions
 from .precision.rounding import rounding, with_rounded_gains
 from .stability import report_text
-from .stability.continuous_loops import DISCRETISED, continuous_advice, digits_warning, is_stiff, undamped_poles
+from .stability.continuous_loops import DISCRETISED, continuous_advice, digits_warning, is_stiff
 from .stability.coupled_loops import Findings, with_coupling
 from .stability.diagram_verdict import judge_diagram, judge_each_loop, non_decaying
 from .stability.feedback_loop import FeedbackLoop
@@ -147,7 +147,7 @@ def _quick_verdicts(diagram: Diagram) -> list[FeedbackLoop]:
         flow = SignalFlow(runnable(diagram).netlist)
         findings = _feeding_an_output(flow, judge_each_loop(flow, GLANCE)[0])
         marginal = {key: loop for key, loop in non_decaying(findings).items() if loop.verdict == "marginal"}
-        if len(marginal) > 1 or any(key.per_stage or undamped_poles(loop).size for key, loop in marginal.items()):
+        if len(marginal) > 1 or any(key.per_stage for key in marginal):
             findings |= with_coupling(flow, marginal, GLANCE)
     return list(findings.values())
 

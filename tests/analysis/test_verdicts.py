@@ -123,12 +123,13 @@ def test_stiffness_hides_no_slow_pole(a, verdict):
     assert lf.stability(diagram(0.1, y={"type": "continuous_filter", "in": "u", "b": [1], "a": a})).verdict == verdict
 
 
-def test_a_stiff_loop_that_is_sampled_gets_no_false_verdict():
+def test_a_stiff_loop_that_is_sampled_has_its_exact_pole():
     loop = diagram(
         0.1, y=integrator("100 * (held - y)"), held={"type": "sample_hold", "in": "u - y / 2", "period": 0.2}
     )
     report = lf.stability(loop)
-    assert (report.verdict, "too long" in report.loops[0].reason) == ("unknown", True)
+    assert (report.verdict, "too long" in report.advice) == ("stable", True)
+    assert np.exp(0.2 * report.loops[0].poles) == pytest.approx([1.5 * np.exp(-20) - 0.5], rel=1e-13)
 
 
 @pytest.mark.parametrize("step", [1e-5, 1e-3, 0.5])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Complex = NDArray[np.complex128]
+Numbers = NDArray[Any]
+"""Real or complex. NumPy's types cannot say that a result is of the same kind as its operands."""
 Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -27,6 +30,8 @@ SCATTER = 1e-11
 CROWDED = 1e-6
 """Poles that rounding may move by more than this are found again from the exact characteristic polynomial."""
 MOST_EXACT = 40
+UNRESOLVED = 1e-13
+"""Beside the largest pole, what rounding leaves of a zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,8 @@ class StrongComponent:
     """A repeated pole has exactly equal entries."""
     doubts: Array
     """How far each may be from where it was found."""
+    errors: Array
+    """The same as a first-order bound, which overstates it wherever it is large."""
 
     def near(self, pole: complex, doubt: float) -> int:
         """How many of its poles are this one."""
@@ -53,8 +60,11 @@ class StrongComponent:
         return left[:, -count:], right[-count:].conj().T
 
 
-def strong_components(matrix: Array | csr_array[np.float64]) -> list[StrongComponent]:
-    """Those that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero."""
+def strong_components(matrix: Array | csr_array[np.float64], continuous: bool = False) -> list[StrongComponent]:
+    """Those that have feedback. Any other state, such as one in a line of delays, has a pole at exactly zero.
+
+    Most care is taken near the edge of stability: the unit circle or, if ``continuous``, the imaginary axis.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -65,31 +75,50 @@ def strong_components(matrix: Array | csr_array[np.float64]) -> list[StrongCompo
     _, labels = connected_components(matrix, connection="strong")
     cyclic = (np.bincount(labels)[labels] > 1) | (matrix.diagonal() != 0)
     groups = (np.flatnonzero(labels == label) for label in np.unique(labels[cyclic]))
-    return [_strong_component(states, matrix[states][:, states].toarray()) for states in groups]
+    return [_strong_component(states, matrix[states][:, states].toarray(), continuous) for states in groups]
 
 
-def _strong_component(states: Indices, block: Array) -> StrongComponent:
+def _strong_component(states: Indices, block: Array, continuous: bool) -> StrongComponent:
     from scipy.linalg import eig, matrix_balance
 
     with np.errstate(invalid="ignore"):
         balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
-    poles, left, right = cast(tuple[Complex, Complex, Complex], eig(balanced, left=True))
-    alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
     norm = float(np.abs(balanced).sum(axis=0).max())
-    errors = np.minimum(16 * EPSILON * norm / alignment, 0.02)
-    doubts = np.minimum(errors, 1e-7)
+    # Rates are counted in a unit of the block's own, so that the unit of time changes nothing.
+    unit = 2.0 ** math.frexp(norm)[1] if continuous else 1.0
+    norm /= unit
+    poles, left, right = cast(tuple[Complex, Complex, Complex], eig(balanced / unit, left=True))
+    alignment = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
+    bounds = 16 * EPSILON * norm / alignment
+    errors, doubts = np.minimum(bounds, 0.02), np.minimum(bounds, 1e-7)
     groups = list(_repeated(poles, np.arange(len(poles)), 2 * errors, norm))
+    crowded = (_crowded_near_axis if continuous else _crowded_near_circle)(poles, errors, groups)
+    if crowded and len(poles) <= MOST_EXACT and (exact := exact_roots(characteristic(block / unit), poles)) is not None:
+        poles, doubts, bounds = exact, np.zeros(len(poles)), bounds[np.abs(exact[:, None] - poles).argmin(axis=1)]
+        radii = 1e-7 * (np.abs(poles) if continuous else np.ones(len(poles)))
+        groups = list(_repeated(poles, np.arange(len(poles)), radii, norm))
+    for group in groups:
+        bounds[group] = np.abs(poles[group] - poles[group].mean()).max()
+        poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
+    doubts = np.maximum(doubts, ON_CIRCLE)
+    return StrongComponent(states, np.asarray(balanced), np.asarray(scales), poles * unit, doubts * unit, bounds * unit)
+
+
+def _crowded_near_circle(poles: Complex, errors: Array, groups: list[Indices]) -> bool:
+    """A repeated pole on the edge itself is meant to be there."""
     crowded = (errors > CROWDED) & (np.abs(np.abs(poles) - 1) < 0.2)
     for group in groups:
         crowded[group] &= abs(abs(poles[group].mean()) - 1) > 1e-9
-    if crowded.any() and len(poles) <= MOST_EXACT and (exact := exact_roots(characteristic(block), poles)) is not None:
-        poles, doubts = exact, np.zeros(len(poles))
-        groups = list(_repeated(poles, np.arange(len(poles)), np.full(len(poles), 1e-7), norm))
+    return bool(crowded.any())
+
+
+def _crowded_near_axis(poles: Complex, errors: Array, groups: list[Indices]) -> bool:
+    """Each pole is measured against itself, so that a slow one is not lost beside a fast one."""
+    crowded = errors > CROWDED * np.abs(poles)
     for group in groups:
-        poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
-    return StrongComponent(
-        states, np.asarray(balanced), np.asarray(scales), np.asarray(poles), np.maximum(doubts, ON_CIRCLE)
-    )
+        mean = poles[group].mean()
+        crowded[group] &= 16 * EPSILON < abs(mean.real) < 10 * np.abs(poles[group] - mean).max()
+    return bool(crowded.any())
 
 
 def _repeated(poles: Complex, among: Indices, radii: Array, norm: float) -> Iterator[Indices]:
@@ -121,6 +150,23 @@ def all_poles(parts: list[StrongComponent], size: int) -> Complex:
     """The poles of a matrix of ``size`` states, the outermost first."""
     poles = np.concatenate([*(part.poles for part in parts), np.zeros(size, complex)])[:size]
     return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles).round(14)))], complex)
+
+
+def resolved_poles(parts: list[StrongComponent]) -> Complex:
+    """Those that rounding has not made out of poles at zero, which it scatters widely if they are in series."""
+    poles = np.concatenate([np.zeros(0, complex), *(part.poles for part in parts)])
+    errors, sizes = np.concatenate([np.zeros(0), *(part.errors for part in parts)]), np.abs(poles)
+    largest = sizes.max(initial=0.0)
+    return np.asarray(poles[(sizes > UNRESOLVED * largest) & ((errors < 0.1 * sizes) | (sizes > 0.9 * largest))])
+
+
+def rightmost_first(poles: Numbers) -> Complex:
+    return np.asarray(poles[np.lexsort((-poles.imag, -poles.real))], complex)
+
+
+def s_plane_poles(A: Array) -> Complex:
+    """Of ``ds/dt = A s``, the rightmost first."""
+    return rightmost_first(all_poles(strong_components(A, continuous=True), len(A)))
 
 
 def krylov_basis(A: Array, B: Array, tolerance: float, floor: float = 0.0) -> Array:

@@ -52,8 +52,8 @@ class StepEquations:
         roots = [*outputs, *(value for write in writes for value in write.operands)]
         values = list(ancestry(roots, lambda value: operands(value) if computed(value) else ()))
         self._computed = {value for value in values if computed(value)}
-        self._signals = signals | (given & flow.signals)
-        self.gains = flow.coefficients_of(self._computed, self._signals)
+        self.signals = signals | (given & flow.signals)
+        self.gains = flow.coefficients_of(self._computed, self.signals)
         self.body = arrange(outputs, writes, given=set(values) - self._computed)
         ends = [0, *itertools.accumulate(stages(memory) * memory.state.initial.size for memory in self.memories)]
         self.rows = dict(zip(self.memories, ends, strict=False))
@@ -68,7 +68,7 @@ class StepEquations:
         return cls(flow, loop.values, loop.memories, per_stage=loop.per_stage)
 
     def is_signal(self, value: Value) -> bool:
-        return value in self._signals
+        return value in self.signals
 
     def matrices(self, record: GainRecord, steps: int) -> Array:
         """One for each of the first steps of the record: ports then outputs, by ports then inputs."""

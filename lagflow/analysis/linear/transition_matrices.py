@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 MOST_STATES = 3000
 PROBES = 8
 
+Matrices = Array | Sequence[Array]
+"""One for each step."""
+
 
 class StateLayout:
     """The states of some memories. Each port has as many as its memory is deep, the oldest first."""
@@ -38,7 +41,9 @@ class StateLayout:
         """The port of each state."""
         self.owners = self._owner[self.ports]
         """The number of each state's memory."""
-        self.period = math.lcm(*map(slot_period, memories))
+        self._every = self._each([max(memory.node.every, 1) for memory in memories])
+        self._mirrored = self._each([memory.state.order == "mirror" for memory in memories]) > 0
+        self.period = math.lcm(*map(_period, memories))
 
     def _each(self, numbers: Sequence[int]) -> Indices:
         return np.array(numbers, np.intp)[self._owner]
@@ -50,17 +55,14 @@ class StateLayout:
 
     def slots(self, first: int, count: int) -> Indices:
         """The state that each port reads and then overwrites, at each of some steps."""
-        plain = self._each([slot_period(memory) == 1 for memory in self.memories]) > 0
-        mirrored = self._each([memory.state.order == "mirror" for memory in self.memories]) > 0
-        every = self._each([max(memory.node.every, 1) for memory in self.memories])
-        steps = np.arange(count)[:, None]
-        frame, position = np.divmod(np.where(plain, steps, (first + steps) // every), self.depths)
-        return np.asarray(self.starts + np.where(mirrored & (frame % 2 == 1), self.depths - 1 - position, position))
+        runs = (first + np.arange(count)[:, None]) // self._every
+        frame, position = np.divmod(np.where(self._mirrored, runs, runs - first // self._every), self.depths)
+        is_reversed = self._mirrored & (frame % 2 == 1)
+        return np.asarray(self.starts + np.where(is_reversed, self.depths - 1 - position, position))
 
     def aged(self, count: int) -> Indices:
-        """The states from oldest to newest once plain delays have turned by ``count`` steps."""
-        turn = self._each([count * (slot_period(memory) == 1) for memory in self.memories])[self.ports]
-        starts = self.starts[self.ports]
+        """The states from oldest to newest once delays have turned for ``count`` steps, which are whole periods."""
+        turn, starts = np.where(self._mirrored, 0, count // self._every)[self.ports], self.starts[self.ports]
         return np.asarray(starts + (np.arange(self.size) - starts + turn) % self.depths[self.ports])
 
 
@@ -75,6 +77,13 @@ class Transition:
     log_scale: float = 0.0
 
 
+def _period(memory: Memory) -> int:
+    """After which its states have their order again, once a delay is turned back by `StateLayout.aged`."""
+    if memory.state.order == "mirror" or memory.state.depth == 1:
+        return slot_period(memory)
+    return max(memory.node.every, 1)
+
+
 def one_step(layout: StateLayout, matrix: Array) -> Transition:
     from scipy.sparse import coo_array
 
@@ -84,12 +93,12 @@ def one_step(layout: StateLayout, matrix: Array) -> Transition:
     moving = np.setdiff1d(np.arange(size), newest)
     entries = np.concatenate([matrix[rows, columns], np.ones(len(moving))])
     places = (np.concatenate([newest[rows], moving]), np.concatenate([oldest[columns], moving + 1]))
-    B, C = np.zeros((size, matrix.shape[1] - count)), np.zeros((len(matrix) - count, size))
+    B, C = np.zeros((size, matrix.shape[1] - count), matrix.dtype), np.zeros((len(matrix) - count, size), matrix.dtype)
     B[newest], C[:, oldest] = matrix[:count, count:], matrix[count:, :count]
     return Transition(coo_array((entries, places), shape=(size, size)).tocsr(), B, C)
 
 
-def transition(layout: StateLayout, matrices: Array, first: int) -> Transition:
+def transition(layout: StateLayout, matrices: Matrices, first: int) -> Transition:
     """Over all the steps. ``B`` and ``C`` then stand for a few random input sequences and sums of outputs."""
     if len(matrices) == 1 and layout.period == 1:
         return one_step(layout, matrices[0])
@@ -100,7 +109,7 @@ def transition(layout: StateLayout, matrices: Array, first: int) -> Transition:
     if layout.memories[0].state.order == "backward":
         matrices = matrices[::-1]
     count, size, random = len(layout.depths), layout.size, np.random.default_rng(0)
-    open_ended = matrices.shape[1:] != (count, count)
+    open_ended = matrices[0].shape != (count, count)
     state, C, log_scale = np.eye(size, size + PROBES * open_ended), np.zeros((PROBES * open_ended, size)), 0.0
     for matrix, slots in zip(matrices, layout.slots(first, len(matrices)), strict=True):
         moved = matrix[:, :count] @ state[slots]
@@ -114,7 +123,7 @@ def transition(layout: StateLayout, matrices: Array, first: int) -> Transition:
     return Transition(csr_array(state[:, :size]), state[:, size:], C, len(matrices), log_scale)
 
 
-def growth_between_resets(layout: StateLayout, matrices: Array, first: int) -> float:
+def growth_between_resets(layout: StateLayout, matrices: Matrices, first: int) -> float:
     """The most that a periodic loop, whose whole state is wiped in each period, magnifies an error before that."""
     state, peak = np.eye(layout.size), 0.0
     for matrix, slots in list(zip(matrices, layout.slots(first, len(matrices)), strict=True)) * 2:

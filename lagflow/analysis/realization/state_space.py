@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
 from lagflow.analysis.linear.operating_points import At, given_point
-from lagflow.analysis.linear.poles import Complex, Indices, all_poles, strong_components
+from lagflow.analysis.linear.poles import Complex, Indices, all_poles, s_plane_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Nonlinear, SignalFlow, Unanalysable
 from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import StateLayout, one_step
 from lagflow.analysis.linear.wire_taps import Names
-from lagflow.analysis.stability.continuous_loops import s_plane_poles
 from lagflow.analysis.stability.loop_verdict import method_and_steps
 from lagflow.analysis.stability.nonlinear_loops import small_signal
 from lagflow.blocks.discrete_design import rank

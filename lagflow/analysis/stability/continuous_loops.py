@@ -1,7 +1,7 @@
 """Feedback loops in continuous time: their poles in the s-plane, and what resets leave of their growth.
 
-A loop is first judged as it is stepped. If it holds only continuous states, its own differential equation then gives
-the poles, free of the integration's error.
+A loop that holds only continuous states has the poles of its differential equation. One whose gains move within a step,
+or never repeat, has no exact solution, and is the only kind that is judged as it is integrated.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 
 from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.differential_equations import is_transport
+from lagflow.analysis.linear.matrix_exponential import exponentials
 from lagflow.analysis.linear.poles import Complex, all_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable
 from lagflow.analysis.linear.step_matrices import StepEquations
@@ -31,26 +32,7 @@ ON_AXIS = 1e-11
 DISCRETISED = "Use the discretised smoother, which smooth runs when no structure is named: it is stable at any lag."
 
 
-def s_plane_poles(A: Array) -> Complex:
-    """The rightmost first."""
-    poles = all_poles(strong_components(A), len(A))
-    return np.asarray(poles[np.lexsort((-poles.imag, -poles.real))])
-
-
-def _between_resets(flow: SignalFlow, key: Feedback, record: GainRecord, steps: int) -> Array | None:
-    """The matrix of the loop's differential equation, if it has one and only resets change it."""
-    if not all(memory in flow.slopes for memory in key.memories):
-        return None
-    linear = StepEquations(flow, key.values, key.memories, outputs=[flow.slopes[memory] for memory in key.memories])
-    both = linear.matrices(record, min(steps, record.count))
-    # A reset takes away a state's whole column, from the step as well as from the slope.
-    running = both[np.abs(both).max(axis=1).min(axis=1) > 0, linear.ports :]
-    if not len(running) or np.abs(running - running[0]).max() > 1e-6 * np.abs(running).max():
-        return None
-    return np.asarray(running[0])
-
-
-def _reset_interval(flow: SignalFlow, key: Feedback) -> int | None:
+def reset_interval(flow: SignalFlow, key: Feedback) -> int | None:
     """The period of a clock that replaces all of the loop's states at once, whatever its gains are."""
     clocks = set()
     for value in key.values:
@@ -98,55 +80,46 @@ def is_stiff(loop: FeedbackLoop) -> bool:
     return loop.fastest * (loop.time_step or 0.0) > REACH
 
 
-def in_s_plane(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: GainRecord) -> FeedbackLoop:
+def as_integrated(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: GainRecord) -> FeedbackLoop:
     """A loop that was judged step by step, with its poles and its times in continuous time."""
     time_step = flow.netlist.time_step or 1.0
     loop = replace(loop, time_step=time_step, fastest=fastest_pole(flow, key, record, loop.steps))
-    A = _between_resets(flow, key, record, loop.steps)
-    if is_stiff(loop) and (A is None or loop.steps > 1):
+    if is_stiff(loop):
         raise Unanalysable(f"it can be followed only step by step, and {too_long(time_step, loop.fastest)}")
-    if loop.peak is None and (loop.method == "run" or record.whole_run) and (interval := _reset_interval(flow, key)):
+    if loop.peak is None and (loop.method == "run" or record.whole_run) and (interval := reset_interval(flow, key)):
         return _along_a_run(
             replace(loop, method="run", steps=record.count),
             StepEquations.of_loop(flow, key),
             record,
             interval,
         )
-    if A is None:
-        poles, delayed = np.log(loop.poles[loop.poles != 0]) / time_step, any(map(is_transport, key.memories))
-        poles = poles.real.astype(complex) if loop.method == "run" else poles
-        return replace(loop, poles=poles, delayed=delayed)
-    loop = replace(loop, poles=(poles := s_plane_poles(A)))
-    rate, fastest = float(poles[0].real), float(np.abs(poles).max())
-    if loop.peak is not None:
-        return replace(loop, verdict="bounded") if rate > ON_AXIS * fastest else loop
-    if loop.steps > 1:
-        return loop
-    return from_rates(loop, A)
+    poles = np.log(loop.poles[loop.poles != 0]) / time_step
+    poles = poles.real.astype(complex) if loop.method == "run" else poles
+    return replace(loop, poles=poles, delayed=any(map(is_transport, key.memories)))
 
 
-def from_rates(loop: FeedbackLoop, A: Array) -> FeedbackLoop:
-    """The verdict on ``ds/dt = A s``, whose rightmost poles the loop already holds."""
-    from scipy.linalg import expm
+def growth_in_a_step(poles: Complex, time_step: float) -> float:
+    return math.exp(min(float(poles.real.max(initial=-np.inf)) * time_step, 700))
+
+
+def side_of_axis(poles: Complex) -> int:
+    """Where the first pole lies: -1 to the left, 1 to the right, and 0 on it."""
+    # Rounding leaves a slow pole uncertain by a share of the fastest, but a far smaller one than its own.
+    doubt = ON_AXIS * max(abs(poles[0]), 1e-3 * np.abs(poles).max())
+    return int(np.sign(poles[0].real)) if abs(poles[0].real) > doubt else 0
+
+
+def from_rates(loop: FeedbackLoop, A: Array, poles: Complex) -> FeedbackLoop:
+    """The verdict on ``ds/dt = A s``, given its rightmost poles."""
     from scipy.sparse import csr_array
 
-    rate, fastest = float(loop.poles[0].real), float(np.abs(loop.poles).max())
-    # Rounding leaves a slow pole uncertain by a share of the fastest, but a far smaller one than its own.
-    if abs(rate) > ON_AXIS * max(abs(loop.poles[0]), 1e-3 * fastest):
-        growth = math.exp(min(rate * (loop.time_step or 1.0), 700))
-        return replace(loop, verdict="stable" if rate < 0 else "unstable", growth=growth, degree=0)
-    exact = Transition(csr_array(expm(A / (fastest or 1.0))), A[:, :0], A[:0])
+    if side := side_of_axis(poles):
+        growth = growth_in_a_step(poles, loop.time_step or 1.0)
+        return replace(loop, verdict="stable" if side < 0 else "unstable", poles=poles, growth=growth, degree=0)
+    (step,) = exponentials(A, np.array([1 / (np.abs(poles).max() or 1.0)]))
+    exact = Transition(csr_array(step), A[:, :0], A[:0])
     degree = from_poles(exact, strong_components(exact.A), 1.0)[1]
-    return replace(loop, verdict="unstable" if degree else "marginal", growth=1.0, degree=degree)
-
-
-def undamped_poles(loop: FeedbackLoop) -> Complex:
-    """What one Runge-Kutta step makes of the loop's oscillations on the imaginary axis. It damps them a little."""
-    if loop.time_step is None or loop.steps > 1 or loop.delayed:
-        return np.zeros(0, complex)
-    on_axis = np.abs(loop.poles.real) <= ON_AXIS * np.abs(loop.poles).max(initial=0.0)
-    moves = loop.poles[on_axis & (loop.poles.imag > 0)] * loop.time_step
-    return np.asarray(np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], moves), complex)
+    return replace(loop, verdict="unstable" if degree else "marginal", poles=poles, growth=1.0, degree=degree)
 
 
 def digits_warning(loops: Sequence[FeedbackLoop]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,16 +10,15 @@ import numpy as np
 
 from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.differential_equations import is_transport
-from lagflow.analysis.linear.poles import StrongComponent, strong_components
+from lagflow.analysis.linear.hybrid_systems import HybridSystem
+from lagflow.analysis.linear.poles import strong_components
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
 from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources
 from lagflow.analysis.linear.step_matrices import StepEquations
-from lagflow.analysis.linear.transition_matrices import StateLayout, Transition, transition
+from lagflow.analysis.linear.transition_matrices import Matrices, StateLayout, Transition, transition
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.planner import downstream
-from lagflow.runtime.program import Memory
 
-from .continuous_loops import undamped_poles
 from .feedback_loop import FeedbackLoop
 from .hidden_modes import Modes, modes_at
 from .loop_verdict import is_repeated, lasting_poles, matrices_over, method_and_steps
@@ -27,7 +27,8 @@ Findings = dict[Feedback, FeedbackLoop]
 
 MOST_WORK = 10**8
 """Modes of simple poles are examined, outermost first, until the cubes of their parts' sizes add up to this."""
-LONGEST_DELAY = 100
+MOST_DELAYED = 400
+"""States of transport delays within loops, each of which adds a pole to be found."""
 MOST_GROWTH = 1e5
 """Over a period. Beyond it, rounding in the product would mask a cancellation."""
 
@@ -58,7 +59,8 @@ def _surrounding_system(flow: SignalFlow, loops: Findings, backward: bool) -> St
     if any(value.loops for value in (*inputs, *outputs)):
         raise Unanalysable("a repeat near it is not linear")
     sources = [source for source in flow.sources(own) if not source.loops]
-    return StepEquations(flow, own, _memories_to_follow(flow, own), inputs + sources, outputs)
+    memories = sorted({value.attr for value in own if value.op == "read"}, key=lambda memory: memory.name)
+    return StepEquations(flow, own, memories, inputs + sources, outputs)
 
 
 def _is_linear_part(flow: SignalFlow, value: Value, backward: bool) -> bool:
@@ -74,14 +76,6 @@ def _entering(flow: SignalFlow, own: set[Value]) -> list[Value]:
     return [value for value in flow.values if value in entering]
 
 
-def _memories_to_follow(flow: SignalFlow, own: set[Value]) -> list[Memory]:
-    memories = {value.attr for value in own if value.op == "read"}
-    in_feedback = memories & {memory for key in flow.feedback for memory in key.memories}
-    if any(is_transport(memory) and memory.state.depth > LONGEST_DELAY for memory in in_feedback):
-        raise Unanalysable("a loop with a long dead time is too large to follow")
-    return sorted(memories, key=lambda memory: memory.name)
-
-
 def _is_self_driven(flow: SignalFlow, loop: Feedback) -> bool:
     """Whether no input leads to the loop, but a source or an initial value does."""
     signals = [value for value in flow.behind(loop.values) if value in flow.signals]
@@ -89,26 +83,48 @@ def _is_self_driven(flow: SignalFlow, loop: Feedback) -> bool:
     return loop.values.isdisjoint(flow.driven) and (started or bool(flow.sources(signals)))
 
 
-def _driven_transition(
-    flow: SignalFlow, loops: Findings, linear: StepEquations, layout: StateLayout, longest: int | None
-) -> tuple[Transition, bool]:
-    """The transition with the sources as further inputs, and whether those hold all that can excite a mode."""
-    record = GainRecord(flow, linear.gains, longest)
-    levels = source_levels(flow, [value for value in linear.inputs if value not in flow.signals], longest)[0]
-    method, steps = method_and_steps(record, linear.gains, layout)
-    if steps > 1 and max(loop.growth for loop in loops.values()) > MOST_GROWTH ** (1 / steps):
-        raise Unanalysable("errors grow too fast to follow")
-    system = transition(layout, with_sources(matrices_over(linear, record, method, steps), levels), record.first)
-    # Where gains or sources have a start-up, the initial values are only a part of it, and mean nothing alone.
-    if method != "constant" or any(source.data is None and level is not None for source, level in levels.items()):
-        return system, False
-    return replace(system, B=np.column_stack([system.B, layout.initial()])), True
+class _DrivenSystem:
+    """The linear system around some loops, with its sources as further inputs."""
+
+    def __init__(self, flow: SignalFlow, loops: Findings, linear: StepEquations, longest: int | None) -> None:
+        self.flow, self.linear, self.record = flow, linear, GainRecord(flow, linear.gains, longest)
+        self.levels = source_levels(flow, [value for value in linear.inputs if value not in flow.signals], longest)[0]
+        self.method, self.steps = method_and_steps(self.record, linear.gains, StateLayout(linear.memories))
+        if self.steps > 1 and max(loop.growth for loop in loops.values()) > MOST_GROWTH ** (1 / self.steps):
+            raise Unanalysable("errors grow too fast to follow")
+        # Where gains or sources have a start-up, the initial values are only a part of it, and mean nothing alone.
+        self.is_complete = self.method == "constant" and not any(
+            source.data is None and level is not None for source, level in self.levels.items()
+        )
+        """Whether its inputs hold all that can excite a mode."""
+
+    def exact(self) -> tuple[StateLayout, Transition] | None:
+        """None if it has no continuous part, or no exact solution."""
+        if self.method == "run":
+            return None
+        linear = self.linear
+        arguments = linear.signals, linear.memories, self.record, self.steps, linear.inputs, linear.outputs
+        if (hybrid := HybridSystem.of(self.flow, *arguments)) is None:
+            return None
+        system = replace(hybrid, matrices=with_sources(hybrid.matrices, self.levels)).discretised()
+        return self._transition(system.layout, system.matrices, 0)
+
+    def stepped(self) -> tuple[StateLayout, Transition]:
+        matrices = with_sources(matrices_over(self.linear, self.record, self.method, self.steps), self.levels)
+        return self._transition(StateLayout(self.linear.memories), matrices, self.record.first)
+
+    def _transition(self, layout: StateLayout, matrices: Matrices, first: int) -> tuple[StateLayout, Transition]:
+        in_feedback = {memory.name for key in self.flow.feedback for memory in key.memories}
+        if sum(each.size for each in layout.memories if is_transport(each) and each.name in in_feedback) > MOST_DELAYED:
+            raise Unanalysable("a loop with a long dead time is too large to follow")
+        system = transition(layout, matrices, first)
+        return layout, replace(system, B=np.column_stack([system.B, layout.initial()])) if self.is_complete else system
 
 
-def _lasting_modes(system: Transition, loops: Findings) -> Iterator[tuple[Modes, bool]]:
+def _lasting_modes(system: Transition) -> Iterator[tuple[Modes, bool]]:
     """The modes of each pole that lasts, and whether it is on the unit circle."""
     parts, work = strong_components(system.A), 0
-    for pole, doubt, on_circle in _poles_to_examine(loops, parts, system.steps):
+    for pole, doubt, on_circle in lasting_poles(parts, system.steps):
         if work <= MOST_WORK or is_repeated(parts, pole, doubt):
             work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
             yield modes_at(system, parts, pole, doubt), on_circle
@@ -116,34 +132,35 @@ def _lasting_modes(system: Transition, loops: Findings) -> Iterator[tuple[Modes,
 
 def _from_the_modes(flow: SignalFlow, loops: Findings, linear: StepEquations, longest: int | None) -> Findings:
     """The loops again, with those marked whose modes are in series, unreachable or unseen."""
-    layout, judged = StateLayout(linear.memories), dict(loops)
-    system, is_complete = _driven_transition(flow, loops, linear, layout, longest)
+    driven = _DrivenSystem(flow, loops, linear, longest)
+    if (exact := driven.exact()) is None:
+        return _marked(loops, driven, *driven.stepped())
+    loops = _marked(loops, driven, *exact)
+    # A gain that cancels a growing mode across a delay may be designed for the integration, and cancel only in a run.
+    growing = {key: loop for key, loop in loops.items() if loop.doubling_time and not loop.hidden and not loop.delayed}
+    if growing and any(map(is_transport, linear.memories)):
+        with contextlib.suppress(Unanalysable):
+            loops |= _marked(growing, driven, *driven.stepped())
+    return loops
+
+
+def _marked(loops: Findings, driven: _DrivenSystem, layout: StateLayout, system: Transition) -> Findings:
+    judged = dict(loops)
 
     def holding(states: list[int]) -> list[Feedback]:
-        memories = {linear.memories[owner] for owner in layout.owners[states]}
-        return [key for key in loops if not memories.isdisjoint(key.memories)]
+        names = {layout.memories[owner].name for owner in layout.owners[states]}
+        return [key for key in loops if any(memory.name in names for memory in key.memories)]
 
-    for modes, on_circle in _lasting_modes(system, loops):
+    for modes, on_circle in _lasting_modes(system):
         for key in holding(modes.in_series):
             if on_circle and judged[key].verdict == "marginal":
                 judged[key] = replace(judged[key], verdict="unstable", degree=modes.degree)
         for key in holding(modes.unreachable):
-            if is_complete or not _is_self_driven(flow, key):
+            if driven.is_complete or not _is_self_driven(driven.flow, key):
                 judged[key] = replace(judged[key], hidden=True, unreachable=True)
         for key in holding(modes.unseen):
             judged[key] = replace(judged[key], hidden=True, unseen=True)
     return judged
-
-
-def _poles_to_examine(loops: Findings, parts: list[StrongComponent], steps: int) -> list[tuple[complex, float, bool]]:
-    """Those that last, and those that would but for the integration's damping."""
-    chosen = lasting_poles(parts, steps)
-    every = [(complex(pole), float(own)) for part in parts for pole, own in zip(part.poles, part.doubts, strict=True)]
-    for undamped in (pole**steps for loop in loops.values() for pole in undamped_poles(loop)):
-        pole, doubt = every[np.abs([each - undamped for each, _ in every]).argmin()]
-        if all(abs(pole - each[0]) > doubt for each in chosen):
-            chosen.append((pole, doubt, True))
-    return chosen
 
 
 def _from_the_wiring(flow: SignalFlow, loops: Findings, cause: str) -> Findings:

@@ -7,23 +7,12 @@ no longer matters, and the two loops have the same verdict.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from lagflow.analysis.linear.converged_gains import GainRecord
-from lagflow.analysis.linear.differential_equations import is_transport, rate_equations
-from lagflow.analysis.linear.poles import Complex
-from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow
-from lagflow.analysis.linear.step_matrices import StepEquations
+from lagflow.analysis.linear.poles import Complex, rightmost_first, s_plane_poles
 from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
-from lagflow.analysis.linear.transition_matrices import StateLayout
 from lagflow.blocks.pade import pade_network
 from lagflow.blocks.symbolic.operations import Array
-
-from .continuous_loops import fastest_pole, from_rates
-from .feedback_loop import FeedbackLoop
-from .loop_verdict import method_and_steps
 
 ORDERS = (24, 48, 96, 192, 384, 768)
 FAITHFUL = 0.8
@@ -31,32 +20,28 @@ FAITHFUL = 0.8
 MOST_STATES = 1600
 
 
-def with_dead_time(
-    loop: FeedbackLoop, flow: SignalFlow, key: Feedback, linear: StepEquations, record: GainRecord
-) -> FeedbackLoop | None:
-    """None if the loop is of another kind, or has too much gain at high frequencies."""
-    method, steps = method_and_steps(record, linear.gains, StateLayout(key.memories))
-    if steps > 1 or not any(map(is_transport, key.memories)):
-        return None
-    if (equations := rate_equations(flow, key.values, key.memories, record)) is None:
-        return None
-    matrix, delays = equations
+def continuous_poles(matrix: Array, delays: Array, rightmost: bool = True) -> tuple[Array, Complex] | None:
+    """Of ``rate_equations``: a matrix that has the slow poles, and those. None with too much gain at high frequencies.
+
+    Unless the ``rightmost`` is wanted, any unstable pole ends the search.
+    """
+    if not delays.any():
+        return matrix, s_plane_poles(matrix)
     size = int((delays == 0).sum())
     if not size or _worst_case_gain(matrix[size:, size:]) >= 1:
         return None
     unstable = None
-    loop = replace(loop, method=method, time_step=flow.netlist.time_step, delayed=True)
-    loop = replace(loop, fastest=fastest_pole(flow, key, record, 1))
     for order in (order for order in ORDERS if size + order * (len(delays) - size) <= MOST_STATES):
         A, limit = _with_pade_networks(matrix, delays[size:], order), FAITHFUL * order / delays.max()
-        poles = np.linalg.eigvals(A).astype(complex)
-        poles = poles[np.lexsort((-poles.imag, -poles.real))]
+        poles = rightmost_first(np.linalg.eigvals(A).astype(complex))
         faithful = np.abs(poles) <= limit
-        rightmost = poles.real[faithful].max(initial=-np.inf)
+        rate = poles.real[faithful].max(initial=-np.inf)
         if faithful.any() and _has_small_gain_beyond(matrix, size, limit):
-            return from_rates(replace(loop, poles=poles[faithful | (poles.real > rightmost)]), A)
-        if rightmost > 1e-9 * limit:
-            unstable = from_rates(replace(loop, poles=poles[faithful]), A)
+            return A, poles[faithful | (poles.real > rate)]
+        if rate > 1e-9 * limit:
+            unstable = A, poles[faithful]
+            if not rightmost:
+                break
     return unstable
 
 

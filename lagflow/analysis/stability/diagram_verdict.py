@@ -7,18 +7,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lagflow.analysis.linear.converged_gains import GainRecord, check_requirements, stationary
+from lagflow.analysis.linear.differential_equations import rate_equations
+from lagflow.analysis.linear.hybrid_systems import HybridSystem
 from lagflow.analysis.linear.operating_points import At, given_point
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
 from lagflow.analysis.linear.step_matrices import StepEquations
+from lagflow.analysis.linear.transition_matrices import StateLayout
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.runtime.planner import downstream
 
-from .continuous_loops import in_s_plane
+from .continuous_loops import as_integrated, fastest_pole, from_rates, reset_interval
 from .coupled_loops import Findings, with_coupling
-from .dead_time import with_dead_time
+from .dead_time import continuous_poles
 from .feedback_loop import FeedbackLoop
-from .loop_verdict import judge, judge_gains
+from .loop_verdict import judge, judge_gains, method_and_steps
+from .sampled_loops import over_a_period
 
 
 def judge_diagram(
@@ -99,7 +103,16 @@ def _linear_loop(
 ) -> FeedbackLoop | None:
     if flow.netlist.time_step is None:
         return judge(loop, linear, record)
-    if delayed := with_dead_time(loop, flow, key, linear, record):
-        return delayed
-    stepped = judge(loop, linear, record)
-    return stepped and in_s_plane(stepped, flow, key, record)
+    method, steps = method_and_steps(record, linear.gains, StateLayout(key.memories))
+    # Params that vary in time may end before a reset has come round.
+    never_repeats = method == "run" or (record.whole_run and reset_interval(flow, key))
+    hybrid = None if never_repeats else HybridSystem.of(flow, key.values, key.memories, record, steps)
+    if hybrid is None:
+        stepped = judge(loop, linear, record)
+        return stepped and as_integrated(stepped, flow, key, record)
+    loop = replace(loop, method=method, steps=steps, time_step=hybrid.time_step, delayed=hybrid.total_delay > 0)
+    loop = replace(loop, fastest=fastest_pole(flow, key, record, steps))
+    equations = rate_equations(flow, key.values, key.memories, record) if hybrid.is_constant else None
+    if equations and (found := continuous_poles(*equations)):
+        return from_rates(loop, *found)
+    return over_a_period(loop, hybrid)

@@ -94,13 +94,20 @@ class FeedbackLoop:
         """The steps in which an error falls by a factor of e."""
         if self.verdict != "stable":
             return None
-        return -(self.time_step or 1) / math.log(self.growth) if self.growth else 0.0
+        return -1 / self._rate
+
+    @property
+    def _rate(self) -> float:
+        """The logarithm of the growth, for a unit of time. A step far from the loop's pace would round it away."""
+        if self.time_step and self.poles.size and self.steps == 1:
+            return float(self.poles[0].real)
+        return math.log(self.growth) / (self.time_step or 1) if self.growth else -math.inf
 
     @property
     def doubling_time(self) -> float | None:
         """The steps in which an error doubles, if it grows exponentially."""
-        exponential = self.verdict == "unstable" and self.growth > 1 and not self.degree
-        return (self.time_step or 1) * math.log(2) / math.log(self.growth) if exponential else None
+        exponential = self.verdict == "unstable" and self._rate > 0 and not self.degree
+        return math.log(2) / self._rate if exponential else None
 
     @property
     def swamped_after(self) -> dict[str, float] | None:

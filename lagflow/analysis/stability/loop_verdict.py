@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagflow.analysis.linear.converged_gains import GainRecord
-from lagflow.analysis.linear.poles import EPSILON, StrongComponent, all_poles, strong_components
+from lagflow.analysis.linear.poles import EPSILON, UNRESOLVED, StrongComponent, all_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import (
@@ -30,7 +30,6 @@ from .feedback_loop import SEVERITY, FeedbackLoop, Method, Verdict
 from .hidden_modes import modes_at
 
 HARMLESS_PEAK = 2.0
-UNRESOLVED = 1e-13
 DRIFT = 8.0
 """Gains that still drift at step k and change an error by less than this over k steps, in logarithms, are marginal."""
 
