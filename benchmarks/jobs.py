@@ -19,6 +19,7 @@ JOBS = {  # name: (module, function, arguments)
     "long-lag": ("speed", "long_lag", []),
     "stamped": ("speed", "stamped_streaming", []),
     "robust": ("robust", "whole_interval", []),
+    "watch": ("error_watch", "cost", []),
     "new-numbers": ("models", "new_numbers", []),
     "new-params": ("models", "new_params", []),
     "sensors": ("models", "many_sensors", []),

@@ -45,3 +45,11 @@ def many_steps(name: str, given: object, shape: Shape) -> Array:
 def published(array: Array) -> Array:
     """A result as users see it: a column loses its last axis."""
     return array[..., 0] if array.shape[-1] == 1 else array
+
+
+def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """Of the numbers in a signal of some rows and columns."""
+    rows, columns = (*shape, 1, 1)[:2]
+    if rows * columns == 1:
+        return [name]
+    return [f"{name}[{i}]" + f"[{j}]" * (columns > 1) for i in range(rows) for j in range(columns)]

@@ -1,4 +1,4 @@
-"""The classical Runge-Kutta rule, on symbols, and the test that a step is short enough for it."""
+"""The classical Runge-Kutta rule, on symbols, and the test that a step is short enough for it to be stable."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
@@ -12,7 +12,6 @@ from lagflow.blocks.symbolic.loops import everything
 from lagflow.blocks.symbolic.operations import COMPARISONS, Array
 from lagflow.blocks.symbolic.values import STEP, Value, entries_of
 from lagflow.graphs.netlist import Node
-from lagflow.support.messages import warn
 
 OFFSETS = (0.0, 0.5, 0.5, 1.0)
 """Where in a step each stage lies. It moves that far along the slope of the stage before."""
@@ -20,8 +19,6 @@ INWARDS = 2.0**-46
 """How far the first and last stages move into the step, as a share of the time: a little more than its rounding."""
 REACH = 2.6
 """The rule damps every decaying mode whose pole, times the step, is no larger than this."""
-INACCURATE = 1.5
-"""Beyond this, a single step gets a mode wrong by more than 5% of its size."""
 LARGEST_CHECK = 600
 """The most scalar states whose poles are worked out before a run."""
 
@@ -32,7 +29,7 @@ def reads_time(block: Block) -> bool:
     return any("time" in arguments for arguments in methods(type(block)).values())
 
 
-def time_at(time_step: float, offset: float = 0.0) -> Value:
+def time_at(time_step: float, offset: float | Value = 0.0) -> Value:
     """The time at a share of this step. It is rounded once, so that three steps of 0.3 reach 0.9."""
     ratio = Fraction(time_step).limit_denominator(10**9)
     if float(ratio) != time_step or ratio.numerator > 10**6:
@@ -40,9 +37,9 @@ def time_at(time_step: float, offset: float = 0.0) -> Value:
     return (STEP + offset) * ratio.numerator / ratio.denominator
 
 
-def time_within(time_step: float, stage: int) -> Value:
+def time_within(time_step: float, stage: int, substep: int | Value = 0, substeps: int = 1) -> Value:
     """The time of a stage, strictly inside the step: a signal that jumps between two steps must not leak across."""
-    time = time_at(time_step, OFFSETS[stage])
+    time = time_at(time_step, (substep + OFFSETS[stage]) / substeps)
     if OFFSETS[stage] == 0:
         return time + INWARDS * time_at(time_step, 1)
     return time * (1 - INWARDS) if OFFSETS[stage] == 1 else time
@@ -101,8 +98,6 @@ def check_step(moving: Sequence[tuple[Node, Value, Value]], time_step: float) ->
         rate = float(np.abs(np.linalg.eigvals(loop)).max()) if np.isfinite(loop).all() else 0.0
         if rate * time_step > REACH:
             raise owners[group[0]].error(too_long(time_step, rate))
-        if rate * time_step > INACCURATE:
-            warn(str(owners[group[0]].error(too_long(time_step, rate))))
 
 
 def too_long(time_step: float, rate: float) -> str:

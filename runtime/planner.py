@@ -112,7 +112,7 @@ def across_steps(writes: Iterable[Write]) -> Callable[[Value], Sequence[Value]]:
     return reach
 
 
-def _closure(roots: Iterable[Value], writes: Sequence[Write]) -> tuple[list[Value], list[Write]]:
+def closure(roots: Iterable[Value], writes: Sequence[Write]) -> tuple[list[Value], list[Write]]:
     """All that the roots need at this or any other step, and the writes among it."""
     live = list(ancestry(roots, across_steps(writes)))
     read = {value.attr for value in live if value.op == "read"}
@@ -192,7 +192,8 @@ def plan(
     feeds: dict[str, Array],
     origins: dict[Value, Node],
 ) -> Program:
-    live, writes = _closure([*outputs.values(), *(guard.condition for guard in guards)], writes)
+    tallies = [write.read for write in writes if write.read.attr.is_tally]
+    live, writes = closure([*outputs.values(), *(guard.condition for guard in guards), *tallies], writes)
     memories = sorted({value.attr for value in live if value.op == "read"}, key=lambda memory: memory.name)
     state_size = _lay_out(memories)
     used = set(live)

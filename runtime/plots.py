@@ -13,6 +13,8 @@ from lagflow.support.arrays import as_floats
 from lagflow.support.errors import DataError
 from lagflow.support.figures import Target, drawing
 
+from .arrays import entry_names
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -21,14 +23,6 @@ MOST_POINTS = 4000
 """A longer line is drawn by the least and the greatest value of each stretch, which keeps its spikes."""
 MOST_STAIRS = 300
 """So few samples of a discrete signal are drawn as steps."""
-
-
-def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """Of the numbers in a signal of some rows and columns."""
-    rows, columns = (*shape, 1, 1)[:2]
-    if rows * columns == 1:
-        return [name]
-    return [f"{name}[{i}]" + f"[{j}]" * (columns > 1) for i in range(rows) for j in range(columns)]
 
 
 def plot_signals(

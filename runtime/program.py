@@ -26,6 +26,8 @@ class Memory:
     state: State
     offset: int = 0
     """Where it starts in the state vector, whose first entry is the number of the step."""
+    is_tally: bool = False
+    """Whether it only keeps count for the watch on the integration. No result, snapshot or overflow depends on it."""
 
     @property
     def name(self) -> str:
@@ -124,7 +126,7 @@ class Pass:
     def watched(self) -> list[Value]:
         """What is checked for overflow at the top level. Within a loop, it is each vector that is written."""
         vectors = [value for value in self.outputs if value.shape[1] == 1]
-        values = [*vectors, *(write.value for write in self.body.writes)]
+        values = [*vectors, *(write.value for write in self.body.writes if not write.read.attr.is_tally)]
         return [value for value in dict.fromkeys(values) if not value.is_constant]
 
 

@@ -21,11 +21,19 @@ from .loop_constants import stage_constants
 from .planner import plan
 from .program import Guard, Memory, Program, Write
 
+States = Mapping[tuple[Node, str], Value]
+"""A value for each of some states, by block and name."""
+
 
 def schedule(netlist: Netlist, wanted: Mapping[str, Bound] | None = None) -> Program:
     """The program that computes the ``wanted`` expressions (by default the outputs and probes) and nothing else."""
     wanted = netlist.outputs | netlist.probes if wanted is None else wanted
-    trace, outputs, conditions = Trace.whole(netlist, wanted)
+    return planned(*Trace.whole(netlist, wanted))
+
+
+def planned(trace: Trace, outputs: dict[str, Value], conditions: list[Value]) -> Program:
+    """The program of a finished trace."""
+    netlist = trace.netlist
     checks = zip(conditions, netlist.checks, strict=True)
     doubtful = [(value, check.message) for value, check in checks if not value.is_constant or value.is_zero]
     guards = [Guard(value, message, number) for number, (value, message) in enumerate(doubtful)]
@@ -57,14 +65,16 @@ class Trace:
             if node.kind in ("last", "stack") and node.repeat:
                 self.exits[node.repeat].append(node)
         self.split = self._fed_back()
-        self.top = Frame(self)
+        self.top = self.last_stage = Frame(self)
 
     @classmethod
-    def whole(cls, netlist: Netlist, wanted: Mapping[str, Bound]) -> tuple[Self, dict[str, Value], list[Value]]:
-        """The finished trace, the wanted values, and the condition of each of the netlist's checks."""
+    def whole(
+        cls, netlist: Netlist, wanted: Mapping[str, Bound], **own: int
+    ) -> tuple[Self, dict[str, Value], list[Value]]:
+        """The finished trace, the wanted values, and the condition of each check. ``own`` is for a subclass."""
         settled: dict[tuple[Node, str], Value] = {}
         while True:
-            trace = cls(netlist, settled)
+            trace = cls(netlist, settled, **own)
             outputs = {name: trace.top.evaluate(bound) for name, bound in wanted.items()}
             conditions = [trace.top.evaluate(check.condition) for check in netlist.checks]
             trace.top.update()
@@ -107,13 +117,8 @@ class Trace:
 
     def integrate(self, time_step: float) -> None:
         """Take the continuous states through one step, by evaluating the netlist again at each later stage."""
-        top = self.top
-        nodes = [node for node in self.members.get((), ()) if node.block and node.block.is_continuous]
-        start: dict[tuple[Node, str], Value] = {}
+        top, nodes, start = self.top, self.continuous_nodes(), self.after_jumps()
         timed = any(node.block and reads_time(node.block) for node in nodes)
-        for node in nodes:
-            jumps = top.changes(node, "update") if hasattr(type(node.block), "derivative") else {}
-            start |= {(node, key): value for key, value in (top.states_of(node) | jumps).items()}
 
         def slopes(number: int, states: Mapping[tuple[Node, str], Value]) -> dict[tuple[Node, str], Value]:
             frame = Stage(self, number=number) if number or timed else top
@@ -129,13 +134,28 @@ class Trace:
             rates = {(node, key): k for node in own for key, k in frame.changes(node, "derivative", own[node]).items()}
             kept = rates.keys() & self.memories.keys()
             self.integration |= {(self.memories[at], number): (states[at], k) for at, k in rates.items() if at in kept}
+            self.last_stage = frame
             if not number:
                 self.slopes = {self.memories[key]: k for key, k in rates.items() if key in self.memories}
                 self.check_step([(key[0], start[key], k) for key, k in rates.items()], time_step)
             return rates
 
-        for (node, key), value in (start | runge_kutta(start, slopes, time_step)).items():
-            if hasattr(type(node.block), "derivative") and (read := top.states_of(node)[key]).op == "read":
+        self.write_integrals(start | runge_kutta(start, slopes, time_step))
+
+    def continuous_nodes(self) -> list[Node]:
+        return [node for node in self.members.get((), ()) if node.block and node.block.is_continuous]
+
+    def after_jumps(self) -> dict[tuple[Node, str], Value]:
+        """The states of the continuous blocks as their integration begins."""
+        start: dict[tuple[Node, str], Value] = {}
+        for node in self.continuous_nodes():
+            jumps = self.top.changes(node, "update") if hasattr(type(node.block), "derivative") else {}
+            start |= {(node, key): value for key, value in (self.top.states_of(node) | jumps).items()}
+        return start
+
+    def write_integrals(self, states: States) -> None:
+        for (node, key), value in states.items():
+            if hasattr(type(node.block), "derivative") and (read := self.top.states_of(node)[key]).op == "read":
                 self.writes.append(Write(read, self.credit(value, node)))
 
     def constant_states(self) -> dict[tuple[Node, str], Value]:
@@ -212,8 +232,8 @@ class Frame:
 
         def port(name: str) -> Value:
             if name in ready:
-                latched = isinstance(self, Stage) and node.block and name in node.block.latched
-                value = (self.trace.top if latched else self).evaluate(node.ports[name])
+                is_latched = node.block and name in node.block.latched
+                value = (self._latching() if is_latched else self).evaluate(node.ports[name])
                 # A signal one wide scales any shape, and must still do so if it turns out to be constant.
                 return as_number(value) if value.is_constant and not inferred(name).is_constant else value
             shaped = inferred(name)
@@ -221,16 +241,20 @@ class Frame:
 
         return port
 
+    def _latching(self) -> Frame:
+        """The frame in which a latched port is read."""
+        return self
+
     def _output(self, wire: Wire) -> Value:
         node = wire.node
         with blaming(node.place, f"block {node.path!r}"):
             port = self._port(node, node.direct(wire.port), True)
-            value = block_equations.output(node, wire.port, port, self._instant() | self.states_of(node))
+            value = block_equations.output(node, wire.port, port, self._instant(node) | self.states_of(node))
         if node.every > 1 and not value.is_constant:
             value = select(_due(node), value, self._held(wire))
         return self.trace.credit(value, node)
 
-    def _instant(self) -> dict[str, Value]:
+    def _instant(self, node: Node) -> dict[str, Value]:
         if (time_step := self.trace.netlist.time_step) is None:
             return {}
         if isinstance(self, Stage):
@@ -275,7 +299,7 @@ class Frame:
 
     def changes(self, node: Node, method: str, states: Mapping[str, Value] | None = None) -> dict[str, Value]:
         with blaming(node.place, f"block {node.path!r}"):
-            given = {**self._instant(), **(self.states_of(node) if states is None else states)}
+            given = {**self._instant(node), **(self.states_of(node) if states is None else states)}
             changed = block_equations.changes(node, method, self._port(node, node.ports, False), given)
         return {key: self.trace.credit(value, node) for key, value in changed.items()}
 
@@ -353,22 +377,25 @@ class Frame:
 class Stage(Frame):
     """The values of the wires within a step of the integration. Discrete blocks keep theirs from its start."""
 
-    def _is_held(self, node: Node) -> bool:
+    def _latching(self) -> Frame:
+        return self.trace.top
+
+    def is_held(self, node: Node) -> bool:
         if node.block is None or node.every:
             return True
         return not node.block.is_continuous and bool(self.trace.top.states_of(node))
 
     def _waiting(self, wire: Wire) -> list[Wire]:
-        return [] if self._is_held(wire.node) else super()._waiting(wire)
+        return [] if self.is_held(wire.node) else super()._waiting(wire)
 
     def _compute(self, wire: Wire) -> None:
-        if self._is_held(wire.node):
+        if self.is_held(wire.node):
             self.values[wire] = self.trace.top.read(wire)
         else:
             super()._compute(wire)
 
     def _output(self, wire: Wire) -> Value:
-        return self.trace.top.read(wire) if self._is_held(wire.node) else super()._output(wire)
+        return self.trace.top.read(wire) if self.is_held(wire.node) else super()._output(wire)
 
 
 def _due(node: Node) -> Value:

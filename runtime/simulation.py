@@ -12,7 +12,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.tunables import Tunables
 from lagflow.graphs import Diagram
 from lagflow.graphs.flatten import flatten
-from lagflow.graphs.netlist import Netlist
+from lagflow.graphs.netlist import Bound, Netlist
 from lagflow.graphs.schema import Spec
 from lagflow.graphs.templates import with_tunables
 from lagflow.support.arrays import as_floats
@@ -22,12 +22,12 @@ from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
 from .engine import Engine, Stepper
 from .engine_cache import engine_for
+from .error_watch import ErrorWatch
 from .migrations import released_fingerprint, upgraded
 from .precision import default_outputs, in_precision
 from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
-from .program import Program, Watch
+from .program import Memory, Program, Watch
 from .scheduler import schedule
-from .step_length import blaming_the_step
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,20 +59,24 @@ class Snapshot:
     """By ``block:state``, each of shape (slots, rows, columns)."""
 
 
+def _remembered(program: Program) -> list[Memory]:
+    return [memory for memory in program.memories if not memory.is_tally]
+
+
 def take_snapshot(program: Program, state: Array) -> Snapshot:
-    return Snapshot(int(state[0]), {memory.name: memory.within(state).copy() for memory in program.memories})
+    return Snapshot(int(state[0]), {memory.name: memory.within(state).copy() for memory in _remembered(program)})
 
 
 def restore_snapshot(program: Program, state: Array, snapshot: Snapshot) -> None:
     """Either all of the state is replaced or none of it."""
     if not isinstance(snapshot, Snapshot) or not (isinstance(snapshot.step, int) and 0 <= snapshot.step < 2**53):
         raise DataError("restore takes what snapshot returned")
-    wanted = {memory.name: memory.within(state).shape for memory in program.memories}
+    wanted = {memory.name: memory.within(state).shape for memory in _remembered(program)}
     for name in sorted({*wanted, *snapshot.states}):
         if name not in snapshot.states or np.shape(snapshot.states[name]) != wanted.get(name):
             raise DataError(f"the snapshot is of a different diagram, or of other outputs: the state {name!r} differs")
     numbers = {name: as_floats(f"the state {name!r}", snapshot.states[name], DataError) for name in wanted}
-    for memory in program.memories:
+    for memory in _remembered(program):
         memory.within(state)[:] = numbers[memory.name]
     state[0] = snapshot.step
 
@@ -89,29 +93,51 @@ def _check_diagram(diagram: Diagram) -> None:
         raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
 
 
-def program_of(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None = None) -> Program:
-    """The program that gives some of a netlist's outputs (by default all), and its probes."""
+def _results(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None) -> dict[str, Bound]:
     names = list(netlist.outputs) if outputs is None else _names(outputs)
     for name in names:
         if name not in netlist.outputs:
             raise DiagramError(f"the diagram has no output {name!r}.{suggest(name, netlist.outputs)}")
         if name in netlist.probes and spec.outputs[name] != name:
             raise DiagramError(f"{name!r} is both an output and a wire; probe it as '({name})'")
-    return schedule(netlist, {name: netlist.outputs[name] for name in names} | netlist.probes)
+    return {name: netlist.outputs[name] for name in names} | netlist.probes
+
+
+def _probed(diagram: Diagram, probes: Iterable[str]) -> Netlist:
+    _check_diagram(diagram)
+    probes = _names(probes)
+    return flatten(diagram.spec, probes=probes) if probes else diagram.netlist
+
+
+def program_of(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None = None) -> Program:
+    """The program that gives some of a netlist's outputs (by default all), and its probes."""
+    return schedule(netlist, _results(spec, netlist, outputs))
 
 
 def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: Iterable[str] = ()) -> Program:
     """A diagram's program, with its numbers as plain constants."""
+    netlist = _probed(diagram, probes)
+    return program_of(diagram.spec, netlist, outputs)
+
+
+def engine_and_watch(
+    diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str], precision: str, ranges: Ranges
+) -> tuple[Engine, ErrorWatch | None]:
+    """What runs a diagram and, in continuous time, the watch through which to run it."""
     _check_diagram(diagram)
-    probes = _names(probes)
-    return program_of(diagram.spec, flatten(diagram.spec, probes=probes) if probes else diagram.netlist, outputs)
+    if precision != "double":
+        return Engine(in_precision(program_for(diagram, outputs, probes), precision, ranges), backend), None
+    if diagram._tuning.template.netlist.time_step is None:  # Its own netlist would be flattened anew for new numbers.
+        return _shared_engine(diagram, backend, outputs, probes), None
+    netlist = _probed(diagram, probes)
+    watch = ErrorWatch(netlist, _results(diagram.spec, netlist, outputs), backend)
+    return watch.engine, watch
 
 
-def _engine(diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str]) -> Engine:
+def _shared_engine(diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str]) -> Engine:
     """One that is shared with the diagram's copies that have other numbers, as far as they allow."""
-    _check_diagram(diagram)
     structure, numbers, template, is_own = diagram._tuning
-    if not numbers or template.netlist.time_step is not None:
+    if not numbers:
         return Engine(program_for(diagram, outputs, probes), backend)
 
     def trace() -> tuple[Program, Tunables]:
@@ -126,6 +152,9 @@ def _engine(diagram: Diagram, backend: str, outputs: list[str] | None, probes: l
 
 class Simulation:
     """A diagram together with its state, to be run a step at a time or over whole arrays.
+
+    In continuous time it gives a ``LagflowWarning``, once until it is reset, if the ``time_step`` is too long for the
+    results to be right.
 
     Parameters
     ----------
@@ -168,10 +197,7 @@ class Simulation:
         check_precision(precision, ranges)
         self._wanted = (default_outputs(diagram, precision) if outputs is None else _names(outputs), _names(probes))
         self._arithmetic = (precision, ranges)
-        if precision == "double":
-            self._engine = _engine(diagram, backend, *self._wanted)
-        else:
-            self._engine = Engine(in_precision(program_for(diagram, *self._wanted), precision, ranges), backend)
+        self._engine, self._watch = engine_and_watch(diagram, backend, *self._wanted, precision, ranges)
         self._program = self._engine.program
         self._space = self._engine.workspace()
         self._stepper: Stepper | None = None
@@ -219,7 +245,10 @@ class Simulation:
         for name, buffer in stepper.inputs.items():
             given = inputs[name] if name in inputs else self._engine.feed(name, self.steps_taken, 1)[0]
             buffer[:] = one_step(name, given, self._program.inputs[name].shape)
-        stepper.step()
+        if self._watch:
+            self._watch.step(stepper)
+        else:
+            stepper.step()
         outputs = self._program.outputs
         return {
             name: published(stepper.results[span].reshape(outputs[name].shape).copy())
@@ -252,8 +281,7 @@ class Simulation:
         try:
             if len(self._program.passes) > 1:
                 self.reset()
-            with blaming_the_step(self.diagram, self._engine, self.backend, self._space, arrays):
-                results = self._engine.run(self._space, arrays, count)
+            results = (self._watch or self._engine).run(self._space, arrays, count)
             unique: dict[int, str] = {}
             return {
                 name: published(array if unique.setdefault(id(array), name) == name else array.copy())
@@ -261,6 +289,8 @@ class Simulation:
             }
         except BaseException:
             self._space.state[:] = before
+            if self._watch:
+                self._watch.start_afresh(self._space)
             raise
 
     def plot(
@@ -285,6 +315,8 @@ class Simulation:
         """Return to step zero and the initial state."""
         self._space.state[:] = self._program.initial_state()
         self._space.watch, self._stepper = Watch.ANYTHING, None
+        if self._watch:
+            self._watch.reset(self._space)
 
     def snapshot(self) -> Snapshot:
         """A copy of the present state, as a ``Snapshot`` that ``restore`` takes."""
@@ -299,10 +331,16 @@ class Simulation:
             What ``snapshot`` returned, or a file that ``save`` wrote for the same diagram and params.
         """
         self._space.watch, self._stepper = Watch.ANYTHING, None
-        if not isinstance(snapshot, str | os.PathLike):
-            return restore_snapshot(self._program, self._space.state, snapshot)
-        saved = read_checkpoint(snapshot, "Simulation")
-        with using(snapshot):
+        if isinstance(snapshot, str | os.PathLike):
+            self._restore_file(snapshot)
+        else:
+            restore_snapshot(self._program, self._space.state, snapshot)
+        if self._watch:
+            self._watch.start_afresh(self._space)
+
+    def _restore_file(self, path: FilePath) -> None:
+        saved = read_checkpoint(path, "Simulation")
+        with using(path):
             identity, released = self._identity(), released_fingerprint(self.diagram)
             was_released = released in saved.identity.values()
             saved.require(identity | {"diagram or model": released} if released and was_released else identity)

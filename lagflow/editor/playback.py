@@ -1,12 +1,13 @@
 """A simulation that can be looked at at any step. It is run a sweep of the scope at a time."""
 
 import bisect
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime import Simulation
-from lagflow.support.errors import LagflowError
+from lagflow.support.errors import LagflowError, LagflowWarning
 
 from .simulation_inputs import Rows
 
@@ -30,22 +31,30 @@ class Playback:
 
     def _rewind(self) -> None:
         self._simulation.reset()
+        self._cautions: list[str] = []
         self._coming = self._sweeps()
         self._sweep = next(self._coming, Sweep(0, 0, {}))
 
     def sweep(self, steps: int) -> Sweep:
-        """The sweep that holds the last of so many steps, or the final sweep if the run ends sooner."""
+        """The sweep that holds the last of so many steps, or the final sweep if the run ends sooner.
+
+        A simulation warns only once, so the warnings of the run so far are given again each time.
+        """
         if max(steps - 1, 0) < self._sweep.start:
             self._rewind()
         while steps > self._sweep.stop and (following := next(self._coming, None)):
             self._sweep = following
+        for caution in self._cautions:
+            warnings.warn(caution, LagflowWarning, stacklevel=1)
         return self._sweep
 
     def _sweeps(self) -> Iterator[Sweep]:
         last = Sweep(0, 0, {})
         for rows in self._source():
             start = last.stop
-            steps, values, error = self._run(rows)
+            with warnings.catch_warnings(record=True) as caught:
+                steps, values, error = self._run(rows)
+            self._cautions += [str(each.message) for each in caught]
             for first in range(0, steps, self._window):
                 part = slice(first, min(first + self._window, steps))
                 truth = None if rows.truth is None else rows.truth[part]

@@ -245,4 +245,4 @@ def test_an_unstable_point_is_exported_with_a_warning(lagflow):
 
 def test_a_run_with_a_step_that_is_stable_but_coarse_says_so():
     with pytest.warns(lf.LagflowWarning, match="block 'y'.*step 0.1 is too long"):
-        lf.Simulation(diagram(0.1, y=integrator("u - 20 * y")), "numpy")
+        lf.Simulation(diagram(0.1, y=integrator("u - 20 * y")), "numpy").run(u=[1] * 10)

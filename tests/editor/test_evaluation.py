@@ -158,3 +158,22 @@ def test_a_continuous_sensor_is_drawn_with_its_density(ask):
     design = {"text": shipped("kalman_bucy"), "settings": {"Q": [[0]], "R_density": [[0.5]], "S": [[0]]}}
     frame = ask("simulate", design=design, source={"kind": "model"}, window=4000, scope=["z"])
     assert np.var(traces(frame)["z"]) == pytest.approx(0.5 / 0.01, rel=0.1)
+
+
+def test_a_step_that_is_too_long_is_told_of_in_every_later_frame(ask):
+    text = """
+        format: 1
+        time_step: 0.15
+        blocks: {v: {type: integrator, in: -y}, y: {type: integrator, in: v, initial: 1}}
+        outputs: {y: y}
+    """
+
+    def said(steps):
+        return ask("simulate", design={"text": text}, source={"kind": "step"}, steps=steps, window=500, wires=["y"])[
+            "warnings"
+        ]
+
+    assert not said(500)
+    for steps in (5000, 5001, 9000):
+        (warning,) = said(steps)
+        assert "the time_step 0.15 is too long" in warning

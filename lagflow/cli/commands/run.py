@@ -23,11 +23,13 @@ from lagflow.cli.precision_flags import PrecisionOption, RangeOption, by_name
 from lagflow.cli.table_flags import ReaderFlags
 from lagflow.cli.terminal import Interruption, narrating, progress, shows_progress, tracked
 from lagflow.graphs import Diagram
+from lagflow.runtime.arrays import entry_names
 from lagflow.runtime.engine import Engine
-from lagflow.runtime.plots import entry_names, plot_signals
-from lagflow.runtime.precision import default_outputs, in_precision
-from lagflow.runtime.simulation import program_for
-from lagflow.runtime.step_length import blaming_the_step
+from lagflow.runtime.error_watch import ErrorWatch
+from lagflow.runtime.plots import plot_signals
+from lagflow.runtime.precision import default_outputs
+from lagflow.runtime.precision.formats import check_precision
+from lagflow.runtime.simulation import engine_and_watch
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.figures import check_target
 from lagflow.support.safe_writing import refuse_overwrite
@@ -72,10 +74,11 @@ def command(
     refuse_overwrite(output or "-", data, diagram, choice.file)
     loaded = open_diagram(diagram, choice, lag, settings)
     wanted = split_names(outputs) or default_outputs(loaded, precision)
-    program = in_precision(program_for(loaded, wanted, probe or ()), precision, by_name("--range", ranges))
-    engine = Engine(program, backend)
+    sizes = by_name("--range", ranges)
+    check_precision(precision, sizes)
+    engine, watch = engine_and_watch(loaded, backend, wanted, probe or [], precision, sizes)
     shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
-    runner = _Runner(loaded, engine, backend, shapes, plot)
+    runner = _Runner(loaded, engine, watch, shapes, plot)
     if data is None:
         _run_steps(runner, steps, output)
     elif steps is not None:
@@ -87,12 +90,12 @@ def command(
 
 class _Runner:
     def __init__(
-        self, diagram: Diagram, engine: Engine, backend: str, shapes: Mapping[str, Shape], plot: Path | None
+        self, diagram: Diagram, engine: Engine, watch: ErrorWatch | None, shapes: Mapping[str, Shape], plot: Path | None
     ) -> None:
-        self._diagram, self._backend, self._plot = diagram, backend, plot
+        self._diagram, self._plot = diagram, plot
         self._results: list[dict[str, Array]] = []
         self._timed: list[Table] = []
-        self._engine, self._space, self.shapes = engine, engine.workspace(), shapes
+        self._engine, self._space, self.shapes = watch or engine, engine.workspace(), shapes
         self.names = [
             entry for name, value in engine.program.outputs.items() for entry in entry_names(name, value.shape)
         ]
@@ -111,8 +114,7 @@ class _Runner:
         for name, (rows, columns) in self.shapes.items():
             arrays[name] = np.ascontiguousarray(values[:, start : start + rows * columns]).reshape(count, rows, columns)
             start += rows * columns
-        with blaming_the_step(self._diagram, self._engine, self._backend, self._space, arrays):
-            results = self._engine.run(self._space, arrays, count)
+        results = self._engine.run(self._space, arrays, count)
         if self._plot:
             self._results.append(results)
             self._timed += [] if table is None or table.time is None else [table]

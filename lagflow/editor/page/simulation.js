@@ -84,7 +84,7 @@ export async function simulate(checked) {
   if (hasEnded && steps >= request.steps) steps = frame.steps + 1;
   if (frame.interrupted) steps = 0;
   const problem = frame.error || (frame.stopped && `The run cannot go on: ${frame.stopped}`);
-  say("halted", problem || (hasEnded ? "The record ends here." : frame.warnings.join("\n")));
+  say("halted", problem || [...(hasEnded ? ["The record ends here."] : []), ...frame.warnings].join("\n"));
   $("halted").classList.toggle("mild", !problem);
   if (frame.error) frame = { steps: 0, start: 0, traces: [], values: [] };
   $("clock").textContent = frame.steps ? `k = ${frame.steps - 1}` : "Ready";

@@ -1,0 +1,11 @@
+"""Watching the error of a run in continuous time.
+
+Every step adds its ``roughness``, a cheap sign of error, to the ``tallies``. Once these are not negligible, an
+``audit`` takes a ``record`` of the run again in ``substeps``, and measures the ``difference``. If that matters,
+``step_advice`` looks for a step that would do. ``watch`` leads a run through all this, and changes none of its
+results.
+"""
+
+from .watch import ErrorWatch
+
+__all__ = ["ErrorWatch"]

@@ -1,0 +1,46 @@
+"""How far the results of a run are from those of a closer integration."""
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+
+TOLERANCE = 2e-3
+"""The difference from half the step that is warned of, as a share of a result's largest value.
+
+An error of 1% must not pass, and at a jump the error can be four times this difference.
+"""
+ONSET = 16
+"""For so many steps, a signal that rises from zero as a high power of time has no size yet to judge it by."""
+STEEP = 1.25
+"""The least that the fourth power of time grows by in one of those steps."""
+
+
+def sizes(rows: Array) -> Array:
+    """Magnitudes, with zero for whatever is missing or infinite."""
+    return np.where(np.isfinite(rows), np.abs(rows), 0.0)
+
+
+class Difference:
+    """Each array has a number for each entry of each result."""
+
+    def __init__(self, entries: int) -> None:
+        self.error, self.peak = np.zeros(entries), np.zeros(entries)
+        self._age, self._last_error, self._last_sizes = np.zeros(entries), np.zeros(entries), np.zeros((2, entries))
+
+    def add(self, rows: Array, closer: Array) -> Array:
+        """Take further steps of both runs, and return their own largest error."""
+        with np.errstate(all="ignore"):
+            errors, size = np.vstack([self._last_error, sizes(rows - closer)]), sizes(closer)
+        # However short the step, a jump may come one row late. So an error counts if it lasts for two.
+        lasting: Array = np.minimum(errors[1:], errors[:-1]).max(axis=0)
+        self.error, self.peak = np.maximum(self.error, lasting), np.maximum(self.peak, size.max(axis=0))
+        self._age += np.count_nonzero(size, axis=0)
+        self._last_error, self._last_sizes = errors[-1], np.vstack([self._last_sizes, size[-2:]])[-2:]
+        return lasting
+
+    def shares(self, error: Array, least: Array | float) -> Array:
+        """Errors as shares of each entry's peak, which is taken to be ``least`` or more."""
+        is_starting = (self._age < ONSET) & (self._last_sizes[1] > STEEP * self._last_sizes[0])
+        scale = np.maximum(self.peak, least)
+        with np.errstate(all="ignore"):
+            return np.where(is_starting | (error == 0), 0.0, error / np.where(scale > 0, scale, error))
