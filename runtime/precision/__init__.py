@@ -2,7 +2,7 @@
 
 ``formats`` lists the targets. ``float32`` rounds each result, but for ``float32_counters``. For fixed point, a program
 becomes one of the ``sum_networks``, ``fixed_point_scaling`` places its binary points from ``impulse_responses``, and
-``fixed_point_program`` runs it.
+``fixed_point_program`` runs it. ``slow_tails`` sums the responses that are too long to step through.
 """
 
 from lagflow.graphs import Diagram

@@ -125,7 +125,7 @@ def _errors(network: Network, exponents: NDArray[np.int64], sums: dict[int, Accu
 
 
 def _signal_bounds(network: Network, response: ImpulseResponses, ranges: Array) -> Array:
-    driven = np.abs(response.from_inputs).sum(axis=0) @ ranges
+    driven = response.absolute_from_inputs @ ranges
     bounds = MARGIN * (driven + zero_input_response(network, ranges, len(response.from_inputs))[0])
     bounds[network.entering] = ranges
     return np.asarray(bounds)
@@ -140,8 +140,8 @@ def scaled(exact: Network, bits: int, ranges: Array, response: ImpulseResponses 
     on_paper = response or impulse_responses(exact, only_inputs=True)
     if on_paper is None:
         raise DiagramError(
-            "no scaling can prevent an overflow, since the response to an input does not die away, or takes over "
-            "100,000 steps to. 'lagflow check' shows the loop: give it some decay, or run it in float"
+            "no scaling can prevent an overflow, since the response to an input does not die away. "
+            "'lagflow check' shows the loop: give it some decay, or run it in float"
         )
     signals = _signal_bounds(network if response else exact, on_paper, ranges)
     for is_safe in (True, False) if response else (False,):

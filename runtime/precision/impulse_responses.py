@@ -6,14 +6,16 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.time_response import time_response
+from lagflow.support.locks import cached_property
 
+from .slow_tails import Tail
 from .sum_networks import ONE, Line, Network
 
 Matrix = Any
@@ -24,6 +26,10 @@ DENSE = 150
 LONGEST = 2**17
 DIED_AWAY = 1e-4
 """A response has died away once the latest fifth of it is at most this share of the whole."""
+HEAD = 512
+"""The fewest steps that are taken one by one. The rest of a longer response is summed as a ``Tail``."""
+MOST_STATES, MOST_REGISTERS = 600, 2000
+"""Of a network whose tail is, since that takes dense matrices."""
 
 
 def _matrix(entries: Sequence[tuple[float, int, int]], rows: int, columns: int) -> Matrix:
@@ -65,27 +71,85 @@ def _step_matrices(network: Network, lines: Sequence[Line], from_start: bool) ->
         yield matrix
 
 
-def _steps(network: Network, added: Callable[[int], Matrix], from_start: bool) -> Iterator[Matrix]:
+class _Steps:
     """The registers at each step, with ``added(step)`` put into them: from the start-up, or else long after it."""
-    lines = sorted(network.lines, key=lambda line: line.depth)
-    widths = Counter(line.depth for line in lines)  # The lines of one depth share a ring buffer.
-    buffers = [[0 * added(0)[:width]] * depth for depth, width in widths.items()]
-    slots = ([step % depth for depth in widths] for step in itertools.count())
-    return time_response(_step_matrices(network, lines, from_start), map(added, itertools.count()), buffers, slots)
+
+    def __init__(self, network: Network, added: Callable[[int], Matrix], from_start: bool) -> None:
+        self.network, self.done = network, 0
+        self._lines = sorted(network.lines, key=lambda line: line.depth)
+        widths = Counter(line.depth for line in self._lines)  # The lines of one depth share a ring buffer.
+        self._buffers = [[0 * added(0)[:width]] * depth for depth, width in widths.items()]
+        slots = ([step % depth for depth in widths] for step in itertools.count())
+        matrices = _step_matrices(network, self._lines, from_start)
+        self._responses = time_response(matrices, map(added, itertools.count()), self._buffers, slots)
+
+    def take(self, count: int) -> Iterator[Matrix]:
+        self.done += count
+        return itertools.islice(self._responses, count)
+
+    def state(self) -> Array:
+        """What each line holds, from the oldest to the newest."""
+        rings = ([_dense(ring[(self.done + age) % len(ring)]) for age in range(len(ring))] for ring in self._buffers)
+        return np.concatenate([np.stack(ring, axis=1).reshape(-1, ring[0].shape[1]) for ring in rings])
+
+    def tail(self, state: Array | None = None) -> Tail | None:
+        """What the registers hold from the next step on, if nothing more is put in."""
+        depths = np.array([line.depth for line in self._lines], int)
+        size, age = int(depths.sum()), self.done - int(depths.sum())
+        if not (0 < size <= MOST_STATES and len(self.network.registers) <= MOST_REGISTERS and age > 0):
+            return None
+        C = np.zeros((len(self.network.registers), size))
+        C[:, depths.cumsum() - depths] = _dense(
+            _within_step(self.network, math.inf)[:, [each.read for each in self._lines]]
+        )
+        A = np.eye(size, k=1)
+        A[depths.cumsum() - 1] = C[[line.written for line in self._lines]]
+        return Tail.of(A, C, self.state() if state is None else state, age)
 
 
 @dataclass(frozen=True)
 class ImpulseResponses:
     """Sums over all time, with a column for each register that the impulse is put in."""
 
-    absolute: Matrix
-    """For every register."""
     squares: Array
     """For each output, and then for each state of a small network."""
     plain: Array
     """For each output."""
     from_inputs: Array
-    """Not summed: for each step, register and input."""
+    """Not summed: for each step before the tail, register and input."""
+    _absolute: Matrix
+    _inputs: list[int]
+    _tail: Tail | None = None
+
+    @cached_property
+    def absolute(self) -> Matrix:
+        """For every register."""
+        if self._tail is None:
+            return self._absolute
+        head = _dense(self._absolute)
+        return head + self._tail.absolute() * (head > 0)  # What has stayed zero so long always will.
+
+    @property
+    def length(self) -> int:
+        """The steps in which they die away."""
+        return len(self.from_inputs) + (self._tail.length if self._tail else 0)
+
+    @property
+    def absolute_from_inputs(self) -> Array:
+        return _dense(self.absolute[:, self._inputs])
+
+    @property
+    def input_tail(self) -> Tail | None:
+        """What follows ``from_inputs``."""
+        if self._tail is None:
+            return None
+        tail = self._tail.part(columns=self._inputs)
+        return replace(tail, C=tail.C * self.from_inputs.any(axis=(0, 2))[:, None])
+
+    def condensed(self) -> Array:
+        """Like ``from_inputs``, with a few more steps that have the sums of squares and of products of the tail."""
+        tail = self.input_tail
+        return self.from_inputs if tail is None else np.concatenate([self.from_inputs, tail.condensed()])
 
 
 def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseResponses | None:
@@ -97,14 +161,14 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
     # Only where there are few is it worth following every state's noise.
     watched = leaving + [line.read for line in network.lines if size <= DENSE and not only_inputs]
     nothing = _matrix([], *first.shape)
-    steps = _steps(network, lambda step: nothing if step else first, False)
+    steps = _Steps(network, lambda step: nothing if step else first, False)
     total, squares, plain, kept = nothing, np.zeros((len(watched), len(sources))), np.zeros(1), list[Array]()
     levels: list[float] = []
-    shortest = 8 + max((line.depth for line in network.lines), default=0)
+    shortest, next_try = 8 + max((line.depth for line in network.lines), default=0), HEAD
     with np.errstate(all="ignore"):
         while len(kept) < LONGEST + 8 * shortest:
             latest, count = nothing, max(len(kept) // 4, shortest)
-            for response in itertools.islice(steps, count):
+            for response in steps.take(count):
                 latest, outputs = latest + abs(response), _dense(response[watched])
                 squares, plain = squares + outputs**2, plain + outputs[: len(leaving)]
                 kept.append(_dense(response[:, columns]))
@@ -117,8 +181,28 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
             # For inputs alone, what rounding leaves of a response that cancels must not count beside the others.
             excess = latest.sum(axis=1) - DIED_AWAY * total.sum(axis=1) if only_inputs else latest - DIED_AWAY * total
             if excess.max() <= 0:
-                return ImpulseResponses(total, squares, plain, np.array(kept))
+                return ImpulseResponses(squares, plain, np.array(kept), total, columns)
+            if len(kept) >= next_try:
+                if tail := steps.tail():
+                    squares += (tail.part(watched).condensed() ** 2).sum(axis=0) * (squares > 0)
+                    plain += tail.part(leaving).total()
+                    return ImpulseResponses(squares, plain, np.array(kept), total, columns, tail)
+                next_try *= 2
     return None
+
+
+def squared_differences(a: ImpulseResponses, b: ImpulseResponses, registers: list[int]) -> Array:
+    """Between the responses of two versions of one network, summed for each of some registers and each input."""
+    a, b = sorted((a, b), key=lambda each: len(each.from_inputs))
+    early, late, count = a.input_tail, b.input_tail, len(a.from_inputs)
+    squares = ((a.from_inputs[:, registers] - b.from_inputs[:count, registers]) ** 2).sum(axis=0)
+    if early is None:  # It has died away, and what is left of it is not known.
+        return np.asarray(squares)
+    early, between = early.part(registers), b.from_inputs[count:, registers]
+    squares += ((early.C @ early.powers(len(between)) @ early.X - between) ** 2).sum(axis=0)
+    if late is not None:
+        squares += ((early.after(len(between)) - late.part(registers)).condensed() ** 2).sum(axis=0)
+    return np.asarray(squares)
 
 
 def joint_squares(network: Network, trains: Sequence[Sequence[tuple[int, int, float]]], count: int) -> Array:
@@ -129,9 +213,11 @@ def joint_squares(network: Network, trains: Sequence[Sequence[tuple[int, int, fl
             impulses_at.setdefault(step, []).append((size, register, column))
     shape, leaving = (len(network.registers), len(trains)), network.leaving
     nothing = _matrix([], *shape)
-    steps = _steps(network, lambda step: _matrix(impulses_at[step], *shape) if step in impulses_at else nothing, False)
-    squares = (_dense(response[leaving]) ** 2 for response in itertools.islice(steps, count + max(impulses_at)))
-    return np.asarray(sum(squares))
+    steps = _Steps(network, lambda step: _matrix(impulses_at[step], *shape) if step in impulses_at else nothing, False)
+    squares = sum(_dense(response[leaving]) ** 2 for response in steps.take(count + max(impulses_at)))
+    if count >= HEAD and (tail := steps.tail()):
+        squares += (tail.part(leaving).condensed() ** 2).sum(axis=0)
+    return np.asarray(squares)
 
 
 def zero_input_response(network: Network, ranges: Array, count: int) -> tuple[Array, Array]:
@@ -155,6 +241,17 @@ def zero_input_response(network: Network, ranges: Array, count: int) -> tuple[Ar
             matrix[entering, 1 + step * len(entering) + np.arange(len(entering))] = ranges
         return matrix
 
-    for registers in itertools.islice(_steps(network, added, True), network.start + count):
+    steps = _Steps(network, added, True)
+    for registers in steps.take(network.start + count):
         peak, level = np.maximum(peak, np.abs(registers).sum(axis=1)), registers[:, 0]
-    return peak, level
+    if count < HEAD:
+        return peak, level
+    # Constants keep driving it, but its changes from step to step die away as any response does.
+    before, (registers,) = steps.state(), steps.take(1)
+    if (changes := steps.tail(steps.state() - before)) is None:
+        return peak, level
+    final, is_moved = registers + changes.total(), peak > 0
+    to_come = replace(changes, X=np.linalg.solve(np.eye(len(changes.T)) - changes.T, changes.X))
+    for samples in to_come.samples():
+        peak = np.maximum(peak, np.abs(final - samples).sum(axis=2).max(axis=0))
+    return peak * is_moved, final[:, 0] * is_moved

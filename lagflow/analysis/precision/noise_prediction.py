@@ -21,6 +21,7 @@ from lagflow.runtime.precision.impulse_responses import (
     ImpulseResponses,
     impulse_responses,
     joint_squares,
+    squared_differences,
     zero_input_response,
 )
 from lagflow.runtime.precision.sum_networks import ONE, Network
@@ -39,6 +40,8 @@ class Noise(NamedTuple):
     """Whether inputs within their ranges are sure to overflow nothing."""
     swamped: frozenset[str] = frozenset()
     """The blocks in whose states the noise outweighs the signal. In float it then feeds on itself."""
+    steps: int = 0
+    """Those in which every response dies away."""
 
 
 class Predictor:
@@ -51,7 +54,7 @@ class Predictor:
         network = self.exact.with_bits(bits - is_fixed)
         if self.on_paper is None or (response := impulse_responses(network)) is None:
             return None
-        count = min(len(response.from_inputs), len(self.on_paper.from_inputs))
+        count = max(len(response.from_inputs), len(self.on_paper.from_inputs))
         level, exact_level = (zero_input_response(each, 0 * self.ranges, count)[1] for each in (network, self.exact))
         samples, leaving = self._samples(response, level), network.leaving
         words = scaled(self.exact, bits, self.ranges, response) if is_fixed else None
@@ -66,8 +69,9 @@ class Predictor:
         states = zip(network.lines, in_states, strict=False)
         swamped = {network.registers[line.read].block for line, own in states if 0 < samples[line.read].var() < own}
 
-        built, wanted = (each.from_inputs[:count, leaving] * self.deviations for each in (response, self.on_paper))
-        misfit, shift = ((built - wanted) ** 2).sum(axis=(0, 2)), (level - exact_level)[leaving]
+        wanted = self.on_paper.condensed()[:, leaving] * self.deviations
+        misfit = squared_differences(response, self.on_paper, leaving) @ self.deviations**2
+        shift = (level - exact_level)[leaving]
         members: dict[str, list[int]] = {}
         for number, register in enumerate(network.registers):
             members.setdefault(register.block, []).append(number)
@@ -80,11 +84,12 @@ class Predictor:
             by_block | {COEFFICIENTS: misfit + shift**2},
             words is None or words.is_safe,
             frozenset(() if is_fixed else swamped),
+            response.length,
         )
 
     def _samples(self, response: ImpulseResponses, level: Array) -> Array:
         """Of all registers at one step. Each comes with its mirror image, so that only a true bias has a mean."""
-        spread = (response.from_inputs * self.deviations).transpose(0, 2, 1).reshape(-1, len(level))
+        spread = (response.condensed() * self.deviations).transpose(0, 2, 1).reshape(-1, len(level))
         spread = np.asarray(np.linalg.qr(spread, mode="r")) if len(spread) > len(level) else spread
         random = np.random.default_rng(0)
         half = spread.T @ random.uniform(-math.sqrt(3), math.sqrt(3), size=(len(spread), SAMPLES))

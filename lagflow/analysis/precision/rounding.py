@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -31,7 +31,7 @@ from .noise_prediction import COEFFICIENTS, Noise, Predictor
 ENOUGH_DIGITS = 3
 LONGEST_WORD = 48
 """Beyond it, float64 can no longer tell the rounding from its own."""
-MEASURED_STEPS, START_STEPS = 2000, 30
+MEASURED_STEPS, START_STEPS, MOST_MEASURED_STEPS = 2000, 30, 2**20
 
 
 def with_rounded_gains(precision: str, flow: SignalFlow) -> SignalFlow:
@@ -67,7 +67,7 @@ class Rounding:
         its own rounding, and ``(coefficients)`` for theirs.
     measured : bool
         Whether the noise comes from a seeded run and not from theory, as it does if the diagram is not linear or has
-        gains that vary, or if a filter's start leaves few digits. There are then no ``causes``.
+        gains that vary or no input, or if a filter's start leaves few digits. There are then no ``causes``.
     can_overflow : bool
         In fixed point, whether rounding errors may grow until a word overflows.
 
@@ -96,7 +96,7 @@ class Rounding:
     def word_length(self) -> int | None:
         """The fewest bits of a word, or of a float's significand, that are stable and leave three digits.
 
-        None if 48 do not, or if the noise was measured.
+        It is worked out on first use. None if 48 do not, or if theory does not apply.
         """
         return self._search() if self._search else None
 
@@ -116,12 +116,15 @@ class Rounding:
             yield f"Its power is {', '.join(causes).replace(COEFFICIENTS, 'the rounded coefficients')}."
         if self.can_overflow:
             yield "No scaling can rule out that they overflow a word."
+
+    def word_length_sentence(self) -> str:
+        """The ``word_length`` in words. It takes several more predictions, so a report leaves it out."""
+        kind = "words" if self.precision in WORD_BITS else "significands"
+        if self.word_length:
+            return f"For {ENOUGH_DIGITS} digits, this realization needs {kind} of {self.word_length} bits."
         if self._search:
-            kind = "words" if self.precision in WORD_BITS else "significands"
-            if self.word_length:
-                yield f"For {ENOUGH_DIGITS} digits, this realization needs {kind} of {self.word_length} bits."
-            else:
-                yield f"No {kind} of up to {LONGEST_WORD} bits leave {ENOUGH_DIGITS} digits in this realization."
+            return f"No {kind} of up to {LONGEST_WORD} bits leave {ENOUGH_DIGITS} digits in this realization."
+        return "The word length is known only for a linear diagram with constant gains, whose response dies away."
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, with ``digits`` and ``word_length``."""
@@ -180,6 +183,8 @@ def _predicted(predictor: Predictor, program: Program, precision: str) -> Roundi
     if noise is None:
         infinite = _by_output(program, np.full(len(predictor.exact.leaving), math.inf))
         return Rounding(precision, infinite, infinite, {}, False, is_fixed, search)
+    if not predictor.exact.entering and noise.is_safe:
+        return _without_inputs(program, precision, noise.steps, search)
     shares = {}
     if noise.total.any():
         worst = (noise.total / np.where(noise.signal > 0, noise.signal, noise.signal.max() or 1)).argmax()
@@ -188,6 +193,20 @@ def _predicted(predictor: Predictor, program: Program, precision: str) -> Roundi
     levels = _by_output(program, noise.total * 4.0 ** (tried - bits)), _by_output(program, noise.signal)
     swamped = noise.swamped if tried == bits else frozenset()
     return Rounding(precision, *levels, shares, False, not noise.is_safe, search, swamped)
+
+
+def _without_inputs(program: Program, precision: str, steps: int, search: Callable[[], int | None] | None) -> Rounding:
+    """Signals that settle make errors that are not white: a state sticks once its step is under half its last bit."""
+    found = _measured(program, precision, {}, min(max(steps, MEASURED_STEPS), MOST_MEASURED_STEPS))
+
+    def word_length() -> int | None:
+        if not (search and (stable := search())):
+            return None
+        spare = max(min((found.digits - ENOUGH_DIGITS) / math.log10(2), 53), -LONGEST_WORD)
+        bits = max(stable, WORD_BITS.get(precision, SIGNIFICANT_BITS[precision]) - math.floor(spare))
+        return bits if bits <= LONGEST_WORD else None
+
+    return replace(found, _search=word_length)
 
 
 def _word_length(predictor: Predictor, is_fixed: bool, bits: int, noise: Noise | None) -> int | None:
@@ -227,7 +246,9 @@ def _measured(program: Program, precision: str, sizes: Mapping[str, Array], step
     except SimulationError:
         return Rounding(precision, {}, {}, {}, True)
     try:
-        error = (run(in_precision(program, "float", None)) - exact) * 2.0 ** (24 - SIGNIFICANT_BITS[precision])
+        tried = "float" if precision == "double" else precision
+        error = run(in_precision(program, tried, sizes)) - exact
+        error *= 2.0 ** (SIGNIFICANT_BITS[tried] - SIGNIFICANT_BITS[precision])
     except SimulationError:
         error = np.full_like(exact, math.inf)
     with np.errstate(all="ignore"):

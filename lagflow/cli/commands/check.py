@@ -26,6 +26,9 @@ def command(
     settings: SetOption = None,
     precision: Annotated[str | None, option("TYPE", f"Judge it as built in {PRECISIONS}")] = None,
     ranges: RangeOption = None,
+    word_length: Annotated[
+        bool, typer.Option("--word-length", help="With --precision, also find the shortest word that would do.")
+    ] = False,
     at: AtOption = None,
     gain_error: Annotated[
         str | None, option("SHARE", "Also rank the gains by the harm of this error, such as 1%.")
@@ -45,6 +48,8 @@ def command(
     lagflow check meditch --model model.yaml --lag 5 --fix repaired.yaml
     lagflow check innovation_ladder --set stationary=true --precision fixed16 --range z=4
     """
+    if word_length and precision is None:
+        raise DataError("--word-length needs --precision, which says whether the words are float or fixed point")
     if fix is not None:
         if str(fix) == "-":
             raise DataError("--fix takes a file name, since the report goes to standard output")
@@ -65,7 +70,11 @@ def command(
             json.dumps(report.to_dict() | outcome | ({"sensitivity": ranking.to_dict()} if ranking else {}), indent=2)
         )
     else:
-        print(f"{report}\n\n{ranking}" if ranking else report)
+        print(report)
+        if word_length and report.rounding:
+            print(f"  {report.rounding.word_length_sentence()}")
+        if ranking:
+            print(f"\n{ranking}")
     if outcome:
         print(outcome["fix"]["message"], file=sys.stderr)
     if plot is not None:
