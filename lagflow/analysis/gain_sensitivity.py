@@ -42,7 +42,8 @@ class GainHarm:
     Attributes
     ----------
     name : str
-        The path of a gain block, or of a filter with its coefficient, as in ``lowpass.a[2]``.
+        The path of a gain block, or of a filter with its coefficient, as in ``lowpass.a[2]``. A matrix is there as a
+        whole, and entry by entry, as in ``feedback[0,1]``.
     harm : float
         The root mean square of the change in the output, as a multiple of `Sensitivity`'s ``measure``. A smoother's
         mean squared error grows by the factor ``1 + harm ** 2``. It is infinite if the change grows without limit.
@@ -278,7 +279,7 @@ def tolerance(diagram: Diagram, at: At) -> tuple[str, float, str] | None:
         keys = [key for key in flow.feedback if tuple(memory.name for memory in key.memories) in reset]
         after = downstream([value for key in keys for value in key.values], flow.values, flow.reach)
         nodes = {node for value, node in flow.claims if value in after}
-        names = [name for name in perturbed.gains.places if perturbed.gains.wire(name).node in nodes]
+        names = [name for name in perturbed.gains.entries if perturbed.gains.wire(name).node in nodes]
         harms = [
             harm
             for harm, _ in perturbed.harms(

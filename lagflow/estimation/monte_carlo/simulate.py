@@ -148,8 +148,8 @@ class _Hardware:
         if isinstance(self.errors, Mapping):
             gains.set_errors({name: error for name, error in self.errors.items() if name in gains.places})
         else:
-            signs = np.random.default_rng(self.seed).choice([-1, 1], len(gains.places))
-            gains.set_errors(dict(zip(gains.places, self.errors * signs, strict=True)))
+            signs = np.random.default_rng(self.seed).choice([-1, 1], len(gains.single_numbers))
+            gains.set_errors(dict(zip(gains.single_numbers, self.errors * signs, strict=True)))
         return schedule(netlist, {"x": netlist.outputs["x"]})
 
     def engine(self, diagram: Diagram, backend: str) -> Engine:
