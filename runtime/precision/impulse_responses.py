@@ -144,7 +144,7 @@ class ImpulseResponses:
         if self._tail is None:
             return None
         tail = self._tail.part(columns=self._inputs)
-        return replace(tail, C=tail.C * self.from_inputs.any(axis=(0, 2))[:, None])
+        return replace(tail, C=tail.C * np.reshape(self.from_inputs.any(axis=(0, 2)), (-1, 1)))
 
     def condensed(self) -> Array:
         """Like ``from_inputs``, with a few more steps that have the sums of squares and of products of the tail."""
@@ -251,7 +251,6 @@ def zero_input_response(network: Network, ranges: Array, count: int) -> tuple[Ar
     if (changes := steps.tail(steps.state() - before)) is None:
         return peak, level
     final, is_moved = registers + changes.total(), peak > 0
-    to_come = replace(changes, X=np.linalg.solve(np.eye(len(changes.T)) - changes.T, changes.X))
-    for samples in to_come.samples():
+    for samples in changes.remainders().samples():
         peak = np.maximum(peak, np.abs(final - samples).sum(axis=2).max(axis=0))
     return peak * is_moved, final[:, 0] * is_moved

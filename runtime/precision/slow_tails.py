@@ -22,7 +22,7 @@ LASTING = 1e-11
 """A pole this near the unit circle is on it, as it is for the verdict."""
 EXACT_ENTRIES, ENTRIES_AT_ONCE = 10**8, 2**15
 """So many are added up one by one, in about half a second."""
-SAMPLES = 256
+SAMPLES = 2048
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,20 @@ class Tail:
     @classmethod
     def of(cls, A: Array, C: Array, state: Array, age: int) -> Tail | None:
         """That of ``C A^k state``, whose cause lies ``age`` steps back. None if a mode lasts, or many are left."""
+        import networkx as nx
         from scipy.linalg import matrix_balance, schur
 
+        # In block triangular order, the poles of each section are found as accurately as if it stood alone.
+        sections = nx.condensation(nx.DiGraph(A != 0))
+        order = [each for section in nx.topological_sort(sections) for each in sections.nodes[section]["members"]]
+        A, C, state = A[np.ix_(order, order)], C[:, order], state[order]
         balanced, (scales, _) = matrix_balance(A, permute=False, separate=True)
-        slow = GONE ** (1 / age)
+
+        def is_slow(real: float, imaginary: float = 0.0) -> bool:
+            return bool(math.hypot(real, imaginary) > GONE ** (1 / age))
+
         try:
-            T, Q, count = schur(balanced, sort=lambda real, imaginary=0.0: math.hypot(real, imaginary) > slow)
+            T, Q, count = schur(balanced, sort=is_slow)
         except np.linalg.LinAlgError:
             return None
         T, Q, state = T[:count, :count], Q[:, :count], state / scales[:, None]
@@ -74,7 +82,11 @@ class Tail:
         return powers[:count]
 
     def total(self) -> Array:
-        return np.asarray(self.C @ np.linalg.solve(np.eye(len(self.T)) - self.T, self.X))
+        return np.asarray(self.C @ self.remainders().X)
+
+    def remainders(self) -> Tail:
+        """At each step, the sum of all that is still to come."""
+        return replace(self, X=np.asarray(np.linalg.solve(np.eye(len(self.T)) - self.T, self.X), float))
 
     def _condensed_powers(self) -> Iterator[tuple[int, Array]]:
         """For 1, 2, 4, ... steps, a few matrices with the same sums of products as the powers of ``T`` in those.

@@ -1,6 +1,7 @@
 """The harm of errors in gains, against transfer functions and Monte Carlo runs."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import signal
 
 import lagflow as lf
 
+FILES = Path(__file__).parent / "diagrams"
 PLANT = lf.ContinuousModel(**EXAMPLE)
 
 
@@ -75,3 +77,16 @@ def test_the_commands(lagflow):
     assert json.loads(lagflow(*options, "--gain-error", "1%")[1])["structures"][0]["measured"] != exact["measured"]
     assert "'filter.correction'" in lagflow(*options, "--gain-error", "filter.corection=1%")[2]
     assert lagflow("check", "kalman_filter", "--gain-error", "much")[0] == 2
+
+
+@pytest.mark.parametrize("form", ["gain", "filter"])
+def test_each_entry_of_a_matrix_has_an_error_of_its_own(form):
+    A, name = np.array([[1.89, -0.9], [1, 0]]), "a" if form == "gain" else "y.A"
+    blocks = {"y": {"type": "filter", "in": "u", "A": A, "B": np.eye(2), "C": np.eye(2)}}
+    diagram = lf.Diagram(inputs={"u": 2}, blocks=blocks, outputs={"y": "y"})
+    ranking = lf.sensitivity(lf.load(FILES / "matrix_sensitivity.yaml") if form == "gain" else diagram)
+    for i, j in zip(*np.nonzero(A), strict=True):
+        unit = np.outer(np.eye(2)[i], np.eye(2)[j])
+        growth = max(np.abs(np.linalg.eigvals(A * (1 + error * unit))).max() for error in (0.01, -0.01))
+        assert ranking[f"{name}[{i},{j}]"].growth == pytest.approx(growth)
+    assert (ranking[0].name, ranking[0].verdict, ranking[name].verdict) == (f"{name}[0,0]", "unstable", "stable")
