@@ -37,7 +37,7 @@ class Rule(NamedTuple):
     tangent: Callable[..., Value]
     """From the value and the tangent of each of its operands."""
     small_signal: Callable[..., Value] | None = None
-    """The same where the slope is finite, in a form that is linear in those tangents, if ``tangent`` is not."""
+    """The same as a linear function of those tangents with finite gains, if ``tangent`` is not one."""
 
 
 REARRANGING = frozenset({"transpose", "slice", "concat", "reshape", "diagonal", "symmetric"})
@@ -54,6 +54,11 @@ def _rearranged(value: Value, *rates: Value) -> Value:
 
 def _quotient(value: Value, top: Value, bottom: Value) -> Value:
     return (top.stretch(value.shape) - value * bottom) / value.args[1]
+
+
+def _small_quotient(value: Value, top: Value, bottom: Value) -> Value:
+    """Its gains stay finite where it divides by zero, as it may on the side of a choice that is not taken."""
+    return (top.stretch(value.shape) - select(value.args[1], value, 0) * bottom) / value.args[1]
 
 
 def _angle(value: Value, of_y: Value, of_x: Value) -> Value:
@@ -77,7 +82,7 @@ RULES: dict[str, Rule] = {
     "sub": Rule(LinearIn.ALL, lambda value, a, b: a.stretch(value.shape) - b.stretch(value.shape)),
     "mul": Rule(LinearIn.EITHER, lambda value, a, b: a * value.args[1] + value.args[0] * b),
     "matmul": Rule(LinearIn.EITHER, lambda value, a, b: a @ value.args[1] + value.args[0] @ b),
-    "div": Rule(LinearIn.FIRST, _quotient),
+    "div": Rule(LinearIn.FIRST, _quotient, _small_quotient),
     "row": Rule(LinearIn.FIRST, lambda value, a, _: zeros(*value.shape) if a.is_zero else a[value.args[1]]),
     "select": Rule(LinearIn.REST, lambda value, _, a, b: select(value.args[0], a, b)),
     "single": Rule(LinearIn.NONE, lambda value, a: a),

@@ -22,6 +22,7 @@ from .precision.rounding import ENOUGH_DIGITS
 from .stability.continuous_loops import digits_warning, is_stiff
 from .stability.linearised_model import report_on_linearised
 from .stability.report import StabilityReport
+from .stability.report_text import opening
 from .stability_check import built_report, loops_report
 
 DOUBTS = {
@@ -57,6 +58,9 @@ def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str])
         )
     if stiff := next(filter(is_stiff, report.loops), None):
         raise DiagramError(f"{too_long(stiff.time_step or 1.0, stiff.fastest)}. It is exported only with {force}")
+    for found in (loop.linearisation for loop in report.loops):
+        if found and found.opened and found.closed_verdict != "stable" and report.verdict not in DOUBTS:
+            warn(opening(found))
     if report.verdict in DOUBTS:
         warn(f"{DOUBTS[report.verdict]}:\n{report}")
     elif report.rounding and report.rounding.digits < ENOUGH_DIGITS:

@@ -177,3 +177,10 @@ def test_a_step_that_is_too_long_is_told_of_in_every_later_frame(ask):
     for steps in (5000, 5001, 9000):
         (warning,) = said(steps)
         assert "the time_step 0.15 is too long" in warning
+
+
+def test_a_loop_that_a_limit_has_opened_is_pointed_out(ask):
+    blocks = "{valve: {type: dead_zone, in: z - y, low: -1, high: 1}, y: {type: delay, in: 3 * valve}}"
+    answer = ask("check", text=f"format: 1\ninputs: {{z: 1}}\nblocks: {blocks}\noutputs: {{y: y}}")
+    assert (answer["verdict"], "dead zone" in answer["report"]) == ("stable", True)
+    assert answer["warnings"][0].endswith("it is unstable.")

@@ -16,14 +16,14 @@ from lagflow.runtime.program import Memory
 
 from .free_runs import FreeRun, free_run
 from .limits import Limit
-from .newton import filled_sizes, is_isolated, is_smooth, moves_aside, solve
+from .newton import ASIDE, filled_sizes, is_isolated, is_smooth, moves_aside, solve
 from .rest_equations import RestEquations
 
 SCALES = (0.3, 1, 1, 3, 3, 10, 100)
 """Of the random starts of the search, as multiples of the sizes of the states."""
 WIDER_SCALES = (1e-9, 1e-6, 1e-3, 0.03, 30, 1e3, 1e4, 1e6, 1e9)
 """Those that are added if nothing gives the states a size, or if nothing has been found."""
-MOST_WORK = 5 * 10**6
+MOST_WORK = 10**6
 """The entries of equations and slopes after which the search stops: about a second."""
 MOST_OTHERS = 4
 SAME = 1e-5
@@ -55,7 +55,7 @@ def equilibria(equations: RestEquations, named: Mapping[Memory, Array], limits: 
     chosen = next((x for x in found if _is_named(equations, x, named)), found[0])
     others = [x for x in found if x is not chosen and is_isolated(equations, x, search.sizes)]
     others.sort(key=lambda x: search.distance(x, chosen))
-    # Of endless equilibria, as a pendulum has, a search also hits on a few that are too far off to matter.
+    # Of infinitely many, as a pendulum has, a search also hits on a few that are too far off to matter.
     others = [x for x in others if search.distance(x, chosen) <= 1000 * search.distance(others[0], chosen)]
     return Equilibria(chosen, others[:MOST_OTHERS], run.nears(chosen), run.last)
 
@@ -100,12 +100,10 @@ class _Search:
         """Whether a state has gone where its change is only too small to see, as that of ``x + exp(x)`` is far out."""
         if not (moved := (x != self.run.start) & (x != 0)).any():
             return False
-        aside = 0.01 * x * np.random.default_rng(0).uniform(0.5, 1, len(x))
-        changes = np.array([self.equations.change(x + side * aside) for side in (1, -1)]).reshape(-1, len(x))
+        aside = moves_aside(self.equations, x, 0 * self.equations.u, 0.01)[0][: len(x)]
         blur = np.where(self.equations.is_continuous, 0, 1e-15 * np.abs(x))
-        slopes = np.abs(self.equations.slopes(x)[:, : len(x)]).reshape(-1, len(x), len(x)).max(axis=(0, 2))
-        is_level = slopes <= np.where(self.equations.is_continuous, 0, 1e-13)
-        return bool((moved & is_level & (np.abs(changes) <= blur).any(axis=0)).any())
+        changes = (np.abs(self.equations.change(x + side * aside)).reshape(-1, len(x)) for side in (1, -1))
+        return any((moved & (each <= blur).all(axis=0)).any() for each in changes)
 
     def starts(self) -> Iterator[Array]:
         equations, run = self.equations, self.run
@@ -142,8 +140,8 @@ def off_the_corner(equations: RestEquations, x: Array, inputs: Array) -> Array |
     """
     if is_smooth(equations, x, inputs):
         return x
-    for move in moves_aside(equations, x, 0 * inputs):
-        aside = 100 * move[: len(x)]
+    for move in moves_aside(equations, x, 0 * inputs, 100 * ASIDE):
+        aside = move[: len(x)]
         beside = solve(equations, x + aside, np.abs(x))
         if beside is None or (np.abs(beside - x) > 100 * np.abs(aside)).any():
             continue

@@ -61,7 +61,7 @@ class FreeRun:
     def nears(self, point: Array) -> bool:
         """Whether it came to rest at a point or, when it was broken off, was still closing in on it."""
         if self.has_ended or not self.stretches:
-            return point is self.rest or not self.has_ended
+            return point is self.rest
         earlier, latest = (np.abs(each - point).max(axis=0) for each in [self.start[None], *self.stretches][-2:])
         return bool((latest <= earlier + TOLERANCE * np.abs(self.start - point)).all())
 
@@ -83,23 +83,22 @@ def free_run(equations: RestEquations, named: Mapping[Memory, Array]) -> FreeRun
 
 
 def _followed(equations: RestEquations, start: Array, stretches: Iterable[Array]) -> FreeRun:
-    """The run, up to the stretch in which it comes to rest, repeats itself or runs away."""
+    """The run, up to the stretch in which it comes to rest or runs away, if there is one."""
     run, travel = FreeRun(start), np.zeros(len(start))
     for stretch in stretches:
-        first = run.stretches[0] if run.stretches else stretch
-        if not np.abs(stretch).max() < RUNAWAY * max(np.abs(first).max(), np.abs(start).max()) + 1e-250:
-            run.has_run_away = not run.stretches or bool(first.any()) or not np.isfinite(stretch).all()
-            if run.has_run_away:
-                break
+        early = max(np.abs(each).max() for each in [start, *run.stretches[:2]])
+        if not np.isfinite(stretch).all() or 0 < RUNAWAY * early < np.abs(stretch).max():
+            run.has_run_away = True
+            return run
         run.stretches.append(stretch)
         travel = np.maximum(travel, np.abs(stretch - start).max(axis=0))
         still = TOLERANCE * travel + 1e-12 * np.abs(stretch[-1])
-        if (moving := np.ptp(stretch, axis=0) > still).any():
-            run.is_cycling = len(run.stretches) > 1 and _repeats(run.stretches[-2][:, moving], stretch[:, moving])
-        else:
-            run.rest = _equilibrium_ahead(equations, stretch, still, travel)
-        if run.has_ended:
-            break
+        moving = np.ptp(stretch, axis=0) > still
+        if not moving.any() and (rest := _equilibrium_ahead(equations, stretch, still, travel)) is not None:
+            run.rest = rest
+            return run
+    if len(run.stretches) > 1 and moving.any():
+        run.is_cycling = _repeats(*(stretch[:, moving] for stretch in run.stretches[-2:]))
     return run
 
 

@@ -21,6 +21,7 @@ from lagflow.graphs.netlist import Node
 from .signal_flow import SignalFlow
 
 SATURATED, DEAD, FLAT = "is saturated", "is in its dead zone", "is on a flat stretch of its table"
+SWITCHED = "has switched its signal off"
 ORDERINGS = ("less", "less_equal")
 
 
@@ -73,10 +74,11 @@ def _one_sided(choices: list[Value], inside: set[Value]) -> dict[Value, Limit]:
         test, if_true, if_false = choice.args
         if test in smooth:
             continue
+        state = SATURATED if _is_extreme(choice) else SWITCHED
         if if_false in inside:
-            limits[choice] = Limit(choice, test, if_false, SATURATED)
+            limits[choice] = Limit(choice, test, if_false, state)
         elif if_true in inside and choice not in lower_bounds:
-            limits[choice] = Limit(choice, equal(test, 0), if_true, SATURATED)
+            limits[choice] = Limit(choice, equal(test, 0), if_true, state)
     return limits
 
 

@@ -11,8 +11,8 @@ from .rest_equations import RestEquations
 MOST_ITERATIONS, MOST_TRIALS = 50, 30
 BALANCED = 1e-13
 """A change that is this small beside its terms is none."""
-STALLED = 1e-8
-"""The same where rounding in the equations lets the method get no nearer."""
+NEAR = 1e-8
+"""Where rounding stops the method before that, the step that is left must be this small beside the state."""
 CANCELLED = 1e-7
 """What a step leaves of a state is taken for zero, for one iteration, if it is this small beside the step."""
 ASIDE = 1e-8
@@ -47,11 +47,6 @@ def _weighed(equations: RestEquations, x: Array, reference: Array) -> tuple[Arra
     return slopes, filled_sizes(slopes, np.concatenate([np.maximum(np.abs(x), reference), np.abs(equations.u)]))
 
 
-def _is_balanced(equations: RestEquations, x: Array, sizes: Array, tolerance: float) -> bool:
-    terms = np.nan_to_num(np.abs(equations.slopes(x)), posinf=0) @ np.concatenate([sizes, np.abs(equations.u)])
-    return bool((np.abs(equations.change(x)) <= tolerance * terms).all())
-
-
 def solve(equations: RestEquations, start: Array, reference: Array) -> Array | None:
     """An equilibrium, or None if the method fails from ``start``. ``reference`` holds typical sizes of the states."""
     x, change = start, equations.change(start)
@@ -61,23 +56,31 @@ def solve(equations: RestEquations, start: Array, reference: Array) -> Array | N
         if not np.isfinite(change).all():
             return None
         slopes, sizes = _weighed(equations, x, reference)
-        if not np.isfinite(slopes).all():
-            return None
-        if (np.abs(change) <= BALANCED * np.abs(slopes) @ np.abs(np.concatenate([x, equations.u]))).all():
-            return x
         matrix, rows, columns = _equilibrated(slopes[:, : len(x)], sizes[: len(x)])
         if not np.isfinite(matrix).all():
             return None
         inverse = np.linalg.pinv(matrix, rtol=1e-13) / rows
+        terms = np.nan_to_num(np.abs(slopes), posinf=0) @ np.abs(np.concatenate([x, equations.u]))
+        if is_near := (np.abs(change) <= BALANCED * terms).all():
+            break
+        is_near = (np.abs(inverse @ change) <= NEAR * sizes[: len(x)] * columns).all()
         if (moved := _damped_step(equations, x, change, inverse, columns)) is None:
             break
         x, change = moved
-    # The method only creeps towards a multiple root, and cannot pass through the rounding of large terms.
-    sizes = np.maximum(np.abs(x), reference)
-    vanishing = np.where(np.abs(x) < STALLED * np.maximum(np.abs(start), reference), 0, x)
-    if _is_balanced(equations, vanishing, np.abs(vanishing), BALANCED):
+    # The method only creeps towards a multiple root, which is most often at zero.
+    vanishing = np.where(np.abs(x) < NEAR * np.maximum(np.abs(start), reference), 0, x)
+    if not (left := np.abs(equations.change(vanishing))).any():
         return vanishing
-    return x if _is_balanced(equations, x, sizes, STALLED) else None
+    x = vanishing if (left <= np.abs(change) + BALANCED * terms).all() else x
+    return x if is_near and _is_negligible(equations, x, sizes[: len(x)]) else None
+
+
+def _is_negligible(equations: RestEquations, x: Array, sizes: Array) -> bool:
+    """Whether the change is far less than a small move makes it. Slopes cannot tell, since a sine is bounded."""
+    change = equations.change(x)
+    moves = math.sqrt(NEAR) * sizes * np.random.default_rng(0).uniform(-1, 1, (4, len(x)))
+    effects = np.nan_to_num([equations.change(x + move) - change for move in moves])
+    return bool((np.abs(change) <= math.sqrt(NEAR) * np.abs(effects).max(axis=0)).all())
 
 
 def _damped_step(
@@ -113,12 +116,12 @@ def is_isolated(equations: RestEquations, x: Array, reference: Array) -> bool:
     return bool(np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix, rtol=1e-11) == len(x))
 
 
-def moves_aside(equations: RestEquations, x: Array, inputs: Array) -> list[Array]:
+def moves_aside(equations: RestEquations, x: Array, inputs: Array, share: float = ASIDE) -> list[Array]:
     """Small changes of the states and of the inputs that are marked, to both sides of any corner at ``x``."""
     sizes = _weighed(equations, x, 0 * x)[1]
     # With every term at zero nothing sets a scale, and a corner shows at any.
     sizes = np.where(sizes > 0, sizes, 1e-20) * np.concatenate([np.ones(len(x)), inputs])
-    move = ASIDE * sizes * np.random.default_rng(0).uniform(0.5, 1, len(sizes))
+    move = share * sizes * np.random.default_rng(0).uniform(0.5, 1, len(sizes))
     alternating = move * (-1) ** np.arange(len(move))
     return [move, -move, alternating, -alternating]
 

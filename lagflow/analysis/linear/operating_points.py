@@ -26,8 +26,8 @@ from lagflow.support.locks import cached_property
 
 from .converged_gains import GainRecord
 from .equilibria import equilibria, off_the_corner, without_limits
-from .limits import Limit, limits_in_loops
-from .newton import is_smooth, solve
+from .limits import SWITCHED, Limit, limits_in_loops
+from .newton import is_smooth, moves_aside, solve
 from .rest_equations import RestEquations
 from .roundings import roundings
 from .signal_flow import SignalFlow, Unanalysable
@@ -125,11 +125,13 @@ class OperatingPoint:
         """The other equilibria that were found, the nearest first."""
         points = []
         for x in self._others:
-            points.append(other := copy.copy(self))
+            other = copy.copy(self)
             for name in ("flow", "_closed"):
                 vars(other).pop(name, None)
             with np.errstate(all="ignore"):
                 other._settle(x)
+            if other._x is x:  # Otherwise it is only the edge of a whole range of them.
+                points.append(other)
         return points
 
     @property
@@ -149,7 +151,7 @@ class OperatingPoint:
     @cached_property
     def flow(self) -> SignalFlow:
         """The flow of small deviations."""
-        return self._linearised({})[0]
+        return self._linearised(self._x, {})[0]
 
     @property
     def closed(self) -> SignalFlow:
@@ -160,6 +162,7 @@ class OperatingPoint:
         """The blocks whose limits have opened the loops of these memories, each with the words for its state."""
         inside = {value for loop in self._flow.loops_through(memories) for value in loop.values}
         holding = [limit for limit in self._closed[1] if limit.value in inside] if self._limits else []
+        holding.sort(key=lambda limit: limit.state != SWITCHED)  # A saturated controller also stops its integral.
         return {node.path: limit.state for limit in holding if (node := self._flow.origins.get(limit.value))}
 
     @property
@@ -173,16 +176,27 @@ class OperatingPoint:
     @cached_property
     def _closed(self) -> tuple[SignalFlow, list[Limit]]:
         """With the limits that hold, of those that a loop goes through once they do not."""
-        # An operation of its own for each shows whether one does.
+        flow, holding, in_loops = self._closed_at(self._x)
+        if len(in_loops) < len(holding) and not self.doubt:
+            # In the very middle of sign(x) * max(abs(x) - d, 0), the sign would keep the loop open.
+            with np.errstate(all="ignore"):
+                aside = moves_aside(self._equations, self._x, self._varied)[0][: len(self._x)]
+            beside, _, more = self._closed_at(self._x + aside)
+            return (beside, more) if len(more) > len(in_loops) else (flow, in_loops)
+        return flow, in_loops
+
+    def _closed_at(self, x: Array) -> tuple[SignalFlow, list[Limit], list[Limit]]:
+        # An operation of its own for each limit shows whether a loop goes through it.
         stand_ins = {each.value: apply("reshape", each.closed.shape, each.closed) for each in self._limits}
-        flow, at_rest, deviations = self._linearised(stand_ins, [limit.holds for limit in self._limits])
-        in_feedback = {value for loop in flow.feedback for value in loop.values}
-        tests = {each: at_rest[each.holds] for each in self._limits if deviations.get(each.value) in in_feedback}
+        flow, at_rest, deviations = self._linearised(x, stand_ins, [limit.holds for limit in self._limits])
+        tests = {limit: at_rest[limit.holds] for limit in self._limits}
         window = GainRecord(flow, tests.values()).window
-        return flow, [limit for limit, test in tests.items() if np.any(window.get(test, test.data))]
+        holding = [limit for limit, test in tests.items() if np.any(window.get(test, test.data))]
+        in_feedback = {value for loop in flow.feedback for value in loop.values}
+        return flow, holding, [limit for limit in holding if deviations.get(limit.value) in in_feedback]
 
     def _linearised(
-        self, stand_ins: Mapping[Value, Value], wanted: Sequence[Value] = ()
+        self, x: Array, stand_ins: Mapping[Value, Value], wanted: Sequence[Value] = ()
     ) -> tuple[SignalFlow, dict[Value, Value], dict[Value, Value]]:
         """The linear flow, what each value is at rest (the ``wanted`` too), and the deviation of each signal."""
         flow = self._flow
@@ -204,7 +218,7 @@ class OperatingPoint:
             if value in inputs:
                 return constant(inputs[value])
             if value.op == "read" and value.attr in self._equations.spans:
-                by_stage = self._x[self._equations.spans[value.attr]].reshape(-1, value.size)
+                by_stage = x[self._equations.spans[value.attr]].reshape(-1, value.size)
                 stage = args[0] // value.attr.state.depth if value.loops else 0
                 return constant(by_stage)[stage, :].reshape(*value.shape)
             return zeros(*value.shape) if value in seeds else None

@@ -87,7 +87,7 @@ def caveats(point: Mapping[str, Array] | None, found: Linearisation | None, subj
     if found is None:
         return
     if point is not None and not found.is_reached:
-        yield "A run from the start does not come to rest there."
+        yield "A run from the start was not seen to come to rest there."
     if text := opening(found):
         yield text
     if found.others:

@@ -9,6 +9,7 @@ from lagflow.analysis import order, sensitivity, stability
 from lagflow.analysis.realization.repairs import NoRepair, repair
 from lagflow.cli.model_flags import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
 from lagflow.cli.precision_flags import PRECISIONS, AtOption, RangeOption, by_name, share
+from lagflow.cli.terminal import narrating
 from lagflow.graphs import Diagram
 from lagflow.runtime.precision.formats import Ranges
 from lagflow.support.errors import DataError
@@ -18,6 +19,7 @@ from lagflow.support.safe_writing import refuse_overwrite
 NOT_STABLE = 1
 
 
+@narrating(quiet=False)
 def command(
     *,
     diagram: DiagramArgument,

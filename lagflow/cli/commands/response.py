@@ -20,6 +20,7 @@ from lagflow.cli.model_flags import (
     split_numbers,
 )
 from lagflow.cli.precision_flags import AtOption, by_name
+from lagflow.cli.terminal import narrating
 from lagflow.support.errors import DataError
 from lagflow.support.figures import check_target
 from lagflow.support.messages import say
@@ -34,6 +35,7 @@ _FLAGS = {
 """Those that each of the command's jobs takes."""
 
 
+@narrating(quiet=False)
 def command(
     *,
     diagram: DiagramArgument,
