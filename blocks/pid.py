@@ -7,6 +7,7 @@ from .base import Block, Operand, Setting, State, register
 from .nonlinear import limited
 from .sample_time import Paced, number
 from .symbolic.errors import EquationError
+from .symbolic.functions import maximum, minimum
 from .symbolic.values import Value, select, zeros
 
 
@@ -40,16 +41,21 @@ class Terms(Paced):
             demand += integral
         return demand if lagged is None else demand + kd * self._slope(signal, lagged)
 
-    def _rates(
-        self, signal: Value, low: Value, high: Value, integral: Value | None, lagged: Value | None
-    ) -> dict[str, Value]:
+    @property
+    def _is_limited(self) -> bool:
+        return bool(self.model_fields_set & {"low", "high"})
+
+    def _rates(self, signal: Value, integral: Value | None, lagged: Value | None) -> dict[str, Value]:
+        """Without the limits."""
         rates = {} if lagged is None else {"lagged": self._slope(signal, lagged)}
-        if integral is not None:
-            rates["integral"] = push = self._gains[1] * signal
-            if self.model_fields_set & {"low", "high"}:
-                demand = self._demand(signal, integral, lagged)
-                rates["integral"] = select((demand > high) * (push > 0) + (demand < low) * (push < 0), 0, push)
-        return rates
+        return rates if integral is None else rates | {"integral": self._gains[1] * signal}
+
+    def _winding(
+        self, signal: Value, low: Value, high: Value, integral: Value, lagged: Value | None
+    ) -> tuple[Value, Value]:
+        """Where the integral would push the output further above its upper limit, and further below its lower."""
+        demand, push = self._demand(signal, integral, lagged), self._gains[1] * signal
+        return (demand > high) * (push > 0), (demand < low) * (push < 0)
 
     def feedthrough(self, port: str) -> set[str]:
         """A continuous controller with only an integral term does not need its input at once.
@@ -93,14 +99,18 @@ class Terms(Paced):
             The integral term, and the input behind the derivative's filter.
         """
         demand = self._demand(signal, integral, lagged)
-        return limited(demand, low, high) if self.model_fields_set & {"low", "high"} else demand
+        return limited(demand, low, high) if self._is_limited else demand
 
 
 class _ContinuousPid(Terms):
     def derivative(
         self, signal: Value, low: Value, high: Value, integral: Value | None = None, lagged: Value | None = None
     ) -> dict[str, Value]:
-        return self._rates(signal, low, high, integral, lagged)
+        rates = self._rates(signal, integral, lagged)
+        if integral is not None and self._is_limited:
+            above, below = self._winding(signal, low, high, integral, lagged)
+            rates["integral"] = select(above + below, 0, rates["integral"])
+        return rates
 
 
 @register
@@ -116,14 +126,14 @@ class Pid(Terms):
     tf : float or str, default 0
         The time constant of the derivative's filter, which continuous time needs.
     low, high : float, array_like or str, optional
-        Limits of the output. The integral stops while it would push the output further beyond one.
+        Limits of the output. The integral goes no further than brings the output to one.
 
     Examples
     --------
     >>> block = lf.blocks.Pid(source="u", kp=2, ki=1, high=4.5)
     >>> diagram = lf.Diagram(inputs={"u": 1}, blocks={"y": block}, outputs={"y": "y"})
     >>> lf.Simulation(diagram).run(u=[1, 1, 1, 1, 0])["y"].T
-    array([[3. , 4. , 4.5, 4.5, 2. ]])
+    array([[3. , 4. , 4.5, 4.5, 2.5]])
     """
 
     type: Literal["pid"] = "pid"
@@ -145,5 +155,13 @@ class Pid(Terms):
         signal, low, high, integral, lagged : Value
             As for ``output``.
         """
-        states, rates = {"integral": integral, "lagged": lagged}, self._rates(signal, low, high, integral, lagged)
-        return {name: state + self._interval * rates[name] for name, state in states.items() if state is not None}
+        states, rates = {"integral": integral, "lagged": lagged}, self._rates(signal, integral, lagged)
+        moved = {name: state + self._interval * rates[name] for name, state in states.items() if state is not None}
+        if integral is not None and self._is_limited:
+            # As in continuous time, the integral moves until the output meets its limit, and is never pushed back.
+            above, below = self._winding(signal, low, high, integral, lagged)
+            kp, _, kd, _ = self._gains
+            others = kp * signal if lagged is None else kp * signal + kd * self._slope(signal, lagged)
+            up_to, down_to = maximum(integral, high - others), minimum(integral, low - others)
+            moved["integral"] = select(above, up_to, select(below, down_to, moved["integral"]))
+        return moved

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +101,22 @@ def test_an_adaptive_stream_goes_on_from_the_noises_that_it_had_reached():
     np.testing.assert_allclose(estimate.cov.diagonal(), [0.5169658802271873, 0.21350846856759212], rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", runs.SIMULATIONS)
+def test_a_controller_goes_on_from_the_integral_that_it_had_reached():
+    """That release's integral left out any sample that would pass a limit. All other states are as if unbroken."""
+    simulation, integral, lagged = runs.SIMULATIONS["controller"](), 0.0, 0.0
+    for error in simulation.run(z=runs.WAVE[: runs.SIMULATED])["error"][:, 0]:
+        slope = (error - lagged) / 2
+        integral += 0.2 * error * (np.sign(error) * (0.7 * error + integral + 0.1 * slope) <= 3)
+        lagged += slope
+    reached = simulation.snapshot()
+    simulation.restore(replace(reached, states={**reached.states, "pid:integral": np.full((1, 1, 1), integral)}))
+    expected = simulation.run(z=runs.WAVE[runs.SIMULATED : 25])
+    simulation.restore(KINDS / "controller-simulation.npz")
+    for port, values in simulation.run(z=runs.WAVE[runs.SIMULATED : 25]).items():
+        np.testing.assert_allclose(values, expected[port], rtol=1e-9, err_msg=port)
+
+
+@pytest.mark.parametrize("name", [name for name in runs.SIMULATIONS if name != "controller"])
 def test_a_simulation_goes_on_as_if_unbroken(name):
     simulation, z = runs.SIMULATIONS[name](), runs.WAVE[:25]
     expected = simulation.run(z=z)

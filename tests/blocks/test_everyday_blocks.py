@@ -177,3 +177,22 @@ def test_names_that_users_have_taken_keep_their_meaning(monkeypatch):
 
     np.testing.assert_array_equal(through({"type": "saturation"}), 2 * U)
     np.testing.assert_array_equal(through("sign * sign(u) + tan", params={"sign": 3, "tan": 1}), 3 * np.sign(U) + 1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sampled_pids_integral_reaches_its_limit_and_stays(sign, backend):
+    block = {"type": "pid", "ki": 0.6, "low": -1, "high": 1}
+    found = through(block, sign * np.array([2.0, 2, 2, 2, 0, 0, -1]), backend)
+    np.testing.assert_allclose(sign * found[:, 0], [1, 1, 1, 1, 1, 1, 0.4])
+
+
+def test_a_limited_sampled_pi_is_the_continuous_one_for_an_error_that_is_held():
+    """Within a sample the continuous integral moves until the output meets a limit, here in a thousand small steps."""
+    integral, expected = 0.0, []
+    for error in U[:, 0]:
+        for _ in range(1000):
+            if np.sign(error) * (0.3 * error + integral) < 1:
+                integral += 0.9 * error / 1000
+        expected.append(np.clip(0.3 * error + integral, -1, 1))
+    found = through({"type": "pid", "kp": 0.3, "ki": 0.9, "low": -1, "high": 1}, U[:, 0])
+    np.testing.assert_allclose(found[:, 0], expected, atol=5e-3)
