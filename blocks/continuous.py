@@ -11,6 +11,7 @@ from lagflow.support import limits
 from .base import Block, Operand, Setting, State, register
 from .delays import DelayLine, filled
 from .filters import LinearSystem
+from .sections import Matrices, continuous_cascade
 from .symbolic.errors import EquationError
 from .symbolic.functions import equal, modulo
 from .symbolic.operations import Array
@@ -183,6 +184,9 @@ class ContinuousFilter(LinearSystem):
         The highest power of ``s`` comes first, as in ``scipy.signal.lti``. Each entry of the input is filtered apart.
     A, B, C, D : matrix
         In place of ``b`` and ``a``, of the shapes (n, n), (n, i), (o, n) and (o, i). ``D`` is zero unless given.
+    sos : matrix
+        In place of ``b`` and ``a``: a cascade, with a row ``b0 b1 b2 a0 a1 a2`` for each section, as SciPy's analogue
+        designs give it. A filter of high order keeps its digits only in this form.
     initial : number or matrix
         The state at the start.
 
@@ -202,6 +206,20 @@ class ContinuousFilter(LinearSystem):
         if len(b) > len(a):
             raise EquationError("b has a higher degree than a, so the filter would have to differentiate its input")
         return np.pad(b, (len(a) - len(b), 0)), a
+
+    def matrices(self) -> Matrices:
+        """``A``, ``B``, ``C`` and ``D``, whichever form was given."""
+        if self.sos is None:
+            return super().matrices()
+        rows = self._section_rows()
+        for number, row in enumerate(rows):
+            b, a = np.trim_zeros(row[:3], "f"), np.trim_zeros(row[3:], "f")
+            if not (np.isfinite(row).all() and len(a) >= max(len(b), 1)):
+                raise EquationError(
+                    f"section {number} of sos needs finite coefficients, and a denominator of at least its "
+                    "numerator's degree"
+                )
+        return continuous_cascade(rows)
 
     def states(self, signal: Value) -> dict[str, State]:
         """The state of its realization.

@@ -11,13 +11,13 @@ from pydantic import model_validator
 from .base import Block, Setting, State, register
 from .sample_time import Paced, number
 from .scipy_systems import filter_keys, is_discrete
+from .sections import Matrices, in_series
 from .symbolic.errors import EquationError
 from .symbolic.functions import vcat
 from .symbolic.operations import Array
 from .symbolic.shapes import check_size, describe
 from .symbolic.values import Unknown, Value, constant, entries_of, symbol, zeros
 
-Matrices = tuple[Array, Array, Array, Array]
 _FORMS = frozenset({"b", "a", "A", "B", "C", "D", "sos"})
 """The keys by which a filter may be given."""
 
@@ -39,14 +39,8 @@ def from_polynomials(numerator: Array, denominator: Array) -> Matrices:
     return A, (b[1:] - a[1:] * b[0])[:, None], np.eye(1, order), b[:1, None]
 
 
-def _in_series(first: Matrices, second: Matrices) -> Matrices:
-    (A1, B1, C1, D1), (A2, B2, C2, D2) = first, second
-    A = np.block([[A1, np.zeros((len(A1), len(A2)))], [B2 @ C1, A2]])
-    return A, np.vstack([B1, B2 @ D1]), np.hstack([D2 @ C1, C2]), D2 @ D1
-
-
 class LinearSystem(Block):
-    """The fields and checks of a filter given either by ``b`` and ``a`` or by ``A``, ``B``, ``C`` and ``D``."""
+    """The fields and checks of a filter given by ``b`` and ``a``, by ``A``, ``B``, ``C`` and ``D``, or by ``sos``."""
 
     b: Setting = None
     a: Setting = None
@@ -55,6 +49,7 @@ class LinearSystem(Block):
     C: Setting = None
     D: Setting = None
     initial: Setting = 0
+    sos: Setting = None
 
     @model_validator(mode="before")
     @classmethod
@@ -63,19 +58,19 @@ class LinearSystem(Block):
             return given
         keys = dict(given)
         system = keys.pop("system")
-        if is_discrete(system) == hasattr(cls, "derivative"):
-            kind, block = ("discrete", "filter") if is_discrete(system) else ("continuous", "continuous_filter")
+        discrete = not hasattr(cls, "derivative")
+        if is_discrete(system) not in (discrete, None):
+            kind, block = ("continuous", "continuous_filter") if discrete else ("discrete", "filter")
             raise ValueError(f"the system is in {kind} time, so it needs a block of type {block}")
         if twice := sorted(keys.keys() & _FORMS):
             raise ValueError(f"give system or {twice[0]}, not both")
-        return filter_keys(system) | keys
+        return filter_keys(system, discrete) | keys
 
     @model_validator(mode="after")
     def _one_form(self) -> "LinearSystem":
         given = {name for name, value in self if name in _FORMS and value is not None}
         if given - {"a"} != {"b"} and given - {"D"} != set("ABC") and given != {"sos"}:
-            sections = ", or sos" if "sos" in type(self).model_fields else ""
-            raise ValueError(f"a filter takes either b and an optional a, or A, B, C and an optional D{sections}")
+            raise ValueError("a filter takes either b and an optional a, or A, B, C and an optional D, or sos")
         return self
 
     @property
@@ -88,6 +83,12 @@ class LinearSystem(Block):
         b, a = np.ravel(self.b), np.ravel(1.0 if self.a is None else self.a)
         size = max(len(b), len(a))
         return np.pad(b, (0, size - len(b))), np.pad(a, (0, size - len(a)))
+
+    def _section_rows(self) -> Array:
+        rows: Array = np.atleast_2d(np.squeeze(self.sos))
+        if rows.ndim != 2 or rows.shape[1] != 6 or not rows.size:
+            raise EquationError("sos must have a row of six numbers, b0 b1 b2 a0 a1 a2, for each section")
+        return rows
 
     def matrices(self) -> Matrices:
         """``A``, ``B``, ``C`` and ``D``, whichever form was given."""
@@ -161,7 +162,7 @@ class LinearSystem(Block):
         """
         _, _, C, D = self.matrices()
         result = constant(C) @ state + constant(D) @ self.channels(signal)
-        return result if self.b is None else result.reshape(*signal.shape)
+        return result.reshape(*signal.shape) if self.A is None else result
 
     def motion(self, signal: Value, state: Value) -> Value:
         """``A state + B in``.
@@ -206,7 +207,6 @@ class Filter(LinearSystem, Paced):
     """
 
     type: Literal["filter"] = "filter"
-    sos: Setting = None
     dt: Setting = None
 
     def _placed(self) -> Block:
@@ -218,10 +218,7 @@ class Filter(LinearSystem, Paced):
         return self
 
     def _sections(self) -> list[tuple[Array, Array]]:
-        rows = np.atleast_2d(np.squeeze(self.sos))
-        if rows.ndim != 2 or rows.shape[1] != 6 or not rows.size:
-            raise EquationError("sos must have a row of six numbers, b0 b1 b2 a0 a1 a2, for each section")
-        return [_normalised(row[:3], row[3:]) for row in rows]
+        return [_normalised(row[:3], row[3:]) for row in self._section_rows()]
 
     def _through_sections(self, signal: Value, state: Value) -> tuple[Value, Value]:
         """The output and the next state, with each section in transposed direct form II."""
@@ -235,7 +232,7 @@ class Filter(LinearSystem, Paced):
     def matrices(self) -> Matrices:
         if self.sos is None:
             return super().matrices()
-        return reduce(_in_series, (from_polynomials(b, a) for b, a in self._sections()))
+        return reduce(in_series, (from_polynomials(b, a) for b, a in self._sections()))
 
     # Polynomials shift the state instead of multiplying it by A: the work grows only with the order, and without
     # feedback a missing value leaves the filter again.

@@ -3,21 +3,36 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .sections import (
+    Matrices,
+    Roots,
+    continuous_cascade,
+    continuous_sections,
+    discrete_cascade,
+    discrete_sections,
+    is_crowded,
+)
 from .symbolic.operations import Array
+
+DROPPED = 1e-13
+"""SciPy's ``to_ss``, which python-control uses too, takes leading coefficients of 1e-14 or less for zero."""
+IMPROPER = "the system has more zeros than poles, so it cannot be run"
 
 
 def is_system(given: object) -> bool:
     return hasattr(given, "dt") and any(hasattr(given, name) for name in ("A", "den", "gain"))
 
 
-def is_discrete(system: Any) -> bool:
+def is_discrete(system: Any) -> bool | None:
+    """None for a system of python-control that leaves it open. In SciPy, ``dt=None`` means continuous time."""
     if not is_system(system):
         raise ValueError(
             "a system must be a transfer function, a state space or zeros and poles from scipy.signal or "
             f"python-control, but this is a {type(system).__name__}"
         )
-    return bool(system.dt)
+    return None if system.dt is None and hasattr(system, "ninputs") else bool(system.dt)
 
 
 def sampling_period(system: Any) -> float | None:
@@ -25,48 +40,81 @@ def sampling_period(system: Any) -> float | None:
     return None if system.dt is True or not system.dt else float(system.dt)
 
 
-def state_space(system: Any) -> dict[str, Array]:
-    """``A``, ``B``, ``C`` and ``D``."""
+def state_space(system: Any, discrete: bool) -> dict[str, Array]:
+    """``A``, ``B``, ``C`` and ``D``, with the states of the system's own ``to_ss`` wherever that loses nothing."""
+    if hasattr(system, "gain"):
+        zeros, poles, gain = _factors(system)
+        if discrete and (len(poles) > 2 or is_crowded(poles) or is_crowded(zeros)):
+            return _named(discrete_cascade(zeros, poles, gain))
+        if len(poles) > 2:
+            return _named(continuous_cascade(continuous_sections(zeros, poles, gain)))
+    if not hasattr(system, "A") and _channels(system) == 1:
+        b, a = _polynomials(system)
+        if b.size and abs(b[0]) < DROPPED * abs(a[0]):
+            return _named(_controllable_form(b, a))
     try:
         realized = system if hasattr(system, "A") else system.to_ss()
     except (ValueError, TypeError, NotImplementedError) as error:
         raise ValueError(f"the system has no state-space form: {error}") from None
-    return {"A": _real(realized.A), "B": _real(realized.B), "C": _real(realized.C), "D": _real(realized.D)}
+    return _named((_real(realized.A), _real(realized.B), _real(realized.C), _real(realized.D)))
 
 
-def filter_keys(system: Any) -> dict[str, float | Array]:
+def filter_keys(system: Any, discrete: bool) -> dict[str, float | Array]:
     """The keys of a filter block, in the form nearest to the system's own, so that no digits are lost."""
-    discrete, period = is_discrete(system), sampling_period(system)
-    keys: dict[str, float | Array] = {} if period is None else {"dt": period}
-    if hasattr(system, "gain"):
-        if discrete:
-            return keys | {"sos": _sections(system)}
-        system = system.to_tf()
+    keys: dict[str, float | Array] = {} if (period := sampling_period(system)) is None else {"dt": period}
     if hasattr(system, "A") or _channels(system) > 1:
-        return keys | state_space(system)
-    b, a = np.trim_zeros(_real(system.num).ravel(), "f"), _real(system.den).ravel()
-    if len(b) > len(a):
-        raise ValueError("the system has more zeros than poles, so it cannot be run")
+        return keys | state_space(system, discrete)
+    if hasattr(system, "gain"):
+        zeros, poles, gain = _factors(system)
+        if discrete and (is_crowded(poles) or is_crowded(zeros)):
+            return keys | state_space(system, discrete)
+        if discrete or len(poles) > 2:
+            return keys | {"sos": (discrete_sections if discrete else continuous_sections)(zeros, poles, gain)}
+    b, a = _polynomials(system)
     # Powers of z become powers of 1/z, in which the numerator starts late.
     return keys | {"b": np.pad(b, (len(a) - len(b), 0)) if discrete or not b.size else b, "a": a}
 
 
+def _named(matrices: Matrices) -> dict[str, Array]:
+    return dict(zip("ABCD", matrices, strict=True))
+
+
+def _factors(system: Any) -> tuple[Roots, Roots, float]:
+    zeros, poles = (np.ravel(roots).astype(np.complex128) for roots in (system.zeros, system.poles))
+    if len(zeros) > len(poles):
+        raise ValueError(IMPROPER)
+    return zeros, poles, _real(system.gain).item()
+
+
+def _polynomials(system: Any) -> tuple[Array, Array]:
+    """The numerator, without leading zeros, and the denominator."""
+    if hasattr(system, "gain"):
+        zeros, poles, gain = _factors(system)
+        numerator, denominator = gain * np.poly(zeros), np.poly(poles)
+    else:
+        numerator, denominator = system.num, system.den
+    b, a = np.trim_zeros(_real(numerator).ravel(), "f"), _real(denominator).ravel()
+    if len(b) > len(a):
+        raise ValueError(IMPROPER)
+    return b, a
+
+
+def _controllable_form(b: Array, a: Array) -> Matrices:
+    order = len(a) - 1
+    b, a = np.pad(b, (len(a) - len(b), 0)) / a[0], a / a[0]
+    A = np.eye(order, k=-1)
+    A[:1] = -a[1:]
+    return A, np.eye(order, 1), (b[1:] - b[0] * a[1:])[None], b[:1, None]
+
+
 def _channels(system: Any) -> int:
+    if hasattr(system, "gain"):
+        return 1
     return int(system.ninputs * system.noutputs if hasattr(system, "ninputs") else system.inputs * system.outputs)
 
 
-def _real(numbers: Array) -> Array:
-    if np.iscomplexobj(numbers) and np.imag(numbers).any():
+def _real(numbers: ArrayLike) -> Array:
+    array = np.asarray(numbers)
+    if np.iscomplexobj(array) and np.imag(array).any():
         raise ValueError("the system has complex coefficients")
-    return np.array(np.real(numbers), dtype=np.float64)
-
-
-def _sections(system: Any) -> Array:
-    from scipy.signal import zpk2sos
-
-    delay = len(system.poles) - len(system.zeros)
-    if delay < 0:
-        raise ValueError("the system has more zeros than poles, so it cannot be run")
-    # zpk2sos makes up the missing zeros with zeros at the origin, which takes away the delay.
-    delays = [[0, 0, 1, 1, 0, 0]] * (delay // 2) + [[0, 1, 0, 1, 0, 0]] * (delay % 2)
-    return np.array([*zpk2sos(system.zeros, system.poles, system.gain), *delays], dtype=np.float64)
+    return np.array(np.real(array), dtype=np.float64)

@@ -107,7 +107,8 @@ class Diagram:
         Parameters
         ----------
         system : scipy.signal.lti, scipy.signal.dlti, control.TransferFunction or control.StateSpace
-            A discrete system takes one step for each of its samples.
+            A discrete system takes one step for each of its samples. One of python-control with ``dt=None`` is
+            continuous if ``time_step`` is given, and otherwise discrete, with a warning.
         time_step : float, optional
             The step of integration for a continuous system, which becomes the param ``time_step``. By default it is a
             power of ten that is short beside the fastest pole.

@@ -13,7 +13,7 @@ def system_arguments(system: object, inputs: str, discrete: bool) -> dict[str, A
     if inputs not in ROLES:
         raise ModelError(f"inputs cannot be {inputs!r}.{suggest(inputs, ROLES)}")
     try:
-        is_fitting, matrices = is_discrete(system) == discrete, state_space(system)
+        is_fitting, matrices = is_discrete(system) in (discrete, None), state_space(system, discrete)
     except ValueError as error:
         raise ModelError(str(error)) from None
     if not is_fitting:

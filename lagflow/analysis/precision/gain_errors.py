@@ -37,7 +37,7 @@ def _coefficients(block: Block | None) -> Iterator[tuple[str, str, slice]]:
     if isinstance(block, LinearSystem) and block.a is not None:
         first = 1 if isinstance(block, Filter) else 0
         yield from ((f"a[{i}]", "a", slice(i, i + 1)) for i in np.flatnonzero(block.a).tolist() if i >= first)
-    if isinstance(block, Filter) and block.sos is not None:
+    if isinstance(block, LinearSystem) and block.sos is not None:
         for row, section in enumerate(np.reshape(block.sos, (-1, 6))):
             yield f"sos[{row}].b", "sos", slice(6 * row, 6 * row + 3)
             for i in (i for i in (1, 2) if section[3 + i]):
