@@ -7,11 +7,13 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     FiniteFloat,
@@ -71,6 +73,11 @@ def _list_expression(entries: object) -> str:
     return str(entry)
 
 
+def as_wire(given: object) -> object:
+    """A bare number as the expression that it spells. The rest is left to be validated."""
+    return str(given) if isinstance(given, Real) and not isinstance(given, bool) else given
+
+
 def _can_change(array: object) -> bool:
     """A read-only view still changes with the array that it is a view of."""
     if not isinstance(array, np.ndarray):
@@ -102,6 +109,9 @@ Setting = Annotated[_Term, "setting"]
 
 Count = Annotated[_Term, "count"]
 """A setting that is a whole number, zero or more."""
+
+WireText = Annotated[str, BeforeValidator(as_wire), WithJsonSchema({"type": ["string", "number"]})]
+"""The name of a wire, or an expression."""
 
 Cell = tuple[FiniteFloat, FiniteFloat]
 Direction = Literal["right", "left", "up", "down"]
@@ -233,7 +243,9 @@ class Block(Element):
     array([[4., 9.]])
     """
 
-    source: str | tuple[str, ...] | None = Field(None, alias="in", description="The wire or wires that feed the block.")
+    source: WireText | tuple[WireText, ...] | None = Field(
+        None, alias="in", description="The wire or wires that feed the block."
+    )
 
     registry: ClassVar[dict[str, builtins.type[Block]]] = {}
     latched: ClassVar[frozenset[str]] = frozenset()

@@ -15,7 +15,7 @@ from typing import Any
 from lagflow.blocks.symbolic import functions
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Shape
-from lagflow.blocks.symbolic.values import Value, constant, power, select, symbol, whole_number
+from lagflow.blocks.symbolic.values import Unknown, Value, constant, power, select, symbol, whole_number
 from lagflow.support import limits
 from lagflow.support.errors import suggest
 
@@ -42,11 +42,7 @@ class Handle:
         return Plain(combine(lambda value: value.T, self.bound()))
 
     def item(self, index: Bound) -> Handle:
-        def take(value: Value, position: Value) -> Value:
-            unroll_outside(index, range(value.shape[0]))
-            return value[position]
-
-        return Plain(combine(take, self.bound(), index))
+        return Plain(combine(partial(_take, [index]), self.bound(), index))
 
 
 class Plain(Handle):
@@ -240,6 +236,8 @@ def _written(subscript: Subscript) -> list[Bound]:
 
 def _take(subscripts: list[Subscript], matrix: Value, *given: Value) -> Value:
     """Part of a matrix, given the values of all that is written in its subscripts."""
+    if isinstance(matrix, Unknown) and matrix.guess and len(subscripts) == 1:
+        return _part_of_a_vector(subscripts[0], given)
     values = iter(given)
     key: list[Value | slice] = []
     for subscript, size in zip(subscripts, matrix.shape, strict=False):
@@ -249,6 +247,14 @@ def _take(subscripts: list[Subscript], matrix: Value, *given: Value) -> Value:
         else:
             key.append(slice(*(next(values) if end else None for end in subscript)))
     return matrix[key[0], key[1]] if len(key) == 2 else matrix[key[0]]
+
+
+def _part_of_a_vector(subscript: Subscript, given: tuple[Value, ...]) -> Value:
+    """Whose length is not known yet."""
+    if isinstance(subscript, Bound):
+        return symbol((1, 1))
+    start, stop = [0, 0, *map(whole_number, given)][-2:]
+    return symbol((stop - start, 1)) if subscript[1] and 0 <= start < stop else Unknown()
 
 
 def _reads_only_inputs(bound: Bound) -> bool:

@@ -208,6 +208,8 @@ class Netlist:
     checks: list[Check] = field(default_factory=list)
     assertions: list[tuple[str, str, Bound]] = field(default_factory=list)
     """Expressions that must evaluate without a shape error, each with its place and name."""
+    declared: dict[Wire, list[Bound]] = field(default_factory=dict)
+    """The rows, and perhaps the columns, that a sub-diagram asks of a wire that feeds it."""
     repeats: list[Stages] = field(default_factory=list)
     backward: list[Node] = field(default_factory=list)
     """The blocks with a state that runs backwards in time."""

@@ -12,7 +12,19 @@ from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, Validat
 from pydantic_core import ErrorDetails
 
 from lagflow.blocks import Block, Formula
-from lagflow.blocks.base import Cell, Count, Direction, Element, Signal, Strict, Written, as_term, plain
+from lagflow.blocks.base import (
+    Cell,
+    Count,
+    Direction,
+    Element,
+    Signal,
+    Strict,
+    WireText,
+    Written,
+    as_term,
+    as_wire,
+    plain,
+)
 from lagflow.support.errors import DiagramError, suggest
 from lagflow.support.yaml_documents import Document, Keys, located
 
@@ -32,8 +44,8 @@ def element_kinds() -> dict[str, type[Element]]:
 def _element(given: object) -> Element:
     if isinstance(given, Element):
         return given.model_copy()
-    if isinstance(given, str):
-        return Formula(value=given)
+    if isinstance(formula := as_wire(given), str):
+        return Formula(value=formula)
     if not isinstance(given, Mapping) or "type" not in given:
         raise ValueError("a block is a mapping with a 'type', such as {type: delay, in: z}, or a formula")
     kinds = element_kinds()
@@ -82,7 +94,7 @@ class Subdiagram(Element):
 
     type: Literal["diagram"] = "diagram"
     use: Source = Field(description="A shipped name, a path from this file, $param, or the diagram itself.")
-    source: str | dict[str, Signal] = Field({}, alias="in", description="The wire for each of its inputs.")
+    source: WireText | dict[str, Signal] = Field({}, alias="in", description="The wire for each of its inputs.")
     connect: str | None = Field(None, description="A block whose outputs feed the remaining inputs of the same name.")
     params: dict[str, Param] = Field({}, alias="with", description="Values for its params, which may be signals.")
 
@@ -91,7 +103,7 @@ class Link(Strict):
     """A wire that runs through all the stages of a repeat."""
 
     first: Signal = Field(description="What the first stage receives.")
-    next: str = Field(description="What a stage hands to the next one.")
+    next: WireText = Field(description="What a stage hands to the next one.")
 
 
 class Repeat(Element):
@@ -144,7 +156,7 @@ class Spec(Strict):
     inputs: dict[Name, Size] = {}
     blocks: Elements = {}
     gains: Elements = Field({}, description="Blocks that compute gains and covariances, off the estimate's path.")
-    outputs: dict[Name, str] = {}
+    outputs: dict[Name, WireText] = {}
     terminals: dict[Name, Terminal] = Field({}, description="Hints for drawing the inputs and outputs, by name.")
     wires: dict[Name, str] = Field({}, description="Labels to draw by wires, by the block that each one leaves.")
     _document: Document = PrivateAttr(Document(None))
@@ -223,7 +235,7 @@ def json_schema() -> dict[str, Any]:
     """The JSON Schema of diagram files, with every block type that is registered."""
     schema = Spec.model_json_schema()
     definitions = schema.setdefault("$defs", {})
-    choices: list[dict[str, str]] = [{"type": "string", "description": "A formula."}]
+    choices: list[dict[str, object]] = [{"type": ["string", "number"], "description": "A formula."}]
     for name, kind in element_kinds().items():
         own = kind.model_json_schema()
         definitions.update(own.pop("$defs", {}))

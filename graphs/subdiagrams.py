@@ -208,6 +208,8 @@ def open_subdiagram(outer: Scope, path: str, element: Subdiagram, context: Conte
                 raise EquationError(f"its input {name!r} is not connected")
         check = Bound(function=partial(_fits, name, wires.get(name, element.connect)), args=(bound, *sizes))
         outer.work.netlist.assertions.append((element.place, f"block {path!r}", check))
+        if bound.wire and sizes:
+            outer.work.netlist.declared[bound.wire] = sizes
         return Plain(bound)
 
     for name in spec.inputs:

@@ -226,7 +226,7 @@ class Unknown(Value):
     def __init__(self, guess: bool = False) -> None:
         self.op, self.args, self.attr, self.data, self.loops = "unknown", (), None, None, frozenset()
         self.shortcuts, self.guess = None, guess
-        """Whether a matrix times this may be taken for a vector, the last resort in a loop with no input."""
+        """Whether it may be taken for a vector where it is multiplied or indexed, as a last resort in a loop."""
 
     def __getattr__(self, name: str) -> NoReturn:
         raise Undetermined if name == "shape" else AttributeError(name)
@@ -386,8 +386,8 @@ def apply(op: str, shape: Shape, *args: Value, attr: Hashable = None) -> Value:
 
 def elementwise(op: str, *terms: Term) -> Value:
     args = [lift(term) for term in terms]
-    if any(isinstance(arg, Unknown) for arg in args):
-        return Unknown()
+    if unknown := [arg for arg in args if isinstance(arg, Unknown)]:
+        return unknown[0]
     return apply(op, common_shape(*[arg.shape for arg in args]), *args)
 
 
@@ -417,9 +417,9 @@ def select(condition: Term, a: Term, b: Term) -> Value:
             f"select was given {condition}, not a signal; compare signals with equal(a, b), not == or !="
         )
     condition, a, b = lift(condition), lift(a), lift(b)
-    if any(isinstance(value, Unknown) for value in (condition, a, b)):
+    if unknown := [value for value in (condition, a, b) if isinstance(value, Unknown)]:
         known = [side for side in (a, b) if not isinstance(side, Unknown) and not side.is_number]
-        return symbol(known[0].shape) if known else Unknown()
+        return symbol(known[0].shape) if known else unknown[0]
     shape = common_shape(condition.shape, a.shape, b.shape)
     if simplification.is_chosen_in_set_up(condition, a, b, shape):
         gives_number = shape == (1, 1) and a.is_number
