@@ -2,7 +2,8 @@
 
 ``smoothing``, ``forecasts`` and ``posterior_draws`` are the entry points for a whole record. Each has ``inputs/`` check
 the arguments, ``preparation`` make a job, ``running`` take it through ``passes/`` and ``outliers/``, and ``results/``
-hold what comes out. ``output_times`` adds rows at chosen times, and ``rewindable_pass`` takes rows in pieces.
+hold what comes out. ``lag_choice`` finds the lag for "auto", ``output_times`` adds rows at chosen times, and
+``rewindable_pass`` takes rows in pieces.
 ``streaming/``, ``fitting/``, ``parallel/`` and ``monte_carlo/`` each build one more kind of work on these.
 """
 

@@ -1,26 +1,19 @@
 """The one step from observations and options to a job: fit what the model leaves out, and choose the lag."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
 from lagflow.models.ready_made_matrices import ReadyMade
-from lagflow.support.errors import DataError, LagflowError
-from lagflow.support.messages import counted, option, remark, spelled
+from lagflow.support.errors import DataError
+from lagflow.support.messages import counted, option, spelled
 
 from .fitting.noise_levels import fitted_and_told
 from .inputs.observations import HEAD_ROWS, Observations
 from .inputs.options import Options
-from .inputs.time_stamps import typical_step
+from .lag_choice import choose_lag
 from .outliers.robust_weights import check_robust
 from .outliers.screening import screening_for
 from .passes.jobs import Job
-
-SHARE = 0.99
-"""Of the improvement that smoothing can give, at the lag that is chosen."""
-LONGEST_AUTO = 10_000
 
 
 def describe_rows(count: int) -> str:
@@ -36,7 +29,11 @@ def prepare(data: Observations, options: Options, which: str | None = None) -> J
     screening, ranges = screening_for(data, options)
     if isinstance(model, ReadyMade) and model.recipe.unknown:
         model = fitted_and_told([data[:HEAD_ROWS]], screening, options.backend, which or describe_rows(len(data)))
-    lag = choose_lag(model, data[:HEAD_ROWS]) if isinstance(options.lag, str) else options.lag
+    lag = (
+        choose_lag([replace(data, model=model)], options.backend, which)
+        if isinstance(options.lag, str)
+        else options.lag
+    )
     structure = options.structure if options.at is None else options.structure or "fixed_point"
     job = Job(
         model, lag, structure, options.backend, bool(options.cov), options.structure_params, screening,
@@ -67,31 +64,3 @@ def _at_row(job: Job, at: int | None) -> Job:
     if not job.estimand.row:
         raise DataError(f"{job.label} takes no row at: a fixed-point smoother declares it, as estimates: {{row: at}}")
     return job.changed(params={**job.params, job.estimand.row: at})
-
-
-def choose_lag(model: StateModel, data: Observations) -> int:
-    """For the usual step and noise. A ready-made model's columns have their own units, so each is judged alone."""
-    from lagflow.analysis import lag_performance
-    from lagflow.analysis.stability.linearised_model import linear_model
-
-    groups: Sequence[list[int] | None] = [None]
-    if isinstance(model, ReadyMade):
-        groups = np.arange(model.n).reshape(model.m, -1).tolist()
-    try:
-        dt = data.dt
-        if data.t is not None and (dt := typical_step(data.t)) is None:
-            raise DataError("the first rows do not show the time step")
-        if data.R is not None:
-            model = model.replace(R=np.diag(np.median(data.R, axis=0).diagonal()))
-        if isinstance(model, NonlinearModel):
-            model, dt = linear_model(model, dt, None if data.u is None or not len(data.u) else data.u[0]), None
-        performance = lag_performance(model, dt=dt)
-        lag = max(performance.recommend(SHARE, states) for states in groups)
-    except LagflowError as error:
-        raise DataError(f"cannot choose a lag, so give one{spelled('', ' with --lag N')}: {error}") from None
-    gain, flag = f"{SHARE:.0%} of the possible gain", option("lag")
-    if lag > LONGEST_AUTO:
-        remark(f"chose {flag} {LONGEST_AUTO}, the most that auto takes; {gain} needs {flag} {lag}", or_warn=True)
-        return LONGEST_AUTO
-    remark(f"chose {flag} {lag}, the shortest with {gain}")
-    return lag

@@ -11,6 +11,7 @@ from lagflow.estimation.inputs.forecast_rows import extended, table_step
 from lagflow.estimation.inputs.many_series import SeriesSet
 from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
 from lagflow.estimation.inputs.options import Options
+from lagflow.estimation.lag_choice import choose_lag
 from lagflow.estimation.outliers.screening import screening_for
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.option_warnings import warn_of_doubts
@@ -70,16 +71,20 @@ def _valid(model: StateModel, series: SeriesSet, failures: dict[int, Exception])
 
 
 def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prepared:
-    """A lag is chosen for the longest series."""
+    """A lag that is to be chosen is the longest that any series needs."""
     failures: dict[int, Exception] = {}
     valid = _valid(model, series, failures)
     if (longest := next(valid, None)) is None:
         raise all_failed(series, failures)
     number, data = longest
     models: dict[int, StateModel] = {}
+    others = data.model
     if missing_levels(data.model, data.R is not None):
         models, others = _fit_each(series, longest, valid, options)
         data = replace(data, model=models.get(number, others))
+    if options.lag == "auto":
+        each = (replace(rows, model=models.get(i, others)) for i, rows in _valid(others, series, {}))
+        options = replace(options, lag=choose_lag(each, options.backend))
     job = prepare(data, options)
     warn_of_doubts(job.on(data)[0])
     own = {number: job.changed(model=model) for number, model in models.items()}
