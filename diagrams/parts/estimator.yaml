@@ -20,6 +20,7 @@ params:
   every_lag: false
   diverges: false                  # whether the structure is unstable, so that rounding swamps the unknowns' columns
   watch_shrinkage: false           # whether to find the largest factor by which later rows shrink a variance
+  watch_bend: false                # whether to find how far a nonlinear sensor's angles are from a straight line
   mend: false                      # whether to take such a row from backward_steps, which subtracts no covariances
   by_rotations: false              # see backward_steps
   at: -1                           # the row of a fixed point, if not negative
@@ -144,6 +145,9 @@ outputs:
   update_shrinkage: shrinkage.by_this_row
   doubt: mending.doubt if mend else 0
   contradiction: contradiction if noise_free else 0
+  bend: >-
+    largest(select(observed(screened) * periods, deviations(structure.filter.sensor.residual) / periods, 0))
+    if watch_bend else 0
   review: review
   motion_misfit: 0 if constant(linearisation_path) else structure.filter.motion_misfit      # for iterated smoothing
   sensor_misfit: 0 if constant(linearisation_path) else structure.filter.sensor_misfit

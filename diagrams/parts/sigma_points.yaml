@@ -21,7 +21,14 @@ inputs: {x: n, P: [n, n], u: r}
 gains:
   offsets: sqrt(squared) * cholesky(P)
   around: call(function, size, 2 * n + 1, x @ across + hcat(zeros(n), offsets, -offsets), u, context)
-  changes: wrap(around - around[:, 0] @ across, turns @ across)
+  nearest: wrap(around - around[:, 0] @ across, turns @ across)
+  turning:
+    type: diagram
+    use: turning
+    only_if: any(turns)
+    in: {x: x, u: u, moves: "hcat(zeros(n), offsets, -offsets)", nearest: nearest}
+    with: {function: function, turns: turns, context: context}
+  changes: turning.changes if any(turns) else nearest
   ahead: changes[:, 1:n + 1]
   behind: changes[:, n + 1:]
   bias: row_sums(ahead + behind) / (2 * squared)

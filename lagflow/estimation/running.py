@@ -118,7 +118,8 @@ def _warn_if_wrong(job: Job, rows: Rows, outputs: Mapping[str, Array]) -> None:
         right, given = (np.diagonal(each["P"], axis1=1, axis2=2) for each in (mended, outputs))
         if (wrong := ~np.isclose(given, right, rtol=1e-5, atol=0).all(axis=1)).any():
             return lost_digits.warn_of_loss(job, "shrinkage", int(wrong.argmax()) + (job.lag or 0))
-        outputs = {"update_shrinkage": outputs["update_shrinkage"], "doubt": mended["doubt"]}
+        outputs = {name: outputs[name] for name in ("update_shrinkage", "bend") if name in outputs}
+        outputs["doubt"] = mended["doubt"]
         job = job.changed(extras=tuple(outputs))
     lost_digits.warn_if_lost(job, outputs)
 

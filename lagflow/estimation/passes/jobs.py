@@ -209,6 +209,7 @@ class Job:
         """The estimator diagram's params against lost digits, which follow from the outputs that are asked for."""
         return {
             "watch_shrinkage": not {"doubt", "shrinkage"}.isdisjoint(self.extras),
+            "watch_bend": "bend" in self.extras,
             "mend": "doubt" in self.extras,
             "by_rotations": self.params.get("gain_diagram") == "square_root",
             "at": self.params.get(self.estimand.row, 0) if self.estimand.row else -1,

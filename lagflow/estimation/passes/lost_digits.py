@@ -15,7 +15,7 @@ from lagflow.support.messages import spelled, warn
 
 from .jobs import Job
 
-MEASURES = ("shrinkage", "update_shrinkage", "doubt", "contradiction")
+MEASURES = ("shrinkage", "update_shrinkage", "doubt", "contradiction", "bend")
 """The outputs of the estimator diagram that this module reads."""
 SHRINKAGE = 1e5
 """A variance that later rows shrink by no more than this keeps about ten digits."""
@@ -23,6 +23,8 @@ UPDATE_SHRINKAGE = 1e12
 """Until one row shrinks a variance by more, the filter keeps eight digits even for a chain of three integrators."""
 RUINOUS_SHRINKAGE, RUINOUS_UPDATE = 1e10, 1e17
 """The values of those two beyond which a standard deviation may be off by more than 1e-5."""
+BEND = 1 / 16
+"""The turns by which an angle may miss its line. A sigma point past a bearing's origin gives 0.09 for nine states."""
 
 
 def _can_lose(job: Job) -> bool:
@@ -42,7 +44,14 @@ def with_roots(job: Job) -> Job:
     return job.changed(params={**job.params, "gain_diagram": "square_root"})
 
 
+def _may_bend(job: Job) -> bool:
+    """Whether angles are fitted over sigma points in one pass. Iterations narrow the points, and warn by themselves."""
+    is_unscented = job.settings.get("linearisation_diagram") == "sigma_points" and "filter_diagram" not in job.params
+    return is_unscented and job.iterations == 1 and bool(job.array("periods").any())
+
+
 def _measuring(job: Job, **wanted: bool) -> Job:
+    wanted["bend"] = _may_bend(job)
     wanted |= {"update_shrinkage": True, "contradiction": bool(job.settings.get("noise_free"))}
     return job.changed(extras=(*job.extras, *filter(wanted.get, MEASURES)))
 
@@ -62,7 +71,7 @@ def exceeds(outputs: Mapping[str, Array], name: str, limit: float) -> bool:
 
 
 def may_have_lost(outputs: Mapping[str, Array]) -> bool:
-    limits = {"shrinkage": SHRINKAGE, "update_shrinkage": UPDATE_SHRINKAGE, "contradiction": 0}
+    limits = {"shrinkage": SHRINKAGE, "update_shrinkage": UPDATE_SHRINKAGE, "contradiction": 0, "bend": BEND}
     return any(exceeds(outputs, name, limit) for name, limit in limits.items())
 
 
@@ -76,7 +85,7 @@ def warning_limits(job: Job) -> dict[str, float]:
         limits |= {"shrinkage": RUINOUS_SHRINKAGE, "doubt": RUINOUS_SHRINKAGE * rounding}
     else:
         limits["shrinkage"] = RUINOUS_SHRINKAGE
-    return {name: limit for name, limit in limits.items() if name in job.extras}
+    return {name: limit for name, limit in ({"bend": BEND} | limits).items() if name in job.extras}
 
 
 def warn_of_loss(job: Job, measure: str, step: int) -> None:
@@ -84,6 +93,12 @@ def warn_of_loss(job: Job, measure: str, step: int) -> None:
         return warn(
             f"the data contradict the model, first at row {step}: the model knows that measurement exactly, but it has "
             "another value. Such values are ignored, so the results are wrong. Give R or Q some noise"
+        )
+    if measure == "bend":
+        return warn(
+            f"at row {step} the state is so uncertain that a measured angle is far from a straight line in it, as when "
+            "a target may lie on either side of its sensor. No Gaussian fits that, so the estimates and their "
+            "deviations may be wrong. Give a nearer x0 and a smaller P0, or smooth the whole interval with iterations"
         )
     row = step if measure == "update_shrinkage" else max(step - (job.lag or 0), 0)
     roots = spelled("params={'gain_diagram': 'square_root'}", "--set gain_diagram=square_root")
