@@ -8,7 +8,8 @@ shares: model
 params:
   forgetting: 0.98                 # the weight of a row falls by this factor at each step
   track_R: true
-  track_Q: false                   # by a factor on each independent part of the model's Q
+  # By a factor on each independent part of the model's Q. Checkpoints tell this default from a given true.
+  track_Q: 1
   correlated: any(S) if constant(S) else true
 requires:
   - that: forgetting > 0 and forgetting <= 1
@@ -41,7 +42,7 @@ blocks:
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}
 gains:
-  tracker: {type: diagram, use: noise_tracker, connect: filter, with: {forgetting: forgetting}}
+  tracker: {type: diagram, use: noise_tracker, connect: filter, with: {forgetting: forgetting, track_Q: track_Q}}
   tracked_R: tracker.sensor_noise if track_R else R
   factor: tracker.factor if track_Q else 1
   tracked_Q: factor * Q

@@ -12,8 +12,10 @@ from lagflow.graphs.diagram_files import find, shipped
 from lagflow.graphs.schema import Spec
 
 from .checkpoints import fingerprint, meaning
+from .engine import Engine
 
 FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], object]] = {
+    "adaptive": {("gains", "tracker", "with"): {"forgetting": "forgetting"}},
     "pade": {("gains", "truth"): None, ("outputs", "P"): "own + excess if lag else filter.P", ("requires", -1): None},
     "signal_model": {
         ("params", "feedthrough"): None,
@@ -57,6 +59,8 @@ def released_fingerprint(diagram: Diagram) -> str | None:
     if diagram.name not in FIRST_RELEASE:
         return None
     contents = meaning(diagram.spec)
+    if diagram.name == "adaptive" and contents["params"].get("track_Q") is shipped("adaptive").params["track_Q"]:
+        contents["params"]["track_Q"] = False  # The default then.
     for (*path, key), old in FIRST_RELEASE[diagram.name].items():
         holder = contents
         for part in path:
@@ -69,8 +73,9 @@ def released_fingerprint(diagram: Diagram) -> str | None:
 
 
 def _undivided_estimator(estimator: Spec) -> Spec:
-    """The second release's text with the same params, but for the mask at its default."""
-    params = {name: value for name, value in estimator.params.items() if name != "banned" or np.any(value != 0)}
+    """The second release's text with the same params, but for those added since, at their defaults."""
+    added = ("banned", "watch_bend")
+    params = {name: value for name, value in estimator.params.items() if name not in added or np.any(value != 0)}
     return find(Path(__file__).with_name("released_estimator.yaml")).model_copy(update={"params": params})
 
 
@@ -89,9 +94,27 @@ def relocated(saved: Mapping[str, Array], present: Collection[str]) -> dict[str,
 def upgraded(saved: Mapping[str, Array], fresh: Mapping[str, Array]) -> dict[str, Array]:
     """Saved states in the form that the shipped parts now have. ``fresh`` holds those of a run that has not begun."""
     # pade has come to follow its true error as it runs, which starts afresh.
-    states = {name: state for name, state in fresh.items() if name.startswith("truth.")} | relocated(saved, fresh)
-    for name in states.keys() & fresh.keys():
-        # The noise tracker once had one factor for all of Q. Each part takes it over, and learns its slopes afresh.
-        if "tracker." in name and states[name].shape != fresh[name].shape:
-            states[name] = fresh[name] + (states[name] if name.endswith(".exponent:line") else 0)
+    return {name: state for name, state in fresh.items() if name.startswith("truth.")} | relocated(saved, fresh)
+
+
+def with_scout(saved: Mapping[str, Array], fresh: Mapping[str, Array], engine: Engine) -> dict[str, Array]:
+    """The noise tracker once had no scout. It takes over the noises that were reached, and learns the rest afresh."""
+    states, mark = dict(saved), "search.last_sums:line"
+    for tracker in [name.removesuffix(mark) for name in fresh if name.endswith(mark)]:
+        # While Q was not tracked by default, the filter needed no delays for it. They would have held the model's own.
+        if lacking := {name for name in fresh.keys() - saved.keys() if ".dynamics." in name or ".driven:" in name}:
+            states |= {name: state for name, state in _after_one_row(engine).items() if name in lacking}
+        if tracker + mark in saved:
+            continue
+        states = {name: state for name, state in states.items() if not name.startswith(tracker)}
+        for name in (name for name in fresh if name.startswith(tracker)):
+            is_noise = name in saved and name.removeprefix(tracker) in ("sensor_noise:line", "exponent:line")
+            # The first release had one exponent for all of Q, which each part takes.
+            states[name] = np.broadcast_to(saved[name], fresh[name].shape) if is_noise else fresh[name]
     return states
+
+
+def _after_one_row(engine: Engine) -> dict[str, Array]:
+    space, program = engine.workspace(), engine.program
+    engine.run(space, {name: np.ones((1, *value.shape)) for name, value in program.inputs.items()}, 1)
+    return {memory.name: memory.within(space.state) for memory in program.memories}

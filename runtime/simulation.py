@@ -23,7 +23,7 @@ from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, usi
 from .engine import Engine, Stepper
 from .engine_cache import engine_for
 from .error_watch import ErrorWatch
-from .migrations import released_fingerprint, upgraded
+from .migrations import released_fingerprint, upgraded, with_scout
 from .precision import default_outputs, in_precision
 from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
 from .program import Memory, Program, Watch
@@ -345,9 +345,8 @@ class Simulation:
             was_released = released in saved.identity.values()
             saved.require(identity | {"diagram or model": released} if released and was_released else identity)
             fresh = take_snapshot(self._program, self._program.initial_state()).states
-            restore_snapshot(
-                self._program, self._space.state, Snapshot(saved.notes["step"], upgraded(saved.under("states/"), fresh))
-            )
+            states = with_scout(upgraded(saved.under("states/"), fresh), fresh, self._engine)
+            restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], states))
 
     def save(self, path: FilePath) -> None:
         """Write the state to a checkpoint file, which ``restore`` reads.

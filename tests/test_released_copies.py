@@ -17,7 +17,7 @@ SHAKEN = SWING.replace(Q=[["0.1 + a**2", 0], [0, 0.1]])
 WHOLE = {"model": TRACK, "structure_diagram": "bryson_frazier", "interval": True}
 ALONE = [
     "backward_steps", "bundle", "dynamics", "estimator", "filter_gains", "forcing", "forecaster", "lag_gains",
-    "linear_filter", "noise_tracker", "noises", "plant", "predictor", "reweighting", "riccati", "row_clock", "score",
+    "linear_filter", "noises", "plant", "predictor", "reweighting", "riccati", "row_clock", "score",
     "square_root", "window_gains",
 ]  # fmt: skip
 CASES = {
@@ -57,6 +57,15 @@ def test_a_copy_of_a_part_runs_as_the_shipped_one(name, params, linked):
     for folder in (COPIES / "parts", linked):
         for port, values in outputs(folder / f"{name}.yaml", params).items():
             np.testing.assert_allclose(shipped[port], values, rtol=1e-9, atol=1e-12, err_msg=port)
+
+
+def test_a_copy_of_the_noise_tracker_still_tracks(linked):
+    """The shipped one has another method, so this is held against the truth."""
+    text = (COPIES / "adaptive.yaml").read_text("utf-8").replace("use: noise_tracker", "use: noise_tracker.yaml")
+    (linked / "adaptive.yaml").write_text(text, "utf-8")
+    diagram = lf.load(linked / "adaptive.yaml", model=lf.Model(0, 1, 0.01, 1, P0=0.01), lag=1)
+    found = lf.Simulation(diagram, "numpy").run(z=np.tile([3.0, -3.0], 100))
+    assert found["R"][-1].item() == pytest.approx(9, rel=0.01)
 
 
 @pytest.mark.parametrize("path", sorted(COPIES.glob("*.yaml")), ids=lambda path: path.stem)

@@ -31,7 +31,8 @@ def test_names_arguments_flags_and_ports_are_kept(path):
 
 @pytest.mark.parametrize("path", COPIES.values(), ids=list(COPIES))
 def test_a_copy_of_a_released_diagram_runs_as_the_shipped_one(path):
-    copy, shipped = (lf.Simulation(lf.load(source), "numpy") for source in (path, path.stem))
+    old_defaults = {"track_Q": False} if path.stem == "adaptive" else {}
+    copy, shipped = (lf.Simulation(each, "numpy") for each in (lf.load(path), lf.load(path.stem, **old_defaults)))
     rows = {name: np.sin(np.arange(8 * size)).reshape(8, size) for name, (size, _) in lf.load(path).inputs.items()}
     expected = shipped.run(8, **rows)
     for name, values in copy.run(8, **rows).items():

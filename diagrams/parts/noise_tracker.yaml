@@ -1,70 +1,85 @@
-# Noise covariances from the whitened innovations w = V e, which have unit covariance when the model is right.
+# Noise covariances by recursive maximum likelihood, from the innovations of a filter that runs on them.
 #
-#   R(k+1) = R + g L (w w' - I) L'      with L L' the part of R that the measurements of this row show
+#   white -> scout -> score, information -> search -> growth of each level -> Q and R -> pacing -> the filter's R
 #
-# That is a sum of covariances for any gain g below one, and rests only where the innovations have the size that the
-# filter expects. Their size cannot tell Q from R, but their correlation can. So each independent part of Q has a
-# factor, whose logarithm takes a Gauss-Newton step at each row, from the filter's derivatives by it.
+# A level is the factor on an independent part of Q, or the variance of a sensor. The parts are in noise_tracker/.
 format: 1
 title: Noise tracker
 shares: model
 params:
   forgetting: 0.98
+  track_Q: false                   # whether the filter takes up the factor, which is estimated in any case
   d: columns(x0) - 1               # the unknowns of a huge or diffuse prior, as in estimator
   q: rows(Q)
-  trust: 5                         # the model's own covariances count as this many rows
+  trust: 5                         # the model's own levels count as this many rows
+  reach: 2**40                     # of a level, up or down. Data without any noise would take it to underflow
 inputs: {white: m, V: [m, m], K: [n, m], sensing: [m, n], transition: [n, n], noise: [n, n]}
 gains:
-  # Only what the prior's unknowns leave of an innovation is news, and there is none until they are determined.
-  known: {type: delay, in: "absorb(known, hcat(white[:, 1:], white[:, 0]), 2**-36)[:d]", initial: "zeros(d, d + 1)"}
-  prior: {type: diagram, use: belief, in: known}
-  news: {type: diagram, use: fold, connect: prior, in: {x: white, P: eye(m)}, with: {wide: d}}
-  seen: diagonal(V) > 0
-  usable: any(seen) and all(news.P < inf)
-  w: select(usable, whiten(news.P) @ news.x, 0) if d else white
-
-  count: {type: delay, in: "select(usable, forgetting * count + 1, count)", initial: trust}
-  g: usable / (forgetting * count + 1)
-  L: sensor_noise @ whiten(seen * sensor_noise * seen.T).T
-  shown: L @ w
-  # A hint of the model's R keeps data without any noise from driving the estimate to underflow.
-  sensor_noise:
-    {type: delay, in: "symmetric(sensor_noise + g * (shown @ shown.T - L @ L.T + 2**-40 * R))", initial: R}
-
   # Noises that Q links, directly or through others, share a factor: row i of linked marks those of noise i.
   closure:
     type: repeat
     count: floor(log(q) / log(2))
-    chain: {reach: {first: abs(Q) > 0, next: further}}
+    chain: {reach: {first: abs(Q) + eye(q) > 0, next: further}}
     gains: {further: reach @ reach > 0}
   linked: closure.reach
-  factor: exp(linked @ exponent / max(row_sums(linked), 1))
-  U: V @ sensing
-  rest: eye(n) - K @ sensing
-  d_prediction: transition @ d_estimate
-  each:
-    type: repeat
-    count: q
-    index: i
-    gains:
-      before: reshape(reshape(d_P, q, n * n)[i], n, n)
-      own_noise: noise if q == 1 else G @ (linked[i].T * factor * Q) @ G.T
-      d_Pp: symmetric(transition @ before @ transition.T + own_noise) * (step > 0)
-      moved: d_Pp @ (U.T @ w)
-      # A tracked R follows every change of Q so that Se stays as it is, which leaves only the correlation to go by.
-      taken: K @ (sensing @ d_Pp)
-      next_estimate: (rest @ d_prediction[:, i] + moved if track_R else rest @ (d_prediction[:, i] + moved)).T
-      next_P: symmetric(d_Pp - taken - taken.T if track_R else rest @ d_Pp @ rest.T)
-      d_Se: reshape(U @ d_Pp @ U.T * (1 - track_R), 1, m * m)
-  d_estimate: {type: delay, in: each.next_estimate.T, initial: "zeros(n, q)"}
-  d_P: {type: delay, in: each.next_P, initial: "zeros(q * n, n)"}
-  d_expected: U @ d_prediction
-  slope: d_expected.T @ w + each.d_Se @ reshape(w @ w.T - eye(m), m * m, 1) / 2
-  # A correlation takes more rows to measure than a size, so this memory is four times as long.
-  learnt: forgetting**0.25 * information + d_expected.T @ d_expected + each.d_Se @ each.d_Se.T / 2
-  information: {type: delay, in: "select(usable, learnt, information)", initial: trust / 2 * eye(q)}
-  # A wild row must not throw a factor far. A tighter limit would bias it, since the slope is skewed.
-  change: usable * min(max(linked @ (precision(learnt) @ slope), -1), 1)
-  # From much further down, the filter would be too slow to notice that the state moves again.
-  exponent: {type: delay, in: "min(max(exponent + change, log(1e-4)), log(1e12))", initial: zeros(q)}
-outputs: {sensor_noise: sensor_noise, factor: factor}
+  shares: linked / row_sums(linked)
+  factor: exp(shares @ exponent)
+  # Formulas give their noise only through the filter, which has put the factor of the row before on it.
+  last_factor: {type: delay, in: "factor[0] if track_Q else 1", initial: 1, only_if: formula_noises}
+
+  innovation: back_substitute(V.T).T @ white[:, 0]
+  seen: diagonal(V) > 0
+  start: {type: diagram, use: diffuse_start, in: {seen: seen, sensing: sensing, transition: transition}}
+  scout:
+    type: diagram
+    use: noise_tracker/scout
+    in:
+      innovation: innovation
+      correction: K @ innovation
+      seen: seen
+      sensing: sensing
+      transition: transition
+      first_gain: start.K
+      formula_noise: noise / last_factor if formula_noises else noise
+      shares: shares
+      factor: factor
+      sensor_noise: sensor_noise if track_R else R
+      growth: growth
+  usable: any(seen) and step > 0 and not any(start.K)
+  tracked: usable * vcat(ones(q), seen * track_R)
+  search:
+    type: diagram
+    use: noise_tracker/search
+    in:
+      score: tracked * scout.score
+      information: tracked * scout.information * tracked.T
+      usable: tracked
+      shown: scout.shown
+    with: {q: q, m: m, forgetting: forgetting, trust: trust}
+
+  next_exponent: clip(exponent + shares @ search.change[:q], -log(reach), log(reach))
+  exponent: {type: delay, in: next_exponent, initial: zeros(q)}
+  variances: diagonal(sensor_noise)
+  next_variances: clip(variances * exp(search.change[q:]), diagonal(R) / reach, diagonal(R) * reach)
+  growth: vcat(exp(next_exponent - exponent), select(variances, next_variances / variances, 1) if track_R else ones(m))
+
+  # The correlations of R follow those of the whitened innovations w. With L L' the part of R that this row shows,
+  # R + g L (w w' - I) L' is a sum of covariances for any g below one.
+  L: sensor_noise @ whiten(seen * sensor_noise * seen.T).T
+  shown: L @ scout.white
+  correlated: sensor_noise + usable * (1 - forgetting) / 4 * (shown @ shown.T - L @ L.T)
+  resized: select(variances, sqrt(next_variances / diagonal(correlated)), 1)
+  sensor_noise: {type: delay, in: "symmetric(resized * correlated * resized.T)", initial: R}
+
+  pacing:
+    type: diagram
+    use: noise_tracker/pacing
+    in:
+      seen: seen
+      sensing: sensing
+      transition: transition
+      noise: noise
+      first_gain: start.K
+      scout_P: scout.P
+      sensor_noise: sensor_noise
+outputs: {sensor_noise: pacing.sensor_noise, factor: factor}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import assert_matches, assert_valid_covariances, condition, random_problem, stream
+from reference import assert_matches, assert_valid_covariances, condition, random_problem, stream, wrong_noise
 from scipy.signal import lfilter
 
 import lagflow as lf
@@ -122,3 +122,26 @@ def test_linked_noises_keep_their_correlation():
     last = tracked(lf.Model(np.eye(3), np.eye(3), Q, 1, P0=1), z, track_Q=True, track_R=False)["Q"][-1]
     np.testing.assert_allclose(last[:2, :2], last[0, 0] * Q[:2, :2])
     assert last[2, 2] < 1 < last[0, 0]
+
+
+@pytest.mark.parametrize(("process", "params"), [(1e-2, {}), (1e-4, {"track_Q": True})])
+def test_a_process_noise_that_is_far_too_small_is_not_taken_for_sensor_noise(process, params):
+    found = wrong_noise.errors("velocity", process, 1, **params)
+    assert found.adaptive.mean() < 1.3 * found.told.mean() < found.fixed.mean() / 2
+    assert found.claimed.mean() == pytest.approx(found.adaptive.mean(), rel=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", wrong_noise.MODELS)
+def test_it_is_never_much_worse_than_not_adapting_and_comes_near_the_true_noises(name):
+    to_fixed, to_told, late_to_told = wrong_noise.sweep(name, 20).T
+    assert to_fixed.max() < 2
+    assert np.median(to_told) < 1.4
+    assert np.median(late_to_told) < 1.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("process", "sensor"), [(1e-4, 1), (1e-2, 1), (1e-4, 1e-4), (1e4, 1e4), (1, 1e-2)])
+def test_without_track_Q_a_wrong_Q_does_not_spoil_the_estimates(process, sensor):
+    found = wrong_noise.errors("velocity", process, sensor, track_Q=False)
+    assert found.adaptive.mean() < 2 * found.fixed.mean()

@@ -11,7 +11,7 @@ from lagflow.estimation.passes.innovation_sums import completed
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.rewindable_pass import Pass, RewindablePass, SavePoint, unpacked
 from lagflow.runtime.checkpoints import Checkpoint, fingerprint, meaning
-from lagflow.runtime.migrations import BAN_MARK, relocated, upgraded
+from lagflow.runtime.migrations import BAN_MARK, relocated, upgraded, with_scout
 from lagflow.runtime.simulation import Snapshot, restore_snapshot, take_snapshot
 
 _NAMES = ("states", "measurements")
@@ -87,7 +87,7 @@ def _restore_filter(forward: ForwardPass, saved: Checkpoint) -> None:
     forward.negligible_since = own["faded_since"]
     program, state = forward.engine.program, forward.space.state
     fresh = take_snapshot(program, state).states
-    states = relocated(saved.under("states/"), fresh)
+    states = with_scout(relocated(saved.under("states/"), fresh), fresh, forward.engine)
     if "square_root" not in own:
         # The first release kept only what the estimates need. A backward step that is missing has a huge error.
         states = upgraded(states, fresh)
