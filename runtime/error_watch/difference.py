@@ -30,17 +30,23 @@ class Difference:
     def add(self, rows: Array, closer: Array) -> Array:
         """Take further steps of both runs, and return their own largest error."""
         with np.errstate(all="ignore"):
-            errors, size = np.vstack([self._last_error, sizes(rows - closer)]), sizes(closer)
-        # However short the step, a jump may come one row late. So an error counts if it lasts for two.
+            errors = np.vstack([self._last_error, sizes(rows - closer)])
+            size = np.vstack([self._last_sizes[1], sizes(closer)])
+        # However short the step, a jump may come one row late. So an error counts if it lasts for two, and the last
+        # row is neither judged yet nor part of the peak, which it would dwarf in a run that explodes.
         lasting: Array = np.minimum(errors[1:], errors[:-1]).max(axis=0)
-        self.error, self.peak = np.maximum(self.error, lasting), np.maximum(self.peak, size.max(axis=0))
-        self._age += np.count_nonzero(size, axis=0)
-        self._last_error, self._last_sizes = errors[-1], np.vstack([self._last_sizes, size[-2:]])[-2:]
+        self.error, self.peak = np.maximum(self.error, lasting), np.maximum(self.peak, size[:-1].max(axis=0))
+        self._age += np.count_nonzero(size[1:], axis=0)
+        self._last_error, self._last_sizes = errors[-1], size[-2:].copy()
         return lasting
 
-    def shares(self, error: Array, least: Array | float) -> Array:
-        """Errors as shares of each entry's peak, which is taken to be ``least`` or more."""
+    def shares(self, error: Array, least: Array | float, is_over: bool = False) -> Array:
+        """Errors as shares of each entry's peak, which is taken to be ``least`` or more.
+
+        A signal that is only starting is passed over, unless the run is over, and it will not get any larger.
+        """
         is_starting = (self._age < ONSET) & (self._last_sizes[1] > STEEP * self._last_sizes[0])
-        scale = np.maximum(self.peak, least)
+        error = np.where(is_starting, np.maximum(error, self._last_error) if is_over else 0.0, error)
+        scale = np.maximum(np.maximum(self.peak, least), is_starting * self._last_sizes[1])
         with np.errstate(all="ignore"):
-            return np.where(is_starting | (error == 0), 0.0, error / np.where(scale > 0, scale, error))
+            return np.where(error > 0, error / np.where(scale > 0, scale, error), 0.0)

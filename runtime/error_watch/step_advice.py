@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from lagflow.blocks.symbolic.loops import everything
-from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.overflow import IF_UNSTABLE
 from lagflow.runtime.program import Watch
 from lagflow.support.errors import LagflowError, Overflow
@@ -46,14 +45,14 @@ def _differences(replays: Replays, record: Record) -> Iterator[tuple[int, Differ
         divisor, rows = following, closer
 
 
-def advice(replays: Replays, record: Record, entry: int, error: float, least: Array | float) -> str:
+def advice(replays: Replays, record: Record, entry: int, error: float, least: float, is_over: bool) -> str:
     """What to do about the ``error`` of an entry of the results, of which some may stem from before the record."""
     trials: list[tuple[float, float, float]] = []
     inherited = 1.0
     for divisor, difference in _differences(replays, record):
         if divisor == 1 and difference.error[entry]:
             inherited = max(error / difference.error[entry], 1)
-        step, share = replays.time_step / divisor, inherited * difference.shares(difference.error, least).max()
+        step, share = replays.time_step / divisor, inherited * difference.shares(difference.error, least, is_over).max()
         if divisor > 1 and share <= AIM:
             return f"A time_step of {step:.15g} would do for a run this long: a shorter one changes less than {AIM:.1%}"
         trials.append((step, share, inherited * difference.error[entry]))

@@ -13,7 +13,7 @@ from lagflow.support.errors import Overflow
 from lagflow.support.messages import warn
 
 from .audit import Audit
-from .difference import TOLERANCE, sizes
+from .difference import ONSET, TOLERANCE, sizes
 from .record import Record, Recording, Replays
 from .step_advice import advice, explained
 from .tallies import Tally, tallies_for
@@ -125,11 +125,15 @@ class ErrorWatch:
     def _judge(self, record: Record, tally: Tally, results: Mapping[str, Array]) -> None:
         assert self._audit is not None
         difference, rounding = self._audit.difference, self._audit.rounding(tally)
-        if difference.shares(difference.error, rounding).max(initial=0) <= TOLERANCE:
+        # A first run of some length is taken for the whole, and a shorter one for the first of many.
+        is_over = ONSET <= self._steps == max(map(len, results.values()), default=0)
+        if difference.shares(difference.error, rounding, is_over).max(initial=0) <= TOLERANCE:
             return
         # The audit may have stopped short of the largest values.
-        peaks = np.concatenate([sizes(rows).max(axis=0).ravel() for rows in results.values()] or [[0.0]])
-        shares = difference.shares(difference.error, np.maximum(peaks, rounding))
+        peaks = np.concatenate(
+            [sizes(rows[:-1]).max(axis=0, initial=0).ravel() for rows in results.values()] or [[0.0]]
+        )
+        shares = difference.shares(difference.error, np.maximum(peaks, rounding), is_over)
         if shares[entry := int(shares.argmax())] <= TOLERANCE:
             return
         self._has_warned, error, time_step = True, difference.error[entry], self._replays.time_step
@@ -137,7 +141,7 @@ class ErrorWatch:
         name = [each for name, value in outputs.items() for each in entry_names(name, value.shape)][entry]
         cause = (
             f"the time_step {time_step:g} is too long. By the time {record.stop * time_step:g}, halving it changes "
-            f"{name} by up to {error:.2g}, which is {100 * shares[entry]:.3g}% of its largest value. "
-            f"{advice(self._replays, record, entry, error, rounding)}."
+            f"{name} by {100 * shares[entry]:.3g}% of its largest value. "
+            f"{advice(self._replays, record, entry, error, rounding, is_over)}."
         )
         warn(str(self._tallies.roughest_block(tally).error(cause)))

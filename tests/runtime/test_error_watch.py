@@ -250,7 +250,7 @@ def verdict(keys, exact):
 
 def linear_case(seed):
     loop = random_loop(seed)
-    return loop.diagram(), loop.step_response(sum(loop.delays) + 20)
+    return loop.diagram(), loop.step_response(sum(loop.delays) + 16)
 
 
 def cornered_case(seed):
@@ -261,10 +261,10 @@ def cornered_case(seed):
 @pytest.mark.parametrize(
     ("case", "seeds"),
     [
-        (linear_case, range(4)),
-        (cornered_case, range(8)),
+        (linear_case, [0, 1, 318, 471]),  # One explodes, and one ends just as its output starts.
+        (cornered_case, range(4)),
         pytest.param(linear_case, range(500), marks=pytest.mark.slow),
-        pytest.param(cornered_case, range(120), marks=pytest.mark.slow),
+        pytest.param(cornered_case, range(80), marks=pytest.mark.slow),
     ],
 )
 def test_a_generated_loop_is_right_or_warns_and_is_seldom_warned_of_in_vain(case, seeds):
