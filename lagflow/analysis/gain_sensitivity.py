@@ -171,7 +171,7 @@ class _PerturbedDiagram:
 
     def impulses(self, loops: Iterable[FeedbackLoop]) -> Array:
         """Of shape (steps, inputs, trials), and long enough for the response of these loops to die away."""
-        period, count = len(self.transfer.matrices), self.transfer.matrices.shape[2] - self.transfer.ports
+        period, count = self.transfer.steps, self.transfer.inputs
         slowest = max((loop.time_constant or 0.0 for loop in loops), default=0.0)
         lasts = any(loop.verdict == "marginal" for loop in self.loops.values())
         time_step = self.transfer.time_step

@@ -156,11 +156,20 @@ class Loop:
         return np.array([optimize.brentq(lambda w: function(self.loop_gain(w)), w[i], w[i + 1]) for i in changes])
 
     @cached_property
+    def _real_crossings(self):
+        return self._roots(np.imag, lambda L: (L.real < -5e-3) & (L.real > -200))
+
+    @cached_property
+    def _winding_curve(self):
+        """With its crossings of the negative axis, so that it passes any point there on the right side."""
+        (w, curve), crossings = self._nyquist_curve, self._real_crossings
+        return np.r_[curve, self.loop_gain(crossings)][np.argsort(np.r_[w, crossings])]
+
+    @cached_property
     def edges(self):
         """The factors on ``c`` from 1/100 to 100 that put a pole on the edge of stability, for a single rate."""
-        w = self._roots(np.imag, lambda L: (L.real < -5e-3) & (L.real > -200))
-        w = np.r_[w, 1e-13, self._nyquist_curve[0][-1:] if self.outer.period else []]
-        factors = -1 / self.loop_gain(w).real
+        L = self.loop_gain(np.r_[self._real_crossings, 1e-13, self._nyquist_curve[0][-1:] if self.outer.period else []])
+        factors = -1 / L.real[np.abs(L.imag) < 1e-2 * np.abs(L)]
         return np.sort(factors[(factors > 0.01) & (factors < 100)])
 
     @cached_property
@@ -176,7 +185,7 @@ class Loop:
         # Nyquist's criterion. An inner loop is stable by design, and hides the poles of what it holds.
         poles = np.concatenate([np.roots(part.a) for part in (self.second, *([] if self.inner else [self.first]))])
         integrators = (poles == 0).sum() + bool(self.outer.pid and self.outer.pid[1])
-        phase = np.unwrap(np.angle(1 + outer * self._nyquist_curve[1]))
+        phase = np.unwrap(np.angle(1 + outer * self._winding_curve))
         return round((phase[-1] - phase[0] - integrators * np.pi / 2) / np.pi) == (poles.real > 0).sum()
 
     def step_response(self, ticks):

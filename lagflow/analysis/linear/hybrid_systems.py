@@ -90,7 +90,7 @@ class HybridSystem:
         but not at its start. The rate of each of the ``probes`` is an output within the step.
         """
         states = [memory for memory in memories if memory in flow.slopes]
-        if flow.netlist.time_step is None or not (states or any(map(is_transport, memories))):
+        if flow.netlist.time_step is None or not (states or probes or any(map(is_transport, memories))):
             return None
         stored = [memory for memory in memories if memory not in flow.slopes and not stage_of(memory)]
 
@@ -206,6 +206,11 @@ class HybridSystem:
         matrices[:, :, within + self.moving[0]] += matrices[:, :, within]
         return replace(self, matrices=np.delete(matrices, within, axis=2), moving=(0, self.moving[1]))
 
+    def without_moving_outputs(self) -> HybridSystem:
+        _, _, last_row, _ = self._parts
+        matrices = np.delete(self.matrices, np.arange(last_row - self.moving[1], last_row), axis=1)
+        return replace(self, matrices=matrices, moving=(self.moving[0], 0))
+
     def with_inputs(self, chosen: Sequence[int]) -> HybridSystem:
         """Only these entries."""
         *_, last_column = self._parts
@@ -239,7 +244,7 @@ class HybridSystem:
             if (key := b"".join(part.tobytes() for part in parts)) not in solutions:
                 solutions[key] = cells.solution(*parts)
             ticks[kind] = self._over_a_tick(self.matrices[kind], solutions[key], cells.size)
-        layout = StateLayout([each for memory in self.memories for each in _in_ticks(memory, int(steps), cells)])
+        layout = StateLayout([each for memory in self.memories for each in _in_ticks(memory, steps, cells)])
         return PeriodicSystem(layout, [ticks[kind] for kind in order], duration, cells, self.moving)
 
     @property
@@ -269,10 +274,10 @@ def _arranged(matrices: Array, states: Sequence[Memory], stored: Sequence[Memory
     return matrices[:, kept_rows][:, :, np.r_[:first, ports : ports + n, first:ports, ports + n : columns]]
 
 
-def _in_ticks(memory: Memory, steps: int, cells: Cells) -> list[Memory]:
+def _in_ticks(memory: Memory, steps: float, cells: Cells) -> list[Memory]:
     """A memory whose times count ticks of so many steps. A transport delay becomes one for each of its channels."""
     if not is_transport(memory):
-        return [replace(memory, node=replace(memory.node, every=memory.node.every // max(steps, 1)))]
+        return [replace(memory, node=replace(memory.node, every=int(memory.node.every // steps)))]
     shape = cells.constant if stage_of(memory) else np.ones((1, 1))
     initial = entries_of(memory.state.initial).ravel()
-    return [replace(memory, state=State(constant(each * shape), memory.state.depth // steps)) for each in initial]
+    return [replace(memory, state=State(constant(each * shape), round(memory.state.depth / steps))) for each in initial]

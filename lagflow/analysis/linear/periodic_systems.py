@@ -1,9 +1,9 @@
-"""Linear equations in discrete time whose matrices repeat, and the constant system that a whole period of them is."""
+"""Linear equations in discrete time whose matrices repeat, run in time and in frequency."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,28 +11,16 @@ import numpy as np
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.time_response import time_response
 
-from .differential_equations import is_transport
+from .lifting import Lifted, lift
 from .piecewise_polynomials import Cells
-from .poles import Complex, Indices, Numbers
+from .poles import Complex, Numbers
 from .signal_flow import Unanalysable
 from .transfer_matrices import transfer_matrix
-from .transition_matrices import MOST_STATES, StateLayout, one_step
-
-NEGLIGIBLE = 1e-13
-"""A share of a stored signal that may be dropped: above rounding, and far below the doubt of a marginal pole."""
+from .transition_matrices import StateLayout
 
 
 class Overflows(Unanalysable):
     pass
-
-
-@dataclass(frozen=True, eq=False)
-class Lifted:
-    """Over one period, the state ``s`` becomes ``A s``, and inputs add ``B``. That of the layout is ``basis @ s``."""
-
-    A: Array
-    B: Array
-    basis: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,37 +69,15 @@ class PeriodicSystem:
         return state[self.layout.aged(len(self.matrices))], outputs
 
     def lifted(self, inputs: Numbers | None = None) -> Lifted:
-        """With a column of ``B`` for each trial of the inputs.
-
-        A transport delay has states for every tick, yet all that it can hold is what the other states put into it. So
-        it keeps only a basis of that, which is found as in Arnoldi's method, with one period in place of a product.
-        """
-        size, memories, owners = self.layout.size, self.layout.memories, self.layout.owners
-        lines = [np.flatnonzero(owners == number) for number, each in enumerate(memories) if is_transport(each)]
-        own = np.flatnonzero(~np.array([is_transport(each) for each in memories], bool)[owners])
-        _check_size(len(own))
-        fresh, driven = np.zeros((size, len(own))), np.zeros((size, 0))
-        fresh[own, np.arange(len(own))] = 1
+        """With a column of ``B`` for each trial of the inputs."""
+        driven = np.zeros((self.layout.size, 0 if inputs is None else inputs.shape[2]))
         if inputs is not None:
-            driven = self.over_a_period(np.zeros((size, inputs.shape[2])), inputs)[0]
-        vectors, images = [fresh], [self.over_a_period(fresh)[0]]
-        # Delays that only feed each other have nothing else to fill them.
-        filling = np.hstack([images[0], driven, np.ones((size, 0 if own.size else 1))])
-        bases, weights = [np.zeros((len(line), 0)) for line in lines], np.ones(filling.shape[1])
-        while news := list(_new_directions(lines, bases, filling, weights)):
-            vectors.append(np.hstack([directions for directions, _ in news]))
-            _check_size(len(own) + sum(basis.shape[1] for basis in bases))
-            images.append(filling := self.over_a_period(vectors[-1])[0])
-            weights = np.concatenate([weight for _, weight in news])
-        basis = np.hstack(vectors)
-        return Lifted(basis.conj().T @ np.hstack(images), basis.conj().T @ driven, basis)
+            driven = self.over_a_period(driven, inputs)[0]
+        return lift(self.layout, len(self.matrices), lambda states: self.over_a_period(states)[0], driven)
 
-    def transition(self) -> Array:
+    def transition(self) -> Numbers:
         """The matrix whose eigenvalues are the poles over a period."""
-        if len(self.matrices) > 1 or any(map(is_transport, self.layout.memories)):
-            return self.lifted().A
-        _check_size(self.layout.size)
-        return np.asarray(one_step(self.layout, self.matrices[0]).A.toarray())
+        return self.lifted().transition()
 
     def waves(self, w: Array) -> Complex:
         """Inputs of shape (ticks, inputs, frequencies, trials): ``exp(j w t)`` at each input in its own trial."""
@@ -138,9 +104,9 @@ class PeriodicSystem:
         lifted = self.lifted(inputs)
         size, count = len(lifted.A), waves.shape[3]
         B = lifted.B.reshape(size, len(w), count).swapaxes(0, 1)
-        settled = transfer_matrix(lifted.A, B, np.eye(size), np.zeros((size, count)), np.exp(1j * w * self.period))
+        settled = lifted.response(B, np.eye(size), np.zeros((size, count)), w * self.period)
         with np.errstate(all="ignore"):
-            outputs = self.run(inputs, lifted.basis @ settled.swapaxes(0, 1).reshape(size, inputs.shape[2]) + 0j)
+            outputs = self.run(inputs, lifted.states @ settled.swapaxes(0, 1).reshape(size, inputs.shape[2]) + 0j)
         outputs = outputs.reshape(*outputs.shape[:2], len(w), count)
         return np.where(np.isinf(settled).any(axis=1), np.inf, outputs).astype(complex)
 
@@ -149,30 +115,3 @@ class PeriodicSystem:
         shapes = self.cells.waves(w) * self.cells.weights[:, None] if self.cells and self.moving[1] else np.ones((1, 1))
         turning = np.exp(-1j * w * self.tick * np.arange(len(outputs))[:, None])
         return np.asarray(((outputs[:, : len(shapes)] * shapes.conj()).sum(axis=1) * turning).mean(axis=0))
-
-
-def _check_size(states: int) -> None:
-    if states > MOST_STATES:
-        raise Unanalysable(f"it is too large to follow: it has over {MOST_STATES:,} states")
-
-
-def _new_directions(
-    lines: Sequence[Indices], bases: list[Array], states: Array, weights: Array
-) -> Iterator[tuple[Array, Array]]:
-    """What some states hold in each line beyond its basis, which grows by that, and how much that matters.
-
-    Each line is measured against itself, so its units do not count.
-    """
-    for number, line in enumerate(lines):
-        sizes = np.hypot.reduce(np.abs(states[line]), axis=0)
-        if not sizes.any():
-            continue
-        basis, beyond = bases[number], (states[line] * weights)[:, sizes > 0] / sizes[sizes > 0]
-        for _ in range(2):
-            beyond = beyond - basis @ (basis.conj().T @ beyond)
-        directions, shares, _ = np.linalg.svd(beyond, full_matrices=False)
-        if (kept := shares > NEGLIGIBLE).any():
-            directions = np.linalg.qr(directions[:, kept] - basis @ (basis.conj().T @ directions[:, kept]))[0]
-            bases[number], whole = np.hstack([basis, directions]), np.zeros((len(states), kept.sum()), directions.dtype)
-            whole[line] = directions
-            yield whole, np.minimum(shares[kept], 1.0)

@@ -84,11 +84,12 @@ def _period(memory: Memory) -> int:
     return max(memory.node.every, 1)
 
 
-def one_step(layout: StateLayout, matrix: Array) -> Transition:
+def one_step(depths: Indices, matrix: Array) -> Transition:
+    """With a state for each step that a port delays, the oldest first."""
     from scipy.sparse import coo_array
 
-    count, size = len(layout.depths), layout.size
-    oldest, newest = layout.starts, layout.starts + layout.depths - 1
+    count, size = len(depths), int(depths.sum())
+    oldest, newest = np.cumsum(depths) - depths, np.cumsum(depths) - 1
     rows, columns = np.nonzero(matrix[:count, :count])
     moving = np.setdiff1d(np.arange(size), newest)
     entries = np.concatenate([matrix[rows, columns], np.ones(len(moving))])
@@ -101,7 +102,7 @@ def one_step(layout: StateLayout, matrix: Array) -> Transition:
 def transition(layout: StateLayout, matrices: Matrices, first: int) -> Transition:
     """Over all the steps. ``B`` and ``C`` then stand for a few random input sequences and sums of outputs."""
     if len(matrices) == 1 and layout.period == 1:
-        return one_step(layout, matrices[0])
+        return one_step(layout.depths, matrices[0])
     from scipy.sparse import csr_array
 
     if layout.size > MOST_STATES:

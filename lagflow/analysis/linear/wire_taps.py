@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from lagflow.blocks.symbolic.values import Value, apply, symbol
+from lagflow.blocks import Block, State
+from lagflow.blocks.symbolic.operations import Shape
+from lagflow.blocks.symbolic.values import Value, apply, symbol, zeros
 from lagflow.graphs import Diagram
 from lagflow.graphs.flatten import flatten
 from lagflow.graphs.netlist import Bound, Netlist, Node, Wire
@@ -56,22 +58,77 @@ def tapped(diagram: Diagram, inputs: Sequence[str], outputs: Sequence[str]) -> t
 
 
 def _add_input(netlist: Netlist, wire: Wire) -> str:
-    name, shape = f"({wire})", netlist.values[wire].shape
-    if name in netlist.inputs:
-        return name
-    node = netlist.inputs[name] = Node(name, "input", shape=shape)
-    netlist.values[Wire(node)] = symbol(shape)
+    name = f"({wire})"
+    if name not in netlist.inputs:
+        _add_to_readers(netlist, wire, _new_input(netlist, name, netlist.values[wire].shape))
+    return name
 
-    def plus(value: Value, added: Value) -> Value:
-        return apply("add", shape, value, added)  # Unsimplified, so that the place can be found again.
+
+def _new_input(netlist: Netlist, name: str, shape: Shape) -> Wire:
+    node = netlist.inputs[name] = Node(name, "input", shape=shape)
+    return _new_wire(netlist, node, shape)
+
+
+def _new_wire(netlist: Netlist, node: Node, shape: Shape) -> Wire:
+    netlist.nodes.append(node)
+    netlist.values[Wire(node)] = symbol(shape)
+    return Wire(node)
+
+
+def _add_to_readers(netlist: Netlist, wire: Wire, added: Wire) -> None:
+    def plus(value: Value, other: Value) -> Value:
+        # Unsimplified, so that the place can be found again.
+        return value if other.is_zero else apply("add", netlist.values[wire].shape, value, other)
 
     def reading(bound: Bound) -> Bound:
         if bound.wire == wire:
-            return Bound(function=plus, args=(bound, Bound(wire=Wire(node))))
+            return Bound(function=plus, args=(bound, Bound(wire=added)))
         return replace(bound, args=tuple(map(reading, bound.args))) if wire in bound.wires else bound
 
     for each in netlist.nodes:
         each.ports = {port: reading(bound) for port, bound in each.ports.items()}
     netlist.outputs = {output: reading(bound) for output, bound in netlist.outputs.items()}
-    netlist.nodes.append(node)
-    return name
+
+
+class _WithinSteps(Block):
+    """Its input within a step, and zero at the start, where discrete blocks read."""
+
+    type: str = "within_steps"
+
+    def output(self, signal: Value, boundary: Value) -> Value:
+        return signal if boundary.is_zero else zeros(*signal.shape)
+
+
+class _Probe(Block):
+    """Its input is the rate of a state, and a trace keeps those for each stage of a step."""
+
+    type: str = "probe"
+
+    def states(self) -> dict[str, State]:
+        return {"integral": State(zeros(1))}
+
+    def output(self, integral: Value) -> Value:
+        return integral
+
+    def derivative(self, signal: Value) -> dict[str, Value]:
+        return {"integral": signal}
+
+
+def within(name: str) -> str:
+    return f"(within {name})"
+
+
+def add_moving_inputs(netlist: Netlist, taps: Sequence[Tap]) -> None:
+    """In continuous time, give each tap a further input, `within`, by which it moves between the starts of steps."""
+    for name in dict.fromkeys(tap.input for tap in taps if netlist.time_step is not None):
+        wire = Wire(netlist.inputs[name])
+        shape = netlist.values[wire].shape
+        ports = {"in": Bound(wire=_new_input(netlist, within(name), shape))}
+        node = Node(f"({within(name)})", "block", ports=ports, block=_WithinSteps(source=within(name)))
+        _add_to_readers(netlist, wire, _new_wire(netlist, node, shape))
+
+
+def add_probe(netlist: Netlist, output: str) -> Node:
+    """A block whose one state has this output, a single number, as its rate."""
+    node = Node("(probe)", "block", ports={"in": netlist.outputs[output]}, block=_Probe(source=output))
+    return _new_wire(netlist, node, (1, 1)).node

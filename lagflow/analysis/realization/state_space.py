@@ -175,7 +175,7 @@ class SteadyEquations:
         if driven:
             matrix = self._with_offset_and_start(matrix, sources)
             columns, inputs = [*columns, -2, -1], inputs | {OFFSET: (1, 1), START: (1, 1)}
-        step, kept = one_step(layout, matrix), self._kept(layout, outputs.values(), loops)
+        step, kept = one_step(layout.depths, matrix), self._kept(layout, outputs.values(), loops)
         if driven:
             step.B[:, -1] = layout.initial()
         return StateSpace(

@@ -20,7 +20,7 @@ from lagflow.support.errors import DataError
 from lagflow.support.figures import Target
 
 from .plots import named_curves, plot_bode
-from .transfer import Ports
+from .transfer import Ports, warn_of_lost_digits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,4 +110,5 @@ def frequency_response(
             peaks = poles.imag[(poles.imag > low) & (poles.imag < high) & (poles.real < -1e-9 * poles.imag)]
             frequencies = np.union1d(np.geomspace(low, high, 400), peaks)
         response = ports.transfer.response(frequencies)
+        warn_of_lost_digits("the response", response, ports.transfer.nudged().response(frequencies), np.abs(response))
     return FrequencyResponse(frequencies, response, ports.inputs, ports.outputs, ports.point, ports.linearisation)

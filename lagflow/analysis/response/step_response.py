@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lagflow.analysis.linear.operating_points import At, Point
+from lagflow.analysis.linear.periodic_systems import PeriodicSystem
 from lagflow.analysis.linear.signal_flow import Unanalysable, explaining
 from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.continuous_loops import is_stiff
@@ -23,7 +24,7 @@ from lagflow.support.errors import DataError
 from lagflow.support.figures import Target
 
 from .plots import named_curves, plot_steps
-from .transfer import Ports, Transfer
+from .transfer import Ports, Transfer, warn_of_lost_digits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,13 +107,18 @@ def step_response(
     with explaining("step response"):
         ports = Ports(diagram, inputs, outputs, at)
         transfer = ports.transfer
-        loops = list(judge_each_loop(ports.flow, None, ports.flow.loops_through(transfer.layout.memories))[0].values())
+        loops = list(judge_each_loop(ports.flow, None, ports.flow.loops_through(transfer.memories))[0].values())
+        _check_step(transfer, loops)
         duration = _settling_time(transfer, loops) if duration is None else duration
         steps = math.floor(duration / transfer.time_step * (1 + 1e-12))
-        if transfer.delays is not None and not transfer.delays.any():
-            time, response = _exact_steps(transfer, steps)
-        else:
-            time, response = _simulated_steps(transfer, loops, steps)
+        transfer = replace(transfer, stride=(stride := _stride(transfer.tick, steps)))
+        unit_steps = np.broadcast_to(np.eye(transfer.inputs), (steps // stride + 1, transfer.inputs, transfer.inputs))
+        time, response = (
+            np.arange(len(unit_steps), dtype=float) * (stride * transfer.time_step),
+            transfer.run(unit_steps),
+        )
+        peaks = np.maximum.accumulate(np.abs(response))  # So far, so that a mode that grows does not mask an error.
+        warn_of_lost_digits("the response", response, transfer.nudged().run(unit_steps), peaks)
     return StepResponse(time, response, ports.inputs, ports.outputs, ports.point, ports.linearisation)
 
 
@@ -121,31 +127,21 @@ def _settling_time(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> float:
     times = [loop.time_constant or loop.doubling_time or 0.0 for loop in loops]
     swings = [5 / abs(pole.imag) for pole in transfer.poles() if abs(pole.real) < 1e-9 * abs(pole.imag)]
     duration = max(7 * max([0.0, *times, *swings]) + transfer.total_delay, 20 * transfer.interval)
-    return duration if transfer.rates is not None else min(duration, MOST_STEPS * transfer.time_step)
+    return min(duration, MOST_STEPS * (transfer.tick or math.inf) * transfer.time_step)
 
 
-def _simulated_steps(transfer: Transfer, loops: Sequence[FeedbackLoop], steps: int) -> tuple[Array, Array]:
-    """Step by step, as a run would give it, so the step must be short enough for every loop."""
-    if stiff := [loop for loop in loops if is_stiff(loop) or "too long" in loop.reason]:
+def _check_step(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> None:
+    """Equations with no exact solution are followed as a run would, so the step must be short enough for every loop."""
+    stiff = [loop for loop in loops if is_stiff(loop) or "too long" in loop.reason]
+    if stiff and isinstance(transfer.system, PeriodicSystem):
         raise Unanalysable(stiff[0].reason or too_long(transfer.time_step, stiff[0].fastest))
-    if steps > MOST_STEPS:
-        raise Unanalysable(f"it would take {steps:,} steps, and the limit is {MOST_STEPS:,}; give a shorter duration")
-    count = transfer.matrices.shape[2] - transfer.ports
-    unit_steps = np.broadcast_to(np.eye(count), (steps + 1, count, count))
-    return np.arange(steps + 1, dtype=float) * transfer.time_step, transfer.run(unit_steps)
 
 
-def _exact_steps(transfer: Transfer, steps: int) -> tuple[Array, Array]:
-    """Of a differential equation, which needs no integration. A long duration is given at every few steps."""
-    from scipy.linalg import expm
-
-    rates, count, stride = transfer.rates, transfer.ports, 1 + steps // MOST_POINTS
-    assert rates is not None
-    width = rates.shape[1]
-    # A constant input is one more state: d/dt [s; u] = [[A, B], [0, 0]] [s; u].
-    transition = expm(np.vstack([rates[:count], np.zeros((width - count, width))]) * stride * transfer.time_step)
-    states = [np.eye(width)[:, count:]]
-    with np.errstate(all="ignore"):
-        for _ in range(steps // stride):
-            states.append(transition @ states[-1])
-        return np.arange(len(states), dtype=float) * (stride * transfer.time_step), rates[count:] @ np.array(states)
+def _stride(tick: int, steps: int) -> int:
+    """A long response is given at every few steps."""
+    if not tick:
+        return 1 + steps // MOST_POINTS
+    if steps > MOST_STEPS * tick:
+        most = MOST_STEPS * tick
+        raise Unanalysable(f"it would take {steps:,} steps, and the limit is {most:,}; give a shorter duration")
+    return next(stride for stride in range(max(-(-steps // MOST_STEPS), 1), tick + 1) if tick % stride == 0)

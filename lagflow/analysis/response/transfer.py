@@ -5,148 +5,214 @@ They are kept at the ports of the memories, so that a long delay is one number a
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
-from lagflow.analysis.linear.differential_equations import rate_equations
+from lagflow.analysis.linear.differential_equations import is_transport, rate_equations
+from lagflow.analysis.linear.hybrid_systems import END, MIDWAY, HybridSystem
 from lagflow.analysis.linear.operating_points import At
-from lagflow.analysis.linear.poles import Complex
+from lagflow.analysis.linear.periodic_systems import PeriodicSystem
+from lagflow.analysis.linear.poles import (
+    EPSILON,
+    UNRESOLVED,
+    Complex,
+    Numbers,
+    resolved_poles,
+    s_plane_poles,
+    strong_components,
+)
 from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
-from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
-from lagflow.analysis.linear.wire_taps import Names, name_list, tapped
+from lagflow.analysis.linear.transition_matrices import StateLayout
+from lagflow.analysis.linear.wire_taps import Names, add_moving_inputs, name_list, tapped, within
 from lagflow.analysis.stability.loop_verdict import matrices_over, method_and_steps
 from lagflow.analysis.stability.nonlinear_loops import small_signal
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.planner import downstream
-from lagflow.runtime.time_response import time_response
+from lagflow.runtime.program import Memory
 from lagflow.support.errors import DiagramError
+from lagflow.support.messages import warn
+
+MOST_LANDMARKS = 600
+"""The most states whose poles are found merely to choose frequencies."""
+MOST_NUMBERS = 2**22
+"""Of the sines that go through a period at once."""
+LOST, EXTREME = 1e-4, 1e12
+"""An error of this share of a response is warned of, unless the response is beyond this or its reciprocal."""
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """Each matrix takes what the memories give and the inputs to what the memories are given and the outputs."""
-
-    layout: StateLayout
-    matrices: Array
-    """One for each step of the gains' period, from step zero."""
+    system: HybridSystem | PeriodicSystem
+    """The second holds the diagram's own steps, if it is discrete or has no exact solution."""
+    memories: Sequence[Memory]
     time_step: float
+    inputs: int
     rates: Array | None = None
-    """If no discrete block has a state, the same at an instant, as ``rate_equations`` gives it with ``delays``."""
+    """If it is one differential equation, that, as ``rate_equations`` gives it with ``delays``."""
     delays: Array | None = None
+    stride: float = 1
+    """The steps through which `run` holds each input. If the system has a tick, they must divide it."""
 
     @classmethod
-    def of(cls, flow: SignalFlow, inputs: Sequence[tuple[str, Sequence[int]]]) -> Transfer:
-        """From these entries of some inputs to all of the flow's outputs."""
-        symbols, outputs = list(dict.fromkeys(flow.inputs[name] for name, _ in inputs)), list(flow.outputs.values())
-        signals = downstream(symbols, flow.values, flow.reach)
-        memories = [memory for memory in flow.signal_memories(outputs) if flow.writes[memory].read in signals]
-        linear, layout = StepEquations(flow, signals, memories, symbols, outputs), StateLayout(memories)
+    def of(
+        cls, flow: SignalFlow, inputs: Sequence[tuple[str, Sequence[int]]], probes: Sequence[Memory] = ()
+    ) -> Transfer:
+        """From these entries of some inputs to all of the flow's outputs, and to the rates of the ``probes``."""
+        names, outputs = list(dict.fromkeys(name for name, _ in inputs)), list(flow.outputs.values())
+        symbols = [flow.inputs[name] for name in names]
+        moving = [flow.inputs[within(name)] for name in names if within(name) in flow.inputs]
+        signals = downstream([*symbols, *moving], flow.values, flow.reach)
+        probed = [flow.integration[memory, stage][1] for memory in probes for stage in (MIDWAY, END)]
+        memories = [each for each in flow.signal_memories([*outputs, *probed]) if flow.writes[each].read in signals]
+        linear, layout = StepEquations(flow, signals, memories, symbols, [*outputs, *probed]), StateLayout(memories)
         record = GainRecord(flow, linear.gains)
         method, steps = method_and_steps(record, linear.gains, layout)
         if method == "run":
             raise Unanalysable("its gains do not settle")
-        firsts = dict(zip(symbols, np.cumsum([0, *(each.size for each in symbols)]).tolist(), strict=False))
-        chosen = [firsts[flow.inputs[name]] + entry for name, entries in inputs for entry in entries]
+        firsts = dict(zip(names, np.cumsum([0, *(each.size for each in symbols)]).tolist(), strict=False))
+        chosen = [firsts[name] + entry for name, entries in inputs for entry in entries]
 
         def narrowed(matrix: Array, ports: int) -> Array:
             return matrix[..., [*range(ports), *(ports + column for column in chosen)]]
 
-        matrices = narrowed(np.roll(matrices_over(linear, record, method, steps), record.first, 0), linear.ports)
-        instant = rate_equations(flow, signals, memories, record, symbols, outputs) if steps == 1 else None
-        if instant is None:
-            return cls(layout, matrices, flow.netlist.time_step or 1.0)
-        return cls(layout, matrices, flow.netlist.time_step or 1.0, narrowed(instant[0], len(instant[1])), instant[1])
+        time_step = flow.netlist.time_step or 1.0
+        hybrid = HybridSystem.of(flow, signals, memories, record, steps, symbols, outputs, moving, probes)
+        if hybrid is None and probes:
+            raise Unanalysable("one of its gains moves within a step")
+        if hybrid is None:
+            matrices = narrowed(np.roll(matrices_over(linear, record, method, steps), record.first, 0), linear.ports)
+            return cls(PeriodicSystem(layout, list(matrices), time_step), memories, time_step, len(chosen))
+        transfer = cls(hybrid.with_inputs(chosen), memories, time_step, len(chosen))
+        if hybrid.is_constant and (instant := rate_equations(flow, signals, memories, record, symbols, outputs)):
+            return replace(transfer, rates=narrowed(instant[0], len(instant[1])), delays=instant[1])
+        return transfer
+
+    def changed(self, change: Callable[[Array, int], Array]) -> Transfer:
+        """With other matrices. ``change`` is also told how many of the last columns are inputs."""
+        rates = None if self.rates is None else change(self.rates, self.inputs)
+        if isinstance(self.system, HybridSystem):
+            matrices = change(self.system.matrices, self.inputs + self.system.moving[0])
+            return replace(self, system=replace(self.system, matrices=matrices), rates=rates)
+        steps = list(change(np.array(self.system.matrices), self.inputs))
+        return replace(self, system=replace(self.system, matrices=steps))
+
+    def nudged(self) -> Transfer:
+        """With its numbers rounded otherwise. What that changes in a result, rounding has made doubtful."""
+
+        def nudge(matrices: Array, _: int) -> Array:
+            errors = EPSILON * np.random.default_rng(0).uniform(-2, 2, matrices.shape[-2:])
+            return np.where(np.abs(matrices) == 1, matrices, matrices + matrices * errors)
+
+        return self.changed(nudge)
+
+    def held(self, moving_outputs: bool = True) -> Transfer:
+        """With inputs that keep their value through a tick."""
+        if isinstance(self.system, PeriodicSystem):
+            return self
+        system = self.system.with_held_inputs()
+        return replace(self, system=system if moving_outputs else system.without_moving_outputs())
 
     @property
-    def ports(self) -> int:
-        return len(self.layout.depths)
+    def steps(self) -> int:
+        """The period of the gains."""
+        return len(self.system.order if isinstance(self.system, HybridSystem) else self.system.matrices)
+
+    @property
+    def tick(self) -> int:
+        """The most steps that can be taken at once, or zero if there is no limit."""
+        return self.system.tick if isinstance(self.system, HybridSystem) else 1
 
     @property
     def interval(self) -> float:
         """The period of the gains, as a time."""
-        return len(self.matrices) * self.time_step
+        return self.steps * self.time_step
+
+    @property
+    def is_time_invariant(self) -> bool:
+        return self.rates is not None or (isinstance(self.system, PeriodicSystem) and self.steps == 1)
 
     @property
     def total_delay(self) -> float:
         """A bound on the time that a signal spends in delays."""
-        if self.delays is not None:
-            return float(np.unique(self.delays).sum())
-        lengths = (each.slots * max(each.node.every, 1) for each in self.layout.memories if not each.key[-1].isdigit())
-        return sum(lengths) * self.time_step
+        moving = self.system.states if isinstance(self.system, HybridSystem) else ()
+        stored = sorted((each for each in self.memories if each not in moving), key=lambda each: each.slots)
+        lengths = {each.node: each.slots * max(each.node.every, 1) for each in stored}  # The longest of each block.
+        return sum(lengths.values()) * self.time_step
 
-    def run(self, inputs: Array, state: Array | None = None) -> Array:
-        """The outputs for inputs of shape (steps, inputs, trials), from rest or from ``state``, which is moved on."""
-        if self._directions().min(initial=1) < 0:
-            raise Unanalysable("it advances a signal, so it is not causal")
-        state = np.zeros((self.layout.size, inputs.shape[2])) if state is None else state
-        slots = ([each] for each in self.layout.slots(0, len(inputs)))
-        outputs = np.empty((len(inputs), self.matrices.shape[1] - self.ports, inputs.shape[2]))
-        with np.errstate(all="ignore"):
-            for step, leaving in enumerate(time_response(itertools.cycle(self.matrices), inputs, [state], slots)):
-                outputs[step] = leaving
-        return outputs
+    def in_ticks(self, frequency: float = 0.0) -> PeriodicSystem:
+        """For inputs up to a frequency."""
+        return self.system.discretised(0, frequency) if isinstance(self.system, HybridSystem) else self.system
 
-    def lifted(self) -> tuple[Array, Array, Array, Array]:
-        """Over one period, from the state and the inputs of each step to the next state and the first output."""
-        (period, _, width), size = self.matrices.shape, self.layout.size
-        if size > MOST_STATES:
-            raise Unanalysable(f"it has {size:,} states and gains that vary, and the limit is {MOST_STATES:,}")
-        count = width - self.ports
-        impulses = np.eye(period * count, size + period * count, size).reshape(period, count, size + period * count)
-        first = self.run(impulses, state := np.eye(size, size + period * count))[0]
-        state = state[self.layout.aged(period)]
-        return (
-            state[:, :size],
-            state[:, size:].reshape(size, period, count),
-            first[:, :size],
-            first[:, size:][:, :count],
-        )
+    def transition(self) -> Array:
+        """Over a period."""
+        if isinstance(self.system, HybridSystem):
+            return self.system.without_ports().discretised().transition()
+        return self.system.transition()
 
-    def _directions(self) -> Array:
-        return np.array([-1.0 if each.state.order == "backward" else 1.0 for each in self.layout.memories])
+    def run(self, inputs: Array) -> Array:
+        """The outputs from rest, at every ``stride``, for inputs of shape (strides, inputs, trials)."""
+        if isinstance(self.system, HybridSystem):
+            return self.system.with_held_inputs().discretised(self.stride).run(inputs)
+        return self.system.run(inputs)
 
-    def response(self, frequencies: ArrayLike) -> Complex:
+    def _settled(self, w: Array) -> Iterator[tuple[PeriodicSystem, Array, Complex]]:
+        """For a few of the frequencies at a time, the steady outputs over a period."""
+        system = self.in_ticks(float(np.abs(w).max()))
+        numbers = (len(system.matrices) * max(system.matrices[0].shape) + system.layout.size) * self.inputs * len(w)
+        for some in np.array_split(w, min(1 + numbers // MOST_NUMBERS, len(w))):
+            yield system, some, system.steady_outputs(some)
+
+    def response(self, w: Array) -> Complex:
         """Of shape (frequencies, outputs, inputs). If the gains are periodic, it is that at the start of a period."""
-        s = 1j * np.asarray(frequencies, float)[:, None]
-        if self.rates is not None and self.delays is not None:
-            matrix, shifts = self.rates, np.where(self.delays > 0, np.exp(s * self.delays), s)
-        elif len(self.matrices) == 1:
-            lengths = self.layout.depths * self._directions()[self.layout.owners[self.layout.starts]]
-            matrix, shifts = self.matrices[0], np.exp(s * self.time_step * lengths)
-        else:
-            A, B, C, D = self.lifted()
-            turning = np.exp(s * self.time_step * np.arange(len(self.matrices)))
-            return transfer_matrix(A, np.einsum("fk,nki->fni", turning, B), C, D, np.exp(s * self.interval))
-        return transfer_matrix(*partitioned(matrix, shifts.shape[1]), shifts)
+        if self.rates is None or self.delays is None:
+            return np.concatenate([outputs[0].swapaxes(0, 1) for _, _, outputs in self._settled(w)])
+        s = 1j * w[:, None]
+        shifts = np.where(self.delays > 0, np.exp(s * self.delays), s)
+        return transfer_matrix(*partitioned(self.rates, len(self.delays)), shifts)
+
+    def fundamental(self, w: Array) -> Complex:
+        """How much of a sine at the first input is found in the first output, taken over the whole period."""
+        return np.concatenate([system.harmonics(outputs[..., 0], some) for system, some, outputs in self._settled(w)])
 
     def poles(self) -> Complex:
-        """In the s-plane, as landmarks: without dead time, and none if there are very many."""
+        """In the s-plane, as landmarks, and none if there are very many. Dead time is taken as open, and as none."""
         if self.rates is not None and self.delays is not None:
-            count = int((self.delays == 0).sum())
-            return np.linalg.eigvals(self.rates[:count, :count]).astype(complex)
-        if self.layout.size > 600:
+            size, count = len(self.delays), int((self.delays == 0).sum())
+            A, B, C, D = partitioned(self.rates[:size, :size], count)
+            through = sum(np.linalg.matrix_power(D, power) for power in range(len(D)))
+            return np.concatenate([s_plane_poles(each) for each in ([A, A + B @ through @ C] if len(D) else [A])])
+        if sum(memory.size for memory in self.memories if not is_transport(memory)) > MOST_LANDMARKS:
             return np.zeros(0, complex)
-        A = one_step(self.layout, self.matrices[0]).A.toarray() if len(self.matrices) == 1 else self.lifted()[0]
-        poles = np.linalg.eigvals(A).astype(complex)
-        return np.asarray(np.log(poles[np.abs(poles) > 1e-3]) / self.interval)
+        poles = resolved_poles(strong_components(self.transition()))
+        return np.asarray(np.log(poles[(np.abs(poles) > 1e-3) & (np.abs(poles - 1) > UNRESOLVED)]) / self.interval)
 
     def frequency_band(self, poles: Complex, decades: float) -> tuple[float, float]:
         """From so many decades below the slowest of the poles and delays to as many above the fastest."""
         sizes = np.abs([*poles, *([1 / self.total_delay] if self.total_delay else [])])
-        sizes = sizes[sizes > 1e-7 * sizes.max(initial=0.0)]
+        sizes = sizes[sizes > UNRESOLVED * sizes.max(initial=0.0)]
         low, high = (sizes.min(), sizes.max()) if sizes.size else (1.0, 1.0)
         high = math.pi / self.interval if self.rates is None else high * 10**decades
         return float(min(low, high / 10) / 10**decades), float(high)
+
+
+def warn_of_lost_digits(what: str, found: Numbers, nudged: Numbers, sizes: Array) -> None:
+    """If the result of the `Transfer.nudged` equations differs by much of the sizes, but for a zero or a pole."""
+    with np.errstate(all="ignore"):
+        errors = np.abs(nudged - found)
+        worst = (errors / sizes)[(errors > 1 / EXTREME) & (sizes < EXTREME)].max(initial=0.0)
+    if worst > LOST:
+        warn(
+            f"rounding has left {what} with an error of about {100 * min(worst, 1):.3g}% or more. Give a filter of "
+            "high order as several of low order, and take out any hidden mode that grows"
+        )
 
 
 class Ports:
@@ -160,6 +226,7 @@ class Ports:
             kind = "outputs" if sources else "inputs"
             raise DiagramError(f"the diagram has no {kind}, so name a wire with {kind}= or --{kind}")
         netlist, taps = tapped(diagram, sources, ends)
+        add_moving_inputs(netlist, taps)
         check_requirements(flow := SignalFlow(netlist))
         near = small_signal(flow, [tap.input for tap in taps], at)
         self.flow, self.point, self.linearisation = near.flow, near.point, near.linearisation
