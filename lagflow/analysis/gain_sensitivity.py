@@ -139,6 +139,8 @@ class _PerturbedDiagram:
         self.loops = self.judged(self.flow)
         self.model = model_matrices(self.diagram) if is_smoother(self.diagram) else {}
         self.own_error = self._own_error() if "Q" in self.model else None
+        self.stride = 1 if self.own_error else self.transfer.own_stride(MOST_STEPS)
+        """The steps for which white noise holds each value. A smoother's model has its noises for each step."""
 
     def built(self, errors: dict[str, float]) -> tuple[SignalFlow, Transfer]:
         self.gains.set_errors(errors)
@@ -171,17 +173,19 @@ class _PerturbedDiagram:
 
     def impulses(self, loops: Iterable[FeedbackLoop]) -> Array:
         """Of shape (steps, inputs, trials), and long enough for the response of these loops to die away."""
-        period, count = self.transfer.steps, self.transfer.inputs
+        period, count = max(round(self.transfer.steps / self.stride), 1), self.transfer.inputs
         slowest = max((loop.time_constant or 0.0 for loop in loops), default=0.0)
         lasts = any(loop.verdict == "marginal" for loop in self.loops.values())
-        time_step = self.transfer.time_step
+        time_step = self.transfer.time_step * self.stride
         steps = min(max(8 * slowest / time_step, 1000 if lasts else 20), MOST_STEPS)
         # Rounding in a loop that is unstable anyway would soon be all that there is to see.
         doubling = min((loop.doubling_time or math.inf for loop in self.loops.values()), default=math.inf)
         steps = int(min(steps, 20 * doubling / time_step) + self.transfer.total_delay / time_step)
         steps += 2 * period
         single = np.eye(steps, 1)[:, :, None] * np.eye(count) if self.own_error is None else self._noises(steps, count)
-        phases = np.unique(((np.arange(PHASES) + 0.5) * period / PHASES).astype(int)).tolist()
+        # A sampler reads only at the start of a period, so that must be among the phases.
+        shares = (np.arange(PHASES) + (0.5 if self.own_error else 0)) / PHASES
+        phases = np.unique((shares * period).astype(int)).tolist()
         shifted = [np.pad(single, [(phase, 0), (0, 0), (0, 0)])[: len(single)] for phase in phases]
         return np.asarray(np.concatenate(shifted, axis=2) / math.sqrt(len(phases)))
 
@@ -200,11 +204,11 @@ class _PerturbedDiagram:
     def harms(self, transfers: Sequence[Transfer], loops: Iterable[FeedbackLoop]) -> Iterator[tuple[float, bool]]:
         """For each transfer, its harm, and whether that was still adding up at the end."""
         impulses = self.impulses(loops)
-        exact = self.transfer.run(impulses)
+        exact = self.transfer.run(impulses, self.stride)
         measure = self.own_error or float((exact**2).sum()) or 1.0
         for transfer in transfers:
             with np.errstate(all="ignore"):
-                squares = ((transfer.run(impulses) - exact) ** 2).sum(axis=(1, 2))
+                squares = ((transfer.run(impulses, self.stride) - exact) ** 2).sum(axis=(1, 2))
             harm = math.sqrt(squares.sum() / measure)
             yield math.inf if math.isnan(harm) else harm, squares[-len(squares) // 4 :].sum() > 0.2 * squares.sum()
 

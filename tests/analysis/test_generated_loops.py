@@ -80,3 +80,16 @@ def test_step_responses_are_exact_at_any_step(seed):
     expected = loop.step_response(40)
     found = lf.step_response(drawn(loop), 40 * loop.tick * loop.unit).response[: len(expected), 0, 0]
     np.testing.assert_allclose(found, expected, atol=1e-8 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=pytest.mark.slow) for seed in range(0, 500, 13)])
+def test_a_long_run_at_a_tiny_step_grows_as_the_rightmost_pole_says(seed):
+    """Its swings are compared over two stretches, within which that pole has changed them a thousandfold."""
+    loop = replace(random_loop(seed), steps=20)
+    (found,) = (each for each in lf.stability(drawn(random_loop(seed))).loops if "y" in each.blocks)
+    rate, steps = found.poles[0].real, 20 * loop.period
+    stretch = min(int(np.log(1e3) / abs(rate) / loop.time_step / steps) + 1, 400_000 // steps)
+    y = lf.Simulation(drawn(loop)).run(r=np.full(3 * stretch * steps, 1e-3))["y"][::steps, 0]
+    earlier, later = (np.ptp(y[number * stretch :][:stretch]) for number in (1, 2))
+    assert (later < earlier) == (found.verdict == "stable")
+    assert np.log(later / earlier) == pytest.approx(rate * stretch * steps * loop.time_step, rel=0.25)

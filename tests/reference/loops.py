@@ -340,8 +340,13 @@ class _Writer:
 
     def passing(self, name, source):
         """Now and then, a block that is not linear but passes all signals of a moderate size."""
-        kind = self.rng.choice(["saturation", "lookup", *[""] * 8])
+        kind = self.rng.choice(["saturation", "lookup", "quantiser", "rate_limit", *[""] * 46])
+        period = (self.loop.inner or self.loop.outer).period
+        if kind == "rate_limit":  # It is a hold as well, which only a held signal does not notice.
+            keys = {"rise": 1e12 / self.loop.unit, "sample_time": self.time(period)}
+            return self.add(name, "rate_limit", source, **keys) if period else source
         keys = {"saturation": {"low": -1e12, "high": 1e12}, "lookup": {"x": [-1e4, 1e4], "y": [-1e4, 1e4]}}
+        keys["quantiser"] = {"interval": 1e-13}
         return self.add(name, str(kind), source, **keys[kind]) if kind else source
 
     def controller(self, name, source, part):

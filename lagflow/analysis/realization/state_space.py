@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
+from lagflow.analysis.linear.hybrid_systems import HybridSystem
 from lagflow.analysis.linear.operating_points import At, given_point
 from lagflow.analysis.linear.poles import Complex, Indices, all_poles, s_plane_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Nonlinear, SignalFlow, Unanalysable
@@ -198,10 +199,17 @@ class SteadyEquations:
         if method in ("periodic", "run"):
             raise Unanalysable(f"it repeats every {steps} steps" if method == "periodic" else "its gains do not settle")
         self.start = record.timing.start
-        if instant := rate_equations(flow, flow.signals, linear.memories, record, linear.inputs, linear.outputs):
-            rates, delays = instant
-            if not delays.any():
-                return rates, 0.0
+        arguments = flow, flow.signals, linear.memories, record
+        hybrid = HybridSystem.of(*arguments, 1, linear.inputs, linear.outputs)
+        if hybrid and hybrid.is_sampled and not hybrid.total_delay:
+            (matrix,) = hybrid.discretised(1).matrices
+            places = [linear.rows[each] + np.arange(each.size // each.state.depth) for each in hybrid.memories]
+            order = np.argsort(np.concatenate(places))  # Back from continuous states first to the layout's order.
+            rows, columns = (np.r_[order, linear.ports : size] for size in matrix.shape)
+            return matrix[rows][:, columns], hybrid.time_step
+        instant = rate_equations(*arguments, linear.inputs, linear.outputs)
+        if instant and not instant[1].any():
+            return instant[0], 0.0
         return linear.matrices(record, 1)[0], flow.netlist.time_step or 1.0
 
     def _with_offset_and_start(self, matrix: Array, sources: Sequence[Value]) -> Array:
@@ -239,7 +247,8 @@ def _spans(ports: Mapping[str, Value]) -> dict[str, range]:
 def state_space(diagram: Diagram, inputs: Names = None, outputs: Names = None, *, at: At = None) -> StateSpace:
     """The matrices of a linear diagram at its converged gains, hidden modes included and constant offsets left out.
 
-    A continuous-time diagram gives its differential equation or, if it has a delay or a discrete block, its steps.
+    A continuous-time diagram gives its differential equation or, if it has a hold or a discrete block, the exact
+    discretisation of that over one step. With a transport delay it gives the steps of its integration.
 
     Parameters
     ----------

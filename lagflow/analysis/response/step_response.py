@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -111,14 +111,14 @@ def step_response(
         _check_step(transfer, loops)
         duration = _settling_time(transfer, loops) if duration is None else duration
         steps = math.floor(duration / transfer.time_step * (1 + 1e-12))
-        transfer = replace(transfer, stride=(stride := _stride(transfer.tick, steps)))
+        stride = _stride(transfer.tick, steps)
         unit_steps = np.broadcast_to(np.eye(transfer.inputs), (steps // stride + 1, transfer.inputs, transfer.inputs))
         time, response = (
             np.arange(len(unit_steps), dtype=float) * (stride * transfer.time_step),
-            transfer.run(unit_steps),
+            transfer.run(unit_steps, stride),
         )
         peaks = np.maximum.accumulate(np.abs(response))  # So far, so that a mode that grows does not mask an error.
-        warn_of_lost_digits("the response", response, transfer.nudged().run(unit_steps), peaks)
+        warn_of_lost_digits("the response", response, transfer.nudged().run(unit_steps, stride), peaks)
     return StepResponse(time, response, ports.inputs, ports.outputs, ports.point, ports.linearisation)
 
 

@@ -44,6 +44,8 @@ MOST_LANDMARKS = 600
 """The most states whose poles are found merely to choose frequencies."""
 MOST_NUMBERS = 2**22
 """Of the sines that go through a period at once."""
+FINE = 0.1
+"""The radians of a mode in a stride for which a sum of squares stands for its integral, to about 0.1%."""
 LOST, EXTREME = 1e-4, 1e12
 """An error of this share of a response is warned of, unless the response is beyond this or its reciprocal."""
 
@@ -58,8 +60,6 @@ class Transfer:
     rates: Array | None = None
     """If it is one differential equation, that, as ``rate_equations`` gives it with ``delays``."""
     delays: Array | None = None
-    stride: float = 1
-    """The steps through which `run` holds each input. If the system has a tick, they must divide it."""
 
     @classmethod
     def of(
@@ -157,10 +157,23 @@ class Transfer:
             return self.system.without_ports().discretised().transition()
         return self.system.transition()
 
-    def run(self, inputs: Array) -> Array:
-        """The outputs from rest, at every ``stride``, for inputs of shape (strides, inputs, trials)."""
+    def own_stride(self, most: int) -> float:
+        """A stride that the system sets, not the step: its tick or, if nothing is sampled, a share of its fastest mode.
+
+        The slowest mode dies away within so many of the latter.
+        """
+        if self.rates is None:
+            return self.tick or 1
+        poles = self.poles()
+        lasting = max([*(-8 / poles.real[poles.real < -UNRESOLVED * np.abs(poles)]), self.total_delay])
+        pace = max([*np.abs(poles), 1 / self.total_delay if self.total_delay else 0.0])
+        stride = max(FINE / pace, lasting / most) / self.time_step if pace else 1.0
+        return float(self.tick / math.ceil(self.tick / stride - 1e-9) if self.tick else stride)
+
+    def run(self, inputs: Array, stride: float) -> Array:
+        """The outputs from rest, for inputs of shape (strides, inputs, trials). A stride must divide the ``tick``."""
         if isinstance(self.system, HybridSystem):
-            return self.system.with_held_inputs().discretised(self.stride).run(inputs)
+            return self.system.with_held_inputs().discretised(stride).run(inputs)
         return self.system.run(inputs)
 
     def _settled(self, w: Array) -> Iterator[tuple[PeriodicSystem, Array, Complex]]:

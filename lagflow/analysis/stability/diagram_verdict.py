@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lagflow.analysis.linear.converged_gains import GainRecord, check_requirements, stationary
-from lagflow.analysis.linear.differential_equations import rate_equations
+from lagflow.analysis.linear.differential_equations import rate_equations, stage_of
 from lagflow.analysis.linear.hybrid_systems import HybridSystem
 from lagflow.analysis.linear.operating_points import At, given_point
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
@@ -103,6 +103,8 @@ def _linear_loop(
 ) -> FeedbackLoop | None:
     if flow.netlist.time_step is None:
         return judge(loop, linear, record)
+    if _is_a_copy(flow, key):
+        return None
     method, steps = method_and_steps(record, linear.gains, StateLayout(key.memories))
     # Params that vary in time may end before a reset has come round.
     never_repeats = method == "run" or (record.whole_run and reset_interval(flow, key))
@@ -112,7 +114,15 @@ def _linear_loop(
         return stepped and as_integrated(stepped, flow, key, record)
     loop = replace(loop, method=method, steps=steps, time_step=hybrid.time_step, delayed=hybrid.total_delay > 0)
     loop = replace(loop, fastest=fastest_pole(flow, key, record, steps))
-    equations = rate_equations(flow, key.values, key.memories, record) if hybrid.is_constant else None
+    is_differential = hybrid.is_constant and hybrid.states
+    equations = rate_equations(flow, key.values, key.memories, record) if is_differential else None
     if equations and (found := continuous_poles(*equations)):
         return from_rates(loop, *found)
     return over_a_period(loop, hybrid)
+
+
+def _is_a_copy(flow: SignalFlow, key: Feedback) -> bool:
+    """Transport delays with no state between them form a loop at each stage of the integration."""
+    stage, nodes = min(map(stage_of, key.memories)), {memory.node for memory in key.memories}
+    alike = (other for other in flow.feedback if {memory.node for memory in other.memories} == nodes)
+    return stage > 0 and any(stage_of(other.memories[0]) < stage for other in alike)
