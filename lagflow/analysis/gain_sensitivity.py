@@ -270,6 +270,9 @@ def sensitivity(diagram: Diagram, error: float = 0.01, *, at: At = None) -> Sens
     for each in sorted(outcomes, key=lambda each: (each.harm, SEVERITY.index(each.verdict), each.growth), reverse=True):
         ranked.setdefault(each.name, each)
     measure, near = "estimation error" if perturbed.own_error else "output", perturbed.near
+    # What is left of an opened loop may feed no output.
+    opened = near.linearisation.verdict if near.linearisation else None
+    verdict = max(verdict, opened or verdict, key=SEVERITY.index)
     return Sensitivity(tuple(ranked.values()), error, measure, verdict, near.point, near.linearisation)
 
 

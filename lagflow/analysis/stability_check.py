@@ -102,7 +102,8 @@ def built_report(
     outputs: list[str] | None = None,
 ) -> StabilityReport:
     """In a precision. Rounding can make a loop unstable though no pole is outside the unit circle."""
-    report, noise = loops_report(diagram, precision, at, states), rounding(diagram, precision, ranges, outputs)
+    report = loops_report(diagram, precision, at, states)
+    noise = rounding(diagram, precision, ranges, outputs, report.verdict == "stable")
     marginal = any(loop.verdict == "marginal" for loop in report.loops)
     paper = loops_report(diagram, "double", at).loops if marginal else ()
     damped = {loop.blocks for loop in paper if loop.verdict == "stable"}

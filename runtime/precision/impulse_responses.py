@@ -28,7 +28,7 @@ DIED_AWAY = 1e-4
 """A response has died away once the latest fifth of it is at most this share of the whole."""
 HEAD = 512
 """The fewest steps that are taken one by one. The rest of a longer response is summed as a ``Tail``."""
-MOST_STATES, MOST_REGISTERS = 600, 2000
+MOST_STATES, MOST_REGISTERS = 3000, 2000
 """Of a network whose tail is, since that takes dense matrices."""
 
 
@@ -71,12 +71,18 @@ def _step_matrices(network: Network, lines: Sequence[Line], from_start: bool) ->
         yield matrix
 
 
+def _stride(network: Network) -> int:
+    """If every delay is a multiple of some steps, as an echo's is, nothing changes between. They count as one."""
+    return 1 if network.start else math.gcd(*(line.depth for line in network.lines)) or 1
+
+
 class _Steps:
     """The registers at each step, with ``added(step)`` put into them: from the start-up, or else long after it."""
 
     def __init__(self, network: Network, added: Callable[[int], Matrix], from_start: bool) -> None:
-        self.network, self.done = network, 0
-        self._lines = sorted(network.lines, key=lambda line: line.depth)
+        self.network, self.done, stride = network, 0, _stride(network)
+        lines = (line._replace(depth=line.depth // stride) for line in network.lines)
+        self._lines = sorted(lines, key=lambda line: line.depth)
         widths = Counter(line.depth for line in self._lines)  # The lines of one depth share a ring buffer.
         self._buffers = [[0 * added(0)[:width]] * depth for depth, width in widths.items()]
         slots = ([step % depth for depth in widths] for step in itertools.count())
@@ -164,7 +170,7 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
     steps = _Steps(network, lambda step: nothing if step else first, False)
     total, squares, plain, kept = nothing, np.zeros((len(watched), len(sources))), np.zeros(1), list[Array]()
     levels: list[float] = []
-    shortest, next_try = 8 + max((line.depth for line in network.lines), default=0), HEAD
+    shortest, next_try = 8 + max((line.depth for line in network.lines), default=0) // _stride(network), HEAD
     with np.errstate(all="ignore"):
         while len(kept) < LONGEST + 8 * shortest:
             latest, count = nothing, max(len(kept) // 4, shortest)
@@ -176,18 +182,20 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
             levels.append(latest.sum() / count)
             # A response that keeps its level comes from a pole on the unit circle.
             is_level = len(kept) > 2000 and np.ptp(levels[-3:]) < 2e-3 * levels[-1]
-            if is_level or not total.sum() < 1e100:
+            if not total.sum() < 1e100:
                 break
             # For inputs alone, what rounding leaves of a response that cancels must not count beside the others.
             excess = latest.sum(axis=1) - DIED_AWAY * total.sum(axis=1) if only_inputs else latest - DIED_AWAY * total
-            if excess.max() <= 0:
+            if excess.max() <= 0 and not is_level:
                 return ImpulseResponses(squares, plain, np.array(kept), total, columns)
-            if len(kept) >= next_try:
+            if len(kept) >= next_try or is_level:
                 if tail := steps.tail():
                     squares += (tail.part(watched).condensed() ** 2).sum(axis=0) * (squares > 0)
                     plain += tail.part(leaving).total()
                     return ImpulseResponses(squares, plain, np.array(kept), total, columns, tail)
                 next_try *= 2
+            if is_level:
+                break
     return None
 
 
@@ -236,7 +244,7 @@ def zero_input_response(network: Network, ranges: Array, count: int) -> tuple[Ar
         matrix = np.zeros((len(network.registers), 1 + early * len(entering)))
         matrix[ONE, 0] = 1
         for line in started:
-            matrix[line.read, 0] = line.initial * (step < line.depth)
+            matrix[line.read, 0] = line.initial * (step < line.depth // _stride(network))
         if step < early:
             matrix[entering, 1 + step * len(entering) + np.arange(len(entering))] = ranges
         return matrix

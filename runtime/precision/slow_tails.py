@@ -15,7 +15,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 
-MOST_MODES = 24
+MOST_MODES, LARGEST_LOOP = 24, 600
 GONE = 1e-20
 """A mode that has fallen to this share of its start is left out."""
 LASTING = 1e-11
@@ -41,6 +41,8 @@ class Tail:
 
         # In block triangular order, the poles of each section are found as accurately as if it stood alone.
         sections = nx.condensation(nx.DiGraph(A != 0))
+        if max(len(sections.nodes[section]["members"]) for section in sections) > LARGEST_LOOP:
+            return None
         order = [each for section in nx.topological_sort(sections) for each in sections.nodes[section]["members"]]
         A, C, state = A[np.ix_(order, order)], C[:, order], state[order]
         balanced, (scales, _) = matrix_balance(A, permute=False, separate=True)

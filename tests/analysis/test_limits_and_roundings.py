@@ -85,6 +85,7 @@ def test_every_report_tells_of_a_saturated_controller():
     for analysis in (lf.stability, lf.sensitivity, lf.margins):
         assert "'c' is saturated" in words(results[analysis])
         assert '"closed_verdict": "stable"' in json.dumps(results[analysis].to_dict(), allow_nan=False)
+    assert results[lf.stability].verdict == results[lf.sensitivity].verdict == "marginal"
     result = results[lf.margins]
     assert (result.stable, result.closed.stable) == (False, True)
     assert (result.closed.gain, result.closed.phase) == pytest.approx(control.margin((2 + 1 / s) / (s + 1) ** 3)[:2])

@@ -32,6 +32,24 @@ def test_a_loop_that_settles_has_the_error_of_its_run(precision):
     assert rounding.signal["y"] == pytest.approx([1], rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("blocks", "energy"),
+    [
+        ({"y": "u + 0.999 * echo", "echo": {"type": "delay", "in": "y", "steps": 50}}, 1 / (1 - 0.999**2)),
+        (
+            {"late": {"type": "delay", "in": "u", "steps": 700}, "y": {"type": "delay", "in": "late + 0.99999 * y"}},
+            1 / (1 - 0.99999**2),
+        ),
+    ],
+    ids=["an echo", "a delay before a slow pole"],
+)
+def test_a_long_delay_is_not_taken_for_a_response_that_lasts(blocks, energy):
+    rounding = lf.stability(
+        lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"}), precision="fixed32"
+    ).rounding
+    assert rounding.signal["y"] == pytest.approx([np.sqrt(energy / 3)], rel=1e-6)
+
+
 def test_the_word_length_comes_on_request(lagflow):
     command = ["check", FILES / "slow_average.yaml", "--precision", "float"]
     assert "bits" not in lagflow(*command)[1]

@@ -153,8 +153,10 @@ def _by_output(program: Program, squares: Array) -> dict[str, Array]:
     return dict(zip(program.outputs, np.split(np.sqrt(squares), ends), strict=False))
 
 
-def rounding(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str] | None = None) -> Rounding:
-    """An input with no range has the range one."""
+def rounding(
+    diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str] | None = None, is_stable: bool = False
+) -> Rounding:
+    """An input with no range has the range one. ``is_stable`` is the verdict of the rounded poles."""
     outputs = main_outputs(diagram) if outputs is None else outputs
     program, converged = program_for(diagram, outputs), None if precision in WORD_BITS else stationary(diagram)
     inputs = {name: value for name, value in program.inputs.items() if name not in program.feeds}
@@ -171,7 +173,10 @@ def rounding(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str
         start = _measured(program, precision, sizes, START_STEPS + diagram.params.get("lag", 0))
         if start.digits < ENOUGH_DIGITS:
             return start
-    return _predicted(Predictor(network, np.concatenate([np.zeros(0), *sizes.values()])), program, precision)
+    found = _predicted(Predictor(network, np.concatenate([np.zeros(0), *sizes.values()])), program, precision)
+    if is_stable and precision not in WORD_BITS and not found.measured and found.digits == -math.inf:
+        return _measured(program, precision, sizes, MOST_MEASURED_STEPS)  # It does die away, but too slowly to sum.
+    return found
 
 
 def _predicted(predictor: Predictor, program: Program, precision: str) -> Rounding:
