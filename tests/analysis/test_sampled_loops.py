@@ -48,6 +48,11 @@ def test_a_sampled_loop_is_its_pulse_transfer_function(name, b, a, period, margi
     np.testing.assert_allclose(steps, control.step_response(closed, np.arange(11) * period).outputs, atol=1e-12)
 
 
+def test_a_gain_behind_a_hold_is_no_fast_pole():
+    report = lf.stability(diagram(0.1, c=held("r - y", 19, 0.1), y=plant("c", [1], [1, 0])))
+    assert (report.verdict, report.loops[0].growth, report.advice) == ("stable", pytest.approx(0.9), "")
+
+
 def test_the_state_space_of_a_hold_is_discrete():
     system, closed = lf.state_space(at_step("hold_ignored", 1)), control.feedback(control.tf(25, [1, 1, 0]).sample(0.1))
     assert (system.dt, system.to_control()(0.3j)) == (0.1, pytest.approx(closed(0.3j)))

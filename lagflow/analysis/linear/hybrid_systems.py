@@ -188,6 +188,11 @@ class HybridSystem:
         n, first, last_row, last_column = self._parts
         return partitioned(matrix[first:last_row, first:last_column], n)
 
+    @property
+    def fastest(self) -> float:
+        """The largest pole that an integration has to follow, while delays and discrete blocks hold still."""
+        return max(float(np.abs(np.linalg.eigvals(self.equations(each)[0])).max(initial=0.0)) for each in self.matrices)
+
     def rates(self) -> Complex:
         """The poles that shape signals within a step, with each delay open, passing its signal, or reversing it."""
         count, poles = _ports(self.lines), []

@@ -101,7 +101,7 @@ class Margins:
         if self.stable or any(self.gain in ends for ends in self.stable_gains):
             lines += self._figures()
         if not self.stable:
-            ranges = " or ".join(_range(*ends) for ends in self.stable_gains if ends != (0, math.inf))
+            ranges = " or ".join(_range(*ends) for ends in self.stable_gains)
             cure = f"A factor {ranges}" if ranges else "No positive factor"
             lines.append(f"{cure} on {self.wire} would make it stable.")
         lines += caveats(self.point, self.linearisation)
@@ -174,8 +174,9 @@ def margins(diagram: Diagram, wire: str, *, at: At = None) -> Margins:
         found = _of_linear_flow(near.flow, tap, probes, wire)
         closed = _of_linear_flow(near.closed, tap, probes, wire) if near.closed else None
     # What is left of an opened loop may lie off the path round the cut.
-    stable = found.stable and (near.linearisation is None or near.linearisation.verdict in (None, "stable"))
-    return replace(found, stable=stable, point=near.point, linearisation=near.linearisation, closed=closed)
+    if near.linearisation and near.linearisation.verdict not in (None, "stable") and found.stable:
+        found = replace(found, stable=False, delay=0.0, stable_gains=())
+    return replace(found, point=near.point, linearisation=near.linearisation, closed=closed)
 
 
 def _cut(diagram: Diagram, name: str) -> tuple[SignalFlow, Tap, list[Memory]]:

@@ -66,7 +66,7 @@ def _along_a_run(loop: FeedbackLoop, linear: StepEquations, record: GainRecord, 
     return replace(loop, verdict="bounded", peak=math.exp(min(growth, 700)), poles=poles, growth=0.0, degree=0)
 
 
-def fastest_pole(flow: SignalFlow, key: Feedback, record: GainRecord, steps: int) -> float:
+def _fastest_pole(flow: SignalFlow, key: Feedback, record: GainRecord, steps: int) -> float:
     """Of the loop's continuous states, while its delays and discrete blocks hold still."""
     if not (moving := [memory for memory in key.memories if memory in flow.slopes]):
         return 0.0
@@ -83,7 +83,7 @@ def is_stiff(loop: FeedbackLoop) -> bool:
 def as_integrated(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: GainRecord) -> FeedbackLoop:
     """A loop that was judged step by step, with its poles and its times in continuous time."""
     time_step = flow.netlist.time_step or 1.0
-    loop = replace(loop, time_step=time_step, fastest=fastest_pole(flow, key, record, loop.steps))
+    loop = replace(loop, time_step=time_step, fastest=_fastest_pole(flow, key, record, loop.steps))
     if is_stiff(loop):
         raise Unanalysable(f"it can be followed only step by step, and {too_long(time_step, loop.fastest)}")
     if loop.peak is None and (loop.method == "run" or record.whole_run) and (interval := reset_interval(flow, key)):

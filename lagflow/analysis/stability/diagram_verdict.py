@@ -17,7 +17,7 @@ from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.runtime.planner import downstream
 
-from .continuous_loops import as_integrated, fastest_pole, from_rates, reset_interval
+from .continuous_loops import as_integrated, from_rates, reset_interval
 from .coupled_loops import Findings, with_coupling
 from .dead_time import continuous_poles
 from .feedback_loop import FeedbackLoop
@@ -113,7 +113,7 @@ def _linear_loop(
         stepped = judge(loop, linear, record)
         return stepped and as_integrated(stepped, flow, key, record)
     loop = replace(loop, method=method, steps=steps, time_step=hybrid.time_step, delayed=hybrid.total_delay > 0)
-    loop = replace(loop, fastest=fastest_pole(flow, key, record, steps))
+    loop = replace(loop, fastest=hybrid.fastest)
     is_differential = hybrid.is_constant and hybrid.states
     equations = rate_equations(flow, key.values, key.memories, record) if is_differential else None
     if equations and (found := continuous_poles(*equations)):
