@@ -93,3 +93,12 @@ def test_a_long_run_at_a_tiny_step_grows_as_the_rightmost_pole_says(seed):
     earlier, later = (np.ptp(y[number * stretch :][:stretch]) for number in (1, 2))
     assert (later < earlier) == (found.verdict == "stable")
     assert np.log(later / earlier) == pytest.approx(rate * stretch * steps * loop.time_step, rel=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [4, 9, 14, 24, 29, 34])
+def test_the_gain_margin_of_an_analogue_inner_loop_puts_a_pole_on_the_edge(seed):
+    loop = random_loop(seed)
+    found = lf.margins(drawn(loop), "u")
+    on_edge = replace(loop, inner=loop.inner.times(found.gain))
+    assert on_edge.loop_gain(found.phase_crossover * loop.unit) == pytest.approx(-1, abs=1e-3)

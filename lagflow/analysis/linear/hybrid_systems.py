@@ -96,26 +96,19 @@ class HybridSystem:
 
         def at_stage(stage: int) -> tuple[list[Memory], Array]:
             lines = [memory for memory in memories if stage_of(memory) == stage]
-            starts, firsts = [flow.integration[each, 0][0] for each in states], states + stored
-            values, rates = ([flow.integration[each, stage][i] for each in states] for i in (0, 1))
-            # A state without a rate has no value of its own within the step.
-            values = [
-                symbol(x.shape) if x is start or x not in signals else x
-                for x, start in zip(values, starts, strict=True)
-            ]
-            written = [flow.writes[each].value for each in lines] + [
-                flow.integration[each, stage][1] for each in probes
-            ]
-            rows = [*starts, *rates, *written, *outputs]
-            linear = StepEquations(flow, signals, firsts + lines, [*values, *within, *inputs], rows)
+            starts = [flow.integration[each, 0][0] for each in states]
+            values = [_value_within(flow, signals, each, stage) for each in states]
+            rates, probed = ([flow.integration[each, stage][1] for each in group] for group in (states, probes))
+            rows = [*starts, *rates, *(flow.writes[each].value for each in lines), *probed, *outputs]
+            linear = StepEquations(flow, signals, [*states, *stored, *lines], [*values, *within, *inputs], rows)
             return lines, _arranged(linear.matrices(record, min(steps, record.count)), states, stored, lines)
 
         lines, matrices = at_stage(MIDWAY)
         if steps > 1 and not np.allclose(matrices, at_stage(END)[1], rtol=SAME, atol=0):
             return None
         moving = sum(each.size for each in within), _ports(probes)
-        if first := matrices.shape[2] - 2 * moving[0] if within else 0:
-            matrices[:, :, first + moving[0] :] -= matrices[:, :, first : first + moving[0]]
+        if count := moving[0]:  # What an input does, less what it does within the step, it does by being sampled.
+            matrices[:, :, -count:] -= matrices[:, :, -2 * count : -count]
         kinds: dict[bytes, int] = {}
         order = np.array([kinds.setdefault(matrix.tobytes(), len(kinds)) for matrix in matrices])
         different = matrices[np.unique(order, return_index=True)[1]]
@@ -137,17 +130,16 @@ class HybridSystem:
             own = np.arange(first, first := first + _ports([memory]))
             if is_transport(memory) and not self.matrices[:, :, own].any():
                 matrices = np.delete(np.delete(self.matrices, own, axis=1), own, axis=2)
-                return replace(
-                    self, stored=[each for each in self.stored if each is not memory], matrices=matrices
-                )._pruned()
+                stored = [each for each in self.stored if each is not memory]
+                return replace(self, stored=stored, matrices=matrices)._pruned()
         return self
 
     def _timed(self) -> HybridSystem:
+        """With its ``tick`` and ``is_sampled``, from the steps at which something happens."""
         n, first, last_row, last_column = self._parts
         discrete = [memory for memory in self.stored if not is_transport(memory)]
-        kept = n + np.flatnonzero(
-            np.repeat([not is_transport(each) for each in self.stored], [_ports([each]) for each in self.stored])
-        )
+        is_discrete = [not is_transport(each) for each in self.stored for _ in range(_ports([each]))]
+        kept = n + np.flatnonzero(is_discrete)
         # What drives the continuous part from the start of a step, but for inputs that are held through it anyway.
         sampled = np.r_[:first, last_column : last_column + self.moving[0]]
         holds = self.matrices[:, first:last_row][:, :, sampled]
@@ -264,6 +256,12 @@ class HybridSystem:
         with np.errstate(all="ignore"):
             end = solution @ np.vstack([start[:n], np.eye(coefficients, start.shape[1], first), start[first:last_row]])
         return np.vstack([end[:n], start[n:first], end[n:], start[last_row:]])
+
+
+def _value_within(flow: SignalFlow, signals: set[Value], state: Memory, stage: int) -> Value:
+    """A state without a rate has no value of its own within a step, so it gets one that nothing reads."""
+    value, start = flow.integration[state, stage][0], flow.integration[state, 0][0]
+    return symbol(value.shape) if value is start or value not in signals else value
 
 
 def _ports(memories: Sequence[Memory]) -> int:

@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from lagflow.analysis.linear.periodic_systems import Overflows
+from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.blocks.symbolic.operations import Array
 
 from .crossovers import Crossovers
@@ -60,8 +61,13 @@ def from_the_poles(loop: OpenLoop) -> Crossovers:
 def _until_hopeless(sizes: Sizes, places: Array) -> Iterator[float]:
     before = math.inf
     for place in places.tolist():
+        try:
+            largest, gone_out = sizes(place)[0], _outside(sizes(place)) - _outside(sizes(0.0))
+        except Unanalysable:
+            if not place:
+                raise
+            return  # So much gain makes an analogue loop swing hundreds of radians in a tick.
         yield place
-        largest, gone_out = sizes(place)[0], _outside(sizes(place)) - _outside(sizes(0.0))
         if largest > before and (largest > HOPELESS or gone_out >= MORE_OUTSIDE):
             return
         before = largest
