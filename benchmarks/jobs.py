@@ -18,7 +18,7 @@ JOBS = {  # name: (module, function, arguments)
     "series": ("speed", "many_series", []),
     "long-lag": ("speed", "long_lag", []),
     "stamped": ("speed", "stamped_streaming", []),
-    "robust": ("robust", "whole_interval", []),
+    "robust": ("robust", "cost", []),
     "watch": ("error_watch", "cost", []),
     "new-numbers": ("models", "new_numbers", []),
     "new-params": ("models", "new_params", []),

@@ -61,6 +61,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "eye": lambda size: functions.eye(whole_number(size, "a size")),
     "ones": _sized(functions.ones),
     "zeros": _sized(zeros),
+    "ranking": lambda x, count, needed=None: linear_algebra.ranking(x, whole_number(count, "a count"), needed),
     "reshape": lambda x, rows, columns: _sized(x.reshape)(rows, columns),
     "absorb": lambda triangle, rows, noise=None: functions.vcat(*linear_algebra.absorb(triangle, rows, noise)),
     "riccati": discrete_design.riccati,

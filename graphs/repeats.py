@@ -7,7 +7,7 @@ from typing import Literal
 
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import vcat
-from lagflow.blocks.symbolic.values import Value, constant, whole_number, zeros
+from lagflow.blocks.symbolic.values import Value, constant, select, whole_number, zeros
 from lagflow.support import limits
 from lagflow.support.errors import suggest
 
@@ -99,8 +99,16 @@ class Chain(Handle):
         with reading(self.element.place, f"block {self.path!r}"):
             while (done := len(handed)) <= position:
                 bound = self.stages[done - 1].scope.bind(link.next) if done else self.first(name)
+                if done and self.element.active:
+                    bound = self.if_active(done - 1, bound, handed[done - 1])
                 handed[done:] = [bound, *handed[done + 1 :]]
         return handed[position]
+
+    def if_active(self, position: int, value: Bound, otherwise: Bound) -> Bound:
+        """What a stage of an unrolled repeat gives, if it runs."""
+        assert self.element.active
+        active = self.outer.bind(self.element.active)
+        return combine(lambda count, a, b: select(count >= position + 1, a, b), active, value, otherwise)
 
     def first(self, name: str) -> Bound:
         """What the first stage of an unrolled repeat receives. As in a loop, a number fills the shape handed on."""
@@ -142,12 +150,16 @@ class Chain(Handle):
         if key not in self.exits:
             node = self.plumbing(f"({kind} {len(self.exits)})", kind, self.context)
             node.ports["value"] = value
+            if self.element.active:
+                node.ports["active"] = self.outer.bind(self.element.active)
             self.exits[key] = Bound(wire=Wire(node))
         return self.exits[key]
 
     def stacked(self, *values: Bound) -> Bound:
         if self.loop:
             return self.exit("stack", values[0])
+        if self.element.active:
+            values = tuple(self.if_active(i, value, Bound(constant(0))) for i, value in enumerate(values))
         return combine(vcat, *values) if values else Bound(zeros(0))
 
     def bound(self) -> Bound:
@@ -171,9 +183,9 @@ class Chain(Handle):
             position = whole_number(index.constant, "a stage number") - start
             if not 0 <= position < count:
                 raise EquationError(f"{self.path!r} has no stage {position + start}: it has {count}, from {start}")
-            if not self.loop:
+            if not self.loop and not self.element.active:
                 return self.stages[position]
-            if position == count - 1:
+            if position == count - 1 and not self.element.active:
                 return Gathered(list(self.stages), partial(self.exit, "last"))
 
         unroll_outside(index, range(start, start + count))

@@ -73,9 +73,9 @@ def released_fingerprint(diagram: Diagram) -> str | None:
 
 
 def _undivided_estimator(estimator: Spec) -> Spec:
-    """The second release's text with the same params, but for those added since, at their defaults."""
-    added = ("banned", "watch_bend")
-    params = {name: value for name, value in estimator.params.items() if name not in added or np.any(value != 0)}
+    """The second release's text with the same params, but for later ones at their defaults."""
+    later = {name: shipped("estimator").params[name] for name in ("banned", "watch_bend", "left_out", "remarks")}
+    params = {name: value for name, value in estimator.params.items() if name not in later or value is not later[name]}
     return find(Path(__file__).with_name("released_estimator.yaml")).model_copy(update={"params": params})
 
 

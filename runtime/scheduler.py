@@ -6,8 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
+
 from lagflow.blocks import State
-from lagflow.blocks.symbolic.functions import equal, floor, modulo
+from lagflow.blocks.symbolic.functions import equal, floor, minimum, modulo
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import STEP, Value, apply, as_number, constant, select, symbol, zeros
@@ -100,7 +102,9 @@ class Trace:
                 units.add_edges_from((wire, repeat) for bound in node.ports.values() for wire in bound.wires)
         for repeat, exits in self.exits.items():
             units.add_edges_from((repeat, Wire(node)) for node in exits)
-            units.add_edges_from((wire, repeat) for node in exits for wire in node.ports["value"].wires)
+            units.add_edges_from(
+                (wire, repeat) for node in exits for bound in node.ports.values() for wire in bound.wires
+            )
         cycles = (group for group in nx.strongly_connected_components(units) if len(group) > 1)
         return {unit for group in cycles for unit in group if isinstance(unit, Stages)}
 
@@ -325,6 +329,8 @@ class Frame:
 
     def _repeat(self, repeat: Stages, exits: list[Node], updating: bool) -> None:
         """Run a repeat as one loop. What is constant in each stage is worked out now, and looked up at run time."""
+        if exits and "active" in exits[0].ports:
+            return self._active_stages(repeat, exits)
         frame, results = self._body(repeat, exits, updating, {})
         assert frame.loop is not None
         tables = stage_constants(frame.loop, [*frame.values.values(), *results])
@@ -351,10 +357,32 @@ class Frame:
             self.updated.add(repeat)
             self.written += frame.written
 
+    def _active_stages(self, repeat: Stages, exits: list[Node]) -> None:
+        """Run only as many stages as a signal says. Such a loop stacks nothing, so it carries each stack along."""
+        active = self.evaluate(exits[0].ports["active"])
+        if active.shape != (1, 1):
+            raise exits[0].error("active must be a single number")
+        loop = Loop(self.trace.credit(minimum(active, repeat.count), exits[0]))
+        frame, results = self._body(repeat, exits, True, {}, loop)
+        if frame.written:
+            raise frame.written[0].read.attr.node.error("a repeat with active cannot hold a state in its stages")
+        is_here, carries = equal(constant(np.arange(repeat.count)), loop.index), []
+        for node, value in zip(exits, results, strict=True):
+            if node.kind == "stack":
+                carried = loop.carry(zeros(repeat.count, value.size))
+                loop.following[carried] = select(is_here, value.reshape(1, value.size), carried)
+            else:
+                carried = next(own for own, following in loop.following.items() if following is value)
+            carries.append(carried)
+        for node, carried in zip(exits, carries, strict=True):
+            leaving = loop.last(carried).reshape(*self.trace.netlist.values[Wire(node)].shape)
+            self.values[Wire(node)] = self.trace.credit(leaving, node)
+        self.updated.add(repeat)
+
     def _body(
-        self, repeat: Stages, exits: list[Node], updating: bool, known: dict[Wire, Value]
+        self, repeat: Stages, exits: list[Node], updating: bool, known: dict[Wire, Value], loop: Loop | None = None
     ) -> tuple[Frame, list[Value]]:
-        loop = Loop(repeat.count)
+        loop = loop or Loop(repeat.count)
         frame = Frame(self.trace, self, (*self.stages, repeat), loop, updating)
         for wire, table in known.items():
             shape = self.trace.netlist.values[wire].shape

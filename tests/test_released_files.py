@@ -85,14 +85,6 @@ def test_a_robust_stream_goes_on_like_the_smoother_that_is_told_the_wild_values(
     assert_near_told(mean[:, 0], np.sqrt(cov[:, 0, 0]), weights, z[rows], told_mean[rows], told_std[rows])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", runs.ROBUST)
-def test_a_robust_stream_goes_on_as_if_unbroken(name):
-    """Unlike the test above, this holds only for the method that found the saved weights, Student's t."""
-    run = runs.ROBUST[name]
-    assert_matches(stack(finish(run, resumed(name, run))), stack(finish(run, unbroken(run))), 1e-9)
-
-
 def test_an_adaptive_stream_goes_on_from_the_noises_that_it_had_reached():
     """The next estimate follows from the saved state alone, so it is the one that the release itself gave."""
     run = runs.ADAPTIVE

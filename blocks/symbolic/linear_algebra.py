@@ -47,6 +47,20 @@ def _eliminate(covariance: Value, scale: Value) -> tuple[Value, Value]:
     return rows[:, :size] * np.tri(size).T, rows[:, size:] * np.tri(size)
 
 
+def ranking(scores: Value, count: int, needed: Value | None = None) -> Value:
+    """The places of the ``count`` largest entries of a column, the largest first. NaN ranks last, and ties in order.
+
+    Only the first ``needed`` are found, and the rest are zero.
+    """
+    places, ranks = _positions(scores.shape[0]), _positions(count)
+
+    def step(rank: Value, left: Value, found: Value) -> Step:
+        place = -largest(select(equal(left, largest(left)), -places, -places[-1]))
+        return [select(equal(places, place), np.nan, left), select(equal(ranks, rank), place, found)], []
+
+    return scan(count if needed is None else needed, step, scores, zeros(count), unroll=_fixed(scores))[1]
+
+
 def cholesky(covariance: Value) -> Value:
     """Lower triangular ``L`` with ``L @ L.T`` the covariance. A singular covariance gives columns of zeros.
 

@@ -19,7 +19,7 @@ gains:
 outputs:
   transition: transition if constant(moving) else select(moving, transition, eye(n))
   leaving: leaving
-  noise: noise / sqrt(process_weights * process_weights.T)
+  noise: noise / sqrt(process_weights * process_weights.T) + diag(jump_variances)
   noise_gain: noise_gain / sqrt(process_weights)
   noise_cross: noise_cross / sqrt(process_weights)
   coupling: coupling

@@ -27,7 +27,9 @@ params:
   gate: 0                          # reject an entry this many standard deviations from its forecast; 0 never does
   patience: 5                      # after this many rejections in a row, the gate is open until the forecast fits again
   banned: 0                        # as a signal, 1 for each entry that the gate must reject whatever its forecast
-  robust: 0                        # the degrees of freedom from which to find the next weights, if not 0
+  left_out: 0                      # as a signal, 1 for each entry that a robust run has found wild
+  remarks: zeros(m, 0)             # as a signal, further terms of the tally
+  robust: 0                        # if not 0, the degrees of freedom of reweighting, which smooth does not use
   looks_back: false                # whether to give the smoothed noises' terms, and the lag-one covariance
   linked: ones(n, n)               # see reweighting
   periods: zeros(m)                # of the measurements that are angles
@@ -54,7 +56,7 @@ gains:
     connect: forecast
     in: {z: z, innovation: unwrapped - forecast.x, variances: variances, banned: banned}
     with: {m: m, d: d, lag: lag, gate: gate, patience: patience}
-  screened: select(gating.rejected, nan, unwrapped) if gate else unwrapped
+  screened: select(gating.rejected if gate else left_out, nan, unwrapped)
 
   # From the structure to the estimate.
   shrinkage:
@@ -100,7 +102,7 @@ gains:
     type: diagram
     use: estimator/innovation_sums
     connect: gating
-    in: {z: z, screened: screened, weights: sensor_weights}
+    in: {z: z, screened: screened, weights: sensor_weights * (1 - left_out)}
     with: {m: m}
   contradiction:
     type: diagram
@@ -139,7 +141,7 @@ outputs:
   innovations: gating.innovations
   rejected: gating.rejected
   flags: gating.flags              # the same, for the row whose estimate is leaving
-  tally: tally
+  tally: hcat(tally, remarks)
   screened: screened
   shrinkage: shrinkage.by_later_rows
   update_shrinkage: shrinkage.by_this_row

@@ -9,7 +9,7 @@ blocks:
   innovation: {type: sum, in: [z, -expected], label: e(k), at: [1, 0]}
   correction: {type: gain, in: present(innovation), gain: gains.covariance.K, label: K, at: [2, 1]}
   estimate: {type: sum, in: [prediction, correction], at: [2, 2]}
-  previous: {type: delay, in: estimate, at: [3, 2]}
+  previous: {type: delay, in: estimate if remembers else given_x, steps: remembers, at: [3, 2]}
   propagated:
     {type: gain, in: previous, gain: gains.covariance.transition, label: A, boxed: true, at: [2, 3], direction: left}
   start: {type: impulse, value: x0, label: "x_{0}δ(k)", at: [0, 1]}

@@ -31,10 +31,16 @@ params:
   track_R: true                    # whether an adaptive structure follows R, which its tracker of Q must know
   periods: zeros(m)                # of the measurements that are angles
 
-  # A robust smoother divides the variances of each row's noises by weights, which are then signals.
+  # The variances of each row's noises are divided by these weights. A robust run gives the last two as signals.
   sensor_weights: 1                # one for each measurement
   process_weights: 1               # one for each state, for the noise that leads into the row
+  jump_variances: zeros(n)         # added to that noise
   weighted_R: R / sqrt(sensor_weights * sensor_weights.T)
+
+  # A filter that does not remember is given its estimate and covariance of the row before (see search/beam).
+  remembers: true
+  given_x: 0
+  given_P: 0
 
   # A NonlinearModel has functions in place of A, B and H, and chooses nonlinear_filter.
   linearisation_diagram: tangent   # or sigma_points

@@ -20,7 +20,8 @@ blocks:
   wrapped: {type: formula, value: "present(wrap(innovation, periods) - sensed_offset)", label: wrap, at: [1, 0]}
   correction: {type: gain, in: wrapped, gain: gains.covariance.K, label: K, at: [2, 1]}
   estimate: {type: sum, in: [prediction, correction], at: [2, 2]}
-  previous: {type: delay, in: estimate, initial: zeros(n), at: [3, 2]}
+  previous:
+    {type: delay, in: estimate if remembers else given_x, steps: remembers, initial: zeros(n), at: [3, 2]}
   last_u: {type: delay, in: u, initial: zeros(r), only_if: r, at: [2, 4]}
   motion:
     type: diagram
@@ -73,7 +74,7 @@ gains:
   checks:
     type: diagram
     use: $formula_checks
-    only_if: has_formulas
+    only_if: has_formulas and remembers      # a state that is only being tried may leave their domain
     in:
       f: hcat(motion.value, motion.slope)
       h: hcat(sensor.value, sensor.slope)

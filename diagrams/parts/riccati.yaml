@@ -19,7 +19,7 @@ gains:
   dynamics: {type: diagram, use: dynamics, in: used}
 
   held: {type: delay, in: "settle(filtered, held)", initial: "zeros(n, n)"}
-  before: filtered if stationary else held
+  before: filtered if stationary else held if remembers else given_P
   cross: dynamics.transition @ before
   spread: symmetric(cross @ dynamics.transition.T + dynamics.noise)
   # Where a sensor has no noise, what rounding leaves of a variance that should be zero must not pass for information.

@@ -23,7 +23,9 @@ gains:
   held: {type: delay, in: filtered, initial: "zeros(n, n)"}
   before: filtered if stationary else held
   moved: before @ dynamics.transition.T
-  spread: triangular(vcat(moved, cholesky(dynamics.noise).T if correlated else (driving / sqrt(process_weights)).T))
+  noise_root: >-
+    cholesky(dynamics.noise) if correlated or not constant(jump_variances) else driving / sqrt(process_weights)
+  spread: triangular(vcat(moved, noise_root.T))
   # Where a sensor has no noise, what rounding leaves of a deviation that should be zero must not pass for information.
   cleaned: spread * (lengths(spread) > rounding * lengths(before) @ abs(dynamics.transition).T) if noise_free else spread
   predicted: >-

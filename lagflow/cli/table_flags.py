@@ -60,9 +60,11 @@ class DataFlags(ReaderFlags):
     gate: Annotated[float | None, option("SIGMAS", "Reject values this far from their forecast.")] = None
     patience: Annotated[int, typer.Option(metavar="N", help="The most rejections in a row.")] = PATIENCE
     robust: Annotated[
-        bool, typer.Option("--robust", help="Weigh down wild values and follow manoeuvres, with no threshold.")
+        bool, typer.Option("--robust", help="Leave out wild values and follow jumps, with no threshold.")
     ] = False
-    robust_dof: Annotated[float | None, option("N", "--robust with these degrees of freedom, in place of 4.")] = None
+    robust_dof: Annotated[
+        float | None, option("N", "--robust with these degrees of freedom, in place of 4. More leave less out.")
+    ] = None
     angle: Annotated[
         list[str] | None, option("COLUMN[=RANGE]", "A column that wraps: deg (0:360), rad or LOW:HIGH. Repeatable.")
     ] = None

@@ -21,7 +21,7 @@ from .inputs.observations import Measurements, parse_observations
 from .inputs.options import PATIENCE, Options
 from .inputs.table_columns import naming_rows
 from .inputs.time_stamps import Numbers, as_stamps
-from .outliers.robust_interval import weighted
+from .outliers.reading_search import as_read
 from .preparation import prepare
 from .results.nonlinear_sensor import warn_if_input_matters
 from .results.output_columns import deviations, direct_part
@@ -130,7 +130,7 @@ def forecast(
     job = prepare(data, options).changed(structure="forecaster")
     data, n = extended(data, steps, future_u, times), job.model.n
     with naming_rows(data[:-steps].table):
-        ran, outputs = run(*(weighted(*job.on(data)) if job.is_robust else job.on(data)))
+        ran, outputs = run(*(as_read(*job.on(data)) if job.is_robust else job.on(data)))
     x, P = outputs["x"][-steps:, :, 0], outputs["P"][-steps:]
     mean, z_mean = x[:, :n].copy(), x[:, n:].copy()
     if (

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.continuous import ContinuousModel
 from lagflow.models.linear import StateModel, varying_matrices
 from lagflow.support import limits
@@ -16,6 +17,8 @@ from lagflow.tables.time.future_rows import future_rows
 
 from .inputs.observations import Observations
 from .inputs.time_stamps import Numbers, as_stamps, intervals
+from .outliers.search_job import MOTION, read_states
+from .passes.jobs import Job
 from .results.estimates import Estimates, assemble, estimate
 
 Places = NDArray[np.intp]
@@ -61,10 +64,22 @@ def _has_timeless_prior(model: StateModel) -> bool:
     return is_settled or bool(np.isinf(model.P0.diagonal()).all())
 
 
+def _divided_motion(job: Job, is_asked: NDArray[np.bool_], lengths: Array) -> dict[str, Array]:
+    """A robust run's jumps and manoeuvres, for the pieces into which the asked times cut each interval."""
+    whole: Places = np.cumsum(~is_asked) - ~is_asked  # The row of the data that ends each piece's interval.
+    weights, jumps = (np.asarray(job.params[name]) for name in MOTION)
+    weights, jumps = np.concatenate([weights, np.ones_like(weights[:1])]), np.concatenate([jumps, 0 * jumps[:1]])
+    # A step in what the sensors read may have come at any time in its interval. A kick came at the end.
+    totals = np.bincount(whole, lengths)[whole]
+    shares = np.divide(lengths, totals, out=1.0 - is_asked, where=totals > 0)
+    shares = np.where(read_states(job.model), shares[:, None], ~is_asked[:, None])
+    return dict(zip(MOTION, (weights[whole], jumps[whole] * shares[:, :, None]), strict=True))
+
+
 def merged(measured: Estimates, t_out: Numbers | None) -> tuple[Estimates, Places]:
     """The estimates of the data's rows and those times together, and where the latter are among them.
 
-    What the gate and the weights made of the data stands, so the result does not depend on which times are asked for.
+    What the gate or a robust run made of the data stands, so the result does not depend on which times are asked for.
     """
     job, data = measured._settled("t_out", on_its_path=False)
     stamps, count = _stamps(data), len(data)
@@ -76,11 +91,8 @@ def merged(measured: Estimates, t_out: Numbers | None) -> tuple[Estimates, Place
     if data.table is not None and data.dt is None and data.table.header.unit != 1:
         t = np.cumsum(intervals(t)[0]) / data.table.header.unit
     params = dict(job.params)
-    if "sensor_weights" in params:  # Each piece of an interval has the weight of the whole.
-        process = np.asarray(params["process_weights"])
-        following: Places = np.cumsum(~is_asked) - ~is_asked
-        params["process_weights"] = np.concatenate([process, np.ones_like(process[:1])])[following]
-        params["sensor_weights"] = np.asarray(params["sensor_weights"])[rows]
+    if "jump_variances" in params:
+        params |= _divided_motion(job, is_asked, intervals(t)[0])
     u, R = (None if each is None else each[rows] for each in (data.u, data.R))
     model, z = _at_rows(job.model, rows), np.where(is_asked[:, None], np.nan, data.z[rows])
     together = Observations(model, z, u, t, None, R, data.measurements)

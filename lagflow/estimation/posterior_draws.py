@@ -52,7 +52,7 @@ def sample(
     Parameters
     ----------
     model, z, u, t, dt, R, t_out, gate, patience, robust, angles, iterations, backend
-        As for `smooth`, for one series. Fitted noise levels, rejections and robust weights are taken as known, and a
+        As for `smooth`, for one series. Fitted noise levels, rejections and a robust reading are taken as known, and a
         nonlinear model as it is linearised.
     draws : int
         The number of paths.

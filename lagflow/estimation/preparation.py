@@ -11,8 +11,8 @@ from .fitting.noise_levels import fitted_and_told
 from .inputs.observations import HEAD_ROWS, Observations
 from .inputs.options import Options
 from .lag_choice import choose_lag
-from .outliers.robust_weights import check_robust
 from .outliers.screening import screening_for
+from .outliers.search_job import check_robust
 from .passes.jobs import Job
 
 

@@ -14,10 +14,10 @@ from lagflow.support.arrays import as_count, first_true
 from lagflow.support.errors import DataError, Overflow
 
 from .outliers import gate_review
-from .outliers.robust_window import RobustPass
+from .outliers.robust_pass import RobustPass
 from .passes import lost_digits
 from .passes.forward_pass import ForwardPass, Rows, slice_rows
-from .passes.innovation_sums import TERMS
+from .passes.innovation_sums import no_sums
 from .passes.jobs import Job
 
 Pass = ForwardPass | RobustPass
@@ -94,7 +94,9 @@ class Progress:
         self.taken, self.latest = self.forward.step, np.asarray(latest).item()
         if "loglik" in into:
             self.loglik += float(into["loglik"].sum())
-        if "tally" in into:
+        if isinstance(self.forward, RobustPass):  # It revises the terms of earlier rows.
+            self.innovation_sums = self.forward.innovation_sums
+        elif "tally" in into:
             self.innovation_sums = self.innovation_sums + into["tally"].sum(axis=0)
 
     def save(self, lag: int) -> None:
@@ -137,7 +139,7 @@ class RewindablePass:
     def __init__(self, job: Job, rewinds: bool = False, unit: float = 1) -> None:
         self.job, self.rewinds, self.unit = job, rewinds, unit
         self.progress = Progress(
-            _pass_for(job), 0.0 if "loglik" in job.outputs else np.nan, np.zeros((job.model.m, TERMS))
+            _pass_for(job), 0.0 if "loglik" in job.outputs else np.nan, no_sums(job.model.m, job.is_robust)
         )
         self.delay = job.lag or 0
         self.returned = as_count("at", job.params.get(job.estimand.row or "", 0))

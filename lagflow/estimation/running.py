@@ -8,9 +8,9 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import Overflow
 
 from .outliers.gate_review import taking_bans, with_bans
-from .outliers.robust_interval import weighted
-from .outliers.robust_weights import SETTLED, WEIGHTS, reported, with_weights
-from .outliers.robust_window import RobustPass
+from .outliers.reading_search import search_interval, warn_of_toss_ups
+from .outliers.robust_pass import RobustPass
+from .outliers.search_job import MOTION, following, is_same, weights_of
 from .passes import lost_digits
 from .passes.forward_pass import Rows, lag_exceeds_rows, run_forward, slice_rows
 from .passes.independent_parts import joined, parts_of
@@ -41,38 +41,36 @@ def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     if parts := parts_of(job, count):
         outputs = joined(job, parts, lambda i: run(parts[i].job, parts[i].rows(rows))[1])
         return job.changed(lag=None) if lag_exceeds_rows(job.lag, count) else job, outputs
-    if job.is_robust:
-        return (job, _robust_interval(job, rows)) if job.is_interval else _robust_lag(job, rows)
     if lag_exceeds_rows(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
+    if job.is_robust:
+        return job, _robust_interval(job, rows) if job.is_interval else _robust_lag(job, rows)
     return job, iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)
 
 
 def _robust_interval(job: Job, rows: Rows) -> dict[str, Array]:
-    """A nonlinear model's iterations and the weights take turns, since each changes what the other should be."""
-    plain, rows = weighted(job, rows)
-    outputs = run(plain.changed(cov=True) if job.iterations > 1 else plain, rows)[1]
+    """A nonlinear model's iterations and the search take turns, since each changes what the other should find."""
+    reading, search = search_interval(job, rows)
+    job_with_cov = job.changed(cov=True) if job.iterations > 1 else job
+    outputs = run(following(job_with_cov, reading), {**rows, **reading})[1]
     for _ in range(TURNS if job.iterations > 1 and len(rows["z"]) else 0):
         along, path = on_path(job, outputs["x"], outputs["P"])
-        weights = {name: array for name, array in weighted(along, {**rows, **path})[1].items() if name in WEIGHTS}
-        if all(np.allclose(weights[name], rows[name], rtol=SETTLED, atol=0) for name in WEIGHTS):
+        before, (reading, search) = reading, search_interval(along, {**rows, **path})
+        outputs = run(following(job_with_cov, reading), {**rows, **reading})[1]
+        if is_same(before, reading):
             break
-        rows |= weights
-        outputs = run(with_weights(job, weights).changed(cov=True), rows)[1]
-    return (
-        {name: outputs[name] for name in job.outputs}
-        | {name: rows[name] for name in WEIGHTS}
-        | {"weights": reported(rows)}
-    )
+    warn_of_toss_ups(search.toss_ups | search.open_toss_ups())
+    motion = {name: reading[name] for name in MOTION}
+    return {name: outputs[name] for name in job.outputs} | motion | {"weights": weights_of({**rows, **reading})}
 
 
-def _robust_lag(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
-    count = len(rows["z"])
-    forward = RobustPass(job.changed(lag=min(job.lag or 0, count)))
+def _robust_lag(job: Job, rows: Rows) -> dict[str, Array]:
+    forward, count = RobustPass(job), len(rows["z"])
     outputs = forward.results(count + forward.lag)
     forward.advance(rows, outputs)
-    forward.flush(rows, slice_rows(outputs, count, None))
-    return job, {name: array[forward.lag :] if name in LEAVING else array[:count] for name, array in outputs.items()}
+    if count:
+        forward.flush(rows, slice_rows(outputs, count, None))
+    return {name: array[forward.lag :] if name in LEAVING else array[:count] for name, array in outputs.items()}
 
 
 def _one_pass(job: Job, rows: Rows) -> dict[str, Array]:

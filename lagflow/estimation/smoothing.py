@@ -70,8 +70,8 @@ def smooth(
     patience : int
         The most rows running that the gate rejects.
     robust : bool or float
-        Give both noises the heavy tails of Student's t, so that wild values count for little and sudden manoeuvres are
-        followed. A number gives the degrees of freedom, which are 4 for True.
+        Leave out wild values and follow jumps and manoeuvres, as the likeliest reading of the data has them. A number
+        gives the degrees of freedom, which are 4 for True: a value is wild beyond 5, and √(robust + 10), deviations.
     angles : float, (low, high) or dict, optional
         The period or the range of measurements that wrap, as in ``360`` or ``{"lon": (-180, 180)}``.
     t_out : array_like, shape (K,), optional

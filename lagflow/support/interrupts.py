@@ -1,5 +1,6 @@
 """Passing an interruption on to other threads. Python raises Ctrl-C and the like in the main thread only."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -42,3 +43,14 @@ def map_on_threads(function: Callable[[Item], Result], items: Sequence[Item], th
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_each(function: Callable[[Item], Result], items: Sequence[Item], threads: int | None = None) -> list[Result]:
+    """``[function(item) for item in items]``, on a thread for each core. An exception cancels what has not begun."""
+    count = min(threads or cores(), len(items)) if _worker.abandoned is None else 1  # A worker has no core to spare.
+    return [function(item) for item in items] if count < 2 else map_on_threads(function, items, count)

@@ -1,14 +1,20 @@
-"""Student's t on both noises: over the whole interval, with a lag, in streams and in fits."""
+"""The likeliest reading of wild values and jumps: over the whole interval, with a lag, in streams and in fits."""
 
+import math
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
+from reference import messy
+from reference.conditioning import condition
+from reference.spoilt import spoilt
 
 import lagflow as lf
-from lagflow.estimation.outliers import robust_interval, robust_weights
-from tests.reference.conditioning import condition
+from lagflow.estimation.outliers import reading_search, robust_pass
+
+pytestmark = pytest.mark.filterwarnings("ignore:it is a toss-up", "ignore:the estimates at rows? .* are far off")
 
 A, Q = np.array([[1.0, 1], [0, 1]]), 0.01 * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
 TRACK = lf.Model(A, [1, 0], Q, 1)
@@ -53,20 +59,99 @@ def test_the_error_is_near_that_with_the_wild_values_known(kind, lag, target):
     assert np.sqrt(robust / known) < target
 
 
-def test_the_weights_are_those_of_variational_bayes(monkeypatch):
-    """The textbook's iteration, on the path of a random walk written as one least-squares problem."""
-    z, change = np.array([0.3, -0.5, 9, 0.4, np.nan, 1.1, 7.2, 6.1, 6.6]), np.diff(np.eye(9), axis=0)
-    seen, sensor, process = ~np.isnan(z), np.ones(9), np.ones(8)
-    for turn in range(500):
-        cov = np.linalg.inv(np.diag(seen * sensor) + change.T * process @ change / 0.5)
-        mean = cov @ (sensor * np.nan_to_num(z))
-        sensor = 5 / (4 + np.where(seen, (z - mean) ** 2 + cov.diagonal(), 1))
-        process = 5 / (4 + ((change @ mean) ** 2 + (change @ cov @ change.T).diagonal()) / 0.5) if turn else process
-    monkeypatch.setattr(robust_weights, "SETTLED", 1e-12)
-    est = lf.smooth(lf.Model(1, 1, 0.5, 1), z, robust=True)
-    np.testing.assert_allclose(est.weights[:, 0], np.where(seen, sensor, np.nan), rtol=1e-8)
-    np.testing.assert_allclose(est.mean[:, 0], mean, atol=1e-8)
-    np.testing.assert_allclose(est.cov.ravel(), cov.diagonal(), rtol=1e-8)
+def ratio_to_the_told(kind, lag, model=None):
+    ours = told = 0.0
+    for seed in range(6):
+        own, x, z, smooth_told = messy.case(kind, seed)
+        ours += np.mean((lf.smooth(model or own, z, lag, robust=True).mean[:, 0] - x) ** 2)
+        told += np.mean((smooth_told(lag).mean[:, 0] - x) ** 2)
+    return np.sqrt(ours / told)
+
+
+@pytest.mark.sweep(7)
+@pytest.mark.parametrize("lag", [None, 20])
+@pytest.mark.parametrize("kind", messy.KINDS)
+def test_every_kind_comes_near_the_told_smoother(kind, lag):
+    assert ratio_to_the_told(kind, lag) <= (4 if "square" in kind else 1.2)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::lagflow.LagflowWarning")
+@pytest.mark.parametrize("kind", [kind for kind in messy.KINDS if "three" not in kind])
+def test_so_it_does_with_fitted_levels(kind):
+    model = lf.models.velocity() if "track" in kind else lf.models.level()
+    assert ratio_to_the_told(kind, None, model) <= (4 if "square" in kind else 1.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lag", [None, 20])
+def test_nine_in_ten_generated_records_come_near_it(lag):
+    cases = map(spoilt, range(1000, 1300))
+    ratios = [c.error(lf.smooth(c.model, c.z, lag, robust=True).mean) / c.error(c.told(lag).mean) for c in cases]
+    assert np.mean(np.array(ratios) <= 1.2) >= 0.9
+
+
+def test_each_estimate_is_the_exact_one_without_the_wild_values():
+    """The sensors' noises are all but the same, so any say that a wild value kept would move the other's estimate."""
+    given = {"A": np.eye(2), "H": np.eye(2), "Q": 0.1, "R": [[1, 0.99], [0.99, 1]], "P0": 1}
+    z = np.random.default_rng(0).multivariate_normal([0, 0], given["R"], 30)
+    z[[12, 20], [0, 1]] = 400, -3e38
+    for lag in (None, 3):
+        est, right = (
+            lf.smooth(lf.Model(**given), z, lag, robust=True),
+            condition(given, np.where(abs(z) < 99, z, np.nan)),
+        )
+        np.testing.assert_allclose(est.mean, right.smooth(lag).mean, atol=1e-10)
+        np.testing.assert_allclose(est.cov, right.smooth(lag).cov, atol=1e-10)
+        assert np.array_equal(est.weights, abs(z) < 99)
+
+
+@pytest.mark.parametrize("length", [1, 4, 8, 12, 17, 40])
+@pytest.mark.parametrize("size", [15, 1e6])
+@pytest.mark.parametrize(
+    "model", [TRACK, lf.Model(1, 1, 1e-4, 1), lf.Model(1, 1, 0, 1)], ids=["track", "stiff", "still"]
+)
+def test_a_run_that_agrees_with_itself_is_real_if_it_lasts(model, size, length):
+    z, run = np.random.default_rng(length).normal(size=150), slice(60, 60 + length)
+    z[run] += size
+    est = lf.smooth(model, z, robust=True)
+    assert abs(est.mean[run, 0] - size * (length > 12)).max() < 3
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-9, 0), (1e12, 0), (1e-3, 6.4e6), (1, -1e12)])
+def test_the_reading_does_not_depend_on_units_or_origin(unit, offset):
+    _, z, wild = track("jumps", 4)
+    z[0], wild[0] = 70, True
+    est = lf.smooth(lf.Model(A, [1, 0], Q * unit**2, unit**2), z * unit + offset, robust=True)
+    assert np.array_equal(est.weights[:, 0] == 0, wild)
+
+
+@pytest.mark.parametrize("pattern", ["w", "ww", "gw", "ggw", "wgw"])
+def test_wild_values_are_found_before_there_is_a_forecast(pattern):
+    _, z, wild = track("clean", 5, 40)
+    wild[: len(pattern)] = [letter == "w" for letter in pattern]
+    z[wild] += [80, -35][: wild.sum()]
+    assert np.array_equal(lf.smooth(TRACK, z, robust=True).weights[:, 0] == 0, wild)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::lagflow.LagflowWarning")
+@pytest.mark.parametrize("model", [lf.models.level(), lf.models.velocity()], ids=["level", "velocity"])
+@pytest.mark.parametrize("spoil", [lambda x: x, lambda x: x.round(1), lambda x: x[::5].repeat(5)])
+def test_a_spike_is_left_out_though_the_sensor_shows_no_noise(model, spoil):
+    z = spoil(12 + 1.5 * np.sin(np.arange(600) / 100))
+    z[150] += 6.5
+    est = lf.smooth(model, z, robust=True)
+    assert abs(est.mean[150, 0] - z[151]) < 0.1
+    assert est.weights[150] == 0
+    assert est.weights.mean() > 0.95
+
+
+def test_more_degrees_of_freedom_leave_less_out():
+    z = np.zeros(200)
+    z[20:180:20] = 3, 3.5, 5.5, 6, 7, 9, 12, 30
+    kept = [lf.smooth(lf.Model(1, 1, 1e-4, 1), z, robust=dof).weights[20:180:20].sum() for dof in (4, 30, 100, 1e4)]
+    assert kept == [(z[20:180:20] ** 2 < dof + 10).sum() for dof in (4, 30, 100, 1e4)]
 
 
 @pytest.mark.parametrize("lag", [None, 3])
@@ -117,15 +202,102 @@ def test_a_stream_equals_the_batch_through_checkpoints_and_late_rows(tmp_path):
 def test_a_real_step_is_followed(lag, late):
     x = 100.0 * (np.arange(120) >= 60)
     est = lf.smooth(lf.Model(1, 1, 0.01, 1), x + np.random.default_rng(0).normal(size=120), lag, robust=True)
-    assert np.flatnonzero(np.abs(est.mean[:, 0] - x) > 3).tolist() == list(range(60, 60 + late))
+    wrong = np.flatnonzero(np.abs(est.mean[:, 0] - x) > 3).tolist()
+    assert wrong == list(range(60, 60 + len(wrong)))
+    assert len(wrong) <= late
 
 
-def test_a_short_swing_is_kept_and_a_burst_is_not():
+@pytest.mark.parametrize("lag", [120, 500])
+def test_a_lag_longer_than_the_record_gives_the_whole_interval(lag):
     z = np.random.default_rng(0).normal(0, 0.5, 120)
     z[40:46] -= 11, 60, 92, 66, 27, 8
     z[80:86] -= 60, 31, 92, 27, 66, 40
-    est = lf.smooth(lf.models.velocity(measurement_std=0.5, process_std=0.8), z, robust=True)
-    assert np.flatnonzero(est.weights < 0.05).tolist() == list(range(80, 86))
+    model = lf.models.velocity(measurement_std=0.5, process_std=0.8)
+    whole, live = lf.smooth(model, z, robust=True), lf.Smoother(model, lag, robust=True)
+    assert not any(map(live.step, z))
+    for mean in (lf.smooth(model, z, lag, robust=True).mean, [row.mean for row in live.flush()]):
+        np.testing.assert_allclose(mean, whole.mean, atol=1e-7)
+    assert not whole.weights[80:86].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_each_estimate_is_that_of_the_record_cut_at_its_lag(seed, monkeypatch):
+    monkeypatch.setattr(robust_pass, "STRIDE", 5)
+    case = spoilt(seed, rows=200)
+    est = lf.smooth(case.model, case.z, 7, robust=True)
+    for row in range(5, 193, 3):
+        cut = lf.smooth(case.model, case.z[: row + 8], robust=True)
+        assert abs(est.mean[row] - cut.mean[row]).max() < 1e-5 * cut.std[row].max()
+        np.testing.assert_array_equal(est.weights[row], cut.weights[row])
+
+
+@pytest.mark.slow
+def test_memory_stays_bounded_while_a_sensor_is_silent(monkeypatch):
+    for module in (reading_search, robust_pass):
+        monkeypatch.setattr(module, "BLOCK", 32)
+    z = np.c_[track("jumps", 0)[1], np.full(300, np.nan)]
+    model = lf.models.velocity(2, measurement_std=1, process_std=0.1).replace(P0=1)
+    live, rows = lf.Smoother(model, 20, robust=True), []
+    for row in z:
+        rows.append(live.step(row))
+        window = live._stream.progress.forward.state.window
+        assert window.stop - window.start <= 64
+    assert np.array_equal([row.mean for row in rows[20:]], lf.smooth(model, z, 20, robust=True).mean[:-20])
+
+
+def test_a_toss_up_is_named_and_a_clear_case_is_not():
+    model, z = lf.Model(1, 1, 0.01, 1), np.random.default_rng(0).normal(size=200)
+    z[[30, 70]], z[100:] = (50, -80), z[100:] + 20
+    with warnings.catch_warnings(action="error"):
+        lf.smooth(model, z, robust=True)
+        lf.smooth(model, z, 20, robust=True)
+    with pytest.warns(lf.LagflowWarning, match=r"toss-up .* at rows 100 to 103 \("):
+        lf.smooth(model, z[:104], robust=True)
+    with pytest.warns(lf.LagflowWarning, match=r"estimates at rows 100 to 10\d .* are far off"):
+        lf.smooth(model, z, 0, robust=True)
+    z[100] = -60  # The step came either just before this value or just after it.
+    for lag in (None, 20):
+        with pytest.warns(lf.LagflowWarning, match=r"toss-up .* at row 100 \("):
+            lf.smooth(model, z, lag, robust=True)
+
+
+def test_a_step_within_a_gap_may_have_come_at_any_time():
+    x = 50.0 * (np.arange(100) >= 42)
+    z = x + np.random.default_rng(0).normal(size=100)
+    z[40:60] = np.nan
+    model, seen = lf.models.level(measurement_std=1, process_std=0.1), np.flatnonzero(~np.isnan(z))
+    est, timed = lf.smooth(model, z, robust=True), lf.smooth(model, z[seen], t=seen, robust=True, t_out=np.arange(100))
+    assert (abs(est.mean[:, 0] - x) < 3.5 * est.std[:, 0]).all()
+    np.testing.assert_allclose(timed.mean, est.mean, atol=1e-6)
+
+
+@pytest.mark.parametrize("lag", [None, 20])
+def test_the_summary_does_not_vouch_for_a_model_that_needs_exceptions(lag):
+    def report(model, z):
+        return lf.smooth(model, z, lag, robust=True).diagnostics()
+
+    _, z, wild = track("wild", 0)
+    assert (report(TRACK, z).fits, report(TRACK, z).rejected) == (True, wild.sum())
+    model, _, z, _ = messy.case("track three", 0)
+    assert report(model, z).fits is False
+    assert "z0: a long run of values left out" in str(report(model, z))
+    for factor in (1e-2, 1e-4, 1e-8):
+        too_stiff = report(
+            TRACK.replace(Q=Q * factor), 30 * track("clean", 0)[0] + track("clean", 1)[1] - track("clean", 1)[0]
+        )
+        assert too_stiff.fits is False
+        assert "do not fit the model" in str(too_stiff)
+
+
+@pytest.mark.slow
+def test_a_state_that_is_only_tried_may_leave_the_domain():
+    rng = np.random.default_rng(0)
+    z = np.sqrt(25 + rng.normal(0, 0.1, 60).cumsum()) + rng.normal(0, 0.05, 60)
+    z[[20, 40, 41]] = -300
+    for sensor in (["sqrt(x)"], lambda x: [math.sqrt(x[0])]):
+        model = lf.NonlinearModel(["x"], sensor, 0.01, 0.05**2, [25], 1, states=["x"])
+        assert np.array_equal(lf.smooth(model, z, robust=True).weights[:, 0], z > 0)
 
 
 @pytest.mark.slow
@@ -168,12 +340,6 @@ def test_the_command_resumes_a_robust_run(tmp_path, monkeypatch):
         subprocess.run([sys.executable, "-m", "lagflow.cli", "smooth", "log.csv", *flags.split()], check=True)
     written, est = np.loadtxt("out.csv", delimiter=",", skiprows=1), lf.smooth(TRACK, z, 6, robust=True)
     assert np.array_equal(written[:, [0, 2, 4]], np.hstack([est.mean, est.weights]))
-
-
-def test_it_says_when_it_has_not_converged(monkeypatch):
-    monkeypatch.setattr(robust_interval, "PASSES", 3)
-    with pytest.warns(lf.LagflowWarning, match="not converged near row"):
-        lf.smooth(TRACK, track("jumps", 0)[1], robust=True)
 
 
 @pytest.mark.parametrize(

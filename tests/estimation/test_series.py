@@ -9,7 +9,7 @@ from reference import assert_matches, condition, random_problem
 
 import lagflow as lf
 from lagflow.estimation.parallel.bound_runs import BUNDLE
-from lagflow.estimation.parallel.threads import run_each
+from lagflow.support.interrupts import run_each
 
 pytestmark = pytest.mark.sweep(3)
 

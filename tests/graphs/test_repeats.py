@@ -53,3 +53,28 @@ def test_every_stage_of_nested_repeats_has_its_own_noise():
     for _ in range(4):
         block = {"type": "repeat", "count": 2, "blocks": {"a": block}}
     assert len(np.unique(run(block, "line.a.a.a.a"))) == 3 * 2**4
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_only_the_active_stages_run(count, backend):
+    line = {"type": "repeat", "count": count, "active": "u", "index": "i", "start": 1}
+    line |= {"chain": {"product": {"first": 10, "next": "times"}}, "blocks": {"times": "product * (i + 1)"}}
+    outputs = {"last": "line.product", "all": "line.times", "one": f"line[{count}].times"}
+    diagram, active = lf.Diagram(inputs={"u": 1}, blocks={"line": line}, outputs=outputs), [-1, 0, 1, 2.5, 4, 9]
+    found, products = lf.Simulation(diagram, backend).run(u=active), [10, 20, 60, 240, 1200]
+    stages = np.clip(active, 0, count).astype(int)
+    assert found["last"].ravel().tolist() == [products[ran] for ran in stages]
+    assert found["all"].tolist() == [products[1 : ran + 1] + [0] * (count - ran) for ran in stages]
+    assert np.array_equal(found["one"][:, 0], found["all"][:, -1])
+
+
+def test_stages_that_may_rest_cannot_hold_a_state():
+    with pytest.raises(lf.DiagramError, match=r"block 'line\.late': a repeat with active cannot hold a state"):
+        run({"count": 3, "active": "u", "blocks": {"late": {"type": "delay", "in": "u"}}}, "line.late")
+
+
+def test_ranking_is_a_stable_sort_with_nan_last(backend):
+    scores = np.random.default_rng(0).integers(0, 9, (20, 15)).astype(float)
+    scores[:, 3] = np.nan
+    diagram = lf.Diagram(inputs={"u": 15}, blocks={"y": "ranking(u, 6)"}, outputs={"y": "y"})
+    assert np.array_equal(lf.Simulation(diagram, backend).run(u=scores)["y"], np.argsort(-scores, kind="stable")[:, :6])

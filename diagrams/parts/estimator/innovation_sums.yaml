@@ -3,7 +3,7 @@ format: 1
 title: Terms of the innovation sums
 params:
   m: 1
-  wild_weight: 0.1                 # a value with less counts as wild. With 4 degrees of freedom it is 7 deviations off
+  wild_weight: 0.1                 # a value with less counts as wild
   far: 6                           # in standard deviations
   memory: 16                       # the rows over which the spread is averaged
 inputs: {z: m, screened: m, weights: null, rejected: m, foreseen: m, distance: m}

@@ -14,7 +14,7 @@ from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.table_columns import naming_rows
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.running import run
-from lagflow.models.linear import StateModel, replace_unchecked
+from lagflow.models.linear import StateModel, replace_unchecked, varying_matrices
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError, ModelError
@@ -23,7 +23,7 @@ from .formula_parameters import model_family
 from .objective import Objective
 from .optimiser import Peak, Rise, Search
 from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, with_bounds
-from .robust_fit import TURNS, weights_for_fit
+from .robust_fit import START_ROWS, STARTS, TURNS, read_series
 
 Screening = dict[str, Any]
 
@@ -45,7 +45,7 @@ class Fit:
     cov : ndarray, shape (k, k)
         Their covariance, which is the inverse of the observed information.
     loglik : float
-        The log-likelihood at those values, without what a gate rejects or robust weights all but leave out.
+        The log-likelihood at those values, without what a gate rejects or a robust run leaves out.
     converged : bool
         Whether the search ended at a maximum.
     message : str
@@ -116,7 +116,7 @@ def maximise(
     family_for: Callable[[Guesses], Family],
     fit_options: FitOptions,
 ) -> Fit:
-    """Rejecting a row always raises the likelihood, so the gate and the weights act only between searches."""
+    """Rejecting a row always raises the likelihood, so a gate or a robust reading acts only between searches."""
     problem = _Problem(series, screening, family_for, fit_options)
     peak, model = problem.robust_peak() if "robust" in screening else problem.screened_peak()
     names = [parameter.name for parameter in problem.family.parameters]
@@ -139,7 +139,7 @@ class _Problem:
         self.given = [_without_copies(part.data.z, part.intervals[part.which]) for part in self.objective.parts]
         periods = screening.get("periods", np.zeros(series[0].model.m))
         self.used = [_unwrapped(z, periods) for z in self.given]
-        self.family = family_for(self._guesses())
+        self.family_for, self.family = family_for, family_for(self._guesses())
         if not self.family.parameters:
             raise ModelError(
                 "there is nothing to fit: name parameters, or give the noise levels values other than zero"
@@ -167,20 +167,33 @@ class _Problem:
                 break
         return peak, model
 
+    def _robust_start(self) -> list[float]:
+        """The values, among a few sizes of the noises, under which the longest series has the likeliest reading."""
+        guesses, longest = self._guesses(), int(np.argmax([len(z) for z in self.given]))
+        data = replace(self.objective.parts[longest].data, z=self.given[longest])
+        data = data if varying_matrices(data.model) else data[:START_ROWS]
+        families = (self.family_for(guesses._replace(Q=guesses.Q * size, R=guesses.R * size)) for size in STARTS)
+        starts = dict.fromkeys(tuple(each.guess or each.start for each in family.parameters) for family in families)
+
+        def loglik(values: tuple[float, ...]) -> float:
+            return read_series(data, self.family.build(list(values)), self.screening, self.options.backend).loglik
+
+        return list(max(starts, key=loglik))
+
     def robust_peak(self) -> tuple[Peak, StateModel]:
-        """Weigh and search in turn, until the values stay as they are."""
-        values = np.array([parameter.guess or parameter.start for parameter in self.family.parameters])
+        """Read the series and maximise in turn, until the values stay as they are."""
+        values = np.array(self._robust_start())
         model = self.family.build(values.tolist())
-        for _ in range(TURNS):
+        for turn in range(TURNS):
             for i, part in enumerate(self.objective.parts):
-                data = replace(part.data, z=self.given[i])
-                self.used[i], part.weights = weights_for_fit(data, model, self.screening, self.options.backend)
+                read = read_series(replace(part.data, z=self.given[i]), model, self.screening, self.options.backend)
+                self.used[i], part.weights = read.z, read.motion if turn else read.without_manoeuvres()
             peak, model = self._search()
             change, values = np.abs(peak.values - values), peak.values
             # A tenth of a standard error is far less than the data can tell.
-            if (change <= np.fmax(0.1 * np.sqrt(peak.covariance.diagonal()), 1e-3 * np.abs(values))).all():
+            if turn and (change <= np.fmax(0.1 * np.sqrt(peak.covariance.diagonal()), 1e-3 * np.abs(values))).all():
                 return peak, model
-        unsettled = f"the robust weights and the values still change each other after {TURNS} turns"
+        unsettled = f"the wild values and the fitted ones still change each other after {TURNS} turns"
         return replace(peak, trouble=peak.trouble or unsettled), model
 
     def _search(self) -> tuple[Peak, StateModel]:

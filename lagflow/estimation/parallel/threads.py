@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -19,7 +18,7 @@ from lagflow.estimation.inputs.row_checks import check_finite
 from lagflow.estimation.passes.forward_pass import Rows
 from lagflow.estimation.running import needs_care, run
 from lagflow.models.linear import StateModel
-from lagflow.support.interrupts import map_on_threads, stop_if_abandoned
+from lagflow.support.interrupts import cores, run_each, stop_if_abandoned
 from lagflow.support.messages import NARRATOR, warn
 
 from .bound_runs import BUNDLE, BoundRun, BundledRun, SerialRun, alike_in_gains
@@ -33,17 +32,6 @@ BRIEF = 100
 one over series of 5 rows, and the same at 100."""
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def run_each(function: Callable[[Item], Result], items: Sequence[Item], threads: int | None = None) -> list[Result]:
-    """``[function(item) for item in items]``, on a thread for each core. An exception cancels what has not begun."""
-    count = min(threads or cores(), len(items))
-    return [function(item) for item in items] if count < 2 else map_on_threads(function, items, count)
 
 
 @dataclass(frozen=True)

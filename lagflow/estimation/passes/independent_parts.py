@@ -3,6 +3,7 @@
 A step costs the cube of the number of states, so 500 columns run one by one take a thousandth of the work.
 """
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -68,8 +69,6 @@ def _can_divide(job: Job) -> bool:
     model = job.model
     if not isinstance(model, Model | ContinuousModel) or job.structure is not None or job.every_lag:
         return False
-    if job.is_robust and job.lag is not None:
-        return False
     arguments = model.arguments()
     is_constant = not varying_matrices(model)
     is_known = arguments.keys() <= _DIVISIBLE and job.params.keys() <= {"dt"} and not model.starts_stationary
@@ -79,14 +78,21 @@ def _can_divide(job: Job) -> bool:
 def parts_of(job: Job, count: float) -> list[Part]:
     """Those that are quicker to run apart over ``count`` rows, or none."""
     n = job.model.n
-    if n < FEWEST_STATES or count * n**3 < 2 * WORK or not _can_divide(job):
+    if n < FEWEST_STATES or count * n**3 < 2 * WORK:
+        return []
+    return all_parts(job, most=count * n**3 / WORK)
+
+
+def all_parts(job: Job, most: float = math.inf) -> list[Part]:
+    """None unless there are several, and at most so many."""
+    if not _can_divide(job):
         return []
     given = job.model.arguments()
     kind, motion = (Model, given["A"]) if "A" in given else (ContinuousModel, given["F"])
     H, R, x0, P0, G = (given.get(name, np.eye(0)) for name in ("H", "R", "x0", "P0", "G"))
     noise = G @ given["Q"] @ G.T if G.size else given["Q"]
     groups = _independent((motion != 0) | (noise != 0) | (P0 != 0), H != 0, R != 0)
-    if count * n**3 < len(groups) * WORK:
+    if len(groups) > most:
         return []
     jobs: dict[Hashable, Job] = {}
     parts = []

@@ -31,6 +31,11 @@ class InnovationSums(NamedTuple):
     spread_squares: float
     spread_products: float
     """Of s |e|."""
+    overdue: float = 0
+    """Only a robust run has this and the rest. It counts the wild values that make a run too long for a burst."""
+    jumps: float = 0
+    manoeuvres: float = 0
+    """The values that came during one."""
 
     @property
     def size(self) -> float:
@@ -49,13 +54,18 @@ class InnovationSums(NamedTuple):
         return both / math.sqrt(own * earlier) if min(own, earlier) > 1e-9 * self.squares else 0.0
 
 
-TERMS = len(InnovationSums._fields)
+REMARKS = len(InnovationSums._field_defaults)
+TERMS = len(InnovationSums._fields) - REMARKS
 
 
-def completed(sums: Array) -> Array:
-    """The first release kept five terms. The others are filled in as Gaussian innovations would have left them."""
-    if sums.shape[-1] == TERMS:
-        return sums
-    judged, squares = sums[..., 2], sums[..., 3]
-    sizes, products = MEAN_SIZE * np.sqrt(judged * squares), MEAN_SIZE**2 * squares
-    return np.concatenate([sums, np.stack([sizes, 0 * sizes, sizes, products, products], axis=-1)], axis=-1)
+def no_sums(measurements: int, is_robust: bool) -> Array:
+    return np.zeros((measurements, TERMS + REMARKS * is_robust))
+
+
+def completed(sums: Array, terms: int) -> Array:
+    """The first release kept five terms. The next are filled in as Gaussian innovations would have left them."""
+    if sums.shape[-1] < TERMS:
+        judged, squares = sums[..., 2], sums[..., 3]
+        sizes, products = MEAN_SIZE * np.sqrt(judged * squares), MEAN_SIZE**2 * squares
+        sums = np.concatenate([sums, np.stack([sizes, 0 * sizes, sizes, products, products], axis=-1)], axis=-1)
+    return np.concatenate([sums, np.zeros((*sums.shape[:-1], terms - sums.shape[-1]))], axis=-1)

@@ -61,7 +61,7 @@ class Job:
     params: Params = field(default_factory=dict)
     """For the structure, or overriding the model's. One with three dimensions is an input, of any length."""
     screening: Screening = field(default_factory=dict)
-    """The estimator diagram's params for the gate, the angles and robust weights."""
+    """The estimator diagram's params for the gate, the angles and a robust run."""
     extras: tuple[str, ...] = ()
     """Further outputs of the estimator diagram, such as ``rejected``."""
     angles: AngleRanges = field(default_factory=AngleRanges)
@@ -75,8 +75,7 @@ class Job:
     def source(self) -> LoadedStructure:
         chosen = self.structure
         if chosen is None:
-            lag = None if self.is_robust else self.lag  # A robust window is smoothed as a whole interval.
-            chosen = fastest_structure(lag, bool(self.params.get("stationary")), self.cov)
+            chosen = fastest_structure(self.lag, bool(self.params.get("stationary")), self.cov)
         source = load_structure(chosen)
         if self.cov and "P" not in source.spec.outputs:
             label = diagram_name(source.name, quoted=True)

@@ -19,6 +19,8 @@ SIZE, CORRELATION, TAILS, UNEVENNESS = 1.25, 0.2, 0.06, 0.15
 """Smaller faults are not reported, however many rows make them certain."""
 FAR_CHANCE = 2e-9
 """That of a Gaussian value beyond six standard deviations, which is what the tally counts as far."""
+MOST_WILD, MOST_JUMPS, MOST_MANOEUVRES = 0.4, 0.05, 0.25
+"""Beyond these shares of the values, a robust run's exceptions are the rule. Each is ten times its prior or more."""
 NAMED, NOTABLE = 3, 3.0
 """So many of a measurement's worst rows are named, if they are that many standard deviations off."""
 
@@ -26,9 +28,10 @@ Worst = tuple[int, float, str]
 """The number of a measurement, the size of its innovation, and where the row is."""
 
 ADVICE = {
-    "tails": "--robust (robust=True) weighs down wild values, and follows jumps",
+    "tails": "--robust (robust=True) leaves out wild values, and follows jumps",
     "spread": "--robust (robust=True) follows manoeuvres, and --std-columns (R=) gives each row its own noise",
     "own noise": "--std-columns (R=) gives each row its own noise",
+    "left out": "a sensor that fails for long can be left out with --columns; if it is sound, give larger noise levels",
     "size": "noise levels that are left out are fitted, and so are a model file's by lagflow fit (lagflow.fit)",
     "lagging": "more process noise (--process-std or Q) follows the data sooner, as may another state or a season",
     "jumpy": "less process noise (--process-std or Q), or more for the sensor, smooths more",
@@ -52,7 +55,7 @@ class Diagnostics:
     measurements : tuple of str
         The names of the m measurements.
     rejected : int or None
-        The entries that the gate left out or, with `robust`, that have less than a tenth of their weight.
+        The entries that the gate left out or `robust` found wild.
     late, dropped : int
         In a stream, the rows that came late and were put in their place, and those that came too late for that.
 
@@ -100,8 +103,10 @@ class Diagnostics:
     def _faults(self) -> dict[int, dict[str, str]]:
         """For each measurement that has enough innovations, what is wrong with them, by the key of its advice."""
         limit = -NormalDist().inv_cdf(CHANCE / 2 / len(self.measurements))
+        faults = {i: _exceptions(tally) if self._is_robust else {} for i, tally in enumerate(self._tallies)}
         judged = {i: tally for i, tally in enumerate(self._tallies) if tally.judged >= FEWEST}
-        return {i: _faults(tally, limit, self._is_robust) for i, tally in judged.items()}
+        faults |= {i: _faults(tally, limit, self._is_robust) | faults[i] for i, tally in judged.items()}
+        return {i: each for i, each in faults.items() if each or i in judged}
 
     def _describe(self, column: int, faults: dict[str, str]) -> str:
         text = f"{self.measurements[column]}: {' and '.join(faults.values())}"
@@ -131,6 +136,20 @@ class Diagnostics:
             return "\n  ".join([f"{text}; {verdict}", *lines])
         size = InnovationSums(*self._sums[list(judged)].sum(axis=0)).size
         return f"{text}; the innovations fit the model: {size:.2f} times the expected size"
+
+
+def _exceptions(tally: InnovationSums) -> dict[str, str]:
+    """What a robust run has set aside or explained away too often for the rest to vouch for the model."""
+    faults = {}
+    if tally.overdue:
+        faults["left out"] = "a long run of values left out"
+    elif tally.rejected > MOST_WILD * max(tally.seen, FEWEST):
+        faults["left out"] = f"{tally.rejected / tally.seen:.0%} of the values left out"
+    if tally.jumps > MOST_JUMPS * max(tally.seen, 10 * FEWEST) or tally.manoeuvres > MOST_MANOEUVRES * tally.seen:
+        faults["lagging"] = (
+            f"a jump or a manoeuvre at {(tally.jumps + tally.manoeuvres) / tally.seen:.0%} of the values"
+        )
+    return faults
 
 
 def _faults(tally: InnovationSums, limit: float, is_robust: bool) -> dict[str, str]:

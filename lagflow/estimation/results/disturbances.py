@@ -46,7 +46,7 @@ class Disturbances:
 
 
 def inner_signals(job: Job, data: Observations, *names: str) -> dict[str, Array]:
-    """These outputs of the estimator diagram over the whole interval, for a job without a gate or robust weights."""
+    """These outputs of the estimator diagram over the whole interval, for a job that leaves nothing out."""
     screening = {**job.screening, "looks_back": True}
     inner, rows = ExtrasOnly(job.model, None, None, job.backend, False, filter_of(job).params, screening, names).on(
         data
@@ -73,6 +73,8 @@ def _process_noise(job: Job, data: Observations, noise: Array) -> tuple[Array, A
         weights = np.where(G != 0, np.roll(timed.array("process_weights"), -1, axis=0), 0).max(axis=1, keepdims=True)
         weights[weights == 0] = 1
         Q = Q / np.sqrt(weights * weights.mT)
+        if G.shape[2] == n and (np.eye(n) == G).all():  # Through another G, the noise could not make just any step.
+            Q = Q + np.roll(np.asarray(job.params["jump_variances"]), -1, axis=0) * np.eye(n)
     return G, Q, S
 
 

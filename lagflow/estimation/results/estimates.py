@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +15,16 @@ from numpy.typing import NDArray
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.angles import wrap
 from lagflow.estimation.inputs.data_frames import Frame
-from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
+from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.table_columns import naming_rows
-from lagflow.estimation.outliers.robust_interval import find_weights
-from lagflow.estimation.outliers.robust_weights import WEIGHTS, is_wild
+from lagflow.estimation.outliers.reading_search import search_interval
+from lagflow.estimation.outliers.search_job import MOTION
 from lagflow.estimation.passes.iterated_smoothing import on_path
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.running import run
 from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, LagflowWarning
 from lagflow.support.locks import cached_property
 
 from .diagnostics import Counts, Diagnostics, Worst, worst_rows
@@ -52,8 +54,8 @@ class Origin:
     """All the rows that were run. The estimates of a fixed point start later."""
     innovation_sums: Array | None
     worst: Sequence[Worst] = ()
-    weights: Mapping[str, Array] = field(default_factory=dict)
-    """Those of both noises, from a robust run over the whole interval."""
+    motion: Mapping[str, Array] = field(default_factory=dict)
+    """The jumps and manoeuvres, from a robust run over the whole interval."""
     measured: Estimates | None = None
     """For estimates at chosen times, those of the data's own rows."""
 
@@ -88,8 +90,8 @@ class Estimates:
     rejected : ndarray of bool, shape (T, m), or None
         With a gate, the measurements that it treated as missing.
     weights : ndarray, shape (T, m), or None
-        With `robust`, what each measurement's variance was divided by: near 1 for a good value, near 0 for a wild one,
-        and NaN for one that is missing.
+        With `robust`, 1 for a measurement that is used, 0 for one that is left out as wild, and NaN for one that is
+        missing.
 
     Examples
     --------
@@ -119,7 +121,7 @@ class Estimates:
         return None if self._origin is None else self._origin.measured
 
     def _settled(self, what: str, on_its_path: bool = True) -> tuple[Job, Observations]:
-        """The plain job and data that give these estimates, with the gate's and the weights' choices made."""
+        """The plain job and data that give these estimates, with the choices of the gate or of a robust run made."""
         origin = self._source(what)
         job, data = origin.job.changed(extras=()), origin.data
         if (
@@ -131,13 +133,22 @@ class Estimates:
             raise DataError(
                 f"{what} needs the estimates of the data's own rows over the whole interval, without stationary gains"
             )
-        weights = origin.weights or (find_weights(*job.on(data))[0] if job.is_robust else {})
+        motion = origin.motion
+        if job.is_robust and not motion:
+            reading = search_interval(*job.on(data))[0]
+            motion = {name: reading[name] for name in MOTION}
         angles = {name: value for name, value in job.screening.items() if name == "periods"}
-        job = job.changed(params={**job.params, **weights}, screening=angles)
+        job = job.changed(params={**job.params, **motion}, screening=angles)
         if on_its_path and job.iterations > 1:
             cov = np.zeros((len(self), job.model.n, job.model.n)) if self.cov is None else self.cov
             job = on_path(job, np.asarray(self.mean)[:, :, None], cov)[0]
-        return job, data if self.rejected is None else replace(data, z=np.where(self.rejected, np.nan, data.z))
+        return job, data if self._left_out is None else replace(data, z=np.where(self._left_out, np.nan, data.z))
+
+    @property
+    def _left_out(self) -> NDArray[np.bool_] | None:
+        if self.weights is not None:
+            return np.asarray(np.asarray(self.weights) == 0)
+        return None if self.rejected is None else np.asarray(self.rejected)
 
     @cached_property
     def _rows(self) -> Observations | None:
@@ -304,7 +315,6 @@ class Estimates:
         # The measurements of a fixed point are of other states than the one estimated.
         is_state = self.mean.shape[1] == job.model.n and not (job.estimand.row or job.estimand.signal)
         names = numbered(data.measurements, "z", job.model.m)
-        rejected = self.rejected if self.weights is None else is_wild(np.asarray(self.weights))
         return plot_estimates(
             self,
             _filtered(job, data) if is_state and self.lag != 0 else None,
@@ -312,7 +322,7 @@ class Estimates:
             H=job.model.H if is_state else None,
             t=data.stamps,
             states=self.states,
-            rejected=None if rejected is None else np.asarray(rejected),
+            rejected=self._left_out,
             path=path,
             measurements=data.measurements if job.model.D is None else [f"{name} − D u" for name in names],
             only=only,
@@ -328,11 +338,11 @@ class Estimates:
         return f"<Estimates: {rows} rows of {states} states, lag {self.lag}, from {self.structure}>"
 
 
-def _filtered(job: Job, data: Observations) -> Estimates | None:
-    """For comparison in a plot. A robust filter smooths a window at each row, which is too slow for a long record."""
-    if job.is_robust and len(data) > HEAD_ROWS:
-        return None
-    return estimate(Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles), data)
+def _filtered(job: Job, data: Observations) -> Estimates:
+    """For comparison in a plot. What a robust filter has to say of itself is not about these estimates."""
+    filtering = Job(job.model, 0, None, job.backend, job.cov, screening=job.screening, angles=job.angles)
+    with warnings.catch_warnings(action="ignore", category=LagflowWarning) if job.is_robust else nullcontext():
+        return estimate(filtering, data)
 
 
 def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], structure: str) -> Estimates:
@@ -354,10 +364,10 @@ def assemble(job: Job, data: Observations | None, outputs: Mapping[str, Array], 
 
 
 def _origin_of(job: Job, data: Observations, outputs: Mapping[str, Array]) -> Origin:
-    weights = {name: outputs[name] for name in WEIGHTS if name in outputs}
+    motion = {name: outputs[name] for name in MOTION if name in outputs}
     if "tally" not in outputs:
-        return Origin(job, data, None, (), weights)
-    return Origin(job, data, outputs["tally"].sum(axis=0), worst_rows(outputs["tally"], data.place), weights)
+        return Origin(job, data, None, (), motion)
+    return Origin(job, data, outputs["tally"].sum(axis=0), worst_rows(outputs["tally"], data.place), motion)
 
 
 def estimate(job: Job, data: Observations) -> Estimates:

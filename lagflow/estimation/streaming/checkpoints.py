@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.outliers.robust_window import RobustPass
+from lagflow.estimation.outliers.robust_pass import RobustPass
+from lagflow.estimation.outliers.saved_search import restore_search, search_arrays
 from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.estimation.passes.innovation_sums import completed
 from lagflow.estimation.passes.jobs import Job
@@ -18,11 +19,12 @@ _NAMES = ("states", "measurements")
 
 
 def _identity(job: Job) -> dict[str, object]:
+    name = "bryson_frazier" if job.is_robust else job.name  # The name in the first robust checkpoints, at any lag.
     return {
         "model": fingerprint({key: value for key, value in job.model.arguments().items() if key not in _NAMES}),
         "lag": job.lag,
         "choice of robust": job.screening.get("robust"),
-        "structure": job.name if job.is_shipped else fingerprint(meaning(job.source.spec)),
+        "structure": name if job.is_shipped else fingerprint(meaning(job.source.spec)),
         "choice of covariances": job.cov,
         "gate or choice of angles": fingerprint({k: v for k, v in job.screening.items() if k != "robust"}),
         "interval, noise input or param": fingerprint(dict(job.params)),
@@ -30,14 +32,14 @@ def _identity(job: Job) -> dict[str, object]:
 
 
 def _filter(forward: Pass) -> ForwardPass:
-    return forward.filter if isinstance(forward, RobustPass) else forward
+    return forward.state.settled.forward if isinstance(forward, RobustPass) else forward
 
 
 def checkpoint(stream: RewindablePass, kind: str, notes: Mapping[str, object]) -> Checkpoint:
     """The state at the first save point, and the rows since."""
     progress = stream.progress
     point = progress.save_points[0] if progress.save_points else progress.here()
-    forward, window = _filter(point.forward), point.forward.window if isinstance(point.forward, RobustPass) else {}
+    forward = _filter(point.forward)
     snapshot = take_snapshot(forward.engine.program, forward.space.state)
     own = {
         "step": snapshot.step,
@@ -54,7 +56,7 @@ def checkpoint(stream: RewindablePass, kind: str, notes: Mapping[str, object]) -
         "tally": np.array([point.innovation_sums, progress.innovation_sums]),
         "rows": np.array([np.frombuffer(row) for row in progress.rows]),
         **{f"states/{name}": state for name, state in snapshot.states.items()},
-        **{f"window/{name}": rows for name, rows in window.items()},
+        **(search_arrays(point.forward) if isinstance(point.forward, RobustPass) else {}),
     }
     return Checkpoint(kind, _identity(stream.job), {**notes, "stream": own}, arrays)
 
@@ -62,23 +64,24 @@ def checkpoint(stream: RewindablePass, kind: str, notes: Mapping[str, object]) -
 def resume(stream: RewindablePass, saved: Checkpoint) -> None:
     """Continue from a checkpoint. The pass must be new."""
     saved.require(_identity(stream.job))
-    own, loglik, sums = saved.notes["stream"], saved.arrays["loglik"], completed(saved.arrays["tally"])
-    forward = stream.progress.forward
+    own, loglik, forward = saved.notes["stream"], saved.arrays["loglik"], stream.progress.forward
+    sums = completed(saved.arrays["tally"], stream.innovation_sums.shape[1])
+    _restore_filter(
+        _filter(forward), saved, is_partial=isinstance(forward, RobustPass) and "waiting" not in saved.arrays
+    )
     if isinstance(forward, RobustPass):
-        count = len(saved.arrays["window/z"])
-        forward.window = {
-            name: saved.arrays[f"window/{name}"].astype(float).reshape(count, *empty.shape[1:])
-            for name, empty in forward.window.items()
-        }
-    _restore_filter(_filter(forward), saved)
+        restore_search(forward, saved)
     point = SavePoint(forward, float(loglik[0]), sums[0], own["before"])
     stream.replay(point, own["stamps"], _kept_rows(stream, saved))
     stream.returned = int(own["returned"])
     stream.progress.loglik, stream.progress.innovation_sums = float(loglik[1]), sums[1]
 
 
-def _restore_filter(forward: ForwardPass, saved: Checkpoint) -> None:
-    """Go over to the program that ran when it was saved, and give that its states."""
+def _restore_filter(forward: ForwardPass, saved: Checkpoint, is_partial: bool) -> None:
+    """Go over to the program that ran when it was saved, and give that its states.
+
+    The second release's robust streams are partial: they kept a filter alone, from before the rows of their lag.
+    """
     own = saved.notes["stream"]
     if forward.diffuse and not own["wide"]:
         forward.collapse()
@@ -88,7 +91,9 @@ def _restore_filter(forward: ForwardPass, saved: Checkpoint) -> None:
     program, state = forward.engine.program, forward.space.state
     fresh = take_snapshot(program, state).states
     states = with_scout(relocated(saved.under("states/"), fresh), fresh, forward.engine)
-    if "square_root" not in own:
+    if is_partial:
+        states, forward.negligible_since = {name: states.get(name, initial) for name, initial in fresh.items()}, None
+    elif "square_root" not in own:
         # The first release kept only what the estimates need. A backward step that is missing has a huge error.
         states = upgraded(states, fresh)
         for name, initial in fresh.items():

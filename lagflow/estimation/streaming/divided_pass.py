@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.passes.forward_pass import Rows
 from lagflow.estimation.passes.independent_parts import Part, joined
-from lagflow.estimation.passes.innovation_sums import TERMS
+from lagflow.estimation.passes.innovation_sums import no_sums
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.rewindable_pass import RewindablePass, Stamps
 
@@ -29,7 +27,7 @@ class DividedPass:
 
     @property
     def innovation_sums(self) -> Array:
-        sums = np.empty((self.job.model.m, TERMS))
+        sums = no_sums(self.job.model.m, self.job.is_robust)
         for part, stream in zip(self.parts, self.streams, strict=True):
             sums[part.measurements] = stream.innovation_sums
         return sums
