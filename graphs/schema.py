@@ -113,7 +113,7 @@ class Repeat(Element):
     count: Count
     index: Name | None = Field(None, description="A name for the number of the stage.")
     start: int = Field(0, description="The number of the first stage.")
-    active: str | None = Field(None, description="A signal: how many stages run at this step. The rest give zeros.")
+    active: str | None = Field(None, description="A signal: how many stages count at this step. The rest give zeros.")
     chain: dict[Name, Link] = {}
     blocks: Elements = {}
     gains: Elements = {}

@@ -74,7 +74,8 @@ class Machine:
         count = loop.count if isinstance(loop.count, int) else values[loop.count].item()
         stacks: dict[Value, list[Array]] = {exit: [] for exit in repetition.exits if exit.op == "stack"}
         self.assign({carry: values[loop.initial[carry]] for carry in repetition.carries})
-        for index in range(int(count) if count > 0 else 0):
+        needed = count if loop.active not in values else min(count, max(1, values[loop.active].item()))
+        for index in range(int(needed) if needed > 0 else 0):
             values[loop.index] = np.full((1, 1), float(index))
             self.run(repetition.body)
             for exit, parts in stacks.items():
@@ -82,6 +83,8 @@ class Machine:
             self.written += [values[write.value] for write in repetition.body.writes if write.value.shape[1] == 1]
             self.commit(repetition.body)
             self.assign({carry: values[loop.following[carry]] for carry in repetition.carries})
+        for exit, parts in stacks.items():
+            parts.append(np.zeros((exit.shape[0] - sum(map(len, parts)), exit.shape[1])))
         self.assign(
             {exit: np.vstack(stacks[exit]) if exit in stacks else values[exit.args[0]] for exit in repetition.exits}
         )

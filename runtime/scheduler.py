@@ -6,10 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-import numpy as np
-
 from lagflow.blocks import State
-from lagflow.blocks.symbolic.functions import equal, floor, minimum, modulo
+from lagflow.blocks.symbolic.functions import equal, floor, modulo
 from lagflow.blocks.symbolic.loops import Loop, operands
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.blocks.symbolic.values import STEP, Value, apply, as_number, constant, select, symbol, zeros
@@ -329,8 +327,6 @@ class Frame:
 
     def _repeat(self, repeat: Stages, exits: list[Node], updating: bool) -> None:
         """Run a repeat as one loop. What is constant in each stage is worked out now, and looked up at run time."""
-        if exits and "active" in exits[0].ports:
-            return self._active_stages(repeat, exits)
         frame, results = self._body(repeat, exits, updating, {})
         assert frame.loop is not None
         tables = stage_constants(frame.loop, [*frame.values.values(), *results])
@@ -357,32 +353,10 @@ class Frame:
             self.updated.add(repeat)
             self.written += frame.written
 
-    def _active_stages(self, repeat: Stages, exits: list[Node]) -> None:
-        """Run only as many stages as a signal says. Such a loop stacks nothing, so it carries each stack along."""
-        active = self.evaluate(exits[0].ports["active"])
-        if active.shape != (1, 1):
-            raise exits[0].error("active must be a single number")
-        loop = Loop(self.trace.credit(minimum(active, repeat.count), exits[0]))
-        frame, results = self._body(repeat, exits, True, {}, loop)
-        if frame.written:
-            raise frame.written[0].read.attr.node.error("a repeat with active cannot hold a state in its stages")
-        is_here, carries = equal(constant(np.arange(repeat.count)), loop.index), []
-        for node, value in zip(exits, results, strict=True):
-            if node.kind == "stack":
-                carried = loop.carry(zeros(repeat.count, value.size))
-                loop.following[carried] = select(is_here, value.reshape(1, value.size), carried)
-            else:
-                carried = next(own for own, following in loop.following.items() if following is value)
-            carries.append(carried)
-        for node, carried in zip(exits, carries, strict=True):
-            leaving = loop.last(carried).reshape(*self.trace.netlist.values[Wire(node)].shape)
-            self.values[Wire(node)] = self.trace.credit(leaving, node)
-        self.updated.add(repeat)
-
     def _body(
-        self, repeat: Stages, exits: list[Node], updating: bool, known: dict[Wire, Value], loop: Loop | None = None
+        self, repeat: Stages, exits: list[Node], updating: bool, known: dict[Wire, Value]
     ) -> tuple[Frame, list[Value]]:
-        loop = loop or Loop(repeat.count)
+        loop = Loop(repeat.count)
         frame = Frame(self.trace, self, (*self.stages, repeat), loop, updating)
         for wire, table in known.items():
             shape = self.trace.netlist.values[wire].shape
@@ -392,11 +366,25 @@ class Frame:
             frame.update()
         for node, carried in frame.carries:  # Grows as it goes: one link's next value may need another link.
             loop.following[carried] = self.trace.credit(frame.evaluate(node.ports["next"]), node)
+        if exits and "active" in exits[0].ports:
+            results = frame._only_while_active(self.evaluate(exits[0].ports["active"]), exits, results)
         loop.close(results)
         written = (value for write in frame.written for value in write.operands)
         around = {each.loop for each in self._frames()}
         loop.outer |= {other for value in written for other in value.loops if other in around}
         return frame, results
+
+    def _only_while_active(self, active: Value, exits: list[Node], results: list[Value]) -> list[Value]:
+        """The results, with the later stages stacking zeros and passing their links on as they came."""
+        assert self.loop is not None
+        if active.shape != (1, 1):
+            raise exits[0].error("active must be a single number")
+        loop, runs = self.loop, active >= self.loop.index + 1
+        links = {following: select(runs, following, carried) for carried, following in loop.following.items()}
+        loop.following = {carried: links[following] for carried, following in loop.following.items()}
+        loop.active = None if self.written else active  # A stage with a state must keep it up to date.
+        pairs = zip(exits, results, strict=True)
+        return [select(runs, value, 0) if node.kind == "stack" else links[value] for node, value in pairs]
 
     def _frames(self) -> list[Frame]:
         return [self, *(self.outer._frames() if self.outer else ())]

@@ -23,6 +23,8 @@ class Loop:
         self.initial: dict[Value, Value] = {}
         self.following: dict[Value, Value] = {}
         self.outer: frozenset[Loop] = frozenset()
+        self.active: Value | None = None
+        """If set, the passes after so many change nothing and stack zeros. So a back end may leave them out."""
 
     def _inside(self, op: str, shape: Shape) -> Value:
         value = Value(op, shape, attr=self)

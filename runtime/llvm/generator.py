@@ -275,6 +275,10 @@ class Generator:
         stacks = {exit: s.allocate(exit) for exit in repetition.exits if exit.op == "stack"}
         kept = [*following.values(), *(exit.args[0] for exit in stacks), *_operands(body.writes)]
         count = loop.count if isinstance(loop.count, int) else self.operations.integer(loop.count)
+        if loop.active is not None and loop.active in s.homes:
+            count = f.call("i64", "llvm.smin.i64", ("i64", self.operations.integer(loop.active)), ("i64", str(count)))
+            for exit, view in stacks.items():
+                routines.clear(f, view, exit.shape)
         outside = dict(s.homes)
         with f.loop(0, count) as counter, s.branch():
             self.operations.counters[loop.index] = counter

@@ -83,6 +83,15 @@ def entrywise(f: Function, target: View, sources: Sequence[View], shape: Shape, 
     routine(f, _entrywise, *_simplified([target, *sources], shape), tree)
 
 
+def _clear(f: Function, views: Sequence[View], shape: Shape) -> None:
+    for (here,), width in _cells(f, views, shape):
+        f.store(here, width, literal([0.0] * width))
+
+
+def clear(f: Function, target: View, shape: Shape) -> None:
+    routine(f, _clear, *_simplified([target], shape))
+
+
 def _mirror(f: Function, views: Sequence[View], size: int, downwards: bool) -> None:
     """Whole tiles are transposed in registers, and the rows that remain entry by entry."""
     matrix, whole, way = views[0], size - size % LANES, -1 if downwards else 1

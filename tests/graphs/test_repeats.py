@@ -68,9 +68,10 @@ def test_only_the_active_stages_run(count, backend):
     assert np.array_equal(found["one"][:, 0], found["all"][:, -1])
 
 
-def test_stages_that_may_rest_cannot_hold_a_state():
-    with pytest.raises(lf.DiagramError, match=r"block 'line\.late': a repeat with active cannot hold a state"):
-        run({"count": 3, "active": "u", "blocks": {"late": {"type": "delay", "in": "u"}}}, "line.late")
+def test_a_stage_that_does_not_count_keeps_its_state_up_to_date(backend):
+    line = {"type": "repeat", "count": 3, "active": "u", "blocks": {"late": {"type": "delay", "in": "u"}}}
+    diagram = lf.Diagram(inputs={"u": 1}, blocks={"line": line}, outputs={"y": "line.late"})
+    assert lf.Simulation(diagram, backend).run(u=[2, 1, 3])["y"].tolist() == [[0, 0, 0], [2, 0, 0], [1, 1, 1]]
 
 
 def test_ranking_is_a_stable_sort_with_nan_last(backend):

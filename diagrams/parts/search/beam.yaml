@@ -35,9 +35,11 @@ gains:
   manoeuvres: {type: delay, in: children.is_manoeuvre, initial: zeros(width)}
   empty_rows: {type: delay, in: "select(any(observed(z)), 0, empty_rows + 1)"}
 
+  live: largest((scores > empty) * places)
   filters:
     type: repeat
     count: width
+    active: live
     index: i
     gains:
       filter:
@@ -48,7 +50,7 @@ gains:
   parents:
     type: repeat
     count: width
-    active: largest((scores > empty) * places)
+    active: live
     index: i
     gains:
       parent:
