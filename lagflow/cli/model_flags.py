@@ -60,23 +60,27 @@ class ModelChoice:
     process_std: Annotated[str | None, option("S[,S...]", f"How far the {_READY_MADE} wanders in a unit of time.")] = (
         None
     )
+    cutoff: Annotated[
+        str | None, option("F[,F...]", "The frequency of which half passes, in cycles for a unit of time.")
+    ] = None
     season: Annotated[list[str] | None, option("PERIOD", "Add cycles, as in 12, 24h or 1y. Repeatable.")] = None
     harmonics: Annotated[int | None, option("N", "Cycles for each season; 2 unless given.")] = None
     seasonal_std: Annotated[str | None, option("S[,S...]", "How far a cycle wanders in a unit of time.")] = None
 
     def __post_init__(self) -> None:
-        for flag, value in {**self._levels, "--season": self.season or None, "--harmonics": self.harmonics}.items():
+        for flag, value in {**self._numbers, "--season": self.season or None, "--harmonics": self.harmonics}.items():
             if value is not None and self.model not in READY_MADE:
                 raise DataError(f"{flag} is for the ready-made models: --model {', '.join(READY_MADE)}")
         if not self.season and (self.harmonics is not None or self.seasonal_std is not None):
             raise DataError("--harmonics and --seasonal-std need --season")
 
     @property
-    def _levels(self) -> dict[str, str | None]:
+    def _numbers(self) -> dict[str, str | None]:
         return {
             "--measurement-std": self.measurement_std,
             "--process-std": self.process_std,
             "--seasonal-std": self.seasonal_std,
+            "--cutoff": self.cutoff,
         }
 
     @property
@@ -96,10 +100,11 @@ class ModelChoice:
         self, columns: Sequence[str] | None = None, unit: float | None = 1, control: bool = False
     ) -> ReadyMade:
         """``unit`` is the seconds in a unit of time, if that is known."""
-        sensor, process, seasonal = (split_numbers(flag, text) for flag, text in self._levels.items())
+        sensor, process, seasonal, cutoff = (split_numbers(flag, text) for flag, text in self._numbers.items())
         periods, harmonics = [_period(text, unit) for text in self.season or ()], self.harmonics
         harmonics = 2 if harmonics is None else harmonics
-        return Recipe(str(self.model), columns, sensor, process, seasonal, periods, harmonics, control).model()
+        recipe = Recipe(str(self.model), columns, sensor, process, seasonal, periods, harmonics, control, cutoff)
+        return recipe.requested()
 
     @cached_property
     def without_data(self) -> StateModel | None:
@@ -107,7 +112,7 @@ class ModelChoice:
         if self.model not in READY_MADE:
             return self.loaded
         model = self.ready_made()
-        if unknown := model.recipe.unknown:
+        if unknown := model.recipe.to_fit:
             warn(f"taking {' and '.join('--' + name.replace('_', '-') for name in unknown)} to be 1")
         return model.following(**dict.fromkeys(unknown, 1.0))
 
@@ -144,7 +149,13 @@ def model_and_params(
     params, model = parse_settings(settings) | ({} if lag is None else {"lag": lag}), choice.without_data
     if "model" in params:
         raise DataError("--set takes the params of a diagram; the model is given with --model")
-    return model.replace(P0=WIDE_PRIOR) if isinstance(model, ReadyMade) else model, params
+    if not isinstance(model, ReadyMade):
+        return model, params
+    if model.recipe.awaits_step:
+        if not isinstance(step := params.get("dt"), int | float):
+            raise DataError("--cutoff needs the step of the rows; give it as in --set dt=0.01")
+        model = model.at_step(step)
+    return model.replace(P0=WIDE_PRIOR), params
 
 
 def open_diagram(source: str, choice: ModelChoice, lag: int | None, settings: Sequence[str] | None) -> Diagram:

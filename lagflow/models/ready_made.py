@@ -10,6 +10,7 @@ def level(
     *,
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
     """A random walk seen through noise. The state has the name of its column.
@@ -22,6 +23,8 @@ def level(
         The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
     process_std : float or array_like, shape (m,), optional
         How far the level wanders in one unit of time, as a standard deviation.
+    cutoff : float or array_like, shape (m,), optional
+        In place of `process_std`, the frequency at which half the amplitude passes, in cycles for a unit of time.
     control : bool
         Give each column an input, which adds to the rate of change of the level.
 
@@ -34,7 +37,7 @@ def level(
     >>> lf.models.level("depth", measurement_std=2, process_std=0.1).R.tolist()
     [[4.0]]
     """
-    return Recipe("level", columns, measurement_std, process_std, control=control).model()
+    return Recipe("level", columns, measurement_std, process_std, control=control, cutoff=cutoff).requested()
 
 
 def velocity(
@@ -42,6 +45,7 @@ def velocity(
     *,
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
     """A position whose velocity is a random walk. The states are ``NAME`` and ``NAME_velocity``.
@@ -54,6 +58,8 @@ def velocity(
         The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
     process_std : float or array_like, shape (m,), optional
         How far the velocity wanders in one unit of time, as a standard deviation.
+    cutoff : float or array_like, shape (m,), optional
+        In place of `process_std`, the frequency at which half the amplitude passes, in cycles for a unit of time.
     control : bool
         Give each column an input, which adds to the rate of change of the velocity.
 
@@ -66,7 +72,7 @@ def velocity(
     >>> lf.models.velocity(["east", "north"]).states
     ('east', 'east_velocity', 'north', 'north_velocity')
     """
-    return Recipe("velocity", columns, measurement_std, process_std, control=control).model()
+    return Recipe("velocity", columns, measurement_std, process_std, control=control, cutoff=cutoff).requested()
 
 
 def acceleration(
@@ -74,6 +80,7 @@ def acceleration(
     *,
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
     """A position whose acceleration is a random walk: ``NAME``, ``NAME_velocity`` and ``NAME_acceleration``.
@@ -86,6 +93,8 @@ def acceleration(
         The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
     process_std : float or array_like, shape (m,), optional
         How far the acceleration wanders in one unit of time, as a standard deviation.
+    cutoff : float or array_like, shape (m,), optional
+        In place of `process_std`, the frequency at which half the amplitude passes, in cycles for a unit of time.
     control : bool
         Give each column an input, which adds to the rate of change of the acceleration.
 
@@ -98,7 +107,7 @@ def acceleration(
     >>> lf.models.acceleration("height").states
     ('height', 'height_velocity', 'height_acceleration')
     """
-    return Recipe("acceleration", columns, measurement_std, process_std, control=control).model()
+    return Recipe("acceleration", columns, measurement_std, process_std, control=control, cutoff=cutoff).requested()
 
 
 def seasonal(
@@ -110,6 +119,7 @@ def seasonal(
     measurement_std: ArrayLike | None = None,
     process_std: ArrayLike | None = None,
     seasonal_std: ArrayLike | None = None,
+    cutoff: ArrayLike | None = None,
     control: bool = False,
 ) -> ReadyMade:
     """A trend plus cycles. The states are ``NAME_trend``, ``NAME_cycle1``, ``NAME_cycle1_quadrature`` and so on.
@@ -122,6 +132,8 @@ def seasonal(
         The standard deviation of the sensor's noise. `smooth` fits a level that is left out.
     process_std : float or array_like, shape (m,), optional
         How far the trend's last state wanders in one unit of time, as a standard deviation.
+    cutoff : float or array_like, shape (m,), optional
+        In place of `process_std`, the frequency of which half passes into the trend, in cycles for a unit of time.
     control : bool
         Give each column an input, which adds to the rate of change of the trend's last state.
     period : float or list of float
@@ -142,4 +154,5 @@ def seasonal(
     >>> lf.models.seasonal("sales", period=12, harmonics=1, trend="level").states
     ('sales_trend', 'sales_cycle1', 'sales_cycle1_quadrature')
     """
-    return Recipe(trend, columns, measurement_std, process_std, seasonal_std, period, harmonics, control).model()
+    levels = measurement_std, process_std, seasonal_std
+    return Recipe(trend, columns, *levels, period, harmonics, control, cutoff).requested()

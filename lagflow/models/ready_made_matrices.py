@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeGuard
+from typing import Any, Literal, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,11 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.shapes import check_size
 from lagflow.support.arrays import as_floats, as_list
 from lagflow.support.errors import ModelError, suggest
+from lagflow.support.messages import option
 
 from .continuous import ContinuousModel
+from .linear import Model
+from .ready_made_spectra import cycles_spectrum, walk_spectrum
 
 READY_MADE = ("level", "velocity", "acceleration")
 """The models that a name alone chooses, in commands, in the editor and as a trend. Each has one more state."""
@@ -25,6 +28,8 @@ NOISES = ("measurement_std", "process_std", "seasonal_std")
 
 
 Columns = int | str | Sequence[str] | None
+Finding = Literal["white", "correlated", "understated", "unclear"]
+"""What a fit has found of a sensor's noise. It is understated if it is correlated, and a given level ignores that."""
 
 
 def _is_count(value: object) -> TypeGuard[int]:
@@ -43,6 +48,31 @@ class Recipe:
     period: ArrayLike = ()
     harmonics: int = 2
     control: bool = False
+    cutoff: ArrayLike | None = None
+    """It sets ``process_std`` once the sensor's level and the step of the rows are known."""
+    findings: tuple[Finding, ...] = ()
+    """For each column, if the levels were fitted. They change no estimate, but tell the diagnostics what to expect."""
+
+    def requested(self) -> ReadyMade:
+        """The model, from a caller's own arguments."""
+        if self.cutoff is not None and self.process_std is not None:
+            raise ModelError(f"{option('cutoff')} sets {option('process_std')}, so give only one of them")
+        return self.model()
+
+    @property
+    def order(self) -> int:
+        """The number of states in a column's trend."""
+        return READY_MADE.index(self.trend) + 1
+
+    @property
+    def awaits_step(self) -> bool:
+        """Whether it has a cutoff that is not yet turned into a noise level."""
+        return self.cutoff is not None and self.process_std is None
+
+    @property
+    def to_fit(self) -> tuple[str, ...]:
+        """The noise levels that only measurements can give."""
+        return tuple(name for name in self.unknown if name != "process_std" or self.cutoff is None)
 
     @property
     def noises(self) -> tuple[str, ...]:
@@ -66,7 +96,7 @@ class Recipe:
     def names(self) -> list[str]:
         columns = self.columns
         if columns is None:
-            columns = max(1, *(np.asarray(self._given[name]).size for name in self.noises))
+            columns = max(1, *(np.asarray(given, object).size for given in (*self._given.values(), self.cutoff)))
         if _is_count(columns):
             check_size((columns, columns))
             return ["z"] if columns == 1 else [f"z{i}" for i in range(columns)]
@@ -77,15 +107,48 @@ class Recipe:
 
     def levels(self, noise: str) -> Array:
         """One for each column, with 1 standing in for a level that is not known."""
-        given, count = self._given[noise], len(self.names)
-        levels = as_floats(noise, 1 if given is None else given, ModelError)
-        if levels.shape not in ((), (1,), (count,)):
-            raise ModelError(f"{noise} must be one number, or one for each of {count} columns, but it is {given!s}")
+        given = self._given[noise]
+        levels = self._for_each_column(noise, 1 if given is None else given)
         if not ((levels >= 0) & (levels < 1e150)).all():
             raise ModelError(
                 f"{noise} is a standard deviation, so it must be finite and not negative, but is {given!s}"
             )
-        return np.broadcast_to(levels, count)
+        return levels
+
+    def cutoffs(self) -> Array:
+        """One for each column."""
+        cutoffs = self._for_each_column("cutoff", self.cutoff)
+        if not ((cutoffs > 0) & (cutoffs < math.inf)).all():
+            raise ModelError(f"{option('cutoff')} is a frequency, so it must be above zero, but it is {self.cutoff!s}")
+        if not self.levels("measurement_std").all():
+            raise ModelError(f"with {option('measurement_std')} 0 the values pass as they are, so there is no cutoff")
+        return cutoffs
+
+    def _for_each_column(self, name: str, given: ArrayLike | None) -> Array:
+        values, count = as_floats(name, given, ModelError), len(self.names)
+        if values.shape not in ((), (1,), (count,)):
+            raise ModelError(f"{name} must be one number, or one for each of {count} columns, but it is {given!s}")
+        return np.broadcast_to(values, count)
+
+    def process_std_for(self, step: float, spacing: ArrayLike) -> Array:
+        """The level at which the trend passes half of a sinusoid at the cutoff.
+
+        The rows are usually ``step`` apart, and with gaps each column has a value every ``spacing`` on average.
+        """
+        frequency = self.cutoffs() * step
+        if frequency.max() > 0.5 * (1 + 1e-9):
+            raise ModelError(
+                f"{option('cutoff')} {self.cutoffs().max():g} is beyond {0.5 / step:g}, the Nyquist frequency of rows "
+                f"that are {step:g} apart. It counts cycles in a unit of time, which is a row if there are no times"
+            )
+        with np.errstate(all="ignore"):
+            cycles = cycles_spectrum(frequency, [each * step / (2 * math.pi) for each in self.frequencies()])
+            others = self.levels("measurement_std") ** 2 * np.divide(spacing, step)
+            others = others + self.levels("seasonal_std") ** 2 * step * cycles
+            process_std = np.sqrt(others / walk_spectrum(frequency, self.order)) / step ** (self.order - 0.5)
+        if not cycles.max() < 1e24:
+            raise ModelError(f"{option('cutoff')} is the frequency of a season's cycle, which always passes whole")
+        return np.asarray(process_std)
 
     def frequencies(self) -> list[float]:
         periods = as_floats("period", self.period, ModelError).ravel().tolist()
@@ -104,7 +167,9 @@ class Recipe:
     def model(self) -> ReadyMade:
         if self.trend not in READY_MADE:
             raise ModelError(f"there is no trend {self.trend!r}.{suggest(self.trend, READY_MADE)}")
-        names, order, frequencies = self.names, READY_MADE.index(self.trend) + 1, self.frequencies()
+        names, order, frequencies = self.names, self.order, self.frequencies()
+        if self.cutoff is not None:
+            self.cutoffs()
         size = order + 2 * len(frequencies)
         check_size((size * len(names),) * 2)
         F, H = np.zeros((size, size)), np.eye(1, size)
@@ -152,3 +217,19 @@ class ReadyMade(ContinuousModel):
             return model
         changed: ReadyMade = model.replace(x0=self.x0, P0=self.P0)
         return changed
+
+    def at_step(self, step: float, spacing: ArrayLike | None = None) -> ReadyMade:
+        """With the process noise that any cutoff asks for. See ``Recipe.process_std_for``."""
+        if not self.recipe.awaits_step:
+            return self
+        if not 0 < step < math.inf:
+            raise ModelError(f"dt must be a positive number, but it is {step}")
+        return self.following(process_std=self.recipe.process_std_for(step, step if spacing is None else spacing))
+
+    def discretise(self, dt: float) -> Model:
+        return ContinuousModel.discretise(self.at_step(dt), dt)
+
+    def params(self) -> dict[str, Any]:
+        if self.recipe.awaits_step:
+            raise ModelError("a cutoff needs the step of the rows, so give a diagram model.discretise(dt)")
+        return super().params()

@@ -356,11 +356,3 @@ def test_the_command_resumes_a_robust_run(tmp_path, monkeypatch):
 def test_refusals(model, options, message):
     with pytest.raises(lf.DataError, match=message):
         lf.smooth(model, [1.0, 2.0], **{"robust": True, **options})
-
-
-def test_coarsely_rounded_values_give_a_usable_derivative():
-    t = np.arange(1500) / 100
-    with pytest.warns(lf.LagflowWarning) as caught:
-        est = lf.smooth(lf.models.velocity(), np.round(3 * np.sin(t)), t=t)
-    assert "rounded to steps of 1" in str(caught[0].message)
-    assert np.std(est.mean[:, 1] - 3 * np.cos(t)) < 0.15 * np.std(3 * np.cos(t))

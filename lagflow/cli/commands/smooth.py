@@ -57,6 +57,7 @@ def command(
 
     \b
     lagflow smooth log.csv --model velocity --time t --gate 5 --plot log.png
+    lagflow smooth trace.csv --model velocity --time t --cutoff 6
     lagflow smooth ride.gpx --model velocity -o smooth.gpx --plot map.png
     sensor | lagflow smooth - --model model.yaml --lag 20 --checkpoint state.npz
     """

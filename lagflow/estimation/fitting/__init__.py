@@ -1,7 +1,9 @@
-"""Estimating a model's parameters by maximum likelihood.
+"""Estimating a model's parameters, by maximum likelihood and, for a ready-made model, from a spectrum.
 
-``fit`` is the entry point, and ``noise_levels`` the one for ready-made models. Both call ``maximum_likelihood``, where
-the ``optimiser`` varies ``parameters`` or ``formula_parameters`` to raise the ``objective``. That sums the
-``likelihood`` of each series, whose gradient is the ``score``. ``robust_fit`` and ``rounded_data`` allow for wild and
-for coarse measurements.
+``fit`` is the entry point, and ``noise_levels`` the one for ``smooth``. Both come to ``maximum_likelihood``, where the
+``optimiser`` varies ``parameters`` or ``formula_parameters`` to raise the ``objective``. That sums the ``likelihood``
+of each series, whose gradient is the ``score``. ``robust_fit`` allows for wild values.
+
+The likelihood takes correlated noise for signal, and knows no cutoff. So ``ready_made_fit`` also measures the
+``spectrum`` of each column's ``screened_series``, finds the ``sensor_noise`` in it, and may take ``spectral_levels``.
 """

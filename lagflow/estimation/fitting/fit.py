@@ -9,11 +9,13 @@ from lagflow.estimation.inputs.options import PATIENCE, Options
 from lagflow.estimation.inputs.time_stamps import Numbers
 from lagflow.estimation.outliers.screening import screening_for
 from lagflow.models.linear import StateModel
+from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import DataError, ModelError
-from lagflow.support.messages import warn
+from lagflow.support.messages import option, warn
 
 from .maximum_likelihood import ITERATIONS, Fit, FitOptions, fit_observations, maximise
 from .parameters import Bounds, function_family, with_bounds
+from .ready_made_fit import fit_ready_made
 
 
 def fit(
@@ -78,7 +80,11 @@ def fit(
         model = family.build([parameter.start for parameter in family.parameters])
     series = _every_series(model, z, u, t, dt, R)
     screening, _ = screening_for(series[0], options)
-    if family is None:
+    if isinstance(model, ReadyMade) and family is None and free is None and not bounds:
+        result = fit_ready_made(series, screening, fit_options)
+    elif isinstance(model, ReadyMade) and model.recipe.cutoff is not None:
+        raise ModelError(f"{option('cutoff')} ties the noise levels together, so a fit can neither free nor bound them")
+    elif family is None:
         result = fit_observations(series, screening, free, bounds, fit_options)
     else:
         result = maximise(series, screening, lambda _: family, fit_options)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,8 @@ class Fit:
     loglik: float
     converged: bool
     message: str
+    _notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _is_likeliest: bool = field(default=True, kw_only=True)
 
     @property
     def std_errors(self) -> dict[str, float]:
@@ -74,11 +76,12 @@ class Fit:
         width = max(map(len, ["parameter", *self.values]))
         lines = [f"{'parameter':<{width}}  {'value':>12}  standard error"]
         for name, error in self.std_errors.items():
-            unknown = "at its bound" if self.converged else "unknown"
+            unknown = "at its bound" if self.converged and self._is_likeliest else "unknown"
             shown = unknown if math.isnan(error) else "not determined" if math.isinf(error) else f"{error:.3g}"
             lines.append(f"{name:<{width}}  {self.values[name]:>12.6g}  {shown:>14}")
         verdict = "converged" if self.converged else f"NOT CONVERGED: {self.message}"
-        return "\n".join([*lines, f"log-likelihood {self.loglik:.4f}, {verdict}"])
+        verdict = verdict if self._is_likeliest else "not its maximum: the levels come from the spectrum"
+        return "\n".join([*lines, f"log-likelihood {self.loglik:.4f}, {verdict}", *self._notes])
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,7 @@ class FitOptions:
         as_count("iterations", self.iterations, 1)
 
 
-def _without_copies(z: Array, intervals: Array) -> Array:
+def without_copies(z: Array, intervals: Array) -> Array:
     """If rows of one time never differ they are copies, which would pass for proof of a sensor without noise."""
     z, moments = z.copy(), np.cumsum(np.broadcast_to(intervals > 0, len(z)))
     for column in z.T:
@@ -101,7 +104,7 @@ def _without_copies(z: Array, intervals: Array) -> Array:
     return z
 
 
-def _unwrapped(z: Array, periods: Array) -> Array:
+def unwrapped(z: Array, periods: Array) -> Array:
     """Each angle on the turn nearest to the one before, which must do until there is a model to forecast it."""
     z = z.copy()
     for column, period in zip(z.T, periods, strict=True):
@@ -136,9 +139,9 @@ class _Problem:
     ) -> None:
         self.series, self.screening, self.options = series, screening, fit_options
         self.objective = Objective(series, fit_options.backend)
-        self.given = [_without_copies(part.data.z, part.intervals[part.which]) for part in self.objective.parts]
+        self.given = [without_copies(part.data.z, part.intervals[part.which]) for part in self.objective.parts]
         periods = screening.get("periods", np.zeros(series[0].model.m))
-        self.used = [_unwrapped(z, periods) for z in self.given]
+        self.used = [unwrapped(z, periods) for z in self.given]
         self.family_for, self.family = family_for, family_for(self._guesses())
         if not self.family.parameters:
             raise ModelError(
@@ -160,7 +163,7 @@ class _Problem:
                 break
             before = np.vstack(self.used)
             self.used = [
-                _screened(data, z, kept, model, self.screening, self.options.backend)
+                gated(data, z, kept, model, self.screening, self.options.backend)
                 for data, z, kept in zip(self.series, self.given, self.used, strict=True)
             ]
             if np.allclose(before, np.vstack(self.used), rtol=1e-12, atol=0, equal_nan=True):
@@ -222,9 +225,7 @@ class _Problem:
         return peak, family.build(peak.values.tolist())
 
 
-def _screened(
-    data: Observations, z: Array, kept: Array, model: StateModel, screening: Screening, backend: str
-) -> Array:
+def gated(data: Observations, z: Array, kept: Array, model: StateModel, screening: Screening, backend: str) -> Array:
     """What one model rejects stays out, or a wild value could get back in while the next one's gate is open."""
     job = Job(model, 0, None, backend, False, screening=screening, extras=("screened",))
     screened = run(*job.on(replace(data, z=z)))[1]["screened"][:, :, 0]
@@ -255,14 +256,15 @@ def _level_family(model: ReadyMade, noises: Sequence[str], guesses: Guesses) -> 
     return Family(parameters, lambda values: model.following(**chosen(values)), draft)
 
 
-def _one_column(
+def one_column(
     series: Sequence[Observations], screening: Screening, model: ReadyMade, i: int
 ) -> tuple[list[Observations], Screening]:
     """The part of the problem that belongs to one column."""
     recipe, own, size = model.recipe, slice(i, i + 1), model.n // model.m
     known = {noise: recipe.levels(noise)[i] for noise in recipe.noises if noise not in recipe.unknown}
     states = slice(i * size, (i + 1) * size)
-    part = replace(recipe, columns=recipe.names[own], **known).model()
+    cutoff = None if recipe.cutoff is None else recipe.cutoffs()[i]
+    part = replace(recipe, columns=recipe.names[own], cutoff=cutoff, findings=(), **known).model()
     part = part.replace(x0=model.x0[states], P0=model.P0[states, states])
 
     def narrowed(data: Observations) -> Observations:
@@ -290,7 +292,7 @@ def _fit_ready_made(
     fit_options: FitOptions,
 ) -> Fit:
     noises = [n for n in model.recipe.unknown or model.recipe.noises if n != "measurement_std" or series[0].R is None]
-    model = with_row_noise(model, series)
+    model = with_row_noise(model, series).following(findings=())
     series = [replace(data, model=model) for data in series]
     if not noises:
         return Fit(model, {}, np.empty((0, 0)), Objective(series, fit_options.backend).loglik(model), True, "")
@@ -306,7 +308,7 @@ def _fit_ready_made(
         return solve(series, screening)
     # The likelihood is then a product over the columns, and several small searches are quicker than one large one.
     Objective(series, fit_options.backend)  # So that an error names its place among all the columns.
-    fits = [solve(*_one_column(series, screening, model, i)) for i in range(model.m)]
+    fits = [solve(*one_column(series, screening, model, i)) for i in range(model.m)]
     return _joined_fits(model, noises, fits)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -12,20 +13,28 @@ from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import DataError
 from lagflow.support.messages import option, remark, spelled, warn
 
-from .maximum_likelihood import FitOptions, Screening, fit_observations, with_row_noise
-from .rounded_data import rounding_noise, staircase
+from .maximum_likelihood import FitOptions, Screening, with_row_noise
+from .ready_made_fit import choose_levels
 
 START_ROWS = 25
-_IF_ZERO = {
-    "measurement_std": "the values are kept as they are; to smooth them, give the sensor's accuracy",
-    "process_std": "the estimates would not follow a later change of course; if there may be one, give that level",
-}
+CUTOFF_STEP_ROWS = 20
+"""The rows from which a stream takes the step for a cutoff, if it fits nothing."""
 
 
 def missing_levels(model: StateModel, own_noise: bool) -> list[str]:
     """Those that need a fit. Rows with their own noise need no ``measurement_std``."""
-    unknown = model.recipe.unknown if isinstance(model, ReadyMade) else ()
+    unknown = model.recipe.to_fit if isinstance(model, ReadyMade) else ()
     return [name for name in unknown if name != "measurement_std" or not own_noise]
+
+
+def awaits_step(model: StateModel) -> TypeGuard[ReadyMade]:
+    """Whether it has a cutoff, which needs the step of the rows to become a noise level."""
+    return isinstance(model, ReadyMade) and model.recipe.awaits_step
+
+
+def with_any_process_noise(model: StateModel) -> StateModel:
+    """A model against which rows can be checked, before a cutoff has its step."""
+    return model.following(process_std=1.0) if awaits_step(model) else model
 
 
 def _without_wild_start(z: Array, gate: float) -> Array:
@@ -40,13 +49,6 @@ def _without_wild_start(z: Array, gate: float) -> Array:
     return z
 
 
-def _staircases(series: Sequence[Observations], model: ReadyMade) -> dict[int, tuple[float, float]]:
-    """The rounded columns in which the fit has seen less noise than the rounding makes. It ruins only derivatives."""
-    z, levels = max(series, key=len).z, model.recipe.levels("measurement_std")
-    stairs = {} if model.recipe.trend == "level" else {i: staircase(column) for i, column in enumerate(z.T)}
-    return {i: stair for i, stair in stairs.items() if stair and levels[i] < rounding_noise(stair[0], 1)}
-
-
 def fit_noise_levels(
     series: Sequence[Observations], screening: Screening, backend: str, which: str
 ) -> tuple[ReadyMade, list[str]]:
@@ -58,36 +60,27 @@ def fit_noise_levels(
     gate = screening.get("gate")
     series = [replace(data, model=model, z=_without_wild_start(data.z, gate) if gate else data.z) for data in series]
     try:
-        result = fit_observations(series, screening, fit_options=FitOptions(backend))
+        fitted, doubts, likeliest = choose_levels(series, screening, FitOptions(backend))
     except DataError as error:
-        advice = f"Give {' and '.join(map(option, unknown))}, or other {option('columns')}"
+        advice = f"Give {' and '.join(map(option, model.recipe.to_fit))}, or other {option('columns')}"
         raise DataError(f"cannot fit to {which}: {error}. {advice}") from None
-    assert isinstance(result.model, ReadyMade)
-    stairs = _staircases(series, result.model) if "measurement_std" in unknown else {}
-    if stairs:
-        levels = result.model.recipe.levels("measurement_std").copy()
-        levels[list(stairs)] = [rounding_noise(*stair) for stair in stairs.values()]
-        model = model.following(measurement_std=levels)
-        model, doubts = fit_noise_levels([replace(data, model=model) for data in series], screening, backend, which)
-        return model, doubts + [
-            f"{model.recipe.names[i]} is rounded to steps of {step:.4g}, which last about {run:.0f} rows. "
-            f"A fit would take that for motion, so {option('measurement_std')} is set to {levels[i]:.4g}; less follows "
-            "the steps more closely"
-            for i, (step, run) in stairs.items()
-        ]
-    doubts = [] if result.converged else [f"the fit of the noise levels did not converge: {result.message}"]
-    for noise in filter(unknown.__contains__, _IF_ZERO):
-        pairs = zip(model.recipe.names, result.model.recipe.levels(noise), strict=True)
-        if names := [name for name, level in pairs if not level]:
-            doubts.append(
-                f"the fit sees no {noise.removesuffix('_std')} noise in {', '.join(names)}, so {_IF_ZERO[noise]}"
-            )
-    return result.model, doubts
+    # Where a spectrum has set the levels, it does not matter how the search for the likeliest ended.
+    if likeliest and not likeliest.converged and set(fitted.recipe.findings) != {"correlated"}:
+        doubts.insert(0, f"the fit of the noise levels did not converge: {likeliest.message}")
+    pairs = zip(model.recipe.names, fitted.recipe.levels("process_std"), strict=True)
+    if "process_std" in unknown and (names := [name for name, level in pairs if not level]):
+        doubts.append(
+            f"the fit sees no process noise in {', '.join(names)}, so the estimates would not follow a later change "
+            "of course; if there may be one, give that level"
+        )
+    return fitted, doubts
 
 
 def describe_levels(model: ReadyMade, noises: Sequence[str]) -> str:
     """The options that give the same model without a fit."""
     texts = {noise: [f"{level:.4g}" for level in model.recipe.levels(noise)] for noise in noises}
+    if model.recipe.cutoff is not None:
+        texts["cutoff"] = [f"{cutoff:.12g}" for cutoff in model.recipe.cutoffs()]
     keywords = ", ".join(f"{noise}=[{', '.join(each)}]" for noise, each in texts.items())
     return spelled(keywords, " ".join(f"{option(noise)} {','.join(each)}" for noise, each in texts.items()))
 

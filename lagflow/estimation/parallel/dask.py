@@ -110,8 +110,8 @@ def _roles(
 
 def _matched(model: StateModel, roles: ColumnRoles) -> StateModel:
     if isinstance(model, ReadyMade):
-        if model.recipe.unknown:
-            raise ModelError(f"give {' and '.join(model.recipe.unknown)}; smooth can fit them to one of the series")
+        if model.recipe.to_fit:
+            raise ModelError(f"give {' and '.join(model.recipe.to_fit)}; smooth can fit them to one of the series")
         if model.recipe.columns in (None, len(roles.measurements)):
             model = model.following(columns=list(roles.measurements))
     for what, count, names in (("measurement", model.m, roles.measurements), ("control", model.r, roles.controls)):

@@ -109,9 +109,8 @@ class Panel(Estimates):
         for i in heapq.nlargest(NAMED, range(len(sums)), key=lambda i: (tallies[i].far, tallies[i].squares)):
             label = "" if series.table is not None else f"{series.name(kept[i])}, "
             counts.note([(column, size, label + row) for column, size, row in self[kept[i]].diagnostics()._worst])
-        return counts.diagnostics(
-            job, numbered(first.measurements, "z", job.model.m), np.sum(sums, axis=0) if sums else None
-        )
+        names, others = numbered(first.measurements, "z", job.model.m), self._prepared.own.values()
+        return counts.diagnostics(job, names, np.sum(sums, axis=0) if sums else None, [own.model for own in others])
 
     def _source(self, what: str) -> NoReturn:
         raise DataError(f"{what} takes the estimates of one series: choose one, as in estimates[0].{what}()")

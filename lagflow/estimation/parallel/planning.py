@@ -6,7 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lagflow.estimation.fitting.noise_levels import describe_levels, fit_noise_levels, missing_levels
+from lagflow.estimation.fitting.noise_levels import (
+    awaits_step,
+    describe_levels,
+    fit_noise_levels,
+    missing_levels,
+    with_any_process_noise,
+)
 from lagflow.estimation.inputs.forecast_rows import extended, table_step
 from lagflow.estimation.inputs.many_series import SeriesSet
 from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations
@@ -62,7 +68,7 @@ def _valid(model: StateModel, series: SeriesSet, failures: dict[int, Exception])
     for number in np.argsort(np.negative(series.lengths), kind="stable").tolist():
         try:
             data = series.observations(model, number)
-            Job(data.model, 0).on(data)
+            Job(with_any_process_noise(data.model), 0).on(data)
         except FAULTS as error:
             failures[number] = error
         else:
@@ -82,6 +88,9 @@ def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prep
     if missing_levels(data.model, data.R is not None):
         models, others = _fit_each(series, longest, valid, options)
         data = replace(data, model=models.get(number, others))
+    elif awaits_step(data.model):
+        models, others = _at_own_steps(data, valid, options)
+        data = replace(data, model=others)
     if options.lag == "auto":
         each = (replace(rows, model=models.get(i, others)) for i, rows in _valid(others, series, {}))
         options = replace(options, lag=choose_lag(each, options.backend))
@@ -89,6 +98,18 @@ def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prep
     warn_of_doubts(job.on(data)[0])
     own = {number: job.changed(model=model) for number, model in models.items()}
     return Prepared(job.changed(model=others) if models else job, series, options.forecast, table_step(data.table), own)
+
+
+def _at_own_steps(
+    longest: Observations, rest: Iterator[tuple[int, Observations]], options: Options
+) -> tuple[dict[int, StateModel], StateModel]:
+    """For a cutoff, the models of the series whose rows are spaced otherwise than the longest's, and that one's."""
+
+    def model_of(data: Observations) -> StateModel:
+        return fit_noise_levels([data[:HEAD_ROWS]], {}, options.backend, "the data")[0]
+
+    usual = model_of(longest)
+    return {number: model for number, data in rest if len(data) > 1 and (model := model_of(data)) != usual}, usual
 
 
 def _fit_each(

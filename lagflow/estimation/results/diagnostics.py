@@ -1,7 +1,7 @@
 """What was smoothed, and whether the model suits it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
@@ -10,7 +10,10 @@ import numpy as np
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.passes.innovation_sums import MEAN_SIZE, TERMS, InnovationSums
 from lagflow.estimation.passes.jobs import Job
+from lagflow.models.linear import StateModel
 from lagflow.support.messages import counted
+
+from . import sensor_verdicts
 
 FEWEST = 10
 CHANCE = 1e-3
@@ -35,6 +38,7 @@ ADVICE = {
     "size": "noise levels that are left out are fitted, and so are a model file's by lagflow fit (lagflow.fit)",
     "lagging": "more process noise (--process-std or Q) follows the data sooner, as may another state or a season",
     "jumpy": "less process noise (--process-std or Q), or more for the sensor, smooths more",
+    **sensor_verdicts.ADVICE,
 }
 
 
@@ -78,6 +82,7 @@ class Diagnostics:
     """A row for each measurement, with the terms of `InnovationSums`."""
     _worst: Sequence[Worst] = ()
     _is_robust: bool = False
+    _sensors: Sequence[sensor_verdicts.Sensor] = field(default=(), kw_only=True)
 
     @property
     def _tallies(self) -> list[InnovationSums]:
@@ -96,11 +101,27 @@ class Diagnostics:
 
     @property
     def fits(self) -> bool | None:
-        """Whether the innovations are as the model expects, or None if there are too few to tell."""
-        faults = self._faults()
-        return not any(faults.values()) if faults else None
+        """Whether the innovations are as the model expects, or None if they cannot tell."""
+        if any((faults := self._faults()).values()):
+            return False
+        is_open = self._seeming() or any(sensor.finding == "unclear" for sensor in self._sensors)
+        return True if faults and not is_open else None
+
+    def _seeming(self) -> list[int]:
+        """The measurements whose levels, though not fitted in this run, seem to allow for correlated noise."""
+        tallies, given = self._tallies, {i: each for i, each in enumerate(self._sensors) if each.finding is None}
+        faults = self._faults_if_white()
+        return [i for i, sensor in given.items() if sensor.looks_allowed_for(tallies[i], faults.get(i, {}))]
 
     def _faults(self) -> dict[int, dict[str, str]]:
+        """Those of `_faults_if_white` that the origin of the noise levels does not explain."""
+        tallies = self._tallies
+        return {
+            i: self._sensors[i].faults(tallies[i], each, _exceptions(tallies[i]) if self._is_robust else {})
+            for i, each in self._faults_if_white().items()
+        }
+
+    def _faults_if_white(self) -> dict[int, dict[str, str]]:
         """For each measurement that has enough innovations, what is wrong with them, by the key of its advice."""
         limit = -NormalDist().inv_cdf(CHANCE / 2 / len(self.measurements))
         faults = {i: _exceptions(tally) if self._is_robust else {} for i, tally in enumerate(self._tallies)}
@@ -125,6 +146,7 @@ class Diagnostics:
         text = ", ".join([*parts, "whole interval" if self.lag is None else f"lag {self.lag}"])
         if self._sums is None:
             return text
+        remarks = sensor_verdicts.remarks(self.measurements, self._sensors, self._seeming())
         if not (judged := self._faults()):
             return f"{text}; too few innovations to judge the model"
         if faults := {column: each for column, each in judged.items() if each}:
@@ -133,7 +155,9 @@ class Diagnostics:
             lines = [self._describe(*each) for each in faults.items()]
             lines += [f"To help: {advice}" for key, advice in ADVICE.items() if key in keys]
             verdict = "the innovations do not fit the model, so the standard deviations may mislead"
-            return "\n  ".join([f"{text}; {verdict}", *lines])
+            return "\n  ".join([f"{text}; {verdict}", *remarks, *lines])
+        if remarks:
+            return "; ".join([text, *remarks])
         size = InnovationSums(*self._sums[list(judged)].sum(axis=0)).size
         return f"{text}; the innovations fit the model: {size:.2f} times the expected size"
 
@@ -204,12 +228,17 @@ class Counts:
             ordered = sorted([*self.worst, *worst], key=lambda row: (row[0], -row[1]))
             self.worst = [row for i, row in enumerate(ordered) if i < NAMED or ordered[i - NAMED][0] != row[0]]
 
-    def diagnostics(self, job: Job, names: Sequence[str], sums: Array | None) -> Diagnostics:
-        """``sums`` is the total of the estimator diagram's output ``tally``."""
+    def diagnostics(
+        self, job: Job, names: Sequence[str], sums: Array | None, others: Iterable[StateModel] = ()
+    ) -> Diagnostics:
+        """``sums`` is the total of the estimator diagram's output ``tally``. ``others`` are other series' models."""
         rejected = (
             int(InnovationSums(*sums.sum(axis=0)).rejected)
             if (job.is_gated or job.is_robust) and sums is not None
             else None
         )
         counts = rejected, self.late, self.dropped
-        return Diagnostics(self.rows, self.gaps, job.lag, tuple(names), *counts, sums, self.worst, job.is_robust)
+        sensors = sensor_verdicts.sensors_of([job.model, *others])
+        return Diagnostics(
+            self.rows, self.gaps, job.lag, tuple(names), *counts, sums, self.worst, job.is_robust, _sensors=sensors
+        )

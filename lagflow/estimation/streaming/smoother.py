@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.estimation.fitting.noise_levels import CUTOFF_STEP_ROWS, awaits_step, fit_noise_levels
 from lagflow.estimation.inputs.angles import Angles, wrap
 from lagflow.estimation.inputs.observations import Observations, check_model
 from lagflow.estimation.inputs.options import PATIENCE, Lag, Options, Structure
@@ -17,7 +18,7 @@ from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.estimation.passes.option_warnings import warn_of_doubts
 from lagflow.estimation.preparation import prepare
 from lagflow.estimation.results.estimates import Estimate
-from lagflow.estimation.rewindable_pass import EACH_ROW, RewindablePass, own_noise
+from lagflow.estimation.rewindable_pass import EACH_ROW, RewindablePass, own_noise, unpacked
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.runtime.arrays import one_step
@@ -42,7 +43,7 @@ class Smoother:
     Parameters
     ----------
     model : Model, ContinuousModel or NonlinearModel
-        A ready-made one must have all its noise levels.
+        A ready-made one must have all its noise levels, though a cutoff may stand for ``process_std``.
     lag : int or "auto"
         The rows by which the estimates are late. With a continuous model, "auto" needs `dt`.
     at : int, optional
@@ -78,9 +79,9 @@ class Smoother:
     ) -> None:
         if (lag is None) == (at is None):
             raise DataError("a Smoother needs either a lag or, for a fixed point, at; smooth does the whole interval")
-        if isinstance(model, ReadyMade) and model.recipe.unknown:
+        if isinstance(model, ReadyMade) and model.recipe.to_fit:
             raise ModelError(
-                f"a Smoother has no data to fit to, so give {' and '.join(model.recipe.unknown)}, "
+                f"a Smoother has no data to fit to, so give {' and '.join(model.recipe.to_fit)}, "
                 "or use smooth(model, earlier_data).model"
             )
         check_model(model)
@@ -88,19 +89,24 @@ class Smoother:
             lag=lag, gate=gate, patience=patience, angles=angles, backend=backend, structure=structure, cov=bool(cov),
             stationary=stationary, params=params, at=at, robust=robust,
         )  # fmt: skip
+        if awaits_step(model) and dt is None and options.lag == "auto":
+            raise DataError("with a cutoff, lag='auto' needs dt")
         job = prepare(Observations(model, np.empty((0, model.m)), dt=dt), options)
         self._job = job.changed(extras=("flags",)) if job.is_gated and at is None else job
-        self.model, self.lag, self.structure = model, job.lag, job.name
+        self.model, self.lag, self.structure = job.model, job.lag, job.name
+        self._asked = model if awaits_step(model) and dt is None else None
+        """The model as it was given, if only the first rows can show the step for its cutoff."""
         self._at, self._dt = options.at, dt
         timed = model.is_timed and dt is None
         self._adopt(self._new_stream(timed, False), None)
         warn_of_doubts(self._stream.job)
 
-    def _new_stream(self, timed: bool, noisy: bool) -> RewindablePass:
+    def _new_stream(self, timed: bool, noisy: bool, model: StateModel | None = None) -> RewindablePass:
         dt = 1.0 if self._dt is None and isinstance(self.model, ReadyMade) else self._dt
         times = {"dt": EACH_ROW} if timed else timing(self.model, None, dt)
         noise = own_noise(self.model) if noisy else {}
-        return RewindablePass(self._job.changed(params={**self._job.params, **times, **noise}), rewinds=timed)
+        job = self._job.changed(model=model or self.model, params={**self._job.params, **times, **noise})
+        return RewindablePass(job, rewinds=timed)
 
     def _adopt(self, stream: RewindablePass, dates: str | None) -> None:
         """``dates`` is the NumPy type of the time stamps, if they are not numbers."""
@@ -125,6 +131,7 @@ class Smoother:
         ]
         self._interval = _entries(stepper.inputs["dt"]) if stream.is_stamped else None
         self._shape = self._z.shape if stream.shapes.keys() <= {"banned", "z"} else None
+        self._shape = None if self._is_learning_step else self._shape
         self._no_bans = bytes(self._z.nbytes if "banned" in stream.shapes else 0)
         self._is_bare = not (stream.keeps_rows or self._job.screening)
 
@@ -241,6 +248,8 @@ class Smoother:
         if not self._stream.taken:
             self._begin(t is not None, R is not None, dates)
         self._check_like_first(t is not None, R is not None, dates)
+        if stamp is not None and self._is_learning_step:
+            self._learn_step(stamp)
         if self._noisy and R is None:
             row["R"] = self._model_noise()
         stream, latest = self._stream, self._stream.latest
@@ -256,6 +265,30 @@ class Smoother:
         for name, buffer in self._stepper.inputs.items():
             buffer[:] = row[name]
         return self._step_loaded(stamp, b"".join(self._stepper.inputs[name].tobytes() for name in stream.shapes))
+
+    @property
+    def _is_learning_step(self) -> bool:
+        """A cutoff takes its step from the first stamps, for as long as no estimate that needs it has left."""
+        stream = self._stream
+        return self._asked is not None and stream.rewinds and stream.taken <= min(stream.delay or 1, CUTOFF_STEP_ROWS)
+
+    def _learn_step(self, stamp: float) -> None:
+        """Take the rows so far again, with the process noise for the step that they and this stamp show."""
+        old, asked = self._stream, self._asked
+        assert asked is not None
+        stamps = sorted([*old.progress.stamps, stamp])
+        times = np.array([(each - stamps[0]) / old.unit for each in stamps])
+        rows = Observations(asked, np.zeros((len(times), asked.m)), t=times)
+        model = fit_noise_levels([rows], {}, self._job.backend, "the first rows")[0]
+        if old.taken and model != self.model:
+            self._use(model)
+            stream = self._new_stream(True, self._noisy)
+            stream.unit, stream.is_dated, stream.returned = old.unit, old.is_dated, old.returned
+            stream.replay(stream.progress.here(), old.progress.stamps, unpacked(old.progress.rows, old.shapes))
+            self._adopt(stream, self._dates)
+
+    def _use(self, model: StateModel) -> None:
+        self.model, self._job = model, self._job.changed(model=model)
 
     def _check_like_first(self, stamped: bool, noisy: bool, dates: str | None) -> None:
         """The first row chose the program, so a later one must bring the same kind of time, and no R unless it did."""
@@ -313,6 +346,9 @@ class Smoother:
         """The first row shows whether rows bring their own noise and, for a ready-made model, their time."""
         timed = stamped and self._dt is None if isinstance(self.model, ReadyMade) else self._stream.rewinds
         same = (timed, noisy) == (self._stream.rewinds, self._noisy)
+        if self._asked is not None and not timed:
+            self._use(self._asked.at_step(1.0))
+            same = False
         stream = self._new_stream(timed, noisy) if timed or not same else self._stream
         stream.unit, stream.is_dated = 1e9 if dates else 1, bool(dates)
         self._adopt(stream, dates)
@@ -352,7 +388,10 @@ class Smoother:
         path : str or path
             The file, which is a NumPy ``.npz`` archive.
         """
-        notes = {"timed": self._stream.rewinds, "noisy": self._noisy, "dates": self._dates}
+        notes: dict[str, object] = {"timed": self._stream.rewinds, "noisy": self._noisy, "dates": self._dates}
+        if self._asked is not None and isinstance(self.model, ReadyMade):
+            recipe = self.model.recipe
+            notes |= {"cutoff": recipe.cutoffs().tolist(), "process_std": recipe.levels("process_std").tolist()}
         checkpoint(self._stream, "Smoother", notes).write(path)
 
     def restore(self, path: FilePath) -> None:
@@ -368,9 +407,13 @@ class Smoother:
             timed, dates = self._stream.rewinds, saved.notes["dates"]
             if isinstance(self.model, ReadyMade) and self._dt is None:
                 timed = bool(saved.notes["timed"])
-            stream = self._new_stream(timed, bool(saved.notes["noisy"]))
+            model = self.model
+            if self._asked is not None and saved.notes.get("cutoff") == self._asked.recipe.cutoffs().tolist():
+                model = self._asked.following(process_std=saved.notes["process_std"])
+            stream = self._new_stream(timed, bool(saved.notes["noisy"]), model)
             stream.unit, stream.is_dated = {None: 1, "M8[ns]": 1e9, "m8[ns]": 1e9}[dates], bool(dates)
             resume(stream, saved)
+        self._use(model)
         self._adopt(stream, dates)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lagflow.estimation.fitting.noise_levels import missing_levels
+from lagflow.estimation.fitting.noise_levels import CUTOFF_STEP_ROWS, awaits_step, missing_levels
 from lagflow.estimation.inputs.forecast_rows import table_step
 from lagflow.estimation.inputs.observations import HEAD_ROWS, parse_observations
 from lagflow.estimation.inputs.options import Options
@@ -55,6 +55,8 @@ class TableRun:
             remark(f"holding the first {LIVE_FIT_ROWS} rows, to fit the noise levels that were not given")
             return LIVE_FIT_ROWS
         is_timed = model.is_timed and header.time and self.dt is None
+        if is_timed and awaits_step(model):
+            return CUTOFF_STEP_ROWS
         return LIVE_STEP_ROWS if is_timed and (options.lag == "auto" or needs_even_rows(model, options)) else 1
 
     def _smoother(self, model: StateModel, head: Table, live: bool, saved: Checkpoint | None) -> TableSmoother:
@@ -66,9 +68,7 @@ class TableRun:
         # What the first run chose for itself is taken over.
         saved.require(table_identity(head.header, options))
         if isinstance(model := data.model, ReadyMade):
-            if not saved.notes["noise"].keys() >= set(model.recipe.unknown):
-                raise DataError("it was saved with a different model, so it cannot be resumed here")
-            model = model.following(**{name: saved.notes["noise"][name] for name in model.recipe.unknown})
+            model = _with_saved_levels(model, saved)
         options = dataclasses.replace(options, lag=saved.identity["lag"] if options.lag == "auto" else options.lag)
         smoother = TableSmoother(
             prepare(dataclasses.replace(data, model=model), options), options, data, saved.notes["step"], live, True
@@ -124,6 +124,15 @@ class TableRun:
         if reader.unfinished:
             outcome = "the checkpoint stops before it" if output.is_file else "it is left for the next run"
             warn(f"{reader.name}, line {reader.unfinished} has no line end and may be half written, so {outcome}.")
+
+
+def _with_saved_levels(model: ReadyMade, saved: Checkpoint) -> ReadyMade:
+    recipe, notes = model.recipe, saved.notes
+    cutoff = None if recipe.cutoff is None else recipe.cutoffs().tolist()
+    if not notes["noise"].keys() >= set(recipe.unknown) or (cutoff and cutoff != notes.get("cutoff")):
+        raise DataError("it was saved with a different model, so it cannot be resumed here")
+    levels = {name: notes["noise"][name] for name in recipe.unknown}
+    return model.following(**levels, findings=tuple(notes.get("findings", ())))
 
 
 def _first_rows(chunks: Iterator[Table], wanted: int) -> Table | None:

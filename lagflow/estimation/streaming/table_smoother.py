@@ -196,6 +196,8 @@ class TableSmoother:
         recipe = self.job.model.recipe if isinstance(self.job.model, ReadyMade) else None
         notes = {
             "noise": {name: recipe.levels(name).tolist() for name in recipe.noises} if recipe else {},
+            "cutoff": recipe.cutoffs().tolist() if recipe and recipe.cutoff is not None else None,
+            "findings": list(recipe.findings) if recipe else [],
             "step": self.step,
             "origin": time_origin,
             "labels": self.labels,
