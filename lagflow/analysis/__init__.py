@@ -1,8 +1,9 @@
 """What a diagram will do, found from its equations.
 
-``linear/`` turns a diagram into matrices and poles, and all the rest builds on it. ``stability/`` judges the loops,
-``precision/`` predicts rounding, and ``response/`` gives responses and margins. ``gain_sensitivity`` uses all three,
-and ``stability_check`` gathers their findings in the report of ``lagflow check``, which ``c_export`` consults.
+``linear/`` turns a diagram into matrices and poles, ``equilibrium/`` first linearises it if need be, and
+``discretisation/`` solves its continuous part exactly. On these, ``stability/`` judges the loops, ``precision/``
+predicts rounding, and ``response/`` gives responses and margins. ``gain_sensitivity`` uses all three, and
+``stability_check`` gathers their findings in the report of ``lagflow check``, which ``c_export`` consults.
 ``realization/`` finds other diagrams with the same response. ``lag/`` needs only a model.
 """
 
@@ -18,7 +19,7 @@ from .response.frequency_response import FrequencyResponse, frequency_response
 from .response.margins import Margins, margins
 from .response.step_response import StepResponse, step_response
 from .stability.feedback_loop import FeedbackLoop
-from .stability.linearisation import Linearisation
+from .stability.linearisation_notes import Linearisation
 from .stability.report import StabilityReport
 from .stability_check import stability, warn_if_unstable
 

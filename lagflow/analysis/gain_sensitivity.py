@@ -15,9 +15,9 @@ from lagflow.graphs.smoother_outputs import is_smoother, main_outputs
 from lagflow.runtime.planner import downstream
 from lagflow.support.errors import DataError, DiagramError, LagflowError
 
+from .equilibrium.operating_points import At, OperatingPoint, Point
 from .linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from .linear.detectability import covariance_root
-from .linear.operating_points import At, OperatingPoint, Point
 from .linear.signal_flow import SignalFlow, Unanalysable, explaining
 from .linear.signal_model import model_matrices
 from .linear.wire_taps import tapped
@@ -25,7 +25,7 @@ from .precision.gain_errors import Gains, check_error
 from .response.transfer import Transfer
 from .stability.diagram_verdict import judge_each_loop
 from .stability.feedback_loop import SEVERITY, FeedbackLoop, Verdict, for_json
-from .stability.linearisation import Linearisation
+from .stability.linearisation_notes import Linearisation
 from .stability.nonlinear_loops import nonlinear_between, small_signal
 from .stability.report_text import caveats, pole_size
 

@@ -16,11 +16,11 @@ from lagflow.runtime.precision.formats import Ranges, check_precision
 from lagflow.support.errors import DataError, LagflowError
 from lagflow.support.messages import diagram_name, option, warn
 
+from .equilibrium.operating_points import At
 from .gain_sensitivity import tolerance
 from .linear.converged_gains import runnable
 from .linear.detectability import Condition
 from .linear.differential_equations import delay_channels
-from .linear.operating_points import At
 from .linear.signal_flow import SignalFlow
 from .linear.signal_model import model_conditions
 from .precision.rounding import rounding, with_rounded_gains

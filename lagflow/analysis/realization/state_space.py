@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lagflow.analysis.discretisation.hybrid_systems import HybridSystem
+from lagflow.analysis.equilibrium.operating_points import At, given_point
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import rate_equations
-from lagflow.analysis.linear.hybrid_systems import HybridSystem
-from lagflow.analysis.linear.operating_points import At, given_point
 from lagflow.analysis.linear.poles import Complex, Indices, all_poles, s_plane_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Nonlinear, SignalFlow, Unanalysable
 from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.analysis.linear.operating_points import At, Point
+from lagflow.analysis.equilibrium.operating_points import At, Point
 from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import explaining
 from lagflow.analysis.linear.wire_taps import Names
-from lagflow.analysis.stability.linearisation import Linearisation
+from lagflow.analysis.stability.linearisation_notes import Linearisation
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.support.arrays import as_floats

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lagflow.analysis.equilibrium.operating_points import At, Point
 from lagflow.analysis.linear.converged_gains import at_converged_gains, check_requirements
-from lagflow.analysis.linear.operating_points import At, Point
 from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable, explaining
 from lagflow.analysis.linear.wire_taps import Tap, add_moving_inputs, add_probe, tapped
 from lagflow.analysis.stability.diagram_verdict import judge_each_loop
 from lagflow.analysis.stability.feedback_loop import for_json
-from lagflow.analysis.stability.linearisation import Linearisation
+from lagflow.analysis.stability.linearisation_notes import Linearisation
 from lagflow.analysis.stability.nonlinear_loops import small_signal
 from lagflow.analysis.stability.report_text import caveats, listed
 from lagflow.blocks.symbolic.operations import Array

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lagflow.analysis.linear.periodic_systems import Overflows
+from lagflow.analysis.discretisation.periodic_systems import Overflows
 from lagflow.analysis.linear.poles import ON_CIRCLE, Complex, Numbers, all_poles, strong_components
 from lagflow.analysis.linear.step_matrices import CANCELLED
 from lagflow.analysis.stability.continuous_loops import side_of_axis

@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from lagflow.analysis.linear.periodic_systems import Overflows
+from lagflow.analysis.discretisation.periodic_systems import Overflows
 from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.blocks.symbolic.operations import Array
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lagflow.analysis.linear.operating_points import At, Point
-from lagflow.analysis.linear.periodic_systems import PeriodicSystem
+from lagflow.analysis.discretisation.periodic_systems import PeriodicSystem
+from lagflow.analysis.equilibrium.operating_points import At, Point
 from lagflow.analysis.linear.signal_flow import Unanalysable, explaining
 from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.continuous_loops import is_stiff
 from lagflow.analysis.stability.diagram_verdict import judge_each_loop
 from lagflow.analysis.stability.feedback_loop import FeedbackLoop
-from lagflow.analysis.stability.linearisation import Linearisation
+from lagflow.analysis.stability.linearisation_notes import Linearisation
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.runtime.integrator import too_long

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagflow.analysis.discretisation.hybrid_systems import END, MIDWAY, HybridSystem
+from lagflow.analysis.discretisation.periodic_systems import PeriodicSystem
+from lagflow.analysis.equilibrium.operating_points import At
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
 from lagflow.analysis.linear.differential_equations import is_transport, rate_equations
-from lagflow.analysis.linear.hybrid_systems import END, MIDWAY, HybridSystem
-from lagflow.analysis.linear.operating_points import At
-from lagflow.analysis.linear.periodic_systems import PeriodicSystem
 from lagflow.analysis.linear.poles import (
     EPSILON,
     UNRESOLVED,

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagflow.analysis.discretisation.matrix_exponential import exponentials
 from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.differential_equations import is_transport
-from lagflow.analysis.linear.matrix_exponential import exponentials
 from lagflow.analysis.linear.poles import Complex, all_poles, strong_components
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable
 from lagflow.analysis.linear.step_matrices import StepEquations

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagflow.analysis.discretisation.hybrid_systems import HybridSystem
 from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.differential_equations import is_transport
-from lagflow.analysis.linear.hybrid_systems import HybridSystem
 from lagflow.analysis.linear.poles import strong_components
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
 from lagflow.analysis.linear.sources_as_inputs import source_levels, with_sources

@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from lagflow.analysis.discretisation.hybrid_systems import HybridSystem
+from lagflow.analysis.equilibrium.operating_points import At, given_point
 from lagflow.analysis.linear.converged_gains import GainRecord, check_requirements, stationary
 from lagflow.analysis.linear.differential_equations import rate_equations, stage_of
-from lagflow.analysis.linear.hybrid_systems import HybridSystem
-from lagflow.analysis.linear.operating_points import At, given_point
 from lagflow.analysis.linear.signal_flow import Feedback, SignalFlow, Unanalysable, coefficients
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import StateLayout

@@ -10,8 +10,8 @@ import numpy as np
 from lagflow.analysis.linear.poles import Complex
 from lagflow.blocks.symbolic.operations import Array
 
-from .linearisation import Linearisation
-from .linearisation import Verdict as Verdict
+from .linearisation_notes import Linearisation
+from .linearisation_notes import Verdict as Verdict
 
 Method = Literal["constant", "converged", "periodic", "run", "gain computation", "none"]
 

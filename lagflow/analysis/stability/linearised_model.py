@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagflow.analysis.linear.operating_points import At
+from lagflow.analysis.equilibrium.operating_points import At
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram, load
 from lagflow.models.linear import Model

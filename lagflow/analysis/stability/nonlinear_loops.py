@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lagflow.analysis.linear.operating_points import NO_SLOPE, At, OperatingPoint, Point, given_point
+from lagflow.analysis.equilibrium.operating_points import NO_SLOPE, At, OperatingPoint, Point, given_point
 from lagflow.analysis.linear.signal_flow import Feedback, Nonlinear, SignalFlow, Unanalysable, coefficients
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.planner import downstream
@@ -18,7 +18,7 @@ from lagflow.support.messages import NARRATOR, warn
 from .coupled_loops import Findings, with_coupling
 from .diagram_verdict import judge_each_loop, non_decaying
 from .feedback_loop import SEVERITY, FeedbackLoop
-from .linearisation import Linearisation, Verdict
+from .linearisation_notes import Linearisation, Verdict
 from .report_text import opening
 
 

@@ -10,7 +10,7 @@ from lagflow.analysis.linear.detectability import Condition
 from lagflow.blocks.symbolic.operations import Array
 
 from .feedback_loop import FeedbackLoop
-from .linearisation import Linearisation
+from .linearisation_notes import Linearisation
 
 INDENT, WIDTH, MOST_BLOCKS = " " * 12, 110, 8
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagflow.analysis.discretisation.hybrid_systems import HybridSystem
+from lagflow.analysis.discretisation.periodic_systems import Overflows, PeriodicSystem
 from lagflow.analysis.linear.differential_equations import is_transport
-from lagflow.analysis.linear.hybrid_systems import HybridSystem
-from lagflow.analysis.linear.periodic_systems import Overflows, PeriodicSystem
 from lagflow.analysis.linear.poles import resolved_poles, rightmost_first, s_plane_poles, strong_components
 from lagflow.analysis.linear.transition_matrices import Transition, growth_between_resets, transition
 

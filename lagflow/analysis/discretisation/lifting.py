@@ -11,14 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagflow.analysis.linear.differential_equations import is_transport
+from lagflow.analysis.linear.poles import Complex, Indices, Numbers
+from lagflow.analysis.linear.signal_flow import Unanalysable
+from lagflow.analysis.linear.transfer_matrices import transfer_matrix
+from lagflow.analysis.linear.transition_matrices import MOST_STATES, StateLayout, one_step
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.program import Memory
-
-from .differential_equations import is_transport
-from .poles import Complex, Indices, Numbers
-from .signal_flow import Unanalysable
-from .transfer_matrices import transfer_matrix
-from .transition_matrices import MOST_STATES, StateLayout, one_step
 
 NEGLIGIBLE = 1e-13
 """A share of a stored signal that may be dropped: above rounding, and far below the doubt of a marginal pole."""

@@ -14,20 +14,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagflow.analysis.linear.converged_gains import GainRecord
+from lagflow.analysis.linear.differential_equations import is_transport, stage_of
+from lagflow.analysis.linear.poles import Complex, Indices
+from lagflow.analysis.linear.signal_flow import SignalFlow
+from lagflow.analysis.linear.step_matrices import StepEquations
+from lagflow.analysis.linear.transfer_matrices import partitioned
+from lagflow.analysis.linear.transition_matrices import StateLayout
 from lagflow.blocks import State
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value, constant, entries_of, symbol
 from lagflow.runtime.program import Memory
 
-from .converged_gains import GainRecord
-from .differential_equations import is_transport, stage_of
 from .periodic_systems import PeriodicSystem
 from .piecewise_polynomials import Cells
-from .poles import Complex, Indices
-from .signal_flow import SignalFlow
-from .step_matrices import StepEquations
-from .transfer_matrices import partitioned
-from .transition_matrices import StateLayout
 
 MIDWAY, END = 1, 3
 """Stages of the integration. What does not move between the start of a step and these is held."""

@@ -13,6 +13,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lagflow.analysis.linear.converged_gains import GainRecord
+from lagflow.analysis.linear.roundings import roundings
+from lagflow.analysis.linear.signal_flow import SignalFlow, Unanalysable
 from lagflow.blocks.symbolic.derivatives import tangents
 from lagflow.blocks.symbolic.functions import ones
 from lagflow.blocks.symbolic.operations import Array
@@ -24,13 +27,10 @@ from lagflow.support.arrays import as_floats
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.locks import cached_property
 
-from .converged_gains import GainRecord
 from .equilibria import equilibria, off_the_corner, without_limits
-from .limits import SWITCHED, Limit, limits_in_loops
 from .newton import is_smooth, moves_aside, solve
 from .rest_equations import RestEquations
-from .roundings import roundings
-from .signal_flow import SignalFlow, Unanalysable
+from .saturations import SWITCHED, Limit, limits_in_loops
 
 At = Mapping[str, ArrayLike] | None
 Point = dict[str, Array]

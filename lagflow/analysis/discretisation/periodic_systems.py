@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagflow.analysis.linear.poles import Complex, Numbers
+from lagflow.analysis.linear.signal_flow import Unanalysable
+from lagflow.analysis.linear.transfer_matrices import transfer_matrix
+from lagflow.analysis.linear.transition_matrices import StateLayout
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.time_response import time_response
 
 from .lifting import Lifted, lift
 from .piecewise_polynomials import Cells
-from .poles import Complex, Numbers
-from .signal_flow import Unanalysable
-from .transfer_matrices import transfer_matrix
-from .transition_matrices import StateLayout
 
 
 class Overflows(Unanalysable):

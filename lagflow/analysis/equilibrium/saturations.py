@@ -12,13 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagflow.analysis.linear.signal_flow import SignalFlow
 from lagflow.blocks import Lookup
 from lagflow.blocks.symbolic.functions import equal
 from lagflow.blocks.symbolic.loops import operands
 from lagflow.blocks.symbolic.values import Value, constant, entries_of, select
 from lagflow.graphs.netlist import Node
-
-from .signal_flow import SignalFlow
 
 SATURATED, DEAD, FLAT = "is saturated", "is in its dead zone", "is on a flat stretch of its table"
 SWITCHED = "has switched its signal off"

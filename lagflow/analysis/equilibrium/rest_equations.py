@@ -11,6 +11,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lagflow.analysis.linear.converged_gains import GainRecord, stacked
+from lagflow.analysis.linear.roundings import roundings
+from lagflow.analysis.linear.signal_flow import EXITS, SignalFlow, Unanalysable, nesting
 from lagflow.blocks.symbolic.derivatives import tangents
 from lagflow.blocks.symbolic.functions import vcat
 from lagflow.blocks.symbolic.loops import everything, operands
@@ -23,10 +26,6 @@ from lagflow.runtime.gain_periods import stages
 from lagflow.runtime.planner import downstream, plan
 from lagflow.runtime.program import Memory, Program, Watch
 from lagflow.support.locks import cached_property
-
-from .converged_gains import GainRecord, stacked
-from .roundings import roundings
-from .signal_flow import EXITS, SignalFlow, Unanalysable, nesting
 
 INTERPRETED_WORK = 30_000
 """The operations that take about as long to interpret as a small program takes to compile."""

@@ -12,11 +12,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
+from lagflow.analysis.linear.poles import Complex
+from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.blocks.symbolic.operations import Array
 
 from .matrix_exponential import exponentials
-from .poles import Complex
-from .signal_flow import Unanalysable
 
 TERMS, RADIANS = 10, 2.0
 """So many terms hold a mode that turns or decays by so much in a cell to (RADIANS / 4)^TERMS / TERMS! = 3e-10. What is

@@ -15,9 +15,9 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.program import Memory
 
 from .free_runs import FreeRun, free_run
-from .limits import Limit
 from .newton import ASIDE, filled_sizes, is_isolated, is_smooth, moves_aside, solve
 from .rest_equations import RestEquations
+from .saturations import Limit
 
 SCALES = (0.3, 1, 1, 3, 3, 10, 100)
 """Of the random starts of the search, as multiples of the sizes of the states."""
