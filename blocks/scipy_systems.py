@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .sections import (
+    DROPPED,
     Matrices,
     Roots,
     continuous_cascade,
@@ -13,11 +14,10 @@ from .sections import (
     discrete_cascade,
     discrete_sections,
     is_crowded,
+    may_multiply_out,
 )
 from .symbolic.operations import Array
 
-DROPPED = 1e-13
-"""SciPy's ``to_ss``, which python-control uses too, takes leading coefficients of 1e-14 or less for zero."""
 IMPROPER = "the system has more zeros than poles, so it cannot be run"
 
 
@@ -44,9 +44,9 @@ def state_space(system: Any, discrete: bool) -> dict[str, Array]:
     """``A``, ``B``, ``C`` and ``D``, with the states of the system's own ``to_ss`` wherever that loses nothing."""
     if hasattr(system, "gain"):
         zeros, poles, gain = _factors(system)
-        if discrete and (len(poles) > 2 or is_crowded(poles) or is_crowded(zeros)):
-            return _named(discrete_cascade(zeros, poles, gain))
-        if len(poles) > 2:
+        if not may_multiply_out(zeros, poles, gain, discrete):
+            if discrete:
+                return _named(discrete_cascade(zeros, poles, gain))
             return _named(continuous_cascade(continuous_sections(zeros, poles, gain)))
     if not hasattr(system, "A") and _channels(system) == 1:
         b, a = _polynomials(system)
@@ -68,7 +68,7 @@ def filter_keys(system: Any, discrete: bool) -> dict[str, float | Array]:
         zeros, poles, gain = _factors(system)
         if discrete and (is_crowded(poles) or is_crowded(zeros)):
             return keys | state_space(system, discrete)
-        if discrete or len(poles) > 2:
+        if discrete or not may_multiply_out(zeros, poles, gain, discrete):
             return keys | {"sos": (discrete_sections if discrete else continuous_sections)(zeros, poles, gain)}
     b, a = _polynomials(system)
     # Powers of z become powers of 1/z, in which the numerator starts late.

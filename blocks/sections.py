@@ -19,6 +19,10 @@ BESIDE = 1.01
 """A section's gain is taken at this multiple of a pole's frequency, since at that of an undamped one it is infinite."""
 ROUNDED = 1e-8
 """A root is real if its imaginary part is no more than this share of it, whose square is lost in rounding."""
+DROPPED = 1e-13
+"""SciPy's ``to_ss``, which python-control uses too, takes leading coefficients of 1e-14 or less for zero."""
+KEPT = 1e-11
+"""The relative error of a response up to which a polynomial is as good as its factors."""
 CROWDED = 1e-5
 """Two roots that are this near to z = 1 keep only six digits in the coefficients of a polynomial in z."""
 
@@ -67,16 +71,18 @@ def _levelled(sos: Array, points: Roots) -> Array:
     return np.hstack([sos[:, :3] * factors[:, None], sos[:, 3:]])
 
 
-def _frequencies(poles: Roots) -> Array:
-    sizes = np.abs(poles[poles != 0])
-    return BESIDE * sizes if sizes.size else np.ones(1)
+def _points(poles: Roots, discrete: bool) -> Roots:
+    """On the axis of frequencies, near each pole."""
+    sizes = np.abs(np.log(poles[poles != 0]) if discrete else poles[poles != 0])
+    rates = 1j * (BESIDE * sizes if sizes.size else np.ones(1))
+    return np.exp(rates) if discrete else rates
 
 
 def continuous_sections(zeros: Roots, poles: Roots, gain: float) -> Array:
     """Rows of ``b0 b1 b2 a0 a1 a2``, the highest power of s first."""
     sos = _paired(zeros, poles)
     sos[0, :3] *= gain
-    return _levelled(sos, 1j * _frequencies(poles))
+    return _levelled(sos, _points(poles, discrete=False))
 
 
 def discrete_sections(zeros: Roots, poles: Roots, gain: float) -> Array:
@@ -84,11 +90,12 @@ def discrete_sections(zeros: Roots, poles: Roots, gain: float) -> Array:
     from scipy.signal import zpk2sos
 
     sos = np.asarray(zpk2sos(zeros.tolist(), poles.tolist(), gain), np.float64)
-    points = np.exp(1j * _frequencies(np.log(poles[poles != 0])))
+    if not may_multiply_out(zeros, poles, gain, discrete=True):  # zpk2sos puts all the gain into the first section.
+        sos = _levelled(sos, _points(poles, discrete=True))
     # zpk2sos makes up the missing zeros with zeros at the origin, which takes away the delay.
     delay = len(poles) - len(zeros)
     delays = [[0, 0, 1, 1, 0, 0]] * (delay // 2) + [[0, 1, 0, 1, 0, 0]] * (delay % 2)
-    return np.array([*_levelled(sos, points), *delays], np.float64)
+    return np.array([*sos, *delays], np.float64)
 
 
 def _section(b: Array, a: Array) -> Matrices:
@@ -112,6 +119,15 @@ def discrete_cascade(zeros: Roots, poles: Roots, gain: float) -> Matrices:
     """
     A, B, C, D = continuous_cascade(continuous_sections(zeros - 1, poles - 1, gain))
     return A + np.eye(len(A)), B, C, D
+
+
+def may_multiply_out(zeros: Roots, poles: Roots, gain: float, discrete: bool) -> bool:
+    """Whether polynomials keep the response, with no leading coefficient so small that SciPy would drop it."""
+    points = _points(poles, discrete)
+    with np.errstate(all="ignore"):
+        factored = np.array([np.prod(points[:, None] - roots, axis=1) for roots in (zeros, poles)])
+        expanded = np.array([np.polyval(np.atleast_1d(np.poly(roots)), points) for roots in (zeros, poles)])
+    return abs(gain) >= DROPPED and bool((np.abs(expanded - factored) <= KEPT * np.abs(factored)).all())
 
 
 def is_crowded(roots: Roots) -> bool:

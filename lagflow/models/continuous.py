@@ -126,8 +126,8 @@ class ContinuousModel(StateModel):
         Parameters
         ----------
         system : scipy.signal.lti, control.TransferFunction or control.StateSpace
-            A transfer function gets the states that its own ``to_ss`` gives it. With more than two poles, SciPy's
-            ``ZerosPolesGain`` gets those of a cascade of sections.
+            A transfer function gets the states that its own ``to_ss`` gives it. Where that would lose digits,
+            SciPy's ``ZerosPolesGain`` gets those of a cascade of sections.
         Q, R : array_like
             The noises, as for the constructor.
         inputs : {"control", "noise", "both"}

@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 import lagflow as lf
+from lagflow.blocks.sections import may_multiply_out
 
 DAY = 86_400
 
@@ -56,7 +57,7 @@ def test_analogue_designs_from_microseconds_to_days(seed):
         (model.F, model.B, model.H, 0 if model.D is None else model.D),
     ):
         np.testing.assert_allclose(response(matrices, points), product(*factors, points), atol=1e-10)
-        if len(A := matrices[0]) > 2:
+        if len(A := matrices[0]) > 2 and not may_multiply_out(*factors, discrete=False):
             states = [np.linalg.solve(point * np.eye(len(A)) - A, matrices[1]) for point in points]
             assert 1e-4 < np.abs(states).max(axis=0).min() < np.abs(states).max() < 1e3
 
@@ -121,3 +122,13 @@ def test_any_mixture_of_real_and_complex_roots(discrete):
         model = (lf.Model if discrete else lf.ContinuousModel).from_system(system, 1, 1)
         matrices = model.A if discrete else model.F, model.B, model.H, 0 if model.D is None else model.D
         np.testing.assert_allclose(response(matrices, points), product(*factors, points), rtol=1e-9)
+
+
+@pytest.mark.parametrize("dt", [None, 0.1])
+def test_a_model_keeps_the_states_of_scipy_where_they_lose_nothing(dt):
+    """A program's Q, x0 and P0 refer to those states."""
+    poles = [-0.5, -0.2 + 0.3j, -0.2 - 0.3j]
+    system = signal.ZerosPolesGain([0.1], poles, 2, dt=dt) if dt else signal.ZerosPolesGain([0.1], poles, 2)
+    model = (lf.Model if dt else lf.ContinuousModel).from_system(system, Q=1, R=1)
+    np.testing.assert_allclose(model.A if dt else model.F, system.to_ss().A, atol=1e-15)
+    np.testing.assert_allclose(model.H, system.to_ss().C, atol=1e-15)
