@@ -4,7 +4,8 @@ A sensor's noise is flat up to a knee, where its filter or its hold cuts it off,
 rises above it towards the low frequencies, either as a random walk does or in any way at all below some edge. Every
 knee and edge is tried, and scored by Whittle's likelihood. So is the rival account, a random walk and white noise.
 
-The numbers here were chosen on the cases of ``tests/estimation/noise_cases.py``.
+The numbers here were chosen on 660 cases like those of ``tests/estimation/noise_cases.py``, with white noise and with
+correlated, and on real records of weather, heartbeats and square waves, which must not pass for noise.
 """
 
 from dataclasses import dataclass

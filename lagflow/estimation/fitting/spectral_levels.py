@@ -151,10 +151,14 @@ def _rate_weight(parts: Parts, order: int) -> Array:
 
 def _honest_variance(parts: Parts, gain: Array, order: int) -> float:
     """The sensor's variance at which the smoother claims the error that it makes. It claims R times its mean gain."""
-    value, rate = (
-        parts.errors(gain, weight) / (gain @ (parts.spectrum.width * weight))
-        for weight in (1.0, _rate_weight(parts, order))
-    )
+    spectrum = parts.spectrum
+
+    def matching(weight: Array) -> float:
+        # Whatever the cutoff, all passes below the lowest frequency that the record shows.
+        below = spectrum.frequency[0] * weight[0]
+        return float((parts.errors(gain, weight) + below * parts.noise[0]) / (gain @ (spectrum.width * weight) + below))
+
+    value, rate = matching(np.ones(len(gain))), matching(_rate_weight(parts, order))
     return float(value ** (1 - RATE_SHARE) * rate**RATE_SHARE)
 
 
