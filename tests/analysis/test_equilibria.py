@@ -181,3 +181,17 @@ def test_the_only_equilibrium_is_found_though_it_repels_and_all_around_is_flat(s
     loop = only_loop(diagram(**blocks), u=target)
     expected = optimize.brentq(lambda c: np.interp(c, knots, heights) - target, knots[0], knots[-1], xtol=1e-12 * unit)
     assert (loop.verdict, loop.point["c"]) == ("unstable", pytest.approx([expected], rel=1e-8))
+
+
+@pytest.mark.parametrize(("origin", "rate"), [(1e6, 1), (0, 1e9), (0, 1e-9)])
+def test_the_well_that_is_reached_does_not_depend_on_the_origin_or_the_unit_of_time(origin, rate):
+    """A pendulum is thrown over the top."""
+    run = integrate.solve_ivp(lambda _, x: [x[1], -np.sin(x[0]) - x[1] / 2], (0, 100), [0.5, 4], rtol=1e-9)
+    thrown = diagram(
+        0.01 / rate,
+        y=integrator(f"{rate} * (v - {origin})", initial=origin + 0.5),
+        v=integrator(f"{rate} * (-sin(y - {origin}) - (v - {origin}) / 2)", initial=origin + 4),
+    )
+    loop = only_loop(thrown)
+    assert [run.y[0, -1], *(loop.point["y"] - origin)] == pytest.approx([2 * np.pi] * 2)
+    assert (loop.verdict, loop.linearisation.is_reached) == ("stable", True)

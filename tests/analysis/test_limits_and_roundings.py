@@ -172,3 +172,10 @@ def test_an_integral_that_winds_up_for_ever_names_the_limit():
     loop = around_a_plant("clip(c, -1, 1)", c={"type": "pid", "in": "e", "kp": 2, "ki": 1})
     with pytest.raises(lf.DiagramError, match=r"no equilibrium.*'y' is saturated.*it is stable"):
         lf.margins(loop, "e", at={"r": 2})
+
+
+@pytest.mark.parametrize(("gain", "closed"), [(7, "stable"), (9, "unstable")])
+def test_a_factor_that_is_zero_only_in_the_middle_of_a_dead_zone_does_not_hide_the_loop(gain, closed):
+    loop = around_a_plant(f"{gain} * limit", limit="max(abs(e) - 0.5, 0) * sign(e)")
+    with pytest.warns(lf.LagflowWarning, match=f"'limit' .* opens the loop.* it is {closed}"):
+        lf.stability(loop)

@@ -184,3 +184,14 @@ def test_a_loop_that_a_limit_has_opened_is_pointed_out(ask):
     answer = ask("check", text=f"format: 1\ninputs: {{z: 1}}\nblocks: {blocks}\noutputs: {{y: y}}")
     assert (answer["verdict"], "dead zone" in answer["report"]) == ("stable", True)
     assert answer["warnings"][0].endswith("it is unstable.")
+
+
+@pytest.mark.parametrize(
+    ("kind", "signal"),
+    [("step", [1] * 32), ("impulse", [1] + [0] * 31), ("ramp", range(32)), ("sine", [0, 1, 0, -1] * 8)],
+)
+def test_each_test_signal_goes_on_from_window_to_window(ask, kind, signal):
+    """The sine has four cycles in a window."""
+    request = {"design": {"text": LOOP}, "source": {"kind": kind}, "window": 16, "outputs": ["x"]}
+    shown = np.concatenate([traces(ask("simulate", steps=steps, **request))["x"] for steps in (16, 32)])
+    np.testing.assert_allclose(shown, lfilter([1], [1, -0.5], np.array(signal, float)), atol=1e-13)

@@ -76,3 +76,11 @@ def test_offsets_that_are_not_the_zones_stand(tmp_path):
     (path := tmp_path / "log.csv").write_text("t,z\n2024-02-01T00:00Z,1\n2024-03-01T00:00Z,2\n")
     table = lf.read_table(path, time="t", timezone="Europe/Berlin")
     assert lf.forecast(LEVEL, table, 1, backend="numpy").t == np.datetime64("2024-04-01T00:00")
+
+
+@pytest.mark.parametrize("step", ["6h", "12h", "36h"])
+def test_times_of_day_are_written_after_a_midnight_that_was_given_as_a_date(step, tmp_path):
+    times = pd.date_range(end="2024-05-04", periods=4, freq=step)
+    (path := tmp_path / "log.csv").write_text("t,z\n" + "".join(f"{t},1\n" for t in times).replace(" 00:00:00", ""))
+    ahead = extended(parse_observations(LEVEL, lf.read_table(path, time="t")), 4)[4:]
+    assert list(map(pd.Timestamp, ahead.table.time_text)) == list(pd.date_range(times[-1], periods=5, freq=step)[1:])

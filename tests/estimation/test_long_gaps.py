@@ -94,3 +94,12 @@ def test_a_structure_that_subtracts_says_so(structure, lag):
         with pytest.warns(lf.LagflowWarning, match="lost its digits") as caught:
             streamed(lf.Smoother(ACCELERATION, lag, structure=structure), HOUR)
         assert len(caught) == 1
+
+
+def test_the_warning_names_the_first_row_that_has_lost_its_digits():
+    with pytest.warns(lf.LagflowWarning, match="lost its digits") as caught:
+        est = lf.smooth(ACCELERATION, HOUR, 10, structure="innovation_ladder")
+    rows = list(range(3608, 3616))
+    _, std = integrator_smoother(3, 1, 0.1, np.arange(3650), HOUR, 10, rows)
+    is_right = np.isclose(np.diagonal(est.cov[rows], axis1=1, axis2=2), std**2, rtol=1e-5, atol=0).all(axis=1)
+    assert f"near row {rows[is_right.argmin()]}," in str(caught[0].message)

@@ -1,6 +1,7 @@
 """What models make of their arguments: copies, params, long chains of formulas, and traced comparisons."""
 
 import cProfile
+import functools
 import gc
 import itertools
 import pickle
@@ -129,3 +130,16 @@ def test_each_operation_on_comparisons_is_traced_as_numpy_has_it_or_refused():
 def test_generated_arithmetic_on_comparisons_is_traced_as_numpy_has_it_or_refused(seed):
     choose = random.Random(seed).choice
     assert sum(agrees_unless_refused(generated(choose, depth)) for depth in (2, 3) * 200) > 20
+
+
+@pytest.mark.parametrize(
+    "update", [lambda y, x: 0.9 * y + x, lambda y, x: np.sin(y) + y / 3], ids=["used once", "used twice"]
+)
+def test_a_function_with_a_long_loop_is_traced(update):
+    """Written as one formula, either would be far too long."""
+
+    def h(x):
+        return functools.reduce(update, [x[0]] * 250)
+
+    model = lf.NonlinearModel(lambda x: x, h, 1, 1, [0], 1, states=["a"]).traced()
+    assert model.formulas.value("h", {"a": 0.7}).item() == pytest.approx(h([0.7]), rel=1e-13)

@@ -1,6 +1,7 @@
 """The likeliest reading of wild values and jumps: over the whole interval, with a lag, in streams and in fits."""
 
 import math
+import re
 import subprocess
 import sys
 import warnings
@@ -356,3 +357,32 @@ def test_the_command_resumes_a_robust_run(tmp_path, monkeypatch):
 def test_refusals(model, options, message):
     with pytest.raises(lf.DataError, match=message):
         lf.smooth(model, [1.0, 2.0], **{"robust": True, **options})
+
+
+def test_a_kick_that_two_sensors_show_at_once_is_followed_at_once():
+    """Both positions move with one speed, so a kick to it explains the row better than any step or wild values."""
+    model = lf.Model([[1, 0, 1], [0, 1, 1], [0, 0, 1]], np.eye(2, 3), np.diag([0.01, 0.01, 1e-6]), 1, P0=1)
+    rows = np.arange(30)
+    z = 50 * np.maximum(rows - 19, 0)[:, None] + np.random.default_rng(0).normal(size=(30, 2))
+    live = lf.Smoother(model, 1, robust=True)
+    streamed = [*map(live.step, z), *live.flush()][1:]
+    for mean in (lf.smooth(model, z, 1, robust=True).mean, np.array([row.mean for row in streamed])):
+        np.testing.assert_allclose(mean[:, 2], 50 * (rows >= 19), atol=3)
+
+
+@pytest.mark.parametrize("gain", [1e-3, -1, 1e3])
+def test_the_reading_does_not_depend_on_the_unit_or_sign_of_the_state(gain):
+    """The process noise is most of each innovation, so it decides how far off a value must be to be wild."""
+    rng, wild = np.random.default_rng(0), np.arange(100) % 20 == 10
+    z = rng.normal(size=100).cumsum() + rng.normal(0, 0.1, 100) + 15 * wild
+    est = lf.smooth(lf.Model(1, gain, gain**-2, 0.01), z, robust=True)
+    assert np.array_equal(est.weights[:, 0] == 0, wild)
+
+
+@pytest.mark.parametrize(("every", "share"), [(200, None), (16, "6%")])
+def test_the_summary_objects_to_jumps_only_when_they_are_common(every, share):
+    x = 40.0 * (np.arange(400) // every)
+    z = x + np.random.default_rng(0).normal(size=400)
+    report = lf.smooth(lf.Model(1, 1, 0.01, 1), z, robust=True).diagnostics()
+    assert report.fits is (share is None)
+    assert re.findall(r"a jump or a manoeuvre at (\d+%)", str(report)) == ([share] if share else [])

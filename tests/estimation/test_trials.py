@@ -114,3 +114,13 @@ def test_the_covariance_of_an_unstable_structure_is_that_of_theory_after_a_diffu
     cov = lf.smooth(model, np.zeros(600), 20, structure=structure, **options).cov[20:570]
     expected = lf.lag_performance(model).cov(20 * options.get("dt", 1))
     np.testing.assert_allclose(cov[50:], np.broadcast_to(expected, cov[50:].shape), atol=1e-4)
+
+
+def test_a_plot_of_more_states_grows_so_that_its_panels_keep_their_height():
+    def inches(n):
+        model = lf.Model(0.5 * np.eye(n), np.ones(n), 1, 1, P0=1)
+        figure = lf.simulate(model, "kalman_filter", 0, steps=5, runs=1, backend="numpy").plot_states()
+        assert len(figure.axes) == n
+        return figure.get_figheight() / n
+
+    assert inches(6) > 0.75 * inches(2)

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import lagflow as lf
+from lagflow.runtime.error_watch import step_advice
 
 OBSERVER = Path(__file__).parents[2] / "examples" / "observer.yaml"
 
@@ -54,3 +55,14 @@ def test_an_overflow_is_blamed_on_the_step_only_if_a_shorter_one_avoids_it(backe
     decaying.save(tmp_path / "a.yaml")
     (tmp_path / "a.csv").write_text("u\n" + "0\n" * 50)
     assert "is too long" in lagflow("run", tmp_path / "a.yaml", tmp_path / "a.csv", "--backend", backend)[2]
+
+
+@pytest.mark.parametrize(("blocks", "message"), [(0, "because the time_step"), (300, "may also be too long")])
+def test_a_shorter_step_is_tried_only_if_all_the_blocks_together_can_afford_it(blocks, message, monkeypatch):
+    """With a tenth of the step, 300 blocks compute at least 3000 entries."""
+    monkeypatch.setitem(step_advice.MOST_WORK, "numpy", 2500)
+    chain = {"b0": "x"} | {f"b{i + 1}": f"sin(b{i})" for i in range(blocks)}
+    state = {"x": {"type": "integrator", "in": "u - x**3", "initial": 10}}
+    diagram = lf.Diagram(time_step=0.1, inputs={"u": 1}, blocks=state | chain, outputs={"y": f"b{blocks}"})
+    with pytest.raises(lf.SimulationError, match=message):
+        lf.Simulation(diagram, "numpy").run(u=np.zeros(50))

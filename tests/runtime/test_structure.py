@@ -55,3 +55,18 @@ def test_a_program_in_pieces_gives_the_same(structure, monkeypatch):
     cut, expected = (lf.Simulation(lf.load(structure, model), each).run(z=z) for each in ("compiled", "numpy"))
     for name in expected:
         np.testing.assert_allclose(cut[name], expected[name], atol=1e-10)
+
+
+def test_the_pieces_of_nested_loops_read_values_from_every_level(monkeypatch):
+    def summed(term, index, **blocks):
+        chain = {f"sum_{index}": {"first": "0 * u", "next": f"sum_{index} + sin({term})"}}
+        return {"type": "repeat", "count": 3, "index": index, "chain": chain, "blocks": blocks}
+
+    inner = summed("top * k + cos(j) + upper", "k")
+    outer = summed("middle.sum_j", "i", upper="u * i", middle=summed("inner.sum_k", "j", inner=inner))
+    diagram = lf.Diagram(inputs={"u": 1}, blocks={"top": "exp(u)", "outer": outer}, outputs={"y": "outer.sum_i"})
+    monkeypatch.setattr(generator, "LONGEST", 2)
+    monkeypatch.setattr(generator, "PIECE", 2)
+    u, i, j, k = np.ix_([0.3, -1.2], range(3), range(3), range(3))
+    expected = np.sin(np.sin(np.sin(np.exp(u) * k + np.cos(j) + u * i).sum(axis=3)).sum(axis=2)).sum(axis=1)
+    np.testing.assert_allclose(lf.Simulation(diagram, "compiled").run(u=u.ravel())["y"][:, 0], expected, atol=1e-12)

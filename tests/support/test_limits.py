@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import lagflow as lf
 from lagflow.support import limits
 
 
@@ -58,3 +59,9 @@ def test_counts_of_rows_are_limited(flag, lagflow):
     code, _, err = lagflow("smooth", "absent.csv", "--model", "level", flag, limits.LAG + 1)
     assert code == 2
     assert "10,000,000" in err
+
+
+@pytest.mark.parametrize(("states", "sensors"), [(5000, 1), (1, 5000)])
+def test_a_nonlinear_model_is_refused_before_its_covariances_are_made(states, sensors):
+    with pytest.raises(lf.LagflowError, match="5000x5000 matrix is outside the limit"):
+        lf.NonlinearModel(lambda x: x, lambda x: x, 1, [1] * sensors, [0] * states, 1)

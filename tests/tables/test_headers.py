@@ -183,3 +183,19 @@ def test_a_note_explains_flags_whatever_the_file_is_called(saved):
     with pytest.raises(DataError, match="no column") as refusal:
         read_table(saved("t,x\n0,1\n", "run--2.csv"), time="when")
     assert not hasattr(refusal.value, "__notes__")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,z\n7,oops\na,2\nb,3\n",
+        "z,note\noops,3\n2,ok\n3,ok\n",
+        "day,z\n2024-01-01,oops\n2024-01-02,2\n2024-01-03,3\n",
+        "y,z\n1,oops\n2,2\n3,3\n",
+    ],
+)
+def test_one_bad_value_does_not_make_the_first_row_a_part_of_the_header(attempt, text):
+    table, said = attempt(text, columns="z")
+    assert table is None
+    assert "(z): 'oops' is not a number" in said
+    assert_array_equal(attempt(text, columns="z", missing="oops")[0].values[:, 0], [np.nan, 2, 3])
