@@ -2,10 +2,10 @@
 
 Every step adds its ``roughness``, a cheap sign of error, to the ``tallies``. Once these are not negligible, an
 ``audit`` takes a ``record`` of the run again in ``substeps``, and measures the ``difference``. If that matters,
-``step_advice`` looks for a step that would do. ``watch`` leads a run through all this, and changes none of its
+``step_advice`` looks for a step that would do. ``step_warning`` leads a run through all this, and changes none of its
 results.
 """
 
-from .watch import ErrorWatch
+from .step_warning import ErrorWatch
 
 __all__ = ["ErrorWatch"]
