@@ -148,6 +148,52 @@ def test_a_spike_is_left_out_though_the_sensor_shows_no_noise(model, spoil):
     assert est.weights.mean() > 0.95
 
 
+@pytest.mark.parametrize("lag", [None, 3])
+def test_the_majority_of_a_few_first_values_wins(lag):
+    level = lf.Model(1, 1, 0.01, 1)
+    est = lf.smooth(level, [1, 1.2, 0.9, -999], lag, robust=True)
+    assert est.weights[:, 0].tolist() == [1, 1, 1, 0]
+    z = np.r_[[-999] * 8, np.random.default_rng(0).normal(20, 1, 40)]
+    assert np.array_equal(lf.smooth(level, z, robust=True).weights[:, 0], z > 0)
+    z[:8] += np.random.default_rng(1).normal(size=8)
+    with pytest.warns(lf.LagflowWarning, match=r"toss-up .* at rows 0 to 7 \("):
+        lf.smooth(level, z, robust=True)
+
+
+@pytest.mark.parametrize("fault", [lambda z: z + 50, lambda z: 0 * z - 999], ids=["offset", "stuck"])
+@pytest.mark.parametrize("every", [2, 30])
+def test_a_fast_sensor_that_fails_does_not_silently_outvote_a_slow_one(fault, every):
+    z = np.random.default_rng(0).normal(size=(300, 2))
+    z[100:190, 0], z[np.arange(300) % every > 0, 1] = fault(z[100:190, 0]), np.nan
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        est = lf.smooth(lf.Model(1, [[1], [1]], 1e-3, 1), z, robust=True)
+    assert abs(est.mean).max() < 2 or (every > 2 and "toss-up" in str(caught[0].message))
+
+
+@pytest.mark.slow
+def test_an_angle_may_be_a_sentinel_or_point_the_other_way():
+    z = np.random.default_rng(0).normal(10, 1, 120)
+    z[40], z[60:70] = 3e38, z[60:70] + 180
+    assert np.array_equal(lf.smooth(lf.Model(1, 1, 0.01, 1), z, robust=True, angles=360).weights[:, 0], z < 99)
+
+
+@pytest.mark.slow
+def test_rounding_does_not_make_exact_data_wild():
+    assert lf.smooth(lf.Model(A, [1, 0], 0, 0), 0.1 * np.arange(200) + 3, robust=True).weights.all()
+
+
+@pytest.mark.slow
+def test_iterations_leave_the_wild_values_out_too():
+    z = np.random.default_rng(0).normal(100, 5, 60)
+    z[30], model = -999, lf.NonlinearModel(["a"], ["a**2"], 0.01, 25, [10], 1, states=["a"])
+    est, told = (
+        lf.smooth(model, z, robust=True, iterations=10),
+        lf.smooth(model, np.where(z > 0, z, np.nan), iterations=10),
+    )
+    np.testing.assert_allclose(est.mean, told.mean, atol=1e-6)
+    assert est.diagnostics().rejected == 1
+
+
 def test_more_degrees_of_freedom_leave_less_out():
     z = np.zeros(200)
     z[20:180:20] = 3, 3.5, 5.5, 6, 7, 9, 12, 30

@@ -12,6 +12,7 @@ params:
   width: 12                        # with 8, two wild values among the first three were often kept
   reluctance: 0                    # taken off the score of each run of wild values, jump and manoeuvre
   steppers: ones(n)                # see branches
+  witnesses: zeros(m, m)           # row i has ones at the other sensors that would show a change in what sensor i reads
   D: zeros(n, 0)                   # the directions in which nothing is known of the first state
   d: columns(D)
   # The search rests by keeping no reading that is far behind. These margins lose 3 in 100 generated records, mostly in
@@ -30,8 +31,8 @@ gains:
   drifts: {type: delay, in: "reshape(children.child.drift, width, n * n)", initial: "zeros(width, n * n)"}
   runs:
     type: delay
-    in: reshape(children.child.run, width, 6 * m)
-    initial: reshape(hcat(zeros(width * m, 5), nan * ones(width * m)), width, 6 * m)
+    in: reshape(children.child.run, width, 8 * m)
+    initial: reshape(ones(width * m) @ [[0, 0, nan, 0, 0, 0, 0, 0]], width, 8 * m)
   manoeuvres: {type: delay, in: children.is_manoeuvre, initial: zeros(width)}
   empty_rows: {type: delay, in: "select(any(observed(z)), 0, empty_rows + 1)"}
 
@@ -69,7 +70,7 @@ gains:
           last_L: reshape(unknowns[i], n, d) if d else D
           last_drift: reshape(drifts[i], n, n)
           was_manoeuvre: manoeuvres[i]
-          run: reshape(runs[i], m, 6)
+          run: reshape(runs[i], m, 8)
       # A reading that has left a nonlinear model's domain scores NaN, and so ends here.
       totals: scores[i] + select(parent.scores > empty, parent.scores, empty)
       is_there: ones(rows(totals))
@@ -97,13 +98,16 @@ gains:
       child:
         type: diagram
         use: search/update
-        with: {n: n, m: m}
+        with: {n: n, m: m, witnesses: witnesses}
         in:
           forecast: parents[origin].parent.forecast
           sensors: parents[origin].parent.sensors
           motion: motion
           used: used
           seen: observed(z)
+          run: reshape(runs[origin], m, 8)
+          run_if_wild: parents[origin].parent.run_if_wild
+          run_if_good: parents[origin].parent.run_if_good
 
   # A reading is needless beside a better one with the same runs and manoeuvre, if it is further behind than it could
   # yet gain. What it can expect to gain is the divergence of Kullback and Leibler, which is taken state by state.
@@ -133,6 +137,7 @@ outputs:
   parent: children.origin          # its place at the row before
   score: new_scores
   joins_best: rivals.joins_best
+  is_starting: children.singular
   motion: children.motion
   run: lengths                     # for each sensor, how many values running have been wild
   span: empty_rows + 1             # the rows since the last one that had a value

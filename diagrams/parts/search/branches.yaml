@@ -35,11 +35,13 @@ inputs:
   last_L: null
   last_drift: [n, n]
   was_manoeuvre: 1
-  run: [m, 6]
+  run: [m, 8]
 gains:
   seen: observed(z)
-  Se: sensing @ Pp @ sensing.T + sensor_noise
-  error: clip(wrap(innovation, periods), -1e100, 1e100)
+  # Even an exact sensor differs from its forecast by rounding. An angle that has lost its digits is simply far off.
+  R: sensor_noise + diag((2**-46 * abs(sensing) @ abs(prediction))**2)
+  Se: sensing @ Pp @ sensing.T + R
+  error: clip(select(periods * (abs(z) > 2**40 * periods), z, wrap(innovation, periods)), -1e100, 1e100)
   variances: max(diagonal(Se), 1e-290)
   # A burst may have come at any time since the last row with a value, so it multiplies all the noise since then.
   drift: (transition @ last_drift @ transition.T + noise) * (step > 0)
@@ -57,13 +59,13 @@ gains:
   chances:
     type: diagram
     use: search/wild_value
-    with: {reluctance: reluctance}
+    with: {periods: periods, reluctance: reluctance}
     in:
       z: z
       error: error
       run: run
       variances: variances
-      own: diagonal(sensor_noise)
+      own: diagonal(R)
       fresh: row_sums((sensing @ noise) * sensing)
       is_unforeseen: is_unforeseen
 
@@ -114,4 +116,6 @@ outputs:
   subsets: options.subsets.used if m > 1 else 1
   is_starting: is_starting
   forecast: hcat(prediction, shift, Pp, drift, transition, L)      # for update
-  sensors: hcat(centred, run, chances.next_run, sensor_noise, sensing)
+  sensors: hcat(centred, R, sensing)
+  run_if_wild: chances.run_if_wild
+  run_if_good: chances.run_if_good

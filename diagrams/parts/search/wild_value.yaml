@@ -7,14 +7,15 @@
 format: 1
 title: Chance of a wild value
 params:
+  periods: 0
   reluctance: 0
   first_chance: 0.03
-  start_chance: 0.07               # for a value that has no forecast, since sensors often start badly
+  start_chance: 0.2                # for a value that has no forecast, since sensors often start badly
   recovery_chance: 0.15            # that a wild value is followed by a good one
-  next_chance: 0.35                # by an unrelated wild one
-  repeat_chance: 0.5               # by one like it
+  next_chance: 0.35                # by a wild one of any size
+  repeat_chance: 0.5               # by one with the same offset
   longest: 12
-  late_repeat_chance: 0.02
+  late_factor: 0.04                # on the chance of a repeat after that
   # A value within so many deviations does little harm. If it could be wild, such readings would crowd out the jumps.
   nearest: 5
 inputs:
@@ -28,33 +29,41 @@ inputs:
 gains:
   seen: observed(z)
   length: run[:, 0]
-  last_error: run[:, 1]
-  last_value: run[:, 2]
-  last_spread: run[:, 3]
-  first_spread: run[:, 4]
-  last_good: run[:, 5]             # NaN until there is one
-  has_been_good: observed(last_good)
+  age: run[:, 1]                   # the part of the length since another sensor last spoke against the run
+  last_good: run[:, 2]             # NaN until there is one
+  last_value: run[:, 3]
+  last_error: run[:, 4]
+  last_spread: run[:, 5]
+  first_spread: run[:, 6]
+  widest: run[:, 7]                # the largest miss that the run has been charged for
   spread: sqrt(variances)
   usual: sqrt(own + fresh)
   distance: select(is_unforeseen, inf, abs(error) / usual)
+  is_stuck: length * (z == last_value)
+  change: select(is_stuck, 0, wrap(error - last_error, periods))
 
-  # Within three of the forecast's deviations the density is flat. Until the start is known, a value can only be held
-  # against the sensor's earlier ones, and then a good one that is far from those is as surprising as a wild one.
-  miss: select(is_unforeseen, select(has_been_good, z - last_good, (length > 0) * (z - last_value)), error)
-  size: max(abs(miss), 3 * spread)
-  steepness: select(is_unforeseen * has_been_good, size / (3 * spread), 1)
+  # A miss counts from the forecast or from the wild value before, and its density is flat within three deviations.
+  # Until the start is known, a value can only be held against the sensor's earlier ones. A good one that is far from
+  # those is then as surprising as a wild one.
+  is_anchored: observed(last_good)
+  from_earlier: abs(wrap(select(is_anchored, z - last_good, (length > 0) * (z - last_value)), periods))
+  miss: max(select(is_unforeseen, from_earlier, select(length, min(abs(error), abs(change)), abs(error))), 3 * spread)
+  steepness: select(is_unforeseen, select(is_anchored, miss / (3 * spread), select(length > 1, miss / widest, 1)), 1)
   chance: select(length, next_chance, select(is_unforeseen, start_chance, first_chance))
-  unrelated: log(chance / (18 * size)) - select(length, 0, reluctance)
-  # Two offsets differ by the sensor's noise, and by how far the forecast has drifted between them.
-  change: (error - last_error) * (z != last_value)
-  drift: first_spread**2 + own + (spread - last_spread)**2
-  repeated: >-
-    log(select(length < longest, repeat_chance, late_repeat_chance) / sqrt(2 * pi * drift)) - change**2 / (2 * drift)
-  is_repeat: length * (repeated > unrelated) * (1 - is_unforeseen * has_been_good)
+  unrelated: log(chance / (18 * miss)) - select(length, 0, reluctance)
+
+  # Two offsets differ by the sensor's noise, and by how far the forecast has drifted between them. The very same value
+  # again is as likely from a stuck sensor as from a sound one, and a fault that another sensor bears out just goes on.
+  drift: select(is_stuck, first_spread**2, first_spread**2 + own + (spread - last_spread)**2)
+  persistence: select(is_stuck + (age < min(length, longest)), 1, repeat_chance) * select(age < longest, 1, late_factor)
+  repeated: log(persistence / sqrt(2 * pi * drift)) - change**2 / (2 * drift)
+  is_repeat: length * (repeated > unrelated) * (1 - is_unforeseen * is_anchored)
   # Under a vague forecast, only the next good value shows how far off a wild one was.
-  hindsight: max(3 * first_spread / max(abs(error - last_error), 3 * usual + 1e-150), 1)
+  hindsight: max(3 * first_spread / max(abs(change), 3 * usual + 1e-150), 1)
 outputs:
   wild: select(seen, select(distance > nearest, select(is_repeat, repeated, unrelated), -1e100), 0)
-  good: select(seen, log(select(length, recovery_chance * hindsight, 1) / steepness), 0)
-  next_run: >-
-    hcat(min(length + 1, longest + 1), error, z, spread, select(length, first_spread, spread), last_good)
+  good: select(seen, log(select(length, recovery_chance * hindsight, 1) / max(steepness, 1)), 0)
+  run_if_wild: >-
+    hcat(min(length + 1, longest + 1), min(age + 1, longest), last_good, z, error, spread,
+    select(length, first_spread, spread), max(widest, miss))
+  run_if_good: hcat(zeros(rows(z), 2), z, zeros(rows(z), 5))

@@ -28,6 +28,8 @@ LIVE = -1e90
 """A lower score marks a place that holds no reading."""
 CLOSE = -2.3
 """A reading with a higher score is nearly as likely as the best: the odds are under ten to one."""
+DISSENT = 3
+"""So many values running from one sensor, all left out from a jump on, contradict the jump."""
 FAR = 5.0
 """The standard deviations between two estimates that are far apart."""
 
@@ -75,7 +77,7 @@ class Beam:
         best, states, sensors = self._best(start, stop), self.part.states, self.part.measurements
         motion, seen = best["motion"], best["seen"]
         reading["left_out"][:, sensors, 0] = seen * (best["run"] > 0)
-        reading["remarks"][:, sensors, 0] = seen * (best["run"] > shipped("search/wild_value").params["longest"])
+        reading["remarks"][:, sensors, 0] = seen * (best["run"] > _longest_burst())
         if not motion.any():
             return
         reading["remarks"][:, sensors, 1] = seen * _is_jump(motion)[:, None]
@@ -107,7 +109,11 @@ class Beam:
             if place == best:
                 return
             x, spread = trail["x"][k], trail["spread"][k]
-            if (np.abs(x[place] - x[best]) > FAR * np.hypot(spread[place], spread[best])).any():
+            # While one of the two knows nothing of the start, only the values that they use can be compared.
+            is_blind = (
+                trail["is_starting"][k, [place, best]].any() and (trail["run"][k, place] != trail["run"][k, best]).any()
+            )
+            if is_blind or (np.abs(x[place] - x[best]) > FAR * np.hypot(spread[place], spread[best])).any():
                 yield self.trail.start + k
             place, best = int(trail["parent"][k, place, 0]), int(trail["parent"][k, best, 0])
 
@@ -125,13 +131,28 @@ class Beam:
         parent = int(self.trail.between(row, row + 1)["parent"][0, 0, 0])
         return list(self._far_rows(row - 1, parent)) if row > self.trail.start else []
 
-    def hidden_jumps(self, start: int, stop: int) -> list[int]:
-        """The rows of wild values just before a jump, which may as well have come before them."""
+    def doubtful_jumps(self, start: int, stop: int) -> list[int]:
+        """The rows at which the best reading's jumps leave it in doubt, though no rival in the beam shows that."""
         best = self._best(start, stop)
-        is_blind = np.all(best["seen"] <= (best["run"] > 0), axis=1).tolist()
-        steps = np.flatnonzero(best["motion"][:, : 1 + self.part.job.model.n].any(axis=1) & _is_jump(best["motion"]))
-        before = steps - best["span"][steps, 0].astype(int)
-        return [start + row for row in before.tolist() if row >= 0 and is_blind[row]]
+        is_wild = (best["seen"] > 0) & (best["run"] > 0)
+        is_sighted, rows = np.flatnonzero((best["seen"] > is_wild).any(axis=1)), []
+        for jump in np.flatnonzero(_is_jump(best["motion"])).tolist():
+            # It may as well have come before the wild values that lead up to it.
+            since = int(is_sighted[is_sighted < jump].max(initial=-1)) + 1
+            rows += (since + np.flatnonzero(is_wild[since:jump].any(axis=1))).tolist()
+            # If another sensor goes on as before, it may as well be the sound one.
+            for seen, run in zip(best["seen"][jump:].T, best["run"][jump:].T, strict=True):
+                values = np.flatnonzero(seen)[: DISSENT + 1]
+                if (run[values] == DISSENT).any():
+                    rows += range(jump, jump + values[-1] + 1)
+            # The rows before it may be too few to have been a state of their own.
+            if start + jump <= _longest_burst():
+                rows += range(jump)
+        return [start + row for row in rows]
+
+
+def _longest_burst() -> int:
+    return int(shipped("search/wild_value").params["longest"])
 
 
 def _is_jump(motion: Array) -> NDArray[np.bool_]:

@@ -81,7 +81,7 @@ class ReadingSearch:
         start, reading = self.start, self.reading(self.start, stop)
         end = max(min(beam.agreed(stop) for beam in self.beams), start if stop % BLOCK else stop - BLOCK)
         for beam in self.beams:
-            self.toss_ups = self.toss_ups.union(row for row in beam.hidden_jumps(start, stop) if row < end)
+            self.toss_ups = self.toss_ups.union(row for row in beam.doubtful_jumps(start, stop) if row < end)
             beam.trail = beam.trail.since(end)
         return slice_rows(reading, 0, end - start)
 
@@ -90,7 +90,7 @@ class ReadingSearch:
         rows: set[int] = set()
         for beam in self.beams if self.stop > self.start else ():
             rows.update(beam.toss_ups(beam.trail.between(self.stop - 1, self.stop), is_last=True))
-            rows.update(beam.hidden_jumps(self.start, self.stop))
+            rows.update(beam.doubtful_jumps(self.start, self.stop))
         return rows
 
 

@@ -68,11 +68,24 @@ def _steppers(model: StateModel) -> Array:
     return np.hstack([together, singly]) if 1 < singly.shape[1] <= MOST_STEPPERS else together
 
 
+def _witnesses(model: StateModel) -> Array:
+    """For each sensor, the others that every state which it reads has a path to. A nonlinear model shows no paths."""
+    if model.H is None:
+        return np.zeros((model.m, model.m))
+    reads = model.H.reshape(-1, model.m, model.n).any(axis=0)
+    reaches = model.typical().A.reshape(-1, model.n, model.n).any(axis=0) | np.eye(model.n, dtype=bool)
+    for _ in range(model.n.bit_length()):
+        reaches = reaches @ reaches
+    return np.asarray(~(reads @ ~(reads @ reaches).T) * (1 - np.eye(model.m)))
+
+
 def search_job(job: Job) -> Job:
     """For the filter of a robust job, whose rows it takes."""
     params = {name: value for name, value in job.params.items() if name != "gain_diagram"}
     # Student's t halves a weight at e² = dof + 2. So each further degree of freedom costs a half in the score.
     params |= {"reluctance": (job.screening["robust"] - DEGREES_OF_FREEDOM) / 2, "steppers": _steppers(job.model)}
+    if job.model.m > 1:
+        params["witnesses"] = _witnesses(job.model)
     if "periods" in job.screening:
         params["periods"] = job.screening["periods"]
     if job.split:

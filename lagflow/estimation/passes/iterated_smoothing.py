@@ -194,12 +194,13 @@ def iterate(job: Job, rows: Rows, run: Run) -> Outputs:
 
     Leaving a value out always lowers the cost, so the gate acts between descents and never within one.
     """
-    whole = job.changed(cov=True, extras=(*job.extras, "screened") if job.is_gated else job.extras)
+    leaves_out = job.is_gated or "left_out" in job.screening
+    whole = job.changed(cov=True, extras=(*job.extras, "screened") if leaves_out else job.extras)
     gated = outputs = run(whole, rows)
     for _ in range(GATINGS):
-        z = gated["screened"] if job.is_gated else rows["z"]
+        z = gated["screened"] if leaves_out else rows["z"]
         outputs, trouble = Descent(whole, {**rows, "z": z}, run).converge(outputs, job.iterations)
-        if not job.is_gated or trouble:
+        if not leaves_out or trouble:
             break
         along, given = on_path(whole, outputs["x"], outputs["P"])
         gated = run(along, {**rows, **given})
@@ -209,6 +210,6 @@ def iterate(job: Job, rows: Rows, run: Run) -> Outputs:
         outputs, trouble = gated, "the gate keeps changing what it rejects"
     if trouble:
         warn(f"the smoother has not converged within {counted(job.iterations, 'iteration')}: {trouble}")
-    if job.is_gated:
+    if leaves_out:
         outputs = gated | {name: outputs[name] for name in ("x", "P", "loglik")}
     return {name: outputs[name] for name in job.outputs}
