@@ -179,3 +179,32 @@ def test_a_factor_that_is_zero_only_in_the_middle_of_a_dead_zone_does_not_hide_t
     loop = around_a_plant(f"{gain} * limit", limit="max(abs(e) - 0.5, 0) * sign(e)")
     with pytest.warns(lf.LagflowWarning, match=f"'limit' .* opens the loop.* it is {closed}"):
         lf.stability(loop)
+
+
+LIMITED = {"type": "pid", "in": "e", "kp": 1, "ki": 0.3, "low": -1, "high": 1, "sample_time": 0.1}
+BY_HAND = {
+    "demand": {"type": "gain", "in": "e + total", "gain": 1, "sample_time": 0.1},
+    "total": {"type": "delay", "in": "select(demand > 1, 0.9 * total, total + 0.03 * e)", "sample_time": 0.1},
+    "c": "min(demand, 1)",
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*opens the loop")
+@pytest.mark.parametrize(
+    ("blocks", "target", "verdict"),
+    [
+        ({"c": LIMITED}, 2, "stable"),
+        ({"c": LIMITED | {"kd": 0.2}}, -2, "stable"),
+        ({"c": LIMITED | {"kp": 0}}, 2, "stable"),
+        ({"c": LIMITED | {"ki": 3}}, 3, "unstable"),  # A PI controller with kp = 1 is stable up to ki = 14 / 9.
+        (BY_HAND, 3, "stable"),
+        (
+            BY_HAND | {"total": BY_HAND["total"] | {"in": "select(demand < 1, total + 0.3 * e, 0.9 * total)"}},
+            3,
+            "unstable",
+        ),
+    ],
+)
+def test_anti_windup_is_closed_with_its_limit(blocks, target, verdict):
+    (found,) = lf.stability(around_a_plant("c", **blocks), at={"r": target}).loops
+    assert found.linearisation.closed_verdict == verdict

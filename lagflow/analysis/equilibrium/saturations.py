@@ -16,6 +16,7 @@ from lagflow.analysis.linear.signal_flow import SignalFlow
 from lagflow.blocks import Lookup
 from lagflow.blocks.symbolic.functions import equal
 from lagflow.blocks.symbolic.loops import operands
+from lagflow.blocks.symbolic.rewriting import rewritten
 from lagflow.blocks.symbolic.values import Value, constant, entries_of, select
 from lagflow.graphs.netlist import Node
 
@@ -45,6 +46,7 @@ def limits_in_loops(flow: SignalFlow) -> list[Limit]:
         limits = _one_sided([value for value in choices if value not in tables], inside)
         for value, limit in limits.items():
             limits[value] = replace(limit, state=FLAT) if _lookup(flow.origins.get(value)) else limit
+        found += _following([value for value in choices if value not in limits and value not in tables], limits)
         found += _with_split_ranges(_with_dead_zones(limits, inside), inside)
         found += [limit for value in tables for limit in _flat_stretches(value, flow.origins[value])]
     return found
@@ -64,14 +66,15 @@ def _one_sided(choices: list[Value], inside: set[Value]) -> dict[Value, Limit]:
     """The choices that have the loop's signal on one side. Of two in ``min`` or ``max``, it is the first."""
     two_sided = {choice for choice in choices if inside.issuperset(choice.args[1:])}
     # Functions such as tanh and hypot choose between two ways of working out one smooth result.
-    smooth = {choice.args[0] for choice in two_sided if not _is_extreme(choice)}
+    bounding = {choice.args[0] for choice in choices if _is_extreme(choice) and choice not in two_sided}
+    smooth = {choice.args[0] for choice in two_sided if not _is_extreme(choice)} - bounding
     smooth |= {each.args[0] for each in choices if select(each.args[0], each.args[2], each.args[1]) in inside}
     # In clip(x, last - d, last + d), a rate limit, x is the signal even if only the bounds are in the loop.
     lower_bounds = {choice.args[2] for choice in two_sided if _is_extreme(choice)}
     limits = {}
     for choice in choices:
         test, if_true, if_false = choice.args
-        if test in smooth:
+        if test in smooth or (choice in two_sided and not _is_extreme(choice)):
             continue
         state = SATURATED if _is_extreme(choice) else SWITCHED
         if if_false in inside:
@@ -79,6 +82,34 @@ def _one_sided(choices: list[Value], inside: set[Value]) -> dict[Value, Limit]:
         elif if_true in inside and choice not in lower_bounds:
             limits[choice] = Limit(choice, equal(test, 0), if_true, state)
     return limits
+
+
+def _following(choices: list[Value], limits: Mapping[Value, Limit]) -> Iterator[Limit]:
+    """Choices that ask whether a signal has passed its limit, as anti-windup does. They close along with that."""
+    ordered: set[tuple[Value, Value]] = set()  # The smaller and the larger, while no limit holds.
+    for limit in (limit for limit in limits.values() if _is_extreme(limit.value)):
+        test, signal = limit.value.args[0], limit.closed
+        pair = test.args[::-1] if limit.holds is test else test.args
+        while True:
+            smaller, larger = (signal if each is limit.closed else each for each in pair)
+            ordered.add((smaller, larger))
+            if signal not in limits:
+                break
+            signal = limits[signal].closed
+
+    def within_limits(value: Value, _: list[Value]) -> Value | None:
+        if value.op in ORDERINGS and (value.args in ordered or value.args[::-1] in ordered):
+            return constant(np.full(value.shape, float(value.args in ordered)))
+        return None
+
+    choices = [choice for choice in choices if ordered and not choice.loops and not _is_extreme(choice)]
+    answers = rewritten([choice.args[0] for choice in choices], within_limits)
+    for choice in choices:
+        test, if_true, if_false = choice.args
+        if answers[test].is_zero:
+            yield Limit(choice, test, if_false, SWITCHED)
+        elif answers[test].is_constant and entries_of(answers[test]).all():
+            yield Limit(choice, equal(test, 0), if_true, SWITCHED)
 
 
 def _with_dead_zones(limits: Mapping[Value, Limit], inside: set[Value]) -> dict[Value, Limit]:
