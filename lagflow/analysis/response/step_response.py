@@ -22,6 +22,7 @@ from lagflow.graphs import Diagram
 from lagflow.runtime.integrator import too_long
 from lagflow.support.errors import DataError
 from lagflow.support.figures import Target
+from lagflow.support.messages import warn
 
 from .plots import named_curves, plot_steps
 from .transfer import Ports, Transfer, warn_of_lost_digits
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 MOST_STEPS = 200_000
 MOST_POINTS = 20_000
 """Of the response of a differential equation."""
+SETTLED, MOST_DOUBLINGS = 0.01, 8
+"""A response has settled if it moves by less than this share of its peak in its last time constant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,8 @@ def step_response(
     diagram : Diagram
         Its gains must settle, or repeat.
     duration : float, optional
-        In steps or, with a ``time_step``, in time. By default it is long enough for the response to settle.
+        In steps or, with a ``time_step``, in time. By default it is long enough for the response to settle, and
+        warns if that would take over 200,000 samples.
     inputs, outputs : str or iterable of str, optional
         As for `frequency_response`.
     at : mapping of str to number or array, optional
@@ -109,25 +113,52 @@ def step_response(
         transfer = ports.transfer
         loops = list(judge_each_loop(ports.flow, None, ports.flow.loops_through(transfer.memories))[0].values())
         _check_step(transfer, loops)
-        duration = _settling_time(transfer, loops) if duration is None else duration
-        steps = math.floor(duration / transfer.time_step * (1 + 1e-12))
-        stride = _stride(transfer.tick, steps)
-        unit_steps = np.broadcast_to(np.eye(transfer.inputs), (steps // stride + 1, transfer.inputs, transfer.inputs))
-        time, response = (
-            np.arange(len(unit_steps), dtype=float) * (stride * transfer.time_step),
-            transfer.run(unit_steps, stride),
-        )
+        response, stride = _until_settled(transfer, loops) if duration is None else _run(transfer, duration)
+        time = np.arange(len(response), dtype=float) * (stride * transfer.time_step)
         peaks = np.maximum.accumulate(np.abs(response))  # So far, so that a mode that grows does not mask an error.
-        warn_of_lost_digits("the response", response, transfer.nudged().run(unit_steps, stride), peaks)
+        nudged = transfer.nudged().run(_unit_steps(transfer, len(response)), stride)
+        warn_of_lost_digits("the response", response, nudged, peaks)
     return StepResponse(time, response, ports.inputs, ports.outputs, ports.point, ports.linearisation)
+
+
+def _unit_steps(transfer: Transfer, count: int) -> Array:
+    return np.broadcast_to(np.eye(transfer.inputs), (count, transfer.inputs, transfer.inputs))
+
+
+def _run(transfer: Transfer, duration: float) -> tuple[Array, int]:
+    """The response, and the steps from each of its rows to the next."""
+    steps = math.floor(duration / transfer.time_step * (1 + 1e-12))
+    stride = _stride(transfer.tick, steps)
+    return transfer.run(_unit_steps(transfer, steps // stride + 1), stride), stride
+
+
+def _until_settled(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> tuple[Array, int]:
+    """Modes in series take longer than the slowest alone, so a stable response is lengthened while it still moves."""
+    duration, longest = _settling_time(transfer, loops), MOST_STEPS * (transfer.tick or math.inf) * transfer.time_step
+    is_stable = all(loop.verdict == "stable" for loop in loops)
+    window = max([0.0, *(loop.time_constant or 0.0 for loop in loops)])
+    for _ in range(MOST_DOUBLINGS):
+        response, stride = _run(transfer, min(duration, longest))
+        if duration > longest:
+            break
+        period, rows = max(transfer.steps // stride, 1), int(window / (stride * transfer.time_step))
+        last = response[::-1][: rows + 1 : period]
+        if not is_stable or (np.ptp(last, axis=0) <= SETTLED * np.abs(response).max(axis=0)).all():
+            return response, stride
+        duration *= 2
+    end = (len(response) - 1) * stride * transfer.time_step
+    warn(
+        f"the step response ends at {end:,.6g}, before its slowest mode has run its course, which takes about "
+        f"{duration:.3g}. It is limited to {MOST_STEPS:,} samples; frequency_response at zero gives a final value"
+    )
+    return response, stride
 
 
 def _settling_time(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> float:
     """Seven of the slowest time constants leave a thousandth. An undamped oscillation gets 5.6 periods."""
     times = [loop.time_constant or loop.doubling_time or 0.0 for loop in loops]
     swings = [5 / abs(pole.imag) for pole in transfer.poles() if abs(pole.real) < 1e-9 * abs(pole.imag)]
-    duration = max(7 * max([0.0, *times, *swings]) + transfer.total_delay, 20 * transfer.interval)
-    return min(duration, MOST_STEPS * (transfer.tick or math.inf) * transfer.time_step)
+    return max(7 * max([0.0, *times, *swings]) + transfer.total_delay, 20 * transfer.interval)
 
 
 def _check_step(transfer: Transfer, loops: Sequence[FeedbackLoop]) -> None:
