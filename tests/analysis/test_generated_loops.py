@@ -1,10 +1,11 @@
 """Verdicts, margins and responses of random loops, against the exact answers of ``reference.loops``."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference.loops import random_loop
+from reference.loops import random_cascade, random_loop, with_inner_measurement
 
 import lagflow as lf
 
@@ -72,6 +73,34 @@ def test_verdicts_and_margins_are_exact(seed):
         check_by_the_poles(found, loop, "inner" if wire == "u" else "outer")
     else:
         check_by_the_curve(found, loop)
+
+
+@pytest.mark.filterwarnings("ignore:.*opens the loop")
+@pytest.mark.parametrize("seed", seeds(60, 1))
+def test_an_integrator_outside_the_cut_gives_no_false_edge(seed):
+    loop, has_dead_zone = random_cascade(seed), seed % 4 == 3
+    found = lf.margins(lf.Diagram(**with_inner_measurement(loop.diagram(), has_dead_zone)), "fed_back")
+    found = found.closed if has_dead_zone else found
+    assert found.stable == loop.is_stable()
+    check_by_the_poles(found, loop, "fed_back")
+
+
+def test_an_edge_that_the_poles_do_not_confirm_is_dropped(monkeypatch):
+    module = sys.modules[lf.margins.__module__]
+    read = module.from_the_curve
+
+    def with_a_false_edge(*arguments):
+        found = read(*arguments)
+        edges = {"factors": np.r_[1.01, found.factors], "entering": np.r_[1, found.entering]}
+        return replace(found, **edges, phase_crossover=lambda i: found.phase_crossover(i - 1) if i else 0.0)
+
+    monkeypatch.setattr(module, "from_the_curve", with_a_false_edge)
+    late = {"type": "transport_delay", "in": "-y", "duration": 1}
+    held = {"type": "gain", "in": "-y", "gain": 1, "sample_time": 0.5}
+    for control, edge in ((late, np.pi / 2), (held, 4)):
+        blocks = {"e": control, "y": {"type": "integrator", "in": "e"}}
+        found = lf.margins(lf.Diagram(time_step=0.1, blocks=blocks, outputs={"y": "y"}), "e")
+        np.testing.assert_allclose([found.gain, *found.stable_gains[0]], [edge, 0, edge])
 
 
 @pytest.mark.parametrize("seed", seeds(500, 21))

@@ -119,8 +119,8 @@ class Loop:
         (A0, B0), (A1, B1) = self._held(self.outer.period - fraction), self._held(fraction)
         return A0 @ A1, (B0, A0 @ B1), self._chain[3], late
 
-    def multipliers(self, outer=1.0, inner=1.0):
-        """The poles over a period, with factors on ``c`` and ``u``, of a loop whose controllers are all sampled."""
+    def multipliers(self, outer=1.0, inner=1.0, fed_back=1.0):
+        """The poles over a period, if all controllers are sampled, with factors on ``c``, ``u`` and ``v`` fed back."""
         (A, B), (_, _, to_v, to_y) = self._held(1), self._chain
         controllers = [(self.outer, outer), *([(self.inner, inner)] if self.inner else [])]
         sizes = [len(A), self.delays[0], sum(self.delays[1:]), *(len(part.a) - 1 for part, _ in controllers)]
@@ -133,7 +133,7 @@ class Loop:
                 if tick % part.period == 0:
                     F, G, H, J = part.matrices
                     held[i], states[i] = factor * (H @ states[i] + J * error), F @ states[i] + np.outer(G, error)
-                error = held[i] - to_v @ x
+                error = held[i] - fed_back * to_v @ x
             commands.append(held[-1])
             x = A @ x + np.outer(B, commands.pop(0))
         return np.linalg.eigvals(np.vstack([x, *commands, *readings, *states]))
@@ -309,6 +309,26 @@ def random_loop(seed):
         pass
     outer = loop.outer.times(edge * rng.uniform(1.03, 1.25) ** rng.choice([-1, 1]))
     return replace(loop, outer=outer, unit=10 ** rng.uniform(-6, 5), steps=int(rng.choice([1, 1, 2, 5])))
+
+
+@cache
+def random_cascade(seed):
+    """Both controllers run at one rate, and the outer one has an integrator, which hides the inner loop at rest."""
+    rng = np.random.default_rng([seed, 2])
+    while True:
+        loop = _draft(rng, seed, "multirate")
+        loop = replace(loop, outer=_controller(rng, loop.inner.period, loop.tick, ["pi", "pid"]))
+        if edge := _first_edge(loop):
+            outer = loop.outer.times(edge * rng.uniform(0.1, 1.2))
+            return replace(loop, outer=outer, unit=10 ** rng.uniform(-6, 5), steps=int(rng.choice([1, 2, 5])))
+
+
+def with_inner_measurement(keys, dead_zone=False):
+    """A cascade's diagram with the wire ``fed_back``, and perhaps a dead zone ahead of the inner controller."""
+    blocks = keys["blocks"] | {"fed_back": {"type": "gain", "in": "v", "gain": 1}, "inner_error": "c - fed_back"}
+    if dead_zone:
+        blocks["inner_error"] = {"type": "dead_zone", "in": "c - fed_back", "low": -0.1, "high": 0.1}
+    return keys | {"blocks": blocks}
 
 
 class _Writer:

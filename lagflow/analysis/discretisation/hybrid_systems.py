@@ -35,6 +35,8 @@ SAME = 1e-9
 """Converged gains differ from step to step by no more than this share."""
 MOST_GROWTH = 10.0
 """In logarithms, of a mode within one tick."""
+REPEATED_ZERO = 1e-7
+"""Beside the largest pole, what rounding leaves of two at zero."""
 FASTEST_WAVE = 100.0
 """In radians a tick. The cells need not follow a faster input, since the states hardly do."""
 
@@ -184,6 +186,15 @@ class HybridSystem:
     def fastest(self) -> float:
         """The largest pole that an integration has to follow, while delays and discrete blocks hold still."""
         return max(float(np.abs(np.linalg.eigvals(self.equations(each)[0])).max(initial=0.0)) for each in self.matrices)
+
+    @property
+    def slowest(self) -> float:
+        """The smallest pole but for those at zero, with the holds of its own states open or passing their signal."""
+        n, first, *_ = self._parts
+        within = self.matrices[:, first : first + n]
+        opened = within[:, :, first : first + n]
+        poles = np.abs(np.linalg.eigvals(np.concatenate([opened, opened + within[:, :, :n]])))
+        return float(poles[poles > REPEATED_ZERO * poles.max(initial=0.0)].min(initial=math.inf))
 
     def rates(self) -> Complex:
         """The poles that shape signals within a step, with each delay open, passing its signal, or reversing it."""

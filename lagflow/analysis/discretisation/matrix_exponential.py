@@ -17,9 +17,10 @@ TERMS = 20
 
 
 def exponentials(A: Array, times: Array) -> Array:
-    """``exp(A t)`` for each of the times. It is infinite or NaN where it overflows."""
-    norm = float(np.abs(np.linalg.eigvals(np.abs(A))).max(initial=0.0) * np.abs(times).max())
-    squarings, identity = max(math.frexp(norm)[1] + 1, 0), np.eye(len(A))
+    """``exp(A t)`` for each of the times, or of a stack of matrices. It is infinite or NaN where it overflows."""
+    largest = np.abs(A).max(axis=tuple(range(A.ndim - 2)))
+    norm = float(np.abs(np.linalg.eigvals(largest)).max(initial=0.0) * np.abs(times).max())
+    squarings, identity = max(math.frexp(norm)[1] + 1, 0), np.eye(len(largest))
     small = A * np.ldexp(times, -squarings)[:, None, None]
     # Carried as exp(A t) - I, so that a slow mode keeps its digits through the squarings that a fast one needs.
     change = small / TERMS

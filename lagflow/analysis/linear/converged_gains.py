@@ -24,8 +24,12 @@ from .signal_flow import SignalFlow, Unanalysable, checked, nesting
 
 LONGEST = 2**18
 """The most steps that gains are given to settle."""
-FAR = 2**20
-"""The step from which gains are judged if they follow the step in a way that never repeats."""
+FAR, FAR_IN_TIME = 2**20, 2**40
+"""The step from which gains are judged if they follow the step in a way that never repeats. In continuous time it is
+so late that the length of a step does not matter."""
+CREEP = 1e-6
+"""In continuous time, a short step makes any change small. A gain has settled only if, at its present pace, it would
+change by less than this share in as long again as it has run."""
 WINDOW, LONG_WINDOW = 128, 4096
 INTERPRETED_WORK, COMPILED_WORK, NUMBERS = 300_000, 2 * 10**9, 2**25
 WIDE_PRIOR = 1e6
@@ -109,6 +113,9 @@ class GainRecord:
         """The window before, about half as far into the run."""
         self.overflowed: set[Value] = set()
         self.settled, self.whole_run = True, False
+        self._is_continuous = flow.netlist.time_step is not None
+        self.is_recursive = False
+        """Whether the gains come from feedback, so that they only approach their limits."""
         self._peaks: dict[Value, float] = {}
         if self._stacks:
             self._prepare(flow)
@@ -118,7 +125,7 @@ class GainRecord:
         outputs = {str(number): stack for number, (stack, _) in enumerate(self._stacks.values())}
         self._program = _program(flow, outputs)
         behind = set(flow.behind(outputs.values()))
-        self._recursive = any(not loop.values.isdisjoint(behind) for loop in flow.feedback)
+        self.is_recursive = any(not loop.values.isdisjoint(behind) for loop in flow.feedback)
         passes = (math.prod(each.count for each in value.loops if isinstance(each.count, int)) for value in behind)
         self._cost = sum(passes)
         self._most = max(NUMBERS // sum(stack.size for stack in outputs.values()), 2)
@@ -168,7 +175,7 @@ class GainRecord:
             raise Unanalysable(f"its gains repeat only every {timing.period:,} steps, which is too long to follow")
         limit = min(longest or LONGEST, COMPILED_WORK // self._cost)
         self._take(self._start_up() + timing.flush + WINDOW // 2, count)
-        while self._recursive and not (self.overflowed or self._repeats(1e-12)) and self._done < limit:
+        while self.is_recursive and not (self.overflowed or self._repeats(1e-12)) and self._done < limit:
             self._take(self._done, count)
         self.settled = not self.overflowed and self._repeats(1e-9)
         if not (self.settled or self.overflowed):
@@ -179,7 +186,8 @@ class GainRecord:
     def _start_up(self) -> int:
         """The steps to run before the gains are in their final regime. A long wait is jumped over."""
         timing = self.timing
-        target = max(timing.start, FAR if timing.irregular else 0)
+        far = FAR_IN_TIME if self._is_continuous else FAR
+        target = max(timing.start, far if timing.irregular else 0)
         if target <= LONGEST or len(self._program.passes) > 1:
             return min(timing.start, LONGEST)
         self._take(timing.flush + (timing.start if timing.start <= LONGEST else 0), 1)
@@ -196,9 +204,14 @@ class GainRecord:
         rows = {value: self.window[value] for value in gains if value.data is None}
         tolerance = 1e-14 if self.timing.irregular else tolerance  # Far out, a gain such as 1 - 1/k barely moves.
 
+        negligible = 0.0 if self._is_continuous and self.timing.irregular else 1e-14
+
         def fits(shift: int) -> bool:
+            share = tolerance
+            if self._is_continuous and self.is_recursive:
+                share = min(tolerance, CREEP * shift / self._done)
             return all(
-                np.allclose(each[shift:], each[:-shift], rtol=tolerance, atol=1e-14 * self._peaks.get(value, 0.0))
+                np.allclose(each[shift:], each[:-shift], rtol=share, atol=negligible * self._peaks.get(value, 0.0))
                 for value, each in rows.items()
             )
 

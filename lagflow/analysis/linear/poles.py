@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lagflow.blocks.symbolic.operations import Array
 
 from .characteristic_polynomials import characteristic, exact_roots
+from .slow_poles import SLOW, movement, slow_poles, with_slow_poles
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -30,6 +31,8 @@ SCATTER = 1e-11
 CROWDED = 1e-6
 """Poles that rounding may move by more than this are found again from the exact characteristic polynomial."""
 MOST_EXACT = 40
+CLEAR = 1e4
+"""A pole is said to be on the circle only if the loop's slowest motion is so many times its doubt."""
 UNRESOLVED = 1e-13
 """Beside the largest pole, what rounding leaves of a zero."""
 
@@ -48,6 +51,8 @@ class StrongComponent:
     """How far each may be from where it was found."""
     errors: Array
     """The same as a first-order bound, which overstates it wherever it is large."""
+    slowest: float = math.inf
+    """If it has slow poles, the least distance from one of those that are not one."""
 
     def near(self, pole: complex, doubt: float) -> int:
         """How many of its poles are this one."""
@@ -75,14 +80,18 @@ def strong_components(matrix: Array | csr_array[np.float64], continuous: bool = 
     _, labels = connected_components(matrix, connection="strong")
     cyclic = (np.bincount(labels)[labels] > 1) | (matrix.diagonal() != 0)
     groups = (np.flatnonzero(labels == label) for label in np.unique(labels[cyclic]))
-    return [_strong_component(states, matrix[states][:, states].toarray(), continuous) for states in groups]
+    parts = [_strong_component(states, matrix[states][:, states].toarray(), continuous) for states in groups]
+    return parts if continuous else [_in_delta_form(part) for part in parts]
 
 
 def _strong_component(states: Indices, block: Array, continuous: bool) -> StrongComponent:
     from scipy.linalg import eig, matrix_balance
 
+    # A slow state has a one on the diagonal, beside which its weak links would stay unbalanced.
+    is_slow = not continuous and (np.abs(np.diag(block) - 1) < SLOW).any()
     with np.errstate(invalid="ignore"):
-        balanced, (scales, _) = matrix_balance(block, permute=False, separate=True)
+        _, (scales, _) = matrix_balance(block - is_slow * np.eye(len(block)), permute=False, separate=True)
+    balanced = block / scales[:, None] * scales
     norm = float(np.abs(balanced).sum(axis=0).max())
     # Rates are counted in a unit of the block's own, so that the unit of time changes nothing.
     unit = 2.0 ** math.frexp(norm)[1] if continuous else 1.0
@@ -102,6 +111,34 @@ def _strong_component(states: Indices, block: Array, continuous: bool) -> Strong
         poles[group], doubts[group] = poles[group].mean(), np.minimum(errors[group], 1e-9)
     doubts = np.maximum(doubts, ON_CIRCLE)
     return StrongComponent(states, np.asarray(balanced), np.asarray(scales), poles * unit, doubts * unit, bounds * unit)
+
+
+def _in_delta_form(part: StrongComponent) -> StrongComponent:
+    """With its slow poles found again, if their distance from one is in doubt and the delta form resolves it."""
+    A, distances = part.balanced, np.abs(part.poles - 1)
+    doubtful = (distances < SLOW + part.doubts) & (np.maximum(part.errors, part.doubts) > CROWDED * distances)
+    is_integrator = (distances < SLOW).sum() == 1 and distances.min() < UNRESOLVED
+    if not doubtful.any() or (is_integrator and len(A) > MOST_EXACT):
+        return part
+    try:
+        found = slow_poles(A)
+        noise = movement(A, found, EPSILON * np.abs(A))
+        # Only what a step changes is as doubtful as ON_CIRCLE says. The one on the diagonal is exact.
+        doubts = movement(A, found, ON_CIRCLE * np.abs(A - np.eye(len(A)))).clip(UNRESOLVED, ON_CIRCLE)
+    except np.linalg.LinAlgError:
+        return part
+    if not found.size or (noise > np.maximum(np.abs(np.abs(1 + found) - 1) / 2, ON_CIRCLE)).any():
+        return part
+    is_same = np.abs(found[:, None] - found) <= np.minimum(noise[:, None], noise)
+    found = is_same @ found / is_same.sum(axis=1)
+    others = np.argsort(distances)[len(found) :]
+    return replace(
+        part,
+        poles=with_slow_poles(part.poles, found),
+        doubts=np.r_[np.maximum(doubts, noise), part.doubts[others]],
+        errors=np.r_[noise, part.errors[others]],
+        slowest=float(np.abs(found)[np.abs(found) > np.maximum(noise, 16 * EPSILON)].min(initial=math.inf)),
+    )
 
 
 def _crowded_near_circle(poles: Complex, errors: Array, groups: list[Indices]) -> bool:
@@ -150,6 +187,12 @@ def all_poles(parts: list[StrongComponent], size: int) -> Complex:
     """The poles of a matrix of ``size`` states, the outermost first."""
     poles = np.concatenate([*(part.poles for part in parts), np.zeros(size, complex)])[:size]
     return np.asarray(poles[np.lexsort((-poles.imag, -np.abs(poles).round(14)))], complex)
+
+
+def is_too_slow(parts: Sequence[StrongComponent], slowest: float = math.inf) -> bool:
+    """Whether a pole may only seem to be on the circle, for its doubt is not small beside the slowest motion."""
+    slowest = min([slowest, *(part.slowest for part in parts)])
+    return any((CLEAR * part.doubts[np.abs(np.abs(part.poles) - 1) <= part.doubts] > slowest).any() for part in parts)
 
 
 def resolved_poles(parts: list[StrongComponent]) -> Complex:

@@ -17,6 +17,7 @@ from lagflow.runtime.planner import arrange
 from lagflow.runtime.program import Body, Memory, Repetition
 
 from .converged_gains import GainRecord
+from .periodic_gains import GainsAt
 from .signal_flow import Feedback, SignalFlow, Unanalysable, nesting
 
 MOST_NUMBERS = 2**27
@@ -70,7 +71,7 @@ class StepEquations:
     def is_signal(self, value: Value) -> bool:
         return value in self.signals
 
-    def matrices(self, record: GainRecord, steps: int) -> Array:
+    def matrices(self, record: GainRecord | GainsAt, steps: int) -> Array:
         """One for each of the first steps of the record: ports then outputs, by ports then inputs."""
         if steps * self.shape[0] * self.shape[1] > MOST_NUMBERS:
             raise Unanalysable(f"it is too large to follow: {self.ports:,} states over {steps:,} steps")
@@ -84,7 +85,7 @@ class StepEquations:
 class _SlopeSweep:
     """Each signal's slopes have the axes (step, column of the matrix, row, column)."""
 
-    def __init__(self, linear: StepEquations, record: GainRecord, steps: int) -> None:
+    def __init__(self, linear: StepEquations, record: GainRecord | GainsAt, steps: int) -> None:
         self.linear, self.record, self.steps = linear, record, steps
         self.width = linear.shape[1]
         self.result = np.zeros((steps, *linear.shape))

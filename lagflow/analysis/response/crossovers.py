@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ RESOLVED = 1e9
 TURN, TURNS = 0.3, 4000
 """The radians by which dead time may turn the curve from one frequency to the next, and how many such are taken."""
 MOST_PLACES = 40
+BESIDE_ZERO = 1e-5
+"""A share of the lowest frequency, at which L must be close to its value at zero."""
 SHARP = 0.06
 """A resonance with less damping is narrower than two of the 80 frequencies in a decade."""
 
@@ -34,6 +36,14 @@ class Crossovers:
     lags: Array
     """Those of phase, from -pi to pi, that put a pole on the edge."""
     gain_crossovers: Array
+    is_from_poles: bool = False
+
+    def without(self, edges: Collection[int]) -> Crossovers:
+        kept = [edge for edge in range(len(self.factors)) if edge not in edges]
+        factors, entering = self.factors[kept], self.entering[kept]
+        return replace(
+            self, factors=factors, entering=entering, phase_crossover=lambda i: self.phase_crossover(kept[i])
+        )
 
 
 def frequencies(loop: OpenLoop) -> Array:
@@ -102,6 +112,8 @@ def from_the_curve(loop: OpenLoop, loop_gain: LoopGain, w: Array, curve: Complex
     # A pair of poles goes out where the curve rises through the negative axis, and one pole at either end.
     entering = np.r_[np.sign(curve.imag[0]), 2 * rising[left], -np.sign(curve.imag[-2])]
     is_negative = (np.abs(L.imag) < 1e-5 * np.abs(L)) & (L.real > -RESOLVED) & (L.real < -1 / RESOLVED)
+    # An integrator in another loop lets nothing come round at zero, where L is then a ratio of rounding errors.
+    is_negative[0] &= abs(loop_gain(w[:1] * BESIDE_ZERO)[0] - L[0]) < abs(L[0]) / 2
     edges = np.flatnonzero(is_negative)[np.argsort(L.real[is_negative])]
 
     unity = np.flatnonzero(np.diff(np.abs(curve) > 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +36,10 @@ if TYPE_CHECKING:
 
 CURVE_POINTS = 300
 MOST_RANGES = 12
+CONFIRMED = 1e-2
+"""An edge must have a pole within this share of its frequency, or of the curve's lowest."""
+
+Ranges = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +215,7 @@ def _of_linear_flow(flow: SignalFlow, tap: Tap, probes: list[Memory], wire: str)
     stable, loop = all(each.verdict == "stable" for each in around), OpenLoop(closed)
     with np.errstate(all="ignore"):
         w, curve, found = _crossovers(loop)
+        found, stable_gains = _confirmed(loop, found, stable, float(w[0]))
     gain, phase_crossover, phase, gain_crossover = math.inf, math.nan, math.inf, math.nan
     if (factors := found.factors).size:
         nearest = int(np.abs(np.log(factors)).argmin())
@@ -225,7 +231,7 @@ def _of_linear_flow(flow: SignalFlow, tap: Tap, probes: list[Memory], wire: str)
     if not stable or (closed.rates is not None and abs(curve[-1]) >= 1):
         delay = 0.0
     figures = gain, edges, phase, delay, phase_crossover, gain_crossover
-    return Margins(wire, stable, *figures, w, curve, stable_gains=_stable_gains(loop, found, stable))
+    return Margins(wire, stable, *figures, w, curve, stable_gains=stable_gains)
 
 
 def _crossovers(loop: OpenLoop) -> tuple[Array, Complex, Crossovers]:
@@ -243,7 +249,23 @@ def _crossovers(loop: OpenLoop) -> tuple[Array, Complex, Crossovers]:
     return w, curve, found
 
 
-def _stable_gains(loop: OpenLoop, found: Crossovers, stable: bool) -> tuple[tuple[float, float], ...]:
+def _confirmed(loop: OpenLoop, found: Crossovers, stable: bool, lowest: float) -> tuple[Crossovers, Ranges]:
+    """With the stable ranges, once each edge that is to be reported has been dropped if it has no pole."""
+
+    @cache
+    def is_false(factor: float, w: float) -> bool:
+        return loop.lacks_pole(factor, w, CONFIRMED * max(w, lowest))
+
+    while True:
+        ranges, own = _stable_gains(loop, found, stable), int((found.factors < 1).sum())
+        edges = enumerate(found.factors.tolist())
+        reported = [(i, factor) for i, factor in edges if i in (own - 1, own) or any(factor in ends for ends in ranges)]
+        if found.is_from_poles or not (false := [i for i, k in reported if is_false(k, found.phase_crossover(i))]):
+            return found, ranges
+        found = found.without(false)
+
+
+def _stable_gains(loop: OpenLoop, found: Crossovers, stable: bool) -> Ranges:
     """The verdict changes only at an edge. The ranges with the fewest unstable poles are each judged at one factor."""
     ends, unstable = [0.0, *found.factors.tolist(), math.inf], np.cumsum([0, *found.entering])
     own, ranges = int((found.factors < 1).sum()), []

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from lagflow.analysis.discretisation.periodic_systems import Overflows
-from lagflow.analysis.linear.poles import ON_CIRCLE, Complex, Numbers, all_poles, strong_components
+from lagflow.analysis.linear.poles import EPSILON, Complex, Numbers, is_too_slow, strong_components
+from lagflow.analysis.linear.signal_flow import Unanalysable
+from lagflow.analysis.linear.slow_poles import with_digits_kept
 from lagflow.analysis.linear.step_matrices import CANCELLED
 from lagflow.analysis.stability.continuous_loops import side_of_axis
-from lagflow.analysis.stability.dead_time import continuous_poles
+from lagflow.analysis.stability.dead_time import continuous_poles, faithful_up_to
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.support.messages import warn
 
 from .transfer import Transfer
 
@@ -48,7 +52,25 @@ class OpenLoop:
             A = loop.transition()
         except Overflows:
             return False
-        return bool(np.abs(all_poles(strong_components(A), len(A))).max(initial=0.0) < 1 - ON_CIRCLE)
+        parts = strong_components(A)
+        if is_too_slow(parts) and all((np.abs(part.poles) <= 1 + part.doubts).all() for part in parts):
+            warn(f"rounding hides whether the loop is stable with the factor {factor:.4g}, so stable_gains may lack it")
+        return all((np.abs(part.poles) < 1 - part.doubts).all() for part in parts)
+
+    def lacks_pole(self, factor: float, w: float, within: float) -> bool:
+        """Whether the poles show that, with this factor, none lies within a distance of ``j w``."""
+        try:
+            loop = self.with_factor(factor)
+            if loop.rates is not None and loop.delays is not None:
+                if (A := faithful_up_to(loop.rates[:-1, :-1], loop.delays, w)) is None:
+                    return False
+                parts, edge = strong_components(A, continuous=True), 1j * w
+            else:
+                parts, edge = strong_components(loop.transition()), cmath.exp(1j * w * loop.interval)
+                within *= loop.interval
+        except (Unanalysable, np.linalg.LinAlgError):
+            return False
+        return bool(parts) and all((np.abs(each.poles - edge) > within + each.errors).all() for each in parts)
 
     def loop_gain(self, w: Array) -> LoopGain | None:
         """L, such that a factor k gives the poles ``1 + k L = 0``. None if no L does so at these frequencies.
@@ -90,10 +112,13 @@ class OpenLoop:
         """Of the pole that this factor puts on the unit circle: among its aliases, the strongest on the wire."""
         system = self.with_factor(factor).held().in_ticks()
         lifted = system.lifted()
-        poles, modes = np.linalg.eig(lifted.transition())
+        poles = with_digits_kept(A := lifted.transition())
         nearest = np.abs(np.abs(poles) - 1).argmin()
+        # Inverse iteration, from just beside the pole.
+        pencil, mode = A - poles[nearest] * (1 + 16 * EPSILON) * np.eye(len(A)), np.ones((len(A), 1))
+        mode = np.linalg.solve(pencil, np.linalg.solve(pencil, mode))
         oldest = np.cumsum(lifted.depths) - lifted.depths
-        outputs = system.over_a_period(lifted.states @ modes[oldest, nearest, None])[1]
+        outputs = system.over_a_period(lifted.states @ mode[oldest])[1]
         count = len(system.matrices) * (system.cells.size if system.cells else 1) // 2 + 1
         aliases = (np.angle(poles[nearest]) + 2 * math.pi * np.arange(-count, count + 1)) / system.period
         aliases = aliases[np.argsort(np.abs(aliases), kind="stable")][:MOST_ALIASES]

@@ -15,33 +15,39 @@ from functools import cache
 import numpy as np
 
 from lagflow.analysis.discretisation.periodic_systems import Overflows
+from lagflow.analysis.linear.poles import strong_components
 from lagflow.analysis.linear.signal_flow import Unanalysable
+from lagflow.analysis.linear.slow_poles import SLOW, with_digits_kept
 from lagflow.blocks.symbolic.operations import Array
 
 from .crossovers import Crossovers
 from .open_loop import OpenLoop
 
 Sizes = Callable[[float], Array]
-"""The logarithm of the size of each pole, the largest first, at a place along a path."""
+"""The logarithm of the size of each pole, the largest first and in the loop's own unit, at a place along a path."""
 
 DECADES = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.33, 1.67, 2, 2.5, 3, 4, 5, 6])
 """Of the factors that are tried, up and down from one."""
 ANGLES = np.linspace(0, math.pi, 13)
 UNDECIDED = 1e-9
 """A pole this near to the circle, such as that of an integrator in a loop that is almost open, is on neither side."""
+FINEST = 1e-14
+"""The least that this distance is made for a slow loop: some fifty roundings of one."""
 HOPELESS, MORE_OUTSIDE = math.log(1e6), 3
 """The search ends where the largest pole still grows though it is this large, or so many more poles have gone out."""
 OUTERMOST = 50
 
 
 def from_the_poles(loop: OpenLoop) -> Crossovers:
+    unit = _unit(loop)
+
     @cache
     def sizes(factor: complex) -> Array:
         try:
-            poles = np.abs(np.linalg.eigvals(loop.transition(factor)))
+            poles = np.abs(with_digits_kept(loop.transition(factor)))
         except (Overflows, np.linalg.LinAlgError):
             poles = np.array([1e300])
-        return np.asarray(np.log(np.sort(np.r_[poles, np.zeros(OUTERMOST)])[::-1][:OUTERMOST].clip(1e-9)))
+        return np.asarray(np.log(np.sort(np.r_[poles, np.zeros(OUTERMOST)])[::-1][:OUTERMOST].clip(1e-9)) / unit)
 
     def by_gain(logarithm: float) -> Array:
         return sizes(math.exp(logarithm))
@@ -49,16 +55,28 @@ def from_the_poles(loop: OpenLoop) -> Crossovers:
     def by_phase(lag: float) -> Array:
         return sizes(cmath.exp(-1j * lag) if lag else 1.0)
 
-    up, down = (list(_until_hopeless(by_gain, sign * math.log(10) * DECADES)) for sign in (1, -1))
+    up, down = (list(_until_hopeless(by_gain, sign * math.log(10) * DECADES, unit)) for sign in (1, -1))
     gains = np.array(list(_crossings(by_gain, [*down[:0:-1], *up]))).reshape(-1, 2)
     factors, angles = np.exp(gains[:, 0]), [angle for angle, _ in _crossings(by_phase, ANGLES.tolist())]
     # What lags a pole at a negative frequency leads its twin.
     signed = np.array([loop.frequency_on_edge(cmath.exp(-1j * angle)) for angle in angles])
     lags = np.copysign(angles, signed)
-    return Crossovers(factors, gains[:, 1], lambda i: abs(loop.frequency_on_edge(factors[i])), lags, np.abs(signed))
+
+    def phase_crossover(edge: int) -> float:
+        return abs(loop.frequency_on_edge(factors[edge]))
+
+    return Crossovers(factors, gains[:, 1], phase_crossover, lags, np.abs(signed), is_from_poles=True)
 
 
-def _until_hopeless(sizes: Sizes, places: Array) -> Iterator[float]:
+def _unit(loop: OpenLoop) -> float:
+    """Of the logarithms. A slow loop has a smaller one, or else all its poles would count as on the circle."""
+    slowest = min([math.inf, *(part.slowest for part in strong_components(loop.transition(1.0)))])
+    if slowest < 100 * FINEST:
+        raise Unanalysable("it changes so little in a period that rounding hides its edges")
+    return min(max(slowest / SLOW, FINEST / UNDECIDED), 1.0)
+
+
+def _until_hopeless(sizes: Sizes, places: Array, unit: float) -> Iterator[float]:
     before = math.inf
     for place in places.tolist():
         try:
@@ -68,7 +86,7 @@ def _until_hopeless(sizes: Sizes, places: Array) -> Iterator[float]:
                 raise
             return  # So much gain makes an analogue loop swing hundreds of radians in a tick.
         yield place
-        if largest > before and (largest > HOPELESS or gone_out >= MORE_OUTSIDE):
+        if largest > before and (largest * unit > HOPELESS or gone_out >= MORE_OUTSIDE):
             return
         before = largest
 

@@ -1,7 +1,8 @@
 """Feedback loops in continuous time: their poles in the s-plane, and what resets leave of their growth.
 
-A loop that holds only continuous states has the poles of its differential equation. One whose gains move within a step,
-or never repeat, has no exact solution, and is the only kind that is judged as it is integrated.
+A loop that holds only continuous states has the poles of its differential equation. One with no exact solution, and
+which ``floquet`` cannot solve, is judged as it is integrated: over a period of its gains, between its resets, or along
+all rows of its params. Any other run would last a time that the step sets, and so shows nothing.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ FEWEST_DIGITS = 4
 COARSE = 1.0
 """A pole this large, times the step, is integrated with an error of about 1% a step."""
 ON_AXIS = 1e-11
+UNSETTLED = "its gains were not seen to settle, or to repeat in a whole number of steps"
 DISCRETISED = "Use the discretised smoother, which smooth runs when no structure is named: it is stable at any lag."
 
 
@@ -93,6 +95,8 @@ def as_integrated(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: G
             record,
             interval,
         )
+    if loop.method == "run" and not record.whole_run:
+        raise Unanalysable(UNSETTLED)
     poles = np.log(loop.poles[loop.poles != 0]) / time_step
     poles = poles.real.astype(complex) if loop.method == "run" else poles
     return replace(loop, poles=poles, delayed=any(map(is_transport, key.memories)))

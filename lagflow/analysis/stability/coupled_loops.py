@@ -19,9 +19,10 @@ from lagflow.analysis.linear.transition_matrices import Matrices, StateLayout, T
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.planner import downstream
 
+from .continuous_loops import UNSETTLED
 from .feedback_loop import FeedbackLoop
 from .hidden_modes import Modes, modes_at
-from .loop_verdict import is_repeated, lasting_poles, matrices_over, method_and_steps
+from .loop_verdict import doubt_of_gains, is_repeated, lasting_poles, matrices_over, method_and_steps
 
 Findings = dict[Feedback, FeedbackLoop]
 
@@ -90,6 +91,8 @@ class _DrivenSystem:
         self.flow, self.linear, self.record = flow, linear, GainRecord(flow, linear.gains, longest)
         self.levels = source_levels(flow, [value for value in linear.inputs if value not in flow.signals], longest)[0]
         self.method, self.steps = method_and_steps(self.record, linear.gains, StateLayout(linear.memories))
+        if self.method == "run" and flow.netlist.time_step and not self.record.whole_run:
+            raise Unanalysable(UNSETTLED)
         if self.steps > 1 and max(loop.growth for loop in loops.values()) > MOST_GROWTH ** (1 / self.steps):
             raise Unanalysable("errors grow too fast to follow")
         # Where gains or sources have a start-up, the initial values are only a part of it, and mean nothing alone.
@@ -121,10 +124,10 @@ class _DrivenSystem:
         return layout, replace(system, B=np.column_stack([system.B, layout.initial()])) if self.is_complete else system
 
 
-def _lasting_modes(system: Transition) -> Iterator[tuple[Modes, bool]]:
+def _lasting_modes(system: Transition, least_doubt: float) -> Iterator[tuple[Modes, bool]]:
     """The modes of each pole that lasts, and whether it is on the unit circle."""
     parts, work = strong_components(system.A), 0
-    for pole, doubt, on_circle in lasting_poles(parts, system.steps):
+    for pole, doubt, on_circle in lasting_poles(parts, system.steps, least_doubt):
         if work <= MOST_WORK or is_repeated(parts, pole, doubt):
             work += sum(len(part.states) ** 3 for part in parts if part.near(pole, doubt))
             yield modes_at(system, parts, pole, doubt), on_circle
@@ -151,7 +154,7 @@ def _marked(loops: Findings, driven: _DrivenSystem, layout: StateLayout, system:
         names = {layout.memories[owner].name for owner in layout.owners[states]}
         return [key for key in loops if any(memory.name in names for memory in key.memories)]
 
-    for modes, on_circle in _lasting_modes(system):
+    for modes, on_circle in _lasting_modes(system, doubt_of_gains(driven.record)):
         for key in holding(modes.in_series):
             if on_circle and judged[key].verdict == "marginal":
                 judged[key] = replace(judged[key], verdict="unstable", degree=modes.degree)

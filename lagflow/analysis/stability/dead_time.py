@@ -7,6 +7,8 @@ no longer matters, and the two loops have the same verdict.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from lagflow.analysis.linear.poles import Complex, rightmost_first, s_plane_poles
@@ -43,6 +45,15 @@ def continuous_poles(matrix: Array, delays: Array, rightmost: bool = True) -> tu
             if not rightmost:
                 break
     return unstable
+
+
+def faithful_up_to(matrix: Array, delays: Array, frequency: float) -> Array | None:
+    """Of ``rate_equations``: a matrix that has its poles up to a frequency, or None if that is too high."""
+    size = int((delays == 0).sum())
+    for order in (order for order in ORDERS if size + order * (len(delays) - size) <= MOST_STATES):
+        if frequency < math.inf and frequency * delays.max(initial=0.0) <= FAITHFUL * order:
+            return _with_pade_networks(matrix, delays[size:], order) if delays.any() else matrix
+    return None
 
 
 def _worst_case_gain(gains: Complex | Array) -> float:

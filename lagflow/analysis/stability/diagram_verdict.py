@@ -21,6 +21,7 @@ from .continuous_loops import as_integrated, from_rates, reset_interval
 from .coupled_loops import Findings, with_coupling
 from .dead_time import continuous_poles
 from .feedback_loop import FeedbackLoop
+from .floquet import by_floquet
 from .loop_verdict import judge, judge_gains, method_and_steps
 from .sampled_loops import over_a_period
 
@@ -70,6 +71,7 @@ def judge_each_loop(
 def _judge_together(flow: SignalFlow, loops: Sequence[Feedback], longest: int | None) -> tuple[Findings, bool]:
     """The verdicts on loops whose gains are recorded in one run, and whether those settled."""
     unknown: Findings = {key: FeedbackLoop(*flow.blocks(key), "unknown", hidden=None) for key in loops}
+    solved: Findings = {}
     linear: dict[Feedback, StepEquations] = {}
     watched: dict[Feedback, list[Value]] = {}
     for key in loops:
@@ -78,14 +80,17 @@ def _judge_together(flow: SignalFlow, loops: Sequence[Feedback], longest: int | 
                 watched[key] = [flow.writes[memory].value for memory in key.memories]
             else:
                 linear[key] = StepEquations.of_loop(flow, key)
-                watched[key] = linear[key].gains
+                if periodic := by_floquet(replace(unknown[key], hidden=False), flow, key):
+                    solved[key] = periodic
+                else:
+                    watched[key] = linear[key].gains
         except Unanalysable as error:
             unknown[key] = replace(unknown[key], reason=str(error))
     try:
         record = GainRecord(flow, itertools.chain(*watched.values()), longest)
     except Unanalysable as error:
-        return unknown | {key: replace(unknown[key], reason=str(error)) for key in watched}, True
-    judged: dict[Feedback, FeedbackLoop | None] = dict(unknown)
+        return unknown | solved | {key: replace(unknown[key], reason=str(error)) for key in watched}, True
+    judged: dict[Feedback, FeedbackLoop | None] = dict(unknown | solved)
     for key, values in watched.items():
         blank = replace(unknown[key], hidden=False)
         try:

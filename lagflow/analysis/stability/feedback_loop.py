@@ -61,6 +61,8 @@ class FeedbackLoop:
         each block.
     linearisation : Linearisation or None
         For such a loop, its roundings, the limits that have opened it, and its other equilibria.
+    period : float or None
+        The period, as a time, of gains that are sines of time. It need not be a whole number of ``steps``.
 
     Examples
     --------
@@ -88,19 +90,23 @@ class FeedbackLoop:
     at_fault: tuple[str, ...] = ()
     point: Mapping[str, Array] | None = None
     linearisation: Linearisation | None = None
+    period: float | None = None
 
     @property
     def time_constant(self) -> float | None:
         """The steps in which an error falls by a factor of e."""
         if self.verdict != "stable":
             return None
-        return -1 / self._rate
+        return -1 / self._rate if self._rate else math.inf
 
     @property
     def _rate(self) -> float:
         """The logarithm of the growth, for a unit of time. A step far from the loop's pace would round it away."""
-        if self.time_step and self.poles.size and self.steps == 1:
-            return float(self.poles[0].real)
+        if self.time_step and self.poles.size:
+            rate = float(self.poles[0].real)
+            # With resets, the poles are those between them, and do not give the growth.
+            if self.steps == 1 or math.isclose(math.exp(min(rate * self.time_step, 700)), self.growth, rel_tol=1e-15):
+                return rate
         return math.log(self.growth) / (self.time_step or 1) if self.growth else -math.inf
 
     @property

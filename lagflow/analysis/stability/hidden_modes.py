@@ -45,8 +45,9 @@ def modes_at(system: Transition, parts: Sequence[StrongComponent], pole: complex
     floors = np.zeros((2, size, len(labels)))
     for part, (left, right) in zip(resonant, bases, strict=True):
         where, scales = np.ix_(part.states, np.flatnonzero(labels == part.states[0])), part.scales[:, None]
-        U[where], V[where] = left * scales * abs(pole), right.conj() / scales
-        floors[0][where], floors[1][where] = 1e-3 * scales * abs(pole), 1e-3 / scales
+        pace = min(abs(pole), max(abs(pole - 1), part.slowest))  # A larger U would swamp a slow part in K.
+        U[where], V[where] = left * scales * pace, right.conj() / scales
+        floors[0][where], floors[1][where] = 1e-3 * scales * pace, 1e-3 / scales
     K = (pole * eye_array(size, dtype=complex) - system.A + coo_array(U) @ coo_array(V).T).tocsc()
     couplings, sizes = _with_sensitivity(K, U, V, system, floors)
     apart = labels[:, None] != labels

@@ -9,7 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from lagflow.analysis.linear.converged_gains import GainRecord
-from lagflow.analysis.linear.poles import EPSILON, UNRESOLVED, StrongComponent, all_poles, strong_components
+from lagflow.analysis.linear.poles import (
+    EPSILON,
+    ON_CIRCLE,
+    UNRESOLVED,
+    StrongComponent,
+    all_poles,
+    is_too_slow,
+    strong_components,
+)
 from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import (
@@ -49,12 +57,19 @@ def matrices_over(linear: StepEquations, record: GainRecord, method: Method, ste
     return matrices if len(matrices) == steps else matrices[np.arange(steps) % len(matrices)]
 
 
-def lasting_poles(parts: Sequence[StrongComponent], steps: int) -> list[tuple[complex, float, bool]]:
+def doubt_of_gains(record: GainRecord) -> float:
+    """The least doubt of a pole. Gains that only approach their limits leave it near the circle and not on it."""
+    return ON_CIRCLE if record.is_recursive or record.timing.irregular else 0.0
+
+
+def lasting_poles(
+    parts: Sequence[StrongComponent], steps: int, least_doubt: float = 0.0
+) -> list[tuple[complex, float, bool]]:
     """Each pole that does not decay, the outermost first, with its doubt and whether it is on the unit circle."""
     lasting: list[tuple[complex, float, bool]] = []
     every = {(complex(pole), doubt) for part in parts for pole, doubt in zip(part.poles, part.doubts, strict=True)}
     for pole, own in sorted(every, key=lambda each: -abs(each[0])):
-        doubt = float(own + 4 * steps * EPSILON) * max(abs(pole), 1)
+        doubt = float(max(own, least_doubt) + 4 * steps * EPSILON) * max(abs(pole), 1)
         if abs(pole) >= 1 - doubt and pole.imag >= -doubt and all(abs(pole - each[0]) > doubt for each in lasting):
             lasting.append((pole, doubt, abs(pole) <= 1 + doubt))
     return lasting
@@ -134,7 +149,7 @@ def _from_transition(loop: FeedbackLoop, layout: StateLayout, matrices: Array, r
         sizes = np.abs(poles) ** (1 / system.steps) * math.exp(system.log_scale / system.steps)
         poles = np.asarray(sizes * np.exp(1j * np.angle(poles) / system.steps), complex)
     loop = replace(loop, poles=poles, growth=float(abs(poles[0])))
-    verdict, degree = from_poles(system, parts, loop.growth)
+    verdict, degree = from_poles(system, parts, loop.growth, doubt_of_gains(record))
     drifting = loop.method == "run" and not record.whole_run and loop.growth > 0
     if drifting and not degree and abs(math.log(loop.growth)) * (record.first + record.count) < DRIFT:
         verdict = "marginal"
@@ -144,12 +159,21 @@ def _from_transition(loop: FeedbackLoop, layout: StateLayout, matrices: Array, r
     return replace(loop, verdict=verdict, degree=degree)
 
 
-def from_poles(system: Transition, parts: Sequence[StrongComponent], growth: float) -> tuple[Verdict, int]:
+def from_poles(
+    system: Transition,
+    parts: Sequence[StrongComponent],
+    growth: float,
+    least_doubt: float = 0.0,
+    slowest: float = math.inf,
+) -> tuple[Verdict, int]:
+    """The verdict and the degree. ``slowest`` is the least change in a period that a motion is known to make."""
     if system.log_scale:
         return ("unstable" if growth > 1 else "stable"), 0
-    lasting = lasting_poles(parts, system.steps)
+    lasting = lasting_poles(parts, system.steps, least_doubt)
     if not all(on_circle for _, _, on_circle in lasting):
         return "unstable", 0
+    if is_too_slow(parts, slowest):
+        raise Unanalysable("it changes so little from one sample to the next that rounding hides whether errors grow")
     repeated = [(pole, doubt) for pole, doubt, _ in lasting if is_repeated(parts, pole, doubt)]
     degree = max((modes_at(system, parts, pole, doubt).degree for pole, doubt in repeated), default=0)
     return ("unstable" if degree else "marginal" if lasting else "stable"), degree

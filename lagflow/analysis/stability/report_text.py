@@ -137,9 +137,10 @@ def _figures_in_time(loop: FeedbackLoop, time_step: float) -> str:
         pole = complex(loop.poles[0])
         real = 0.0 if abs(pole.real) < 1e-11 * abs(pole) else pole.real
         text = f"rightmost pole {real:.4g}" + f" +- {abs(pole.imag):.4g}j" * bool(pole.imag)
+    period = loop.period or loop.steps * time_step
     text += {
         "converged": " at the converged gains",
-        "periodic": f", {'over a period of' if loop.peak is None else 'reset every'} {loop.steps * time_step:.6g}",
+        "periodic": f", {'over a period of' if loop.peak is None else 'reset every'} {period:.6g}",
         "run": f", along a run of {loop.steps * time_step:.6g}",
     }.get(loop.method, "")
     if loop.doubling_time:
@@ -150,7 +151,7 @@ def _figures_in_time(loop: FeedbackLoop, time_step: float) -> str:
 def pole_size(size: float, digits: int = 4) -> str:
     """With more digits if it would otherwise read as one."""
     closeness = abs(size - 1)
-    return f"{size:.{max(digits, 2 - math.floor(math.log10(closeness))) if 1e-11 <= closeness < 1 else digits}g}"
+    return f"{size:.{max(digits, 2 - math.floor(math.log10(closeness))) if 1e-13 <= closeness < 1 else digits}g}"
 
 
 def _figures(loop: FeedbackLoop) -> str:

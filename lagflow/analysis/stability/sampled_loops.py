@@ -28,7 +28,7 @@ def over_a_period(loop: FeedbackLoop, hybrid: HybridSystem) -> FeedbackLoop:
     parts = strong_components(monodromy.A)
     poles = rightmost_first((np.log(resolved_poles(parts)) + monodromy.log_scale) / system.period)
     loop = replace(loop, poles=poles, growth=growth_in_a_step(poles, hybrid.time_step))
-    verdict, degree = from_poles(monodromy, parts, loop.growth)
+    verdict, degree = from_poles(monodromy, parts, loop.growth, slowest=hybrid.slowest * system.period)
     loop = replace(loop, verdict=verdict, degree=degree)
     if loop.method == "periodic" and not monodromy.A.nnz:
         steps = hybrid.discretised(1)
