@@ -38,7 +38,7 @@ OF_CONSTANTS |= {"sampled_transition", "sampled_noise", "sampled_control", *pade
 
 
 def test_no_function_is_left_out():
-    assert set(FUNCTIONS) - set(FORMULAS) == OF_CONSTANTS | {"floor", "round"}
+    assert set(FUNCTIONS) - set(FORMULAS) == OF_CONSTANTS | {"floor", "round", "ranking"}
 
 
 def assert_slopes(diagram):
