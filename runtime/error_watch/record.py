@@ -11,6 +11,8 @@ from lagflow.runtime.engine import Engine
 from lagflow.runtime.kernels import Workspace
 from lagflow.runtime.program import Program, Watch
 
+from .events import is_integrated
+from .grid import Grid
 from .substeps import carried_over, subdivided
 
 
@@ -63,33 +65,41 @@ class Recording:
 class Replay:
     """A run of its own from the origin of a record. It goes on through any overflow."""
 
-    def __init__(self, engine: Engine, state: Array) -> None:
-        self.engine, self.space = engine, Workspace(state, Watch.NOTHING)
+    def __init__(self, engine: Engine, state: Array, grid: Grid) -> None:
+        self.engine, self.space, self._grid = engine, Workspace(state, Watch.NOTHING), grid
 
     @property
     def step(self) -> int:
         return int(self.space.state[0])
+
+    def integrals(self) -> dict[str, Array]:
+        """The present value of each state that is integrated."""
+        memories = (each for each in self.engine.program.memories if is_integrated(each.node) and not each.is_tally)
+        return {memory.name: memory.within(self.space.state).ravel() for memory in memories}
 
     def advance(self, record: Record, count: int) -> Array:
         """So many of the record's steps, from its own. The result has a column for each entry of each output."""
         first = self.step - record.start
         inputs = {name: rows[first : first + count] for name, rows in record.inputs.items()}
         results = self.engine.run(self.space, inputs, count).values()
+        if self._grid.shows_parts:
+            every = self._grid.substeps // self._grid.parts
+            return np.hstack([rows[:, ::every].reshape(count * self._grid.parts, rows.shape[2]) for rows in results])
         return np.hstack([np.empty((count, 0)), *(rows.reshape(count, rows[0].size) for rows in results)])
 
 
 class Replays:
-    """A diagram's engine for each number of substeps, built when it is first needed."""
+    """A diagram's engine for each grid, built when it is first needed."""
 
     def __init__(self, netlist: Netlist, wanted: Mapping[str, Bound], engine: Engine) -> None:
         assert netlist.time_step is not None
         self.time_step, self.engine = netlist.time_step, engine
-        self._netlist, self._wanted, self._finer = netlist, wanted, dict[int, Engine]()
+        self._netlist, self._wanted, self._finer = netlist, wanted, dict[Grid, Engine]()
 
-    def of(self, record: Record, substeps: int) -> Replay:
-        if substeps == 1:
-            return Replay(self.engine, record.origin.copy())
-        if substeps not in self._finer:
-            self._finer[substeps] = Engine(subdivided(self._netlist, self._wanted, substeps), self.engine.backend)
-        finer = self._finer[substeps]
-        return Replay(finer, carried_over(record.origin, self.engine.program, finer.program))
+    def of(self, record: Record, grid: Grid) -> Replay:
+        if grid.substeps == 1:
+            return Replay(self.engine, record.origin.copy(), grid)
+        if grid not in self._finer:
+            self._finer[grid] = Engine(subdivided(self._netlist, self._wanted, grid), self.engine.backend)
+        finer = self._finer[grid]
+        return Replay(finer, carried_over(record.origin, self.engine.program, finer.program, self._netlist, grid), grid)

@@ -6,19 +6,19 @@ of which the rule errs by ``|p h|⁵ / 120``. At a jump it is near ``h |bend|``,
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
+from lagflow.blocks import Integrator
 from lagflow.blocks.symbolic.functions import any_of, equal
-from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import Value, constant
+from lagflow.blocks.symbolic.values import Value, constant, zeros
 from lagflow.graphs.netlist import Node
 from lagflow.runtime.planner import closure
 from lagflow.runtime.program import Memory
-from lagflow.runtime.scheduler import Trace
+from lagflow.runtime.scheduler import Frame, Trace
 
-from .substeps import event_ports
-
-Numbers = TypeVar("Numbers", Value, Array)
+from .aliasing import ripples
+from .events import event_ports
+from .grid import Numbers
 
 
 class Slopes(NamedTuple):
@@ -31,7 +31,7 @@ class Slopes(NamedTuple):
     """``k2 + k3``."""
     state: Value
     initial: Value
-    is_event: bool = False
+    kind: Literal["state", "event", "signal"] = "state"
 
 
 def roughness(outer: Numbers, inner: Numbers, select: Callable[..., Numbers]) -> Numbers:
@@ -50,11 +50,37 @@ def slopes_of(trace: Trace, results: list[Value]) -> list[Slopes]:
         if not k1 is k2 is k3 is k4:
             found.append(Slopes(memory.node, k1 + k4, k2 + k3, reads[memory], memory.state.initial))
     needed = {trace.origins.get(value) for value in live}
-    return found + [_event(trace, node, port) for node, port in event_ports(trace) if node in needed]
+    events = [(node, port) for node, port in event_ports(trace) if node in needed]
+    delays = [node for node in trace.continuous_nodes() if node in needed and node.block and node.block.staged]
+    ports = events + [(node, port) for node in delays for port in node.ports]
+    integrals = {memory: reads[memory] for memory in trace.slopes if memory in reads}
+    return found + [_event(trace, node, port) for node, port in events] + _ripples(trace, integrals, ports)
+
+
+def _ripples(trace: Trace, integrals: dict[Memory, Value], ports: list[tuple[Node, str]]) -> list[Slopes]:
+    """A ripple is as rough as it is large. A rate's is weighed against its state, and a port's against itself."""
+
+    def signals(frame: Frame) -> dict[Memory | tuple[Node, str], Value]:
+        found: dict[Memory | tuple[Node, str], Value] = {}
+        found.update((memory, frame.changes(memory.node, "derivative")[memory.key]) for memory in integrals)
+        found.update(((node, port), frame.evaluate(node.ports[port])) for node, port in ports)
+        return found
+
+    slopes = []
+    for key, ripple in ripples(trace, signals).items():
+        zero = zeros(*ripple.shape)
+        if isinstance(key, Memory):
+            slopes.append(Slopes(key.node, ripple, zero, integrals[key], key.state.initial))
+        else:
+            node, port = key
+            size = (trace.netlist.time_step or 1) * trace.top.evaluate(node.ports[port])
+            slopes.append(Slopes(node, ripple, zero, size, zero, "signal"))
+    return slopes
 
 
 def _event(trace: Trace, node: Node, port: str) -> Slopes:
     """An event that falls within a step waits for its end. Such a step is as rough as one that errs by all it moves."""
     first, last = (frame.evaluate(node.ports[port]) for frame in (trace.top, trace.last_stage))
-    has_changed = any_of(1 - equal(first, last))
-    return Slopes(node, has_changed, constant(0), constant(trace.netlist.time_step or 1), constant(0), is_event=True)
+    # A reset acts only between steps, so a state that it should hold drifts within each.
+    is_late = any_of(abs(first) + abs(last) if isinstance(node.block, Integrator) else 1 - equal(first, last))
+    return Slopes(node, is_late, constant(0), constant(trace.netlist.time_step or 1), constant(0), "event")

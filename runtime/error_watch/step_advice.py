@@ -10,13 +10,16 @@ from lagflow.runtime.overflow import IF_UNSTABLE
 from lagflow.runtime.program import Watch
 from lagflow.support.errors import LagflowError, Overflow
 
-from .difference import TOLERANCE, Difference
+from .difference import TOLERANCE, Difference, grace
+from .grid import Grid, shorter_step
 from .record import Record, Replays
 
-DIVISORS = (2, 4, 10, 20, 40, 100, 200, 400, 1000, 2000)
+DIVISORS = (1, 2, 4, 10, 20, 40, 100, 200, 400, 1000, 2000, 4000, 10_000)
 """Whole, so that every duration stays a whole number of steps."""
 MOST_WORK = {"compiled": 1e9, "numpy": 5e6}
 """The entries that one trial may compute, which takes a second or a few."""
+PIECE = 2**14
+"""The rows of a trial that are held at once."""
 AIM = TOLERANCE / 2
 MODERATE = 1e30
 """A state that is larger than this is on its way to overflow too."""
@@ -28,31 +31,44 @@ def _most_substeps(replays: Replays, record: Record) -> float:
     return MOST_WORK[replays.engine.backend] / (work * record.count)
 
 
-def _differences(replays: Replays, record: Record) -> Iterator[tuple[int, Difference]]:
-    """Each divisor of the step from one, with the difference that the next makes."""
-    most = max(_most_substeps(replays, record), DIVISORS[1])
-    divisor, rows = 1, replays.of(record, 1).advance(record, record.count)
-    for following in (each for each in DIVISORS if each <= most):
+def _trial(replays: Replays, record: Record, divisor: int, events: int) -> Difference | None:
+    """What an audit of a shorter step would find, in the rows of that step. None if the run cannot be finished."""
+    in_pieces = divisor > 1 and len(replays.engine.program.passes) == 1  # A backward pass takes the record whole.
+    run, closer = (replays.of(record, Grid(divisor, is_close, in_pieces)) for is_close in (False, True))
+    piece, late = record.count, grace(events, record.count)
+    if in_pieces:  # Its lateness must be within half of what is allowed, as its error must.
+        piece, late = math.ceil(PIECE / divisor), grace(events, record.count * divisor // 2)
+    difference = Difference(sum(value.size for value in replays.engine.program.outputs.values()))
+    while count := min(piece, record.stop - run.step):
+        rows, closer_rows = run.advance(record, count), closer.advance(record, count)
+        if (np.isfinite(rows) & ~np.isfinite(closer_rows)).any():
+            return None
+        difference.add(rows, closer_rows, late)
+    return difference
+
+
+def _differences(replays: Replays, record: Record, events: int) -> Iterator[tuple[int, Difference]]:
+    """Each divisor of the step from one, with its trial."""
+    most = max(_most_substeps(replays, record) / 3, DIVISORS[1])
+    for divisor in (each for each in DIVISORS if each <= most):
         try:
-            closer = replays.of(record, following).advance(record, record.count)
+            difference = _trial(replays, record, divisor, events)
         except LagflowError:  # Such as delay lines too large to hold.
             return
-        if (np.isfinite(rows) & ~np.isfinite(closer)).any():
+        if difference is None:
             return
-        difference = Difference(rows.shape[1])
-        difference.add(rows, closer)
         yield divisor, difference
-        divisor, rows = following, closer
 
 
-def advice(replays: Replays, record: Record, entry: int, error: float, least: float, is_over: bool) -> str:
+def advice(replays: Replays, record: Record, entry: int, error: float, least: float, is_over: bool, events: int) -> str:
     """What to do about the ``error`` of an entry of the results, of which some may stem from before the record."""
     trials: list[tuple[float, float, float]] = []
     inherited = 1.0
-    for divisor, difference in _differences(replays, record):
+    for divisor, difference in _differences(replays, record, events):
         if divisor == 1 and difference.error[entry]:
             inherited = max(error / difference.error[entry], 1)
-        step, share = replays.time_step / divisor, inherited * difference.shares(difference.error, least, is_over).max()
+        step = shorter_step(replays.time_step, divisor)
+        share = inherited * difference.shares(difference.error, least, is_over).max()
         if divisor > 1 and share <= AIM:
             return f"A time_step of {step:.15g} would do for a run this long: a shorter one changes less than {AIM:.1%}"
         trials.append((step, share, inherited * difference.error[entry]))
@@ -68,10 +84,10 @@ def advice(replays: Replays, record: Record, entry: int, error: float, least: fl
             f"With a time_step of {step:.15g} it is still off by about {2 * error:.2g}, and a shorter one helps only "
             "in proportion, as when a signal chatters about a jump. Round the jump off, as tanh(x / width) does sign(x)"
         )
-    return (
-        f"No time_step down to {step:.15g} is enough. The diagram may be chaotic or unstable, so that it magnifies any "
-        "error, however small"
-    )
+    cause = "The diagram may be chaotic or unstable, so that it magnifies any error, however small"
+    if events:
+        cause = "Each switch or reset waits for the end of its step, and over a run this long the waits may add up"
+    return f"No time_step down to {step:.15g} is enough. {cause}"
 
 
 def _round_up(divisor: float) -> float:
@@ -84,7 +100,7 @@ def explained(error: Overflow, replays: Replays, record: Record) -> Overflow:
     time_step, is_confirmed = replays.time_step, False
     for divisor in (each for each in (10, 100, 1000) if each <= _most_substeps(replays, record)):
         try:
-            replay = replays.of(record, divisor)
+            replay = replays.of(record, Grid(divisor))
             replay.space.watch = Watch.ANYTHING
             replay.advance(record, record.count)
             if not (np.abs(replay.space.state[1:]) > MODERATE).any():

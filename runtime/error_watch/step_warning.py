@@ -140,8 +140,8 @@ class ErrorWatch:
         outputs = self.engine.program.outputs
         name = [each for name, value in outputs.items() for each in entry_names(name, value.shape)][entry]
         cause = (
-            f"the time_step {time_step:g} is too long. By the time {record.stop * time_step:g}, halving it changes "
-            f"{name} by {100 * shares[entry]:.3g}% of its largest value. "
-            f"{advice(self._replays, record, entry, error, rounding, is_over)}."
+            f"the time_step {time_step:g} is too long. By the time {record.stop * time_step:g}, a closer integration "
+            f"changes {name} by {100 * shares[entry]:.3g}% of its largest value. "
+            f"{advice(self._replays, record, entry, error, rounding, is_over, self._tallies.events(tally))}."
         )
         warn(str(self._tallies.roughest_block(tally).error(cause)))

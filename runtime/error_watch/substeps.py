@@ -1,7 +1,8 @@
 """A diagram whose every step is integrated in several shorter ones.
 
 Inputs, noise and discrete blocks keep the diagram's own step, so this is the same system, solved more closely. A
-switch or a reset that follows a continuous signal acts between the substeps, as it would with a shorter ``time_step``.
+switch or a reset that follows a continuous signal acts between the substeps, as it would with a shorter ``time_step``,
+and on a close grid also within them.
 """
 
 from collections.abc import Mapping
@@ -9,122 +10,153 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lagflow.blocks import Integrator, State
+from lagflow.blocks import State
 from lagflow.blocks.symbolic.functions import vcat
 from lagflow.blocks.symbolic.loops import Loop
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.traversal import ancestry
-from lagflow.blocks.symbolic.values import STEP, Value, constant
-from lagflow.graphs.netlist import Bound, Netlist, Node, Wire, needs
-from lagflow.runtime.integrator import OFFSETS, reads_time, runge_kutta, time_at, time_within
+from lagflow.blocks.symbolic.values import STEP, Value, constant, zeros
+from lagflow.graphs.netlist import Bound, Netlist, Node
+from lagflow.runtime.integrator import OFFSETS, runge_kutta, time_at, time_within
 from lagflow.runtime.program import Program, Write
 from lagflow.runtime.scheduler import Frame, Stage, States, Trace, planned
+
+from .events import Course, by_block, event_ports, is_integrated
+from .grid import Grid, shorter_step
 
 _WITHIN = " of the substeps at stage "
 """In the name of a delay line that holds a row for each substep."""
 
 
-def event_ports(trace: Trace) -> list[tuple[Node, str]]:
-    """The ports that are read only between steps, though what they read moves within one."""
-    is_held = Stage(trace).is_held
-
-    def moves(bound: Bound) -> bool:
-        def sources(wire: Wire) -> list[Wire]:
-            return [] if is_held(wire.node) else needs(wire)
-
-        blocks = (wire.node.block for wire in ancestry(bound.wires, sources) if not is_held(wire.node))
-        return any(block and (block.is_continuous or reads_time(block)) for block in blocks)
-
-    ports = []
-    for node in trace.members.get((), ()):
-        if node.block and not node.every:
-            names = ["reset"] if isinstance(node.block, Integrator) else sorted(node.block.latched)
-            ports += [(node, name) for name in names if name in node.ports and moves(node.ports[name])]
-    return ports
-
-
 class _Subdivided(Trace):
-    def __init__(self, netlist: Netlist, settled: States, substeps: int) -> None:
+    def __init__(self, netlist: Netlist, settled: States, parts: int, is_close: bool) -> None:
         super().__init__(netlist, settled)
-        self.substeps, self.loop = substeps, Loop(substeps)
+        self.grid = Grid(parts, is_close)
+        self.loop = Loop(self.grid.substeps)
         self.lines: dict[tuple[Node, str, int], Value] = {}
         """What each delay line gives at one stage of all the substeps."""
 
     def integrate(self, time_step: float) -> None:
-        nodes, loop = self.continuous_nodes(), self.loop
-        moving = [node for node in nodes if hasattr(type(node.block), "derivative")]
-        carried = {key: loop.carry(value) for key, value in self.after_jumps().items() if key[0] in moving}
+        loop, ports = self.loop, event_ports(self)
+        carried = {key: loop.carry(value) for key, value in self.after_jumps().items() if is_integrated(key[0])}
         loop.following = {carry: carry for carry in carried.values()}  # So that the open loop can be traversed.
-
-        def by_block(states: States) -> dict[Node, dict[str, Value]]:
-            own: dict[Node, dict[str, Value]] = {node: {} for node in moving}
-            for (node, key), value in states.items():
-                own[node][key] = value
-            return own
-
-        resetting = {node for node, _ in event_ports(self) if node in moving}
-        boundary = _Boundary(self, states=by_block(carried), resetting=resetting)
-        start = carried | {(node, key): x for node in resetting for key, x in boundary.changes(node, "update").items()}
-        entering: dict[Value, Value] = {}
-
-        def slopes(number: int, states: States) -> States:
-            frame = _Substage(self, number=number, states=by_block({**start, **states}), boundary=boundary)
-            for node in nodes:
-                if node not in moving:
-                    changes = frame.changes(node, "update")
-                    entering.update((self.lines[node, key, number], value) for key, value in changes.items())
-            return {(node, key): k for node in moving for key, k in frame.changes(node, "derivative").items()}
-
-        end = start | runge_kutta(start, slopes, time_step / self.substeps)
+        substep = _Substep(self, time_step, carried, {node for node, _ in ports if is_integrated(node)})
+        self.boundary, (end, entering) = substep.boundary, substep.integrated()
+        if ports and self.grid.is_close:
+            delayed = {(node, key): value for (node, key, _), value in entering.items()}
+            missed = Course(ports, substep, constant(0), substep.start, end).corrections(end | delayed)
+            end = {key: x + missed[key] for key, x in end.items()}
+            entering = {line: value + missed[line[:2]] for line, value in entering.items()}
         loop.following = {carry: end[key] for key, carry in carried.items()}
         loop.close(entering.values())
-        self.writes += [Write(line, loop.stack(value.reshape(1, value.size))) for line, value in entering.items()]
+        self.writes += [Write(self.lines[line], loop.stack(z.reshape(1, z.size))) for line, z in entering.items()]
         self.write_integrals({key: loop.last(carry) for key, carry in carried.items()})
 
+    def at_each_substep(self, bound: Bound) -> Value:
+        """A row for the start of each."""
+        value = self.boundary.evaluate(bound)
+        return self.loop.stack(value.reshape(1, value.size))
 
-@dataclass(eq=False)
-class _Substage(Stage):
-    """The wires at one stage of a substep."""
+    def delayed(self, node: Node, key: str, state: State, stage: int) -> Value:
+        """What a delay line gives at a stage of this substep."""
+        initial = state.initial
+        if (node, key, stage) not in self.lines:
+            rows = State(vcat(*[initial.reshape(1, initial.size)] * self.grid.substeps), state.depth, state.order)
+            self.lines[node, key, stage] = self.top._recall(node, f"{key}{_WITHIN}{stage}", rows)
+        return self.lines[node, key, stage][self.loop.index].reshape(*initial.shape)
+
+
+class _Substep:
+    """One pass of the loop. Its ``start`` is after the resets, of which the first substep's have acted already."""
+
+    def __init__(self, trace: _Subdivided, time_step: float, carried: States, resetting: set[Node]) -> None:
+        self._trace, self._time_step, self._resetting = trace, time_step, resetting
+        self._begin, self._length = trace.grid.span(trace.netlist, STEP, trace.loop.index)
+        self._part = shorter_step(time_step, trace.grid.parts)
+        self.boundary = self._acting(constant(0), carried, trace.loop.index > 0)
+        self.start = self._reset(self.boundary, carried)
+
+    def _of_step(self, share: Value) -> Value:
+        return (self._begin + share * self._length) / self._trace.grid.parts
+
+    def _time(self, share: Value, stage: int | None) -> Value:
+        if stage is None:
+            return time_at(self._time_step, self._of_step(share))
+        return time_within(self._time_step, stage, self._begin + share * (self._length - 1), self._trace.grid.parts)
+
+    def at(self, share: Value, states: States, latch: Frame | None = None, stage: int | None = None) -> "_Within":
+        instant = {"time": self._time(share, stage), "boundary": constant(0)}
+        own = by_block(states)
+        return _Within(trace=self._trace, states=own, share=share, stage=stage, latch=latch, instant=instant)
+
+    def _acting(self, share: Value, states: States, may_reset: Value) -> Frame:
+        """The wires where events act."""
+        frame = self.at(share, states)
+        frame.resets = {node: {"boundary": may_reset, "step": STEP + self._of_step(share)} for node in self._resetting}
+        return frame
+
+    def _reset(self, frame: Frame, states: States) -> States:
+        nodes = (node for node in by_block(states) if node in self._resetting)
+        return {**states, **{(node, key): x for node in nodes for key, x in frame.changes(node, "update").items()}}
+
+    def _changes(self, frame: Frame, of_integrals: bool) -> dict[tuple[Node, str], Value]:
+        """The rates of the integrals, or else what enters the delay lines."""
+        nodes = (node for node in self._trace.continuous_nodes() if is_integrated(node) == of_integrals)
+        method = "derivative" if of_integrals else "update"
+        return {(node, key): value for node in nodes for key, value in frame.changes(node, method).items()}
+
+    def integrated(self) -> tuple[dict[tuple[Node, str], Value], dict[tuple[Node, str, int], Value]]:
+        """The states at its end, and what enters each delay line at each stage."""
+        entering: dict[tuple[Node, str, int], Value] = {}
+
+        def slopes(stage: int, states: States) -> States:
+            frame = self.at(constant(OFFSETS[stage]), {**self.start, **states}, self.boundary, stage)
+            entering.update(((*line, stage), value) for line, value in self._changes(frame, False).items())
+            return {key: self._length * rate for key, rate in self._changes(frame, True).items()}
+
+        return {**self.start, **runge_kutta(self.start, slopes, self._part)}, entering
+
+    def after_resets(self, share: Value, states: States) -> States:
+        return self._reset(self._acting(share, states, share > 0), states)
+
+    def gains(self, frame: Frame) -> States:
+        gained = {key: self._part * self._length * rate for key, rate in self._changes(frame, True).items()}
+        return {key: zeros(*x.shape) for key, x in self.start.items()} | gained | self._changes(frame, False)
+
+
+@dataclass(eq=False, kw_only=True)
+class _Within(Stage):
+    """The wires at a share of a substep, which may be that of one of its stages."""
 
     trace: _Subdivided
-    boundary: Frame | None = None
+    share: Value
+    stage: int | None
+    latch: Frame | None
+    instant: dict[str, Value]
+    resets: dict[Node, dict[str, Value]] = field(default_factory=dict)
+    """What lets each of these blocks reset here."""
 
     def _latching(self) -> Frame:
-        return self.boundary or self
+        return self.latch or self
 
     def _instant(self, node: Node) -> dict[str, Value]:
-        trace = self.trace
-        time = time_within(trace.netlist.time_step or 1, self.number, trace.loop.index, trace.substeps)
-        return {"time": time, "boundary": constant(0)}
+        return self.instant | self.resets.get(node, {})
 
     def _recall(self, node: Node, key: str, state: State) -> Value:
-        trace, initial = self.trace, state.initial
-        if (node, key, self.number) not in trace.lines:
-            rows = State(vcat(*[initial.reshape(1, initial.size)] * trace.substeps), state.depth, state.order)
-            trace.lines[node, key, self.number] = trace.top._recall(node, f"{key}{_WITHIN}{self.number}", rows)
-        return trace.lines[node, key, self.number][trace.loop.index].reshape(*initial.shape)
+        if self.stage is not None:
+            return self.trace.delayed(node, key, state, self.stage)
+        first, last = (self.trace.delayed(node, key, state, stage) for stage in (0, 3))
+        return first if self.share.is_zero else (1 - self.share) * first + self.share * last
 
 
-@dataclass(eq=False)
-class _Boundary(_Substage):
-    """The wires between two substeps, where events act. The first substep's have acted at the start of the step."""
-
-    resetting: set[Node] = field(default_factory=set)
-
-    def _instant(self, node: Node) -> dict[str, Value]:
-        share = self.trace.loop.index / self.trace.substeps
-        time = time_at(self.trace.netlist.time_step or 1, share)
-        if node in self.resetting:
-            return {"time": time, "boundary": share > 0, "step": STEP + share}
-        return {"time": time, "boundary": constant(0)}
+def subdivided(netlist: Netlist, wanted: Mapping[str, Bound], grid: Grid) -> Program:
+    trace, outputs, conditions = _Subdivided.whole(netlist, wanted, parts=grid.parts, is_close=grid.is_close)
+    if grid.shows_parts:
+        outputs = {name: trace.at_each_substep(bound) for name, bound in wanted.items()}
+    return planned(trace, outputs, conditions)
 
 
-def subdivided(netlist: Netlist, wanted: Mapping[str, Bound], substeps: int) -> Program:
-    return planned(*_Subdivided.whole(netlist, wanted, substeps=substeps))
-
-
-def carried_over(state: Array, program: Program, finer: Program) -> Array:
-    """A state of a program, as one of the same diagram in substeps."""
+def carried_over(state: Array, program: Program, finer: Program, netlist: Netlist, grid: Grid) -> Array:
+    """A state of a program, as one of the same diagram on a grid."""
     held = {memory.name: memory.within(state) for memory in program.memories}
     result = finer.initial_state()
     result[0] = state[0]
@@ -134,8 +166,10 @@ def carried_over(state: Array, program: Program, finer: Program) -> Array:
         if not stage and line in held:
             memory.within(result)[:] = held[line]
         elif stage and all(name in held for name in stages):
-            shares = (np.arange(memory.shape[0]) + OFFSETS[int(stage)]) / memory.shape[0]
-            memory.within(result)[:] = _parabola([held[name] for name in stages], shares[:, None])
+            slots, substeps = np.indices((len(held[line]), grid.substeps), float)
+            begin, length = grid.span(netlist, slots, substeps)
+            shares = (begin + OFFSETS[int(stage)] * length) / grid.parts
+            memory.within(result)[:] = _parabola([held[name] for name in stages], shares[..., None])
     return result
 
 

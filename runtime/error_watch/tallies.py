@@ -30,7 +30,7 @@ BATCH = 256
 
 
 class Tally(NamedTuple):
-    """A number for each entry of each state that is integrated, and for each port that decides on an event."""
+    """A number for each entry of each integrated state, for each event, and for each ripple."""
 
     total: Array
     """The roughness of all steps."""
@@ -50,7 +50,8 @@ class Tallies:
         trace, outputs, conditions = Trace.whole(netlist, wanted)
         self._slopes = slopes_of(trace, [*outputs.values(), *conditions])
         self._owners = [each for each in self._slopes for _ in range(each.outer.size)]
-        self.size, self.is_state = len(self._owners), np.array([not each.is_event for each in self._owners], bool)
+        self.size, kinds = len(self._owners), np.array([each.kind for each in self._owners], str)
+        self.is_state, self._is_event = kinds == "state", kinds == "event"
         self._limit = NEGLIGIBLE / (netlist.time_step or 1)
         trace.writes += self._writes() if self._slopes else []
         self.engine = Engine(planned(trace, outputs, conditions), backend)
@@ -73,6 +74,10 @@ class Tallies:
     def matters(self, roughness: Array, tally: Tally) -> NDArray[np.bool_]:
         """Which entries of some roughness are more than negligible."""
         return np.greater(roughness, self._limit * tally.reach)
+
+    def events(self, tally: Tally) -> int:
+        """In how many steps a switch or a reset has had to wait."""
+        return int(tally.total[self._is_event].sum())
 
     def roughest_block(self, tally: Tally) -> Node:
         with np.errstate(all="ignore"):

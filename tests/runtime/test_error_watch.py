@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 from reference.cornered_loops import random_cornered_loop
 from reference.loops import random_loop
+from reference.mistimed_diagrams import EVENTS, TIME_STEP, WAVES, event, wave
 from scipy.integrate import solve_ivp
 
 import lagflow as lf
 from lagflow.runtime.engine import Engine
+from lagflow.runtime.error_watch.grid import Grid
 from lagflow.runtime.error_watch.substeps import carried_over, subdivided
 from lagflow.runtime.simulation import program_for
 
@@ -45,8 +47,8 @@ def watched(action):
         return action(), [str(each.message) for each in caught]
 
 
-def advised(message):
-    return float(re.search(r"A time_step of (\S+) would do", message)[1])
+def advised(message, verb="would"):
+    return float(re.search(rf"A time_step of (\S+) {verb} do", message)[1])
 
 
 def stiff_pi(times):
@@ -147,6 +149,64 @@ def test_a_bounce_that_waits_for_the_end_of_a_step_is_an_error():
     assert run(advised(message)) < 5e-3
 
 
+def mistimed(case, time_step, backend="compiled"):
+    """The error of a run, and its warnings."""
+    simulation = lf.Simulation(lf.Diagram(**case.diagram(time_step)), backend)
+    y, said = watched(lambda: simulation.run(round(case.duration / time_step))["y"][:, 0])
+    return case.error(y, time_step), said
+
+
+def assert_warned_of_and_cured(case):
+    error, (message,) = mistimed(case, TIME_STEP)
+    assert error > 2e-3
+    error, said = mistimed(case, advised(message, "(?:would|should)"))
+    assert error < 2e-3
+    assert not said
+
+
+@pytest.mark.parametrize(("kind", "share"), [("sawtooth", 0.3), ("sawtooth", 0.7), ("square", 0.718), ("second", 0.9)])
+def test_an_event_late_in_its_step_is_warned_of_and_cured(kind, share):
+    assert_warned_of_and_cured(event(kind, share))
+
+
+def test_waits_that_add_up_are_found_though_the_first_edges_of_a_square_wave_are_on_time():
+    """Each of 30 periods is 0.000167 too long, so the last edges are late by 0.5% of one."""
+    assert len(mistimed(event("square", 0.71833), 1e-3)[1]) == 1
+
+
+@pytest.mark.parametrize(("kind", "cycles", "phase"), [("sine", 2, np.pi / 2), ("squared", 4, 0), ("phase", 2, 1)])
+def test_a_wave_that_every_stage_meets_at_one_phase_is_warned_of_and_cured(kind, cycles, phase):
+    assert_warned_of_and_cured(wave(kind, cycles, phase))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3 * len(EVENTS)))
+def test_generated_events_are_warned_of_and_cured(seed):
+    assert_warned_of_and_cured(event(EVENTS[seed % len(EVENTS)], np.random.default_rng(seed).uniform(0.02, 0.95)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3 * len(WAVES)))
+def test_generated_waves_are_warned_of_and_cured(seed):
+    rng = np.random.default_rng(seed)
+    assert_warned_of_and_cured(wave(WAVES[seed % len(WAVES)], 2 * int(rng.integers(1, 30)), rng.uniform(1, 2)))
+
+
+@pytest.mark.parametrize("kind", ["bounce", "dial", "told late"])
+def test_an_event_at_the_end_of_a_step_is_on_time(kind):
+    error, said = mistimed(event(kind, 0), TIME_STEP, "numpy")
+    assert error < 1e-12
+    assert not said
+
+
+@pytest.mark.parametrize("kind", ["sine", "phase", "tuned", "delayed"])
+def test_a_wave_that_the_step_follows_needs_no_audit_and_keeps_its_bits(kind, backend, monkeypatch):
+    monkeypatch.delattr("lagflow.runtime.error_watch.step_warning.Audit")
+    loop = lf.Diagram(**wave(kind, 0.01).diagram(TIME_STEP))
+    plain = Engine(program_for(loop), backend)
+    assert lf.Simulation(loop, backend).run(130)["y"].tobytes() == plain.run(plain.workspace(), {}, 130)["y"].tobytes()
+
+
 def test_chaos_is_not_promised_a_step():
     lorenz = diagram(
         0.01,
@@ -229,11 +289,11 @@ def test_substeps_are_a_shorter_step_and_take_over_a_delay_line():
 
     coarse, short = (Engine(program_for(loop(time_step)), "numpy") for time_step in (0.1, 0.025))
     netlist, expected = loop(0.1).netlist, run(short, short.workspace(), 80)[::4]
-    finer = Engine(subdivided(netlist, netlist.outputs, 4), "numpy")
+    finer = Engine(subdivided(netlist, netlist.outputs, Grid(4)), "numpy")
     np.testing.assert_allclose(run(finer, finer.workspace(), 20), expected, atol=1e-14)
     space, later = coarse.workspace(), finer.workspace()
     run(coarse, space, 2)
-    later.state[:] = carried_over(space.state, coarse.program, finer.program)
+    later.state[:] = carried_over(space.state, coarse.program, finer.program, netlist, Grid(4))
     np.testing.assert_allclose(run(finer, later, 18), expected[2:], atol=1e-6)
 
 
