@@ -141,7 +141,9 @@ def test_random_periodic_gains_have_their_floquet_exponent(seed):
     ],
 )
 def test_a_gain_that_varies_is_judged_by_its_mean_or_not_at_all(gain, verdict, time_step):
-    assert lf.stability(diagram(time_step, t=TIME, y=integrator(f"r + ({gain}) * y"))).verdict == verdict
+    (found,) = lf.stability(diagram(time_step, t=TIME, y=integrator(f"r + ({gain}) * y"))).loops
+    assert found.verdict == verdict
+    assert ("not seen to settle" in found.reason) == (verdict == "unknown")
 
 
 @pytest.mark.slow

@@ -84,6 +84,8 @@ def is_stiff(loop: FeedbackLoop) -> bool:
 
 def as_integrated(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: GainRecord) -> FeedbackLoop:
     """A loop that was judged step by step, with its poles and its times in continuous time."""
+    if loop.method == "run" and not (record.whole_run or reset_interval(flow, key)):
+        raise Unanalysable(UNSETTLED)
     time_step = flow.netlist.time_step or 1.0
     loop = replace(loop, time_step=time_step, fastest=_fastest_pole(flow, key, record, loop.steps))
     if is_stiff(loop):
@@ -95,8 +97,6 @@ def as_integrated(loop: FeedbackLoop, flow: SignalFlow, key: Feedback, record: G
             record,
             interval,
         )
-    if loop.method == "run" and not record.whole_run:
-        raise Unanalysable(UNSETTLED)
     poles = np.log(loop.poles[loop.poles != 0]) / time_step
     poles = poles.real.astype(complex) if loop.method == "run" else poles
     return replace(loop, poles=poles, delayed=any(map(is_transport, key.memories)))
