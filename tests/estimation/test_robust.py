@@ -60,9 +60,9 @@ def test_the_error_is_near_that_with_the_wild_values_known(kind, lag, target):
     assert np.sqrt(robust / known) < target
 
 
-def ratio_to_the_told(kind, lag, model=None):
+def ratio_to_the_told(kind, lag, model=None, seeds=6):
     ours = told = 0.0
-    for seed in range(6):
+    for seed in range(seeds):
         own, x, z, smooth_told = messy.case(kind, seed)
         ours += np.mean((lf.smooth(model or own, z, lag, robust=True).mean[:, 0] - x) ** 2)
         told += np.mean((smooth_told(lag).mean[:, 0] - x) ** 2)
@@ -81,7 +81,9 @@ def test_every_kind_comes_near_the_told_smoother(kind, lag):
 @pytest.mark.parametrize("kind", [kind for kind in messy.KINDS if "three" not in kind])
 def test_so_it_does_with_fitted_levels(kind):
     model = lf.models.velocity() if "track" in kind else lf.models.level()
-    assert ratio_to_the_told(kind, None, model) <= (4 if "square" in kind else 1.5)
+    # One walk looks noisy by chance, so over six seeds even the likeliest levels of the clean values give 1.50.
+    seeds = 12 if "exact" in kind else 6
+    assert ratio_to_the_told(kind, None, model, seeds) <= (4 if "square" in kind else 1.5)
 
 
 @pytest.mark.slow

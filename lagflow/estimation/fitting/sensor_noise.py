@@ -30,8 +30,11 @@ INDEPENDENT, SHAPE_ERROR = 0.55, 0.2
 """The share of a Hann window's frequencies that are independent, and the relative error of any shape."""
 FREE, LINE, OUTLYING = 1.0, 2.0, 3.0
 """What a frequency costs if it is left to the signal, below the edge and above, and where a misfit levels off."""
-HINT, EVIDENCE, STRONG_EVIDENCE = 0.5, 2.0, 6.0
-"""By how much correlated noise must beat white to be mentioned, to be believed, and to need no signal above it."""
+HINT, EVIDENCE, STRONG_EVIDENCE = 0.5, 3.0, 6.0
+"""By how much correlated noise must beat white to be mentioned, to be believed, and to need no signal above it.
+
+By chance, 16 of 300 random walks of 400 rows reach 2, and two reach 3. Of 143 correlated noises, two lie between.
+"""
 RISE = 5.0
 """A signal stands so many times above the noise somewhere. If nothing does, the flat part may be the signal."""
 SHORTEST, LONG, LONGEST = 1.2, 25.0, 100.0
