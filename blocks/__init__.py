@@ -1,9 +1,9 @@
 """The block library, and the operations that blocks are written in.
 
 ``base`` says what a block is. The built-in ones are in ``arithmetic``, ``delays``, ``filters``, ``sources``,
-``nonlinear``, ``pid`` and ``continuous``, and their equations are written in ``symbolic/``. ``discrete_design``,
-``continuous_design`` and ``pade`` work out gains for the expressions in diagrams. ``scipy_systems`` reads other
-libraries' systems, and keeps their zeros and poles as ``sections``.
+``nonlinear``, ``pid`` and ``continuous``, and their equations are written in ``symbolic/``. ``design/`` works out
+gains for the expressions in diagrams. ``scipy_systems`` reads other libraries' systems, and keeps their zeros and poles
+as ``sections``.
 
 Importing this package registers the built-in blocks. The functions here are for the equations of a user's own block.
 """

@@ -7,7 +7,7 @@ import numpy as np
 
 from .base import Block, Count, Operand, Setting, register
 from .continuous import whole_steps
-from .covariances import check_covariance
+from .covariance_checks import check_covariance
 from .sample_time import Paced, number
 from .symbolic.errors import EquationError
 from .symbolic.functions import equal, maximum, modulo, normal, sin

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from lagflow.blocks import continuous_design, discrete_design, pade
+from lagflow.blocks.design import continuous_functions, controllability, pade, steady_riccati
+from lagflow.blocks.design.van_loan_sampling import sample
 from lagflow.blocks.symbolic import elementary, functions, linear_algebra
 from lagflow.blocks.symbolic.errors import EquationError, Undetermined
 from lagflow.blocks.symbolic.sequential_update import update_in_turn
@@ -57,25 +58,25 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "rows": lambda x: constant(x.shape[0]),
     "columns": lambda x: constant(x.shape[1]),
     "constant": _is_constant,
-    "rank": lambda x: constant(discrete_design.rank(x)),
+    "rank": lambda x: constant(controllability.rank(x)),
     "eye": lambda size: functions.eye(whole_number(size, "a size")),
     "ones": _sized(functions.ones),
     "zeros": _sized(zeros),
     "ranking": lambda x, count, needed=None: linear_algebra.ranking(x, whole_number(count, "a count"), needed),
     "reshape": lambda x, rows, columns: _sized(x.reshape)(rows, columns),
     "absorb": lambda triangle, rows, noise=None: functions.vcat(*linear_algebra.absorb(triangle, rows, noise)),
-    "riccati": discrete_design.riccati,
-    "krylov": discrete_design.krylov,
+    "riccati": steady_riccati.riccati,
+    "krylov": controllability.krylov,
     "lengths": lambda x: functions.sqrt(functions.ones(1, x.shape[0]) @ (x * x)),
     "nonlinear": _nonlinear,
-    "sampled_transition": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[0],
-    "sampled_noise": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[1],
-    "sampled_control": lambda F, density, B, dt: discrete_design.sample(F, density, B, dt)[2],
+    "sampled_transition": lambda F, density, B, dt: sample(F, density, B, dt)[0],
+    "sampled_noise": lambda F, density, B, dt: sample(F, density, B, dt)[1],
+    "sampled_control": lambda F, density, B, dt: sample(F, density, B, dt)[2],
     "round": elementary.nearest_whole,
     "sequential_gain": lambda P, H, variances, used: update_in_turn(P, H, variances, used).gain,
     "sequential_whitening": lambda P, H, variances, used: update_in_turn(P, H, variances, used).whitening,
     "sequential_covariance": lambda P, H, variances, used: update_in_turn(P, H, variances, used).covariance,
-    **continuous_design.FUNCTIONS,
+    **continuous_functions.FUNCTIONS,
     **pade.FUNCTIONS,
     **{function.__name__: function for function in _BY_THEIR_OWN_NAMES},
 }

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lagflow.blocks.discrete_design import rank
+from lagflow.blocks.design.controllability import rank
 from lagflow.blocks.symbolic.derivatives import gain_positions
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.functions import all_of, hcat, vcat

@@ -7,7 +7,7 @@ unstable model or a diffuse start costs no digits.
 
 import numpy as np
 
-from lagflow.blocks.covariances import correlations
+from lagflow.blocks.covariance_checks import correlations
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model, StateModel
 from lagflow.support import limits

@@ -9,9 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.blocks.continuous_design import sample_each
-from lagflow.blocks.covariances import check_covariance, is_singular
-from lagflow.blocks.discrete_design import sample
+from lagflow.blocks.covariance_checks import check_covariance, is_singular
+from lagflow.blocks.design.van_loan_sampling import sample, sample_each
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import constant
 from lagflow.support.arrays import symmetrised

@@ -12,7 +12,7 @@ from typing import Any, Self, TypedDict, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.blocks.covariances import check_covariance, is_singular
+from lagflow.blocks.covariance_checks import check_covariance, is_singular
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import ModelError
 from lagflow.support.yaml_documents import write_document

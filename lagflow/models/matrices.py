@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lagflow.blocks.covariances import check_covariance, unrounded
+from lagflow.blocks.covariance_checks import check_covariance, unrounded
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.shapes import check_size
 from lagflow.support.arrays import as_floats

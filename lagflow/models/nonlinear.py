@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagflow.blocks.covariances import is_singular
+from lagflow.blocks.covariance_checks import is_singular
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.shapes import check_size
 from lagflow.support.arrays import as_floats

@@ -17,8 +17,8 @@ from lagflow.support.errors import ModelError, suggest
 from lagflow.support.messages import option
 
 from .continuous import ContinuousModel
+from .cutoff_spectra import cycles_spectrum, walk_spectrum
 from .linear import Model
-from .ready_made_spectra import cycles_spectrum, walk_spectrum
 
 READY_MADE = ("level", "velocity", "acceleration")
 """The models that a name alone chooses, in commands, in the editor and as a trend. Each has one more state."""

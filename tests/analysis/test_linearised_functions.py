@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lagflow as lf
-from lagflow.blocks import continuous_design, pade
+from lagflow.blocks.design import continuous_functions, pade
 from lagflow.graphs.expression_functions import FUNCTIONS
 
 POINT = np.array([0.31, -0.72, 0.55])
@@ -33,7 +33,7 @@ FORMULAS = {
     "remainder": "9 * u % (2 + u[0])",
     "quotient": "u / (2 + u[1])",
 }
-OF_CONSTANTS = {"eye", "ones", "zeros", "rank", "riccati", "krylov", "nonlinear", *continuous_design.FUNCTIONS}
+OF_CONSTANTS = {"eye", "ones", "zeros", "rank", "riccati", "krylov", "nonlinear", *continuous_functions.FUNCTIONS}
 OF_CONSTANTS |= {"sampled_transition", "sampled_noise", "sampled_control", *pade.FUNCTIONS}
 
 

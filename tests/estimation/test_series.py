@@ -8,7 +8,7 @@ import pytest
 from reference import assert_matches, condition, random_problem
 
 import lagflow as lf
-from lagflow.estimation.parallel.bound_runs import BUNDLE
+from lagflow.estimation.parallel.shared_gains import BUNDLE
 from lagflow.support.interrupts import run_each
 
 pytestmark = pytest.mark.sweep(3)

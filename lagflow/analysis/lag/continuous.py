@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from lagflow.analysis.linear.detectability import DECAYING, detectability
-from lagflow.blocks.continuous_design import steady_filter, transition_and_gramian
+from lagflow.blocks.design.steady_riccati import steady_filter
+from lagflow.blocks.design.van_loan_sampling import transition_and_gramian
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.continuous import ContinuousModel

@@ -19,7 +19,7 @@ from lagflow.analysis.linear.detectability import (
     whitening,
 )
 from lagflow.analysis.linear.poles import all_poles, lasting_subspace, strong_components
-from lagflow.blocks.discrete_design import steady_prediction
+from lagflow.blocks.design.steady_riccati import steady_prediction
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lagflow.blocks.continuous_design import transition_and_gramian
+from lagflow.blocks.design.van_loan_sampling import transition_and_gramian
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.graphs.flatten import flatten

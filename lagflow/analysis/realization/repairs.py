@@ -19,7 +19,7 @@ from lagflow.analysis.linear.wire_taps import Names, name_list
 from lagflow.analysis.precision.rounding import ENOUGH_DIGITS
 from lagflow.analysis.stability.report_text import pole_size
 from lagflow.analysis.stability_check import built_report, loops_report
-from lagflow.blocks.discrete_design import rank
+from lagflow.blocks.design.controllability import rank
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import constant
 from lagflow.graphs import Diagram

@@ -22,7 +22,7 @@ from lagflow.analysis.linear.transition_matrices import StateLayout, one_step
 from lagflow.analysis.linear.wire_taps import Names
 from lagflow.analysis.stability.loop_verdict import method_and_steps
 from lagflow.analysis.stability.nonlinear_loops import small_signal
-from lagflow.blocks.discrete_design import rank
+from lagflow.blocks.design.controllability import rank
 from lagflow.blocks.symbolic.operations import Array, Shape
 from lagflow.blocks.symbolic.values import Value, constant
 from lagflow.graphs import Diagram

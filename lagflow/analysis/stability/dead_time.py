@@ -13,7 +13,7 @@ import numpy as np
 
 from lagflow.analysis.linear.poles import Complex, rightmost_first, s_plane_poles
 from lagflow.analysis.linear.transfer_matrices import partitioned, transfer_matrix
-from lagflow.blocks.pade import pade_network
+from lagflow.blocks.design.pade import pade_network
 from lagflow.blocks.symbolic.operations import Array
 
 ORDERS = (24, 48, 96, 192, 384, 768)

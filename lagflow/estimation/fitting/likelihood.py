@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagflow.blocks.continuous_design import sample_each
-from lagflow.blocks.covariances import is_singular
+from lagflow.blocks.covariance_checks import is_singular
+from lagflow.blocks.design.van_loan_sampling import sample_each
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.passes.forward_pass import run_forward

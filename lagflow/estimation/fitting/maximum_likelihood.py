@@ -21,9 +21,10 @@ from lagflow.support.errors import DataError, ModelError
 
 from .formula_parameters import model_family
 from .objective import Objective
-from .optimiser import Peak, Rise, Search
+from .optimiser import Rise, Search
 from .parameters import Bounds, Family, Guesses, Parameter, guess_noises, with_bounds
 from .robust_fit import START_ROWS, STARTS, TURNS, read_series
+from .standard_errors import Peak, find_peak
 
 Screening = dict[str, Any]
 
@@ -221,7 +222,7 @@ class _Problem:
                 f"too few measurements{which} to fit {len(family.parameters)} parameter(s): there are "
                 f"{count}, of which {search.best.dof:.0f} are left once the state is known"
             )
-        peak = search.run()
+        peak = find_peak(search)
         return peak, family.build(peak.values.tolist())
 
 

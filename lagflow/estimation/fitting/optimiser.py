@@ -1,13 +1,11 @@
-"""Finding the maximum of a likelihood, in any units, and its curvature there."""
+"""Finding the maximum of a likelihood, in any units."""
 
 from __future__ import annotations
 
 import contextlib
 import copy
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,15 +27,6 @@ MANY = 5
 Rise = Callable[[list[float]], float]
 
 
-@dataclass(frozen=True)
-class Peak:
-    values: Array
-    covariance: Array
-    """NaN for a parameter at its bound, and ``inf`` for one that the data do not determine."""
-    loglik: float
-    trouble: str | None
-
-
 class Search:
     """Rounds of a coarse scan, which no plateau of a variance can trap, and a quasi-Newton ascent."""
 
@@ -50,7 +39,7 @@ class Search:
     ) -> None:
         """``tangent`` gives, at some values, the rise of the log-likelihood to values close by, to first order."""
         self._tangent = tangent if len(parameters) >= MANY else None
-        self.parameters, self._score, self.iterations = parameters, score, iterations
+        self.parameters, self.score_values, self.iterations = parameters, score, iterations
         self._widths: dict[int, float] = {}
         self.bounded = np.array([parameter.is_bounded for parameter in parameters])
         self.noises = np.array([parameter.power > 0 for parameter in parameters])
@@ -67,7 +56,7 @@ class Search:
         """Values that give no valid model, or one that overflows, are infinitely unlikely."""
         try:
             with np.errstate(all="ignore"):
-                result = self._score(self.values(x))
+                result = self.score_values(self.values(x))
         except (ModelError, SimulationError):
             return Score(-math.inf)
         return result if math.isfinite(result.loglik) else Score(-math.inf)
@@ -233,33 +222,8 @@ class Search:
                 if there.dof == self.best.dof and abs(there.loglik - near.loglik) < 1e-2:
                     self.x, self.best = x, there
 
-    def curvature(self, free: list[int]) -> tuple[Array, Array, Array]:
-        """The axes of the free coordinates, each one width long, and the slope and the information along them."""
-        axes, step = np.eye(len(self.x))[free] * np.array([self.width(i) for i in free]).reshape(-1, 1), 0.02
-
-        def rises(direction: Array) -> Array:
-            return np.array([self.score(self.x + s * direction).loglik - self.best.loglik for s in (-step, step)])
-
-        sides = np.array([rises(axis) for axis in axes]).reshape(-1, 2)
-        bends = np.diag(sides.sum(axis=1))
-        with np.errstate(invalid="ignore"):
-            for i, j in itertools.combinations(range(len(free)), 2):
-                bends[i, j] = bends[j, i] = (rises(axes[i] + axes[j]).sum() - bends[i, i] - bends[j, j]) / 2
-            return axes, (sides[:, 1] - sides[:, 0]) / (2 * step), -bends / step**2
-
-    def bends(self, direction: Array) -> bool:
-        """Whether the likelihood bends along a straight line of values, which in the coordinates may be a curve."""
-        here = np.array(self.values(self.x))
-        step = 0.1 * (
-            np.subtract(self.values(self.x + 1e-4 * direction), self.values(self.x - 1e-4 * direction)) / 2e-4
-        )
-        try:
-            sides = [self._score((here + side * step).tolist()).loglik for side in (-1, 1)]
-        except (ModelError, SimulationError):
-            return True
-        return not 2 * self.best.loglik - sum(sides) < 1e-4 * 0.1**2
-
-    def run(self) -> Peak:
+    def run(self) -> list[int]:
+        """Climb to the top. It gives the noises towards whose zero the likelihood rises without limit."""
         self.begin()
         if self.best.loglik == -math.inf:
             raise ModelError("the likelihood overflows at the starting values; start nearer to the data")
@@ -271,43 +235,7 @@ class Search:
                 break
             level = self.run_lbfgs() or self.best.loglik < before + NEGLIGIBLE
             if unbounded := self.unbounded():
-                return self.conclude(unbounded)
+                return unbounded
         self.leave_ridge_ends()
         self.snap_to_bounds()
-        return self.conclude([])
-
-    def conclude(self, unbounded: list[int]) -> Peak:
-        free, size = np.flatnonzero(np.isfinite(self.x)), len(self.x)
-        covariance = np.full((size, size), np.nan)
-
-        def peak(trouble: str | None) -> Peak:
-            return Peak(np.array(self.values(self.x)), covariance, self.best.loglik, trouble)
-
-        if unbounded:
-            names = " and ".join(self.parameters[i].name for i in unbounded)
-            cause = f"the likelihood rises without limit towards zero {names}: the model fits some rows exactly"
-            return peak(cause)
-        axes, slope, information = self.curvature(free.tolist())
-        if not np.isfinite(information).all():
-            return peak("the best values lie at the edge of those that give a valid model; give bounds")
-        sizes, directions = np.linalg.eigh(information)
-        firm = np.array(
-            [
-                size > 1e-2 or (size > 1e-4 and self.bends(way @ axes))
-                for size, way in zip(sizes, directions.T, strict=True)
-            ],
-            bool,
-        )
-        inverse = directions[:, firm] / sizes[firm] @ directions[:, firm].T
-        gain = float(((slope @ directions) ** 2 / np.maximum(sizes, 1e-2)).sum() / 2)
-        nudge = 1e-4 * axes.sum(axis=0)
-        lengths = np.subtract(self.values(self.x + nudge), self.values(self.x - nudge))[free] / 2e-4
-        covariance[np.ix_(free, free)] = inverse * lengths * lengths[:, None]
-        loose = free[(directions[:, ~firm] ** 2).sum(axis=1) > 1e-3]
-        covariance[loose], covariance[:, loose] = np.nan, np.nan
-        covariance[loose, loose] = np.inf
-        if gain > 100 * NEGLIGIBLE or (sizes < -1e-2).any():
-            return peak(
-                "the limit of iterations was reached" if self.iterations <= 0 else "the search stalled on a slope"
-            )
-        return peak(None)
+        return []

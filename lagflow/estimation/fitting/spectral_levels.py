@@ -12,8 +12,8 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
+from lagflow.models.cutoff_spectra import walk_spectrum
 from lagflow.models.ready_made_matrices import Finding, ReadyMade
-from lagflow.models.ready_made_spectra import walk_spectrum
 from lagflow.support.errors import DataError
 from lagflow.support.messages import option
 

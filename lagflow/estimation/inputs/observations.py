@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from lagflow.blocks.covariances import is_singular
+from lagflow.blocks.covariance_checks import is_singular
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import StateModel
 from lagflow.models.ready_made_matrices import ReadyMade

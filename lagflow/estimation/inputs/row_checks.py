@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagflow.blocks.covariances import check_covariance
+from lagflow.blocks.covariance_checks import check_covariance
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model, StateModel
 from lagflow.runtime.arrays import many_steps

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.blocks.covariances import correlations
+from lagflow.blocks.covariance_checks import correlations
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.messages import counted, option, warn
 

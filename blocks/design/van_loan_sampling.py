@@ -1,18 +1,15 @@
-"""Functions of a model's matrices: steady-state gains, canonical forms and exact sampling."""
+"""The exact transition, noise and input matrices of a continuous model over an interval."""
 
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from lagflow.support.arrays import symmetrised
-
-from .symbolic.errors import EquationError, Undetermined
-from .symbolic.functions import (
+from lagflow.blocks.symbolic.functions import (
     diagonal,
     eye,
     floor,
-    hcat,
+    largest,
     log,
     maximum,
     minimum,
@@ -21,76 +18,16 @@ from .symbolic.functions import (
     symmetric,
     vcat,
 )
-from .symbolic.loops import scan
-from .symbolic.operations import Array
-from .symbolic.tunables import derive, design_function
-from .symbolic.values import Unknown, Value, as_number, constant, power, select, whole_number
+from lagflow.blocks.symbolic.loops import scan
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.tunables import derive, design_function
+from lagflow.blocks.symbolic.values import Value, as_number, constant, power, select, zeros
+from lagflow.support.arrays import symmetrised
+
+from .constant_arguments import require_constant
 
 TERMS = 18
 """Taylor terms for an interval over which ``F`` moves the state by at most half its size: the rest is below 1e-16."""
-
-
-def require_constant(value: Value, what: str) -> Value:
-    if isinstance(value, Unknown):
-        raise Undetermined
-    if not value.is_constant:
-        raise EquationError(f"{what} needs constant matrices, but these change from step to step")
-    return value
-
-
-def constant_entries(value: Value, what: str) -> Array:
-    return np.asarray(require_constant(value, what).data)
-
-
-@design_function
-def steady_prediction(A: Array, H: Array, noise: Array, R: Array) -> Array:
-    """The stabilising solution ``Pp`` of the filter's Riccati equation, where ``noise`` is ``G Q G'``."""
-    from scipy.linalg import solve_discrete_are
-
-    # The solver balances the states but not the overall size of the noise, so take the units out first.
-    sensors = np.sqrt(np.where(R.diagonal() > 0, R.diagonal(), 1.0))[:, None]
-    H, R = H / sensors, R / sensors / sensors.T
-    unit = float(np.abs(H).max()) or 1.0
-    try:
-        solution = solve_discrete_are(A.T, H.T / unit, symmetrised(noise) * unit**2, symmetrised(R))
-    except (np.linalg.LinAlgError, ValueError) as error:
-        raise EquationError(
-            "the filter has no steady state: every mode that does not decay must be seen by the measurements "
-            "(detectable), and every mode on the unit circle must be driven by noise"
-        ) from error
-    return np.asarray(solution / unit**2)
-
-
-@lru_cache(16)
-def riccati(A: Value, H: Value, noise: Value, R: Value) -> Value:
-    n, m = square_size(A, "riccati"), square_size(R, "riccati")
-    if not n * m or H.shape != (m, n) or noise.shape != (n, n):
-        shapes = ", ".join(f"{rows}x{columns}" for rows, columns in (each.shape for each in (A, H, noise, R)))
-        raise EquationError(
-            f"riccati needs matrices that are n by n, m by n, n by n and m by m, but these are {shapes}"
-        )
-    return derive(steady_prediction, *(require_constant(value, "a stationary filter") for value in (A, H, noise, R)))
-
-
-def krylov(A: Value, G: Value) -> Value:
-    """``[G, A G, A A G, ...]``, with as many terms as ``A`` has rows."""
-    terms = [G]
-    for _ in range(square_size(A, "krylov") - 1):
-        terms.append(A @ terms[-1])
-    return hcat(*terms)
-
-
-def rank(matrix: Value) -> int:
-    """The rank of a constant matrix, whatever the units of its rows and columns."""
-    return whole_number(derive(_rank, require_constant(matrix, "rank")))
-
-
-@design_function
-def _rank(scaled: Array) -> Array:
-    for axis in (1, 0):
-        sizes = np.abs(scaled).max(axis=axis, keepdims=True, initial=0.0)
-        scaled = scaled / np.where(sizes > 0, sizes, 1.0)
-    return np.full((1, 1), float(np.linalg.matrix_rank(scaled) if scaled.size else 0))
 
 
 def rate_of(F: Array) -> float:
@@ -150,3 +87,49 @@ def sample(F: Value, density: Value, B: Value, dt: Value) -> tuple[Value, Value,
     start = [diagonal(parts[0]), eye(size) + parts[0], *parts[1 : 3 if B.size else 2]]
     _, A, Q, *held = scan(halvings, double, *start)
     return A, Q, held[0] if held else B
+
+
+def transition_and_gramian(F: Array, density: Array, time: float) -> tuple[Array, Array]:
+    """``exp(F time)``, and the integral of ``exp(F s) density exp(F s)'`` from zero to ``time``."""
+    A, Q, _ = sample(constant(F), constant(symmetrised(density)), zeros(len(F), 0), constant(time))
+    return np.asarray(A.data), np.asarray(Q.data)
+
+
+def sample_each(F: Array, density: Array, B: Array, intervals: Array) -> list[Array]:
+    """What ``sample`` gives, in NumPy, over each of the rising ``intervals``. The matrices may be stacks."""
+    stack = np.broadcast_shapes(F.shape[:-2], density.shape[:-2], B.shape[:-2])
+    F, density, B = (np.broadcast_to(part, stack + part.shape[-2:]) for part in (F, density, B))
+    reach = intervals * rate_of(F)
+    halvings = np.maximum(np.frexp(reach)[1] + 1, 0) * (reach > 0)
+    short = np.ldexp(intervals, -halvings)
+    series = taylor_series(F, density, B, unit := short.max() or 1.0)
+    powers = np.vander(short / unit, len(series[0]), increasing=True)
+    A, Q, held = (np.tensordot(powers, terms, 1) for terms in series)
+    A += np.eye(F.shape[-1])
+    for done in range(halvings.max()):
+        rest = slice(int(np.argmax(halvings > done)), None)
+        Q[rest] += A[rest] @ Q[rest] @ A[rest].mT
+        held[rest] += A[rest] @ held[rest]
+        A[rest] = A[rest] @ A[rest]
+    return [A, symmetrised(Q), held]
+
+
+@lru_cache(16)
+def sample_varying(F: Value, density: Value, B: Value, dt: Value) -> list[Value]:
+    """What ``sample`` gives, for matrices that are signals: the series over a short interval, which is then doubled."""
+    size, identity = F.shape[0], eye(F.shape[0])
+    halvings = minimum(maximum(floor(log(dt * largest(row_sums(abs(F)))) / math.log(2)) + 2, 0), 1100)
+    short = dt / power(constant(2), halvings)
+
+    def add_term(index: Value, mean: Value, Q: Value) -> tuple[list[Value], list[Value]]:
+        moved = F * (short / (TERMS + 1 - index))
+        return [identity + moved @ mean, density + moved @ Q + (moved @ Q).T], []
+
+    def double(_: Value, change: Value, Q: Value, held: Value) -> tuple[list[Value], list[Value]]:
+        # A is carried as its difference from the identity, in which a slow state keeps its digits.
+        A = identity + change
+        return [change + A @ change, symmetric(A @ Q @ A.T + Q), held + A @ held], []
+
+    mean, Q = scan(TERMS, add_term, identity, density)
+    change, Q, held = scan(halvings, double, F @ mean * short, Q * short, mean * short)
+    return [identity + change, Q, held @ B if B.size else zeros(size, 0)]

@@ -5,14 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from lagflow.blocks.symbolic.errors import EquationError
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import Value
 from lagflow.support.arrays import symmetrised
 from lagflow.support.messages import warn
 
-from .continuous_design import count_of, on_constants, steady_filter, transition_and_gramian
-from .discrete_design import constant_entries
-from .symbolic.errors import EquationError
-from .symbolic.operations import Array
-from .symbolic.values import Value
+from .constant_arguments import constant_entries, count_of, on_constants
+from .steady_riccati import steady_filter
+from .van_loan_sampling import transition_and_gramian
 
 LARGEST_PADE = 40
 TOO_MUCH, LITTLE = 0.1, 0.01
