@@ -203,6 +203,8 @@ class ReadyMade(ContinuousModel):
     def replace(self, **changes: Any) -> Any:
         """With a new prior it is still ready-made. Any other change gives a plain ``ContinuousModel``."""
         if changes.keys() - {"x0", "P0"}:
+            if "Q" not in changes:
+                self._require_step("change")
             return ContinuousModel(**self.arguments() | changes)
         model = super().replace(**changes)
         model._fill(recipe=self.recipe)
@@ -230,6 +232,16 @@ class ReadyMade(ContinuousModel):
         return ContinuousModel.discretise(self.at_step(dt), dt)
 
     def params(self) -> dict[str, Any]:
-        if self.recipe.awaits_step:
-            raise ModelError("a cutoff needs the step of the rows, so give a diagram model.discretise(dt)")
+        self._require_step("give a diagram")
         return super().params()
+
+    def to_dict(self) -> dict[str, Any]:
+        self._require_step("save")
+        return super().to_dict()
+
+    def _require_step(self, use: str) -> None:
+        """Until then, its ``Q`` only stands in for the one that the cutoff asks for."""
+        if self.recipe.awaits_step:
+            raise ModelError(
+                f"a cutoff needs the step of the rows, so {use} model.discretise(dt) or smooth(model, data).model"
+            )

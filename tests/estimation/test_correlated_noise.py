@@ -69,9 +69,12 @@ def test_white_noise_loses_nothing(seed):
 
 
 @pytest.mark.parametrize(("order", "spread"), [(1, 0), (1, 0.2), (2, 0)])
-def test_a_random_walk_is_not_smoothed_away(order, spread):
+@pytest.mark.parametrize("sums", [1, 2])
+@pytest.mark.sweep(3)
+def test_a_random_walk_is_not_smoothed_away(order, spread, sums):
     rng = np.random.default_rng(order)
     walk = np.cumsum(rng.normal(size=3000))
+    walk = walk if sums == 1 else np.cumsum(walk)
     z = walk + spread * rng.normal(size=3000)
     est, plain = quietly(lf.smooth, MODELS[order](), z), lf.smooth(likeliest(MODELS[order](), z), z)
     assert rms(est.mean[:, 0] - walk) <= 1.05 * rms(plain.mean[:, 0] - walk) + 1e-9
@@ -93,6 +96,7 @@ def test_it_says_when_noise_cannot_be_told_from_signal(z):
     assert "--cutoff" in str(report)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("shape", ["sine", "ramp", "cooling"])
 def test_coarsely_rounded_values_give_a_usable_derivative(shape):
     t = np.arange(1500) / 100
@@ -152,6 +156,7 @@ def test_a_robust_run_with_spikes_and_steps(kind, cutoff):
     assert est.diagnostics().fits
 
 
+@pytest.mark.slow
 def test_each_column_and_each_series_has_its_own_noise():
     cases = sines("mean", 4), sines("white", 1)
     alone = [quietly(lf.smooth, lf.models.velocity(), case.z).mean for case in cases]
@@ -211,6 +216,7 @@ def test_a_resumed_run_keeps_the_allowance(lagflow, tmp_path):
     assert np.allclose(table(output.read_text())[:, ::2], lf.smooth(model, z, lag=80).mean)
 
 
+@pytest.mark.slow
 def test_the_rows_that_a_live_stream_holds_are_usually_enough():
     scores = []
     for rng in map(np.random.default_rng, range(5)):

@@ -57,6 +57,45 @@ def test_rows_of_any_kind(rows):
     assert gain(est.mean[:, 0], t, 2) == pytest.approx(0.5, abs=0.03 if rows in ("gaps", "random times") else 1e-6)
 
 
+@pytest.mark.sweep(3)
+@pytest.mark.parametrize("burst", [3, 2, 10])
+def test_rows_that_come_in_bursts(burst):
+    t = (T[::burst, None] + 1e-4 * np.arange(burst)).ravel()
+    est = lf.smooth(lf.models.velocity(cutoff=1, measurement_std=1), cosine(1, t), t=t)
+    assert gain(est.mean[:, 0], t, 1) == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.sweep(2)
+@pytest.mark.parametrize("kind", ["white", "mean"])
+@pytest.mark.parametrize("burst", [None, 3, 10])
+def test_the_standard_deviations_are_honest_at_uneven_times(burst, kind):
+    rng = np.random.default_rng(0)
+    t = (T[::burst, None] + 1e-4 * np.arange(burst)).ravel() if burst else np.sort(rng.uniform(0, 20, 2000))
+    z = cosine(0.5, t) + 0.1 * noise(kind, 4, len(t), rng)
+    est = quietly(lf.smooth, lf.models.velocity(cutoff=2), z, t=t)
+    assert 1 / 2 < rms(est.std[:, 0]) / rms(est.mean[:, 0] - cosine(0.5, t)) < 2
+
+
+def test_the_half_holds_at_the_rows_own_noise_whatever_the_models():
+    est = lf.smooth(lf.models.velocity(cutoff=2, measurement_std=1), cosine(2), t=T, R=np.full(len(T), 0.04))
+    assert gain(est.mean[:, 0], T, 2) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("every", "R", "passed"), [(5, None, "0.17"), (1, 0.25, "0.8")])
+def test_a_stream_says_when_its_rows_move_the_half(every, R, passed):
+    live = lf.Smoother(lf.models.velocity(cutoff=2, measurement_std=1), lag=1, dt=0.01)
+    for k in range(99):
+        live.step(None if k % every else 1.0, R=R)
+    with pytest.warns(lf.LagflowWarning, match=f"the gain of z at the cutoff is {passed}. "):
+        live.step(1.0 if R else None, R=R)
+
+
+def test_a_series_that_is_too_sparse_fails_alone():
+    with pytest.warns(lf.LagflowWarning, match="series 1: cutoff 2 is beyond 0.5"):
+        many = lf.smooth(lf.models.velocity(cutoff=2, measurement_std=1), [cosine(2), T[:50]], t=[T, 100 * T[:50]])
+    assert gain(many[0].mean[:, 0], T, 2) == pytest.approx(0.5)
+
+
 def test_each_column_has_its_cutoff_and_each_series_its_step():
     columns = quietly(lf.smooth, lf.models.velocity(cutoff=[2, 6]), np.column_stack([cosine(2), cosine(6)]), t=T)
     assert [gain(columns.mean[:, 2 * i], T, f) for i, f in enumerate((2, 6))] == pytest.approx([0.5, 0.5])
@@ -136,11 +175,15 @@ def test_the_command(lagflow, tmp_path):
     assert "--set dt=" in lagflow("check", "rts", "--model", "level", "--cutoff", 6, "--measurement-std", 1)[2]
 
 
-def test_a_model_without_data_takes_the_step_that_it_is_sampled_at():
+def test_a_model_without_data_takes_the_step_that_it_is_sampled_at(tmp_path):
     model = lf.models.velocity(cutoff=6, measurement_std=1)
     assert gain(lf.smooth(model.discretise(0.01), cosine(6)).mean[:, 0], T, 6) == pytest.approx(0.5)
     with pytest.raises(lf.ModelError, match="needs the step"):
         lf.load("sliding_window", model=model, dt=0.01)
+    with pytest.raises(lf.ModelError, match="needs the step"):
+        model.save(tmp_path / "model.yaml")
+    with pytest.raises(lf.ModelError, match="needs the step"):
+        model.replace(R=2)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ def divided(monkeypatch):
     """Divide any model that can be, and count the parts."""
     counts, groups = [], independent_parts.Part
     monkeypatch.setattr(independent_parts, "FEWEST_STATES", 3)
-    monkeypatch.setattr(independent_parts, "WORK", 0)
+    monkeypatch.setattr(independent_parts, "WORK", 1)
     monkeypatch.setattr(independent_parts, "Part", lambda *given: counts.append(1) or groups(*given))
     return counts
 

@@ -27,7 +27,7 @@ from lagflow.support.arrays import as_floats
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.locks import cached_property
 
-from .equilibria import equilibria, off_the_corner, without_limits
+from .equilibrium_search import equilibria, off_the_corner, without_limits
 from .newton import is_smooth, moves_aside, solve
 from .rest_equations import RestEquations
 from .saturations import SWITCHED, Limit, limits_in_loops

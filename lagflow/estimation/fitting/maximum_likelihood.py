@@ -278,9 +278,9 @@ def one_column(
 
 
 def with_row_noise(model: ReadyMade, series: Sequence[Observations]) -> ReadyMade:
-    """Rows use their own noise if they have any, but a model needs a level too, and gets their median."""
+    """Rows use their own noise if they have any, but a model or its cutoff needs a level too, and gets their median."""
     noises = [data.R for data in series if data.R is not None and len(data)]
-    if not noises or "measurement_std" not in model.recipe.unknown:
+    if not noises or not ("measurement_std" in model.recipe.unknown or model.recipe.awaits_step):
         return model
     return model.following(measurement_std=np.sqrt(np.median(np.concatenate(noises), axis=0).diagonal()))
 

@@ -15,6 +15,7 @@ from lagflow.support.messages import option, remark, spelled, warn
 
 from .maximum_likelihood import FitOptions, Screening, with_row_noise
 from .ready_made_fit import choose_levels
+from .spectrum import row_step
 
 START_ROWS = 25
 CUTOFF_STEP_ROWS = 20
@@ -35,6 +36,12 @@ def awaits_step(model: StateModel) -> TypeGuard[ReadyMade]:
 def with_any_process_noise(model: StateModel) -> StateModel:
     """A model against which rows can be checked, before a cutoff has its step."""
     return model.following(process_std=1.0) if awaits_step(model) else model
+
+
+def check_cutoff(data: Observations) -> None:
+    """Refuse rows that are too far apart for it."""
+    if awaits_step(data.model) and (step := row_step([data])):
+        data.model.recipe.process_std_for(step, step)
 
 
 def _without_wild_start(z: Array, gate: float) -> Array:
@@ -62,6 +69,8 @@ def fit_noise_levels(
     try:
         fitted, doubts, likeliest = choose_levels(series, screening, FitOptions(backend))
     except DataError as error:
+        if not model.recipe.to_fit:
+            raise
         advice = f"Give {' and '.join(map(option, model.recipe.to_fit))}, or other {option('columns')}"
         raise DataError(f"cannot fit to {which}: {error}. {advice}") from None
     # Where a spectrum has set the levels, it does not matter how the search for the likeliest ended.

@@ -97,9 +97,10 @@ def separate(spectrum: Spectrum, order: int) -> Separation:
     """``order`` is that of the model's trend."""
     frequency = spectrum.frequency
     edges = frequency[:-4:3]
-    # A walk of a lower order than the model's is still no noise.
-    walks = np.repeat([walk_spectrum(frequency, lower + 1) for lower in range(order)], len(edges), axis=0)
-    rivals = _fit(spectrum, walks, np.tile(edges, order), np.zeros_like(walks), np.zeros(len(walks)))
+    # A walk of another order than the model's is still no noise.
+    orders = range(1, max(order, 2) + 1)
+    walks = np.repeat([walk_spectrum(frequency, each) for each in orders], len(edges), axis=0)
+    rivals = _fit(spectrum, walks, np.tile(edges, len(orders)), np.zeros_like(walks), np.zeros(len(walks)))
     rival = int(rivals.costs.sum(axis=1).argmin())
     white, rival_costs = rivals.parts(spectrum, rival), rivals.costs[rival]
     knee, edge = np.meshgrid(KNEES[CYCLES * frequency[0] < KNEES], edges)

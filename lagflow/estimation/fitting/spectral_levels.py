@@ -25,6 +25,8 @@ from .spectrum import measure_spectrum, residuals_of, row_step, spacing
 
 FEWEST = 32
 """The values that a spectrum needs."""
+HIDDEN = 0.9
+"""Where uneven times may have scattered power over this share of the frequencies, too few are left to judge by."""
 TURNS = 4
 """The most times that the search for wild values and the choice of levels take turns."""
 ROUGH = 3.0
@@ -123,7 +125,8 @@ def _separation(used: Sequence[Screened], model: ReadyMade, options: FitOptions)
     enough = [each for each, count in zip(used, counts, strict=True) if count >= FEWEST]
     if not (enough and spacing([each.data for each in enough], 0)):
         return None
-    return separate(measure_spectrum(enough, model, options.backend), model.recipe.order)
+    spectrum = measure_spectrum(enough, model, options.backend)
+    return separate(spectrum, model.recipe.order) if spectrum.is_leak.mean() < HIDDEN else None
 
 
 def _gains(parts: Parts, ratios: Array, order: int) -> Array:
@@ -237,7 +240,9 @@ def _sized(used: Sequence[Screened], model: ReadyMade, options: FitOptions) -> C
     trend = _of_trend(parts or separation.white, model, step, BEYOND_CUTOFF * cutoff)
     gain = _gains(trend, np.array(_ratio(model, step)), order)
     model = model.following(measurement_std=_honest_variance(trend, gain, order) ** 0.5)
-    return Chosen(model, "correlated", _allowance(parts, model.recipe.names[0])) if parts else Chosen(model)
+    if separation.correlated is None or trend.shared_by < MATERIAL:
+        return Chosen(model)
+    return Chosen(model, "correlated", _allowance(trend, model.recipe.names[0]))
 
 
 def _likeliest_size(used: Sequence[Screened], model: ReadyMade, options: FitOptions) -> float:

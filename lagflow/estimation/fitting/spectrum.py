@@ -19,15 +19,15 @@ from lagflow.estimation.inputs.time_stamps import intervals
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.whole_interval import run_interval
 from lagflow.models.cutoff_spectra import walk_spectrum
-from lagflow.models.linear import replace_unchecked
+from lagflow.models.linear import StateModel, replace_unchecked
 from lagflow.models.ready_made_matrices import ReadyMade
 
 from .screened_series import Screened
 
 CYCLES = 6
 """A window holds so many cycles of its octave's lowest frequency, which gives as many frequencies in the octave."""
-BREAK = 10
-"""An interval of over so many usual ones is a break in the record, and no part of its rate."""
+BREAK, RARE = 10, 0.05
+"""A break in the record, which is no part of its rate, is so many usual intervals long, and one of so small a share."""
 TRIMMED, TRIMMED_MEAN = 4.6, 0.953
 """One periodogram value in a hundred exceeds so many times its mean. The mean of the others is this share of it."""
 BURST = 4.0
@@ -78,10 +78,20 @@ def _usual(lengths: Array) -> float:
     return float(np.quantile(lengths[lengths > 0], 0.5, method="lower")) if lengths.any() else 0.0
 
 
+def _longest_interval(lengths: Array, model: StateModel) -> float:
+    """Any longer one is a break. The pauses between bursts are none: they are common, or a cutoff spans them."""
+    assert isinstance(model, ReadyMade)
+    if model.recipe.cutoff is None:
+        pause = 2 * np.quantile(lengths, 1 - RARE, method="lower")
+    else:
+        pause = 0.5 / model.recipe.cutoffs().max()
+    return max(BREAK * _usual(lengths), float(pause))
+
+
 def spacing(series: Sequence[Observations], column: int | None) -> float:
     """The mean time between a column's values, without breaks. It is zero if they do not show one."""
     lengths = np.concatenate([_intervals(data, column) for data in series])
-    return float(lengths[lengths <= BREAK * _usual(lengths)].mean()) if lengths.any() else 0.0
+    return float(lengths[lengths <= _longest_interval(lengths, series[0].model)].mean()) if lengths.any() else 0.0
 
 
 def row_step(series: Sequence[Observations]) -> float:
@@ -95,7 +105,7 @@ def measure_spectrum(series: Sequence[Screened], model: ReadyMade, backend: str)
     """``model`` has the one column. The series are put end to end, as are the parts on either side of a break."""
     step, order = spacing([each.data for each in series], 0), model.recipe.order
     lengths = np.concatenate([np.append(step, _intervals(each.data, 0)) for each in series])
-    lengths = np.where(lengths <= BREAK * _usual(lengths), lengths / step, 1.0)
+    lengths = np.where(lengths <= _longest_interval(lengths, model), lengths / step, 1.0)
     places, longest = np.cumsum(lengths), max(np.count_nonzero(~np.isnan(each.data.z)) for each in series)
     sensor = float(model.recipe.levels("measurement_std")[0]) or 1.0
     stiff = model.following(measurement_std=sensor, process_std=1.0, seasonal_std=0.0)
@@ -106,8 +116,8 @@ def measure_spectrum(series: Sequence[Screened], model: ReadyMade, backend: str)
         pilot = replace_unchecked(stiff, Q=stiff.Q * stiff.R * ratio / step ** (2 * order - 1))
         residuals = np.concatenate([residuals_of(each, pilot, backend) for each in series])
         frequency, powers, count = _octave(residuals, places, lowest)
-        # Values at random times scatter their variance evenly over all frequencies.
-        leak = np.full(len(frequency), lengths.var() * residuals.var())
+        # Random times scatter over all frequencies the variance that neighbours share. White noise stays as it is.
+        leak = np.full(len(frequency), lengths.var() * max(np.mean(residuals[1:] * residuals[:-1]), 0))
         restored = (1 + ratio * walk_spectrum(frequency, order)) ** 2
         octaves.append(np.vstack([frequency, np.full(len(frequency), count), np.vstack([powers, leak]) * restored]))
     frequency, count, usual, mean, whole, leak = np.hstack(octaves)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lagflow.estimation.fitting.noise_levels import (
     awaits_step,
+    check_cutoff,
     describe_levels,
     fit_noise_levels,
     missing_levels,
@@ -47,11 +48,15 @@ class Prepared:
     """The usual time between the rows of a table."""
     own: Mapping[int, Job] = field(default_factory=dict)
     """The jobs of the series that have their own noise levels."""
+    refused: Mapping[int, Exception] = field(default_factory=dict)
+    """The errors of the series for which a cutoff could not be set, as when their rows are too far apart."""
 
     def job_of(self, number: int) -> Job:
         return self.own.get(number, self.job)
 
     def observations(self, number: int) -> Observations:
+        if number in self.refused:
+            raise self.refused[number]
         data = self.series.observations(self.job.model, number)
         return extended(data, self.forecast, step=self.step) if self.forecast else data
 
@@ -69,6 +74,7 @@ def _valid(model: StateModel, series: SeriesSet, failures: dict[int, Exception])
         try:
             data = series.observations(model, number)
             Job(with_any_process_noise(data.model), 0).on(data)
+            check_cutoff(data[:HEAD_ROWS])
         except FAULTS as error:
             failures[number] = error
         else:
@@ -86,7 +92,7 @@ def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prep
     models: dict[int, StateModel] = {}
     others = data.model
     if missing_levels(data.model, data.R is not None):
-        models, others = _fit_each(series, longest, valid, options)
+        models, others = _fit_each(series, longest, valid, failures, options)
         data = replace(data, model=models.get(number, others))
     elif awaits_step(data.model):
         models, others = _at_own_steps(data, valid, options)
@@ -97,7 +103,10 @@ def prepare_many(model: StateModel, series: SeriesSet, options: Options) -> Prep
     job = prepare(data, options)
     warn_of_doubts(job.on(data)[0])
     own = {number: job.changed(model=model) for number, model in models.items()}
-    return Prepared(job.changed(model=others) if models else job, series, options.forecast, table_step(data.table), own)
+    refused = failures if awaits_step(model) else {}
+    return Prepared(
+        job.changed(model=others) if models else job, series, options.forecast, table_step(data.table), own, refused
+    )
 
 
 def _at_own_steps(
@@ -113,7 +122,11 @@ def _at_own_steps(
 
 
 def _fit_each(
-    series: SeriesSet, longest: tuple[int, Observations], rest: Iterator[tuple[int, Observations]], options: Options
+    series: SeriesSet,
+    longest: tuple[int, Observations],
+    rest: Iterator[tuple[int, Observations]],
+    failures: Mapping[int, Exception],
+    options: Options,
 ) -> tuple[dict[int, StateModel], StateModel]:
     """The models of the series that are long enough, and that of the others, from one fit to all together."""
     screening, noises = (
@@ -133,10 +146,11 @@ def _fit_each(
             lines.append(f"{name}: {describe_levels(model, noises)}")
             doubts += [f"{name}: {doubt}" for doubt in own]
     others = next(iter(models.values()), None)
-    if others is None or len(models) < len(series):
+    short = [series.name(number) for number in range(len(series)) if number not in models and number not in failures]
+    if others is None or short:
         others, own = fit_noise_levels(together, screening, options.backend, "all the series")
-        short = _listed([series.name(number) for number in range(len(series)) if number not in models], ", ")
-        warn(f"too short to fit alone, these get the fit to all series, {describe_levels(others, noises)}: {short}")
+        levels = describe_levels(others, noises)
+        warn(f"too short to fit alone, these get the fit to all series, {levels}: {_listed(short, ', ')}")
         doubts += own
     if doubts:
         warn(_listed(doubts, "\n  "))

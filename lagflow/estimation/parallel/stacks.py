@@ -128,7 +128,7 @@ def _checked_as_a_table(prepared: Prepared) -> Iterator[Stack]:
         return
     series_rows, by_length = prepared.series.z, defaultdict(list)
     for number, length in enumerate(prepared.series.lengths):
-        if number not in prepared.own:
+        if number not in prepared.own and number not in prepared.refused:
             by_length[length].append(number)
     for numbers in (np.array(alike) for length, alike in by_length.items() if can_bind(job, length)):
         rows = np.array([series_rows[number] for number in numbers])

@@ -28,6 +28,7 @@ from lagflow.support.errors import DataError, ModelError
 from lagflow.support.messages import warn
 
 from .checkpoints import checkpoint, resume
+from .cutoff_check import CutoffCheck
 
 Row = ArrayLike | Sequence[float | None] | None
 Time = float | np.integer | np.floating | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
@@ -96,6 +97,7 @@ class Smoother:
         self.model, self.lag, self.structure = job.model, job.lag, job.name
         self._asked = model if awaits_step(model) and dt is None else None
         """The model as it was given, if only the first rows can show the step for its cutoff."""
+        self._cutoff_check = CutoffCheck(model, dt) if awaits_step(model) else None
         self._at, self._dt = options.at, dt
         timed = model.is_timed and dt is None
         self._adopt(self._new_stream(timed, False), None)
@@ -131,7 +133,7 @@ class Smoother:
         ]
         self._interval = _entries(stepper.inputs["dt"]) if stream.is_stamped else None
         self._shape = self._z.shape if stream.shapes.keys() <= {"banned", "z"} else None
-        self._shape = None if self._is_learning_step else self._shape
+        self._shape = None if self._cutoff_check or self._is_learning_step else self._shape
         self._no_bans = bytes(self._z.nbytes if "banned" in stream.shapes else 0)
         self._is_bare = not (stream.keeps_rows or self._job.screening)
 
@@ -252,6 +254,11 @@ class Smoother:
             self._learn_step(stamp)
         if self._noisy and R is None:
             row["R"] = self._model_noise()
+        if check := self._cutoff_check:
+            check.add(row["z"], row.get("R"), None if stamp is None else stamp / self._stream.unit, self.model)
+            if check.is_done:
+                self._cutoff_check = None
+                self._adopt(self._stream, self._dates)
         stream, latest = self._stream, self._stream.latest
         if stamp is not None and latest is not None and stamp < latest:
             if stream.rows_after(stamp) is not None:

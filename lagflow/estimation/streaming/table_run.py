@@ -54,9 +54,9 @@ class TableRun:
         if missing_levels(model, bool(header.spreads)):
             remark(f"holding the first {LIVE_FIT_ROWS} rows, to fit the noise levels that were not given")
             return LIVE_FIT_ROWS
-        is_timed = model.is_timed and header.time and self.dt is None
-        if is_timed and awaits_step(model):
+        if awaits_step(model):
             return CUTOFF_STEP_ROWS
+        is_timed = model.is_timed and header.time and self.dt is None
         return LIVE_STEP_ROWS if is_timed and (options.lag == "auto" or needs_even_rows(model, options)) else 1
 
     def _smoother(self, model: StateModel, head: Table, live: bool, saved: Checkpoint | None) -> TableSmoother:
