@@ -36,6 +36,7 @@ def finish(run, live):
 
 
 @pytest.mark.parametrize("name", runs.STREAMS)
+@pytest.mark.sweep(4)
 def test_a_stream_goes_on_as_if_unbroken(name):
     run = runs.STREAMS[name]
     lives = resumed(name, run), unbroken(run)
@@ -71,6 +72,7 @@ def assert_near_told(mean, std, weights, z, told_mean, told_std):
 
 
 @pytest.mark.parametrize("name", runs.ROBUST)
+@pytest.mark.sweep(3)
 def test_a_robust_stream_goes_on_like_the_smoother_that_is_told_the_wild_values(name):
     run = runs.ROBUST[name]
     found, lag, stop = finish(run, resumed(name, run)), run.options["lag"], run.saved + FURTHER

@@ -30,6 +30,7 @@ def test_names_arguments_flags_and_ports_are_kept(path):
 
 
 @pytest.mark.parametrize("path", COPIES.values(), ids=list(COPIES))
+@pytest.mark.sweep(3)
 def test_a_copy_of_a_released_diagram_runs_as_the_shipped_one(path):
     old_defaults = {"track_Q": False} if path.stem == "adaptive" else {}
     copy, shipped = (lf.Simulation(each, "numpy") for each in (lf.load(path), lf.load(path.stem, **old_defaults)))

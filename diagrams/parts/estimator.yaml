@@ -47,7 +47,7 @@ gains:
   variances: diagonal(forecast.P)
   unwrapped:
     type: diagram
-    use: estimator/angles
+    use: estimator/unwrap_angles
     in: {z: z, screened: screened, forecast: forecast.x, variances: variances}
     with: {m: m, periods: periods}
   gating:

@@ -11,7 +11,7 @@ inputs: {z: m, u: r}
 blocks:
   filter: {type: diagram, use: $filter_diagram, in: {z: z, u: u}}
 gains:
-  start: {type: diagram, use: diffuse_start, connect: filter, in: {seen: observed(z)}, with: {x0: "hcat(x0, D)"}}
+  start: {type: diagram, use: diffuse_gain, connect: filter, in: {seen: observed(z)}, with: {x0: "hcat(x0, D)"}}
   sensed: filter.sensing @ filter.transition
   loop: filter.transition - filter.K @ sensed
   news: filter.V @ sensed

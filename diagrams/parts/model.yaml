@@ -37,7 +37,7 @@ params:
   jump_variances: zeros(n)         # added to that noise
   weighted_R: R / sqrt(sensor_weights * sensor_weights.T)
 
-  # A filter that does not remember is given its estimate and covariance of the row before (see search/beam).
+  # A filter that does not remember is given its estimate and covariance of the row before (see robust_search/beam).
   remembers: true
   given_x: 0
   given_P: 0

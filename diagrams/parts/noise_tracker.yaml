@@ -29,7 +29,7 @@ gains:
 
   innovation: back_substitute(V.T).T @ white[:, 0]
   seen: diagonal(V) > 0
-  start: {type: diagram, use: diffuse_start, in: {seen: seen, sensing: sensing, transition: transition}}
+  start: {type: diagram, use: diffuse_gain, in: {seen: seen, sensing: sensing, transition: transition}}
   scout:
     type: diagram
     use: noise_tracker/scout

@@ -14,7 +14,7 @@ from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError
 from lagflow.tables.table import Times
 
-from .inputs.angles import Angles, wrap
+from .inputs.angle_ranges import Angles, wrap
 from .inputs.forecast_rows import extended
 from .inputs.many_series import require_one_series
 from .inputs.observations import Measurements, parse_observations

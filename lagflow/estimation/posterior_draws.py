@@ -14,7 +14,7 @@ from lagflow.support import limits
 from lagflow.support.arrays import as_count, first_true
 from lagflow.support.errors import DataError
 
-from .inputs.angles import Angles, wrap
+from .inputs.angle_ranges import Angles, wrap
 from .inputs.many_series import require_one_series
 from .inputs.observations import Measurements
 from .inputs.options import PATIENCE, Options

@@ -9,7 +9,7 @@ from lagflow.models.linear import StateModel
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError, DiagramError
 
-from .inputs.angles import Angles, wrap
+from .inputs.angle_ranges import Angles, wrap
 from .inputs.forecast_rows import extended
 from .inputs.many_series import SeriesSet, is_many, require_one_series
 from .inputs.observations import Measurements, Observations, parse_observations

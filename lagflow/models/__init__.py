@@ -2,7 +2,7 @@
 
 ``linear``, ``continuous`` and ``nonlinear`` are the three kinds, made in Python, from ``model_files`` or
 ``from_system``. ``matrices`` checks their numbers. ``ready_made`` describes a model in words, and
-``ready_made_matrices`` builds it, with ``cutoff_spectra`` for a cutoff. A nonlinear model has ``callbacks`` or
+``ready_made_matrices`` builds it, with ``cutoff`` for a cutoff. A nonlinear model has ``callbacks`` or
 ``formulas``, which come from ``formula_arguments`` or ``function_tracing`` and reach the filter as
 ``formula_diagrams``.
 """

@@ -17,7 +17,7 @@ from lagflow.support.errors import ModelError, suggest
 from lagflow.support.messages import option
 
 from .continuous import ContinuousModel
-from .cutoff_spectra import cycles_spectrum, walk_spectrum
+from .cutoff import process_std_at
 from .linear import Model
 
 READY_MADE = ("level", "velocity", "acceleration")
@@ -131,24 +131,10 @@ class Recipe:
         return np.broadcast_to(values, count)
 
     def process_std_for(self, step: float, spacing: ArrayLike) -> Array:
-        """The level at which the trend passes half of a sinusoid at the cutoff.
-
-        The rows are usually ``step`` apart, and with gaps each column has a value every ``spacing`` on average.
-        """
-        frequency = self.cutoffs() * step
-        if frequency.max() > 0.5 * (1 + 1e-9):
-            raise ModelError(
-                f"{option('cutoff')} {self.cutoffs().max():g} is beyond {0.5 / step:g}, the Nyquist frequency of rows "
-                f"that are {step:g} apart. It counts cycles in a unit of time, which is a row if there are no times"
-            )
-        with np.errstate(all="ignore"):
-            cycles = cycles_spectrum(frequency, [each * step / (2 * math.pi) for each in self.frequencies()])
-            others = self.levels("measurement_std") ** 2 * np.divide(spacing, step)
-            others = others + self.levels("seasonal_std") ** 2 * step * cycles
-            process_std = np.sqrt(others / walk_spectrum(frequency, self.order)) / step ** (self.order - 0.5)
-        if not cycles.max() < 1e24:
-            raise ModelError(f"{option('cutoff')} is the frequency of a season's cycle, which always passes whole")
-        return np.asarray(process_std)
+        """At rows that are usually ``step`` apart, where each column has a value every ``spacing`` on average."""
+        sensor_density = self.levels("measurement_std") ** 2 * np.asarray(spacing)
+        seasons = self.levels("seasonal_std") ** 2, self.frequencies()
+        return process_std_at(self.cutoffs(), self.order, step, sensor_density, *seasons)
 
     def frequencies(self) -> list[float]:
         periods = as_floats("period", self.period, ModelError).ravel().tolist()

@@ -84,6 +84,7 @@ def test_a_closed_pipe_ends_it_quietly(start):
     assert (process.wait(), process.stderr.read()) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_killed_process_resumes_with_the_same_rows(start, piped):
     unbroken, _ = piped(ROWS, *OPTIONS)
     Path("out.csv").write_text("earlier")

@@ -24,6 +24,7 @@ def test_batch(case, lag, backend):
 
 
 @pytest.mark.parametrize(("case", "lag"), [each for each in LAGS if each.values[1] is not None])
+@pytest.mark.sweep(3)
 def test_streaming(case, lag, backend):
     result = stream(lf.Smoother(lf.Model(**case.model), lag=lag, backend=backend), lag, case.z, case.u)
     case.check(result, case.lags[lag])

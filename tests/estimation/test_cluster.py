@@ -73,6 +73,7 @@ def test_by_address_with_bad_series(client, tmp_path):
     assert_as_single_series(done.path, good, 3)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_run(client, tmp_path):
     marker = tmp_path / "killed"
 

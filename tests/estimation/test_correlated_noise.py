@@ -125,6 +125,7 @@ def test_a_season():
     assert 1 / 1.5 < rms(est.signal_std[:, 0]) / rms(est.signal[:, 0] - SINES[:, 0] - season) < 1.5
 
 
+@pytest.mark.slow
 def test_gaps_and_uneven_times():
     case, rng = sines("butterworth", 8), np.random.default_rng(1)
     z, kept = np.where((rng.random(len(K)) < 0.1) | (abs(K - 900) < 15), np.nan, case.z), rng.random(len(K)) < 0.7
@@ -143,7 +144,7 @@ def test_wild_values_on_an_angle(kind, screening):
     assert_good(error / best_by_hand(case)[0], rms(est.std[:, 0]) / error)
 
 
-@pytest.mark.sweep(6)
+@pytest.mark.slow
 @pytest.mark.parametrize("cutoff", [None, 0.02])
 @pytest.mark.parametrize("kind", ["butterworth", "exponential", "held"])
 def test_a_robust_run_with_spikes_and_steps(kind, cutoff):

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 import lagflow as lf
 from lagflow.estimation.passes import forward_pass, independent_parts
-from lagflow.estimation.streaming import table_run
+from lagflow.estimation.streaming import resumable_run
 
 
 @pytest.fixture
@@ -56,7 +56,7 @@ def test_the_command_writes_the_same_for_parts(lag, divided, lagflow, tmp_path, 
     table = np.column_stack([rng.uniform(0.5, 1, 30).cumsum(), rng.normal(size=(30, 2))])
     table[20, 2] = 99
     np.savetxt(path, table, delimiter=",", header="t,a,b", comments="")
-    monkeypatch.setattr(table_run, "HEAD_ROWS", 10)
+    monkeypatch.setattr(resumable_run, "HEAD_ROWS", 10)
     flags = ["--model", "level", "--season", 7, "--harmonics", 1, "--time", "t", "--gate", 6, "--lag", lag]
     flags += ["--measurement-std", "1.5,2", "--process-std", 0.3, "--seasonal-std", 0.1, "--backend", "numpy"]
     apart = lagflow("smooth", path, *flags)

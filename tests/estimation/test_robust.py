@@ -69,7 +69,7 @@ def ratio_to_the_told(kind, lag, model=None, seeds=6):
     return np.sqrt(ours / told)
 
 
-@pytest.mark.sweep(7)
+@pytest.mark.sweep(13)
 @pytest.mark.parametrize("lag", [None, 20])
 @pytest.mark.parametrize("kind", messy.KINDS)
 def test_every_kind_comes_near_the_told_smoother(kind, lag):
@@ -322,6 +322,7 @@ def test_a_step_within_a_gap_may_have_come_at_any_time():
 
 
 @pytest.mark.parametrize("lag", [None, 20])
+@pytest.mark.sweep(2)
 def test_the_summary_does_not_vouch_for_a_model_that_needs_exceptions(lag):
     def report(model, z):
         return lf.smooth(model, z, lag, robust=True).diagnostics()

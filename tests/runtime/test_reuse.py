@@ -144,6 +144,7 @@ def test_threads_share_a_program_but_not_its_numbers():
     assert gains == [k if k < 50 else -k for k in range(100)]
 
 
+@pytest.mark.slow
 def test_what_is_kept_does_not_grow_with_the_numbers_seen():
     diagram = lf.Diagram(params={"k": 2}, inputs={"u": 1}, outputs={"y": "u * rows(ones(k))"})
 

@@ -12,7 +12,7 @@ from lagflow.estimation.inputs.options import Lag, Options
 from lagflow.estimation.parallel.panels import Panel
 from lagflow.estimation.results.estimates import Estimates
 from lagflow.estimation.smoothing import smooth_with
-from lagflow.estimation.streaming.table_run import TableRun, saved_run
+from lagflow.estimation.streaming.resumable_run import TableRun, saved_run
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError

@@ -6,5 +6,6 @@ of each series, whose gradient is the ``score``, and whose curvature gives the `
 allows for wild values.
 
 The likelihood takes correlated noise for signal, and knows no cutoff. So ``ready_made_fit`` also measures the
-``spectrum`` of each column's ``screened_series``, finds the ``sensor_noise`` in it, and may take ``spectral_levels``.
+``spectrum`` of each column's ``screened_series``, finds the ``whittle_separation`` in it, and may take
+``correlated_noise_levels``.
 """

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from lagflow.estimation.inputs.angles import Angles
+from lagflow.estimation.inputs.angle_ranges import Angles
 from lagflow.estimation.inputs.many_series import SeriesSet, is_many
 from lagflow.estimation.inputs.observations import Measurements, Observations, parse_observations
 from lagflow.estimation.inputs.options import PATIENCE, Options

@@ -17,9 +17,9 @@ from lagflow.blocks.covariance_checks import is_singular
 from lagflow.blocks.design.van_loan_sampling import sample_each
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
+from lagflow.estimation.passes.diffuse_prior import Split, split_prior
 from lagflow.estimation.passes.forward_pass import run_forward
 from lagflow.estimation.passes.jobs import Job
-from lagflow.estimation.passes.prior_split import Split, split_prior
 from lagflow.graphs.diagram import set_params
 from lagflow.graphs.diagram_files import shipped
 from lagflow.graphs.netlist import Netlist

@@ -8,10 +8,10 @@ import numpy as np
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.models.ready_made_matrices import ReadyMade
 
+from .correlated_noise_levels import Chosen, allow_for_correlation, fit_to_cutoff
 from .maximum_likelihood import Fit, FitOptions, Screening, fit_observations, one_column, with_row_noise
 from .objective import Objective
 from .screened_series import screened_series
-from .spectral_levels import Chosen, allow_for_correlation, fit_to_cutoff
 
 
 def choose_levels(

@@ -18,7 +18,7 @@ from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.time_stamps import intervals
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.passes.whole_interval import run_interval
-from lagflow.models.cutoff_spectra import walk_spectrum
+from lagflow.models.cutoff import walk_spectrum
 from lagflow.models.linear import StateModel, replace_unchecked
 from lagflow.models.ready_made_matrices import ReadyMade
 

@@ -15,7 +15,7 @@ from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError
 from lagflow.support.messages import option, spelled
 
-from .angles import Angles
+from .angle_ranges import Angles
 from .time_stamps import Numbers
 
 PATIENCE = 5

@@ -16,8 +16,8 @@ from lagflow.estimation.passes.whole_interval import filter_of
 from lagflow.support.interrupts import run_each
 from lagflow.support.messages import option, warn
 
-from .beam import Beam
 from .search_job import following, ordinary_reading
+from .search_trail import Beam
 
 BLOCK = 4096
 """At each multiple of this many rows, the reading of those over a block old is fixed, so that memory stays bounded."""

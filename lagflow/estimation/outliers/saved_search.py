@@ -8,9 +8,9 @@ from lagflow.graphs.diagram_files import shipped
 from lagflow.runtime.checkpoints import Checkpoint
 from lagflow.runtime.simulation import Snapshot, restore_snapshot, take_snapshot
 
-from .beam import Beam
 from .robust_pass import RobustPass
 from .row_log import RowLog
+from .search_trail import Beam
 
 
 def search_arrays(forward: RobustPass) -> dict[str, Array]:
@@ -81,7 +81,7 @@ def _begin_from(beam: Beam, forward: ForwardPass) -> None:
     states["means:line"][:], states["covariances:line"][:] = x[own], P[np.ix_(own, own)].ravel()
     if "unknowns:line" in states and free[own].any():
         directions, sizes, _ = np.linalg.svd(free[own])
-        vague = float(shipped("search/branches").params["vague"])
+        vague = float(shipped("robust_search/branches").params["vague"])
         columns = states["unknowns:line"].shape[-1] // len(own)
         states["unknowns:line"][:] = (directions[:, :columns] * sizes[:columns] * vague**0.5).ravel()
     for name, state in states.items():

@@ -1,7 +1,7 @@
 """From the options for wild values and angles to the params of the estimator diagram."""
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.angles import AngleRanges, angle_ranges
+from lagflow.estimation.inputs.angle_ranges import AngleRanges, angle_ranges
 from lagflow.estimation.inputs.forecast_rows import table_step
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.options import Options

@@ -1,4 +1,4 @@
-"""The job that runs ``parts/search/beam.yaml``, and the plain job that follows the reading which it finds."""
+"""The job that runs ``parts/robust_search/beam.yaml``, and the plain job that follows the reading which it finds."""
 
 import math
 from dataclasses import dataclass
@@ -93,13 +93,13 @@ def search_job(job: Job) -> Job:
     for name, value in job.settings.items():
         if isinstance(value, Callback):
             params[name] = _Tolerant(value.name, value.function, value.shape)
-    beam = LoadedStructure(shipped("search/beam"), "search/beam", is_shipped=True)
+    beam = LoadedStructure(shipped("robust_search/beam"), "robust_search/beam", is_shipped=True)
     return _SearchJob(job.model, 0, beam, job.backend, False, params)
 
 
 def manoeuvre_boost() -> float:
     """The factor on the variance of the process noise during a manoeuvre."""
-    return float(shipped("search/branches").params["manoeuvre_boost"])
+    return float(shipped("robust_search/branches").params["manoeuvre_boost"])
 
 
 def ordinary_reading(model: StateModel, count: int) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lagflow.estimation.inputs.angles import Angles
+from lagflow.estimation.inputs.angle_ranges import Angles
 from lagflow.estimation.inputs.observations import HEAD_ROWS, Observations, check_model
 from lagflow.estimation.inputs.options import PATIENCE, Lag, Options, Structure
 from lagflow.estimation.inputs.row_checks import check_control

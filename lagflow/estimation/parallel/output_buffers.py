@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.angles import Ranges, wrap
+from lagflow.estimation.inputs.angle_ranges import Ranges, wrap
 from lagflow.support.locks import Lock
 
 

@@ -21,9 +21,10 @@ from lagflow.models.linear import StateModel
 from lagflow.support.interrupts import cores, run_each, stop_if_abandoned
 from lagflow.support.messages import NARRATOR, warn
 
+from .levels_per_series import NAMED
 from .output_buffers import OutputBuffers
 from .panels import Panel, gather_panel
-from .planning import FAULTS, NAMED, Prepared, all_failed, prepare_many
+from .planning import FAULTS, Prepared, all_failed, prepare_many
 from .serial_runs import BoundRun, SerialRun
 from .shared_gains import BUNDLE, BundledRun, alike_in_gains
 from .stacks import Stack, can_bind, stacks_of

@@ -15,7 +15,7 @@ from lagflow.models.continuous import ContinuousModel
 from lagflow.models.linear import StateModel
 from lagflow.support.errors import DataError
 
-from .prior_split import Split, split_prior
+from .diffuse_prior import Split, split_prior
 
 WIDE = 4.0
 """A prior this many times wider than what the first measurements leave would make the integration stiff."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.tunables import Tunables, separate
-from lagflow.estimation.inputs.angles import AngleRanges
+from lagflow.estimation.inputs.angle_ranges import AngleRanges
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.options import Structure
 from lagflow.graphs import Diagram
@@ -40,7 +40,7 @@ from .continuous_jobs import (
     less_feedthrough,
     split_for_integration,
 )
-from .prior_split import Split, split_prior
+from .diffuse_prior import Split, split_prior
 from .structures import LoadedStructure, fastest_structure, load_structure
 
 Params = Mapping[str, object]

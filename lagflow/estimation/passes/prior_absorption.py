@@ -11,8 +11,8 @@ import numpy as np
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.arrays import symmetrised
 
+from .diffuse_prior import HUGE
 from .jobs import Job
-from .prior_split import HUGE
 
 FEW = 6
 """So few unknowns cost little to carry."""

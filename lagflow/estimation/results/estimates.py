@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.angles import wrap
+from lagflow.estimation.inputs.angle_ranges import wrap
 from lagflow.estimation.inputs.data_frames import Frame
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.table_columns import naming_rows

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.angles import wrap
+from lagflow.estimation.inputs.angle_ranges import wrap
 from lagflow.estimation.inputs.data_frames import Frame, FrameLabels, make_frame
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.passes.block_diagonal import BlockDiagonal

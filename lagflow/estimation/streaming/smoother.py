@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.fitting.noise_levels import CUTOFF_STEP_ROWS, awaits_step, fit_noise_levels
-from lagflow.estimation.inputs.angles import Angles, wrap
+from lagflow.estimation.inputs.angle_ranges import Angles, wrap
 from lagflow.estimation.inputs.observations import Observations, check_model
 from lagflow.estimation.inputs.options import PATIENCE, Lag, Options, Structure
 from lagflow.estimation.inputs.row_checks import check_control, check_row_noise, row_noises

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.estimation.inputs.angles import wrap
+from lagflow.estimation.inputs.angle_ranges import wrap
 from lagflow.estimation.inputs.forecast_rows import following_rows
 from lagflow.estimation.inputs.observations import Observations, parse_observations
 from lagflow.estimation.inputs.options import Options
@@ -29,7 +29,7 @@ from lagflow.support.arrays import first_true
 from lagflow.support.errors import DataError
 from lagflow.support.messages import say, warn
 from lagflow.tables import Table, TableWriter, join_chunks
-from lagflow.tables.output.resuming import Seen
+from lagflow.tables.output.seen_rows import Seen
 from lagflow.tables.table import Header, line, place
 from lagflow.tables.time.forecast_times import RECENT_ROWS
 

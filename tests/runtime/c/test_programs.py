@@ -105,6 +105,7 @@ def shipped_diagram(name):
     ("precision", "names"),
     [("double", shipped_names()), ("float", ["innovation_ladder", "sliding_window", "rts", "switched_pair"])],
 )
+@pytest.mark.slow
 def test_shipped_diagrams(build, precision, names):
     diagrams = [shipped_diagram(name) for name in names]
     # The address sanitizer makes a large program slow to compile, so it is kept for the shorter list.

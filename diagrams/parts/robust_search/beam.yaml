@@ -56,7 +56,7 @@ gains:
     gains:
       parent:
         type: diagram
-        use: search/branches
+        use: robust_search/branches
         with: {n: n, m: m, periods: periods, reluctance: reluctance, steppers: steppers, D: D}
         in:
           z: z
@@ -97,7 +97,7 @@ gains:
       singular: parents[origin].parent.is_starting * (j + 1)
       child:
         type: diagram
-        use: search/update
+        use: robust_search/update
         with: {n: n, m: m, witnesses: witnesses}
         in:
           forecast: parents[origin].parent.forecast

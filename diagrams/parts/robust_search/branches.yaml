@@ -58,7 +58,7 @@ gains:
 
   chances:
     type: diagram
-    use: search/wild_value
+    use: robust_search/wild_value
     with: {periods: periods, reluctance: reluctance}
     in:
       z: z
@@ -103,7 +103,7 @@ gains:
         + (kicked * motion[:, n + 1:]) @ kicked.T
       subsets:
         type: diagram
-        use: search/data_snooping
+        use: robust_search/data_snooping
         connect: chances
         with: {m: m, vague: vague}
         in: {error: centred, Se: Se + added, unknown: unknown, seen: seen}

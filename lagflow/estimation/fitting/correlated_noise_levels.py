@@ -12,7 +12,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.inputs.observations import Observations
-from lagflow.models.cutoff_spectra import walk_spectrum
+from lagflow.models.cutoff import walk_spectrum
 from lagflow.models.ready_made_matrices import Finding, ReadyMade
 from lagflow.support.errors import DataError
 from lagflow.support.messages import option
@@ -20,8 +20,8 @@ from lagflow.support.messages import option
 from .maximum_likelihood import FitOptions, Screening, fit_observations
 from .objective import Objective
 from .screened_series import Screened, screened_series
-from .sensor_noise import Parts, Separation, separate
 from .spectrum import measure_spectrum, residuals_of, row_step, spacing
+from .whittle_separation import Parts, Separation, separate
 
 FEWEST = 32
 """The values that a spectrum needs."""

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.models.cutoff_spectra import walk_spectrum
+from lagflow.models.cutoff import walk_spectrum
 
 from .spectrum import CYCLES, Spectrum
 

@@ -1,7 +1,7 @@
 """The search over one independent part of a model, and the trail from which its readings are traced back.
 
-The trail holds the outputs of ``parts/search/beam.yaml``. At each row the readings stand in order, with the best at
-place 0, and each names the place of its parent.
+The trail holds the outputs of ``parts/robust_search/beam.yaml``. At each row the readings stand in order, with the
+best at place 0, and each names the place of its parent.
 """
 
 from __future__ import annotations
@@ -152,7 +152,7 @@ class Beam:
 
 
 def _longest_burst() -> int:
-    return int(shipped("search/wild_value").params["longest"])
+    return int(shipped("robust_search/wild_value").params["longest"])
 
 
 def _is_jump(motion: Array) -> NDArray[np.bool_]:

@@ -23,7 +23,7 @@ from lagflow.support.errors import DataError
 from lagflow.support.messages import counted, remark, warn
 from lagflow.tables import Table, TableReader, join_chunks
 from lagflow.tables.output.partial_output import Output, open_output
-from lagflow.tables.output.resuming import Seen, finished, ignoring_unfinished
+from lagflow.tables.output.seen_rows import Seen, finished, ignoring_unfinished
 
 from .table_smoother import KIND, TableSmoother, needs_even_rows, table_identity
 
