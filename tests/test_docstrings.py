@@ -49,6 +49,7 @@ def is_alias(item):
 
 
 @pytest.mark.parametrize("name", [name for name, item in ITEMS.items() if not is_alias(item)])
+@pytest.mark.sweep(3)
 def test_it_is_explained_and_its_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     item = ITEMS[name]

@@ -15,6 +15,7 @@ def cases_with(field):
 
 
 @pytest.mark.parametrize(("case", "lag"), LAGS)
+@pytest.mark.sweep(3)
 def test_batch(case, lag, backend):
     result = lf.smooth(lf.Model(**case.model), case.z, u=case.u, lag=lag, backend=backend)
     case.check(result, case.lags[lag])

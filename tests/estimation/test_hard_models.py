@@ -42,6 +42,7 @@ def check(problem, unit=1.0, *, loglik=False, backends=("compiled", "numpy")):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("singular", SINGULAR)
+@pytest.mark.slow
 def test_rank_deficient(singular, seed):
     # With a singular R the measurements may have no density, and so no likelihood to compare.
     check(rank_deficient_problem(seed, singular=singular.split()), loglik="R" not in singular)
@@ -49,6 +50,7 @@ def test_rank_deficient(singular, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("prior", [1e-16, 1.0, 1e8, 1e16])
+@pytest.mark.slow
 def test_ill_scaled(prior, seed):
     check(*ill_scaled_problem(seed, prior=prior, gaps=True), loglik=True)
 

@@ -42,6 +42,7 @@ def test_a_filter_recovers_once_the_good_rows_outvote_the_first():
 @pytest.mark.parametrize("lag", [None, 10])
 @pytest.mark.parametrize("size", [-30, 500])
 @pytest.mark.parametrize("kind", [lf.models.level, lf.models.velocity, lf.models.acceleration])
+@pytest.mark.slow
 def test_one_wild_value_anywhere_is_never_worse_than_with_no_gate(kind, size, lag):
     t = np.r_[0:20, 2000:2020]
     truth = 5 * np.sin(t / 30)
