@@ -1,9 +1,10 @@
-# The innovation ladder, with noise covariances that follow the innovations (Moore 1973, section 7).
+# The innovation ladder, with noise covariances that follow the innovations.
 #
 #   x(k-i|k) = x(k-i|k-1) + K_i(k) e(k)      with the gains of R(k) and Q(k), which come from e(0..k-1)
 format: 1
 title: Adaptive smoother
 description: The innovation ladder, tracking the noise covariances while it runs
+citation: Moore 1973, section 7
 shares: model
 params:
   forgetting: 0.98                 # the weight of a row falls by this factor at each step

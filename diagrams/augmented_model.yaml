@@ -1,7 +1,8 @@
-# The signal model followed by N delays of its state (Moore 1973, Fig. 2a). Its Kalman filter is the ladder.
+# The signal model followed by N delays of its state. Its Kalman filter is the ladder.
 format: 1
 title: Augmented model
 description: The model followed by a line of state delays
+citation: Moore 1973, Fig. 2a
 shares: model
 params: {seed: 0}
 inputs: {u: r}

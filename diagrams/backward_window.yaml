@@ -1,9 +1,10 @@
-# At every step, N backward steps of Rauch, Tung and Striebel from the newest estimate.
+# At every step, N backward steps from the newest estimate.
 #
 #   x(k-i|k) = xf(k-i) + J(k-i) (x(k-i+1|k) - xp(k-i+1))      for i = 1..N
 format: 1
 title: Backward window
 description: N backward steps from the newest estimate, at every step
+citation: After Rauch, Tung and Striebel
 shares: model
 inputs: {z: m, u: r}
 blocks:

@@ -1,4 +1,4 @@
-# The fixed-interval smoother in the adjoint form of Bryson and Frazier, as modified by Bierman.
+# The fixed-interval smoother in adjoint form.
 # It inverts no state covariance, so it suits any model. With F = (I - K H) A,
 #
 #   a(k-1) = F' a(k) + A' H' Se^-1 e(k)      x(k|T) = xf(k) + P(k) a(k)
@@ -6,6 +6,7 @@
 format: 1
 title: Bryson-Frazier smoother
 description: Fixed interval, by a backward pass over the innovations; needs no inverse
+citation: Bryson and Frazier, as modified by Bierman
 shares: model
 inputs: {z: m, u: r}
 blocks:

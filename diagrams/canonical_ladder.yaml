@@ -1,10 +1,11 @@
-# A scalar ladder for a model with one noise input (Moore 1973, section 6).
+# A scalar ladder for a model with one noise input.
 #
 # In companion coordinates the state is T x(k) = [s(k), s(k+1), ..., s(k+n-1)]', where s = t' x. So the smoothed
 # values of s alone, shifted into the filtered state, hold all of x(k-N|k). A control input shifts them by a known sum.
 format: 1
 title: Canonical ladder
 description: One scalar ladder smooths every state; needs a single noise input
+citation: Moore 1973, section 6
 shares: model
 params:
   reach: krylov(A, G)

@@ -1,4 +1,4 @@
-# The continuous-time fixed-point smoother (Anderson 1969, Fig. 2), for the state at the time s = at dt.
+# The continuous-time fixed-point smoother, for the state at the time s = at dt.
 #
 #   x(s|t) = xf(s) + the integral over r from s to t of C(r) H' R^-1 e(r)      C(r) = P(s) Phi(r, s)'
 #
@@ -6,6 +6,7 @@
 format: 1
 title: Continuous fixed-point smoother
 description: Keeps improving the estimate of one chosen state, in continuous time
+citation: Anderson 1969, Fig. 2
 shares: continuous_model
 params: {at: 0}
 estimates: {row: at}

@@ -1,10 +1,11 @@
-# The usual realization of the continuous fixed-lag smoother (Tam and Moore 1974, Fig. 1). Exact on paper, but unstable:
+# The usual realization of the continuous fixed-lag smoother. Exact on paper, but unstable:
 # the integrator's poles are those of the filter, mirrored, and its growth cancels only in the output.
 #
 #   dI/dt = -Ff' I + H' R^-1 e      x(t-L|t) = Kb I(t) + [xf - P I](t-L)
 format: 1
 title: Unstable continuous smoother
 description: The usual continuous-time form; exact on paper, but unstable
+citation: Tam and Moore 1974, Fig. 1
 shares: continuous_model
 time_step: dt
 inputs: {z: m, u: r}

@@ -1,9 +1,10 @@
-# The ladder driven by the filter's correction K e (Moore 1973, Fig. 3).
+# The ladder driven by the filter's correction K e.
 #
 #   x(k-i|k) = x(k-i|k-1) + M_i(k) K(k) e(k)      M_i = Cp_i Pp^-1, which is J^i in the steady state
 format: 1
 title: Correction ladder
 description: The ladder, driven by the filter's correction
+citation: Moore 1973, Fig. 3
 shares: model
 inputs: {z: m, u: r}
 blocks:

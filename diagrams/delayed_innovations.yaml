@@ -1,4 +1,4 @@
-# Delay the innovations instead of the estimates (Moore 1973, Fig. 6). With j = k - N,
+# Delay the innovations instead of the estimates. With j = k - N,
 #
 #   x(j|k) = xf(j) + sum over i = 1..N of K_i(j+i) e(j+i)
 #
@@ -7,6 +7,7 @@
 format: 1
 title: Delayed innovations
 description: A line of innovations and a copy of the model; stable only if the model is
+citation: Moore 1973, Fig. 6
 shares: model
 params: {late: "max(lag - 1, 0)"}
 inputs: {z: m, u: r}

@@ -1,9 +1,10 @@
-# The signal model and a copy of it that is fed the process noise N steps late (Moore 1973, Fig. 7a).
+# The signal model and a copy of it that is fed the process noise N steps late.
 #
 #   x(j+1) = A x(j) + B u(j) + G w(j)      with j = k - N; the copy holds x(0) until step N
 format: 1
 title: Model with a delayed copy
 description: A second copy of the model, fed the delayed process noise
+citation: Moore 1973, Fig. 7a
 shares: model
 params: {seed: 0}
 inputs: {u: r}

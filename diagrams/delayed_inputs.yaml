@@ -1,4 +1,4 @@
-# Smooth the process noise, and drive a copy of the model with it (Moore 1973, Fig. 7b). With j = k - N,
+# Smooth the process noise, and drive a copy of the model with it. With j = k - N,
 #
 #   w(k-i|k) = w(k-i|k-1) + D_i(k) e(k)      x(j|k) = A x(j-1|k-1) + B u(j-1) + G w(j-1|k-1) + K_N(k) e(k)
 #
@@ -7,6 +7,7 @@
 format: 1
 title: Delayed inputs
 description: A ladder on the process noise and a copy of the model; stable only if the model is
+citation: Moore 1973, Fig. 7b
 shares: model
 params: {late: "max(lag - 1, 0)"}
 inputs: {z: m, u: r}

@@ -1,4 +1,4 @@
-# The smoother as a tapped line of filtered estimates (Moore 1973, Fig. 4b). With j = k - N,
+# The smoother as a tapped line of filtered estimates. With j = k - N,
 #
 #   x(j|k) = M_N xf(k) + sum over i = 0..N-1 of M_i (I - J(j+i) A(j+i)) xf(j+i)      M_i = J(j) ... J(j+i-1)
 #
@@ -6,6 +6,7 @@
 format: 1
 title: Tapped line of estimates
 description: A finite impulse response filter on the filtered estimates
+citation: Moore 1973, Fig. 4b
 shares: model
 inputs: {z: m, u: r}
 blocks:

@@ -1,9 +1,10 @@
-# The ladder driven by the filtered estimates alone (Moore 1973, Fig. 4a).
+# The ladder driven by the filtered estimates alone.
 #
 #   x(k-i|k) = x(k-i|k-1) + M_i(k) (xf(k) - A xf(k-1) - B u(k-1))      M_i = Cp_i Pp^-1
 format: 1
 title: Estimate ladder
 description: The ladder, driven by the change in the filtered estimate
+citation: Moore 1973, Fig. 4a
 shares: model
 inputs: {z: m, u: r}
 blocks:

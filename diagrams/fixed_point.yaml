@@ -6,6 +6,7 @@
 format: 1
 title: Fixed-point smoother
 description: Keeps improving the estimate of one chosen state x(at)
+citation: The lecture on three smoothers
 shares: model
 params: {at: 0}
 estimates: {row: at}

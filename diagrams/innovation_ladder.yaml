@@ -1,9 +1,10 @@
-# The fixed-lag smoother as a ladder on the innovations (Moore 1973, Fig. 2b).
+# The fixed-lag smoother as a ladder on the innovations.
 #
 #   x(k-i|k) = x(k-i|k-1) + K_i(k) e(k)      for i = 1..N
 format: 1
 title: Innovation ladder
 description: Each stage corrects a delayed estimate with the newest innovation
+citation: Moore 1973, Fig. 2b
 shares: model
 inputs: {z: m, u: r}
 blocks:

@@ -1,9 +1,10 @@
-# The Kalman-Bucy filter (Anderson 1969, Fig. 1). Its blocks are in parts/bucy_filter.yaml, which the smoothers share.
+# The Kalman-Bucy filter. Its blocks are in parts/bucy_filter.yaml, which the smoothers share.
 #
 #   e = z - H xf      dxf/dt = F xf + B u + K e      K = P H' R^-1
 format: 1
 title: Kalman-Bucy filter
 description: The continuous-time filter, with its Riccati equation
+citation: Anderson 1969, Fig. 1
 shares: continuous_model
 params:
   lag: 0

@@ -1,9 +1,10 @@
-# The Kalman filter (Moore 1973, Fig. 1b). Its blocks are in parts/linear_filter.yaml, which the smoothers share.
+# The Kalman filter. Its blocks are in parts/linear_filter.yaml, which the smoothers share.
 #
 #   xp(k) = A xf(k-1) + B u(k-1)      e(k) = z(k) - H xp(k)      xf(k) = xp(k) + K(k) e(k)
 format: 1
 title: Kalman filter
 description: The filter, from sum, gain and delay blocks
+citation: Moore 1973, Fig. 1b
 shares: model
 params:
   lag: 0

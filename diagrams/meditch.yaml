@@ -1,4 +1,4 @@
-# Meditch's fixed-lag recursion, as cited by Moore (1973). Exact on paper, but UNSTABLE. With j = k - N,
+# Meditch's fixed-lag recursion. Exact on paper, but UNSTABLE. With j = k - N,
 #
 #   x(j|k) = xp(j) + J(j-1)^-1 (x(j-1|k-1) - xf(j-1)) + K_N(k) e(k)
 #
@@ -7,6 +7,7 @@
 format: 1
 title: Meditch's smoother
 description: Exact on paper but unstable; shown as a warning
+citation: Meditch 1969, cited by Moore 1973
 shares: model
 requires:
   - that: step == 0 or definite(back.J @ back.J.T)

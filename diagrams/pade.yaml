@@ -1,4 +1,4 @@
-# The filter of the model extended with a Padé approximation of the delay (Moore 1973, section 7). Stable, suboptimal.
+# The filter of the model extended with a Padé approximation of the delay. Stable, suboptimal.
 #
 #   The network:    dd/dt = Ad d + Bd x          y = Cd d + Dd x, close to x(t-L)
 #   Its estimate:   dd/dt = Ad d + Bd xf + Kd e      Kd = cov(d, x) H' R^-1
@@ -8,6 +8,7 @@
 format: 1
 title: Padé smoother
 description: A rational approximation in place of the delay; stable, but suboptimal
+citation: Moore 1973, section 7
 shares: continuous_model
 params:
   order: 4

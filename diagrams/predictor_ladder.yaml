@@ -1,9 +1,10 @@
-# The ladder on the one-step predictor, with N + 1 stages (Caltech CDS 112 notes).
+# The ladder on the one-step predictor, with N + 1 stages.
 #
 #   x(k+1|k) = A x(k|k-1) + L(k) e(k)      x(k-i|k) = x(k-i|k-1) + K_i(k) e(k)      for i = 0..N
 format: 1
 title: Predictor ladder
 description: The one-step form, whose ladder starts from the prediction
+citation: CDS 112 notes, section 4
 shares: model
 inputs: {z: m, u: r}
 blocks:

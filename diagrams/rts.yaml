@@ -1,4 +1,4 @@
-# The fixed-interval smoother of Rauch, Tung and Striebel: the filter forwards, then this loop backwards.
+# The fixed-interval smoother: the filter forwards, then this loop backwards.
 #
 #   x(k|T) = xf(k) + J(k) (x(k+1|T) - xp(k+1))      P(k|T) = (I - J A) P (I - J A)' + J (G Q G' + P(k+1|T)) J'
 #
@@ -6,6 +6,7 @@
 format: 1
 title: Rauch-Tung-Striebel smoother
 description: Fixed interval, by a backward pass over the estimates
+citation: Rauch, Tung and Striebel
 shares: model
 inputs: {z: m, u: r}
 blocks:

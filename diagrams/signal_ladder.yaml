@@ -1,9 +1,10 @@
-# The ladder multiplied through by M, so that it estimates the signal y = M x alone (Moore 1973, Fig. 5).
+# The ladder multiplied through by M, so that it estimates the signal y = M x alone.
 #
 #   y(k-i|k) = y(k-i|k-1) + M K_i(k) e(k)
 format: 1
 title: Signal ladder
 description: Smooths only M x, by default H x, with a narrower ladder
+citation: Moore 1973, Fig. 5
 shares: model
 params: {M: H}
 estimates: {signal: M}

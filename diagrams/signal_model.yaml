@@ -1,9 +1,10 @@
-# The signal model, driven by seeded noise (Moore 1973, Fig. 1a).
+# The signal model, driven by seeded noise.
 #
 #   x(k+1) = A x(k) + B u(k) + G w(k)      z(k) = H x(k) + D u(k) + v(k)
 format: 1
 title: Signal model
 description: The model itself, with seeded noise
+citation: Moore 1973, Fig. 1a
 shares: model
 params: {seed: 0, feedthrough: "zeros(m, r)"}
 inputs: {u: r}

@@ -11,6 +11,7 @@
 format: 1
 title: Sliding window
 description: Exact, at a cost that does not grow with the lag
+citation: Our own
 shares: model
 params: {frame: "max(lag // 2, 1)", odd: lag % 2}
 inputs: {z: m, u: r}

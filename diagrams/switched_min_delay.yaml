@@ -1,4 +1,4 @@
-# The switched smoother with the fewest delays (Tam and Moore 1974, Fig. 3). It is driven by the filtered estimate
+# The switched smoother with the fewest delays. It is driven by the filtered estimate
 # alone, and delays only the continuous signal s, which has one entry for each noise input.
 #
 #   s = K_1b xf      K_1b = Q G' P^-1      K_1a = P^-1 G      E = Phi(t, t-L)'
@@ -12,6 +12,7 @@
 format: 1
 title: Switched smoother with the fewest delays
 description: Driven by the filtered estimate, with one delay for each noise input
+citation: Tam and Moore 1974, Fig. 3
 shares: continuous_model
 params:
   order: 0                         # of the network; zero is the true delay

@@ -1,10 +1,11 @@
-# Two copies of the unstable smoother (Tam and Moore 1974, Fig. 2a). Every L, one of the two integrators is reset in
+# Two copies of the unstable smoother. Every L, one of the two integrators is reset in
 # turn. The output comes from the older, whose delay has by then filled with what it gathered since its reset.
 #
 #   dI/dt = -Ff' I + H' R^-1 e      x(t-L|t) = Kb I(t) + [xf - P I](t-L)
 format: 1
 title: Switched pair
 description: Two copies of the unstable continuous smoother, reset in turn
+citation: Tam and Moore 1974, Fig. 2a
 shares: continuous_model
 time_step: dt
 inputs: {z: m, u: r}

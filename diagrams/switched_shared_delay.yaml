@@ -1,10 +1,11 @@
-# The switched pair with one delay (Tam and Moore 1974, Fig. 2b). The integrator that is the younger now will be the
+# The switched pair with one delay. The integrator that is the younger now will be the
 # older when its signal leaves the delay.
 #
 #   dI/dt = -Ff' I + H' R^-1 e      x(t-L|t) = Kb I_older(t) + [xf - P I_younger](t-L)
 format: 1
 title: Switched smoother with a shared delay
 description: Two integrators, reset in turn, and one delay as wide as the state
+citation: Tam and Moore 1974, Fig. 2b
 shares: continuous_model
 time_step: dt
 inputs: {z: m, u: r}

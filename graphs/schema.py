@@ -148,6 +148,7 @@ class Spec(Strict):
     format: Literal[1] = 1
     title: str = ""
     description: str = ""
+    citation: str = Field("", description="Where the structure comes from: the authors, the year and the figure.")
     shares: Source = Field(None, description="A file of params that sub-diagrams which also share it inherit.")
     params: dict[Name, Param] = {}
     estimates: Estimand | None = Field(None, description="For a smoother, what its output x estimates.")

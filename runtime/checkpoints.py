@@ -106,12 +106,14 @@ def meaning(spec: Spec) -> Any:
     def stripped(part: object, named: bool = False) -> object:
         if not isinstance(part, dict):
             return part
-        keys = part.keys() if named else part.keys() - _APPEARANCE - ({"wires"} if "format" in part else set())
+        keys = part.keys() if named else part.keys() - _APPEARANCE - (_REMARKS if "format" in part else set())
         return {key: stripped(part[key], not named and key in _NAMED) for key in keys}
 
     return stripped(dump(spec))
 
 
 _APPEARANCE = {"title", "description", "label", "at", "direction", "boxed", "terminals", "estimates"}
+_REMARKS = {"wires", "citation"}
+"""Keys of a file that a user's block may have too, where they would matter."""
 _NAMED = {"params", "inputs", "outputs", "blocks", "gains", "in", "with", "chain"}
 """Keys under which the user chooses the names."""

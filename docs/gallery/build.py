@@ -19,7 +19,7 @@ INTRODUCTION = """\
 
 Every shipped diagram, drawn from the file that runs. The model has no control input and starts from zero, so the blocks
 for those are left out, and the gain computation is folded away. [Drawing](drawing-and-editing.md) explains the symbols.
-`python docs/gallery/build.py` rebuilds this page.
+Each names its [source](structures.md#sources). `python docs/gallery/build.py` rebuilds this page.
 """
 
 
@@ -44,7 +44,8 @@ def page() -> str:
     sections = [INTRODUCTION]
     for name in shipped_names():
         spec = shipped(name)
-        sections.append(f"## {spec.title}\n\n`{name}`. {spec.description}.\n\n![{spec.title}](gallery/{name}.svg)\n")
+        caption = f"`{name}`. {spec.description}.\n\n*{spec.citation}.*"
+        sections.append(f"## {spec.title}\n\n{caption}\n\n![{spec.title}](gallery/{name}.svg)\n")
     return "\n".join(sections)
 
 

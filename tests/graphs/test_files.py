@@ -8,7 +8,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import lagflow as lf
-from lagflow.graphs.diagram_files import FOLDER, shipped_names
+from lagflow.graphs.diagram_files import FOLDER, shipped, shipped_names
 from lagflow.support.yaml_documents import read_document
 
 OBSERVER = (Path(__file__).parents[1] / "samples" / "diagram-format-1.yaml").read_text()
@@ -120,6 +120,8 @@ def test_the_schema_accepts_every_shipped_file_and_refuses_a_misspelling(lagflow
 def test_list_describes_every_diagram(lagflow):
     rows = [line.split(maxsplit=1) for line in lagflow("list")[1].splitlines()]
     assert [name for name, _ in rows] == shipped_names()
+    assert dict(rows)["innovation_ladder"].endswith("(Moore 1973, Fig. 2b)")
+    assert [name for name in shipped_names() if not shipped(name).citation] == []
 
 
 def test_unknown_names_get_suggestions():
