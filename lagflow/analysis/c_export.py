@@ -6,10 +6,9 @@ from pathlib import Path
 
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
-from lagflow.runtime.c import fixed_header, header, identifier
+from lagflow.runtime.c import Code, generate, identifier
 from lagflow.runtime.integrator import too_long
 from lagflow.runtime.precision import default_outputs
-from lagflow.runtime.precision.fixed_point_scaling import fixed_point
 from lagflow.runtime.precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
 from lagflow.runtime.simulation import program_for
 from lagflow.support.errors import DataError, DiagramError, LagflowError
@@ -109,6 +108,20 @@ def export_c(
     >>> "int smoother_step(" in text
     True
     """
+    return export(diagram, path, name=name, precision=precision, ranges=ranges, outputs=outputs, force=force).text
+
+
+def export(
+    diagram: Diagram,
+    path: str | os.PathLike[str] | None,
+    *,
+    name: str | None,
+    precision: str,
+    ranges: Ranges,
+    outputs: Iterable[str] | None,
+    force: bool,
+) -> Code:
+    """`export_c`, with the header's cost."""
     check_precision(precision, ranges)
     if name is not None and name != identifier(str(name)):
         raise DataError(f"name must be a C identifier such as {identifier(str(name))!r}, but it is {name!r}")
@@ -120,11 +133,8 @@ def export_c(
     if not force:
         estimates = [output for output in main_outputs(diagram) if output in program.outputs]
         _check(diagram, precision, ranges, estimates or list(program.outputs))
-    if precision in WORD_BITS:
-        text = fixed_header(fixed_point(program, precision, ranges), prefix, notes)
-    else:
-        text = header(program, prefix, precision, notes)
+    code = generate(program, precision, ranges, prefix, notes)
     if path is not None:
         with atomic_write(Path(path)) as file:
-            file.write(text)
-    return text
+            file.write(code.text)
+    return code

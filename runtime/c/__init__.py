@@ -2,11 +2,11 @@
 
 ``header`` writes the types and public functions, ``bodies`` their statements, and ``operations`` each operation, with
 helpers from ``library`` and variables from ``storage``. ``fixed_point`` writes the header that uses only integers.
-``text`` makes names and comments safe.
+``text`` makes names and comments safe. ``generation`` picks one of the two headers, which tells its ``cost``.
 """
 
-from .fixed_point import fixed_header
-from .header import header
+from .cost import Code, Cost
+from .generation import cost_of, generate
 from .text import identifier
 
-__all__ = ["fixed_header", "header", "identifier"]
+__all__ = ["Code", "Cost", "cost_of", "generate", "identifier"]

@@ -81,7 +81,7 @@ class Statements:
         count = loop.count if isinstance(loop.count, int) else self.operations.index(loop.count, MOST_PASSES)
         counter = s.variable("stage")
         s.homes[loop.index] = Home(counter, "long", is_array=False)
-        with s.block(f"for (long {counter} = 0; {counter} < {count}; ++{counter})"):
+        with s.repeated(counter, count):
             stacked = [stack.args[0] for stack in stacks]
             held = self.steps(repetition.body, stacked, [loop.following[carry] for carry in carries])
             s.do("")

@@ -8,6 +8,7 @@ from lagflow.runtime.precision.fixed_point_program import OVERFLOWED
 from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, Product
 from lagflow.runtime.precision.sum_networks import ALWAYS, ONE, ZERO, Gate, Registers
 
+from .cost import Code, Cost, Member, struct_bytes
 from .header import FORMAT, function, message_function, status_codes, struct
 from .text import comment, members, paragraphs
 
@@ -26,8 +27,9 @@ PREAMBLE = """
 """
 
 
-def fixed_header(realization: FixedPoint, prefix: str, notes: Sequence[str] = ()) -> str:
-    return "\n".join(_Header(realization, prefix).lines(notes)) + "\n"
+def fixed_header(realization: FixedPoint, prefix: str) -> Code:
+    header = _Header(realization, prefix)
+    return Code("\n".join(header.lines()) + "\n", header.cost())
 
 
 class _Header:
@@ -46,7 +48,7 @@ class _Header:
             for depth in sorted({line.depth for line in self.network.lines})
         }
 
-    def lines(self, notes: Sequence[str]) -> list[str]:
+    def lines(self) -> list[str]:
         p, m, bits = self.prefix, self.macro, self.realization.bits
         use = (
             f"Call {p}_init once, then {p}_step for each row. Matrices are stored row by row. An entry stands for "
@@ -55,7 +57,7 @@ class _Header:
         )
         meanings = {f"{m}_{name}": text for name, text in STATUSES.items()}
         return [
-            *paragraphs([*notes, use]),
+            *paragraphs([use]),
             f"#ifndef LAGFLOW_{p}_H",
             f"#define LAGFLOW_{p}_H",
             *PREAMBLE.split("\n"),
@@ -95,13 +97,21 @@ class _Header:
                 exponents.append("{" + ", ".join(str(self.realization.exponents[i]) for i in entries.flat) + "}")
             yield from struct(f"{p}_{kind}s", f"The {kind}s of one step.", fields)
             yield f"static const {p}_{kind}s {p}_{kind}_exponents = {{{', '.join(exponents) or 0}}};"
-        state = [("int64_t step;", "the number of steps taken")]
-        for depth, lines in self.rings.items():
-            state.append((f"{self.word} delay{depth}[{depth}][{len(lines)}];", f"what is delayed by {depth}"))
-            if depth > 1:
-                state.append((f"long slot{depth};", "its oldest row"))
-        state.append((f"{self.word} work[{len(self.network.registers)}];", "holds nothing between steps"))
+        state = [member.field for member in self.state()]
         yield from struct(f"{p}_state", "All that changes. A copy of it is a snapshot.", state)
+
+    def state(self) -> list[Member]:
+        word, state = f"int{self.realization.bits}_t", [Member("int64_t", "step", (), "the number of steps taken")]
+        for depth, lines in self.rings.items():
+            state.append(Member(word, f"delay{depth}", (depth, len(lines)), f"what is delayed by {depth}"))
+            if depth > 1:
+                state.append(Member("int32_t", f"slot{depth}", (), "its oldest row"))
+        return [*state, Member(word, "work", (len(self.network.registers),), "holds nothing between steps")]
+
+    def cost(self) -> Cost:
+        products = [product for products, _ in self.realization.sums.values() for product in products]
+        usual = [product for product in products if not product.gate.gap and product.gate.stop == math.inf]
+        return Cost(struct_bytes(self.state()), 0, sum(each.source != ONE and each.multiplier != 1 for each in usual))
 
     def init(self) -> Iterator[str]:
         yield "s->step = 0;"

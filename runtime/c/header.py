@@ -1,6 +1,6 @@
 """The header as a whole: its types, its status codes and its public functions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lagflow.runtime.program import Pass, Program
 from lagflow.support.errors import DiagramError
 
 from .bodies import Statements, guard_name
+from .cost import Code, Cost, Member, struct_bytes
 from .library import Library
 from .operations import Operations
 from .storage import Home, Storage
@@ -38,10 +39,12 @@ PREAMBLE = """
 """
 
 
-def header(program: Program, prefix: str, real: str, notes: Sequence[str] = ()) -> str:
-    """The text of the header. ``prefix`` starts its names, ``real`` is ``float`` or ``double``, ``notes`` head it."""
+def header(program: Program, prefix: str, real: str) -> Code:
+    """``prefix`` starts the header's names, and ``real`` is ``float`` or ``double``."""
     _check(program)
-    return "\n".join(Header(program, prefix, real).lines(notes)) + "\n"
+    writer = Header(program, prefix, real)
+    text = "\n".join(writer.lines()) + "\n"
+    return Code(text, writer.cost())
 
 
 def _check(program: Program) -> None:
@@ -99,15 +102,15 @@ class Header:
         tape = program.passes[1].inputs[len(program.inputs) :] if self.two_passes else []
         paths = [node.path if (node := program.origins.get(value)) else "value" for value in tape]
         self.tape = dict(zip(members(paths), zip(paths, tape, strict=True), strict=True))
-        self.work_size = 0
+        self.sweeps = [self.sweep(each) for each in program.passes]
 
-    def lines(self, notes: Sequence[str]) -> list[str]:
+    def lines(self) -> list[str]:
         functions = [*self.init(), *self.passes(), *self.run(), *message_function(self.prefix, self.meanings())]
         p, guard = self.prefix, f"LAGFLOW_{self.prefix}_H"
         use = f"Call {p}_init once, then {p}_step for each row."
         use = f"This diagram has a backward pass: give {p}_run all the rows at once." if self.two_passes else use
         return [
-            *paragraphs([*notes, f"{use} Matrices are stored row by row, and NAN marks a missing input."]),
+            *paragraphs([f"{use} Matrices are stored row by row, and NAN marks a missing input."]),
             f"#ifndef {guard}",
             f"#define {guard}",
             *PREAMBLE.split("\n"),
@@ -128,13 +131,22 @@ class Header:
             varying = ", a param that varies in time" * (named is self.inputs and text in self.program.feeds)
             yield f"{self.real} {member}[{value.size}];", f"{text}: {describe(value.shape)}{varying}"
 
-    def types(self) -> list[str]:
-        state = [("int64_t step;", "the number of steps taken")]
+    def state(self) -> list[Member]:
+        state = [Member("int64_t", "step", (), "the number of steps taken")]
         for memory, member in self.memories.items():
             slots = f"{memory.slots} slots, each " * (memory.slots > 1)
-            state.append((f"{self.real} {member}[{memory.size}];", f"{memory.name}: {slots}{describe(memory.shape)}"))
-        if self.work_size:
-            state.append((f"{self.real} work[{self.work_size}];", "holds nothing between steps"))
+            state.append(Member(self.real, member, (memory.size,), f"{memory.name}: {slots}{describe(memory.shape)}"))
+        if work_size := max(sweep.work_size for sweep in self.sweeps):
+            state.append(Member(self.real, "work", (work_size,), "holds nothing between steps"))
+        return state
+
+    def cost(self) -> Cost:
+        multiplications = sum(sweep.multiplications for sweep in self.sweeps)
+        varies = any(sweep.has_open_loop for sweep in self.sweeps)
+        return Cost(struct_bytes(self.state()), self.library.table_bytes(), multiplications, varies)
+
+    def types(self) -> list[str]:
+        state = [member.field for member in self.state()]
         p, record = self.prefix, "What the backward pass needs to know of one step."
         return [
             *struct(f"{p}_inputs", "The inputs of one step.", self.fields(self.inputs)),
@@ -164,14 +176,14 @@ class Header:
         p = self.prefix
         ports = f"{p}_state *s, const {p}_inputs *in, {p}_outputs *out"
         if not self.two_passes:
-            return function("Take one step.", f"int {p}_step({ports})", self.sweep(self.program.passes[0]))
-        forward, backward = map(self.sweep, self.program.passes)
+            return function("Take one step.", f"int {p}_step({ports})", self.sweeps[0].lines)
+        forward, backward = (sweep.lines for sweep in self.sweeps)
         return [
             *function("", f"int {p}_forward({ports}, {p}_record *record)", forward),
             *function("", f"int {p}_backward({ports}, const {p}_record *record)", backward),
         ]
 
-    def sweep(self, sweep: Pass) -> list[str]:
+    def sweep(self, sweep: Pass) -> Storage:
         s = Storage(self.library, self.counting)
         statements = Statements(self.program, Operations(s, self.memories, self.thresholds))
         s.do("(void)in, (void)out" + ", (void)record" * self.two_passes + ";")
@@ -195,8 +207,7 @@ class Header:
         for text, value in results.items():
             s.do(f"if (!{self.library.routine('all_finite')}({text}, {value.size})) return {self.macro}_NOT_FINITE;")
         s.do(f"return {self.macro}_OK;")
-        self.work_size = max(self.work_size, s.work_size)
-        return s.lines
+        return s
 
     def run(self) -> list[str]:
         p, m, s = self.prefix, self.macro, Storage(self.library, ())

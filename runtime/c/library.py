@@ -5,6 +5,7 @@ from string import Template
 
 from lagflow.blocks.symbolic.operations import MIX_INCREMENT, MIX_STEPS, Array
 
+from .cost import BYTES
 from .text import WIDTH, literal
 
 _MIXING = "\n".join(f"    word = (word ^ (word >> {shift})) * UINT64_C({factor:#x});" for shift, factor in MIX_STEPS)
@@ -84,6 +85,9 @@ class Library:
 
     def table(self, data: Array, kind: str) -> str:
         return self._tables.setdefault((kind, data.tobytes()), (f"{self.prefix}_table{len(self._tables)}", data))[0]
+
+    def table_bytes(self) -> int:
+        return sum(BYTES[kind] * data.size for (kind, _), (_, data) in self._tables.items())
 
     def lines(self) -> list[str]:
         lines = []

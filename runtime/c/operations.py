@@ -53,6 +53,7 @@ class Operations:
                 a, b = (s.array(arg, kind) for arg in args)
                 sizes = f"{value.shape[0]}, {args[0].shape[1]}, {value.shape[1]}"
                 s.do(f"{self.routine('multiply', kind)}({s.house(value).text}, {a}, {b}, {sizes});")
+                s.multiplications += value.size * args[0].shape[1]
             case "transpose":
                 self.fill(value, lambda i, j: s.entry(args[0], flat(args[0].shape, j, i), kind))
             case "diagonal":
@@ -152,6 +153,8 @@ class Operations:
             return self.formula(value, [i if is_flat else flat(arg.shape, i, j) for arg in value.args])
 
         self.fill(value, entry, (value.size, 1) if is_flat else None)
+        if value.op == "mul":
+            self.s.multiplications += value.size
 
     def formula(self, value: Value, places: list[str]) -> str:
         s, op, args, result = self.s, value.op, value.args, self.s.kind(value)

@@ -36,6 +36,9 @@ class Storage:
         self.homes: dict[Value, Home] = {}
         self.lines: list[str] = []
         self.work_size = 0
+        self.multiplications = 0
+        self.has_open_loop = False
+        """Whether the data decide how often some loop runs."""
         self.label = "value"
         """What the next variables are named after."""
         self._spans: list[Span] = []
@@ -51,6 +54,17 @@ class Storage:
         yield
         self._depth -= 1
         self.do("}")
+
+    @contextmanager
+    def repeated(self, counter: str, count: int | str) -> Iterator[None]:
+        """A loop. If its count is an expression, its multiplications are counted once."""
+        before = self.multiplications
+        with self.block(f"for (long {counter} = 0; {counter} < {count}; ++{counter})"):
+            yield
+        if isinstance(count, int):
+            self.multiplications = before + count * (self.multiplications - before)
+        else:
+            self.has_open_loop = True
 
     def variable(self, label: str | None = None) -> str:
         """No other name in a header, and no standard macro in lower case, ends in an underscore and digits."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from lagflow.analysis.c_export import export_c
+from lagflow.analysis.c_export import export
 from lagflow.cli.model_flags import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
 from lagflow.cli.precision_flags import PrecisionOption, RangeOption, by_name
 from lagflow.support.safe_writing import refuse_overwrite
@@ -27,13 +27,14 @@ def command(
     outputs: Annotated[str | None, option("A,B", "Compute only these outputs of the diagram.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Export it even if it is unstable.")] = False,
 ) -> None:
-    """Write a diagram as a C99 header."""
+    """Write a diagram as a C99 header, and print what it needs of memory and multiplications."""
     path = None if output is None or str(output) == "-" else output
     refuse_overwrite(path, diagram, choice.file)
     chosen = None if outputs is None else [each.strip() for each in outputs.split(",")]
     loaded = open_diagram(diagram, choice, lag, settings)
-    text = export_c(
+    text, cost = export(
         loaded, path, name=name, precision=precision, ranges=by_name("--range", ranges), outputs=chosen, force=force
     )
     if path is None:
         sys.stdout.buffer.write(text.encode())
+    print(cost, file=sys.stderr if path is None else sys.stdout)

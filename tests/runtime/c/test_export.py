@@ -21,7 +21,7 @@ def printed(program):
 
 @pytest.mark.parametrize("precision", ["double", "float"])
 def test_a_caller_of_the_first_format(lagflow, gcc, tmp_path, precision):
-    assert lagflow("export", OBSERVER, "--precision", precision, "-o", tmp_path / "observer.h") == (0, "", "")
+    assert lagflow("export", OBSERVER, "--precision", precision, "-o", tmp_path / "observer.h")[::2] == (0, "")
     source = Path(shutil.copy(SAMPLE, tmp_path / "main.c"))
     # x(k) = 0.54 x(k-1) + 0.4 z(k), for z = 1, 1, 2
     expected = "0.40000 1.13264 0.87432 no error\n"

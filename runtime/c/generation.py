@@ -1,0 +1,31 @@
+"""The header for any precision, and what it costs."""
+
+from collections.abc import Iterable, Sequence
+
+from lagflow.graphs import Diagram
+from lagflow.runtime.precision import default_outputs
+from lagflow.runtime.precision.fixed_point_scaling import fixed_point
+from lagflow.runtime.precision.formats import WORD_BITS, Ranges, check_precision
+from lagflow.runtime.program import Program
+from lagflow.runtime.simulation import program_for
+
+from .cost import Code, Cost
+from .fixed_point import fixed_header
+from .header import header
+from .text import paragraphs
+
+
+def generate(program: Program, precision: str, ranges: Ranges, prefix: str, notes: Sequence[str] = ()) -> Code:
+    """``prefix`` starts every name in the header, and ``notes`` head it."""
+    if precision in WORD_BITS:
+        text, cost = fixed_header(fixed_point(program, precision, ranges), prefix)
+    else:
+        text, cost = header(program, prefix, precision)
+    return Code("\n".join([*paragraphs([*notes, f"It needs {cost}."]), "", text]), cost)
+
+
+def cost_of(diagram: Diagram, precision: str, ranges: Ranges = None, outputs: Iterable[str] | None = None) -> Cost:
+    """That of the header which ``export_c`` writes with the same arguments. Its stability is not checked."""
+    check_precision(precision, ranges)
+    program = program_for(diagram, default_outputs(diagram, precision) if outputs is None else outputs)
+    return generate(program, precision, ranges, "diagram").cost
