@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from types import FrameType
 
@@ -51,3 +51,10 @@ def diagram_name(name: str, quoted: bool = False) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table whose rows are a name, any figures and a remark. The first row has every column."""
+    full = [row for row in table if len(row) == len(table[0])]
+    names, widths = max(len(row[0]) for row in table), [max(map(len, column)) for column in zip(*full, strict=True)]
+    return ["  ".join([row[0].ljust(names), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]).rstrip() for row in table]

@@ -124,3 +124,94 @@ def test_a_plot_of_more_states_grows_so_that_its_panels_keep_their_height():
         return figure.get_figheight() / n
 
     assert inches(6) > 0.75 * inches(2)
+
+
+def test_a_structure_that_refuses_the_model_gives_the_reason_in_its_row(lagflow, tmp_path):
+    # meditch refuses only once it runs, and the other two before.
+    lf.Model([[0.5, 1], [0, 0]], [[1, 0]], np.diag([1, 0]), 1, P0=1).save(tmp_path / "model.yaml")
+    options = ["--model", tmp_path / "model.yaml", "--steps", 8, "--runs", 2, "--backend", "numpy"]
+    arguments = ["simulate", "meditch", "innovation_ladder", "fixed_point", "kalman_bucy", *options]
+    code, out, _ = lagflow(*arguments, "--json")
+    meditch, ladder, point, continuous = json.loads(out)["structures"]
+    assert code == 0
+    assert [ladder] == json.loads(lagflow("simulate", "innovation_ladder", *options, "--json")[1])["structures"]
+    assert (ladder["reason"], meditch["measured"], meditch["storage"]) == (None, None, None)
+    assert "singular" in meditch["reason"]
+    assert "one state only" in point["reason"]
+    assert "works in continuous time" in continuous["reason"]
+
+
+def test_a_refusal_is_printed_and_is_left_out_of_the_plots():
+    model = lf.Model(0.5, 1, 1, 1, P0=1)
+    trials = lf.simulate(model, ["pade", "kalman_filter"], 1, steps=4, runs=2, backend="numpy")
+    assert str(trials).splitlines()[2].split(maxsplit=1) == ["pade", trials["pade"].reason]
+    assert [text.get_text() for text in trials.plot_errors().legends[0].texts] == ["kalman_filter"]
+
+
+@pytest.mark.parametrize(
+    ("structures", "message"),
+    [(["pade"], "works in continuous time"), (["pade", "fixed_point"], "continuous"), (["rts", "rst"], "no shipped")],
+)
+def test_with_nothing_to_run_or_a_misspelt_name_it_is_an_error(structures, message):
+    with pytest.raises(lf.LagflowError, match=message):
+        lf.simulate(lf.Model(**GIVEN), structures, 1, steps=4, runs=1, backend="numpy")
+
+
+def test_the_whole_interval_is_drawn_to_the_last_row_where_it_meets_the_filter():
+    structures = ["innovation_ladder", "kalman_filter", "rts"]
+    trials = lf.simulate(lf.Model(**GIVEN), structures, 3, steps=8, runs=1, backend="numpy")
+    assert [len(trial.estimate) for trial in trials] == [5, 5, 5]
+    axes = trials.plot_errors().axes[0]
+    assert [len(line.get_ydata()) for line in axes.lines] == [5, 8, 8]
+    last = 3 * condition(GIVEN, np.zeros(8)).smooth(0).cov[-1, 0, 0] ** 0.5
+    for corners in (band.get_paths()[0].vertices for band in axes.collections[1:]):
+        assert corners[corners[:, 0] == 7, 1].max() == pytest.approx(last)
+    assert [len(line.get_ydata()) for line in trials.plot().axes[0].lines[::2]] == [5, 8, 8]
+
+
+def error_under_truth(design, truth, steps, lag):
+    """Of each row. The smoother's weights come from conditioning in one model, and the covariances from the other."""
+
+    def covariance_of_states(model):
+        a, q, k = model.A.item(), model.Q.item(), np.arange(steps)
+        variances = a ** (2 * k) * model.P0.item() + q * (1 - a ** (2 * k)) / (1 - a * a)
+        return a ** abs(k - k[:, None]) * variances[np.minimum(k, k[:, None])]
+
+    assumed, true, errors = covariance_of_states(design), covariance_of_states(truth), []
+    for row in range(steps - lag):
+        seen, noise = slice(row + lag + 1), np.eye(row + lag + 1)
+        weights = np.linalg.solve(assumed[seen, seen] + design.R * noise, assumed[seen, row])
+        spread = weights @ (true[seen, seen] + truth.R * noise) @ weights
+        errors.append(true[row, row] - 2 * weights @ true[seen, row] + spread)
+    return np.array(errors)
+
+
+@pytest.mark.parametrize("change", [{"Q": 1.9}, {"A": 0.5, "R": 3, "P0": 4}], ids=str)
+def test_data_from_another_truth_give_the_error_that_conditioning_predicts(change):
+    design = lf.Model(0.9, 1, 0.19, 1, P0=1)
+    truth = design.replace(**change)
+    (trial,) = lf.simulate(design, "innovation_ladder", 3, steps=100, runs=200, truth=truth)
+    exact = error_under_truth(design, truth, 100, 3).mean()
+    assert abs(trial.measured - exact) < 3 * trial.standard_error < 0.05 * exact
+    assert trial.predicted == pytest.approx(error_under_truth(design, design, 100, 3).mean(), rel=1e-9)
+
+
+def test_the_command_takes_a_truth_and_a_large_steady_error_is_no_divergence(lagflow, tmp_path):
+    lf.Model(0.9, 1, 0.19, 1e5, P0=1).save(tmp_path / "truth.yaml")
+    code, out, _ = lagflow("simulate", "innovation_ladder", "--truth", tmp_path / "truth.yaml", "--steps", 100)
+    *_, measured, _, predicted = out.split()
+    assert (code, "another model" in out) == (0, True)
+    assert float(measured) > 1e4 * float(predicted)
+
+
+def test_a_discrete_design_runs_on_samples_of_a_continuous_truth():
+    truth, options = lf.ContinuousModel(-1, 1, 2, 0.5, P0=1), {"steps": 5, "runs": 2, "backend": "numpy"}
+    sampled = lf.Model(np.exp(-0.5), 1, 1 - np.exp(-1), 0.5, P0=1)
+    (trial,) = lf.simulate(sampled, "kalman_filter", 0, dt=0.5, truth=truth, **options)
+    assert trial.measured == pytest.approx(lf.simulate(sampled, "kalman_filter", 0, **options)[0].measured)
+
+
+@pytest.mark.parametrize(("truth", "message"), [(lf.Model(1, 1, 1, 1), "truth has 1 state and"), ("a", "truth must")])
+def test_a_truth_that_does_not_fit_is_refused(truth, message):
+    with pytest.raises(lf.ModelError, match=message):
+        lf.simulate(lf.Model(**GIVEN), "rts", 1, truth=truth)

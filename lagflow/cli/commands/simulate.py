@@ -13,6 +13,7 @@ from lagflow.graphs import Diagram, load
 from lagflow.graphs.flatten import flatten
 from lagflow.models.continuous import ContinuousModel
 from lagflow.models.linear import Model
+from lagflow.models.model_files import load_model
 from lagflow.models.ready_made_matrices import ReadyMade
 from lagflow.support.errors import DataError, ModelError
 from lagflow.support.figures import check_target
@@ -22,6 +23,7 @@ def command(
     *,
     diagrams: Annotated[list[str], typer.Argument(metavar="DIAGRAM...", help="Shipped names, or YAML or JSON files.")],
     choice: ModelChoice,
+    truth: Annotated[Path | None, option("MODEL_FILE", "Make the data from this model instead.")] = None,
     lag: Annotated[int | None, typer.Option(metavar="N", min=0, help="The lag, in rows; 3 unless given.")] = None,
     settings: SetOption = None,
     steps: Annotated[int | None, typer.Option(metavar="N", min=1, help="Steps in each run; 500 unless given.")] = None,
@@ -75,6 +77,7 @@ def command(
         precision=precision,
         ranges=by_name("--range", ranges),
         gain_error=_gain_errors(gain_error),
+        truth=None if truth is None else load_model(truth),
     )
     print(json.dumps(_as_json(trials), indent=2) if as_json else trials)
     for path, draw in plots:
@@ -100,23 +103,18 @@ def _own_model(diagram: Diagram, source: str) -> Model | ContinuousModel:
 
 
 def _as_json(trials: Trials) -> dict[str, object]:
-    """JSON has no infinity, so an error that overflowed is null."""
+    """JSON has no infinity, so an error that overflowed is null. So is each figure of a structure that refused."""
     rows = []
     for trial in trials.trials:
         figures = {
+            "order": trial.order,
+            "storage": trial.storage,
+            "multiplications": trial.multiplications,
             "measured": trial.measured,
             "standard_error": trial.standard_error,
             "predicted": trial.predicted,
             "rounding": trial.rounding,
         }
-        rows.append(
-            {
-                "structure": trial.structure,
-                "lag": trial.lag,
-                "order": trial.order,
-                "storage": trial.storage,
-                "multiplications": trial.multiplications,
-                **{name: value if math.isfinite(value) else None for name, value in figures.items()},
-            }
-        )
+        known = {name: value if math.isfinite(value) and not trial.reason else None for name, value in figures.items()}
+        rows.append({"structure": trial.structure, "lag": trial.lag, **known, "reason": trial.reason or None})
     return {"format": 1, "runs": trials.runs, "steps": trials.steps, "precision": trials.precision, "structures": rows}

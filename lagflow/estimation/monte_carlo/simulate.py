@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from lagflow.analysis.linear.converged_gains import runnable
-from lagflow.analysis.precision.gain_errors import Gains, check_error
 from lagflow.analysis.realization.order import cost, order
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import zeros
@@ -21,88 +18,39 @@ from lagflow.estimation.inputs.options import Structure
 from lagflow.estimation.inputs.time_stamps import timing
 from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.estimation.passes.jobs import Job
-from lagflow.estimation.passes.structures import estimand_of
 from lagflow.estimation.passes.whole_interval import run_interval
-from lagflow.graphs import Diagram, load
-from lagflow.graphs.diagram import specification
-from lagflow.graphs.flatten import flatten
-from lagflow.graphs.subdiagrams import defaults
-from lagflow.models.continuous import ContinuousModel
-from lagflow.models.linear import Model, StateModel
-from lagflow.models.nonlinear import NonlinearModel
+from lagflow.graphs import Diagram
+from lagflow.models.linear import StateModel
 from lagflow.runtime import Simulation
-from lagflow.runtime.engine import Engine
-from lagflow.runtime.precision import in_precision
 from lagflow.runtime.precision.formats import Ranges, check_precision, input_ranges
-from lagflow.runtime.program import Program
-from lagflow.runtime.scheduler import schedule
 from lagflow.runtime.simulation import program_for
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import (
     DataError,
-    LagflowError,
     LagflowWarning,
     ModelError,
     Overflow,
-    SimulationError,
-    suggest,
 )
-from lagflow.support.messages import diagram_name
+from lagflow.support.messages import counted, diagram_name
 
-from .trial_results import Trial, Trials
-
-
-def _plant(model: StateModel, dt: float | None) -> Diagram:
-    """The model to simulate. A diffuse state starts at its mean, which a diffuse smoother cannot know."""
-    seed = np.zeros((0, 1, 1))  # One that varies in time is an input, so one program serves every run.
-    if isinstance(model, NonlinearModel):
-        return load("nonlinear_signal_model", model=model, seed=seed, **timing(model, None, dt))
-    if isinstance(model, ContinuousModel):
-        model = model.discretise(float(timing(model, None, dt)["dt"]))
-    if not isinstance(model, Model):
-        raise ModelError(f"model must be a Model, but it is a {type(model).__name__}")
-    return load("signal_model", model=model.replace(P0=np.where(np.isinf(model.P0), 0, model.P0)), seed=seed)
+from .entries import Entry, attempt_each, entries
+from .hardware import Hardware, checked_errors, rounding_noise, run_as_built
+from .records import draw_records
+from .trial_results import Curves, Trial, Trials
 
 
-def _records(plant: Diagram, steps: int, runs: int, seed: int, u: Array | None, backend: str) -> list[dict[str, Array]]:
-    """The true states and the measurements of each run, which has a seed of its own."""
-    source, records = Simulation(plant, backend, outputs=["x", "z"]), []
-    for run in range(runs):
-        source.reset()
-        records.append(source.run(seed=np.full(steps, seed * 2**22 + run), **({} if u is None else {"u": u})))
-    return records
-
-
-def _job(model: StateModel, structure: Structure, lag: int, backend: str, params: Mapping[str, object]) -> Job:
+def _job(model: StateModel, lag: int, step: Mapping[str, object], backend: str, entry: Entry) -> Job:
     """A structure that runs backwards takes no lag, and neither does one whose file fixes it at zero or has none."""
-    spec, name = specification(structure)
-    known = defaults(spec)
-    if estimand_of(spec).row:
-        raise DataError(f"{diagram_name(name)} estimates one state only, so its error cannot be averaged over time")
-    own = {key: value for key, value in params.items() if key in known}
-    lag = 0 if "lag" not in known or np.array_equal(spec.params.get("lag", 1), 0) else lag
-    job = Job(model, lag, structure, backend, "P" in spec.outputs, own)
+    structure = entry.structure
+    if structure.estimand.row:
+        raise DataError(
+            f"{diagram_name(entry.name)} estimates one state only, so its error cannot be averaged over time"
+        )
+    params = entry.params | {name: value for name, value in step.items() if name in structure.defaults}
+    lag = 0 if "lag" not in structure.defaults or np.array_equal(structure.spec.params.get("lag", 1), 0) else lag
+    job = Job(model, lag, structure, backend, "P" in structure.spec.outputs, params)
     return job.changed(lag=None) if job.diagram().netlist.backward else job
-
-
-def _jobs(
-    model: StateModel,
-    structures: Structure | Sequence[Structure],
-    lag: int,
-    dt: float | None,
-    backend: str,
-    params: Mapping[str, object] | None,
-) -> list[Job]:
-    """Each takes those of the params that it has, and every param must go to one."""
-    if not isinstance(params, Mapping | None):
-        raise DataError(f"params must map names to values, but it is {params!r}")
-    chosen = [structures] if isinstance(structures, str | os.PathLike | Diagram) else list(structures)
-    jobs = [_job(model, each, lag, backend, {**(params or {}), **timing(model, None, dt)}) for each in chosen]
-    for name in params or ():
-        if not any(name in job.params for job in jobs):
-            raise DataError(f"none of the structures has the param {name!r}")
-    return jobs
 
 
 def _estimate(job: Job, rows: Mapping[str, Array]) -> dict[str, Array]:
@@ -127,100 +75,59 @@ def _estimated_signal(diagram: Diagram, name: str | None, steps: int, n: int, ba
     return Simulation(diagram, backend, outputs=[], probes=[name]).run(**inputs)[name].reshape(steps, -1, n)
 
 
-@dataclass(frozen=True)
-class _Hardware:
-    """How the structures are built."""
-
-    precision: str
-    ranges: Ranges
-    errors: float | Mapping[str, float] | None
-    seed: int
-
-    @property
-    def is_ideal(self) -> bool:
-        return self.precision == "double" and not self.errors
-
-    def program(self, diagram: Diagram) -> Program:
-        """Of the estimate alone, with the errors in its gains but still in float64."""
-        if not self.errors:
-            return program_for(diagram, ["x"])
-        gains = Gains(netlist := flatten(diagram.spec))
-        if isinstance(self.errors, Mapping):
-            gains.set_errors({name: error for name, error in self.errors.items() if name in gains.places})
-        else:
-            signs = np.random.default_rng(self.seed).choice([-1, 1], len(gains.single_numbers))
-            gains.set_errors(dict(zip(gains.single_numbers, self.errors * signs, strict=True)))
-        return schedule(netlist, {"x": netlist.outputs["x"]})
-
-    def engine(self, diagram: Diagram, backend: str) -> Engine:
-        ranges = {name: size for name, size in (self.ranges or {}).items() if name in diagram.inputs}
-        return Engine(in_precision(self.program(diagram), self.precision, ranges), backend)
-
-
-def _run_as_built(engine: Engine, rows: Mapping[str, Array], lag: int | None) -> Array:
-    """The estimates of a structure that runs as exported C would. Those from an overflow on are infinite."""
-    count, space = len(rows["z"]), engine.workspace()
-    x = np.empty((count, *engine.program.outputs["x"].shape))
-    try:
-        engine.run(space, rows, count, {"x": x})
-    except SimulationError:
-        x[0 if lag is None else int(space.state[0]) :] = np.inf
-    return x[lag or 0 :]
-
-
-def _rounding_noise(
-    diagram: Diagram, hardware: _Hardware, rows: Mapping[str, Array], lag: int | None, backend: str
-) -> float:
-    short = replace(hardware, precision="float") if hardware.precision == "double" else hardware
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=LagflowWarning):
-        try:
-            built, exact = (
-                _run_as_built(each.engine(diagram, backend), rows, lag)
-                for each in (short, replace(short, precision="double"))
-            )
-        except LagflowError:
-            return math.nan
-        noise = math.sqrt(((built - exact)[len(exact) // 2 :] ** 2).sum(axis=(1, 2)).mean())
-    return math.inf if math.isnan(noise) else noise
-
-
-def _trial(job: Job, hardware: _Hardware, records: Sequence[Mapping[str, Array]], u: Array | None, count: int) -> Trial:
+def _trial(job: Job, hardware: Hardware, records: Sequence[Mapping[str, Array]], count: int) -> Trial:
+    """Every structure is judged on the first ``count`` rows, though one with a shorter lag gives more."""
     diagram, squares, variances = runnable(job.diagram()), [], []
-    M = _estimated_signal(diagram, job.estimand.signal, len(records[0]["x"]), job.model.n, job.backend)
+    steps = len(records[0]["x"])
+    u = np.zeros((steps, job.model.r)) if job.model.r else None
+    M = _estimated_signal(diagram, job.estimand.signal, steps, job.model.n, job.backend)
     engine = None if hardware.is_ideal else hardware.engine(diagram, job.backend)
     for number, record in enumerate(records):
-        rows, truth = (
-            job.rows(Observations(job.model, record["z"], u).signals()),
-            (M @ record["x"][:, :, None])[:count, :, 0],
-        )
+        rows = job.rows(Observations(job.model, record["z"], u).signals())
+        truth = (M @ record["x"][:, :, None])[: steps - (job.lag or 0), :, 0]
         if engine is None or not number:
             outputs = _estimate(job, rows)
-            variances.append(np.diagonal(outputs["P"][:count], 0, 1, 2) if job.cov else np.full(truth.shape, np.nan))
-        x = (outputs["x"] if engine is None else _run_as_built(engine, rows, job.lag))[:count, :, 0]
+            variances.append(np.diagonal(outputs["P"], 0, 1, 2) if job.cov else np.full(truth.shape, np.nan))
+        x = (outputs["x"] if engine is None else run_as_built(engine, rows, job.lag))[:, :, 0]
         if x.shape != truth.shape:
             raise DataError(f"{job.label} gives {x.shape[1]} estimates, but the model has {truth.shape[1]} states")
         squares.append(((x - truth) ** 2).sum(axis=1))
         if not number:
-            rounding = partial(_rounding_noise, diagram, hardware, rows, job.lag, job.backend)
+            rounding = partial(rounding_noise, diagram, hardware, rows, job.lag, job.backend)
             first = truth, x, np.sqrt(variances[0])
     theory = np.mean(variances, axis=0).sum(axis=1)
-    determined = ~np.isinf(theory)
-    by_run, stated = np.array(squares)[:, determined].mean(axis=1), theory[np.isfinite(theory)]
-    spread = float(by_run.std(ddof=1) / np.sqrt(len(by_run))) if len(by_run) > 1 else np.nan
-    measured, predicted = (np.where(determined, values, np.nan) for values in (np.mean(squares, axis=0), theory))
-    errors = float(by_run.mean()), spread, float(stated.mean()) if stated.size else np.nan
+    measured, predicted = (np.where(np.isinf(theory), np.nan, values) for values in (np.mean(squares, axis=0), theory))
+    curves = Curves(measured, predicted, *first)
+    judged = Curves(*(curve[:count] for curve in curves))
+    errors = _mean_errors(np.array(squares)[:, :count], theory[:count])
     sizes = cost(program_for(diagram, ["x"]))
-    return Trial(job.name, job.lag, order(diagram), *errors, measured, predicted, *sizes, *first, rounding)
+    return Trial(job.name, job.lag, order(diagram), *errors, *judged[:2], *sizes, *judged[2:], rounding, curves)
 
 
-def _checked_errors(given: float | Mapping[str, float] | None, jobs: Sequence[Job]) -> float | dict[str, float] | None:
-    if not isinstance(given, Mapping):
-        return None if given is None else check_error(given)
-    known = {name for job in jobs for name in Gains(job.diagram().netlist).places}
-    for name in given:
-        if name not in known:
-            raise DataError(f"none of the structures has the gain {name!r}.{suggest(name, known)}")
-    return {name: check_error(error) for name, error in given.items()}
+def _mean_errors(squares: Array, theory: Array) -> tuple[float, float, float]:
+    """The measured error, its standard error and the predicted one, without rows that a diffuse start leaves open."""
+    by_run, stated = squares[:, ~np.isinf(theory)].mean(axis=1), theory[np.isfinite(theory)]
+    spread = float(by_run.std(ddof=1) / np.sqrt(len(by_run))) if len(by_run) > 1 else np.nan
+    return float(by_run.mean()), spread, float(stated.mean()) if stated.size else np.nan
+
+
+def _refused(lag: int, entry: Entry, reason: str) -> Trial:
+    errors, curves = (math.nan, math.nan, math.nan), Curves(np.empty(0), np.empty(0), *np.empty((3, 0, 0)))
+    return Trial(entry.name, lag, 0, *errors, *curves[:2], 0, 0, *curves[2:], lambda: math.nan, curves, reason)
+
+
+def _diagrams(chosen: Sequence[Entry], job_of: Callable[[Entry], Job]) -> Iterator[Diagram]:
+    """Of the entries that take the model."""
+    yield from filter(None, attempt_each(chosen, lambda entry: job_of(entry).diagram(), lambda *_: None))
+
+
+def _check_models(model: StateModel, truth: StateModel) -> None:
+    for name, given in (("model", model), ("truth", truth)):
+        if not isinstance(given, StateModel):
+            raise ModelError(f"{name} must be a Model, but it is a {type(given).__name__}")
+    if (truth.n, truth.m) != (model.n, model.m):
+        sizes = [f"{counted(each.n, 'state')} and {counted(each.m, 'measurement')}" for each in (truth, model)]
+        raise ModelError(f"the truth has {sizes[0]}, but the model has {sizes[1]}")
 
 
 def simulate(
@@ -237,15 +144,17 @@ def simulate(
     precision: str = "double",
     ranges: Ranges = None,
     gain_error: float | Mapping[str, float] | None = None,
+    truth: StateModel | None = None,
 ) -> Trials:
     """Run each structure on the same seeded records from ``signal_model``, and measure its error.
 
     The last ``lag`` rows of a record, which would have had a shorter lag, are left out. The control input is zero.
+    A structure that refuses the model gets a row with the reason, unless all of them do.
 
     Parameters
     ----------
     model : Model, ContinuousModel or NonlinearModel
-        It makes the records, and sets the params of the structures.
+        It sets the params of the structures and, unless there is a ``truth``, makes the records.
     structures : str, path-like, Diagram or a sequence of them
         The smoothers to compare.
     lag : int
@@ -268,6 +177,9 @@ def simulate(
         A relative error in every gain, each with a sign that the seed draws, or in the gains that are named as
         `sensitivity` names them. With this or a precision, a structure runs as exported C would, with a wide prior
         in place of a diffuse one.
+    truth : Model, ContinuousModel or NonlinearModel, optional
+        Makes the records in place of ``model``, whose states and measurements it must have. The predicted error is
+        still what each structure claims.
 
     Returns
     -------
@@ -283,16 +195,22 @@ def simulate(
     lag = as_count("lag", lag or 0, 0, limits.LAG)
     if not (lag < steps and runs >= 1 and 0 <= seed < 2**30 and steps * runs <= 10**8):
         raise DataError("simulate needs more steps than the lag, at least one run, at most 1e8 rows, and a seed from 0")
-    plant, jobs = _plant(model, dt), _jobs(model, structures, lag, dt, backend, params)
-    u = np.zeros((steps, model.r)) if model.r else None
-    records = _records(plant, steps, runs, seed, u, backend)
+    source = model if truth is None else truth
+    _check_models(model, source)
+    # Where only one of the two models goes by time, dt is for that one.
+    step = timing(model, None, None if source.is_timed and not model.is_timed else dt)
+    chosen, job_of = entries(structures, params), partial(_job, model, lag, step, backend)
     check_precision(precision, ranges)
-    sizes = {"z": np.max([np.abs(record["z"]).max(axis=0) for record in records], axis=0).clip(1e-99), "u": 1.0}
     input_ranges({"z": zeros(model.m), "u": zeros(model.r)}, ranges, 1)
-    hardware = _Hardware(precision, {**sizes, **(ranges or {})}, _checked_errors(gain_error, jobs), seed)
+    errors = checked_errors(gain_error, _diagrams(chosen, job_of))
+    records = draw_records(source, dt if source.is_timed else None, steps, runs, seed, backend)
+    sizes = {"z": np.max([np.abs(record["z"]).max(axis=0) for record in records], axis=0).clip(1e-99), "u": 1.0}
+    hardware = Hardware(precision, {**sizes, **(ranges or {})}, errors, seed)
     with (
         np.errstate(over="ignore", invalid="ignore"),
         warnings.catch_warnings(action="ignore", category=LagflowWarning),
     ):
-        trials = tuple(_trial(job, hardware, records, u, steps - lag) for job in jobs)
-    return Trials(trials, runs, steps, precision, model.states)
+        trials = attempt_each(
+            chosen, lambda entry: _trial(job_of(entry), hardware, records, steps - lag), partial(_refused, lag)
+        )
+    return Trials(tuple(trials), runs, steps, precision, model.states, truth)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.models.linear import StateModel
 from lagflow.support.figures import Target, drawing, logarithmic
 from lagflow.support.locks import cached_property
+from lagflow.support.messages import aligned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,16 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 MOST_PANELS = 6
+
+
+class Curves(NamedTuple):
+    """What a `Trial` has for each row, up to the last that its structure estimates."""
+
+    measured: Array
+    predicted: Array
+    truth: Array
+    estimate: Array
+    std: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +57,8 @@ class Trial:
         the computation of its gains.
     truth, estimate, std : ndarray, shape (steps - lag, n)
         In the first run: what was to be estimated, the estimate, and its predicted standard deviation.
+    reason : str
+        Why the structure refused the model, if it did. Its errors are then NaN, its counts zero and its arrays empty.
 
     Examples
     --------
@@ -69,6 +83,8 @@ class Trial:
     estimate: Array
     std: Array
     _rounding: Callable[[], float] = field(repr=False)
+    _curves: Curves = field(repr=False)
+    reason: str = ""
 
     @cached_property
     def rounding(self) -> float:
@@ -93,6 +109,8 @@ class Trials:
         The arithmetic of the structures.
     states : tuple of str or None
         The names of the model's states.
+    truth : Model, ContinuousModel, NonlinearModel or None
+        What made the records, if the structures were designed for another model.
 
     Examples
     --------
@@ -107,6 +125,7 @@ class Trials:
     steps: int
     precision: str = "double"
     states: tuple[str, ...] | None = None
+    truth: StateModel | None = None
 
     def __getitem__(self, key: int | str) -> Trial:
         return self.trials[key] if isinstance(key, int) else {trial.structure: trial for trial in self.trials}[key]
@@ -117,16 +136,15 @@ class Trials:
     def __str__(self) -> str:
         noise = f"{'float' if self.precision == 'double' else self.precision} noise"
         heads = ("structure", "lag", "order", "storage", "products", noise, "measured", "std error", "predicted", "")
-        table: list[tuple[str, ...]] = [heads]
-        for trial in self.trials:
-            sizes = (f"{count:,}" for count in (trial.order, trial.storage, trial.multiplications))
-            figures = f"{trial.rounding:.2g} {trial.measured:.5g} {trial.standard_error:.2g} {trial.predicted:.5g}"
-            lag = "all" if trial.lag is None else str(trial.lag)
-            table.append((trial.structure, lag, *sizes, *figures.replace("nan", "-").split(), _remark(trial)))
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]) for row in table]
         title = f"Mean squared error over {self.runs} runs of {self.steps} steps"
-        return "\n".join([title, *(line.rstrip() for line in lines)])
+        title += "" if self.truth is None else ", on data from another model"
+        return "\n".join([title, *aligned([heads, *map(_cells, self.trials)])])
+
+    def _drawn(self) -> list[tuple[str, Curves]]:
+        """Beside a smoother of the whole interval, each runs to its last row. There that one meets the filter."""
+        ran = [trial for trial in self.trials if not trial.reason]
+        end = self.steps if any(trial.lag is None for trial in ran) else len(ran[0].truth)
+        return [(trial.structure, Curves(*(curve[:end] for curve in trial._curves))) for trial in ran]
 
     def plot(self, path: Target = None) -> Figure:
         """Draw the error against time for each structure, and return the Matplotlib figure.
@@ -136,14 +154,15 @@ class Trials:
         path : str or path-like, optional
             Where to save the figure, as ``.png``, ``.svg`` or ``.pdf``.
         """
+        drawn = self._drawn()
         with drawing(path, (8, 4.5)) as figure:
             axes = figure.subplots()
-            for number, trial in enumerate(self.trials):
+            for number, (name, curves) in enumerate(drawn):
                 # Structures that agree would hide each other, so each line is thinner than the one under it.
-                width = 1 + 1.2 * (len(self.trials) - 1 - number) / max(len(self.trials) - 1, 1) ** 0.5
-                (line,) = axes.plot(np.sqrt(trial.measured_by_row), linewidth=width, label=trial.structure)
-                axes.plot(np.sqrt(trial.predicted_by_row), "--", color=line.get_color(), linewidth=0.8)
-            errors = np.sqrt(np.concatenate([trial.measured_by_row for trial in self.trials]))
+                width = 1 + 1.2 * (len(drawn) - 1 - number) / max(len(drawn) - 1, 1) ** 0.5
+                (line,) = axes.plot(np.sqrt(curves.measured), linewidth=width, label=name)
+                axes.plot(np.sqrt(curves.predicted), "--", color=line.get_color(), linewidth=0.8)
+            errors = np.sqrt(np.concatenate([curves.measured for _, curves in drawn]))
             errors = errors[np.isfinite(errors) & (errors > 0)]
             if errors.size and errors.max() > 30 * errors.min():
                 axes.set_yscale("log")
@@ -151,7 +170,7 @@ class Trials:
                 logarithmic(axes.yaxis)
             axes.set(xlabel="step", ylabel=f"root mean square error of {self.runs} runs")
             lines = axes.get_lines()[::2]
-            labels = [trial.structure for trial in self.trials]
+            labels = [name for name, _ in drawn]
             figure.legend(
                 lines, labels, loc="outside upper center", ncols=4, title="dashed: predicted", title_fontsize="small"
             )
@@ -179,29 +198,30 @@ class Trials:
 
     def _panels(self, path: Target, errors: bool) -> Figure:
         """Of the structures that estimate the same as the first does."""
-        truth = self.trials[0].truth
-        trials = [trial for trial in self.trials if np.array_equal(trial.truth, truth)]
+        drawn = self._drawn()
+        shared = min(len(curves.truth) for _, curves in drawn)
+        drawn = [each for each in drawn if np.array_equal(each[1].truth[:shared], drawn[0][1].truth[:shared])]
+        truth = max((curves.truth for _, curves in drawn), key=len)
         count = min(truth.shape[1], MOST_PANELS)
         names = self.states if self.states and len(self.states) == truth.shape[1] else None
         with drawing(path, (8, 1.4 + 2 * count)) as figure:
             grid = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
             for state, axes in enumerate(grid):
-                lines = _draw_state(axes, trials, state, errors)
+                lines = _draw_state(axes, truth[:, state], [curves for _, curves in drawn], state, errors)
                 axes.set_ylabel(f"{'error of ' if errors else ''}{names[state] if names else f'x[{state}]'}")
             grid[-1].set_xlabel("step")
-            labels = [*([] if errors else ["true state"]), *(trial.structure for trial in trials)]
+            labels = [*([] if errors else ["true state"]), *(name for name, _ in drawn)]
             title = "shaded: three standard deviations" if errors else None
             figure.legend(lines, labels, loc="outside upper center", ncols=4, title=title, title_fontsize="small")
             figure.align_ylabels()
         return figure
 
 
-def _draw_state(axes: Axes, trials: list[Trial], state: int, errors: bool) -> list[Line2D]:
+def _draw_state(axes: Axes, truth: Array, trials: list[Curves], state: int, errors: bool) -> list[Line2D]:
     """The true state and its estimates, or their errors within bands of three standard deviations."""
-    truth = trials[0].truth[:, state]
     lines = [] if errors else axes.plot(truth, color="black", linewidth=1.4, zorder=3)
     for trial in trials:
-        lines += axes.plot(trial.estimate[:, state] - (truth if errors else 0), linewidth=1)
+        lines += axes.plot(trial.estimate[:, state] - (trial.truth[:, state] if errors else 0), linewidth=1)
         if errors:
             band = 3 * np.where(np.isfinite(trial.std[:, state]), trial.std[:, state], np.nan)
             axes.fill_between(range(len(band)), -band, band, color=lines[-1].get_color(), alpha=0.15)
@@ -213,8 +233,20 @@ def _draw_state(axes: Axes, trials: list[Trial], state: int, errors: bool) -> li
     return lines
 
 
+def _cells(trial: Trial) -> tuple[str, ...]:
+    if trial.reason:
+        return trial.structure, trial.reason
+    sizes = (f"{count:,}" for count in (trial.order, trial.storage, trial.multiplications))
+    figures = f"{trial.rounding:.2g} {trial.measured:.5g} {trial.standard_error:.2g} {trial.predicted:.5g}"
+    lag = "all" if trial.lag is None else str(trial.lag)
+    return trial.structure, lag, *sizes, *figures.replace("nan", "-").split(), _remark(trial)
+
+
 def _remark(trial: Trial) -> str:
-    wild = np.flatnonzero(trial.measured_by_row > 100 * np.fmax(trial.predicted_by_row, trial.predicted))
-    if wild.size and wild[-1] == len(trial.measured_by_row) - 1:
+    errors = trial.measured_by_row
+    wild = np.flatnonzero(errors > 100 * np.fmax(trial.predicted_by_row, trial.predicted))
+    # A badly mistuned structure is far above its prediction too, but stays level.
+    earlier, later = (np.nansum(half) for half in np.array_split(errors, 2))
+    if wild.size and wild[-1] == len(errors) - 1 and later / 2 >= earlier:
         return f"diverges from step {wild[0]}"
     return "overflows" if np.isinf(trial.measured) else ""
