@@ -11,7 +11,7 @@ from .gain_sensitivity import GainHarm, Sensitivity, sensitivity
 from .lag.continuous import ContinuousLagPerformance
 from .lag.discrete import LagPerformance
 from .lag.lag_performance import lag_performance
-from .precision.rounding import Rounding
+from .precision.rounding_report import Rounding
 from .realization.order import order
 from .realization.repairs import change_coordinates, minimal
 from .realization.state_space import StateSpace, state_space

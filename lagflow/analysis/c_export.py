@@ -17,7 +17,7 @@ from lagflow.support.safe_writing import atomic_write
 from lagflow.support.version import __version__
 
 from .linear.converged_gains import runnable
-from .precision.rounding import ENOUGH_DIGITS
+from .precision.rounding_report import ENOUGH_DIGITS
 from .stability.continuous_loops import digits_warning, is_stiff
 from .stability.linearised_model import report_on_linearised
 from .stability.report import StabilityReport
@@ -62,6 +62,8 @@ def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str])
             warn(opening(found))
     if report.verdict in DOUBTS:
         warn(f"{DOUBTS[report.verdict]}:\n{report}")
+    elif not report.usable:
+        warn(f"the header is not usable, since too few digits are left:\n{report}")
     elif report.rounding and report.rounding.digits < ENOUGH_DIGITS:
         warn(f"few digits are left. {' '.join(report.rounding.sentences())}")
     elif lost := digits_warning(report.loops):

@@ -13,7 +13,7 @@ from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.integrator import too_long
 from lagflow.runtime.precision.formats import Ranges, check_precision
-from lagflow.support.errors import DataError, LagflowError
+from lagflow.support.errors import DataError, DiagramError, LagflowError
 from lagflow.support.messages import diagram_name, option, warn
 
 from .equilibrium.operating_points import At
@@ -35,6 +35,8 @@ from .stability.report import StabilityReport
 
 GLANCE = 1000
 """The steps of its gains that are looked at before a structure is run."""
+BY_COST = ("fixed16", "fixed32", "float", "double")
+MOST_DIGITS = 16
 UNDAMPED = "it is stable on paper, but rounding its coefficients takes away all damping, so rounding errors pile up"
 SWAMPED = (
     "its largest pole is {}, but its rounding errors grow with the signal and outweigh it, so they feed on themselves"
@@ -58,7 +60,7 @@ def stability(
     states : sequence of str, optional
         Names for the states of the diagram's model, used to say which are not detectable or not stabilisable.
     precision : {"double", "float", "fixed32", "fixed16"}, optional
-        Judges the loops with their coefficients rounded to it, and adds the noise of its rounding to the report.
+        Judges the loops with their coefficients rounded to it, and adds its noise and its dead band to the report.
     ranges : mapping of str to number or array, optional
         With ``precision``, the largest size of each input. By default it is one.
     at : mapping of str to number or array, optional
@@ -115,7 +117,22 @@ def built_report(
             return replace(loop, verdict="unstable", reason=SWAMPED.format(report_text.pole_size(loop.growth)))
         return loop
 
-    return replace(report, loops=tuple(map(as_built, report.loops)), rounding=noise)
+    remedy = partial(_usable_precision, diagram, precision, ranges, at, outputs)
+    return replace(report, loops=tuple(map(as_built, report.loops)), rounding=noise, _remedy=remedy)
+
+
+def _usable_precision(diagram: Diagram, precision: str, ranges: Ranges, at: At, outputs: list[str] | None) -> str:
+    """A sentence on the first of the costlier precisions that is usable. None can mend a fault on paper."""
+    others = BY_COST[BY_COST.index(precision) + 1 :]
+    if not others or loops_report(diagram, "double", at).verdict in ("marginal", "unstable"):
+        return ""
+    for other in others:
+        with contextlib.suppress(DiagramError):
+            report = built_report(diagram, other, ranges, at, outputs=outputs)
+            if report.usable and report.rounding:
+                digits = min(report.rounding.digits, MOST_DIGITS)
+                return f"It is not usable in {precision}, but it is in {other}, which leaves {digits:.1f} digits."
+    return f"It is not usable in {report_text.listed([precision, *others])}."
 
 
 def loops_report(

@@ -1,5 +1,7 @@
 """What hardware does to a diagram.
 
-``rounding`` reports the effect of float or fixed point, with the noise from ``noise_prediction``. ``gain_errors`` puts
-errors into the gains.
+``rounding`` finds the effect of float or fixed point, and gives it as a ``rounding_report``. The noise under white
+inputs comes from ``noise_prediction`` or, where that theory does not hold, from ``measured_noise``. ``dead_bands``
+bounds the error under constant inputs, from the ``rest_values`` and, in float, the ``float_errors``. ``gain_errors``
+puts errors into the gains.
 """

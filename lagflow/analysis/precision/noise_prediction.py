@@ -8,7 +8,8 @@ which is the difference of two impulse responses. The inputs are white, and unif
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,13 @@ from lagflow.runtime.precision.impulse_responses import (
 )
 from lagflow.runtime.precision.sum_networks import ONE, Network
 
+from .rounding_report import COEFFICIENTS
+
 SAMPLES = 1000
-COEFFICIENTS = "(coefficients)"
+LAGS = 4
+"""The steps over which an error's correlation is looked for. They show that of poles near 1, -1 and the axes."""
+WHITE = 1.6
+"""The most by which correlation may raise the noise's power, which is 2 dB, for the prediction to stand."""
 
 
 class Noise(NamedTuple):
@@ -36,12 +42,12 @@ class Noise(NamedTuple):
     signal: Array
     total: Array
     by_block: dict[str, Array]
-    is_safe: bool = True
-    """Whether inputs within their ranges are sure to overflow nothing."""
-    swamped: frozenset[str] = frozenset()
+    swamped: frozenset[str]
     """The blocks in whose states the noise outweighs the signal. In float it then feeds on itself."""
-    steps: int = 0
-    """Those in which every response dies away."""
+    is_white: bool
+    """Whether the errors are as the prediction takes them: not correlated in time."""
+    response: ImpulseResponses
+    words: FixedPoint | None
 
 
 class Predictor:
@@ -58,7 +64,8 @@ class Predictor:
         level, exact_level = (zero_input_response(each, 0 * self.ranges, count)[1] for each in (network, self.exact))
         samples, leaving = self._samples(response, level), network.leaving
         words = scaled(self.exact, bits, self.ranges, response) if is_fixed else None
-        errors = _float_errors(network, samples, bits) if words is None else _fixed_errors(words, samples)
+        step = partial(_float_step, network, bits) if words is None else partial(_fixed_step, words)
+        errors, persistence = self._errors(step, samples)
         variances, offsets = response.squares * errors.var(axis=1), response.plain * errors.mean(axis=1)
         variances, in_states = variances[: len(leaving)], variances[len(leaving) :].sum(axis=1)
         if twins := _correlated_sources(network, response, np.asarray(errors.any(axis=1)), words):
@@ -78,14 +85,28 @@ class Predictor:
         by_block = {
             name: variances[:, own].sum(axis=1) + offsets[:, own].sum(axis=1) ** 2 for name, own in members.items()
         }
-        return Noise(
-            (wanted**2).sum(axis=(0, 2)) + exact_level[leaving] ** 2,
-            variances.sum(axis=1) + misfit + (offsets.sum(axis=1) + shift) ** 2,
-            by_block | {COEFFICIENTS: misfit + shift**2},
-            words is None or words.is_safe,
-            frozenset(() if is_fixed else swamped),
-            response.length,
-        )
+        signal = (wanted**2).sum(axis=(0, 2)) + exact_level[leaving] ** 2
+        total = variances.sum(axis=1) + misfit + (offsets.sum(axis=1) + shift) ** 2
+        is_white = bool((variances @ (persistence - 1) <= (WHITE - 1) * total).all())
+        by_block[COEFFICIENTS] = misfit + shift**2
+        return Noise(signal, total, by_block, frozenset(() if is_fixed else swamped), is_white, response, words)
+
+    def _errors(self, step: Callable[[Array], tuple[Array, Array]], samples: Array) -> tuple[Array, Array]:
+        """Samples of each register's error, and the most by which its correlation in time may raise its power.
+
+        That is (1 + r) / (1 - r), the peak in the spectrum of a first-order process with the correlation r.
+        """
+        values, first = step(samples)
+        centred = first - first.mean(axis=1, keepdims=True)
+        power, largest = (centred**2).mean(axis=1), np.zeros(len(first))
+        random, lines = np.random.default_rng(1), self.exact.lines
+        for _ in range(LAGS):
+            values[[line.read for line in lines]] = values[[line.written for line in lines]]
+            values[self.exact.entering] = self.ranges[:, None] * random.uniform(-1, 1, (len(self.ranges), 2 * SAMPLES))
+            values, later = step(values)
+            largest = np.maximum(largest, np.abs((centred * later).mean(axis=1)))
+        correlation = np.minimum(largest / np.where(power > 0, power, 1), 1 - 1e-6)
+        return first, (1 + correlation) / (1 - correlation)
 
     def _samples(self, response: ImpulseResponses, level: Array) -> Array:
         """Of all registers at one step. Each comes with its mirror image, so that only a true bias has a mean."""
@@ -121,8 +142,8 @@ def _correlated_sources(
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _float_errors(network: Network, samples: Array, bits: int) -> Array:
-    """What each register's own roundings add, in one step from the samples of the inputs and the states."""
+def _float_step(network: Network, bits: int, samples: Array) -> tuple[Array, Array]:
+    """The registers, and what their own roundings add, in one step from the samples of the inputs and the states."""
     values, errors = rounded(samples, bits), np.zeros_like(samples)
     errors[network.entering] = (values - samples)[network.entering]
     for number, register in enumerate(network.registers):
@@ -134,10 +155,10 @@ def _float_errors(network: Network, samples: Array, bits: int) -> Array:
             for product in products:
                 total = rounded(total + rounded(product, bits), bits)
             values[number], errors[number] = total, total - sum(products)
-    return errors
+    return values, errors
 
 
-def _fixed_errors(words: FixedPoint, samples: Array) -> Array:
+def _fixed_step(words: FixedPoint, samples: Array) -> tuple[Array, Array]:
     units = np.ldexp(1.0, words.exponents)[:, None]
     values, errors, entering = np.round(samples / units), np.zeros_like(samples), words.network.entering
     errors[entering] = (values - samples / units)[entering]
@@ -146,4 +167,4 @@ def _fixed_errors(words: FixedPoint, samples: Array) -> Array:
         terms = [values[each.source] * math.ldexp(each.multiplier, -each.shift) for each in open_ones]
         values[number] = np.round(sum(map(np.floor, terms)) / 2**shift)
         errors[number] = values[number] - sum(terms) / 2**shift
-    return np.asarray(errors * units)
+    return values * units, errors * units

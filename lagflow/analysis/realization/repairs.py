@@ -16,7 +16,7 @@ from lagflow.analysis.linear.signal_flow import checked
 from lagflow.analysis.linear.sources_as_inputs import sources_as_inputs
 from lagflow.analysis.linear.transfer_matrices import transfer_matrix
 from lagflow.analysis.linear.wire_taps import Names, name_list
-from lagflow.analysis.precision.rounding import ENOUGH_DIGITS
+from lagflow.analysis.precision.rounding_report import ENOUGH_DIGITS, USABLE_DIGITS
 from lagflow.analysis.stability.report_text import pole_size
 from lagflow.analysis.stability_check import built_report, loops_report
 from lagflow.blocks.design.controllability import rank
@@ -128,7 +128,7 @@ def repair(diagram: Diagram, precision: str | None = None, ranges: Ranges = None
                 best, most = candidate, report.rounding.digits
         if most >= ENOUGH_DIGITS:
             break
-    if most <= 0:
+    if most < USABLE_DIGITS:
         raise NoRepair(f"no realization that was tried keeps a digit in {precision}; use a longer word")
     return best
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lagflow.analysis.linear.detectability import Condition
-from lagflow.analysis.precision.rounding import Rounding
+from lagflow.analysis.precision.rounding_report import Rounding
 from lagflow.graphs import Diagram
 from lagflow.support.figures import Target
 from lagflow.support.locks import cached_property
@@ -44,7 +44,7 @@ class StabilityReport:
     diagram : Diagram
         The diagram that was judged.
     rounding : Rounding or None
-        If a precision was given, the noise that it leaves in the outputs.
+        If a precision was given, the noise and the dead band that it leaves in the outputs.
 
     Examples
     --------
@@ -61,6 +61,7 @@ class StabilityReport:
     diagram: Diagram | None = None
     rounding: Rounding | None = None
     _tolerance: Callable[[], tuple[str, float, str] | None] | None = None
+    _remedy: Callable[[], str] | None = None
 
     @cached_property
     def _critical(self) -> tuple[str, float, str] | None:
@@ -79,12 +80,22 @@ class StabilityReport:
         """That of the worst loop: ``stable``, ``bounded``, ``marginal``, ``unknown`` or ``unstable``."""
         return max((loop.verdict for loop in self.loops), key=SEVERITY.index, default="stable")
 
+    @property
+    def usable(self) -> bool:
+        """False if a loop is unstable, or if the precision leaves an output no digit."""
+        return self.verdict != "unstable" and (self.rounding is None or self.rounding.usable)
+
+    @cached_property
+    def remedy(self) -> str:
+        """If it is not usable in its precision, a sentence on the one in which it is. They are tried on first use."""
+        return self._remedy() if self._remedy and not self.usable else ""
+
     def __str__(self) -> str:
         notes = [report_text.tolerated(*self._critical)] if self._critical else []
         notes += [" ".join(self.rounding.sentences())] if self.rounding else []
-        return report_text.report(
-            self.name, self.verdict, self.loops, self.conditions, self.delay_channels, [*notes, self.advice]
-        )
+        notes += [self.remedy, self.advice]
+        headline = self.verdict if self.usable or self.verdict not in ("stable", "bounded") else "not usable"
+        return report_text.report(self.name, headline, self.loops, self.conditions, self.delay_channels, notes)
 
     __repr__ = __str__
 
@@ -120,6 +131,8 @@ class StabilityReport:
             "format": FORMAT,
             "name": self.name,
             "verdict": self.verdict,
+            "usable": self.usable,
+            "remedy": self.remedy,
             "loops": loops,
             "conditions": conditions,
             "delay_channels": self.delay_channels,

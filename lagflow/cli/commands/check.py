@@ -43,8 +43,8 @@ def command(
 ) -> None:
     """Report the stability of each feedback loop.
 
-    Exits with 0 if the diagram is stable or bounded, and with 1 if it is marginal, unstable or cannot be analysed.
-    With --fix, the code is still that of the diagram that was checked.
+    Exits with 0 if the diagram is stable or bounded, and with 1 if it is marginal, unstable or cannot be analysed,
+    or if --precision leaves no digit. With --fix, the code is still that of the diagram that was checked.
 
     \b
     lagflow check meditch --model model.yaml --lag 5 --fix repaired.yaml
@@ -73,6 +73,8 @@ def command(
         )
     else:
         print(report)
+        if precision and report.remedy and fix is None and (other := _usable_realization(loaded, precision, sizes)):
+            print(f"  {other}")
         if word_length and report.rounding:
             print(f"  {report.rounding.word_length_sentence()}")
         if ranking:
@@ -81,8 +83,22 @@ def command(
         print(outcome["fix"]["message"], file=sys.stderr)
     if plot is not None:
         report.plot(plot)
-    if report.verdict not in ("stable", "bounded"):
+    if report.verdict not in ("stable", "bounded") or not report.usable:
         raise typer.Exit(NOT_STABLE)
+
+
+def _usable_realization(diagram: Diagram, precision: str, ranges: Ranges) -> str:
+    try:
+        repaired = repair(diagram, precision, ranges)
+    except NoRepair:
+        return ""
+    rounding = stability(repaired, precision=precision, ranges=ranges).rounding
+    assert rounding is not None
+    return f"--fix OUT writes a form that leaves {rounding.digits:.1f} digits in {precision}: {_form(repaired)}."
+
+
+def _form(repaired: Diagram) -> str:
+    return repaired.title.rpartition(", ")[2]
 
 
 def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) -> dict[str, str | None]:
@@ -94,5 +110,5 @@ def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) ->
     new, old = order(repaired), order(diagram)
     sizes = f"order {new}" if new == old else f"order {new} instead of {old}"
     same = f"the same response of {', '.join(repaired.outputs)} at the converged gains"
-    verdict = f"{repaired.title.rpartition(', ')[2]}, stable in {precision}" if precision else "stable"
+    verdict = f"{_form(repaired)}, stable in {precision}" if precision else "stable"
     return {"written": str(path), "message": f"wrote {path}: {verdict}, with {same}, and of {sizes}"}

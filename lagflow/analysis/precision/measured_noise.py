@@ -1,0 +1,56 @@
+"""The noise that rounding adds to a program, from a run on seeded white inputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+from lagflow.runtime.engine import Engine
+from lagflow.runtime.precision.fixed_point_program import integer_program
+from lagflow.runtime.precision.fixed_point_scaling import FixedPoint
+from lagflow.runtime.precision.float32 import in_float
+from lagflow.runtime.precision.formats import SIGNIFICANT_BITS
+from lagflow.runtime.program import Program
+from lagflow.support.errors import SimulationError
+
+from .rounding_report import Rounding
+
+START_STEPS = 30
+"""Those in which a filter's start can lose digits. A run of about this length is not worth compiling."""
+
+
+def by_output(program: Program, entries: Array) -> dict[str, Array]:
+    ends = np.cumsum([value.size for value in program.outputs.values()], dtype=int)
+    return dict(zip(program.outputs, np.split(entries, ends), strict=False))
+
+
+def measured(
+    program: Program, precision: str, sizes: Mapping[str, Array], steps: int, words: FixedPoint | None = None
+) -> Rounding:
+    """Fixed point runs in its ``words``. float64 has nothing finer, so it gets the noise of float, scaled down."""
+    steps, random = min([steps, *map(len, program.feeds.values())]), np.random.default_rng(0)
+    inputs = {
+        name: (size * random.uniform(-1, 1, (steps, len(size)))).reshape(steps, *program.inputs[name].shape)
+        for name, size in sizes.items()
+    }
+
+    def run(version: Program) -> Array:
+        engine = Engine(version, "numpy" if steps < 2 * START_STEPS else "compiled")
+        outputs = engine.run(engine.workspace(), inputs, steps).values()
+        return np.hstack([np.zeros((steps, 0)), *(each.reshape(steps, -1) for each in outputs)])
+
+    try:
+        exact = run(program)
+    except SimulationError:
+        return Rounding(precision, {}, {}, {}, True)
+    try:
+        error = run(integer_program(words, program) if words else in_float(program)) - exact
+        error *= 1 if words else 2.0 ** (SIGNIFICANT_BITS["float"] - SIGNIFICANT_BITS[precision])
+    except SimulationError:
+        error = np.full_like(exact, math.inf)
+    with np.errstate(all="ignore"):
+        noise, signal = (by_output(program, np.sqrt((each**2).mean(axis=0))) for each in (error, exact))
+    return Rounding(precision, noise, signal, {}, True)
