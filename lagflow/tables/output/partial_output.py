@@ -98,9 +98,8 @@ def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written:
         with _continued(draft, target, written) as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            writer = text_writer(file, path, names, header=not file.tell())
-            yield Output(writer, file, target.name)
-            writer.finish()
+            with text_writer(file, path, names, header=not file.tell()) as writer:
+                yield Output(writer, file, target.name)
             os.fsync(file.fileno())
         draft.replace(target)
     except BaseException as error:

@@ -1,13 +1,10 @@
 """Writes tables as CSV, Parquet or NumPy files, chunk by chunk."""
 
-from __future__ import annotations
-
 import contextlib
 import re
-import struct
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -17,13 +14,12 @@ from numpy.typing import ArrayLike
 from lagflow.support.errors import DataError
 from lagflow.support.safe_writing import atomic_write, is_closed_pipe
 from lagflow.tables.column_source import Column, shown
-from lagflow.tables.formats.parquet_and_numpy import import_pyarrow
+from lagflow.tables.optional_imports import import_extra
 
 from .gpx_writer import not_a_track
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
 _CELLS_AT_ONCE = 2**16
 _ROW_GROUP_CELLS = 2**20
@@ -40,11 +36,11 @@ def check_distinct(names: Sequence[str]) -> None:
 
 
 class TableWriter:
-    """Takes rows for a table with the given column names."""
+    """Takes rows for a table with the given column names, and has ``store`` put them into its format."""
 
-    def __init__(self, file: IO[bytes], name: str, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], store: Callable[[list[Column]], None]) -> None:
         check_distinct(names)
-        self._file, self._name, self._names = file, name, list(names)
+        self._names, self._store = list(names), store
 
     def write(self, *parts: ArrayLike | None) -> None:
         """Adds rows. Each part is a column of text or numbers, a matrix of numbers, or ``None``, which is left out."""
@@ -53,16 +49,7 @@ class TableWriter:
             raise ValueError(f"Parts of shapes {[array.shape for array in arrays]} do not fill {self._names}.")
         step = max(1, _CELLS_AT_ONCE // len(self._names))
         for start in range(0, len(arrays[0]), step):
-            self._write([array[start : start + step] for array in arrays if array.shape[1]])
-
-    def _write(self, arrays: list[Column]) -> None:
-        raise NotImplementedError
-
-    def finish(self) -> None:
-        raise NotImplementedError
-
-    def _abandon(self) -> None:
-        """Lets go of the file after an error."""
+            self._store([array[start : start + step] for array in arrays if array.shape[1]])
 
 
 def _as_columns(part: ArrayLike) -> Column:
@@ -70,10 +57,6 @@ def _as_columns(part: ArrayLike) -> Column:
     if array.dtype.kind == "b":
         array = array.astype(np.int8)
     return array[:, None] if array.ndim == 1 else array
-
-
-def _is_text(array: Column) -> bool:
-    return array.dtype.kind in "OUT"
 
 
 @contextlib.contextmanager
@@ -86,35 +69,25 @@ def write_table(
     sees each row at once. A file takes its place only when the ``with`` block ends without an error. ``time`` names a
     column of text that Parquet should store as numbers or time stamps, where it holds such.
     """
-    to_output = path is None or str(path) == "-"
-    suffix = "" if to_output else Path(str(path)).suffix.lower()
+    path = "-" if path is None else str(path)
+    suffix = Path(path).suffix.lower()
     if suffix == ".gpx":
-        raise not_a_track(str(path))
+        raise not_a_track(path)
     if suffix in _UNSUPPORTED:
         raise DataError(f"Cannot write {path}: the formats for tables are .csv, .tsv, .parquet and .npy.")
-    with _standard_output() if to_output else atomic_write(str(path), binary=True) as file:
-        writer: TableWriter
+    with _standard_output() if path == "-" else atomic_write(path, binary=True) as file:
         if suffix in (".parquet", ".pq"):
-            writer = _ParquetWriter(file, str(path), names, time)
+            writing = _parquet_writer(file, path, names, time)
         elif suffix == ".npy":
-            writer = _NumpyWriter(file, str(path), names)
+            writing = _numpy_writer(file, path, names)
         else:
-            writer = text_writer(file, Path(str(path)), names, header)
-        try:
+            writing = text_writer(file, Path(path), names, header)
+        with writing as writer:
             yield writer
-            writer.finish()
-        except BaseException:
-            writer._abandon()
-            raise
 
 
 def is_text(path: Path) -> bool:
     return path.suffix.lower() not in {*_UNSUPPORTED, ".gpx", ".parquet", ".pq", ".npy"}
-
-
-def text_writer(file: IO[bytes], path: Path, names: Sequence[str], header: bool) -> TableWriter:
-    """A writer to a file that the caller has opened, and will close after `TableWriter.finish`."""
-    return _TextWriter(file, str(path), names, "\t" if path.suffix.lower() == ".tsv" else ",", header)
 
 
 @contextlib.contextmanager
@@ -146,125 +119,99 @@ def _text_cells(cells: list[str]) -> list[str]:
     return list(map(written.__getitem__, cells))
 
 
-class _TextWriter(TableWriter):
-    def __init__(self, file: IO[bytes], name: str, names: Sequence[str], delimiter: str, header: bool) -> None:
-        super().__init__(file, name, names)
-        self._delimiter = delimiter
-        # The header waits for the first row, so that a run that is refused prints nothing.
-        self._header = delimiter.join(map(_text_cell, names)) + "\n" if header else ""
+def _number_rows(array: Column, delimiter: str) -> list[str]:
+    """The shortest digits that read back exactly, as `repr` gives, but for a whole matrix in one call."""
+    from pydantic_core import to_json
 
-    def _write(self, arrays: list[Column]) -> None:
+    text = to_json(array.tolist(), inf_nan_mode="constants").decode()[2:-2].replace("Infinity", "inf")
+    return text.replace(",", delimiter).split(f"]{delimiter}[")
+
+
+@contextlib.contextmanager
+def text_writer(file: IO[bytes], path: Path, names: Sequence[str], header: bool) -> Iterator[TableWriter]:
+    """The header waits for the first row, so that a run that is refused prints nothing."""
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    waiting = [delimiter.join(map(_text_cell, names))] if header else []
+
+    def store(arrays: list[Column]) -> None:
         parts: list[list[str]] = []
         for array in arrays:
-            parts += map(_text_cells, array.T.tolist()) if _is_text(array) else [self._number_rows(array)]
-        rows = parts[0] if len(parts) == 1 else map(self._delimiter.join, zip(*parts, strict=True))
-        self._send("\n".join(rows) + "\n")
-
-    def _number_rows(self, array: Column) -> list[str]:
-        """The shortest digits that read back exactly, as `repr` gives, but for a whole matrix in one call."""
-        from pydantic_core import to_json
-
-        text = to_json(array.tolist(), inf_nan_mode="constants").decode()[2:-2].replace("Infinity", "inf")
-        return text.replace(",", self._delimiter).split(f"]{self._delimiter}[")
-
-    def _send(self, text: str) -> None:
-        data = memoryview((self._header + text).encode())
-        self._header = ""
+            is_words = array.dtype.kind in "OUT"
+            parts += map(_text_cells, array.T.tolist()) if is_words else [_number_rows(array, delimiter)]
+        rows = parts[0] if len(parts) == 1 else map(delimiter.join, zip(*parts, strict=True))
+        data = memoryview("\n".join([*waiting, *rows, ""]).encode())
+        waiting.clear()
         while data:  # An unbuffered standard output may take only a part.
-            data = data[self._file.write(data) :]
-        self._file.flush()
+            data = data[file.write(data) :]
+        file.flush()
 
-    def finish(self) -> None:
-        self._send("")
+    yield TableWriter(names, store)
+    store([])
 
 
-class _NumpyWriter(TableWriter):
-    """One float64 matrix. Its header has a fixed length, and is written again once the rows are counted."""
+@contextlib.contextmanager
+def _numpy_writer(file: IO[bytes], path: str, names: Sequence[str]) -> Iterator[TableWriter]:
+    """One float64 matrix. NumPy pads a header so that it can be written again once the rows are counted."""
+    if not file.seekable():
+        raise DataError(f"Cannot write {path}: a .npy file cannot go to a pipe. Use .csv or .parquet.")
+    header, rows = {"descr": "<f8", "fortran_order": False, "shape": (0, len(names))}, 0
 
-    def __init__(self, file: IO[bytes], name: str, names: Sequence[str]) -> None:
-        super().__init__(file, name, names)
-        if not file.seekable():
-            raise DataError(f"Cannot write {name}: a .npy file cannot go to a pipe. Use .csv or .parquet.")
-        self._rows = 0
-        self._write_header()
-
-    def _write_header(self) -> None:
-        shape = self._rows, len(self._names)
-        header = repr({"descr": "<f8", "fortran_order": False, "shape": shape}).ljust(117).encode() + b"\n"
-        self._file.write(b"\x93NUMPY\x01\x00" + struct.pack("<H", len(header)) + header)
-
-    def _write(self, arrays: list[Column]) -> None:
+    def store(arrays: list[Column]) -> None:
+        nonlocal rows
+        rows += len(arrays[0])
         try:
-            matrix = np.hstack([array.astype("<f8") for array in arrays])
+            file.write(np.hstack([array.astype("<f8") for array in arrays]).tobytes())
         except ValueError:
-            cell = next(
-                cell
-                for array in filter(_is_text, arrays)
-                for cell in map(str, array.flat)
-                if not _NUMBER.fullmatch(cell)
-            )
+            cells = (cell for array in arrays for cell in array.flat if isinstance(cell, str))
+            word = shown(next(str(cell) for cell in cells if not _NUMBER.fullmatch(cell)))
             raise DataError(
-                f"Cannot write {self._name}: a .npy file holds only numbers, and {shown(cell)} is not one. "
-                "Use .csv or .parquet."
+                f"Cannot write {path}: a .npy file holds only numbers, and {word} is not one. Use .csv or .parquet."
             ) from None
-        self._file.write(matrix.tobytes())
-        self._rows += len(matrix)
 
-    def finish(self) -> None:
-        self._file.seek(0)
-        self._write_header()
+    np.lib.format.write_array_header_1_0(file, header)
+    yield TableWriter(names, store)
+    file.seek(0)
+    np.lib.format.write_array_header_1_0(file, header | {"shape": (rows, len(names))})
 
 
-class _ParquetWriter(TableWriter):
-    def __init__(self, file: IO[bytes], name: str, names: Sequence[str], time: str | None) -> None:
-        super().__init__(file, name, names)
-        self._arrow = import_pyarrow(name)
-        self._time = time
-        self._writer: pq.ParquetWriter | None = None
-        self._waiting: list[list[Column]] = []
-        self._rows = 0
+@contextlib.contextmanager
+def _parquet_writer(file: IO[bytes], path: str, names: Sequence[str], time: str | None) -> Iterator[TableWriter]:
+    """Rows wait until they fill a row group, and the first group settles the types of the columns."""
+    arrow = import_extra("pyarrow.parquet", "parquet", f"{path}: Parquet files")
+    waiting: list[list[Column]] = []
+    writer, cells = None, 0
 
-    def _write(self, arrays: list[Column]) -> None:
-        self._waiting.append([array.copy() for array in arrays])
-        self._rows += len(arrays[0])
-        if self._rows * len(self._names) >= _ROW_GROUP_CELLS or len(self._waiting) >= 2**14:
-            self._write_group()
+    def store(arrays: list[Column]) -> None:
+        nonlocal cells
+        waiting.append([array.copy() for array in arrays])
+        cells += len(arrays[0]) * len(names)
+        if cells >= _ROW_GROUP_CELLS or len(waiting) >= 2**14:
+            write_group()
 
-    def _write_group(self) -> None:
-        arrow = self._arrow
-        matrices = [np.concatenate(pieces) for pieces in zip(*self._waiting, strict=True)]
-        columns = [
-            arrow.array(column) for matrix in matrices or [np.empty((0, len(self._names)))] for column in matrix.T
-        ]
-        self._waiting, self._rows = [], 0
-        if self._writer is None:
-            types = [
-                self._time_type(column) if name == self._time else column.type
-                for name, column in zip(self._names, columns, strict=True)
-            ]
-            self._writer = arrow.parquet.ParquetWriter(self._file, arrow.schema(zip(self._names, types, strict=True)))
+    def write_group() -> None:
+        nonlocal writer, cells
+        matrices = list(map(np.concatenate, zip(*waiting, strict=True))) or [np.empty((0, len(names)))]
+        group = arrow.table([column for matrix in matrices for column in matrix.T], names=list(names))
+        waiting[:], cells = [], 0
+        writer = writer or closing.enter_context(arrow.parquet.ParquetWriter(file, _schema(group, time)))
         try:
-            self._writer.write_table(arrow.table(columns, names=self._names).cast(self._writer.schema))
+            writer.write_table(group.cast(writer.schema))
         except arrow.ArrowInvalid as error:
-            raise DataError(f"Cannot write {self._name}: a column changes its form ({error}). Use .csv.") from None
+            raise DataError(f"Cannot write {path}: a column changes its form ({error}). Use .csv.") from None
 
-    def _time_type(self, column: pa.Array) -> pa.DataType:
-        """The first type that holds the text. Only large whole numbers, such as nanoseconds, are kept as integers."""
-        arrow = self._arrow
-        if arrow.types.is_string(column.type):
-            whole = [arrow.int64()] if len(column[0].as_py()) >= 8 else []
-            for kind in [*whole, arrow.float64(), arrow.timestamp("ns"), arrow.timestamp("ns", "UTC")]:
-                with contextlib.suppress(arrow.ArrowInvalid):
-                    return column.cast(kind).type
-        return column.type
+    with contextlib.ExitStack() as closing:
+        yield TableWriter(names, store)
+        if waiting or writer is None:
+            write_group()
 
-    def finish(self) -> None:
-        if self._waiting or self._writer is None:
-            self._write_group()
-        assert self._writer is not None
-        self._writer.close()
 
-    def _abandon(self) -> None:
-        if self._writer is not None:
-            with contextlib.suppress(OSError, self._arrow.ArrowException):
-                self._writer.close()
+def _schema(group: "pa.Table", time: str | None) -> "pa.Schema":
+    """Times take the first type that holds their text. Only large whole numbers, such as nanoseconds, are integers."""
+    import pyarrow as pa
+
+    if time in group.column_names and pa.types.is_string(group[time].type):
+        whole = [pa.int64()] if len(group[time][0].as_py()) >= 8 else []
+        for kind in [*whole, pa.float64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")]:
+            with contextlib.suppress(pa.ArrowInvalid):
+                return group.set_column(group.column_names.index(time), time, group[time].cast(kind)).schema
+    return group.schema
