@@ -1,5 +1,7 @@
 import csv
 import datetime
+import errno
+import os
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -103,3 +105,18 @@ def test_csv_is_not_passed_off_as_another_format(tmp_path):
 def test_a_name_may_not_stand_twice(tmp_path):
     with pytest.raises(DataError, match="two columns named 'x_std'"):
         write(tmp_path / "out.csv", ["x", "x_std", "x_std"])
+
+
+@pytest.mark.parametrize("cause", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_checkpoint_on_a_share_without_locks(lagflow, saved, tmp_path, monkeypatch, cause):
+    def refuse(descriptor, operation):
+        raise OSError(cause, os.strerror(cause))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    flags = "--model", "level", "--measurement-std", 1, "--process-std", 1, "--lag", 1, "--backend", "numpy"
+    for text in "x\n1\n2\n", "x\n1\n2\n7\n":
+        saving = "--checkpoint", tmp_path / "state.npz", "-o", tmp_path / "out.csv"
+        code, _, err = lagflow("smooth", saved(text), *flags, *saving)
+        assert (code, "state.npz cannot be locked" in err) == (0, True), err
+    assert (tmp_path / "out.csv").read_text() == lagflow("smooth", saved(text), *flags)[1]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "out.csv", "state.npz"]

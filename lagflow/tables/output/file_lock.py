@@ -1,11 +1,15 @@
 """One run at a time for a checkpoint or a partial output."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from lagflow.support.errors import DataError
+from lagflow.support.messages import warn
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 @contextlib.contextmanager
@@ -21,10 +25,10 @@ def locked(path: Path) -> Iterator[None]:
         lock.acquire()
     except filelock.Timeout:
         raise DataError(f"{path} is in use by another run. Wait for that to end, or choose another file.") from None
-    except NotImplementedError:  # Some network file systems have no locks.
-        pass
-    except OSError as error:
-        raise DataError(f"Cannot write {path}: {error.strerror or error}.") from None
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise DataError(f"Cannot write {path}: {error.strerror or error}.") from None
+        warn(f"{path} cannot be locked on its file system, so make sure that no other run is using it.")
     try:
         yield
     finally:
