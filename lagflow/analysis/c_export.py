@@ -46,6 +46,11 @@ def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str])
             raise
         warn(f"its stability could not be checked: {error}")
         return
+    _refuse_unstable(report, precision)
+    _warn_of_doubts(report)
+
+
+def _refuse_unstable(report: StabilityReport, precision: str) -> None:
     force = "force=True, or --force"
     # A loop that is unstable only near a point may be an oscillator, and meant to be.
     if any(loop.verdict == "unstable" and loop.point is None for loop in report.loops):
@@ -57,6 +62,9 @@ def _check(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str])
         )
     if stiff := next(filter(is_stiff, report.loops), None):
         raise DiagramError(f"{too_long(stiff.time_step or 1.0, stiff.fastest)}. It is exported only with {force}")
+
+
+def _warn_of_doubts(report: StabilityReport) -> None:
     for found in (loop.linearisation for loop in report.loops):
         if found and found.opened and found.closed_verdict != "stable" and report.verdict not in DOUBTS:
             warn(opening(found))

@@ -98,10 +98,8 @@ class HybridSystem:
 
         def at_stage(stage: int) -> tuple[list[Memory], Array]:
             lines = [memory for memory in memories if stage_of(memory) == stage]
-            starts = [flow.integration[each, 0][0] for each in states]
             values = [_value_within(flow, signals, each, stage) for each in states]
-            rates, probed = ([flow.integration[each, stage][1] for each in group] for group in (states, probes))
-            rows = [*starts, *rates, *(flow.writes[each].value for each in lines), *probed, *outputs]
+            rows = [*_rows_at(flow, stage, states, lines, probes), *outputs]
             linear = StepEquations(flow, signals, [*states, *stored, *lines], [*values, *within, *inputs], rows)
             return lines, _arranged(linear.matrices(record, min(steps, record.count)), states, stored, lines)
 
@@ -111,9 +109,7 @@ class HybridSystem:
         moving = sum(each.size for each in within), _ports(probes)
         if count := moving[0]:  # What an input does, less what it does within the step, it does by being sampled.
             matrices[:, :, -count:] -= matrices[:, :, -2 * count : -count]
-        kinds: dict[bytes, int] = {}
-        order = np.array([kinds.setdefault(matrix.tobytes(), len(kinds)) for matrix in matrices])
-        different = matrices[np.unique(order, return_index=True)[1]]
+        different, order = _distinct(matrices)
         order = np.roll(np.resize(order, steps), record.first)
         return cls(states, stored, lines, moving, different, order, flow.netlist.time_step)._pruned()._timed()
 
@@ -273,6 +269,22 @@ def _value_within(flow: SignalFlow, signals: set[Value], state: Memory, stage: i
     """A state without a rate has no value of its own within a step, so it gets one that nothing reads."""
     value, start = flow.integration[state, stage][0], flow.integration[state, 0][0]
     return symbol(value.shape) if value is start or value not in signals else value
+
+
+def _rows_at(
+    flow: SignalFlow, stage: int, states: Sequence[Memory], lines: Sequence[Memory], probes: Sequence[Memory]
+) -> list[Value]:
+    """The states after any reset, and at a stage their rates, what enters the lines, and the rates of the probes."""
+    starts = [flow.integration[each, 0][0] for each in states]
+    rates, probed = ([flow.integration[each, stage][1] for each in group] for group in (states, probes))
+    return [*starts, *rates, *(flow.writes[each].value for each in lines), *probed]
+
+
+def _distinct(matrices: Array) -> tuple[Array, Indices]:
+    """The different matrices, and which of them each one is."""
+    kinds: dict[bytes, int] = {}
+    order = np.array([kinds.setdefault(matrix.tobytes(), len(kinds)) for matrix in matrices])
+    return matrices[np.unique(order, return_index=True)[1]], order
 
 
 def _ports(memories: Sequence[Memory]) -> int:

@@ -7,7 +7,7 @@ noise is at its mean.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -200,16 +200,17 @@ class OperatingPoint:
     ) -> tuple[SignalFlow, dict[Value, Value], dict[Value, Value]]:
         """The linear flow, what each value is at rest (the ``wanted`` too), and the deviation of each signal."""
         flow = self._flow
-        # Each signal's deviation is first a value of its own, and takes the signal's place once that is a constant.
-        seeds = {value: zeros(*value.shape) for value in flow.signals if value.op == "call"}
-        seeds |= {value: symbol(value.shape) for value in flow.inputs.values()}
-        reads = [value for value in flow.signals if value.op == "read"]
-        twins = {read.attr: replace(read.attr) for read in reads}
-        seeds |= {read: apply("read", read.shape, *read.args, attr=twins[read.attr]) for read in reads}
-        originals = {seed: value for value, seed in seeds.items()}
+        seeds = _deviation_seeds(flow)
         rates = tangents(flow.roots(), seeds, roundings(flow.signals) | dict(stand_ins), small_signal=True)
         rates = {value: rate for value, rate in rates.items() if value in flow.signals}
-        inputs = {flow.inputs[name]: value for name, value in self._equations.inputs.items()}
+        at_rest = rewritten([*flow.roots(), *rates.values(), *wanted], self._frozen_at(x, seeds))
+        deviations = {value: at_rest[rate] for value, rate in rates.items()}
+        return flow.replaced(at_rest | deviations), at_rest, deviations
+
+    def _frozen_at(self, x: Array, seeds: Mapping[Value, Value]) -> Callable[[Value, list[Value]], Value | None]:
+        """The rewriting that makes each input and state a constant, and gives its place to its deviation."""
+        originals = {seed: value for value, seed in seeds.items()}
+        inputs = {self._flow.inputs[name]: value for name, value in self._equations.inputs.items()}
 
         def frozen(value: Value, args: list[Value]) -> Value | None:
             if value.data is None and value in originals:
@@ -218,11 +219,22 @@ class OperatingPoint:
             if value in inputs:
                 return constant(inputs[value])
             if value.op == "read" and value.attr in self._equations.spans:
-                by_stage = x[self._equations.spans[value.attr]].reshape(-1, value.size)
-                stage = args[0] // value.attr.state.depth if value.loops else 0
-                return constant(by_stage)[stage, :].reshape(*value.shape)
+                return _state_at_rest(value, args, x[self._equations.spans[value.attr]])
             return zeros(*value.shape) if value in seeds else None
 
-        at_rest = rewritten([*flow.roots(), *rates.values(), *wanted], frozen)
-        deviations = {value: at_rest[rate] for value, rate in rates.items()}
-        return flow.replaced(at_rest | deviations), at_rest, deviations
+        return frozen
+
+
+def _deviation_seeds(flow: SignalFlow) -> dict[Value, Value]:
+    """A value of its own for the deviation of each input and state. What a Python function gives has none."""
+    seeds = {value: zeros(*value.shape) for value in flow.signals if value.op == "call"}
+    seeds |= {value: symbol(value.shape) for value in flow.inputs.values()}
+    reads = [value for value in flow.signals if value.op == "read"]
+    twins = {read.attr: replace(read.attr) for read in reads}
+    return seeds | {read: apply("read", read.shape, *read.args, attr=twins[read.attr]) for read in reads}
+
+
+def _state_at_rest(read: Value, slot: list[Value], entries: Array) -> Value:
+    """What a read gives, from the entries of its memory at every stage."""
+    stage = slot[0] // read.attr.state.depth if read.loops else 0
+    return constant(entries.reshape(-1, read.size))[stage, :].reshape(*read.shape)

@@ -84,18 +84,27 @@ def _one_sided(choices: list[Value], inside: set[Value]) -> dict[Value, Limit]:
     return limits
 
 
+def _ordered_pairs(limits: Mapping[Value, Limit]) -> Iterator[tuple[Value, Value]]:
+    """The smaller and the larger of a signal and its bound, while no limit holds."""
+    for limit in limits.values():
+        if not _is_extreme(limit.value):
+            continue
+        test = limit.value.args[0]
+        smaller, larger = test.args[::-1] if limit.holds is test else test.args
+        for signal in _passed_through(limit.closed, limits):
+            yield (signal, larger) if smaller is limit.closed else (smaller, signal)
+
+
+def _passed_through(signal: Value, limits: Mapping[Value, Limit]) -> Iterator[Value]:
+    """A signal, and what it is before each of the limits that it has just passed."""
+    yield signal
+    while signal in limits:
+        yield (signal := limits[signal].closed)
+
+
 def _following(choices: list[Value], limits: Mapping[Value, Limit]) -> Iterator[Limit]:
     """Choices that ask whether a signal has passed its limit, as anti-windup does. They close along with that."""
-    ordered: set[tuple[Value, Value]] = set()  # The smaller and the larger, while no limit holds.
-    for limit in (limit for limit in limits.values() if _is_extreme(limit.value)):
-        test, signal = limit.value.args[0], limit.closed
-        pair = test.args[::-1] if limit.holds is test else test.args
-        while True:
-            smaller, larger = (signal if each is limit.closed else each for each in pair)
-            ordered.add((smaller, larger))
-            if signal not in limits:
-                break
-            signal = limits[signal].closed
+    ordered = set(_ordered_pairs(limits))
 
     def within_limits(value: Value, _: list[Value]) -> Value | None:
         if value.op in ORDERINGS and (value.args in ordered or value.args[::-1] in ordered):
