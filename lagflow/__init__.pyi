@@ -23,7 +23,6 @@ from .analysis import sensitivity as sensitivity
 from .analysis import stability as stability
 from .analysis import state_space as state_space
 from .analysis import step_response as step_response
-from .analysis.c_export import export_c as export_c
 from .estimation import Estimate as Estimate
 from .estimation import Estimates as Estimates
 from .estimation import Smoother as Smoother
@@ -43,6 +42,7 @@ from .estimation.parallel.panels import Panel as Panel
 from .estimation.posterior_draws import sample as sample
 from .estimation.results.diagnostics import Diagnostics as Diagnostics
 from .estimation.results.disturbances import Disturbances as Disturbances
+from .export.c_export import export_c as export_c
 from .graphs import Diagram as Diagram
 from .graphs import load as load
 from .graphs.rendering import render as render

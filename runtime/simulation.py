@@ -88,7 +88,7 @@ def _names(given: Iterable[str]) -> list[str]:
     return names
 
 
-def _check_diagram(diagram: Diagram) -> None:
+def check_diagram(diagram: Diagram) -> None:
     if not isinstance(diagram, Diagram):
         raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
 
@@ -104,7 +104,7 @@ def _results(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None) -> dic
 
 
 def _probed(diagram: Diagram, probes: Iterable[str]) -> Netlist:
-    _check_diagram(diagram)
+    check_diagram(diagram)
     probes = _names(probes)
     return flatten(diagram.spec, probes=probes) if probes else diagram.netlist
 
@@ -124,7 +124,7 @@ def engine_and_watch(
     diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str], precision: str, ranges: Ranges
 ) -> tuple[Engine, ErrorWatch | None]:
     """What runs a diagram and, in continuous time, the watch through which to run it."""
-    _check_diagram(diagram)
+    check_diagram(diagram)
     if precision != "double":
         return Engine(in_precision(program_for(diagram, outputs, probes), precision, ranges), backend), None
     if diagram._tuning.template.netlist.time_step is None:  # Its own netlist would be flattened anew for new numbers.

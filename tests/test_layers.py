@@ -16,6 +16,7 @@ LAYERS = [
     "analysis",
     "tables",
     "estimation",
+    "export",
     "editor",
     "cli",
 ]

@@ -3,7 +3,7 @@
 ``linear/`` turns a diagram into matrices and poles, ``equilibrium/`` first linearises it if need be, and
 ``discretisation/`` solves its continuous part exactly. On these, ``stability/`` judges the loops, ``precision/``
 predicts rounding, and ``response/`` gives responses and margins. ``gain_sensitivity`` uses all three, and
-``stability_check`` gathers their findings in the report of ``lagflow check``, which ``c_export`` consults.
+``stability_check`` gathers their findings in the report of ``lagflow check``.
 ``realization/`` finds other diagrams with the same response. ``lag/`` needs only a model.
 """
 

@@ -144,8 +144,9 @@ def _period(text: str, unit: float | None) -> float:
 
 
 def model_and_params(
-    choice: ModelChoice, lag: int | None, settings: Sequence[str] | None
+    choice: ModelChoice, lag: int | None, settings: Sequence[str] | None, diffuse: bool = False
 ) -> tuple[StateModel | None, dict[str, Any]]:
+    """Unless ``diffuse``, a ready-made model gets a wide prior, which a structure can run on its own."""
     params, model = parse_settings(settings) | ({} if lag is None else {"lag": lag}), choice.without_data
     if "model" in params:
         raise DataError("--set takes the params of a diagram; the model is given with --model")
@@ -155,7 +156,7 @@ def model_and_params(
         if not isinstance(step := params.get("dt"), int | float):
             raise DataError("--cutoff needs the step of the rows; give it as in --set dt=0.01")
         model = model.at_step(step)
-    return model.replace(P0=WIDE_PRIOR), params
+    return model if diffuse else model.replace(P0=WIDE_PRIOR), params
 
 
 def open_diagram(source: str, choice: ModelChoice, lag: int | None, settings: Sequence[str] | None) -> Diagram:

@@ -88,12 +88,18 @@ class DataFlags(ReaderFlags):
         angles: dict[str, Any] = {}
         for text in self.angle or ():
             name, _, span = text.rpartition("=") if "=" in text and text not in reader.names else (text, "", "deg")
-            try:
-                ends = _RANGES.get(span) or [float(end) for end in span.split(":")]
-            except ValueError:
-                raise DataError(f"--angle {text}: the range must be deg, rad, a period or LOW:HIGH") from None
-            angles |= dict.fromkeys(reader.find_all(name), ends[0] if len(ends) == 1 else ends)
+            ends = angle_range(span, f"--angle {text}")
+            angles |= dict.fromkeys(reader.find_all(name), ends)
         return angles or None
+
+
+def angle_range(span: str, flag: str) -> tuple[float, float]:
+    """Its two ends. ``flag`` is what the user wrote."""
+    try:
+        low, high = _RANGES.get(span) or map(float, span.split(":") if ":" in span else ("0", span))
+    except ValueError:
+        raise DataError(f"{flag}: the range must be deg, rad, a period or LOW:HIGH") from None
+    return low, high
 
 
 def model_and_rows(

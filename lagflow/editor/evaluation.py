@@ -15,8 +15,8 @@ from typing import Generic, TypedDict, TypeVar
 from xml.etree import ElementTree
 
 from lagflow.analysis import StabilityReport, stability
-from lagflow.analysis.c_export import export_c
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.export.c_export import export_c
 from lagflow.graphs import Diagram
 from lagflow.graphs.diagram import set_params
 from lagflow.graphs.rendering import render

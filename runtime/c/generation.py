@@ -1,6 +1,6 @@
 """The header for any precision, and what it costs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from lagflow.graphs import Diagram
 from lagflow.runtime.precision import default_outputs
@@ -15,12 +15,19 @@ from .header import header
 from .text import paragraphs
 
 
-def generate(program: Program, precision: str, ranges: Ranges, prefix: str, notes: Sequence[str] = ()) -> Code:
-    """``prefix`` starts every name in the header, and ``notes`` head it."""
+def generate(
+    program: Program,
+    precision: str,
+    ranges: Ranges,
+    prefix: str,
+    notes: Sequence[str] = (),
+    unbounded: Collection[str] = (),
+) -> Code:
+    """``prefix`` starts every name in the header, and ``notes`` head it. ``unbounded`` outputs need not be finite."""
     if precision in WORD_BITS:
         text, cost = fixed_header(fixed_point(program, precision, ranges), prefix)
     else:
-        text, cost = header(program, prefix, precision)
+        text, cost = header(program, prefix, precision, unbounded)
     return Code("\n".join([*paragraphs([*notes, f"It needs {cost}."]), "", text]), cost)
 
 

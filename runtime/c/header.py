@@ -1,6 +1,6 @@
 """The header as a whole: its types, its status codes and its public functions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -39,10 +39,10 @@ PREAMBLE = """
 """
 
 
-def header(program: Program, prefix: str, real: str) -> Code:
+def header(program: Program, prefix: str, real: str, unbounded: Collection[str]) -> Code:
     """``prefix`` starts the header's names, and ``real`` is ``float`` or ``double``."""
     _check(program)
-    writer = Header(program, prefix, real)
+    writer = Header(program, prefix, real, unbounded)
     text = "\n".join(writer.lines()) + "\n"
     return Code(text, writer.cost())
 
@@ -90,12 +90,13 @@ def message_function(prefix: str, meanings: Mapping[str, str]) -> list[str]:
 
 
 class Header:
-    def __init__(self, program: Program, prefix: str, real: str) -> None:
+    def __init__(self, program: Program, prefix: str, real: str, unbounded: Collection[str]) -> None:
         self.program, self.prefix, self.real, self.macro = program, prefix, real, prefix.upper()
         self.library = Library(prefix, real)
         self.counting = float32_counters.counters(program) if real == "float" else set()
         self.thresholds = float32_counters.thresholds(program) if real == "float" else set()
         self.inputs, self.outputs = _named(program.inputs), _named(program.outputs)
+        self.unbounded = {f"out->{member}" for member, (text, _) in self.outputs.items() if text in unbounded}
         names = members([memory.name for memory in program.memories], ("step", "work"))
         self.memories = dict(zip(program.memories, names, strict=True))
         self.two_passes = len(program.passes) > 1
@@ -205,7 +206,9 @@ class Header:
         statements.commit(sweep.body.writes)
         s.do("--s->step;" if sweep.backward else "++s->step;")
         for text, value in results.items():
-            s.do(f"if (!{self.library.routine('all_finite')}({text}, {value.size})) return {self.macro}_NOT_FINITE;")
+            if text not in self.unbounded:
+                test = f"{self.library.routine('all_finite')}({text}, {value.size})"
+                s.do(f"if (!{test}) return {self.macro}_NOT_FINITE;")
         s.do(f"return {self.macro}_OK;")
         return s
 

@@ -28,16 +28,22 @@ class AngleRanges:
 
 def angle_ranges(model: StateModel, angles: Angles | None, names: Sequence[str] | None) -> AngleRanges:
     """``names`` are those of the measurements, if the model has none."""
-    ranges = AngleRanges()
     if angles is None:
-        return ranges
+        return AngleRanges()
     linear = model.typical()
-    for key, given in (angles if isinstance(angles, Mapping) else dict.fromkeys(range(model.m), angles)).items():
-        column = _column(key, model, names)
-        ranges.measurements[column] = _range(given)
+    ranges = AngleRanges(measurement_ranges(angles, model.m, names or model.measurements or ()))
+    for column, ends in ranges.measurements.items():
         if (state := _angle_state(linear.A, linear.H, column)) is not None:
-            ranges.states[state] = ranges.measurements[column]
+            ranges.states[state] = ends
     return ranges
+
+
+def measurement_ranges(angles: Angles | None, m: int, names: Sequence[str]) -> Ranges:
+    """By the number of the measurement."""
+    if angles is None:
+        return {}
+    given = angles if isinstance(angles, Mapping) else dict.fromkeys(range(m), angles)
+    return {_column(key, m, list(names)): _range(ends) for key, ends in given.items()}
 
 
 def wrap(values: Array, ranges: Ranges) -> None:
@@ -48,13 +54,12 @@ def wrap(values: Array, ranges: Ranges) -> None:
         values[..., index] = np.where(moved >= high, low, moved)
 
 
-def _column(key: object, model: StateModel, names: Sequence[str] | None) -> int:
-    known = list(names or model.measurements or ())
+def _column(key: object, m: int, known: list[str]) -> int:
     if isinstance(key, str) and key in known:
         return known.index(key)
-    if isinstance(key, Integral) and 0 <= int(key) < model.m:
+    if isinstance(key, Integral) and 0 <= int(key) < m:
         return int(key)
-    raise DataError(f"angles names {key!r}, which is none of the {model.m} measurement(s).{suggest(str(key), known)}")
+    raise DataError(f"angles names {key!r}, which is none of the {m} measurement(s).{suggest(str(key), known)}")
 
 
 def _range(given: object) -> tuple[float, float]:

@@ -81,13 +81,23 @@ def gcc():
 
 
 @pytest.fixture(scope="session")
-def build(gcc, tmp_path_factory):
+def build(compiled, tmp_path_factory):
     """Compile diagrams into one program, with warnings as errors and sanitizers."""
     serial = itertools.count()
 
     def build(*diagrams, flags=SANITIZERS, **options):
         folder = tmp_path_factory.mktemp(f"c{next(serial)}")
         texts = [lf.export_c(each, folder / f"d{i}.h", force=True, **options) for i, each in enumerate(diagrams)]
+        return compiled(folder, texts, flags)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def compiled(gcc):
+    """The same, for the headers d0.h, d1.h and so on, which are in the folder already."""
+
+    def compiled(folder, texts, flags=SANITIZERS):
         calls = []
         for i, text in enumerate(texts):
             records = f"records = calloc(count, sizeof(d{i}_record)), " * (f"}} d{i}_record;" in text)
@@ -97,4 +107,4 @@ def build(gcc, tmp_path_factory):
         program = gcc(folder / "main.c", *flags)
         return [Exported(program, i, text) for i, text in enumerate(texts)]
 
-    return build
+    return compiled

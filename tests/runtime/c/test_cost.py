@@ -88,7 +88,7 @@ def test_the_command_prints_them(lagflow, tmp_path):
     figures = "40 bytes of state, 24 bytes of tables, 3 multiplications in a step"
     assert lagflow("export", path, "-o", tmp_path / "taps.h") == (0, f"{figures}\n", "")
     code, text, errors = lagflow("export", path)
-    assert (code, errors) == (0, f"{figures}\n")
+    assert (code, errors) == (0, "")
     assert f" * It needs {figures}.\n" in text
 
 

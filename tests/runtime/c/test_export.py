@@ -36,7 +36,7 @@ def test_a_caller_of_the_first_format(lagflow, gcc, tmp_path, precision):
 def test_the_example_in_the_manual(gcc, tmp_path):
     model = lf.load_model(NILE)
     lf.export_c(lf.load("innovation_ladder", model=model, lag=3), tmp_path / "smoother.h")
-    page = (ROOT / "docs" / "precision-and-c-export.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "c-export.md").read_text(encoding="utf-8")
     (tmp_path / "main.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
     found = np.loadtxt(printed(gcc(tmp_path / "main.c")).splitlines())
     expected = lf.smooth(model, [1120, 1160, 963, np.nan, 1160, 1160], lag=3, backend="numpy")
@@ -82,7 +82,10 @@ def test_a_python_function_is_refused():
         (["--precision", "half"], "double, float"),
         (["--name", "a b; int c"], "such as 'a_b_int_c'"),
         (["--outputs", "y"], "no output 'y'"),
-        (["--set", "P0=[[.inf]]"], "finite P0"),
+        (["--gate", "0"], "positive number of standard deviations"),
+        (["--gate", "5", "--precision", "fixed16"], "in float or double"),
+        (["--angle", "heading"], "none of the 1 measurement"),
+        (["--angles", "north"], "the range must be"),
         (["--set", "P0=[[1e50]]", "--precision", "float"], "too large for float"),
     ],
 )
