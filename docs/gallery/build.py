@@ -19,7 +19,7 @@ INTRODUCTION = """\
 
 Every shipped diagram, drawn from the file that runs. The model has no control input and starts from zero, so the blocks
 for those are left out, and the gain computation is folded away. [Drawing](drawing-and-editing.md) explains the symbols.
-Each names its [source](structures.md#sources). `python docs/gallery/build.py` rebuilds this page.
+Each names its [source](papers.md). `python docs/gallery/build.py` rebuilds this page.
 """
 
 
@@ -61,6 +61,8 @@ def plots() -> None:
     lf.lag_performance(velocity, dt=0.1).plot(images / "lag.png")
     structures = ["kalman_filter", "innovation_ladder", "rts", "meditch"]
     lf.simulate(lf.Model(0.9, 1, 0.19, 1, 0, 1), structures, 5, steps=150).plot(images / "simulate.png")
+    for script in ("papers", "lecture", "equaliser", "fm_demodulator"):
+        subprocess.run([sys.executable, EXAMPLES / f"{script}.py"], cwd=images, check=True, capture_output=True)
 
 
 def main() -> None:
