@@ -23,6 +23,10 @@ from .analysis import sensitivity as sensitivity
 from .analysis import stability as stability
 from .analysis import state_space as state_space
 from .analysis import step_response as step_response
+from .analysis.verification.equivalence import Equivalence as Equivalence
+from .analysis.verification.equivalence import equivalent as equivalent
+from .analysis.verification.report import Verification as Verification
+from .analysis.verification.verify import verify as verify
 from .estimation import Estimate as Estimate
 from .estimation import Estimates as Estimates
 from .estimation import Smoother as Smoother

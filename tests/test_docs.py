@@ -46,7 +46,9 @@ def test_examples_run(page, lagflow):
         exec(compile(code, page.name, "exec"), names)
     for arguments in commands(page):
         code, _, errors = lagflow(*arguments)
-        assert code in ((0, 1) if arguments[0] == "check" else (0,)), f"lagflow {shlex.join(arguments)}\n{errors}"
+        assert code in ((0, 1) if arguments[0] in ("check", "verify") else (0,)), (
+            f"lagflow {shlex.join(arguments)}\n{errors}"
+        )
 
 
 def anchors(page):

@@ -8,13 +8,13 @@ import pytest
 import lagflow as lf
 
 NAMES = """
-    ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError Disturbances Estimate Estimates
-    FeedbackLoop Fit Forecast FrequencyResponse GainHarm LagPerformance LagflowError LagflowWarning Linearisation
-    Margins Model ModelError NonlinearModel Panel Rounding Sensitivity Simulation SimulationError
-    Smoother Snapshot StabilityReport
-    StateSpace StepResponse Table Trial Trials Written all_lags blocks change_coordinates export_c fit fixed_point
-    forecast frequency_response lag_performance load load_model margins minimal models order read_table render sample
-    sensitivity simulate smooth smooth_parquet stability state_space step_response
+    ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError Disturbances Equivalence
+    Estimate Estimates FeedbackLoop Fit Forecast FrequencyResponse GainHarm LagPerformance LagflowError LagflowWarning
+    Linearisation Margins Model ModelError NonlinearModel Panel Rounding Sensitivity Simulation SimulationError Smoother
+    Snapshot StabilityReport StateSpace StepResponse Table Trial Trials Verification Written all_lags blocks
+    change_coordinates equivalent export_c fit fixed_point forecast frequency_response lag_performance load load_model
+    margins minimal models order read_table render sample sensitivity simulate smooth smooth_parquet stability
+    state_space step_response verify
 """
 
 
@@ -25,7 +25,21 @@ def test_the_public_names():
 
 @pytest.mark.parametrize(
     "command",
-    ["smooth", "fit", "run", "simulate", "lag", "check", "response", "render", "edit", "export", "list", "schema"],
+    [
+        "smooth",
+        "fit",
+        "run",
+        "simulate",
+        "lag",
+        "check",
+        "verify",
+        "response",
+        "render",
+        "edit",
+        "export",
+        "list",
+        "schema",
+    ],
 )
 def test_every_command_has_help(command, lagflow):
     assert f"\n  {command} " in lagflow("--help")[1]

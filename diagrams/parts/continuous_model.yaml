@@ -22,6 +22,7 @@ params:
   lag: 200                         # in steps
   L: max(lag, 1) * dt              # the same in time; with no lag, the smoothers give the filter's estimate
   stationary: false                # use the converged gains from the start
+  solved_exactly: false            # whether gains are to suit the exact solution, which verify takes, and not a run
   gain_delay: 0 if stationary else L
   process_noise: G @ Q @ G.T
   coupling: G @ S @ precision(R_density)      # the part of the process noise that the sensor's noise reveals

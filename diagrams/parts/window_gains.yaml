@@ -26,5 +26,8 @@ gains:
   to_frame: late_Y @ inverse(whole_Y)
   pieces: late_Y @ (whole_M - late_M) @ late_Y.T + to_frame @ M @ to_frame.T
   W: pieces + sampled_noise(loop.T, information, zeros(n, 0), L) if stationary else pieces
-  E: stepped_transition(-loop.T, dt, -lag) if stationary else to_frame @ back
+  E: >-
+    to_frame @ back if not stationary
+    else sampled_transition(loop.T, information, zeros(n, 0), L) if solved_exactly
+    else stepped_transition(-loop.T, dt, -lag)
 outputs: {E: E, Kb: late_P @ E, late_P: late_P, P: symmetric(late_P - late_P @ W @ late_P)}

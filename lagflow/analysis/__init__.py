@@ -4,7 +4,8 @@
 ``discretisation/`` solves its continuous part exactly. On these, ``stability/`` judges the loops, ``precision/``
 predicts rounding, and ``response/`` gives responses and margins. ``gain_sensitivity`` uses all three, and
 ``stability_check`` gathers their findings in the report of ``lagflow check``.
-``realization/`` finds other diagrams with the same response. ``lag/`` needs only a model.
+``realization/`` finds other diagrams with the same response. ``lag/`` needs only a model, and gives the optimum
+that ``verification/`` holds a diagram against.
 """
 
 from .gain_sensitivity import GainHarm, Sensitivity, sensitivity

@@ -24,6 +24,7 @@ COMMANDS = (
     "simulate",
     "lag",
     "check",
+    "verify",
     "response",
     "render",
     "edit",
@@ -51,7 +52,7 @@ def _overview(
 
     Start with: lagflow smooth DATA.csv --model velocity --time COLUMN
 
-    Exit codes: 0 success, 1 check found a marginal or unstable realization, 2 bad input.
+    Exit codes: 0 success, 1 check or verify found a fault in the diagram, 2 bad input.
     """
 
 

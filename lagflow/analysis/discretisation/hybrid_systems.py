@@ -233,15 +233,15 @@ class HybridSystem:
         longest = MOST_GROWTH / max(float(rates.real.max(initial=0.0)) * self.time_step, 1e-300)
         return next(each for each in range(int(max(min(longest, self.tick), 1)), 0, -1) if self.tick % each == 0)
 
-    def discretised(self, steps: float = 0, frequency: float = 0.0) -> PeriodicSystem:
-        """With a tick of so many steps, which must divide ``tick``, and for inputs up to that frequency."""
+    def discretised(self, steps: float = 0, frequency: float = 0.0, cells: Cells | None = None) -> PeriodicSystem:
+        """With a tick of so many steps, which must divide ``tick``, for inputs up to a frequency or in given cells."""
         rates = self.rates()
         steps = steps or self._longest_tick(rates)
         duration, order = steps * self.time_step, self.order[:: max(int(steps), 1)].tolist()
         equations = {kind: self.equations(self.matrices[kind]) for kind in set(order)}
-        count, cells = _ports(self.lines), Cells((duration,))
-        if any(C.any() or B[:, count:].any() or D[:, count:].any() for _, B, C, D in equations.values()):
-            cells = Cells.resolving(np.append(rates, 1j * min(frequency, FASTEST_WAVE / duration)), duration)
+        count, waves = _ports(self.lines), np.append(rates, 1j * min(frequency, FASTEST_WAVE / duration))
+        moves = any(C.any() or B[:, count:].any() or D[:, count:].any() for _, B, C, D in equations.values())
+        cells = cells or (Cells.resolving(waves, duration) if moves else Cells((duration,)))
         solutions: dict[bytes, Array] = {}
         ticks: dict[int, Array] = {}
         for kind, parts in equations.items():

@@ -23,7 +23,7 @@ def _letters(diagram: Diagram) -> dict[str, str]:
     return letters if is_smoother and not diagram.params.get("transition_function") else {}
 
 
-def _constant_params(diagram: Diagram, letters: dict[str, str]) -> dict[str, Array]:
+def constant_params(diagram: Diagram, letters: dict[str, str]) -> dict[str, Array]:
     """Those that do not vary in time, worked out without the diagram's blocks."""
     try:
         params = diagram.spec.model_copy(update={"blocks": {}, "gains": {}, "outputs": {}, "requires": ()})
@@ -40,7 +40,7 @@ def model_matrices(diagram: Diagram) -> dict[str, Array]:
     In continuous time ``A`` is the transition over one step, while the noises remain densities.
     """
     letters, time_step = _letters(diagram), diagram.netlist.time_step
-    given = _constant_params(diagram, letters) if letters else {}
+    given = constant_params(diagram, letters) if letters else {}
     A, H = given.get("A"), given.get("H")
     if A is None or H is None or A.shape != (H.shape[1],) * 2 or not np.isfinite([A.sum(), H.sum()]).all():
         return {}

@@ -76,7 +76,7 @@ def _split(A: Array, B: Array, C: Array) -> tuple[Matrices, Matrices, float]:
     return (T[f, f], B[f] - X @ B[s], C[:, f]), (T[s, s], B[s], C[:, f] @ X + C[:, s]), 1 + float(np.linalg.norm(X))
 
 
-def _gramian_root(A: Array, B: Array) -> Array:
+def gramian_root(A: Array, B: Array) -> Array:
     """``Z`` with ``Z Z'`` the sum of ``A^k B B' A'^k``, by doubling. It keeps the digits that the sum would lose."""
     for _ in range(64):
         if np.abs(A).max() < 1e-18:
@@ -88,7 +88,7 @@ def _gramian_root(A: Array, B: Array) -> Array:
 def _balanced_truncation(A: Array, B: Array, C: Array, floor: float) -> Matrices:
     if not len(A):
         return A, B, C
-    reach, sight = _gramian_root(A, B), _gramian_root(A.T, C.T)
+    reach, sight = gramian_root(A, B), gramian_root(A.T, C.T)
     left, values, right = np.linalg.svd(sight.T @ reach, full_matrices=False)
     kept = values > max(floor, NEGLIGIBLE * values[0])
     out, back = (sight @ left[:, kept] / np.sqrt(values[kept])).T, reach @ right[kept].T / np.sqrt(values[kept])

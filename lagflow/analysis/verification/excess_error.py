@@ -1,0 +1,98 @@
+"""How far a linear smoother's output is from the optimal estimate.
+
+The optimum's own error is uncorrelated with all the measurements that it has used. So any other estimate from those has
+the optimum's covariance, plus that of its difference from the optimum, which is found here.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagflow.blocks.symbolic.operations import Array
+
+from .impulse_responses import GAIN_ROUNDING, MARGIN, Flags, NudgedResponses, variances
+from .joined_systems import System, difference
+from .optimal_smoother import CONTROL, INSTANT, NOISE, OFFSET, START, Innovations
+from .settled_equations import DiagramEquations
+from .two_sided import past_and_future
+
+STEADY = 1e-6
+"""An excess that changes by no more than this share of itself through a period is taken as constant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing:
+    """A diagram's equations, and a model's innovations in the same ticks."""
+
+    equations: DiagramEquations
+    system: System
+    innovations: Innovations
+    lag: int
+    """In ticks."""
+    lead: System | None = None
+    """If the gains never repeat, the ticks up to the output that counts. ``system`` then holds before those."""
+    gain_rounding: float = GAIN_ROUNDING
+
+
+@dataclass(frozen=True, eq=False)
+class ExcessError:
+    cov: Array
+    """At each tick of the period, the mean square of the difference, without the modes that last."""
+    rounding: Array
+    """At each tick and for each entry, the part of that which could be rounding error."""
+    floor: Array
+    """For each entry, the least that ``rounding`` is taken to be."""
+    grows: Flags
+    """For each entry, whether a mode that does not decay is left in it."""
+    follows_control: Flags
+    is_biased: Flags
+    """Whether it keeps a constant, which ``cov`` then includes."""
+    samples_noise: bool
+    """Whether it takes a continuous sensor's value at an instant."""
+
+    @classmethod
+    def unknown(cls, size: int) -> ExcessError:
+        """Where rounding has left nothing of it."""
+        nothing, none = np.full((1, size, size), np.nan), np.zeros(size, bool)
+        return cls(nothing, nothing[0, :1], nothing[0, 0], none, none, none, False)
+
+    @classmethod
+    def of(cls, smoothing: Smoothing, signal: Array) -> ExcessError:
+        innovations, lag = smoothing.innovations, smoothing.lag
+        reads_control, has_offset = len(smoothing.equations.inputs) > 1, bool(smoothing.equations.offsets)
+        source, groups = innovations.source(signal, reads_control, has_offset)
+        taps, cross = innovations.taps(signal, lag)
+        late = System.delay(len(signal), lag)
+
+        def parts(error: System) -> list[System]:
+            past, *future = past_and_future(error)
+            return [past, *(_with_optimal_future(each, innovations, cross) for each in future)]
+
+        lead = smoothing.lead and difference(source, late, smoothing.lead)
+        found = NudgedResponses(parts, difference(source, late, smoothing.system), groups, lead, taps)
+        floor = smoothing.gain_rounding**2 * variances(np.abs(signal) @ np.abs(innovations.P) @ np.abs(signal).T)
+        is_passed, is_kept = (np.asarray(flags.any(axis=1)) for flags in (found.decaying(floor), found.lasting(floor)))
+        return cls(
+            found.sums.cov[NOISE] + found.sums.lasting[OFFSET] * np.outer(is_kept[OFFSET], is_kept[OFFSET]),
+            MARGIN**2 * found.rounding[NOISE] + floor,
+            floor,
+            is_kept[NOISE] | is_kept[START],
+            is_passed[CONTROL] | is_kept[CONTROL],
+            is_kept[OFFSET],
+            bool(is_passed[INSTANT].any()),
+        )
+
+    @property
+    def swings(self) -> bool:
+        """Whether it changes through the period by more than rounding."""
+        added = variances(self.cov)
+        return bool((np.ptp(added, axis=0) > self.rounding.max(axis=0) + STEADY * added.max(axis=0)).any())
+
+
+def _with_optimal_future(future: System, innovations: Innovations, cross: Array) -> System:
+    """The optimum over the whole interval has taps on later innovations too."""
+    news = np.pad(innovations.news.T, [(0, 0), (0, future.inputs - len(innovations.news))])
+    opposite = System.constant(innovations.loop.T, news, -cross, np.zeros((future.outputs, future.inputs)))
+    return difference(System.copying(future.inputs), future, opposite)

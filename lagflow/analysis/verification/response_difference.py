@@ -1,0 +1,104 @@
+"""The difference of two diagrams' impulse responses, as far as rounding cannot explain it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lagflow.analysis.linear.poles import Indices
+from lagflow.analysis.linear.signal_flow import Unanalysable
+from lagflow.blocks.symbolic.operations import Array
+
+from .impulse_responses import GAIN_ROUNDING, MARGIN, ImpulseResponses, NudgedResponses, variances
+from .joined_systems import System, difference
+from .settled_equations import SettledEquations, Ticks
+from .two_sided import past_and_future
+
+RESOLVED = 1e-5
+"""Two responses are called the same only if rounding could hide no larger share of them."""
+
+
+class Place(NamedTuple):
+    """An entry of the difference. Places compare by their distance from the impulse."""
+
+    distance: int
+    age: int
+    """The ticks from the impulse to the output. In continuous time, those to the start of the difference."""
+    step: int
+    period: int
+    """The output is at that step of a period of so many."""
+    output: int
+    input: int
+    size: float
+
+
+class ResponseDifference:
+    def __init__(self, a: SettledEquations, b: SettledEquations, ticks: Ticks | None) -> None:
+        first, second = a.system(ticks), b.system(ticks)
+        self._entries = sum(each.size for each in a.inputs)
+        self._steps = round(ticks.duration / (a.flow.netlist.time_step or 1)) if ticks else 1
+        moving = self._entries * ticks.cells.size if ticks else 0
+        self._moving = list(np.arange(moving).reshape(self._entries, -1)) if moving else []
+        """For each entry of the inputs, its coefficients."""
+        groups = [*self._moving, *np.arange(moving, first.inputs)[:, None]]
+        source = _source(first.inputs, bool(a.offsets or b.offsets))
+        with np.errstate(all="ignore"):
+            self._found = NudgedResponses(past_and_future, difference(source, first, second), groups)
+            sizes = _sizes(source, first, groups)
+            self._floor = GAIN_ROUNDING**2 * sizes
+            self._differs, self._keeps = self._found.decaying(self._floor, MARGIN), self._found.lasting(self._floor)
+        is_resolved = (MARGIN**2 * self._found.rounding <= RESOLVED**2 * sizes) | (sizes == 0)
+        if not (is_resolved[:-1].all() or self._differs[:-1].any() or self._keeps.any()):
+            raise Unanalysable("their terms cancel so closely that rounding would hide a difference")
+
+    @property
+    def offset_outputs(self) -> Indices:
+        """The entries of the outputs in which their constants leave a lasting difference."""
+        return np.flatnonzero(self._keeps[-1].any(axis=0))
+
+    def first(self) -> Place | None:
+        """The entry nearest to its impulse, or None if they respond alike to their inputs."""
+        if not (self._differs | self._keeps)[:-1].any():
+            return None
+        with np.errstate(all="ignore"):
+            pairs = zip(self._found.pairs, (1, -1), strict=False)
+            return min(
+                place for (exact, nudged), direction in pairs for place in self._places(exact, nudged, direction)
+            )
+
+    def _places(self, exact: ImpulseResponses, nudged: ImpulseResponses, direction: int) -> Iterator[Place]:
+        """The first for each group of inputs, and for each few ticks of the period."""
+        ages, period = exact.telling_ages, len(exact.system.matrices)
+        for response, other in zip(exact.responses(ages), nudged.responses(ages), strict=True):
+            length, lasting = min(len(response.head), len(other.head)), exact.left_out(response)
+            for number, group in enumerate(exact.groups[:-1]):
+                keeps, differs = (each[number, response.ticks % each.shape[1]] for each in (self._keeps, self._differs))
+                terms = response.head[:length, group] + np.where(keeps, lasting[:length, group], 0)
+                sizes = np.abs(terms).max(axis=1) * (keeps | differs)
+                doubts = np.abs(response.head[:length, group] - other.head[:length, group]).max(axis=(0, 1))
+                # A slow mode can differ in sum though none of its terms does by itself.
+                least = np.minimum(MARGIN * doubts + np.sqrt(self._floor[number]), sizes.max(axis=0) / 2)
+                for age, column, output in np.argwhere((sizes > least) & (sizes > 0))[:1].tolist():
+                    start = direction * (age - (number < len(self._moving)))
+                    when = int(response.ticks[column]) * self._steps, period * self._steps if period > 1 else 1
+                    size = float(sizes[age, column, output])
+                    yield Place(abs(start), start, *when, output, number % self._entries, size)
+
+
+def _source(inputs: int, has_offset: bool) -> System:
+    """It gives both sides the same inputs. The last is for their constants, so an impulse there becomes a step."""
+    if not has_offset:
+        return System.copying(inputs)
+    last = np.eye(inputs)[-1:]
+    return System.constant(np.ones((1, 1)), last, np.vstack([last.T, last.T]), np.vstack([np.eye(inputs)] * 2))
+
+
+def _sizes(source: System, system: System, groups: Sequence[Indices]) -> Array:
+    """Of a response: each group's size times each output's, so that a pair joined only by rounding has one too."""
+    alone = difference(source, system, System([], [np.zeros((system.outputs, system.inputs))]))
+    parts = [ImpulseResponses(part, groups).sums() for part in past_and_future(alone)]
+    sizes = np.sum([variances(part.cov + part.lasting).max(axis=1) for part in parts], axis=0)
+    outputs = sizes.max(axis=0)
+    return np.outer((sizes / np.where(outputs > 0, outputs, 1)).max(axis=1), outputs)[:, None]
