@@ -148,12 +148,14 @@ class Program:
     """The memories that do not start as zeros. The others cost nothing until they are used."""
     numbers: Mapping[Value, Array] = field(default_factory=dict)
     """The entries of its tunables, if they are not those that it was traced with."""
+    wires: Mapping[str, Value] = field(default_factory=dict)
+    """Values that it works out and knows by name, though they are not results."""
 
     def with_numbers(self, numbers: Mapping[Value, Array]) -> Program:
         # Every new set of numbers comes this way, and dataclasses.replace takes several times as long.
         return Program(
             self.inputs, self.outputs, self.passes, self.memories, self.guards, self.feeds, self.origins,
-            self.state_size, self.preset, numbers,
+            self.state_size, self.preset, numbers, self.wires,
         )  # fmt: skip
 
     def entries(self, constant: Value) -> Array:

@@ -1,8 +1,8 @@
 """Stepping a diagram."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +25,9 @@ from .engine_cache import engine_for
 from .error_watch import ErrorWatch
 from .migrations import released_fingerprint, upgraded, with_scout
 from .precision import default_outputs, in_precision
-from .precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
+from .precision.fixed_point_runs import WIDE, FixedRun
+from .precision.formats import WORD_BITS, Points, Ranges, Scaling, Wide
+from .precision.named_wires import named_wires
 from .program import Memory, Program, Watch
 from .scheduler import schedule
 
@@ -120,13 +122,35 @@ def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: 
     return program_of(diagram.spec, netlist, outputs)
 
 
-def engine_and_watch(
-    diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str], precision: str, ranges: Ranges
-) -> tuple[Engine, ErrorWatch | None]:
-    """What runs a diagram and, in continuous time, the watch through which to run it."""
+def program_to_scale(
+    diagram: Diagram, scaling: Scaling, outputs: Iterable[str] | None = None, probes: Sequence[str] = ()
+) -> Program:
+    """The same, and it knows the wires that have a range."""
     check_diagram(diagram)
+    wires = named_wires(diagram, scaling)
+    inner = [name for name in wires if name not in diagram.spec.outputs and name not in probes]
+    netlist = _probed(diagram, [*probes, *inner])
+    results = {name: bound for name, bound in _results(diagram.spec, netlist, outputs).items() if name not in inner}
+    bounds = netlist.probes | netlist.outputs
+    program = schedule(netlist, results | {f"range of {name}": bounds[name] for name in wires})
+    values = program.outputs
+    return replace(
+        program,
+        outputs={name: values[name] for name in results},
+        wires={name: values[f"range of {name}"] for name in wires},
+    )
+
+
+def engine_and_watch(
+    diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str], precision: str, scaling: Scaling
+) -> tuple[Engine, ErrorWatch | FixedRun | None]:
+    """What runs a diagram and, in continuous time or in fixed point, the watch through which to run it."""
+    check_diagram(diagram)
+    if precision in WORD_BITS:
+        run = FixedRun(program_to_scale(diagram, scaling, outputs, probes), precision, scaling, backend)
+        return run.engine, run
     if precision != "double":
-        return Engine(in_precision(program_for(diagram, outputs, probes), precision, ranges), backend), None
+        return Engine(in_precision(program_for(diagram, outputs, probes), precision, scaling), backend), None
     if diagram._tuning.template.netlist.time_step is None:  # Its own netlist would be flattened anew for new numbers.
         return _shared_engine(diagram, backend, outputs, probes), None
     netlist = _probed(diagram, probes)
@@ -154,7 +178,7 @@ class Simulation:
     """A diagram together with its state, to be run a step at a time or over whole arrays.
 
     In continuous time it gives a ``LagflowWarning``, once until it is reset, if the ``time_step`` is too long for the
-    results to be right.
+    results to be right. In fixed point it gives one if a wire saturates.
 
     Parameters
     ----------
@@ -169,9 +193,13 @@ class Simulation:
         ``"ladder.improved"`` for all stages at once.
     precision : {"double", "float", "fixed32", "fixed16"}
         The arithmetic, which is that of the exported C. Inputs and results are still arrays of float64. Fixed point
-        needs a linear diagram with constant gains, and gives a smoother's estimate ``x`` unless ``outputs`` is given.
+        needs a piecewise-linear diagram, and gives a smoother's estimate ``x`` unless ``outputs`` is given.
     ranges : mapping of str to number or array, optional
-        For fixed point, the largest size of each input, from which every wire is scaled.
+        For fixed point, the largest size of each input, and of any wire that nothing else bounds.
+    wide : list of str or bool, optional
+        In ``fixed16``, blocks that compute in 32 bits, besides those of slow loops. True is all, and False none at all.
+    fraction_bits : mapping of str to int or array, optional
+        In fixed point, the bits after the binary point of some inputs and outputs, as a converter has them.
 
     Examples
     --------
@@ -193,11 +221,13 @@ class Simulation:
         probes: Iterable[str] = (),
         precision: str = "double",
         ranges: Ranges = None,
+        wide: Wide = None,
+        fraction_bits: Points = None,
     ) -> None:
-        check_precision(precision, ranges)
+        scaling = Scaling.of(precision, ranges, wide, fraction_bits)
         self._wanted = (default_outputs(diagram, precision) if outputs is None else _names(outputs), _names(probes))
-        self._arithmetic = (precision, ranges)
-        self._engine, self._watch = engine_and_watch(diagram, backend, *self._wanted, precision, ranges)
+        self._arithmetic = (precision, ranges, None if wide is None else scaling.wide, fraction_bits)
+        self._engine, self._watch = engine_and_watch(diagram, backend, *self._wanted, precision, scaling)
         self._program = self._engine.program
         self._space = self._engine.workspace()
         self._stepper: Stepper | None = None
@@ -209,8 +239,10 @@ class Simulation:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """A copy has a state of its own, and machine code for the processor that it finds itself on."""
         diagram, backend, (outputs, probes), snapshot, *arithmetic = state
-        precision, ranges = arithmetic or ("double", None)
-        Simulation.__init__(self, diagram, backend, outputs=outputs, probes=probes, precision=precision, ranges=ranges)
+        # One that was pickled with fewer options had no wide block.
+        options: dict[str, Any] = {"wide": False}
+        options |= dict(zip(("precision", "ranges", "wide", "fraction_bits"), arithmetic, strict=False))
+        Simulation.__init__(self, diagram, backend, outputs=outputs, probes=probes, **options)
         self.restore(snapshot)
 
     @property
@@ -278,6 +310,8 @@ class Simulation:
         arrays = {name: many_steps(name, given, self._program.inputs[name].shape) for name, given in inputs.items()}
         count = _count(asked, arrays)
         before = self._space.state.copy()
+        if isinstance(self._watch, FixedRun):
+            self._watch.warned.clear()
         try:
             if len(self._program.passes) > 1:
                 self.reset()
@@ -343,9 +377,13 @@ class Simulation:
         with using(path):
             identity, released = self._identity(), released_fingerprint(self.diagram)
             was_released = released in saved.identity.values()
+            if was_narrow := WIDE not in saved.identity:
+                identity.pop(WIDE, None)
             saved.require(identity | {"diagram or model": released} if released and was_released else identity)
             fresh = take_snapshot(self._program, self._program.initial_state()).states
             states = with_scout(upgraded(saved.under("states/"), fresh), fresh, self._engine)
+            if was_narrow and isinstance(self._watch, FixedRun):
+                states = self._watch.widened(states)
             restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], states))
 
     def save(self, path: FilePath) -> None:
@@ -361,11 +399,8 @@ class Simulation:
         Checkpoint("Simulation", self._identity(), {"step": snapshot.step}, states).write(path)
 
     def _identity(self) -> dict[str, str]:
-        identity, (precision, ranges) = {"diagram or model": fingerprint(self.diagram.spec)}, self._arithmetic
-        if precision in WORD_BITS:  # Its states are integers, which mean nothing under another scaling.
-            sizes = input_ranges(self._program.inputs, ranges)
-            identity["precision or ranges"] = repr([precision, *(each.tolist() for each in sizes.values())])
-        return identity
+        words = self._watch.identity() if isinstance(self._watch, FixedRun) else {}
+        return {"diagram or model": fingerprint(self.diagram.spec), **words}
 
 
 def _count(steps: object, arrays: Mapping[str, Array]) -> int:

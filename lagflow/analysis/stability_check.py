@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,7 @@ import numpy as np
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.integrator import too_long
-from lagflow.runtime.precision.formats import Ranges, check_precision
+from lagflow.runtime.precision.formats import Points, Ranges, Scaling, Wide
 from lagflow.support.errors import DataError, DiagramError, LagflowError
 from lagflow.support.messages import diagram_name, option, warn
 
@@ -23,7 +23,7 @@ from .linear.detectability import Condition
 from .linear.differential_equations import delay_channels
 from .linear.signal_flow import SignalFlow
 from .linear.signal_model import model_conditions
-from .precision.rounding import rounding, with_rounded_gains
+from .precision.rounding import rounding, wide_blocks_of, with_rounded_gains
 from .stability import report_text
 from .stability.continuous_loops import DISCRETISED, continuous_advice, digits_warning, is_stiff
 from .stability.coupled_loops import Findings, with_coupling
@@ -49,6 +49,8 @@ def stability(
     states: Sequence[str] | None = None,
     precision: str | None = None,
     ranges: Ranges = None,
+    wide: Wide = None,
+    fraction_bits: Points = None,
     at: At = None,
 ) -> StabilityReport:
     """Find the feedback loops of a diagram and judge each, with every measurement present.
@@ -62,7 +64,11 @@ def stability(
     precision : {"double", "float", "fixed32", "fixed16"}, optional
         Judges the loops with their coefficients rounded to it, and adds its noise and its dead band to the report.
     ranges : mapping of str to number or array, optional
-        With ``precision``, the largest size of each input. By default it is one.
+        With ``precision``, the largest size of each input, by default one, and of any wire that nothing else bounds.
+    wide : list of str or bool, optional
+        In ``fixed16``, blocks that compute in 32 bits, besides those of slow loops. True is all, and False none at all.
+    fraction_bits : mapping of str to int or array, optional
+        In fixed point, the bits after the binary point of some inputs and outputs, as a converter has them.
     at : mapping of str to number or array, optional
         The operating point of loops that are not linear. An input that it names is held at that value, and any other
         at zero. The diagram starts from the state that it gives a block, as it would from that block's ``initial``, and
@@ -80,13 +86,19 @@ def stability(
       stable    y
                 Largest pole 0.5; time constant 1.4 steps.
     """
-    check_precision("double" if precision is None else precision, ranges)
-    if ranges and precision is None:
+    scaling = Scaling.of("double" if precision is None else precision, ranges, wide, fraction_bits)
+    return report_for(diagram, states, precision, scaling, at)
+
+
+def report_for(
+    diagram: Diagram, states: Sequence[str] | None, precision: str | None, scaling: Scaling, at: At
+) -> StabilityReport:
+    if scaling.ranges and precision is None:
         raise DataError(f"ranges are for the rounding noise, so they need {option('precision')} too")
 
     def judge(linear: Diagram, point: At) -> StabilityReport:
         if precision:
-            return built_report(linear, precision, ranges, point, states)
+            return built_report(linear, precision, scaling, point, states)
         return loops_report(linear, "double", point, states)
 
     report = report_on_linearised(runnable(diagram), at, judge)
@@ -98,14 +110,14 @@ def stability(
 def built_report(
     diagram: Diagram,
     precision: str,
-    ranges: Ranges,
+    scaling: Scaling,
     at: At = None,
     states: Sequence[str] | None = None,
     outputs: list[str] | None = None,
 ) -> StabilityReport:
     """In a precision. Rounding can make a loop unstable though no pole is outside the unit circle."""
-    report = loops_report(diagram, precision, at, states)
-    noise = rounding(diagram, precision, ranges, outputs, report.verdict == "stable")
+    report = loops_report(diagram, precision, at, states, wide_blocks_of(diagram, precision, scaling, outputs))
+    noise = rounding(diagram, precision, scaling, outputs, report.verdict == "stable")
     marginal = any(loop.verdict == "marginal" for loop in report.loops)
     paper = loops_report(diagram, "double", at).loops if marginal else ()
     damped = {loop.blocks for loop in paper if loop.verdict == "stable"}
@@ -117,18 +129,18 @@ def built_report(
             return replace(loop, verdict="unstable", reason=SWAMPED.format(report_text.pole_size(loop.growth)))
         return loop
 
-    remedy = partial(_usable_precision, diagram, precision, ranges, at, outputs)
+    remedy = partial(_usable_precision, diagram, precision, scaling, at, outputs)
     return replace(report, loops=tuple(map(as_built, report.loops)), rounding=noise, _remedy=remedy)
 
 
-def _usable_precision(diagram: Diagram, precision: str, ranges: Ranges, at: At, outputs: list[str] | None) -> str:
+def _usable_precision(diagram: Diagram, precision: str, scaling: Scaling, at: At, outputs: list[str] | None) -> str:
     """A sentence on the first of the costlier precisions that is usable. None can mend a fault on paper."""
     others = BY_COST[BY_COST.index(precision) + 1 :]
     if not others or loops_report(diagram, "double", at).verdict in ("marginal", "unstable"):
         return ""
     for other in others:
         with contextlib.suppress(DiagramError):
-            report = built_report(diagram, other, ranges, at, outputs=outputs)
+            report = built_report(diagram, other, scaling, at, outputs=outputs)
             if report.usable and report.rounding:
                 digits = min(report.rounding.digits, MOST_DIGITS)
                 return f"It is not usable in {precision}, but it is in {other}, which leaves {digits:.1f} digits."
@@ -136,10 +148,10 @@ def _usable_precision(diagram: Diagram, precision: str, ranges: Ranges, at: At, 
 
 
 def loops_report(
-    diagram: Diagram, precision: str, at: At = None, states: Sequence[str] | None = None
+    diagram: Diagram, precision: str, at: At = None, states: Sequence[str] | None = None, wide: Collection[str] = ()
 ) -> StabilityReport:
-    """With the coefficients rounded, but not the signals."""
-    flow, findings = judge_diagram(diagram, at, partial(with_rounded_gains, precision))
+    """With the coefficients rounded, but not the signals. Those of the ``wide`` blocks have 32 bits."""
+    flow, findings = judge_diagram(diagram, at, partial(with_rounded_gains, precision, wide))
     findings = at_operating_points(flow, findings, at)
     loops, conditions, channels = tuple(findings.values()), model_conditions(diagram, states), 0
     if (time_step := flow.netlist.time_step) is None:

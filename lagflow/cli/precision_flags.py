@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from lagflow.runtime.precision.formats import Scaling
 from lagflow.support.errors import DataError
 from lagflow.support.yaml_documents import parse_document
 
@@ -12,7 +13,15 @@ PRECISIONS = "double, float, fixed32 or fixed16."
 PrecisionOption = Annotated[str, typer.Option("--precision", metavar="TYPE", help=PRECISIONS)]
 RangeOption = Annotated[
     list[str] | None,
-    typer.Option("--range", metavar="INPUT=SIZE", help="The largest size of an input, as in z=4. Repeatable."),
+    typer.Option("--range", metavar="WIRE=SIZE", help="The largest size of an input or a wire, as in z=4. Repeatable."),
+]
+WideOption = Annotated[
+    list[str] | None,
+    typer.Option("--wide", metavar="BLOCK", help="In fixed16, give a block 32 bits; or all, or none. Repeatable."),
+]
+FractionBitsOption = Annotated[
+    list[str] | None,
+    typer.Option("--fraction-bits", metavar="PORT=N", help="The bits after a port's binary point. Repeatable."),
 ]
 AtOption = Annotated[
     list[str] | None,
@@ -29,6 +38,14 @@ def by_name(flag: str, texts: Sequence[str] | None) -> dict[str, Any] | None:
             raise DataError(f"{flag} takes NAME=VALUE, but was given {text!r}")
         values[name] = parse_document(value, f"{flag} {name}").data
     return values or None
+
+
+def scaling_of(
+    precision: str | None, ranges: Sequence[str] | None, wide: Sequence[str] | None, points: Sequence[str] | None
+) -> Scaling:
+    names = [name.strip() for text in wide or () for name in text.split(",")]
+    blocks = names == ["all"] if names in (["all"], ["none"]) else names or None
+    return Scaling.of(precision or "double", by_name("--range", ranges), blocks, by_name("--fraction-bits", points))
 
 
 def share(text: str) -> float:

@@ -10,8 +10,8 @@ from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.c import Code, generate, identifier
 from lagflow.runtime.precision import default_outputs
-from lagflow.runtime.precision.formats import WORD_BITS, Ranges, check_precision, input_ranges
-from lagflow.runtime.simulation import check_diagram, program_for
+from lagflow.runtime.precision.formats import WORD_BITS, Points, Ranges, Scaling, Wide
+from lagflow.runtime.simulation import check_diagram, program_for, program_to_scale
 from lagflow.support.errors import DataError
 from lagflow.support.safe_writing import atomic_write
 from lagflow.support.version import __version__
@@ -28,6 +28,8 @@ def export_c(
     name: str | None = None,
     precision: str = "double",
     ranges: Ranges = None,
+    wide: Wide = None,
+    fraction_bits: Points = None,
     outputs: Iterable[str] | None = None,
     gate: float | None = None,
     patience: int = PATIENCE,
@@ -45,9 +47,13 @@ def export_c(
     name : str, optional
         Starts every name in the header. By default it is that of the file, or else of the diagram.
     precision : {"double", "float", "fixed32", "fixed16"}
-        The type of the numbers. Fixed point uses integers only, and needs a linear diagram with constant gains.
+        The type of the numbers. Fixed point uses integers only, and needs a piecewise-linear diagram.
     ranges : mapping of str to number or array, optional
-        The largest size of each input. Fixed point needs it to scale the wires.
+        The largest size of each input, and of any wire that nothing else bounds. Fixed point is scaled from them.
+    wide : list of str or bool, optional
+        In ``fixed16``, blocks that compute in 32 bits, besides those of slow loops. True is all, and False none at all.
+    fraction_bits : mapping of str to int or array, optional
+        In fixed point, the bits after the binary point of some inputs and outputs, as a converter has them.
     outputs : iterable of str, optional
         Limits the code to some of the diagram's outputs.
     gate, patience, angles
@@ -69,7 +75,8 @@ def export_c(
     True
     """
     screening = Options(gate=gate, patience=patience, angles=angles)
-    return export(diagram, path, name, precision, ranges, outputs, screening, force).text
+    scaling = Scaling.of(precision, ranges, wide, fraction_bits)
+    return export(diagram, path, name, precision, scaling, outputs, screening, force).text
 
 
 def export(
@@ -77,14 +84,13 @@ def export(
     path: str | os.PathLike[str] | None,
     name: str | None,
     precision: str,
-    ranges: Ranges,
+    scaling: Scaling,
     outputs: Iterable[str] | None,
     screening: Options,
     force: bool,
 ) -> Code:
     """`export_c`, with the header's cost."""
     check_diagram(diagram)
-    check_precision(precision, ranges)
     prefix = _prefix(diagram, path, name)
     notes = [diagram.title, diagram.spec.description, f"Written by lagflow {__version__}."]
     if estimator := _estimator(diagram, screening, precision):
@@ -92,14 +98,16 @@ def export(
         notes += estimator_notes(estimator, precision)
         checked, judged, unbounded = estimator.structure, ["x"], estimator.unbounded
     else:
-        program = program_for(diagram, default_outputs(diagram, precision) if outputs is None else outputs)
+        program = program_to_scale(
+            diagram, scaling, default_outputs(diagram, precision) if outputs is None else outputs
+        )
         estimates = [output for output in main_outputs(diagram) if output in program.outputs]
         checked, judged, unbounded = diagram, estimates or list(program.outputs), []
     if precision in WORD_BITS:
-        input_ranges({key: value for key, value in program.inputs.items() if key not in program.feeds}, ranges)
+        scaling.input_ranges({key: value for key, value in program.inputs.items() if key not in program.feeds})
     if not force:
-        check_stability(checked, precision, ranges, judged)
-    code = generate(program, precision, ranges, prefix, notes, unbounded)
+        check_stability(checked, precision, scaling, judged)
+    code = generate(program, precision, scaling, prefix, notes, unbounded)
     if path is not None:
         with atomic_write(Path(path)) as file:
             file.write(code.text)

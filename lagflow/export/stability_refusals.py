@@ -9,7 +9,7 @@ from lagflow.analysis.stability.report_text import opening
 from lagflow.analysis.stability_check import built_report, loops_report
 from lagflow.graphs import Diagram
 from lagflow.runtime.integrator import too_long
-from lagflow.runtime.precision.formats import WORD_BITS, Ranges
+from lagflow.runtime.precision.formats import WORD_BITS, Scaling
 from lagflow.support.errors import DataError, DiagramError, LagflowError
 from lagflow.support.messages import warn
 
@@ -21,13 +21,13 @@ DOUBTS = {
 }
 
 
-def check_stability(diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str]) -> None:
+def check_stability(diagram: Diagram, precision: str, scaling: Scaling, outputs: list[str]) -> None:
     """``outputs`` are those whose digits count."""
 
     def judge(linear: Diagram, _: object) -> StabilityReport:
         if precision == "double":
             return loops_report(linear, precision)
-        return built_report(linear, precision, ranges, outputs=outputs)
+        return built_report(linear, precision, scaling, outputs=outputs)
 
     try:
         report = report_on_linearised(runnable(diagram), None, judge)

@@ -1,14 +1,14 @@
 """A fixed-point network as a header that uses integers only."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from lagflow.blocks.symbolic.shapes import describe
 from lagflow.runtime.precision.fixed_point_program import OVERFLOWED
-from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, Product
-from lagflow.runtime.precision.sum_networks import ALWAYS, ONE, ZERO, Gate, Registers
+from lagflow.runtime.precision.fixed_point_scaling import FixedPoint
+from lagflow.runtime.precision.sum_networks import Registers
 
-from .cost import Code, Cost, Member, struct_bytes
+from .cost import Code, Cost, struct_bytes
+from .fixed_point_step import Step
 from .header import FORMAT, function, message_function, status_codes, struct
 from .text import comment, members, paragraphs
 
@@ -16,6 +16,7 @@ STATUSES = {
     "OK": "no error",
     "MISSING_INPUT": "an input is missing that nothing stands in for, so the step was not taken",
     "OVERFLOW": f"{OVERFLOWED}; the step was not taken",
+    "SATURATED": "the step was taken, but a wire left its range and was held at its limit",
 }
 PREAMBLE = """
 #include <stddef.h>
@@ -36,17 +37,10 @@ class _Header:
     def __init__(self, realization: FixedPoint, prefix: str) -> None:
         self.realization, self.network = realization, realization.network
         self.prefix, self.macro = prefix, prefix.upper()
-        self.word, self.wide = f"{prefix}_word", f"int{2 * realization.bits}_t"
+        self.word = f"{prefix}_word"
         self.inputs, self.outputs = (_by_member(ports) for ports in (self.network.inputs, self.network.outputs))
-        self.given = {
-            int(register): f"in->{member}[{i}]"
-            for member, (_, entries) in self.inputs.items()
-            for i, register in enumerate(entries.flat)
-        }
-        self.rings = {
-            depth: [line for line in self.network.lines if line.depth == depth]
-            for depth in sorted({line.depth for line in self.network.lines})
-        }
+        given = {register: text for text, register in _entries("in", self.inputs).items()}
+        self.step = Step(realization, prefix, given, _entries("out", self.outputs))
 
     def lines(self) -> list[str]:
         p, m, bits = self.prefix, self.macro, self.realization.bits
@@ -67,12 +61,12 @@ class _Header:
             f"typedef int{bits}_t {self.word};",
             *self.types(),
             *status_codes(meanings, f"What a step returns; see {p}_message."),
-            *function("Go to step zero.", f"void {p}_init({p}_state *s)", _indented(self.init())),
-            *self.narrow(),
+            *function("Go to step zero.", f"void {p}_init({p}_state *s)", _indented(self.step.init())),
+            *(line for length in self.step.lengths for line in self.fit(2 * length)),
             *function(
                 "Take one step.",
                 f"int {p}_step({p}_state *s, const {p}_inputs *in, {p}_outputs *out)",
-                _indented(self.step()),
+                _indented(self.step.statements()),
             ),
             *self.run(),
             *message_function(p, meanings),
@@ -97,107 +91,36 @@ class _Header:
                 exponents.append("{" + ", ".join(str(self.realization.exponents[i]) for i in entries.flat) + "}")
             yield from struct(f"{p}_{kind}s", f"The {kind}s of one step.", fields)
             yield f"static const {p}_{kind}s {p}_{kind}_exponents = {{{', '.join(exponents) or 0}}};"
-        state = [member.field for member in self.state()]
+        state = [member.field for member in self.step.state()]
         yield from struct(f"{p}_state", "All that changes. A copy of it is a snapshot.", state)
 
-    def state(self) -> list[Member]:
-        word, state = f"int{self.realization.bits}_t", [Member("int64_t", "step", (), "the number of steps taken")]
-        for depth, lines in self.rings.items():
-            state.append(Member(word, f"delay{depth}", (depth, len(lines)), f"what is delayed by {depth}"))
-            if depth > 1:
-                state.append(Member("int32_t", f"slot{depth}", (), "its oldest row"))
-        return [*state, Member(word, "work", (len(self.network.registers),), "holds nothing between steps")]
-
     def cost(self) -> Cost:
-        products = [product for products, _ in self.realization.sums.values() for product in products]
-        usual = [product for product in products if not product.gate.gap and product.gate.stop == math.inf]
-        return Cost(struct_bytes(self.state()), 0, sum(each.source != ONE and each.multiplier != 1 for each in usual))
+        return Cost(struct_bytes(self.step.state()), 0, self.step.multiplications())
 
-    def init(self) -> Iterator[str]:
-        yield "s->step = 0;"
-        for depth, lines in self.rings.items():
-            if depth > 1:
-                yield f"s->slot{depth} = 0;"
-            yield f"for (long k = 0; k < {depth}; ++k) {{"
-            yield f"    for (long i = 0; i < {len(lines)}; ++i) s->delay{depth}[k][i] = 0;"
-            for i, line in enumerate(lines):
-                if word := self.realization.integer(line.read, line.initial):
-                    yield f"    s->delay{depth}[k][{i}] = {word};"
-            yield "}"
-
-    def narrow(self) -> list[str]:
-        limit = self.realization.largest
+    def fit(self, length: int) -> list[str]:
+        wide = f"int{length}_t"
         body = [
-            f"if (shift) sum = (sum + (({self.wide})1 << (shift - 1)) - 1 + ((sum >> shift) & 1)) >> shift;",
-            f"if (sum >= -{limit} && sum <= {limit}) return ({self.word})sum;",
-            "*overflow = 1;",
-            "return 0;",
+            f"if (shift) sum = (sum + (({wide})1 << (shift - 1)) - 1 + ((sum >> shift) & 1)) >> shift;",
+            "if (sum >= -limit && sum <= limit) return sum;",
+            "if (sum < -limit - slack || sum > limit + slack) *saturated = 1;",
+            "return sum < 0 ? -limit : limit;",
         ]
-        signature = f"{self.word} {self.prefix}_narrow({self.wide} sum, int shift, int *overflow)"
-        return function(
-            "A sum shifted right to the nearest word. A tie goes to the even one.", signature, _indented(body)
-        )
-
-    def gaps(self, inputs: frozenset[int]) -> str:
-        return " || ".join(f"{self.given[register]} == {self.macro}_MISSING" for register in sorted(inputs))
-
-    def condition(self, gate: Gate) -> str:
-        tests = [f"s->step >= {gate.first}"] if gate.first else []
-        if gate.stop < math.inf:
-            tests.append(f"s->step < {gate.stop}")
-        if gate.inputs:
-            tests.append(f"{'' if gate.gap else '!'}({self.gaps(gate.inputs)})")
-        return " && ".join(tests)
-
-    def term(self, product: Product) -> str:
-        if product.source == ONE:
-            text = str(product.multiplier >> product.shift)
-        else:
-            text = f"({self.wide})w[{product.source}]"
-            text = text if product.multiplier == 1 else f"{text} * {product.multiplier}"
-            text = f"({text}) >> {product.shift}" if product.shift else text
-        return f"sum += {text};" if product.gate == ALWAYS else f"if ({self.condition(product.gate)}) sum += {text};"
-
-    def step(self) -> Iterator[str]:
-        m, block = self.macro, ""
-        yield f"{self.word} *const w = s->work;"
-        yield f"{self.wide} sum = 0;"
-        yield "int overflow = 0;"
-        yield "(void)in, (void)out, (void)sum;"
-        if self.network.required:
-            yield f"if ({self.gaps(self.network.required)}) return {m}_MISSING_INPUT;"
-        yield f"w[{ZERO}] = 0;"
-        for register, text in self.given.items():
-            yield f"w[{register}] = ({self.word})({text} == {m}_MISSING ? 0 : {text});"
-        for depth, lines in self.rings.items():
-            for i, line in enumerate(lines):
-                yield f"w[{line.read}] = {_slot(depth)}[{i}]; {comment(self.network.registers[line.read].block)}"
-        for register, (products, shift) in self.realization.sums.items():
-            if block != (block := self.network.registers[register].block):
-                yield from ("", comment(block))
-            yield "sum = 0;"
-            yield from map(self.term, products)
-            unit = comment(f"times 2^{self.realization.exponents[register]}")
-            yield f"w[{register}] = {self.prefix}_narrow(sum, {shift}, &overflow); {unit}"
-        yield from ("", f"if (overflow) return {m}_OVERFLOW;")
-        for member, (_, entries) in self.outputs.items():
-            yield from (f"out->{member}[{i}] = w[{register}];" for i, register in enumerate(entries.flat))
-        for depth, lines in self.rings.items():
-            yield from (f"{_slot(depth)}[{i}] = w[{line.written}];" for i, line in enumerate(lines))
-            if depth > 1:
-                yield f"if (++s->slot{depth} == {depth}) s->slot{depth} = 0;"
-        yield from ("++s->step;", f"return {m}_OK;")
+        signature = f"{wide} {self.prefix}_fit{length}({wide} sum, int shift, {wide} limit, int slack, int *saturated)"
+        note = "A sum shifted right to the nearest integer, and kept within its limit. A tie goes to the even one."
+        return function(note, signature, _indented(body))
 
     def run(self) -> list[str]:
         p, m = self.prefix, self.macro
         body = [
+            f"int worst = {m}_OK;",
             "for (size_t k = 0; k < count; ++k) {",
             f"    const int status = {p}_step(s, {'in + k' if self.inputs else 'in'}, out + k);",
-            f"    if (status != {m}_OK) return status;",
+            f"    if (status == {m}_SATURATED) worst = status;",
+            f"    else if (status != {m}_OK) return status;",
             "}",
-            f"return {m}_OK;",
+            "return worst;",
         ]
-        note = "Take count steps from the present state, over arrays of that length. It stops at one that fails."
+        note = "Take count steps from the present state, over arrays of that length. It stops at one that is not taken."
         signature = f"int {p}_run({p}_state *s, const {p}_inputs *in, {p}_outputs *out, size_t count)"
         return function(note, signature, _indented(body))
 
@@ -207,8 +130,13 @@ def _by_member(ports: Mapping[str, Registers]) -> dict[str, tuple[str, Registers
     return {member: (text, ports[text]) for member, text in zip(members(texts), texts, strict=True)}
 
 
-def _slot(depth: int) -> str:
-    return f"s->delay{depth}[{f's->slot{depth}' if depth > 1 else 0}]"
+def _entries(pointer: str, ports: Mapping[str, tuple[str, Registers]]) -> dict[str, int]:
+    """The register behind each entry of a struct, by its C expression."""
+    return {
+        f"{pointer}->{member}[{i}]": int(register)
+        for member, (_, entries) in ports.items()
+        for i, register in enumerate(entries.flat)
+    }
 
 
 def _indented(lines: Sequence[str] | Iterator[str]) -> list[str]:

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Sequence
 from lagflow.graphs import Diagram
 from lagflow.runtime.precision import default_outputs
 from lagflow.runtime.precision.fixed_point_scaling import fixed_point
-from lagflow.runtime.precision.formats import WORD_BITS, Ranges, check_precision
+from lagflow.runtime.precision.formats import WORD_BITS, Ranges, Scaling
 from lagflow.runtime.program import Program
-from lagflow.runtime.simulation import program_for
+from lagflow.runtime.simulation import program_to_scale
 
 from .cost import Code, Cost
 from .fixed_point import fixed_header
@@ -18,14 +18,14 @@ from .text import paragraphs
 def generate(
     program: Program,
     precision: str,
-    ranges: Ranges,
+    scaling: Scaling,
     prefix: str,
     notes: Sequence[str] = (),
     unbounded: Collection[str] = (),
 ) -> Code:
     """``prefix`` starts every name in the header, and ``notes`` head it. ``unbounded`` outputs need not be finite."""
     if precision in WORD_BITS:
-        text, cost = fixed_header(fixed_point(program, precision, ranges), prefix)
+        text, cost = fixed_header(fixed_point(program, precision, scaling), prefix)
     else:
         text, cost = header(program, prefix, precision, unbounded)
     return Code("\n".join([*paragraphs([*notes, f"It needs {cost}."]), "", text]), cost)
@@ -33,6 +33,6 @@ def generate(
 
 def cost_of(diagram: Diagram, precision: str, ranges: Ranges = None, outputs: Iterable[str] | None = None) -> Cost:
     """That of the header which ``export_c`` writes with the same arguments. Its stability is not checked."""
-    check_precision(precision, ranges)
-    program = program_for(diagram, default_outputs(diagram, precision) if outputs is None else outputs)
-    return generate(program, precision, ranges, "diagram").cost
+    scaling = Scaling.of(precision, ranges)
+    program = program_to_scale(diagram, scaling, default_outputs(diagram, precision) if outputs is None else outputs)
+    return generate(program, precision, scaling, "diagram").cost

@@ -1,12 +1,14 @@
 """The binary point of every register, such that no input within its range can overflow one.
 
-The most that a register can hold is the sum of the sizes of its impulse response times the range of the input, over all
-inputs. Each rounding error counts as one more input.
+In a linear network, the most that a register can hold is the sum of the sizes of its impulse response times the range
+of the input, over all inputs. In any other, ``piecewise_bounds`` finds it. Each rounding error counts as one more
+input.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,15 +17,19 @@ from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.program import Program
-from lagflow.support.errors import DiagramError
+from lagflow.support.errors import DataError, DiagramError
 from lagflow.support.messages import warn
 
-from .formats import WORD_BITS, Ranges, input_ranges
+from .formats import WORD_BITS, Scaling, wide_bits
 from .impulse_responses import ImpulseResponses, impulse_responses, zero_input_response
-from .sum_networks import ONE, ZERO, Gate, Network, network_of
+from .piecewise_bounds import PiecewiseBounds
+from .sum_networks import ZERO, Gate, Network, Register
+from .word_layout import laid_out
 
 MARGIN = 1.002
 """For the tails of the impulse responses."""
+HEADROOM = 1 + 2**-5
+"""For the rounding errors that pass through a choice, which are not followed."""
 FINEST = -400
 MOST_ROUNDS = 64
 
@@ -38,7 +44,10 @@ class Product(NamedTuple):
 
 
 class Accumulation(NamedTuple):
-    """The sum of the products, shifted right and rounded to the nearest whole number. A tie goes to the even one."""
+    """The sum of the products, shifted right and rounded to the nearest whole number. A tie goes to the even one.
+
+    It then saturates at the register's limit. A test takes only the sign of the sum.
+    """
 
     products: list[Product]
     shift: int
@@ -46,23 +55,47 @@ class Accumulation(NamedTuple):
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """A network in integers of ``bits`` bits. Register ``i`` stands for its integer times ``2 ** exponents[i]``."""
+    """A network in integers. Register ``i`` stands for its integer times ``2 ** exponents[i]``."""
 
     network: Network
     bits: int
+    """Those of a port, and of any register that is not wide."""
     ranges: Array
     exponents: list[int]
     sums: dict[int, Accumulation]
     is_safe: bool
-    """Whether inputs within their ranges are sure to overflow nothing."""
+    """Whether inputs within their ranges are sure to overflow nothing, while each wire keeps to its own."""
 
-    @property
-    def largest(self) -> int:
-        """The one integer below its negative marks a gap."""
-        return int(2 ** (self.bits - 1) - 1)
+    def limit(self, register: int) -> int:
+        """The largest size of its integer: that of its range, or else of its word."""
+        own = self.network.registers[register]
+        size = float(self.ranges[self.network.entering.index(register)]) if own.kind == "input" else own.limit
+        return math.ceil(min(math.ldexp(size, -self.exponents[register]), largest_word(_length(own, self.bits))))
+
+    def slack(self, register: int) -> int:
+        """How far it may be saturated without a word of it: a port with a set point may be asked for its full scale."""
+        return int(self.network.registers[register].exponent is not None)
+
+    def operand_bits(self, register: int) -> int:
+        return _operand_bits(self.network, register, self.bits)
 
     def integer(self, register: int, number: float) -> int:
         return round(math.ldexp(number, -self.exponents[register]))
+
+
+def largest_word(bits: int) -> int:
+    """The one integer below its negative marks a gap."""
+    return int(2 ** (bits - 1) - 1)
+
+
+def _length(register: Register, bits: int) -> int:
+    return wide_bits(bits) if register.wide else bits
+
+
+def _operand_bits(network: Network, register: int, bits: int) -> int:
+    """The longest word that takes part in a sum. Its accumulator is twice as long."""
+    numbers = [register, *(term.source for term in network.registers[register].terms)]
+    return max(_length(network.registers[number], bits) for number in numbers)
 
 
 def accumulator_bits(bits: int) -> int:
@@ -77,22 +110,34 @@ def _split(coefficient: float) -> tuple[int, int]:
     return top >> twos, twos + 1 - bottom.bit_length()
 
 
+def _fullest(network: Network, register: int, exponents: NDArray[np.int64], bits: int) -> float:
+    """The most that its terms can add up to, whatever their words hold."""
+    total = 0.0
+    for coefficient, source, _ in network.registers[register].terms:
+        is_truth = network.registers[source].kind in ("constant", "test")
+        power = 0 if is_truth else _length(network.registers[source], bits) - 1 + int(exponents[source])
+        total += math.ldexp(abs(coefficient), power)
+    return total
+
+
 def _accumulation(network: Network, register: int, exponents: NDArray[np.int64], bits: int) -> Accumulation:
     """That of one register, whose exponent it raises if the accumulator could not otherwise hold the terms."""
-    terms = network.registers[register].terms
+    kind, _, terms, *_ = network.registers[register]
     parts = [(*_split(term.coefficient), int(exponents[term.source])) for term in terms]
-    fullest = sum(
-        abs(term.coefficient) * (1.0 if term.source == ONE else math.ldexp(1, bits - 1 + exponent))
-        for term, (_, _, exponent) in zip(terms, parts, strict=True)
-    )
+    finest, longest = min(power + exponent for _, power, exponent in parts), _operand_bits(network, register, bits)
     # Beside the terms it holds half a step of the result, for the rounding.
-    coarsest = math.frexp(fullest * MARGIN + math.ldexp(1, int(exponents[register])))[1] - accumulator_bits(bits)
-    own = exponents[register] = max(int(exponents[register]), coarsest)
-    unit = max(min(own, *(power + exponent for _, power, exponent in parts)), coarsest)
+    room = 0.0 if kind == "test" else math.ldexp(1, int(exponents[register]))
+    coarsest = math.frexp(_fullest(network, register, exponents, bits) * MARGIN + room)[1] - accumulator_bits(longest)
+    if kind == "test":
+        own = unit = max(finest, coarsest)
+    else:
+        own = exponents[register] = max(int(exponents[register]), coarsest)
+        unit = own if kind == "floor" else max(min(own, finest), coarsest)
     products = []
     for term, (multiplier, power, exponent) in zip(terms, parts, strict=True):
         shift = unit - power - exponent
-        products.append(Product(multiplier << max(-shift, 0), term.source, min(max(shift, 0), 2 * bits - 1), term.gate))
+        dropped = min(max(shift, 0), 2 * longest - 1)
+        products.append(Product(multiplier << max(-shift, 0), term.source, dropped, term.gate))
     return Accumulation(products, own - unit)
 
 
@@ -105,9 +150,13 @@ def _fitted(
     bounds = bounds.copy()
     for number, register in enumerate(network.registers):
         stand_in = sum(abs(term.coefficient) * bounds[term.source] for term in register.terms if term.gate.gap)
-        bounds[number] = max(bounds[number], stand_in)
-    exponents = np.maximum(np.where(bounds > 0, np.frexp(bounds / (2 ** (bits - 1) - 1))[1], FINEST), least)
-    exponents[ONE] = 0
+        bounds[number] = min(max(bounds[number], stand_in), register.limit)
+    largest = np.array([largest_word(_length(register, bits)) for register in network.registers])
+    exponents = np.maximum(np.where(bounds > 0, np.frexp(bounds / largest)[1], FINEST), least)
+    whole, points = network.of_kind("floor", "round"), _set_points(network)
+    exponents[whole] = np.maximum(exponents[whole], 0)
+    exponents[network.of_kind("constant", "test")] = 0
+    exponents[list(points)] = list(points.values())
     delays = nx.Graph((line.read, line.written) for line in network.lines if line.written != ZERO)
     for group in map(list, nx.connected_components(delays)):
         exponents[group] = exponents[group].max()
@@ -115,53 +164,96 @@ def _fitted(
     return exponents, sums
 
 
-def _errors(network: Network, exponents: NDArray[np.int64], sums: dict[int, Accumulation]) -> Array:
-    """The most that rounding can add to each register in a step."""
+def _set_points(network: Network) -> dict[int, int]:
+    return {number: each.exponent for number, each in enumerate(network.registers) if each.exponent is not None}
+
+
+def rounding_errors(network: Network, exponents: Sequence[int], sums: Mapping[int, Accumulation]) -> Array:
+    """The most that rounding can add to each register in a step. For a ``floor`` or a ``round``, it is all of that."""
     steps = np.zeros(len(exponents))
     steps[[*network.entering, *(line.read for line in network.lines if line.initial)]] = 0.5
     for number, (products, shift) in sums.items():
         steps[number] = 0.5 * (shift > 0) + math.ldexp(sum(product.shift > 0 for product in products), -shift)
+    steps[network.of_kind("test")] = 0
     return np.ldexp(steps, exponents)
 
 
-def _signal_bounds(network: Network, response: ImpulseResponses, ranges: Array) -> Array:
-    driven = response.absolute_from_inputs @ ranges
-    bounds = MARGIN * (driven + zero_input_response(network, ranges, len(response.from_inputs))[0])
-    bounds[network.entering] = ranges
-    return np.asarray(bounds)
+class _Bounds(NamedTuple):
+    signals: Array
+    """The most that each register holds with no rounding."""
+    from_errors: Callable[[Array], Array] | None
+    """What the largest rounding errors add to that. None if they have no bound."""
 
 
-def scaled(exact: Network, bits: int, ranges: Array, response: ImpulseResponses | None) -> FixedPoint:
-    """``response`` is that of the network with its coefficients rounded, or None if it does not die away.
+def _linear_bounds(
+    exact: Network, network: Network, ranges: Array, response: ImpulseResponses | None
+) -> _Bounds | None:
+    """None if the response to an input does not die away, even on paper."""
+    if (on_paper := response or impulse_responses(exact, only_inputs=True)) is None:
+        return None
+    undriven = zero_input_response(network if response else exact, ranges, len(on_paper.from_inputs))[0]
+    signals = MARGIN * (on_paper.absolute_from_inputs @ ranges + undriven)
+    signals[network.entering] = ranges
+    return _Bounds(signals, (lambda errors: MARGIN * (on_paper.absolute @ errors)) if response else None)
+
+
+def _piecewise_bounds(exact: Network, network: Network, ranges: Array) -> _Bounds:
+    """The error in a coefficient counts as one more rounding error."""
+    bounds = PiecewiseBounds(exact, ranges)
+    misfits = np.zeros(len(exact.registers))
+    for number, (own, rounded) in enumerate(zip(exact.registers, network.registers, strict=True)):
+        pairs = zip(own.terms, rounded.terms, strict=True) if own.kind != "test" else ()
+        misfits[number] = sum(abs(a.coefficient - b.coefficient) * bounds.signals[a.source] for a, b in pairs)
+    signals = HEADROOM * bounds.signals
+    signals[network.entering] = ranges
+    is_counted = ~np.isin(range(len(signals)), exact.of_kind("floor", "round"))
+    return _Bounds(signals, lambda errors: bounds.reach.of(errors * is_counted + misfits))
+
+
+def has_plain_scaling(network: Network) -> bool:
+    """Whether its impulse responses are all that it is scaled from."""
+    return network.is_linear and all(each.limit == math.inf for each in network.registers if each.terms)
+
+
+def scaled(exact: Network, bits: int, ranges: Array, response: ImpulseResponses | None = None) -> FixedPoint:
+    """``response`` is that of the network with its coefficients rounded, if it is linear and that dies away.
 
     Where rounding errors have no bound, the scaling is that for the signals on paper, with a bit to spare.
     """
     network = exact.with_bits(bits - 1)
-    on_paper = response or impulse_responses(exact, only_inputs=True)
-    if on_paper is None:
-        raise DiagramError(
-            "no scaling can prevent an overflow, since the response to an input does not die away. "
-            "'lagflow check' shows the loop: give it some decay, or run it in float"
-        )
-    signals = _signal_bounds(network if response else exact, on_paper, ranges)
-    for is_safe in (True, False) if response else (False,):
+    plain = _linear_bounds(exact, network, ranges, response) if has_plain_scaling(exact) else None
+    signals, from_errors = plain or _piecewise_bounds(exact, network, ranges)
+    for is_safe in (True, False) if from_errors else (False,):
         exponents = np.full(len(signals), FINEST, np.int64)
         bounds = signals if is_safe else 2 * signals
         for _ in range(MOST_ROUNDS):
             before, (exponents, sums) = exponents, _fitted(network, bounds, exponents, bits)
             if (exponents == before).all():
-                return FixedPoint(network, bits, ranges, exponents.tolist(), sums, is_safe)
+                return _with_points_kept(FixedPoint(network, bits, ranges, exponents.tolist(), sums, is_safe))
             if exponents.max() > -FINEST:
                 break
-            if is_safe:
-                bounds = signals + MARGIN * (on_paper.absolute @ _errors(network, exponents, sums))
+            if is_safe and from_errors:
+                bounds = signals + from_errors(rounding_errors(network, exponents.tolist(), sums))
     raise DiagramError(f"words of {bits} bits are too short to hold the sums in this diagram; use a longer word")
 
 
-def fixed_point(program: Program, precision: str, ranges: Ranges) -> FixedPoint:
-    network, bits = network_of(program), WORD_BITS[precision]
-    sizes = np.concatenate([np.zeros(0), *input_ranges(program.inputs, ranges).values()])
-    realization = scaled(network, bits, sizes, impulse_responses(network.with_bits(bits - 1)))
+def _with_points_kept(realization: FixedPoint) -> FixedPoint:
+    for number, exponent in _set_points(realization.network).items():
+        if (found := realization.exponents[number]) != exponent:
+            port = realization.network.registers[number].block
+            raise DataError(f"{port!r} can be so large that it takes at most {-found} fraction bits, not {-exponent}")
+    return realization
+
+
+def realized(program: Program, precision: str, scaling: Scaling) -> FixedPoint:
+    (network, ranges), bits = laid_out(program, precision, scaling), WORD_BITS[precision]
+    response = impulse_responses(network.with_bits(bits - 1)) if has_plain_scaling(network) else None
+    return scaled(network, bits, ranges, response)
+
+
+def fixed_point(program: Program, precision: str, scaling: Scaling) -> FixedPoint:
+    """The realization that is to be run or exported, with a warning if it is not safe."""
+    realization = realized(program, precision, scaling)
     if not realization.is_safe:
         warn(f"in {precision}, rounding errors can grow until they overflow. See 'lagflow check --precision'")
     return realization

@@ -41,11 +41,11 @@ def _matrix(entries: Sequence[tuple[float, int, int]], rows: int, columns: int) 
     return matrix.toarray() if rows <= DENSE else matrix.tocsr()
 
 
-def _dense(matrix: Matrix) -> Array:
+def dense(matrix: Matrix) -> Array:
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
-def _within_step(network: Network, step: float) -> Matrix:
+def within_step(network: Network, step: float) -> Matrix:
     """What a change in each register does to all of them within one step."""
     size = len(network.registers)
     terms = ((row, term) for row, register in enumerate(network.registers) for term in register.terms)
@@ -67,7 +67,7 @@ def _step_matrices(network: Network, lines: Sequence[Line], from_start: bool) ->
     changes = {0, *(gate.first for gate in gates), *(gate.stop for gate in gates)}
     for step in itertools.count():
         if step in changes:
-            matrix = _within_step(network, step if from_start else math.inf)[rows][:, columns]
+            matrix = within_step(network, step if from_start else math.inf)[rows][:, columns]
         yield matrix
 
 
@@ -95,7 +95,7 @@ class _Steps:
 
     def state(self) -> Array:
         """What each line holds, from the oldest to the newest."""
-        rings = ([_dense(ring[(self.done + age) % len(ring)]) for age in range(len(ring))] for ring in self._buffers)
+        rings = ([dense(ring[(self.done + age) % len(ring)]) for age in range(len(ring))] for ring in self._buffers)
         return np.concatenate([np.stack(ring, axis=1).reshape(-1, ring[0].shape[1]) for ring in rings])
 
     def tail(self, state: Array | None = None) -> Tail | None:
@@ -105,8 +105,8 @@ class _Steps:
         if not (0 < size <= MOST_STATES and len(self.network.registers) <= MOST_REGISTERS and age > 0):
             return None
         C = np.zeros((len(self.network.registers), size))
-        C[:, depths.cumsum() - depths] = _dense(
-            _within_step(self.network, math.inf)[:, [each.read for each in self._lines]]
+        C[:, depths.cumsum() - depths] = dense(
+            within_step(self.network, math.inf)[:, [each.read for each in self._lines]]
         )
         A = np.eye(size, k=1)
         A[depths.cumsum() - 1] = C[[line.written for line in self._lines]]
@@ -132,7 +132,7 @@ class ImpulseResponses:
         """For every register."""
         if self._tail is None:
             return self._absolute
-        head = _dense(self._absolute)
+        head = dense(self._absolute)
         return head + self._tail.absolute() * (head > 0)  # What has stayed zero so long always will.
 
     @property
@@ -142,7 +142,7 @@ class ImpulseResponses:
 
     @property
     def absolute_from_inputs(self) -> Array:
-        return _dense(self.absolute[:, self._inputs])
+        return dense(self.absolute[:, self._inputs])
 
     @property
     def input_tail(self) -> Tail | None:
@@ -175,9 +175,9 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
         while len(kept) < LONGEST + 8 * shortest:
             latest, count = nothing, max(len(kept) // 4, shortest)
             for response in steps.take(count):
-                latest, outputs = latest + abs(response), _dense(response[watched])
+                latest, outputs = latest + abs(response), dense(response[watched])
                 squares, plain = squares + outputs**2, plain + outputs[: len(leaving)]
-                kept.append(_dense(response[:, columns]))
+                kept.append(dense(response[:, columns]))
             total = total + latest
             levels.append(latest.sum() / count)
             # A response that keeps its level comes from a pole on the unit circle.
@@ -222,7 +222,7 @@ def joint_squares(network: Network, trains: Sequence[Sequence[tuple[int, int, fl
     shape, leaving = (len(network.registers), len(trains)), network.leaving
     nothing = _matrix([], *shape)
     steps = _Steps(network, lambda step: _matrix(impulses_at[step], *shape) if step in impulses_at else nothing, False)
-    squares = sum(_dense(response[leaving]) ** 2 for response in steps.take(count + max(impulses_at)))
+    squares = sum(dense(response[leaving]) ** 2 for response in steps.take(count + max(impulses_at)))
     if count >= HEAD and (tail := steps.tail()):
         squares += (tail.part(leaving).condensed() ** 2).sum(axis=0)
     return np.asarray(squares)

@@ -1,56 +1,62 @@
-"""A linear program with constant gains as a network of single numbers, each a weighted sum of earlier ones."""
+"""A piecewise-linear program as a network of single numbers, each made from a weighted sum of earlier ones.
+
+**Rounding points.** Each input is one, and so is each register that has terms. In a ``FixedPoint`` realization,
+register ``i`` has the step ``2 ** exponents[i]``, and ``rounding_errors`` gives the most that it adds in a step.
+
+**Linear pieces.** A network that ``is_linear`` is its own only piece. Any other is linear while its tests keep their
+answers, at one step of its ``period``. ``Network.piece`` gives that linear network, with the same numbering, so the
+same steps apply. ``linear_pieces`` finds the pieces that signals reach.
+"""
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.blocks.symbolic.derivatives import REARRANGING, gain_positions, linear_slopes
-from lagflow.blocks.symbolic.loops import operands
-from lagflow.blocks.symbolic.operations import Array, implementation
-from lagflow.blocks.symbolic.values import STEP, Value
-from lagflow.graphs.netlist import Node
-from lagflow.runtime.gain_periods import slot_period, timing_of
-from lagflow.runtime.planner import downstream
-from lagflow.runtime.program import Body, Memory, Program, Repetition
+from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.support.errors import DiagramError
 
-from .float32_counters import all_values, writes_of
-from .formats import rounded
+from .formats import rounded, wide_bits
 
 Registers = NDArray[np.intp]
 """The number of the register that holds each entry of a matrix."""
-Entries = NDArray[Any]
-"""Registers for a signal, sets of inputs for a test for gaps, or numbers. The ``dtype`` tells which."""
+Kind = Literal["constant", "input", "state", "sum", "choice", "test", "floor", "round"]
+"""A ``choice`` is a sum whose terms are gated by one ``test``, which is 1 if its own sum is positive and else 0.
+``floor`` and ``round`` take their one term to a whole number."""
 
 ZERO, ONE = 0, 1
 """The registers that hold these numbers."""
-MOST_REGISTERS = 20_000
-LONGEST_START = 10_000
-NEEDS = "Fixed point needs a linear diagram with constant gains, as a smoother is with stationary=true; float runs any"
 
 
 class NoNetwork(DiagramError):
-    """A program that is not linear with constant gains."""
+    """A program that is not piecewise linear with constant or periodic gains."""
 
 
 class Gate(NamedTuple):
-    """A term counts from step ``first`` to before ``stop``, if the ``inputs`` are there or, with ``gap``, are not."""
+    """When a term counts. All of its conditions must be met."""
 
     first: int = 0
     stop: float = math.inf
+    """From step ``first`` to before this one."""
     inputs: frozenset[int] = frozenset()
     gap: bool = False
+    """If the ``inputs`` are all there or, with this, if they are not."""
+    period: int = 1
+    phases: range = range(1)
+    """If the step, modulo the ``period``, is one of these."""
+    test: int = ONE
+    holds: bool = True
+    """If the register ``test`` is 1 or, without this, if it is 0."""
 
     def is_open(self, step: float) -> bool:
-        """With no input missing."""
-        return self.first <= step and (step < self.stop or self.stop == math.inf) and not self.gap
+        """With no input missing, whatever its test says. Infinity stands for the start of a period, late in a run."""
+        is_due = (0 if step == math.inf else int(step) % self.period) in self.phases
+        return self.first <= step and (step < self.stop or self.stop == math.inf) and is_due and not self.gap
 
 
 ALWAYS = Gate()
@@ -63,10 +69,20 @@ class Term(NamedTuple):
 
 
 class Register(NamedTuple):
-    kind: Literal["constant", "input", "state", "sum"]
+    kind: Kind
     block: str
     """The path of the block that it belongs to, or the name of its input."""
     terms: tuple[Term, ...] = ()
+    wide: bool = False
+    """Whether it and its coefficients have twice the word's length."""
+    limit: float = math.inf
+    """The range that was given for its wire, at which it saturates."""
+    exponent: int | None = None
+    """The one that was given for its port."""
+
+    def needs(self) -> list[int]:
+        """The registers that it reads within a step."""
+        return [number for term in self.terms for number in (term.gate.test, term.source)]
 
 
 class Line(NamedTuple):
@@ -81,13 +97,16 @@ class Line(NamedTuple):
 @dataclass(frozen=True)
 class Network:
     registers: list[Register]
+    """Each comes after those that it needs."""
     lines: list[Line]
     inputs: dict[str, Registers]
     outputs: dict[str, Registers]
     required: frozenset[int]
     """The inputs that cannot be missing, since nothing stands in for them."""
     start: int
-    """From this step on, no gate opens or closes but for a gap."""
+    """From this step on, gates open and close only with their period, for a test or for a gap."""
+    wires: dict[str, Registers] = field(default_factory=dict)
+    """The wires that the program names, and each state as ``block:state``."""
 
     @property
     def entering(self) -> list[int]:
@@ -97,236 +116,89 @@ class Network:
     def leaving(self) -> list[int]:
         return [int(number) for entries in self.outputs.values() for number in entries.flat]
 
+    @property
+    def gates(self) -> list[Gate]:
+        return list(dict.fromkeys(term.gate for register in self.registers for term in register.terms))
+
+    @property
+    def period(self) -> int:
+        return math.lcm(*(gate.period for gate in self.gates))
+
+    @property
+    def is_linear(self) -> bool:
+        """With constant gains, but for its start-up and for gaps."""
+        return self.period == 1 and not self.of_kind("test", "floor", "round")
+
+    @property
+    def wide_blocks(self) -> set[str]:
+        return {register.block for register in self.registers if register.wide}
+
+    def distinct_steps(self) -> list[int]:
+        """After the start-up, one for each set of gates that are open together."""
+        gates = [gate for gate in self.gates if gate.period > 1]
+        steps = range(self.start, self.start + self.period)
+        return list({tuple(gate.is_open(step) for gate in gates): step for step in steps}.values())
+
+    def of_kind(self, *kinds: Kind) -> list[int]:
+        return [number for number, register in enumerate(self.registers) if register.kind in kinds]
+
+    def links(self) -> list[tuple[int, int]]:
+        """From each register to those that its signal goes into, through a term or a delay."""
+        terms = [(term.source, number) for number, each in enumerate(self.registers) for term in each.terms]
+        return terms + [(line.written, line.read) for line in self.lines]
+
     def with_bits(self, bits: int) -> Network:
-        """With its coefficients rounded to so many significant bits."""
+        """With its coefficients rounded to so many significant bits, or to more in a wide register."""
 
-        def shortened(terms: Iterable[Term]) -> tuple[Term, ...]:
-            return tuple(term._replace(coefficient=rounded(term.coefficient, bits)) for term in terms)
+        def shortened(register: Register) -> tuple[Term, ...]:
+            kept = wide_bits(bits + 1) - 1 if register.wide else bits
+            return tuple(term._replace(coefficient=rounded(term.coefficient, kept)) for term in register.terms)
 
-        return replace(self, registers=[each._replace(terms=shortened(each.terms)) for each in self.registers])
+        return replace(self, registers=[each._replace(terms=shortened(each)) for each in self.registers])
 
+    def piece(self, holding: Container[int], step: float = math.inf) -> Network:
+        """The linear network that it is at a step, with no gap, where just these tests hold.
 
-def _refusal(node: Node | None, cause: str) -> NoNetwork:
-    return NoNetwork(f"{node.error(cause) if node else f'an output: {cause}'}. {NEEDS}")
+        A test becomes a constant. A ``floor`` or a ``round`` passes its term on, and so counts as a rounding.
+        """
 
-
-class _Builder:
-    """Runs one step of a program. A signal is a matrix of registers, and a test for gaps one of sets of inputs.
-
-    Any other value is numbers, with a first axis for the steps of the start-up.
-    """
-
-    def __init__(self, program: Program) -> None:
-        self.program, every = program, all_values(program)
-        self.signals = downstream([value for value in every if value.op in ("symbol", "read")], every, operands)
-        self._check_time_invariant()
-        self.start = self._start_up(every)
-        self.registers = [Register("sum", "zero"), Register("constant", "one")]
-        self.missing: list[frozenset[int]] = [frozenset(), frozenset()]
-        """For each register, the inputs whose gaps reach it."""
-        self.values: dict[Value, Entries] = {value: value.data[None] for value in every if value.data is not None}
-        self.values[STEP] = np.arange(self.start + 1.0).reshape(-1, 1, 1)
-        self.ports: dict[tuple[Memory, int], Registers] = {}
-        self.lines: list[Line] = []
-        self.node: Node | None = None
-        for name, value in program.inputs.items():
-            self.values[value] = self._fresh("input", name, value)
-
-    def _check_time_invariant(self) -> None:
-        if self.program.feeds:
-            raise NoNetwork(f"the param {next(iter(self.program.feeds))!r} varies in time. {NEEDS}")
-        for memory in self.program.memories:
-            if memory.state.order == "backward" or memory.node.every > 1 or slot_period(memory) > 1:
-                raise _refusal(memory.node, "it runs backwards, in frames or only at some steps")
-
-    def _start_up(self, every: Sequence[Value]) -> int:
-        """The step from which all gains, switches and sources are constant."""
-        start, users = 0, [value for value in every if value in self.signals and value.op != "read"]
-        needs = [(user, [each for each in operands(user) if each not in self.signals]) for user in users]
-        ends = [*self.program.outputs.values(), *(write.value for write in writes_of(self.program))]
-        for user, controls in [*needs, *((end, [end]) for end in ends if end not in self.signals)]:
-            timing = timing_of({}, controls)
-            if timing.period > 1 or timing.irregular or timing.start > LONGEST_START:
-                raise _refusal(self.program.origins.get(user), "a gain, switch or source in it keeps changing")
-            start = max(start, timing.start)
-        return start
-
-    def _added(self, register: Register, missing: Iterable[int] = ()) -> int:
-        if len(self.registers) >= MOST_REGISTERS:
-            raise NoNetwork(f"fixed point can scale {MOST_REGISTERS:,} numbers in a step, and this diagram has more")
-        self.registers.append(register)
-        self.missing.append(frozenset(missing))
-        return len(self.registers) - 1
-
-    def _fresh(self, kind: Literal["input", "state"], name: str, like: Value) -> Registers:
-        numbers = range(len(self.registers), len(self.registers) + like.size)
-        for number in numbers:
-            self._added(Register(kind, name), [number] if kind == "input" else [])
-        return np.array(numbers, np.intp).reshape(like.shape)
-
-    def _sum(self, given: Iterable[Term]) -> int:
-        terms = tuple(term for term in given if term.coefficient and term.source != ZERO)
-        if not all(math.isfinite(term.coefficient) for term in terms):
-            raise _refusal(self.node, "it has a number that is not finite")
-        if not terms or (len(terms) == 1 and terms[0] == Term(1.0, terms[0].source) and terms[0].source != ONE):
-            return terms[0].source if terms else ZERO
-        missing = (self.missing[term.source] - (frozenset() if term.gate.gap else term.gate.inputs) for term in terms)
-        path = self.node.path if self.node else "an output"
-        return self._added(Register("sum", path, terms), itertools.chain(*missing))
-
-    def _entrywise(self, shape: tuple[int, int], terms: Callable[[int, int], Iterable[Term]]) -> Registers:
-        return np.array([self._sum(terms(i, j)) for i, j in np.ndindex(shape)], np.intp).reshape(shape)
-
-    def signal(self, value: Value, shape: tuple[int, int] | None = None) -> Registers:
-        """The registers of a value. Numbers that are added to a signal get some too."""
-        entries = self.values[value]
-        if self._is_gap_test(value):
-            raise _refusal(self.node, "a gain in it follows the gaps")
-        if entries.dtype != np.intp:
-            numbers = entries
-            entries = self._entrywise(value.shape, lambda i, j: _weighted(numbers[:, i, j], ONE))
-        return np.broadcast_to(entries, shape or value.shape)
-
-    def _is_signal(self, value: Value) -> bool:
-        return self.values[value].dtype != np.float64
-
-    def _is_gap_test(self, value: Value) -> bool:
-        return self.values[value].dtype == object
-
-    def run(self, body: Body) -> None:
-        for step in body.steps:
-            if isinstance(step, Repetition):
-                self._repeat(step)
-            elif isinstance(step, Value):
-                self.node = self.program.origins.get(step)
-                self.values[step] = self._compute(step)
-            else:
-                raise NoNetwork(f"it checks a requirement at every step. {NEEDS}")
-        for write in body.writes:
-            memory = write.read.attr
-            self.node = memory.node
-            entries = zip(self._port(write.read).flat, self.signal(write.value).flat, strict=True)
-            for (read, written), initial in zip(entries, memory.state.initial.data.flat, strict=True):
-                self.lines.append(Line(int(read), int(written), memory.state.depth, float(initial)))
-
-    def _repeat(self, repetition: Repetition) -> None:
-        loop, values = repetition.loop, self.values
-        if not isinstance(loop.count, int):
-            raise _refusal(self.node, "it repeats for as long as a signal says")
-        stacks: dict[Value, list[Entries]] = {exit: [] for exit in repetition.exits if exit.op == "stack"}
-        values.update({carry: values[loop.initial[carry]] for carry in repetition.carries})
-        for index in range(loop.count):
-            values[loop.index] = np.full((1, 1, 1), float(index))
-            self.run(repetition.body)
-            for exit, parts in stacks.items():
-                parts.append(self.signal(exit.args[0]) if exit in self.signals else values[exit.args[0]])
-            values.update({carry: values[loop.following[carry]] for carry in repetition.carries})
-        for exit in repetition.exits:
-            values[exit] = (
-                np.concatenate(np.broadcast_arrays(*stacks[exit]), -2) if exit in stacks else values[exit.args[0]]
+        def linear(number: int, register: Register) -> Register:
+            if register.kind == "test":
+                return register._replace(kind="sum", terms=(Term(1.0, ONE),) * (number in holding))
+            terms = tuple(
+                Term(coefficient, source)
+                for coefficient, source, gate in register.terms
+                if gate.is_open(step) and (gate.test == ONE or gate.test in holding) == gate.holds
             )
+            return register._replace(kind="sum", terms=terms) if register.terms else register
 
-    def _port(self, read: Value) -> Registers:
-        stage = int(self.values[read.args[0]].flat[0]) // read.attr.state.depth if read.args else 0
-        if (read.attr, stage) not in self.ports:
-            self.ports[read.attr, stage] = self._fresh("state", read.attr.node.path, read)
-        return self.ports[read.attr, stage]
+        return replace(self, registers=[linear(*each) for each in enumerate(self.registers)], start=0)
 
-    def _compute(self, value: Value) -> Entries:
-        args = value.args
-        if value.op == "read":
-            return self._port(value)
-        if value.op in ("uniform", "call"):
-            raise _refusal(self.node, "it makes noise" if value.op == "uniform" else "it calls a Python function")
-        if not any(map(self._is_signal, args)):
-            return self._evaluated(value)
-        if value.op == "equal" and args[0] is args[1]:
-            return np.array([self.missing[number] for number in self.signal(args[0]).flat]).reshape(value.shape)
-        if value.op == "select" and self._is_gap_test(args[0]):
-            return self._switched_by_gaps(value)
-        if value.op in REARRANGING and all(map(self._is_gap_test, args)):
-            return implementation(value.op, value.shape, value.attr)(*(self.values[arg] for arg in args))
-        return self._linear(value)
+    def in_order(self) -> Network:
+        """Numbered anew, so that each register comes just after what it needs. Those that serve nothing are dropped."""
+        named = [int(number) for entries in self.wires.values() for number in entries.flat]
+        given = self.of_kind("input", "state")
+        roots = [ZERO, ONE, *given, *self.leaving, *(line.written for line in self.lines), *named]
+        order = list(ancestry(roots, lambda number: self.registers[number].needs()))
+        new = np.zeros(len(self.registers), np.intp)
+        new[order] = range(len(order))
 
-    def _evaluated(self, value: Value) -> Array:
-        """An operation on numbers, at each step of the start-up."""
-        function, given = implementation(value.op, value.shape, value.attr), [self.values[arg] for arg in value.args]
-        steps = range(max(map(len, given)))
-        with np.errstate(all="ignore"):
-            return np.array([function(*(each[min(k, len(each) - 1)] for each in given)) for k in steps])
+        def all_of(numbers: Iterable[int]) -> frozenset[int]:
+            return frozenset(int(new[number]) for number in numbers)
 
-    def _linear(self, value: Value) -> Entries:
-        args, function = value.args, implementation(value.op, value.shape, value.attr)
-        gains = gain_positions(value.op, [self._is_signal(arg) for arg in args])
-        if gains is None or (value.op == "row" and len(self.values[args[1]]) > 1):
-            raise _refusal(self.node, "it is not linear, or has a gain that varies")
-        if value.op in REARRANGING:
-            return function(*map(self.signal, args))
-        if value.op == "row":
-            return function(self.signal(args[0]), self.values[args[1]][0])
-        if value.op != "matmul":
-            return self._weighted_sum(value, gains)
-        if gains == (0,):
-            return self._product(self.values[args[0]], self.signal(args[1]))
-        return self._product(self.values[args[1]].mT, self.signal(args[0]).T).T
+        def moved(term: Term) -> Term:
+            gate = term.gate._replace(inputs=all_of(term.gate.inputs), test=int(new[term.gate.test]))
+            return Term(term.coefficient, int(new[term.source]), gate)
 
-    def _weighted_sum(self, value: Value, gains: tuple[int, ...]) -> Registers:
-        """A linear operation that works entry by entry. Each signal's coefficient is the slope by that signal."""
-        parts = []
-        for position, arg in enumerate(value.args):
-            if position not in gains:
-                given = [
-                    self.values[each] if i in gains else np.full((1, 1, 1), float(i == position))
-                    for i, each in enumerate(value.args)
-                ]
-                with np.errstate(all="ignore"):
-                    slopes = linear_slopes(value, given)
-                parts.append((np.broadcast_to(slopes, (len(slopes), *value.shape)), self.signal(arg, value.shape)))
+        def named_anew(ports: dict[str, Registers]) -> dict[str, Registers]:
+            return {name: new[entries] for name, entries in ports.items()}
 
-        def terms(i: int, j: int) -> Iterator[Term]:
-            for coefficients, registers in parts:
-                yield from _weighted(coefficients[:, i, j], registers[i, j])
-
-        return self._entrywise(value.shape, terms)
-
-    def _product(self, gain: Array, signal: Registers) -> Registers:
-        def terms(i: int, j: int) -> Iterator[Term]:
-            for k in np.flatnonzero(gain[:, i].any(axis=0)):
-                yield from _weighted(gain[:, i, k], signal[k, j])
-
-        return self._entrywise((gain.shape[1], signal.shape[1]), terms)
-
-    def _switched_by_gaps(self, value: Value) -> Registers:
-        test, shape = value.args[0], value.shape
-        a, b = (self.signal(arg, shape) for arg in value.args[1:])
-
-        def terms(i: int, j: int) -> list[Term]:
-            if not (inputs := np.broadcast_to(self.values[test], shape)[i, j]):
-                return [Term(1.0, int(a[i, j]))]
-            return [
-                Term(1.0, int(a[i, j]), Gate(inputs=inputs)),
-                Term(1.0, int(b[i, j]), Gate(inputs=inputs, gap=True)),
-            ]
-
-        return self._entrywise(shape, terms)
-
-
-def _weighted(coefficients: Array, source: int) -> list[Term]:
-    """A term for each stretch of steps over which a coefficient stays the same. The last goes on for ever."""
-    firsts = [0, *(np.flatnonzero(np.diff(coefficients)) + 1).tolist()]
-    stretches = zip(firsts, [*firsts[1:], math.inf], strict=True)
-    return [Term(float(coefficients[first]), int(source), Gate(first, stop)) for first, stop in stretches]
-
-
-def network_of(program: Program) -> Network:
-    builder = _Builder(program)
-    builder.run(program.passes[0].body)
-    builder.node = None
-    outputs = {name: builder.signal(value) for name, value in program.outputs.items()}
-    kept = [
-        *(line.written for line in builder.lines),
-        *(int(number) for each in outputs.values() for number in each.flat),
-    ]
-    required = frozenset[int]().union(*(builder.missing[number] for number in kept))
-    inputs = {name: builder.values[value] for name, value in program.inputs.items()}
-    return Network(builder.registers, builder.lines, inputs, outputs, required, builder.start)
+        return Network(
+            [self.registers[old]._replace(terms=tuple(map(moved, self.registers[old].terms))) for old in order],
+            [line._replace(read=int(new[line.read]), written=int(new[line.written])) for line in self.lines],
+            named_anew(self.inputs),
+            named_anew(self.outputs),
+            all_of(self.required),
+            self.start,
+            named_anew(self.wires),
+        )

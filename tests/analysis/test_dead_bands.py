@@ -101,15 +101,16 @@ def test_the_noise_of_a_state_that_moves_by_few_bits(pole):
     """Its rounding errors are then alike from step to step, and white noise would be 14 dB too little."""
     diagram, z = filtered(b=[1 - abs(pole)], a=[1, -pole]), np.random.default_rng(5).uniform(-1, 1, 300_000)
     exact = signal.lfilter([1 - abs(pole)], [1, -pole], z)
-    short = lf.Simulation(diagram, precision="fixed16", ranges={"z": 1}).run(z=z)["x"][:, 0]
-    noise = report_on(diagram, "fixed16", 1).rounding.noise["x"][0]
+    options = {"precision": "fixed16", "ranges": {"z": 1}, "wide": False}
+    short = lf.Simulation(diagram, **options).run(z=z)["x"][:, 0]
+    noise = lf.stability(diagram, **options).rounding.noise["x"][0]
     assert abs(20 * np.log10(noise / np.sqrt(np.mean((short - exact) ** 2)))) < 2
 
 
 def test_a_filter_with_no_digit_left_is_not_usable(lagflow, tmp_path):
     b, a = signal.butter(2, 60, fs=44100)
     filtered(b=b, a=a).save(path := tmp_path / "lowpass.yaml")
-    options = ["--precision", "fixed16", "--range", "z=1"]
+    options = ["--precision", "fixed16", "--range", "z=1", "--wide", "none"]
     code, out, _ = lagflow("check", path, *options)
     assert code == 1
     assert out.splitlines()[0].endswith("NOT USABLE")

@@ -11,6 +11,7 @@ from scipy import signal
 
 import lagflow as lf
 from lagflow.runtime.precision.fixed_point_scaling import fixed_point
+from lagflow.runtime.precision.formats import Scaling
 from lagflow.runtime.simulation import program_for
 
 FILES = Path(__file__).parent / "diagrams"
@@ -76,7 +77,7 @@ def test_fixed_point_agrees_with_apytypes(bits, backend):
     """y(k+1) = a y + b z, with each product and the sum rounded to the word that the scaling gives it."""
     blocks = {"fed": "0.3 * z", "back": "-0.87 * y", "total": "fed + back", "y": {"type": "delay", "in": "total"}}
     diagram = lf.Diagram(inputs={"z": 1}, blocks=blocks, outputs={"x": "y"})
-    words = fixed_point(program_for(diagram), f"fixed{bits}", {"z": 3})
+    words = fixed_point(program_for(diagram), f"fixed{bits}", Scaling({"z": 3}))
     exponents = {each.block: exponent for each, exponent in zip(words.network.registers, words.exponents, strict=True)}
     assert exponents["total"] == int(np.ceil(np.log2(3 * 0.3 / 0.13))) + 1 - bits
 
@@ -134,8 +135,9 @@ def test_gaps_overflows_and_checkpoints_in_fixed_point(backend, tmp_path):
 
 def test_an_unstable_structure_can_be_watched_failing():
     z = np.random.default_rng(0).uniform(-1, 1, 200)
-    with pytest.warns(lf.LagflowWarning, match="overflow"), pytest.raises(lf.SimulationError, match="overflowed"):
-        run(smoother("meditch"), z, "fixed16", "numpy")
+    with pytest.warns(lf.LagflowWarning, match="can grow"), pytest.warns(lf.LagflowWarning, match="saturated"):
+        x = run(smoother("meditch"), z, "fixed16", "numpy")
+    assert np.abs(x - run(smoother("innovation_ladder"), z, backend="numpy")).max() > 0.5
 
 
 @pytest.mark.parametrize(("precision", "bits"), [("float", 24), ("fixed32", 31), ("fixed16", 15)])
@@ -195,7 +197,8 @@ def test_export_warns_when_a_long_lag_leaves_few_digits():
         (smoother("kalman_filter"), {"ranges": {"z": 1}, "outputs": "loglik"}, "not linear|follows the gaps"),
         (smoother("sliding_window", 8), {"ranges": {"z": 1}}, "float runs any"),
         (direct_form([1], [1, -1.5]), {"ranges": {"z": 1}}, "does not die away"),
-        (lf.load(FILES / "saturating_loop.yaml"), {"ranges": {"r": 1}}, "block 'u'.*not linear"),
+        (lf.load(FILES / "saturating_loop.yaml"), {"ranges": {"r": 1}}, "'y' needs a range"),
+        (lf.Diagram(inputs={"z": 1}, blocks={"y": "z * z"}, outputs={"x": "y"}), {}, "block 'y'.*not linear"),
     ],
 )
 def test_what_fixed_point_cannot_do(diagram, options, message):

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.runtime.precision.fixed_point_scaling import MARGIN, FixedPoint, _errors
+from lagflow.runtime.precision.fixed_point_scaling import MARGIN, FixedPoint, rounding_errors
 from lagflow.runtime.precision.formats import SIGNIFICANT_BITS
 from lagflow.runtime.precision.impulse_responses import ImpulseResponses
 from lagflow.runtime.precision.sum_networks import Network
@@ -38,7 +38,7 @@ def in_fixed_point(exact: Network, words: FixedPoint, response: ImpulseResponses
     """``response`` is that of the network with its coefficients rounded."""
     if not words.is_safe:
         return DeadBand.without_bound(len(exact.leaving))
-    errors = _errors(words.network, np.array(words.exponents), words.sums)
+    errors = rounding_errors(words.network, words.exponents, words.sums)
     return _summed(exact, response, errors, rest_values(exact, words.network, words.ranges)[1])
 
 

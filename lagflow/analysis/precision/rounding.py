@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,11 +17,14 @@ from lagflow.blocks.symbolic.rewriting import rebuilt
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
+from lagflow.runtime.precision.fixed_point_scaling import scaled
 from lagflow.runtime.precision.float32_counters import all_values
-from lagflow.runtime.precision.formats import SIGNIFICANT_BITS, WORD_BITS, Ranges, input_ranges, rounded
-from lagflow.runtime.precision.sum_networks import NoNetwork, network_of
+from lagflow.runtime.precision.formats import SIGNIFICANT_BITS, WORD_BITS, Scaling, rounded
+from lagflow.runtime.precision.network_building import network_of
+from lagflow.runtime.precision.sum_networks import NoNetwork
+from lagflow.runtime.precision.word_layout import laid_out
 from lagflow.runtime.program import Program
-from lagflow.runtime.simulation import program_for
+from lagflow.runtime.simulation import program_for, program_to_scale
 from lagflow.support.errors import DiagramError
 
 from .dead_bands import in_fixed_point, in_floats
@@ -35,36 +39,48 @@ MOST_MEASURED_NUMBERS = 10**8
 """Registers times steps, which take a second or so."""
 
 
-def with_rounded_gains(precision: str, flow: SignalFlow) -> SignalFlow:
+def wide_blocks_of(diagram: Diagram, precision: str, scaling: Scaling, outputs: list[str] | None) -> set[str]:
+    if precision != "fixed16":
+        return set()
+    program = program_to_scale(diagram, scaling, main_outputs(diagram) if outputs is None else outputs)
+    return laid_out(program, precision, replace(scaling, default_range=1))[0].wide_blocks
+
+
+def with_rounded_gains(precision: str, wide: Collection[str], flow: SignalFlow) -> SignalFlow:
     """Each coefficient that multiplies a signal, as the target holds it."""
-    bits = SIGNIFICANT_BITS[precision]
 
     def change(value: Value, args: list[Value]) -> Value | None:
         if value.op not in ("mul", "matmul", "div") or value not in flow.signals:
             return None
+        node = flow.origins.get(value)
+        bits = SIGNIFICANT_BITS["fixed32" if node and node.path in wide else precision]
         if value.op == "div" and precision in WORD_BITS and value.args[1] not in flow.signals:
             return args[0] * rounded(1 / args[1], bits)
         pairs = zip(value.args, args, strict=True)
         return rebuilt(value, [new if old in flow.signals else rounded(new, bits) for old, new in pairs])
 
-    return flow.changed(change) if bits < 53 else flow
+    return flow.changed(change) if precision != "double" else flow
 
 
 def rounding(
-    diagram: Diagram, precision: str, ranges: Ranges, outputs: list[str] | None = None, is_stable: bool = False
+    diagram: Diagram, precision: str, scaling: Scaling, outputs: list[str] | None = None, is_stable: bool = False
 ) -> Rounding:
     """An input with no range has the range one. ``is_stable`` is the verdict of the rounded poles."""
     outputs = main_outputs(diagram) if outputs is None else outputs
-    program, converged = program_for(diagram, outputs), None if precision in WORD_BITS else stationary(diagram)
+    program, scaling = program_to_scale(diagram, scaling, outputs), replace(scaling, default_range=1)
+    converged = None if precision in WORD_BITS else stationary(diagram)
     inputs = {name: value for name, value in program.inputs.items() if name not in program.feeds}
-    sizes = input_ranges(inputs, ranges, 1)
-    try:
-        network = network_of(program_for(converged, outputs) if converged else program)
-    except NoNetwork:
-        if precision in WORD_BITS:
-            raise
+    sizes = scaling.input_ranges(inputs)
+    network, words = None, None
+    if precision in WORD_BITS:
+        network, ranges = laid_out(program, precision, scaling)
+        words = None if network.is_linear else scaled(network, WORD_BITS[precision], ranges)
+    else:
+        with contextlib.suppress(NoNetwork):
+            network = network_of(program_for(converged, outputs) if converged else program)
+    if network is None or not network.is_linear:
         longest = max((memory.slots * max(memory.node.every, 1) for memory in program.memories), default=0)
-        return measured(program, precision, sizes, max(MEASURED_STEPS, 8 * longest))
+        return measured(program, precision, sizes, max(MEASURED_STEPS, 8 * longest), words)
     if converged and precision == "float":
         # A wide prior can use up all digits before the gains converge.
         start = measured(program, precision, sizes, START_STEPS + diagram.params.get("lag", 0))

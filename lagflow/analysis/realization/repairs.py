@@ -24,7 +24,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import constant
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import is_smoother
-from lagflow.runtime.precision.formats import Ranges
+from lagflow.runtime.precision.formats import Scaling
 from lagflow.support.errors import DiagramError
 from lagflow.support.messages import warn
 
@@ -104,7 +104,7 @@ def _with_warning(diagram: Diagram, is_same: bool) -> Diagram:
     return diagram
 
 
-def repair(diagram: Diagram, precision: str | None = None, ranges: Ranges = None) -> Diagram:
+def repair(diagram: Diagram, precision: str | None = None, scaling: Scaling | None = None) -> Diagram:
     """A stable diagram whose outputs have been found the same: the minimal one, unless that keeps too few digits."""
     try:
         realizer = _Realizer(diagram, None, None)
@@ -121,9 +121,10 @@ def repair(diagram: Diagram, precision: str | None = None, ranges: Ranges = None
     if precision is None:
         return smallest
     best, most = smallest, -math.inf
+    of_ports = (scaling or Scaling()).of_ports({*smallest.inputs, *smallest.outputs})
     for candidate in realizer.alternatives(smallest):
         with contextlib.suppress(DiagramError):
-            report = built_report(candidate, precision, ranges)
+            report = built_report(candidate, precision, of_ports)
             if report.verdict == "stable" and report.rounding and report.rounding.digits > most:
                 best, most = candidate, report.rounding.digits
         if most >= ENOUGH_DIGITS:

@@ -5,13 +5,23 @@ from typing import Annotated
 
 import typer
 
-from lagflow.analysis import order, sensitivity, stability
+from lagflow.analysis import order, sensitivity
 from lagflow.analysis.realization.repairs import NoRepair, repair
+from lagflow.analysis.stability_check import report_for
 from lagflow.cli.model_flags import DiagramArgument, LagOption, ModelChoice, SetOption, open_diagram, option
-from lagflow.cli.precision_flags import PRECISIONS, AtOption, RangeOption, by_name, share
+from lagflow.cli.precision_flags import (
+    PRECISIONS,
+    AtOption,
+    FractionBitsOption,
+    RangeOption,
+    WideOption,
+    by_name,
+    scaling_of,
+    share,
+)
 from lagflow.cli.terminal import narrating
 from lagflow.graphs import Diagram
-from lagflow.runtime.precision.formats import Ranges
+from lagflow.runtime.precision.formats import Scaling
 from lagflow.support.errors import DataError
 from lagflow.support.figures import check_target
 from lagflow.support.safe_writing import refuse_overwrite
@@ -28,6 +38,8 @@ def command(
     settings: SetOption = None,
     precision: Annotated[str | None, option("TYPE", f"Judge it as built in {PRECISIONS}")] = None,
     ranges: RangeOption = None,
+    wide: WideOption = None,
+    fraction_bits: FractionBitsOption = None,
     word_length: Annotated[
         bool, typer.Option("--word-length", help="With --precision, also find the shortest word that would do.")
     ] = False,
@@ -59,21 +71,21 @@ def command(
     if plot is not None:
         check_target(plot)
     loaded = open_diagram(diagram, choice, lag, settings)
-    states, point, sizes = (
+    states, point, scaling = (
         choice.without_data.states if choice.without_data else None,
         by_name("--at", at),
-        by_name("--range", ranges),
+        scaling_of(precision, ranges, wide, fraction_bits),
     )
-    report = stability(loaded, states=states, precision=precision, ranges=sizes, at=point)
+    report = report_for(loaded, states, precision, scaling, point)
     ranking = None if gain_error is None else sensitivity(loaded, share(gain_error), at=point)
-    outcome = {} if fix is None else {"fix": _fix(loaded, fix, precision, sizes)}
+    outcome = {} if fix is None else {"fix": _fix(loaded, fix, precision, scaling)}
     if as_json:
         print(
             json.dumps(report.to_dict() | outcome | ({"sensitivity": ranking.to_dict()} if ranking else {}), indent=2)
         )
     else:
         print(report)
-        if precision and report.remedy and fix is None and (other := _usable_realization(loaded, precision, sizes)):
+        if precision and report.remedy and fix is None and (other := _usable_realization(loaded, precision, scaling)):
             print(f"  {other}")
         if word_length and report.rounding:
             print(f"  {report.rounding.word_length_sentence()}")
@@ -87,12 +99,14 @@ def command(
         raise typer.Exit(NOT_STABLE)
 
 
-def _usable_realization(diagram: Diagram, precision: str, ranges: Ranges) -> str:
+def _usable_realization(diagram: Diagram, precision: str, scaling: Scaling) -> str:
     try:
-        repaired = repair(diagram, precision, ranges)
+        repaired = repair(diagram, precision, scaling)
     except NoRepair:
         return ""
-    rounding = stability(repaired, precision=precision, ranges=ranges).rounding
+    rounding = report_for(
+        repaired, None, precision, scaling.of_ports({*repaired.inputs, *repaired.outputs}), None
+    ).rounding
     assert rounding is not None
     return f"--fix OUT writes a form that leaves {rounding.digits:.1f} digits in {precision}: {_form(repaired)}."
 
@@ -101,9 +115,9 @@ def _form(repaired: Diagram) -> str:
     return repaired.title.rpartition(", ")[2]
 
 
-def _fix(diagram: Diagram, path: Path, precision: str | None, ranges: Ranges) -> dict[str, str | None]:
+def _fix(diagram: Diagram, path: Path, precision: str | None, scaling: Scaling) -> dict[str, str | None]:
     try:
-        repaired = repair(diagram, precision, ranges)
+        repaired = repair(diagram, precision, scaling)
     except NoRepair as error:
         return {"written": None, "message": f"no repair was written: {error}"}
     repaired.save(path)

@@ -14,7 +14,7 @@ from lagflow.cli.model_flags import (
     option,
     split_names,
 )
-from lagflow.cli.precision_flags import PrecisionOption, RangeOption, by_name
+from lagflow.cli.precision_flags import FractionBitsOption, PrecisionOption, RangeOption, WideOption, scaling_of
 from lagflow.cli.table_flags import angle_range
 from lagflow.estimation.inputs.angle_ranges import Angles, measurement_ranges
 from lagflow.estimation.inputs.options import PATIENCE, Options
@@ -38,6 +38,8 @@ def command(
     ] = None,
     precision: PrecisionOption = "double",
     ranges: RangeOption = None,
+    wide: WideOption = None,
+    fraction_bits: FractionBitsOption = None,
     outputs: Annotated[str | None, option("A,B", "Compute only these outputs of the diagram.")] = None,
     gate: Annotated[float | None, option("SIGMAS", "Reject values this far from their forecast.")] = None,
     patience: Annotated[int, typer.Option(metavar="N", help="The most rejections in a row.")] = PATIENCE,
@@ -57,8 +59,8 @@ def command(
     model, params = model_and_params(choice, lag, settings, diffuse or any((gate, angle, angles)))
     loaded = load(diagram, model=model, **params)
     screening = Options(gate=gate, patience=patience, angles=_angles(angles, angle or (), loaded, model))
-    sizes = by_name("--range", ranges)
-    text, cost = export(loaded, path, name, precision, sizes, split_names(outputs), screening, force)
+    scaling = scaling_of(precision, ranges, wide, fraction_bits)
+    text, cost = export(loaded, path, name, precision, scaling, split_names(outputs), screening, force)
     if path is None:
         sys.stdout.buffer.write(text.encode())  # Its first comment gives the cost.
     else:

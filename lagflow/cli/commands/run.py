@@ -19,7 +19,7 @@ from lagflow.cli.model_flags import (
     option,
     split_names,
 )
-from lagflow.cli.precision_flags import PrecisionOption, RangeOption, by_name
+from lagflow.cli.precision_flags import FractionBitsOption, PrecisionOption, RangeOption, WideOption, scaling_of
 from lagflow.cli.table_flags import ReaderFlags
 from lagflow.cli.terminal import Interruption, narrating, progress, shows_progress, tracked
 from lagflow.graphs import Diagram
@@ -28,7 +28,7 @@ from lagflow.runtime.engine import Engine
 from lagflow.runtime.error_watch import ErrorWatch
 from lagflow.runtime.plots import plot_signals
 from lagflow.runtime.precision import default_outputs
-from lagflow.runtime.precision.formats import check_precision
+from lagflow.runtime.precision.fixed_point_runs import FixedRun
 from lagflow.runtime.simulation import engine_and_watch
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.figures import check_target
@@ -62,6 +62,8 @@ def command(
     backend: BackendOption = "compiled",
     precision: PrecisionOption = "double",
     ranges: RangeOption = None,
+    wide: WideOption = None,
+    fraction_bits: FractionBitsOption = None,
 ) -> None:
     """Step any diagram over the rows of a table.
 
@@ -74,9 +76,8 @@ def command(
     refuse_overwrite(output or "-", data, diagram, choice.file)
     loaded = open_diagram(diagram, choice, lag, settings)
     wanted = split_names(outputs) or default_outputs(loaded, precision)
-    sizes = by_name("--range", ranges)
-    check_precision(precision, sizes)
-    engine, watch = engine_and_watch(loaded, backend, wanted, probe or [], precision, sizes)
+    scaling = scaling_of(precision, ranges, wide, fraction_bits)
+    engine, watch = engine_and_watch(loaded, backend, wanted, probe or [], precision, scaling)
     shapes = {name: shape for name, shape in loaded.inputs.items() if shape[0] * shape[1]}
     runner = _Runner(loaded, engine, watch, shapes, plot)
     if data is None:
@@ -90,7 +91,12 @@ def command(
 
 class _Runner:
     def __init__(
-        self, diagram: Diagram, engine: Engine, watch: ErrorWatch | None, shapes: Mapping[str, Shape], plot: Path | None
+        self,
+        diagram: Diagram,
+        engine: Engine,
+        watch: ErrorWatch | FixedRun | None,
+        shapes: Mapping[str, Shape],
+        plot: Path | None,
     ) -> None:
         self._diagram, self._plot = diagram, plot
         self._results: list[dict[str, Array]] = []

@@ -15,7 +15,8 @@ from lagflow.graphs import Diagram
 from lagflow.graphs.flatten import flatten
 from lagflow.runtime.engine import Engine
 from lagflow.runtime.precision import in_precision
-from lagflow.runtime.precision.formats import Ranges
+from lagflow.runtime.precision.fixed_point_program import saturation_tally
+from lagflow.runtime.precision.formats import Ranges, Scaling, range_of
 from lagflow.runtime.program import Program
 from lagflow.runtime.scheduler import schedule
 from lagflow.runtime.simulation import program_for
@@ -26,6 +27,7 @@ from lagflow.support.errors import (
     SimulationError,
     suggest,
 )
+from lagflow.support.messages import warn
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,19 @@ class Hardware:
 
     def engine(self, diagram: Diagram, backend: str) -> Engine:
         ranges = {name: size for name, size in (self.ranges or {}).items() if name in diagram.inputs}
-        return Engine(in_precision(self.program(diagram), self.precision, ranges), backend)
+        return Engine(in_precision(self.program(diagram), self.precision, Scaling(ranges)), backend)
 
 
 def run_as_built(engine: Engine, rows: Mapping[str, Array], lag: int | None) -> Array:
-    """The estimates of a structure that runs as exported C would. Those from an overflow on are infinite."""
+    """The estimates of a structure that runs as exported C would. Those from a refused step on are infinite."""
     count, space = len(rows["z"]), engine.workspace()
     x = np.empty((count, *engine.program.outputs["x"].shape))
     try:
         engine.run(space, rows, count, {"x": x})
     except SimulationError:
         x[0 if lag is None else int(space.state[0]) :] = np.inf
+    if space.state[saturation_tally(engine.program)].any():
+        warn("a fixed-point number overflowed in a run, and was saturated. Its errors are counted")
     return x[lag or 0 :]
 
 
@@ -83,6 +87,13 @@ def rounding_noise(
             return math.nan
         noise = math.sqrt(((built - exact)[len(exact) // 2 :] ** 2).sum(axis=(1, 2)).mean())
     return math.inf if math.isnan(noise) else noise
+
+
+def check_input_ranges(sizes: Mapping[str, int], ranges: Ranges) -> None:
+    for name, given in (ranges or {}).items():
+        if name not in sizes:
+            raise DataError(f"ranges: the diagram has no input {name!r}.{suggest(str(name), sizes)}")
+        range_of(name, given, sizes[name])
 
 
 def checked_errors(

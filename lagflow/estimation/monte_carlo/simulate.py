@@ -12,7 +12,6 @@ import numpy as np
 from lagflow.analysis.linear.converged_gains import runnable
 from lagflow.analysis.realization.order import cost, order
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.values import zeros
 from lagflow.estimation.inputs.observations import Observations
 from lagflow.estimation.inputs.options import Structure
 from lagflow.estimation.inputs.time_stamps import timing
@@ -22,7 +21,7 @@ from lagflow.estimation.passes.whole_interval import run_interval
 from lagflow.graphs import Diagram
 from lagflow.models.linear import StateModel
 from lagflow.runtime import Simulation
-from lagflow.runtime.precision.formats import Ranges, check_precision, input_ranges
+from lagflow.runtime.precision.formats import Ranges, check_precision
 from lagflow.runtime.simulation import program_for
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
@@ -35,7 +34,7 @@ from lagflow.support.errors import (
 from lagflow.support.messages import counted, diagram_name
 
 from .entries import Entry, attempt_each, entries
-from .hardware import Hardware, checked_errors, rounding_noise, run_as_built
+from .hardware import Hardware, check_input_ranges, checked_errors, rounding_noise, run_as_built
 from .records import draw_records
 from .trial_results import Curves, Trial, Trials
 
@@ -201,7 +200,7 @@ def simulate(
     step = timing(model, None, None if source.is_timed and not model.is_timed else dt)
     chosen, job_of = entries(structures, params), partial(_job, model, lag, step, backend)
     check_precision(precision, ranges)
-    input_ranges({"z": zeros(model.m), "u": zeros(model.r)}, ranges, 1)
+    check_input_ranges({"z": model.m, "u": model.r}, ranges)
     errors = checked_errors(gain_error, _diagrams(chosen, job_of))
     records = draw_records(source, dt if source.is_timed else None, steps, runs, seed, backend)
     sizes = {"z": np.max([np.abs(record["z"]).max(axis=0) for record in records], axis=0).clip(1e-99), "u": 1.0}
