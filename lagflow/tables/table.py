@@ -176,11 +176,12 @@ def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
                 times, texts = np.concatenate([earlier, times]), np.concatenate([earlier_texts, texts])
                 if (fall := first_true(times[1:] < times[:-1])) is not None:
                     step = times[fall] - times[fall - 1] if fall else 0
-                    faults.append((rows[fall + 1 - len(earlier)], texts[fall], texts[fall + 1], step))
+                    faults.append((rows[fall + 1 - len(earlier)], texts[fall], texts[fall + 1], step, rows))
                 latest[key] = times[-2:].copy(), texts[-2:].copy()
             if faults:
-                row, before, after, step = min(faults)
-                remedy = chunk.header.remedy or fall_remedy(before, after, step)
+                row, before, after, step, rows = min(faults)
+                metres = None if chunk.fixes is None else chunk.values[rows, :2]
+                remedy = chunk.header.remedy or fall_remedy(before, after, step, chunk.time[rows], metres)
                 raise TableOptionError(f"{place(chunk, row)}: time runs backwards, from {before} to {after}. {remedy}")
         yield chunk
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,6 +13,7 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.errors import DataError, suggest
+from lagflow.support.messages import warn
 from lagflow.tables.calendar.time_zones import known_zone
 from lagflow.tables.column_source import Column
 from lagflow.tables.output.writer import check_distinct
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 Frame: TypeAlias = Any
 """A data frame of whichever library the caller uses."""
+_ISO_DATE = re.compile(r"\d{4}-(?:0\d|1[0-2])(?:-\d\d(?:[T ][\d:.]+ ?(?P<zone>Z|[+-][\d:]+)?)?)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,19 +131,25 @@ def _longer_index(index: pd.Index, future: Times) -> pd.Index:
 
 
 def _time_levels(index: pd.Index | None) -> list[pd.Index]:
-    """Those levels of a pandas index that hold dates or durations, each as an index of that kind."""
+    """Those levels of a pandas index that hold dates, ISO dates as text, or durations, each as such an index."""
     if index is None:
         return []
     import pandas as pd
 
     if isinstance(index, pd.MultiIndex):
-        return [times for i in range(index.nlevels) for times in _time_levels(index.get_level_values(i))]
+        levels = [index.get_level_values(i) for i in range(index.nlevels)]
+        typed = [times for level in levels if level.inferred_type != "string" for times in _time_levels(level)]
+        spelled = [times for level in levels if not typed for times in _time_levels(level)]
+        return typed or (spelled if len(spelled) == 1 else [])
     if index.dtype.kind in "Mm" or isinstance(index, pd.PeriodIndex):
         return [index]
     index = index.astype(object) if isinstance(index, pd.CategoricalIndex) else index
     if index.inferred_type in ("date", "datetime"):
         is_zoned = isinstance(index[0], datetime.datetime) and index[0].tzinfo is not None
         return [pd.to_datetime(index, utc=is_zoned)]
+    if index.inferred_type == "string" and len(index) and (first := _ISO_DATE.fullmatch(str(index[0]))):
+        with contextlib.suppress(ValueError):
+            return [pd.to_datetime(index, format="ISO8601", utc=bool(first["zone"]))]
     return [pd.to_timedelta(index)] if index.inferred_type == "timedelta" else []
 
 
@@ -231,6 +241,8 @@ class FrameColumns:
         levels = _time_levels(self._index)
         if len(levels) > 1:
             raise DataError("the index has several levels of times, so name the one to use with t")
+        if not levels and self._index is not None and any(_ISO_DATE.fullmatch(str(each)) for each in self._index[:1]):
+            warn("the index starts with a date, but not all its labels are dates like it, so it gives no times")
         return _as_numpy(levels[0]) if levels else None
 
     def unused_dates(self) -> list[str]:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .month_names import month_number
-from .time_zones import named_offset
+from .time_zones import named_offsets, zone_named
 
 Integers = NDArray[np.int64]
 
@@ -117,7 +117,7 @@ class Stamps(NamedTuple):
     def zone(self, local: ZoneInfo | None) -> str:
         """Equal for times that can be compared: ``UTC`` for any known offset, else the zone's name, if any."""
         name = self.text("zone").upper()
-        return "UTC" if self.text("sign") or named_offset(name, local) is not None else name
+        return "UTC" if self.text("sign") or zone_named(name, local) else name
 
     def orders(self) -> list[str]:
         """The ways to read the date, the most usual first. Those of two letters are for Nov-23 and 23-Nov."""
@@ -169,7 +169,7 @@ class Stamps(NamedTuple):
             return monday + weekday - 1, in_year & (weekday >= 1) & (weekday <= 7)
         return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
 
-    def clock(self, local: ZoneInfo | None) -> tuple[Integers, NDArray[np.float64], NDArray[np.bool_]]:
+    def clock(self, local: ZoneInfo | None, days: Integers) -> tuple[Integers, NDArray[np.float64], NDArray[np.bool_]]:
         """Whole seconds since midnight at Greenwich, their fractions, and which of them exist."""
         hour, minute, second = self.number("hour"), self.number("minute"), self.number("second")
         valid = ((second <= 60) & ((minute < 60) | (not self.text("hour")))) | bool(self.text("span"))
@@ -184,7 +184,7 @@ class Stamps(NamedTuple):
         if sign := self.text("sign"):
             whole -= int(sign + "1") * (self.number("zone_hour") * 3600 + self.number("zone_minute") * 60)
         else:
-            whole -= named_offset(self.text("zone"), local) or 0
+            whole -= named_offsets(self.text("zone"), local, days * DAY + whole)
         fraction = self.number("fraction") / 10.0 ** min(len(self.text("fraction")), 18)
         return (-whole, -fraction, valid) if self.text("minus") else (whole, fraction, valid)
 

@@ -1,6 +1,7 @@
 """The names of the months, from the Unicode locale data that Babel carries."""
 
 import functools
+import itertools
 from collections import defaultdict
 
 LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "pt", "nl", "sv", "da", "nb", "pl", "tr", "ru")
@@ -9,12 +10,12 @@ LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "pt", "nl", "sv", "da", "nb"
 
 @functools.cache
 def _names(language: str) -> dict[str, int]:
-    """Each name, and each start of three letters or more that only one month has."""
-    from babel.dates import get_month_names
+    """Each name, in a date and alone, and each start of three letters or more that only one month has."""
+    from babel import Locale
 
-    months = defaultdict(set)
-    for names in (get_month_names(width, locale=language) for width in ("wide", "abbreviated")):
-        for month, name in names.items():
+    months, forms = defaultdict(set), Locale.parse(language).months
+    for context, width in itertools.product(("format", "stand-alone"), ("wide", "abbreviated")):
+        for month, name in forms[context][width].items():
             for length in range(3, len(name) + 1):
                 months[name[:length].casefold()].add(month)
     return {word: min(fitting) for word, fitting in months.items() if len(fitting) == 1}

@@ -3,9 +3,7 @@
 import datetime
 import functools
 import zoneinfo
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +14,8 @@ from lagflow.tables.column_source import CellError, shown
 HOUR = 3600
 _EPOCH = datetime.datetime(1970, 1, 1)
 _GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
-_EXAMPLES = ("Europe/Berlin", "Europe/London", "America/New_York", "Australia/Sydney")
+_EXAMPLES = ("Europe/Berlin", "Europe/London", "America/New_York", "Australia/Sydney", "Europe/Moscow", "Asia/Seoul")
+"""Where several zones would do, these come first."""
 _QUARTER = 900
 """Clocks change only on a quarter of an hour."""
 
@@ -44,51 +43,50 @@ def _all_zones() -> Iterator[zoneinfo.ZoneInfo]:
 
 
 def _short_names(zone: zoneinfo.ZoneInfo) -> dict[str, int]:
-    seasons = [datetime.datetime(2024, month, 15, tzinfo=zone) for month in (1, 7)]
+    """With what each last meant. 2010 adds the summer times that were given up since, such as MSD."""
+    seasons = [datetime.datetime(year, month, 15, tzinfo=zone) for year in (2010, 2024) for month in (1, 7)]
     return {str(moment.tzname()).upper(): _seconds_east(moment) for moment in seasons}
 
 
-@functools.cache
-def _unique_names() -> dict[str, int]:
-    offsets = defaultdict(set)
-    for zone in _all_zones():
-        for name, offset in _short_names(zone).items():
-            offsets[name].add(offset)
-    unique = {name: min(meanings) for name, meanings in offsets.items() if len(meanings) == 1}
-    return unique | _short_names(zoneinfo.ZoneInfo("America/Los_Angeles"))  # Manila's PST is seldom the one meant.
-
-
 @functools.lru_cache(maxsize=256)
-def named_offset(name: str, zone: zoneinfo.ZoneInfo | None) -> int | None:
-    """Seconds east of Greenwich for a name such as CET. One with several meanings, such as CST, needs its ``zone``."""
+def zone_named(name: str, zone: zoneinfo.ZoneInfo | None) -> zoneinfo.ZoneInfo | None:
+    """One that uses a name such as CET. A name with several meanings, such as CST, needs its ``zone``."""
     name = _GERMAN.get(name.upper(), name.upper())
     if name in ("Z", "UT", "UTC", "GMT"):
+        return zoneinfo.ZoneInfo("UTC")
+    for own in filter(None, [zone, zoneinfo.ZoneInfo("America/Los_Angeles")]):  # Manila's PST is seldom meant.
+        if name in _short_names(own):
+            return own
+    users = [each for each in _all_zones() if name in _short_names(each)] if name else []
+    return users[0] if len({_short_names(each)[name] for each in users}) == 1 else None
+
+
+def named_offsets(name: str, zone: zoneinfo.ZoneInfo | None, local: NDArray[np.int64]) -> NDArray[np.int64] | int:
+    """Seconds east of Greenwich, as the name meant at each local time. CET in summer keeps its meaning in winter."""
+    if (user := zone_named(name, zone)) is None or user.key == "UTC":
         return 0
-    if zone is not None and name in (own := _short_names(zone)):
-        return own[name]
-    return _unique_names().get(name) if name else None
+    name, (hours, inverse) = _GERMAN.get(name.upper(), name.upper()), np.unique(local // HOUR, return_inverse=True)
+    moments = (_moment(HOUR * hour).replace(tzinfo=user) for hour in hours.tolist())
+    usual = _short_names(user)[name]
+    return np.array([_seconds_east(each) if each.tzname() == name else usual for each in moments])[inverse]
+
+
+def _moment(local: int) -> datetime.datetime:
+    return _EPOCH + datetime.timedelta(seconds=min(max(local, -6 * 10**10), 2 * 10**11))
 
 
 def _offsets(zone: zoneinfo.ZoneInfo, local: int) -> list[int]:
     """Before and after a change of the clocks. They are equal, but for a local time that occurs twice or never."""
-    moment = _EPOCH + datetime.timedelta(seconds=min(max(local, -6 * 10**10), 2 * 10**11))
-    return [_seconds_east(moment.replace(tzinfo=zone, fold=fold)) for fold in (0, 1)]
+    return [_seconds_east(_moment(local).replace(tzinfo=zone, fold=fold)) for fold in (0, 1)]
 
 
 @functools.lru_cache(maxsize=256)
 def zone_that_repeats(*local: int) -> str | None:
     """A zone whose clocks show each of these times twice, as they go back."""
-    day = _EPOCH + datetime.timedelta(seconds=min(max(local[0], 0), 2 * 10**11))
-    if 4 < day.hour < 22:  # Spares the search: clocks are changed at night.
+    if 4 < _moment(local[0]).hour < 22:  # Spares the search: clocks are changed at night.
         return None
     repeating = (zone for zone in _all_zones() if all(int.__gt__(*_offsets(zone, time)) for time in local))
     return next((zone.key for zone in repeating), None)
-
-
-class _Last(NamedTuple):
-    universal: int
-    step: int
-    """The latest that was not zero. It is negative if the newest row comes first."""
 
 
 class LocalClock:
@@ -96,7 +94,8 @@ class LocalClock:
 
     def __init__(self, zone: zoneinfo.ZoneInfo) -> None:
         self._zone = zone
-        self._last: dict[str | None, _Last] = {}
+        self._last: dict[str | None, tuple[int, int]] = {}
+        """Each series' last time, and its last step that was not zero, which is negative if the newest row is first."""
 
     def universal(self, local: NDArray[np.int64], cells: list[str], keys: Sequence[str] | None) -> NDArray[np.int64]:
         quarters, inverse = np.unique(local // _QUARTER, return_inverse=True)
@@ -118,14 +117,11 @@ class LocalClock:
 
     def _follow(self, key: str | None, early: int, late: int) -> int:
         """Of two moments with one local time, that which follows best on the row before."""
-        if (last := self._last.get(key)) is None:
-            self._last[key] = _Last(early, 0)
-            return early
-        first, second = (late, early) if last.step < 0 else (early, late)
-        step = first - last.universal
-        nearer = abs(second - last.universal) <= abs(step) or second - last.universal == last.step
+        last, last_step = self._last.get(key, (early, 0))
+        first, second = (late, early) if last_step < 0 else (early, late)
+        nearer = abs(second - last) <= abs(first - last) or second - last == last_step
         # An hourly log shows the same time twice.
-        hourly = abs(last.step) >= late - early or (not last.step and early % HOUR == 0)
-        moment = second if nearer or (step == 0 and hourly) else first
-        self._last[key] = _Last(moment, moment - last.universal or last.step)
+        hourly = abs(last_step) >= late - early or (not last_step and early % HOUR == 0)
+        moment = second if key in self._last and (nearer or (first == last and hourly)) else first
+        self._last[key] = moment, moment - last or last_step
         return moment

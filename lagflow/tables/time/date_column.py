@@ -89,7 +89,7 @@ class DateReader:
         self._order.follow(groups, cells)
         for stamps in groups:
             days, day_exists = stamps.days(self._order.order)
-            seconds, fraction[stamps.rows], time_exists = stamps.clock(self._zone)
+            seconds, fraction[stamps.rows], time_exists = stamps.clock(self._zone, days)
             if not (exists := day_exists & time_exists).all():
                 row = int(stamps.rows[exists.argmin()])
                 how = f" when read as {self._order.order}" if stamps.has_order else ""
