@@ -1,6 +1,7 @@
 """The bytes of a file or a stream, unpacked as they are read if they are compressed."""
 
 import contextlib
+import importlib
 import io
 import os
 import re
@@ -8,7 +9,7 @@ import stat
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, cast
 
@@ -18,64 +19,55 @@ from lagflow.support.text_encodings import reading
 UNPACKED_BYTES = 2**29
 UNPACKED_RATIO = 100
 """A file may unpack to `UNPACKED_BYTES`, or to so many times its own size if that is more."""
-_HEAD_BYTES = 2**12
+_HEAD_BYTES = 2**16
 _SUSPECT_BYTES = 2**20
+_PACKERS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh.(?:1AY&SY|\x17rE8P\x90)", "lzma": rb"\xfd7zXZ\0"}
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-class _Counted(io.RawIOBase):
-    """A file whose first bytes have been looked at, and whose reads never wait for more than has arrived."""
+class _Peekable(io.RawIOBase):
+    """Bytes whose ``head`` can be looked at before it is read. A ``live`` read takes no more than has arrived."""
 
-    def __init__(self, file: io.BufferedIOBase, size: int) -> None:
-        self.head = self._unread = file.read1(size)
-        self.count = 0
-        self._file = file
+    def __init__(self, file: io.BufferedIOBase, live: bool) -> None:
+        self.head, self.count, self._live = b"", 0, live
+        self._take = file.read1 if live else file.read
 
-    def readable(self) -> bool:
-        return True
+    def peek(self, suffices: Callable[[bytes], object]) -> bytes:
+        while len(self.head) < _HEAD_BYTES and not suffices(self.head) and (more := self._take(_HEAD_BYTES)):
+            self.head += more
+        return self.head
 
     def read(self, size: int = -1) -> bytes:
-        data, self._unread = self._unread[:size] or self._file.read1(size), self._unread[size:]
+        data = self.head[self.count : self.count + size]
+        if not (data and self._live):
+            data += self._take(size - len(data))
         self.count += len(data)
         return data
 
 
 class Input:
-    """``head`` is the start of the unpacked bytes, which `read` has still to give."""
+    """A file or a stream. ``size`` is ``None`` for a stream, and ``bytes_read`` counts as it does."""
 
     def __init__(self, file: io.BufferedIOBase, name: str, path: Path | None, member: str | None) -> None:
-        self.name, self._member = name, member
-        self.size = _file_size(file)
+        self.name, self._file, self._member = name, file, member
+        self.size, self.bytes_read = file_size(file), 0
         self.path = None if self.size is None else path
         """Set if the file can be opened a second time."""
-        self.is_archive = self.is_workbook = self.ended = False
-        self._unpacked, self._limit_checked = 0, False
-        self._whole = 0
-        """The unpacked size, where the container states it."""
+        self.is_archive = self.is_workbook = self.ended = self._limit_checked = False
         with self._reading():
-            self._packed = _Counted(file, _HEAD_BYTES if self.size else 2**19)
-            self._stream = self._unpacker(file)
-            self.head = self._packed.head if self._stream is None else self._stream.read1(_HEAD_BYTES)
-        self._unread = b"" if self._stream is None else self.head
+            self._packed = _Peekable(file, self.size is None)
+            unpacker = self._unpacker(self._packed.peek(re.compile(rb"[\r\n]|.{10}").search))
+        self.is_packed = unpacker is not None
+        self._stream = _Peekable(unpacker, self.size is None) if unpacker else self._packed
 
-    def _unpacker(self, file: io.BufferedIOBase) -> io.BufferedIOBase | None:
-        head, packed = self._packed.head, cast(IO[bytes], self._packed)
-        if head.startswith(b"\x1f\x8b"):
-            import gzip
-
-            return gzip.open(packed)
-        if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-            import bz2
-
-            return bz2.open(packed)
-        if head.startswith(b"\xfd7zXZ\0"):
-            import lzma
-
-            return lzma.open(packed)
+    def _unpacker(self, head: bytes) -> io.BufferedIOBase | None:
+        for library, signature in _PACKERS.items():
+            if re.match(signature, head):
+                return cast(io.BufferedIOBase, importlib.import_module(library).open(self._packed))
         if head.startswith((_ZIP, _OLD_WORKBOOK)) and self.path is None:
             raise DataError(f"{self.name} is a zip archive or a workbook, which must be given by its file name.")
         self.is_workbook = head.startswith(_OLD_WORKBOOK)
-        return self._open_member(zipfile.ZipFile(file)) if head.startswith(_ZIP) else None
+        return self._open_member(zipfile.ZipFile(self._file)) if head.startswith(_ZIP) else None
 
     def _open_member(self, archive: zipfile.ZipFile) -> io.BufferedIOBase | None:
         names = archive.namelist()
@@ -90,52 +82,32 @@ class Input:
         if self._member is None and len(names) > 1:
             listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
             raise TableOptionError(f"{self.name} holds {len(names):,} files: {listed}. Choose one with --sheet.")
-        member = archive.getinfo(names[choose_part(self.name, "file", names, self._member or "1")])
-        if member.flag_bits & 1:
-            raise DataError(f"{self.name} needs a password. Unpack it first.")
-        self.is_archive, self._limit_checked, self._whole = True, True, member.file_size
-        self._check_size(member.file_size)
-        stream = archive.open(member)
-        assert isinstance(stream, zipfile.ZipExtFile)
-        return stream
+        member = names[choose_part(self.name, "file", names, self._member or "1")]
+        self.is_archive = self._limit_checked = True
+        self._check_size(archive.getinfo(member).file_size)
+        return cast(zipfile.ZipExtFile, archive.open(member))
 
-    @property
-    def is_packed(self) -> bool:
-        return self._stream is not None
-
-    @property
-    def bytes_read(self) -> int:
-        """Of those that `size` counts."""
-        return (self.size or 0) * self._unpacked // self._whole if self._whole else self._packed.count
+    def head(self, suffices: Callable[[bytes], object]) -> bytes:
+        """The first unpacked bytes, which `read` has still to give. A stream is waited for until its head suffices."""
+        with self._reading():
+            return self._stream.peek(suffices)
 
     def read(self, size: int) -> bytes:
         """At most ``size`` bytes. On a pipe, no more than have arrived. Nothing means the end."""
         with self._reading():
-            if self._stream is None:
-                data = self._packed.read(size)
-                data += self._packed.read(size - len(data)) if self.size and len(data) < size else b""
-            else:
-                data, self._unread = self._unread[:size], self._unread[size:]
-                if self.size:
-                    data += self._stream.read(size - len(data))
-                data = data or self._stream.read1(size)
-                self._count(len(data))
-        self.ended = not data
-        return data
-
-    def _count(self, size: int) -> None:
-        self._unpacked += size
-        self._check_size(self._unpacked)
-        suspect = self._unpacked > max(_SUSPECT_BYTES, UNPACKED_RATIO * self._packed.count)
-        if suspect and self.path and not self._limit_checked:
-            # Unpacking alone is far quicker than reading the rows.
+            data = self._stream.read(size)
+        self.ended, self.bytes_read = not data, self._file.tell() if self.is_archive else self._packed.count
+        self._check_size(unpacked := self._stream.count)
+        suspect = unpacked > max(_SUSPECT_BYTES, UNPACKED_RATIO * self._packed.count)
+        if suspect and self.path and not self._limit_checked:  # Unpacking alone is far quicker than reading the rows.
             self._limit_checked = True
             with self.again() as whole:
                 while whole.read(2**22):
                     pass
+        return data
 
     def _check_size(self, unpacked: int) -> None:
-        if unpacked > max(UNPACKED_BYTES, UNPACKED_RATIO * (self.size or self._packed.count)):
+        if unpacked > max(UNPACKED_BYTES, UNPACKED_RATIO * max(self.size or 0, self._packed.count)):
             raise DataError(
                 f"{self.name} unpacks to more than the limit: {UNPACKED_BYTES >> 20} MiB, or {UNPACKED_RATIO} "
                 "times its own size if that is more. If it is sound, unpack it first."
@@ -147,7 +119,7 @@ class Input:
             try:
                 yield
             except Exception as error:
-                damage = isinstance(error, EOFError | zlib.error | zipfile.BadZipFile | NotImplementedError)
+                damage = isinstance(error, EOFError | zlib.error | zipfile.BadZipFile | RuntimeError)
                 if damage or type(error).__name__ == "LZMAError" or (isinstance(error, OSError) and not error.errno):
                     cause = "it is cut short" if isinstance(error, EOFError) else str(error).rstrip(".")
                     raise DataError(f"Cannot unpack {self.name}: {cause}.") from None
@@ -186,9 +158,9 @@ def choose_part(file: str, kind: str, names: Sequence[str], wanted: str) -> int:
     raise DataError(f"{file} has no {kind} {wanted!r}.{suggest(wanted, names)}")
 
 
-def _file_size(file: io.BufferedIOBase) -> int | None:
-    try:
+def file_size(file: io.IOBase | IO[str]) -> int | None:
+    """``None`` for a pipe or a device."""
+    with contextlib.suppress(OSError, ValueError):
         status = os.fstat(file.fileno())
-    except (OSError, ValueError):
-        return None
-    return status.st_size if stat.S_ISREG(status.st_mode) else None
+        return status.st_size if stat.S_ISREG(status.st_mode) else None
+    return None

@@ -28,6 +28,8 @@ class TableOptions:
     timezone: str | None = None
     sheet: str | None = None
     sort: bool = False
+    dt: float | None = None
+    """With this flag a track can do without its own times."""
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None

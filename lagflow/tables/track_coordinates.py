@@ -5,7 +5,7 @@ measured on the WGS 84 ellipsoid where it is taken, and the steps are summed. An
 fix of its own row.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from types import ModuleType
 
@@ -25,6 +25,8 @@ AXES = ("east", "north")
 LATITUDE, LONGITUDE, EAST, NORTH, ELEVATION = range(5)
 """The columns of `Table.fixes`, of which the last may be absent."""
 _POLAR = 89.9
+_AT_ZERO = "0, 0 lies far from the track. If it marks a missing fix, add --missing=0."
+_AT_POLE = "so near a pole, east and north turn, so that a straight track looks bent."
 
 
 def _geodesy() -> ModuleType:
@@ -62,19 +64,57 @@ def positions(fixes: Floats, metres: Floats) -> Floats:
     return np.column_stack([latitude, longitude - 360 * np.floor((longitude - west_end) / 360)])
 
 
-class Unrolling:
-    """Takes a track chunk by chunk. Its first fix is at zero, unless it goes on from the fix ``last``."""
+def unrolled(chunks: Iterable[Table], has_elevation: bool) -> Iterator[Table]:
+    """The chunks come with latitude and longitude as their first columns, and any elevation as their last."""
+    unrolling, scale, nearest, said = _Unrolling(), 0.0, np.inf, set[str]()
+    for chunk in chunks:
+        values, elevation = np.hsplit(chunk.values, [chunk.values.shape[1] - has_elevation])
+        scale = scale or _scale(chunk)
+        degrees = values[:, :2] / (scale or 1)
+        if where := first_true(np.abs(degrees) > (90, 360)):
+            raise TableOptionError(
+                f"{place(chunk, where[0])}: {values[where]:.12g} is no {('latitude', 'longitude')[where[1]]} in "
+                "degrees. --track takes the latitude first, and --missing takes a number that marks a missing fix. "
+                "Divide a column that counts parts of a degree, such as 1e-7."
+            )
+        # Receivers give 0, 0 when they have no fix.
+        from_zero = np.hypot(*degrees.T)
+        nearest = np.fmin.reduce(from_zero[from_zero > 0], initial=nearest)
+        doubts = {_AT_ZERO: (from_zero == 0) & (1 < nearest < np.inf), _AT_POLE: np.abs(degrees[:, LATITUDE]) > _POLAR}
+        for doubt, rows in doubts.items():
+            if doubt not in said and rows.any():
+                said.add(doubt)
+                warn(f"{place(chunk, int(rows.argmax()))}: {doubt}")
+        yield unrolling(replace(chunk, values=values), degrees, elevation)
 
-    def __init__(self, last: Sequence[float] | None = None) -> None:
-        self._first = None if last is None or np.isnan(last[0]) else np.array(last[:ELEVATION])
-        self._last: dict[str | None, Floats] = {}
-        self._warned = False
-        self._nearest = np.inf
-        """How many degrees the track keeps from 0, 0, which receivers give when they have no fix."""
+
+def _scale(chunk: Table) -> float:
+    """The counts in a degree, as the first fix other than 0, 0 shows them. Before that fix, it is 0."""
+    if (row := first_true(np.hypot(*chunk.values[:, :2].T) > 0)) is None:
+        return 0
+    fix = chunk.values[row, :2]
+    if (fix % 1).any() or (np.abs(fix) <= (90e6, 180e6)).all() or (np.abs(fix) > (90e7, 180e7)).any():
+        return 1  # Smaller whole numbers may as well be millionths of a degree, or metres.
+    warn(f"{place(chunk, row)}: positions are read as degrees times 1e7, from {fix[0] / 1e7:.9g}, {fix[1] / 1e7:.9g}.")
+    return 1e7
+
+
+def continued(chunks: Iterable[Table], last: Floats) -> Iterator[Table]:
+    """Chunks of a track, with their metres counted on from the fix ``last`` of an earlier run."""
+    unrolling = _Unrolling(None if np.isnan(last[0]) else last[:ELEVATION])
+    for chunk in chunks:
+        assert chunk.fixes is not None
+        yield unrolling(chunk, degrees_of(chunk), chunk.fixes[:, ELEVATION:])
+
+
+class _Unrolling:
+    """Takes a track chunk by chunk. Its first fix is at zero, unless it goes on from the fix ``first``."""
+
+    def __init__(self, first: Floats | None = None) -> None:
+        self._first, self._last = first, dict[str | None, Floats]()
 
     def __call__(self, table: Table, degrees: Floats, elevation: Floats) -> Table:
         """The table with east and north as its first two columns. A row without a position takes the fix before."""
-        self._check(table, degrees)
         known = ~np.isnan(degrees.sum(axis=1))
         if self._first is None and known.any():
             self._first = np.append(degrees[known.argmax()], [0, 0])
@@ -90,38 +130,6 @@ class Unrolling:
             self._last[key] = path[-1]
         values[:, :2] = np.where(known[:, None], fixes[:, EAST:ELEVATION], np.nan)
         return replace(table, values=values, fixes=np.hstack([fixes, elevation]))
-
-    def _check(self, table: Table, degrees: Floats) -> None:
-        if where := first_true(np.abs(degrees) > (90, 360)):
-            kind = ("latitude", "longitude")[where[1]]
-            raise TableOptionError(
-                f"{place(table, where[0])}: {degrees[where]:.12g} is no {kind} in degrees. "
-                "--track takes the latitude first, and --missing takes a number that marks a missing fix."
-            )
-        from_zero = np.hypot(*degrees.T)
-        self._nearest = np.fmin.reduce(from_zero[from_zero > 0], initial=self._nearest)
-        if not self._warned and 1 < self._nearest < np.inf and (row := first_true(from_zero == 0)) is not None:
-            self._warned = True
-            warn(f"{place(table, row)}: 0, 0 lies far from the track. If it marks a missing fix, add --missing=0.")
-        if not self._warned and (row := first_true(np.abs(degrees[:, LATITUDE]) > _POLAR)) is not None:
-            self._warned = True
-            warn(f"{place(table, row)}: so near a pole, east and north turn, so that a straight track looks bent.")
-
-
-def unrolled(chunks: Iterable[Table], has_elevation: bool) -> Iterator[Table]:
-    """The chunks come with latitude and longitude as their first columns, and any elevation as their last."""
-    unrolling = Unrolling()
-    for chunk in chunks:
-        values, elevation = np.hsplit(chunk.values, [chunk.values.shape[1] - has_elevation])
-        yield unrolling(replace(chunk, values=values), values[:, :2], elevation)
-
-
-def continued(chunks: Iterable[Table], last: Sequence[float]) -> Iterator[Table]:
-    """Chunks of a track, with their metres counted on from the fix ``last`` of an earlier run."""
-    unrolling = Unrolling(last)
-    for chunk in chunks:
-        assert chunk.fixes is not None
-        yield unrolling(chunk, degrees_of(chunk), chunk.fixes[:, ELEVATION:])
 
 
 def degrees_of(table: Table) -> Floats:

@@ -123,7 +123,8 @@ class TableRun:
                     smoother.take(chunk[len(whole) :])
         if reader.unfinished:
             outcome = "the checkpoint stops before it" if output.is_file else "it is left for the next run"
-            warn(f"{reader.name}, line {reader.unfinished} has no line end and may be half written, so {outcome}.")
+            state = "has no line end and may be half written" if reader.header.row_word == "line" else "may lack a part"
+            warn(f"{reader.name}, {reader.header.row_word} {reader.unfinished} {state}, so {outcome}.")
 
 
 def _with_saved_levels(model: ReadyMade, saved: Checkpoint) -> ReadyMade:

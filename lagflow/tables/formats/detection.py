@@ -1,5 +1,7 @@
 """Tells the formats apart by their content."""
 
+import itertools
+import re
 from dataclasses import replace
 
 from lagflow.support.errors import DataError, TableOptionError
@@ -9,10 +11,11 @@ from lagflow.tables.compression import Input
 from lagflow.tables.options import TableOptions
 from lagflow.tables.text.csv_source import DelimitedSource
 
-from .gpx import GpxSource, is_gpx
-from .nmea import NmeaSource, is_nmea
+from .gpx import GpxSource
+from .nmea import NmeaSource
 from .parquet_and_numpy import NumpySource, ParquetSource
 from .position_fixes import POSITION, FixSource
+from .signatures import is_gpx, is_nmea, refuse_unread, shows_format
 from .workbooks import WorkbookSource
 
 
@@ -21,29 +24,39 @@ def open_source(data: Input, options: TableOptions) -> Source:
         return WorkbookSource(data, options)
     if options.sheet is not None and not data.is_archive:
         raise TableOptionError(f"--sheet is for a workbook or a zip archive, and {data.name} is neither.")
-    is_numpy = data.head.startswith(b"\x93NUMPY")
-    if is_numpy or (data.head.startswith(b"PAR1") and not data.head[4:5].decode("latin-1").isprintable()):
+    head = data.head(shows_format)
+    if (is_numpy := head.startswith(b"\x93NUMPY")) or re.match(rb"PAR1[\0-\x08\x0e-\x1f]", head):
         if data.is_packed or data.path is None:
             kind = "a NumPy array" if is_numpy else "Parquet"
             raise DataError(f"{data.name} is not a text file: it is {kind}, which is read only from a file of its own.")
         return NumpySource(data.path) if is_numpy else ParquetSource(data.path)
-    if options.delimiter is None and is_gpx(data):
+    if options.delimiter is None and is_gpx(head):
         return GpxSource(data, options)
-    if options.delimiter is None and is_nmea(data):
+    if options.delimiter is None and is_nmea(head, options):
         return NmeaSource(data, options)
+    refuse_unread(data.name, head, is_table=bool(options.delimiter or options.skip))
     return DelimitedSource(data, options)
 
 
 def with_implied(options: TableOptions, source: Source) -> TableOptions:
-    """A file of fixes is a track with times, unless the options choose other columns."""
+    """A file of fixes is a track with times, unless the options choose other columns, or a step for bad times."""
     if not isinstance(source, FixSource):
         return options
     names = source.names
     chosen = POSITION if options.columns is None else find_columns(source.name, names, options.columns)
     is_track = set(POSITION[:2]) <= set(chosen)
+    is_timed = "time" in names and not (options.dt and not options.sort and _runs_backwards(source))
     return replace(
         options,
-        time=options.time or ("time" if "time" in names else None),
+        time=options.time or ("time" if is_timed else None),
         by=options.by or ("segment" if "segment" in names else None),
         track=options.track or ([name for name in POSITION if name in names] if is_track else None),
     )
+
+
+def _runs_backwards(source: Source) -> bool:
+    """Within a segment. ISO dates are in order as text, and clock times may pass midnight."""
+    columns = [source.look_ahead(source.names.index(name)) for name in ("segment", "time") if name in source.names]
+    rows = zip(*map(itertools.chain.from_iterable, columns), strict=True)
+    dates = ((*map(int, segment), time.removesuffix("Z")) for *segment, time in rows if "T" in time)
+    return any(after < before for before, after in itertools.pairwise(dates))

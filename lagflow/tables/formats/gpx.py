@@ -1,64 +1,43 @@
 """GPX files: the points of their tracks, or else of their routes, or else their waypoints."""
 
-from __future__ import annotations
-
+import datetime
 import re
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from xml.etree import ElementTree
 
 from lagflow.support.errors import DataError
-from lagflow.support.messages import counted, warn
+from lagflow.support.messages import counted, option, warn
 from lagflow.support.text_encodings import TextDecoder
+from lagflow.tables.calendar.time_order_advice import is_stuck
 from lagflow.tables.compression import Input
-from lagflow.tables.optional_imports import import_extra
 from lagflow.tables.options import TableOptions
 from lagflow.tables.text.lines import BLOCK_BYTES, Lines
 
-from .position_fixes import POSITION, FixSource
-
-if TYPE_CHECKING:
-    from gpxpy.gpx import GPX, GPXRoutePoint, GPXTrackPoint, GPXWaypoint
-
-    Point = GPXTrackPoint | GPXRoutePoint | GPXWaypoint
+from .position_fixes import FixSource, csv_line
 
 GPX_BYTES = 2**27
-_MEASURES = {"speed": "speed", "course": "course", "horizontal_dilution": "hdop", "satellites": "satellites"}
-_NUMBER = re.compile(r"[+-]?\d+(?:\.\d*)?")
-_MOST_EXTENSIONS = 50
-
-
-def is_gpx(data: Input) -> bool:
-    head = data.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return head.startswith(b"<") and (
-        bool(re.search(rb"<gpx\s|<gpx>|<!DOCTYPE\s+gpx", head)) or ".gpx" in data.name.lower()
-    )
+_MOTION = {"ele": "elevation", "speed": "speed", "course": "course"}
+_QUALITY = {"hdop": "hdop", "sat": "satellites"}
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_MOST_COLUMNS = 54
 
 
 class GpxSource(FixSource):
     row_word = "point"
 
     def __init__(self, data: Input, options: TableOptions) -> None:
-        segments = _segments(data.name, _parse(data, options.encoding))
-        points = [
-            (number, segment, point)
-            for number, (segment, point) in enumerate(
-                ((segment, point) for segment, each in enumerate(segments, 1) for point in each), 1
-            )
-        ]
-        timed = [each for each in points if each[2].time]
-        if timed and len(timed) < len(points):
-            first = next(number for number, _, point in points if not point.time)
-            warn(
-                f"{data.name}: left out {counted(len(points) - len(timed), 'point')} with no time, from point {first}."
-            )
-            points = timed
-        rows = [_cells(segment, point) for _, segment, point in points]
-        names = dict.fromkeys(name for row in rows for name in row)
-        if rows[0]["segment"] == rows[-1]["segment"]:
+        points = [(segment, point) for segment, each in enumerate(_segments(data, options), 1) for point in each]
+        rows = _timed(data.name, {number: _cells(*point) for number, point in enumerate(points, 1)})
+        names = dict.fromkeys(name for row in rows.values() for name in row)
+        if len({row["segment"] for row in rows.values()}) == 1:
             del names["segment"]
-        self.fields = list(names)[: len(_MEASURES) + _MOST_EXTENSIONS]
-        texts = [",".join(row.get(name, "") for name in self.fields) for row in rows]
-        self._rows = Lines([number for number, _, _ in points], texts)
+        hundredths = [re.sub(r"(?<=\.\d\d)\d+", "", row["time"]) for row in rows.values() if "time" in row]
+        if options.time is None and is_stuck(hundredths):
+            del names["time"]
+            if options.dt is None:
+                warn(f"{data.name}: its clock stands still, so its times are set aside. Give {option('dt')}, the step.")
+        self.fields = list(names)[:_MOST_COLUMNS]
+        self._rows = Lines(list(rows), [csv_line(map(row.get, self.fields)) for row in rows.values()])
         super().__init__(data, options)
         self.live, self.sees_all = False, True
 
@@ -66,42 +45,56 @@ class GpxSource(FixSource):
         yield self._rows
 
 
-def _parse(data: Input, encoding: str | None) -> GPX:
-    gpxpy = import_extra("gpxpy.gpx", "formats", f"{data.name}: GPX files")
-    decoder, pieces, size = TextDecoder(data.name, encoding), [], 0
-    while block := data.read(BLOCK_BYTES):
-        size += len(block)
-        if max(size, 0 if data.is_packed else data.size or 0) > GPX_BYTES:
+def _segments(data: Input, options: TableOptions) -> list[list[ElementTree.Element]]:
+    decoder, pieces, size = TextDecoder(data.name, options.encoding), [], 0
+    while not data.ended:
+        pieces.append(decoder.decode(block := data.read(BLOCK_BYTES), final=not block))
+        if (size := size + len(block)) > GPX_BYTES:
             raise DataError(f"{data.name} is larger than {GPX_BYTES >> 20} MiB, the limit for a GPX file.")
-        pieces.append(decoder.decode(block))
-    text = "".join(pieces) + decoder.decode(b"", final=True)
-    if "<!ENTITY" in text:
+    if "<!ENTITY" in (text := "".join(pieces)):
         raise DataError(f"{data.name} declares XML entities, which are not expanded. Remove its <!DOCTYPE>.")
     try:
-        # The declaration names an encoding that the text no longer has.
-        document: GPX = gpxpy.parse(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))
-    except (gpxpy.gpx.GPXException, ValueError, RecursionError) as error:
-        raise DataError(f"Cannot read {data.name} as GPX: {str(error).rstrip('.')}.") from None
-    return document
+        root = ElementTree.fromstring(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text))  # It names an encoding that is gone.
+    except ElementTree.ParseError as error:
+        raise DataError(f"Cannot read {data.name} as GPX: {error}.") from None
+    for segment, point in ("{*}trk/{*}trkseg", "{*}trkpt"), ("{*}rte", "{*}rtept"), (".", "{*}wpt"):
+        if segments := [points for each in root.iterfind(segment) if (points := each.findall(point))]:
+            return segments
+    raise DataError(f"{data.name} holds no GPX points.")
 
 
-def _segments(name: str, document: GPX) -> Sequence[Sequence[Point]]:
-    tracks = [segment.points for track in document.tracks for segment in track.segments]
-    routes = [route.points for route in document.routes]
-    kinds: list[Sequence[Sequence[Point]]] = [tracks, routes, [document.waypoints]]
-    for segments in kinds:
-        if filled := list(filter(None, segments)):
-            return filled
-    raise DataError(f"{name} holds no GPX points.")
-
-
-def _cells(segment: int, point: Point) -> dict[str, str]:
-    """Extensions, such as a heart rate, go by their own names."""
-    values = {"segment": segment, "time": point.time and point.time.isoformat().replace("+00:00", "Z")}
-    values |= {name: getattr(point, name) for name in POSITION}
-    values |= {name: getattr(point, field, None) for field, name in _MEASURES.items()}
-    cells = {name: str(value) for name, value in values.items() if value is not None}
-    for element in (inner for extension in point.extensions for inner in extension.iter()):
-        if _NUMBER.fullmatch(text := (element.text or "").strip()):
-            cells.setdefault(str(element.tag).rpartition("}")[2], text)
+def _cells(segment: int, point: ElementTree.Element) -> dict[str, str]:
+    """Extensions, such as a heart rate, go by their own names. A point without a fix keeps only those and its time."""
+    own = dict(map(_name_and_text, point))
+    cells = {"segment": str(segment)} | ({"time": own["time"]} if own.get("time") else {})
+    measured = {"latitude": point.get("lat", ""), "longitude": point.get("lon", "")}
+    measured |= {name: own[tag] for tag, name in _MOTION.items() if own.get(tag)}
+    cells |= {name: "" if own.get("fix", "").lower() == "none" else text for name, text in measured.items()}
+    cells |= {name: own[tag] for tag, name in _QUALITY.items() if own.get(tag)}
+    for name, text in map(_name_and_text, point.iterfind("{*}extensions//*")):
+        if _NUMBER.fullmatch(text):
+            cells.setdefault(name, text)
     return cells
+
+
+def _name_and_text(element: ElementTree.Element) -> tuple[str, str]:
+    return element.tag.rpartition("}")[2], (element.text or "").strip()
+
+
+def _timed(name: str, rows: dict[int, dict[str, str]]) -> dict[int, dict[str, str]]:
+    """If any row has a time, then those that have, all spelled alike."""
+    unread = ""
+    for row in rows.values():
+        if text := row.get("time"):
+            try:
+                padded = re.sub(r"(?<![\d.])(\d)(?!\d)", r"0\1", text.replace("−", "-"))
+                row["time"] = datetime.datetime.fromisoformat(padded).isoformat().replace("+00:00", "Z")
+            except ValueError:
+                unread = unread or f" {row['time'][:60]!r} is no ISO date."
+                del row["time"]
+    timed = {number: row for number, row in rows.items() if "time" in row}
+    if timed and (others := rows.keys() - timed.keys()):
+        warn(f"{name}: left out {counted(len(others), 'point')} with no time, from point {min(others)}.{unread}")
+    elif unread:
+        warn(f"{name} is read without times.{unread}")
+    return timed or rows

@@ -1,18 +1,18 @@
 """NMEA 0183 logs and streams. The sentences that share a time make one row."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import functools
+import itertools
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import counted, warn
+from lagflow.tables.calendar.date_fields import DAY
 from lagflow.tables.compression import Input
 from lagflow.tables.optional_imports import import_extra
 from lagflow.tables.text.lines import BLOCK_BYTES, Lines
@@ -22,21 +22,14 @@ from .position_fixes import POSITION, FixSource
 if TYPE_CHECKING:
     from pynmeagps import NMEAMessage
 
-_START = re.compile(rb"(?:^|[\r\n])[^,;\t\r\n]*\$[A-Z]{2}(?:GGA|RMC|GLL|GNS|GSV|GSA|VTG|ZDA|TXT),")
-_ENDING = re.compile(rb"[^\n]*\*[0-9A-F]{2}\r?\n")
 _SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,9},[^$*\r\n]*)(?:\*([0-9A-Fa-f]{2}))?")
-_WANTED = (b"GGA,", b"RMC,", b"GLL,", b"GNS,", b"ZDA,")
+_WANTED = re.compile(rb"[^P].(?:GGA|RMC|GLL|GNS|ZDA),")
 _FIELDS = {"lat": "latitude", "lon": "longitude", "alt": "elevation", "spd": "speed", "cog": "course"}
 _FIELDS |= {"HDOP": "hdop", "numSV": "satellites"}
 _KNOT = 1852 / 3600
 _LONGEST = 1024
-_UNDATED_FIXES = 12
-"""A log that shows no date in so many fixes has clock times only."""
-
-
-def is_nmea(data: Input) -> bool:
-    """A serial port may be opened in the middle of a sentence."""
-    return bool(_START.search(data.head) or (data.size is None and _ENDING.fullmatch(data.head)))
+_AWAITED_FIXES, _HELD_FIXES = 12, 2**14
+"""A stream that shows no date in the first so many fixes, or a file in the second, has clock times only."""
 
 
 class NmeaSource(FixSource):
@@ -44,119 +37,135 @@ class NmeaSource(FixSource):
     fields = ("time", *POSITION, "speed", "course", "hdop", "satellites")
 
     def _lines(self, data: Input) -> Iterator[Lines]:
-        log, count, told = _Log(data.name), 0, False
-        for texts in log.read(data):
-            if log.damaged and self.live and not (told or data.ended):  # A stream may never reach its end.
-                told = True
-                warn(f"{self.name}, line {log.first}: sentences with a bad checksum are skipped.")
-            if texts:
-                yield Lines(range(count + 1, (count := count + len(texts)) + 1), texts)
-        damage = f"{counted(log.damaged, 'sentence')} with a bad checksum or cut short, the first on line {log.first}"
+        count, is_read = 0, data is self._data
+        for fixes, is_dated in _dated(_fixes(_messages(data, warns=is_read), data), data):
+            rows = Lines(range(count + 1, (count := count + len(fixes)) + 1), [fix.row(is_dated) for fix in fixes])
+            if is_read and data.ended and self._options.growing:
+                # The last fix may still get sentences, and a file's first fixes may still get their date.
+                awaits_date = not (is_dated or self.live) and count < _AWAITED_FIXES
+                is_whole = set() < fixes[-1].usual <= fixes[-1].kinds
+                self._reader.unfinished = 1 if awaits_date else None if is_whole else count
+                if rows.numbers[0] > 1:
+                    self._tail = rows
+                    continue
+                self.unfinished = self._reader.unfinished
+            yield rows
         if not count:
-            raise DataError(f"{self.name} has no NMEA position fix{f', and {damage}' if log.damaged else ''}.")
-        if log.damaged and data is self._data:
-            warn(f"{self.name}: skipped {damage}.")
+            raise DataError(f"{self.name} has no NMEA position fix.")
 
 
 @dataclass
 class _Fix:
     """What the sentences with one time say. Where two of them give a value, the first one's stands."""
 
-    time: datetime.time
-    date: datetime.date | None = None
+    moment: datetime.datetime
+    stamp: str
+    """The time as the sentence with the most decimals spells it."""
+    near: datetime.datetime | None
+    """A date and time that the receiver gave with this fix, or just before it."""
+    usual: set[str]
+    """The kinds of sentence that the time before it had."""
+    kinds: set[str] = field(default_factory=set)
     values: dict[str, float] = field(default_factory=dict)
+    is_estimated: bool = False
+
+    def shares_time(self, kind: str, moment: datetime.datetime, stamp: str) -> bool:
+        """Another kind of sentence may give fewer decimals. No receiver gives fixes less than 10 ms apart."""
+        is_cut = kind not in self.kinds and (stamp.startswith(self.stamp) or self.stamp.startswith(stamp))
+        return is_cut or abs(moment - self.moment) < datetime.timedelta(milliseconds=10)
+
+    def add(self, message: "NMEAMessage") -> None:
+        self.kinds.add(message.identity)
+        quality, modes = getattr(message, "quality", 1), set(getattr(message, "posMode", ""))
+        if getattr(message, "status", "A") != "A" or quality in (0, "") or modes == {"N"}:
+            return  # A receiver without a fix goes on sending its last position, and a date that may be anything.
+        # Dead reckoning, manual input and simulation. GNS has a mode for each system of satellites.
+        self.is_estimated |= quality in (6, 7, 8) or set() < modes <= set("EMSN")
+        self.near = _date_and_time(message) or self.near
+        for own_name, name in _FIELDS.items():
+            if isinstance(value := getattr(message, own_name, ""), int | float):
+                self.values.setdefault(name, value * _KNOT if name == "speed" else value)
+
+    def row(self, is_dated: bool) -> str:
+        time = f"{self.moment.isoformat()}Z" if is_dated else self.moment.time().isoformat()
+        return ",".join([time, *("" if self.is_estimated else str(self.values.get(n, "")) for n in _FIELDS.values())])
 
 
-class _Log:
-    def __init__(self, name: str) -> None:
-        self.damaged = self.first = 0
-        self._library = import_extra("pynmeagps", "formats", f"{name}: NMEA logs")
-        self._epoch: _Fix | None = None
-        self._fixes: list[_Fix] = []
-        self._dated: bool | None = None
-        self._last: datetime.datetime | None = None
-
-    def read(self, data: Input) -> Iterator[list[str]]:
-        rest, number = b"", 1
-        while not data.ended:
-            *lines, rest = (rest + data.read(BLOCK_BYTES)).split(b"\n")
-            if data.ended or len(rest) > _LONGEST:  # Returns alone may end the lines, and binary messages have no end.
-                cut = len(rest) if data.ended else max(rest.rfind(b"$"), len(rest) - _LONGEST)
-                lines, rest = [*lines, rest[:cut]], rest[cut:]
-            for line in lines:
-                for sentence in _SENTENCE.finditer(line):
-                    if not self._take(sentence):
-                        self.damaged, self.first = self.damaged + 1, self.first or number
-                number += 1
-            if data.ended:
-                self._close_epoch()
-            yield self._rows(data.ended)
-
-    def _take(self, sentence: re.Match[bytes]) -> bool:
-        """Whether it is sound."""
-        body, checksum = sentence.groups()
-        if not checksum or functools.reduce(operator.xor, body) != int(checksum, 16):
-            return False
-        if body[2:6] not in _WANTED or body.startswith(b"P"):
-            return True
-        try:
-            message = self._library.NMEAReader.parse(sentence[0], validate=0)
-        except Exception:  # The library has several classes of error, with no common base.
-            return False
-        if isinstance(clock := getattr(message, "time", None), datetime.time):
-            if self._epoch is None or clock != self._epoch.time:
-                self._close_epoch()
-                self._epoch = _Fix(clock)
-            if _has_fix(message):
-                self._epoch.date = self._epoch.date or _date(message)
-                self._epoch.values = _values(message) | self._epoch.values
-        return True
-
-    def _close_epoch(self) -> None:
-        if self._epoch and {"latitude", "longitude"} <= self._epoch.values.keys():
-            self._fixes.append(self._epoch)
-        self._epoch = None
-
-    def _rows(self, ended: bool) -> list[str]:
-        if self._dated is None:
-            dated = next((datetime.datetime.combine(fix.date, fix.time) for fix in self._fixes if fix.date), None)
-            if not (dated or ended or len(self._fixes) >= _UNDATED_FIXES):
-                return []
-            self._dated, self._last = dated is not None, dated
-        fixes, self._fixes = self._fixes, []
-        return [
-            ",".join([self._time(fix), *(str(fix.values.get(name, "")) for name in _FIELDS.values())]) for fix in fixes
-        ]
-
-    def _time(self, fix: _Fix) -> str:
-        if self._last is None:
-            return fix.time.isoformat()
-        moment = datetime.datetime.combine(fix.date or self._last.date(), fix.time)
-        if fix.date is None:  # It is on the day that puts it nearest to the fix before.
-            moment += datetime.timedelta(days=round((self._last - moment) / datetime.timedelta(days=1)))
-        self._last = moment
-        return f"{moment.isoformat()}Z"
+def _messages(data: Input, warns: bool) -> Iterator[list["NMEAMessage"]]:
+    """The sound sentences with a time, of each read."""
+    parse = import_extra("pynmeagps", "formats", f"{data.name}: NMEA logs").NMEAReader.parse
+    rest, line, damaged, first = b"", 1, 0, 0
+    while not data.ended:
+        text, messages = rest + data.read(BLOCK_BYTES).replace(b"\0", b""), []
+        # Binary messages among the sentences have no line ends.
+        cut = len(text) if data.ended else max(*map(text.rfind, b"\r\n$"), len(text) - _LONGEST)
+        for sentence in _SENTENCE.finditer(text[:cut]):
+            try:
+                if functools.reduce(operator.xor, sentence[1]) != int(sentence[2], 16):
+                    raise ValueError
+                messages += [parse(sentence[0], validate=0)] if _WANTED.match(sentence[1]) else []
+            except Exception:  # The library has several classes of error, with no common base.
+                damaged, first = damaged + 1, first or line + text.count(b"\n", 0, sentence.start())
+                if damaged == 1 and data.size is None and not data.ended:  # A stream may never reach its end.
+                    warn(f"{data.name}, line {first}: sentences with a bad checksum are skipped.")
+        rest, line = text[cut:], line + text.count(b"\n", 0, cut)
+        yield [message for message in messages if isinstance(getattr(message, "time", None), datetime.time)]
+    if damaged and warns:
+        damage = f"{counted(damaged, 'sentence')} with a bad checksum or cut short"
+        warn(f"{data.name}: skipped {damage}, the first on line {first}.")
 
 
-def _has_fix(message: NMEAMessage) -> bool:
-    """A receiver without a fix goes on sending its last position, and a date that may be anything."""
-    void = getattr(message, "status", "A") != "A" or getattr(message, "quality", 1) in (0, "")
-    return not void and set(getattr(message, "posMode", "")) != {"N"}
+def _fixes(reads: Iterable[list["NMEAMessage"]], data: Input) -> Iterator[list[_Fix]]:
+    """Those that each read completes. A ZDA sentence with a time of its own dates the next fix, or else the last."""
+    fixes: list[_Fix] = []
+    told = None
+    for messages in reads:
+        for message in messages:
+            moment = datetime.datetime.combine(datetime.date.min, message.time)
+            stamp = message.payload[4 if message.msgID == "GLL" else 0]
+            is_new = not (fixes and fixes[-1].shares_time(message.identity, moment, stamp))
+            if is_new and message.msgID == "ZDA":
+                told = _date_and_time(message)
+                continue
+            if is_new:
+                fixes.append(_Fix(moment, stamp, told, fixes[-1].kinds if fixes else set()))
+                told = None
+            if len(stamp) > len(fixes[-1].stamp):
+                fixes[-1].moment, fixes[-1].stamp = moment, stamp
+            fixes[-1].add(message)
+        if data.ended and fixes:
+            fixes[-1].near = fixes[-1].near or told
+        done, fixes = (fixes, []) if data.ended else (fixes[:-1], fixes[-1:])
+        yield [fix for fix in done if {"latitude", "longitude"} <= fix.values.keys()]
 
 
-def _values(message: NMEAMessage) -> dict[str, float]:
-    """Each kind of sentence has only some of the fields."""
-    given = {name: getattr(message, own_name, "") for own_name, name in _FIELDS.items()}
-    values = {name: value for name, value in given.items() if isinstance(value, int | float)}
-    if "speed" in values:
-        values["speed"] *= _KNOT
-    return values
+def _dated(reads: Iterable[list[_Fix]], data: Input) -> Iterator[tuple[list[_Fix], bool]]:
+    """Each fix on the day that puts it nearest to the last known date and time, and whether any is known."""
+    held: list[_Fix] = []
+    last, is_dated, is_told = None, False, False
+    for fixes in reads:
+        held += fixes
+        first = next((fix.near for fix in fixes if fix.near), None)
+        if not last and (first or data.ended or len(held) >= (_HELD_FIXES if data.size else _AWAITED_FIXES)):
+            last, is_dated = first or datetime.datetime(1970, 1, 1), first is not None
+            for fix in reversed(list(itertools.takewhile(lambda fix: not fix.near, held))):
+                last = _nearest(fix.moment, last)
+        if first and not (is_dated or is_told):
+            is_told = True
+            warn(f"{data.name} is read with clock times only, since its first date, {first.date()}, came too late.")
+        if last and held:
+            for fix in held:
+                last = fix.moment = _nearest(fix.moment, fix.near or last)
+            yield held, is_dated
+            held = []
 
 
-def _date(message: NMEAMessage) -> datetime.date | None:
-    if isinstance(date := getattr(message, "date", None), datetime.date):
-        return date
-    if message.msgID == "ZDA":
-        with contextlib.suppress(ValueError, TypeError, AttributeError):
-            return datetime.date(message.year, message.month, message.day)
+def _nearest(moment: datetime.datetime, known: datetime.datetime) -> datetime.datetime:
+    return moment + datetime.timedelta(days=round((known - moment).total_seconds() / DAY))
+
+
+def _date_and_time(message: "NMEAMessage") -> datetime.datetime | None:
+    with contextlib.suppress(ValueError, TypeError, AttributeError):
+        date = datetime.date(message.year, message.month, message.day) if message.msgID == "ZDA" else message.date
+        return datetime.datetime.combine(date, message.time)
     return None

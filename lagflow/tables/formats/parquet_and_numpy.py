@@ -7,7 +7,6 @@ import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,10 +24,6 @@ _BATCH_CELLS = 2**18
 _SAMPLE_ROWS = 200
 _MOST_COLUMNS = 100_000
 _PERIODS = {"Y-DEC": "12M", "A-DEC": "12M", "Q-DEC": "3M", "M": "M", "D": "D", "h": "60m", "min": "m", "s": "s"}
-
-
-def import_pyarrow(name: Path | str) -> ModuleType:
-    return import_extra("pyarrow.parquet", "parquet", f"{name}: Parquet files")
 
 
 class _BinarySource:
@@ -87,8 +82,7 @@ class NumpySource(_BinarySource):
         try:
             return np.asarray(np.load(self._path, mmap_mode="r", allow_pickle=False))
         except Exception as error:  # A damaged header raises whatever its parser does.
-            cause = "it holds Python objects, which could run code" if _holds_objects(self._path) else error
-            raise DataError(f"Cannot read {self._path} as a NumPy array: {cause}.") from None
+            raise DataError(f"Cannot read {self._path} as a NumPy array: {str(error).rstrip('.')}.") from None
 
     def _read(self, indices: Sequence[int], rows: int) -> Iterator[list[Cells]]:
         for start in range(0, self._rows, rows):
@@ -96,14 +90,6 @@ class NumpySource(_BinarySource):
             part = self._map()[start : start + rows]
             columns = [part[field] for field in self._fields] if self._fields else part.reshape(len(part), -1).T
             yield [_from_numpy(np.array(columns[index])) for index in indices]
-
-
-def _holds_objects(path: Path) -> bool:
-    npy = np.lib.format
-    with contextlib.suppress(Exception), open(path, "rb") as file:
-        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        return read_header(file)[2].hasobject
-    return False
 
 
 def _from_numpy(column: Column) -> Cells:
@@ -121,7 +107,7 @@ class ParquetSource(_BinarySource):
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._arrow = import_pyarrow(path)
+        self._arrow = import_extra("pyarrow.parquet", "parquet", f"{path}: Parquet files")
         with self._open() as file:
             schema, rows = file.schema_arrow, file.metadata.num_rows
         self._fields: list[str] = schema.names
@@ -182,7 +168,7 @@ class ParquetSource(_BinarySource):
     def _cells(self, column: pa.Array, field: str) -> Cells:
         arrow, types = self._arrow, self._arrow.types
         if field in self._periods:
-            return self._period_starts(getattr(column, "storage", column), self._periods[field])
+            return _period_starts(getattr(column, "storage", column), self._periods[field])
         if types.is_boolean(column.type):
             column = column.cast(arrow.int8())
         if types.is_integer(column.type) and column.null_count:  # As floats, large ones would lose their last digits.
@@ -197,17 +183,14 @@ class ParquetSource(_BinarySource):
             return [f"{stamp}Z" if stamp else "" for stamp in stamps.to_pylist()]
         return [f"<{column.type}>"] * len(column)  # Lists and the like matter only if they are chosen.
 
-    def _period_starts(self, counts: pa.Array, frequency: str) -> list[str]:
-        """Periods are stored as counts from 1970. Those that NumPy does not know, such as weeks, need pandas."""
-        gaps = counts.is_null().to_numpy(zero_copy_only=False)
-        numbers = counts.fill_null(0).to_numpy()
-        if frequency in _PERIODS:
-            starts = numbers.astype(f"M8[{_PERIODS[frequency]}]")
-        else:
-            try:
-                import pandas
 
-                starts = pandas.PeriodIndex.from_ordinals(numbers, freq=frequency).start_time.to_numpy()
-            except (ImportError, ValueError):
-                return [f"<period of {frequency}, which needs pandas>"] * len(numbers)
-        return as_text(np.ma.masked_array(starts, gaps))
+def _period_starts(counts: pa.Array, frequency: str) -> list[str]:
+    """Periods are stored as counts from 1970. Those that NumPy does not know, such as weeks, need pandas."""
+    numbers = counts.fill_null(np.iinfo(np.int64).min).to_numpy()  # That is NaT.
+    if frequency in _PERIODS:
+        return as_text(numbers.astype(f"M8[{_PERIODS[frequency]}]"))
+    with contextlib.suppress(ImportError, ValueError):
+        import pandas
+
+        return as_text(pandas.PeriodIndex.from_ordinals(numbers, freq=frequency).start_time.to_numpy())
+    return [f"<period of {frequency}, which needs pandas>"] * len(numbers)

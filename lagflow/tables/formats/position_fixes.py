@@ -1,6 +1,8 @@
 """What GPX and NMEA have in common: a table of position fixes, whose columns are known."""
 
-from collections.abc import Sequence
+import csv
+from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
 
 from lagflow.tables.text.column_headings import join_rows
 from lagflow.tables.text.csv_source import DelimitedSource
@@ -9,6 +11,11 @@ from lagflow.tables.text.layout import TextLayout
 from lagflow.tables.text.lines import Lines
 
 POSITION = ("latitude", "longitude", "elevation")
+_CSV = csv.writer(SimpleNamespace(write=str), lineterminator="")
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    return str(_CSV.writerow(cells)).replace("\r", " ").replace("\n", " ")
 
 
 class FixSource(DelimitedSource):

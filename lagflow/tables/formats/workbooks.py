@@ -1,17 +1,22 @@
 """A sheet of a workbook as lines of text, so that titles, units and footers are found as in any other table."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
+import functools
 import itertools
+import posixpath
 import re
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+
+import numpy as np
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import warn
+from lagflow.tables.column_choice import column_index
 from lagflow.tables.compression import Input, choose_part
 from lagflow.tables.optional_imports import import_extra
 from lagflow.tables.options import TableOptions
@@ -19,11 +24,18 @@ from lagflow.tables.text.csv_source import DelimitedSource
 from lagflow.tables.text.layout import SEARCHED_LINES
 from lagflow.tables.text.lines import Lines
 
+from .position_fixes import csv_line
+
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
+EMPTY_CELLS, EMPTY_RATIO = 2**23, 20
+"""The library takes 32 bytes for each cell between the filled ones. So many are allowed, or so many times those."""
 _BATCH_CELLS = 2**16
-_SPACES = str.maketrans("\r\n", "  ")
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
+_VALUE = re.compile(r"-?\d[-+\d.,:/eET ]*$")
+_CONTENTS = "workbook.xml", "_rels/workbook.xml.rels"
+_DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
 
 
 class WorkbookSource(DelimitedSource):
@@ -31,59 +43,95 @@ class WorkbookSource(DelimitedSource):
     typed = True
 
     def __init__(self, data: Input, options: TableOptions) -> None:
-        self._calamine = import_extra("python_calamine", "formats", f"{data.name}: workbooks")
-        self._done = 0.0
-        with self._reading(data.name), open(str(data.path), "rb") as file:
-            self._sheet = _choose_sheet(data.name, self._calamine.CalamineWorkbook.from_filelike(file), options.sheet)
-        super().__init__(data, replace(options, delimiter=","))
-
-    @contextlib.contextmanager
-    def _reading(self, name: str) -> Iterator[None]:
+        calamine = import_extra("python_calamine", "formats", f"{data.name}: workbooks")
         try:
-            yield
-        except (self._calamine.CalamineError, OSError) as error:
-            raise DataError(f"Cannot read {name} as a workbook: {str(error).rstrip('.')}.") from None
+            with open(str(data.path), "rb") as file:
+                sheet = _choose_sheet(data, calamine.CalamineWorkbook.from_filelike(file), options.sheet)
+        except (calamine.CalamineError, OSError) as error:
+            raise DataError(f"Cannot read {data.name} as a workbook: {str(error).rstrip('.')}.") from None
+        self._texts, self._step = list(_texts(sheet, options.decimal or ".")), 1 + _BATCH_CELLS // max(sheet.width, 1)
+        super().__init__(data, replace(options, delimiter=","))
+        if sheet.merged_cell_ranges is None and "" in self._first_cells(options.by):
+            warn(f"{self.name}: some keys are blank. If their cells are merged, save it as .xlsx, which shows that.")
+        if _are_rounded(self._first_cells(options.time), may_repeat=options.by is not None):
+            warn(f"{self.name}: times are read to 1 ms, and these seem finer. Format them as numbers, or save as CSV.")
 
-    @property
-    def bytes_read(self) -> int:
-        return int((self.size or 0) * self._done)
+    def _first_cells(self, name: str | None) -> list[str]:
+        index = name and column_index(self.name, self.names, name.split(",")[-1], self.aliases)
+        return self.sample[index] if isinstance(index, int) else []
 
     def _lines(self, data: Input) -> Iterator[Lines]:
-        if self._sheet.end is None:
-            return
-        start = self._options.skip + 1
-        rows = itertools.islice(self._sheet.iter_rows(), self._options.skip, None)
-        while block := list(itertools.islice(rows, 1 + _BATCH_CELLS // self._sheet.width)):
-            texts = [",".join(map(self._cell, row)) for row in block]
-            if data is self._data:
-                self._done = (start + len(block) - 1) / (self._sheet.end[0] + 1)
-            yield Lines(range(start, start := start + len(block)), texts)
-
-    def _cell(self, value: object) -> str:
-        if isinstance(value, bool | int | float):
-            text = repr(float(value)).removesuffix(".0")
-            return f'"{text.replace(".", ",")}"' if self._options.decimal == "," else text
-        if isinstance(value, datetime.timedelta):
-            return f'"{value}"'
-        text = str(value).translate(_SPACES)
-        return '"' + text.replace('"', '""') + '"' if re.search('[",]', text) else text
+        for start in range(self._options.skip, len(self._texts), self._step):
+            texts = self._texts[start : start + self._step]
+            data.bytes_read = (self.size or 0) * (start + len(texts)) // len(self._texts)
+            yield Lines(range(start + 1, start + 1 + len(texts)), texts)
 
 
-def _choose_sheet(name: str, book: CalamineWorkbook, wanted: str | None) -> CalamineSheet:
+def _texts(sheet: "CalamineSheet", decimal: str) -> Iterator[str]:
+    """A merged cell holds for all its rows, unless they are a header's, which have no numbers."""
+    rows: list[list[object]] = [[*row] for row in sheet.iter_rows()] if sheet.start else []
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        own, span = column - (sheet.start or (0, 0))[1], rows[top : bottom + 1]
+        if 0 <= own < sheet.width and any(_VALUE.match(str(cell)) for row in span for cell in row):
+            for row in span:
+                row[own] = span[0][own]
+    clocks = set()
+    for row in rows:
+        for column, cell in enumerate(row) if (is_filled := row.count("") < len(row)) else ():
+            if isinstance(cell, int | float):
+                row[column] = repr(float(cell)).removesuffix(".0").replace(".", decimal)
+            elif isinstance(cell, datetime.time):
+                clocks.add(column)
+            elif column in clocks and isinstance(cell, datetime.date) and cell.year in _DAY_ZERO and cell.month < 3:
+                # A clock that has passed midnight comes as one of the workbook's first dates.
+                row[column] = datetime.datetime.fromisoformat(str(cell)) - _DAY_ZERO[cell.year]
+        yield csv_line(row) if is_filled else "," * (len(row) - 1)
+
+
+def _are_rounded(times: list[str], may_repeat: bool) -> bool:
+    """Whether all are equal, or their steps are a few milliseconds and waver by one."""
+    seconds = [float(match[1]) for time in times if (match := re.search(r":(\d\d(?:\.\d{3}000)?)$", time))]
+    steps = {round(1000 * (after - before)) for before, after in itertools.pairwise(seconds)}
+    is_still = bool(steps) and len(set(times)) == 1 and not may_repeat
+    return is_still or any({step, step + 1} <= steps for step in range(10))
+
+
+def _choose_sheet(data: Input, book: "CalamineWorkbook", wanted: str | None) -> "CalamineSheet":
     """Unless told, the first that is shown and has rows of numbers."""
-    from python_calamine import SheetVisibleEnum
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
+    kinds = {sheet.name: sheet.visible for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet}
+    names = [name for name in kinds if kinds[name] == SheetVisibleEnum.Visible] or list(kinds)
     if wanted is not None:
-        return book.get_sheet_by_index(choose_part(name, "sheet", book.sheet_names, wanted))
-    shown = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-    filled = (sheet for sheet in map(book.get_sheet_by_name, shown) if _has_numbers(sheet))
-    if (first := next(filled, None)) is None:
-        return book.get_sheet_by_index(0)
-    if second := next(filled, None):
-        warn(f"{name}: the sheet {first.name!r} is read, but {second.name!r} holds numbers too. Choose with --sheet.")
+        names = [book.sheet_names[choose_part(data.name, "sheet", book.sheet_names, wanted)]]
+    if not kinds.keys() & names:
+        raise DataError(f"{data.name}: the sheet holds a chart, and no cells. Choose another with --sheet.")
+    load = functools.partial(_load, data, book)
+    filled = filter(_has_numbers, map(load, names))
+    first = next(filled, None) or load(names[0])
+    with contextlib.suppress(DataError, StopIteration):
+        other = next(filled).name
+        warn(f"{data.name}: the sheet {first.name!r} is read, but {other!r} holds numbers too. Choose with --sheet.")
     return first
 
 
-def _has_numbers(sheet: CalamineSheet) -> bool:
+def _has_numbers(sheet: "CalamineSheet") -> bool:
     rows = itertools.islice(sheet.iter_rows(), SEARCHED_LINES) if sheet.start else ()
     return any(isinstance(cell, int | float) for row in rows for cell in row)
+
+
+def _load(data: Input, book: "CalamineWorkbook", name: str) -> "CalamineSheet":
+    """The cells of an .xlsx sheet are counted first. The size that it states may be wrong either way."""
+    with contextlib.suppress(zipfile.BadZipFile, LookupError, SyntaxError), zipfile.ZipFile(str(data.path)) as archive:
+        sheets, links = (ElementTree.fromstring(archive.read(f"xl/{part}")) for part in _CONTENTS)
+        own = sheets.findall(".//{*}sheet")[book.sheet_names.index(name)]
+        link = "".join(value for key, value in own.items() if key.endswith("}id"))
+        part = posixpath.join("/xl", links.findall(f"*[@Id='{link}']")[0].attrib["Target"])[1:]
+        places = np.fromiter(map(re.Match.groups, _FILLED_CELL.finditer(archive.read(part))), "S3,i4")
+        columns = {functools.reduce(lambda n, code: 26 * n + code - 64, each, 0): each for each in set(places["f0"])}
+        if columns and np.ptp(places["f1"]) * np.ptp(list(columns)) > EMPTY_CELLS + EMPTY_RATIO * len(places):
+            raise DataError(
+                f"Cannot read {data.name} as a workbook: {name!r} reaches row {places['f1'].max()} and column "
+                f"{columns[max(columns)].decode()}, past the limit on empty cells. Delete any stray cell."
+            )
+    return book.get_sheet_by_name(name)
