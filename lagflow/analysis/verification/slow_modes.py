@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import itertools
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag, schur
 from scipy.linalg.lapack import dtrsyl
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from lagflow.analysis.discretisation.periodic_systems import Overflows
@@ -167,9 +166,12 @@ def _share(change: Array, whole: Array) -> float:
 
 def _ports_in_loops(system: System) -> NDArray[np.bool_]:
     ports = system.ports
-    links = reduce(operator.add, (each[:ports, :ports] != 0 for each in different(system.matrices)))
+    links = csr_array((ports, ports))
+    for matrix in different(system.matrices):
+        links = links + abs(csr_array(matrix)[:ports, :ports])
+    links.eliminate_zeros()
     labels = connected_components(links, connection="strong")[1] if ports else np.zeros(0, int)
-    return np.asarray((np.bincount(labels)[labels] > 1) | links.diagonal())
+    return np.asarray((np.bincount(labels)[labels] > 1) | (links.diagonal() > 0))
 
 
 def _lasting_from(part: StrongComponent) -> float:
