@@ -74,7 +74,8 @@ def released_fingerprint(diagram: Diagram) -> str | None:
 
 def _undivided_estimator(estimator: Spec) -> Spec:
     """The second release's text with the same params, but for later ones at their defaults."""
-    later = {name: shipped("estimator").params[name] for name in ("banned", "watch_bend", "left_out", "remarks")}
+    added = ("banned", "watch_bend", "left_out", "remarks", "is_float")
+    later = {name: shipped("estimator").params[name] for name in added}
     params = {name: value for name, value in estimator.params.items() if name not in later or value is not later[name]}
     return find(Path(__file__).with_name("released_estimator.yaml")).model_copy(update={"params": params})
 

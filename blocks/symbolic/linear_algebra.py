@@ -202,7 +202,7 @@ def absorb(triangle: Value, rows: Value, noise: Value | None = None) -> tuple[Va
     """Rotate ``rows`` into an upper triangle; return the new triangle and what is left of the rows.
 
     Givens rotations keep rows of very different size accurate. The triangle may have extra columns on its right. An
-    entry no larger than ``noise`` does not start a row of the triangle that is still empty.
+    entry no larger than ``noise``, a number or one for each column, does not start a row that is still empty.
     """
     size, width = triangle.shape
     if not size or not rows.shape[0]:
@@ -215,7 +215,7 @@ def absorb(triangle: Value, rows: Value, noise: Value | None = None) -> tuple[Va
             row = current[j]
             a, b = row[:, j], incoming[:, j]
             if noise is not None:
-                b = select(equal(a, 0) * (abs(b) <= noise), 0, b)
+                b = select(equal(a, 0) * (abs(b) <= (noise if noise.size == 1 else noise[:, j])), 0, b)
             length = sqrt(a * a + b * b)
             cosine, sine = select(length, a / length, 1), select(length, b / length, 0)
             return [select(columns > j, cosine * incoming - sine * row, 0)], [cosine * row + sine * incoming]

@@ -19,6 +19,7 @@ params:
   interval: false                  # whether the structure runs backwards, so that every row gets the final triangle
   every_lag: false
   diverges: false                  # whether the structure is unstable, so that rounding swamps the unknowns' columns
+  is_float: false                  # whether it is exported in float, where more must count as rounding error
   watch_shrinkage: false           # whether to find the largest factor by which later rows shrink a variance
   watch_bend: false                # whether to find how far a nonlinear sensor's angles are from a straight line
   mend: false                      # whether to take such a row from backward_steps, which subtracts no covariances
@@ -43,7 +44,11 @@ blocks:
 gains:
   # From the measurements to the structure.
   forecast:
-    {type: diagram, use: fold, connect: prior.before, in: {x: structure.filter.expected, P: structure.filter.Se}}
+    type: diagram
+    use: fold
+    connect: prior.before
+    in: {x: structure.filter.expected, P: structure.filter.Se}
+    with: {is_float: is_float}
   variances: diagonal(forecast.P)
   unwrapped:
     type: diagram
@@ -55,7 +60,7 @@ gains:
     use: estimator/gate
     connect: forecast
     in: {z: z, innovation: unwrapped - forecast.x, variances: variances, banned: banned}
-    with: {m: m, d: d, lag: lag, gate: gate, patience: patience}
+    with: {m: m, d: d, lag: lag, gate: gate, patience: patience, is_float: is_float}
   screened: select(gating.rejected if gate else left_out, nan, unwrapped)
 
   # From the structure to the estimate.
@@ -83,7 +88,9 @@ gains:
     use: estimator/prior
     connect: structure.filter
     in: {x: mending.x if mend else structure.x, P: mending.P if mend else structure.P}
-    with: {d: d, information: information, units: units, flat: flat, lag: lag, interval: interval, diverges: diverges}
+    with:
+      {d: d, information: information, units: units, flat: flat, lag: lag, interval: interval, diverges: diverges,
+       is_float: is_float}
   lags:
     type: diagram
     use: estimator/every_lag

@@ -2,7 +2,10 @@
 # depends on each. Nothing is subtracted from a covariance here, which is why a prior of any size is safe.
 format: 1
 title: Fold in the prior
-params: {wide: true}
+params:
+  wide: true
+  is_float: false                  # whether it runs in float, whose rounding errors are larger
+  rounding: 2**-12 if is_float else 2**-30
 inputs: {x: null, P: null, unknowns: null, root: null, free: null}
 gains:
   slopes: x[:, 1:]
@@ -11,10 +14,10 @@ gains:
   sizes: deviations(P)
   # The unknowns are scaled so that no slope exceeds a standard deviation, which gives rounding error its measure.
   loose: slopes @ free
-  kept: loose * (abs(loose) > 2**-30 * sizes) * (sizes > 0)
+  kept: loose * (abs(loose) > rounding * sizes) * (sizes > 0)
   endless: kept @ kept.T
   lengths: deviations(endless)
-  extra: select(abs(endless) > 2**-30 * lengths * lengths.T, endless * inf, spread @ spread.T)
+  extra: select(abs(endless) > rounding * lengths * lengths.T, endless * inf, spread @ spread.T)
   reach: abs(slopes) @ (abs(unknowns) + row_sums(abs(root)))
 outputs:
   x: x[:, 0] + shift

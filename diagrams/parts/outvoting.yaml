@@ -4,7 +4,7 @@
 # say of it. A wild entry also pulls on the rest, so only the worst is taken out at a time.
 format: 1
 title: Outvoted measurements
-params: {gate: 5, m: 3, d: 0}
+params: {gate: 5, m: 3, d: 0, is_float: false}      # for is_float, see fold
 inputs: {innovation: m, Se: [m, m], loose: null, used: m}
 gains:
   e: select(used, innovation, 0)
@@ -12,7 +12,7 @@ gains:
   # Along a direction that nothing has determined, any innovation is as likely as any other.
   pulled: whole @ loose
   W: whole - pulled @ precision(loose.T @ pulled) @ pulled.T if d else whole
-  least: 2**-30 * diagonal(whole)
+  least: (2**-12 if is_float else 2**-30) * diagonal(whole)
   numbers: {type: repeat, count: m, index: i, start: 1, gains: {number: i}}
   rounds:
     type: repeat

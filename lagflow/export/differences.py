@@ -59,6 +59,8 @@ def _differences(estimator: Estimator, precision: str) -> Iterator[str]:
         "Where a variance shrinks by many powers of ten, as after a very long gap, digits are lost. There smooth runs "
         "again in a safer form, or warns."
     )
+    if estimator.split and precision == "float":
+        yield "A state that the first rows show by less than a float's rounding stays unknown for some rows longer."
     if estimator.angles.states.keys() - estimator.unwound:
         yield (
             f"Inside, an angle counts its whole turns. After {TURNS[precision]} of them in one direction, a "

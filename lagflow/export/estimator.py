@@ -78,7 +78,7 @@ def _assembled(
     structure: Diagram, model: StateModel | None, split: Split | None, options: Options, precision: str
 ) -> Estimator:
     m = structure.inputs["z"][0]
-    params: dict[str, object] = {"interval": bool(structure.netlist.backward)}
+    params: dict[str, object] = {"interval": bool(structure.netlist.backward), "is_float": precision == "float"}
     if split:
         structure, params = structure.with_params(P0=split.moderate), params | split.params
     if options.gate is not None:

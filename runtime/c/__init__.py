@@ -2,7 +2,8 @@
 
 ``header`` writes the types and public functions, ``bodies`` their statements, and ``operations`` each operation, with
 helpers from ``library`` and variables from ``storage``. ``fixed_point`` writes the header that uses only integers.
-``text`` makes names and comments safe. ``generation`` picks one of the two headers, which tells its ``cost``.
+``text`` makes names and comments safe. ``generation`` picks one of the two headers, which tells its ``cost``, and puts
+``macro_guards`` around it.
 """
 
 from .cost import Code, Cost

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Sequence
 
 from lagflow.blocks.symbolic.values import Value
 from lagflow.runtime.planner import Item
+from lagflow.runtime.precision.float32_counters import MOST_PASSES
 from lagflow.runtime.program import Body, Guard, Program, Repetition, Write
 
 from .operations import Operations
 from .storage import Home
 from .text import comment, identifier
-
-MOST_PASSES = 2**31 - 1
 
 
 def _reads(step: Item) -> Iterable[Value]:

@@ -12,7 +12,8 @@ from lagflow.runtime.simulation import program_to_scale
 from .cost import Code, Cost
 from .fixed_point import fixed_header
 from .header import header
-from .text import paragraphs
+from .macro_guards import guarded
+from .text import members, paragraphs
 
 
 def generate(
@@ -28,7 +29,9 @@ def generate(
         text, cost = fixed_header(fixed_point(program, precision, scaling), prefix)
     else:
         text, cost = header(program, prefix, precision, unbounded)
-    return Code("\n".join([*paragraphs([*notes, f"It needs {cost}."]), "", text]), cost)
+    names = ([name for name, value in ports.items() if value.size] for ports in (program.inputs, program.outputs))
+    lines = guarded(text, [member for texts in names for member in members(texts)])
+    return Code("\n".join([*paragraphs([*notes, f"It needs {cost}."]), "", *lines]), cost)
 
 
 def cost_of(diagram: Diagram, precision: str, ranges: Ranges = None, outputs: Iterable[str] | None = None) -> Cost:

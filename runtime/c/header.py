@@ -8,6 +8,7 @@ from lagflow.blocks.symbolic.shapes import describe
 from lagflow.blocks.symbolic.values import STEP, Value
 from lagflow.runtime.interpreter import evaluate
 from lagflow.runtime.precision import float32_counters
+from lagflow.runtime.precision.float32 import for_float
 from lagflow.runtime.program import Pass, Program
 from lagflow.support.errors import DiagramError
 
@@ -33,8 +34,22 @@ PREAMBLE = """
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "NAN marks a missing value here, so compile without -ffast-math and -ffinite-math-only"
 #endif
-#if DBL_MANT_DIG < 53
-#error "counting steps exactly needs a 64-bit double"
+"""
+UNFUSED = """
+/* Each product is rounded before it is added, as in the simulation. These lines ask for that in this file alone. If a
+   compiler passes them over, give it -ffp-contract=off or its own such flag. */
+#if !defined(__GNUC__) || defined(__clang__)
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__FP_FAST_FMAF)
+#pragma GCC push_options
+#pragma GCC optimize("fp-contract=off")
+#endif
+"""
+FUSED_AGAIN = """
+#if !defined(__GNUC__) || defined(__clang__)
+#pragma STDC FP_CONTRACT DEFAULT
+#elif defined(__FP_FAST_FMAF)
+#pragma GCC pop_options
 #endif
 """
 
@@ -42,7 +57,7 @@ PREAMBLE = """
 def header(program: Program, prefix: str, real: str, unbounded: Collection[str]) -> Code:
     """``prefix`` starts the header's names, and ``real`` is ``float`` or ``double``."""
     _check(program)
-    writer = Header(program, prefix, real, unbounded)
+    writer = Header(for_float(program) if real == "float" else program, prefix, real, unbounded)
     text = "\n".join(writer.lines()) + "\n"
     return Code(text, writer.cost())
 
@@ -57,6 +72,12 @@ def _check(program: Program) -> None:
     for guard in program.guards:
         if guard.condition in clock and not evaluate([guard.condition], {STEP: np.zeros((1, 1))})[0].item():
             raise DiagramError(guard.message)
+
+
+def double_users(program: Program, kinds: Mapping[Value, str]) -> list[str]:
+    """The blocks that a ``float`` header works out in ``double``."""
+    nodes = (program.origins.get(value) for value, kind in kinds.items() if kind == "double")
+    return sorted({node.path.partition(".(")[0] if node else "an output" for node in nodes})
 
 
 def _named(values: Mapping[str, Value]) -> dict[str, tuple[str, Value]]:
@@ -93,8 +114,9 @@ class Header:
     def __init__(self, program: Program, prefix: str, real: str, unbounded: Collection[str]) -> None:
         self.program, self.prefix, self.real, self.macro = program, prefix, real, prefix.upper()
         self.library = Library(prefix, real)
-        self.counting = float32_counters.counters(program) if real == "float" else set()
-        self.thresholds = float32_counters.thresholds(program) if real == "float" else set()
+        counters = float32_counters.Counters(program) if real == "float" else None
+        self.kinds = counters.kinds() if counters else {}
+        self.working = counters.working_kinds(self.kinds) if counters else {}
         self.inputs, self.outputs = _named(program.inputs), _named(program.outputs)
         self.unbounded = {f"out->{member}" for member, (text, _) in self.outputs.items() if text in unbounded}
         names = members([memory.name for memory in program.memories], ("step", "work"))
@@ -115,17 +137,28 @@ class Header:
             f"#ifndef {guard}",
             f"#define {guard}",
             *PREAMBLE.split("\n"),
+            *self.double_check(),
             f"#define {self.macro}_FORMAT {FORMAT} {comment('of the interface below')}",
             "",
             f"typedef {self.real} {p}_real;",
             *self.types(),
             *self.statuses(),
-            "",
+            *(UNFUSED if self.real == "float" else "").split("\n"),
             *self.library.lines(),
             *functions,
-            "",
+            *(FUSED_AGAIN if self.real == "float" else "").split("\n"),
             "#endif",
         ]
+
+    def double_check(self) -> list[str]:
+        """A ``double`` of 32 bits, as on an AVR, would quietly lose the digits that it is there for."""
+        if self.real == "double":
+            need = "export it in float instead"
+        elif users := double_users(self.program, self.kinds):
+            need = f"a function of time needs one, in {', '.join(users)}"
+        else:
+            return []
+        return ["#if DBL_MANT_DIG < 53", f"#error {string(f'this target has no 64-bit double: {need}')}", "#endif", ""]
 
     def fields(self, named: Mapping[str, tuple[str, Value]]) -> Iterable[tuple[str, str]]:
         for member, (text, value) in named.items():
@@ -165,7 +198,7 @@ class Header:
         return status_codes(self.meanings(), note)
 
     def init(self) -> list[str]:
-        s = Storage(self.library, ())
+        s = Storage(self.library, {})
         s.do("s->step = 0;")
         for memory, member in self.memories.items():
             initial = memory.state.initial
@@ -185,8 +218,8 @@ class Header:
         ]
 
     def sweep(self, sweep: Pass) -> Storage:
-        s = Storage(self.library, self.counting)
-        statements = Statements(self.program, Operations(s, self.memories, self.thresholds))
+        s = Storage(self.library, self.kinds)
+        statements = Statements(self.program, Operations(s, self.memories, self.working))
         s.do("(void)in, (void)out" + ", (void)record" * self.two_passes + ";")
         s.homes[STEP] = Home("s->step", "int64_t", is_array=False)
         for member, (_, value) in self.inputs.items():
@@ -213,7 +246,7 @@ class Header:
         return s
 
     def run(self) -> list[str]:
-        p, m, s = self.prefix, self.macro, Storage(self.library, ())
+        p, m, s = self.prefix, self.macro, Storage(self.library, {})
         row = f"s, {'in + k' if self.inputs else 'in'}, out + k" + ", records + k" * self.two_passes
         s.do(f"int result = {m}_OK;")
         if self.two_passes:

@@ -54,11 +54,23 @@ static inline int $name(const $real *a, long count)
         if (!isfinite(a[i])) return 0;
     return 1;
 }""",
+    "quotient": """
+/* Rounded down, for a positive divisor. Most targets divide 32 bits far quicker than 64. */
+static inline $real $name(int64_t a, int64_t b)
+{
+    if (a >= 0 && (a | b) >> 31 == 0) return ($real)((uint32_t)a / (uint32_t)b);
+    return ($real)(a / b - (a % b < 0));
+}""",
+    "key": """
+static inline int64_t $name($real seed)
+{
+    return seed > ($real)INT64_MIN && seed < -($real)INT64_MIN ? (int64_t)seed : INT64_MIN;
+}""",
     "hash": f"""
 /* Stir a key into a word, by the finaliser of SplitMix64. Noise depends on its keys alone, so it needs no state. */
-static inline uint64_t $name(uint64_t word, double key)
+static inline uint64_t $name(uint64_t word, int64_t key)
 {{
-    word ^= (uint64_t)(fabs(key) < 9223372036854775808.0 ? (int64_t)key : INT64_MIN);
+    word ^= (uint64_t)key;
     word += UINT64_C({MIX_INCREMENT:#x});
 {_MIXING}
     return word;
@@ -66,7 +78,7 @@ static inline uint64_t $name(uint64_t word, double key)
     "uniform": """
 static inline $real $name(uint64_t word)
 {
-    return ($real)(((double)(word >> 12) + 0.5) / 4503599627370496.0);
+    return ($real)(word >> 11 | 1) / ($real)(INT64_C(1) << 53);
 }""",
 }
 

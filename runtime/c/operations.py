@@ -1,15 +1,14 @@
 """Each operation of ``blocks/symbolic/operations.py`` in C."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from lagflow.blocks.symbolic.operations import COMPARISONS, ELEMENTWISE, Shape
 from lagflow.blocks.symbolic.values import Value
-from lagflow.runtime.precision.float32_counters import TOLERANCES
+from lagflow.runtime.precision.float32_counters import WHOLE_KINDS
 from lagflow.runtime.program import Memory
 
 from .storage import Home, Storage
-from .text import literal
 
 FUNCTIONS = {"abs": "fabs", **{name: name for name in ("sqrt", "log", "exp", "sin", "cos", "floor", "atan2")}}
 OPERATORS = {
@@ -21,7 +20,10 @@ OPERATORS = {
     "less": "{} < {}",
     "less_equal": "{} <= {}",
     "equal": "{} == {}",
+    "single": "{}",
 }
+WHOLE_OPERATORS = {"floor": "{}", "abs": "{0} < 0 ? -{0} : {0}", "equal": "{} - {} == 0"}
+"""A compiler would warn of a count that is compared with itself, which is how a diagram tests for NaN."""
 
 
 def flat(shape: Shape, row: str, column: str, offset: int = 0) -> str:
@@ -32,8 +34,9 @@ def flat(shape: Shape, row: str, column: str, offset: int = 0) -> str:
 
 
 class Operations:
-    def __init__(self, storage: Storage, members: Mapping[Memory, str], thresholds: Collection[Value]) -> None:
-        self.s, self.members, self.thresholds = storage, members, thresholds
+    def __init__(self, storage: Storage, members: Mapping[Memory, str], working: Mapping[Value, str]) -> None:
+        """``working`` has the type of each operation that is not worked out in the header's own."""
+        self.s, self.members, self.working = storage, members, working
         self.routine = storage.library.routine
 
     def emit(self, value: Value, own_copy: bool) -> None:
@@ -142,8 +145,14 @@ class Operations:
     def uniform(self, value: Value, i: str, j: str) -> str:
         word, stir = "0", self.routine("hash")
         for key in value.args:
-            word = f"{stir}({word}, {self.s.entry(key, flat(key.shape, i, j), 'double')})"
-        return f"{self.routine('uniform')}({stir}({word}, (double)({flat(value.shape, i, j)})))"
+            word = f"{stir}({word}, {self.key(key, flat(key.shape, i, j))})"
+        return f"{self.routine('uniform')}({stir}({word}, {flat(value.shape, i, j)}))"
+
+    def key(self, value: Value, place: str) -> str:
+        kind = self.s.kind(value)
+        if value.is_constant or kind in WHOLE_KINDS:
+            return self.s.entry(value, place, "int64_t")
+        return f"{self.routine('key', kind)}({self.s.entry(value, place, kind)})"
 
     def elementwise(self, value: Value) -> None:
         # Unless an operand is stretched along one axis only, a single loop covers all the entries.
@@ -153,7 +162,7 @@ class Operations:
             return self.formula(value, [i if is_flat else flat(arg.shape, i, j) for arg in value.args])
 
         self.fill(value, entry, (value.size, 1) if is_flat else None)
-        if value.op == "mul":
+        if value.op == "mul" and self.s.kind(value) not in WHOLE_KINDS:
             self.s.multiplications += value.size
 
     def formula(self, value: Value, places: list[str]) -> str:
@@ -161,14 +170,19 @@ class Operations:
         if op == "select":
             condition = s.entry(args[0], places[0], s.kind(args[0]))
             return f"{condition} != 0 ? {s.entry(args[1], places[1], result)} : {s.entry(args[2], places[2], result)}"
-        kind = "double" if any(s.kind(each) == "double" for each in (value, *args)) else s.real
+        kind = self.working.get(value, s.real)
         terms = [s.entry(arg, place, kind) for arg, place in zip(args, places, strict=True)]
-        if value in self.thresholds and args[0].data is not None:
-            terms[0] = literal(TOLERANCES[args[0].data.item()], kind)
-        if op == "equal" and args[0] is args[1]:
-            text = f"!isnan({terms[0]})"
-        elif op in FUNCTIONS:
-            text = f"{FUNCTIONS[op]}{'f' * (kind == 'float')}({', '.join(terms)})"
-        else:
-            text = OPERATORS[op].format(*terms)
+        text = self.expression(op, terms, kind)
         return text if kind == result and op not in COMPARISONS else f"({result})({text})"
+
+    def expression(self, op: str, terms: list[str], kind: str) -> str:
+        if kind in WHOLE_KINDS:
+            if op == "div":
+                return f"{self.routine('quotient', kind)}({', '.join(terms)})"
+            if op in WHOLE_OPERATORS:
+                return WHOLE_OPERATORS[op].format(*terms)
+        elif op == "equal" and terms[0] == terms[1]:
+            return f"!isnan({terms[0]})"
+        elif op in FUNCTIONS:
+            return f"{FUNCTIONS[op]}{'f' * (kind == 'float')}({', '.join(terms)})"
+        return OPERATORS[op].format(*terms)

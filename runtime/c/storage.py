@@ -1,6 +1,6 @@
 """The statements of one C function, and where each value lives while it runs."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -31,8 +31,8 @@ class Home:
 class Storage:
     """Matrices live in the state's work area, so that a step needs little stack. Single numbers are variables."""
 
-    def __init__(self, library: Library, counting: Collection[Value]) -> None:
-        self.library, self.real, self.counting = library, library.real, counting
+    def __init__(self, library: Library, kinds: Mapping[Value, str]) -> None:
+        self.library, self.real, self.kinds = library, library.real, kinds
         self.homes: dict[Value, Home] = {}
         self.lines: list[str] = []
         self.work_size = 0
@@ -72,7 +72,7 @@ class Storage:
         return f"{label or self.label}_{self._serial}"
 
     def kind(self, value: Value) -> str:
-        return "double" if value in self.counting else self.real
+        return self.kinds.get(value, self.real)
 
     def allocate(self, tenant: object, size: int, kind: str) -> Home:
         name = self.variable()
@@ -117,6 +117,8 @@ class Storage:
             return f"{self.library.table(data, kind)}[{index}]"
         home = self.homes[value]
         text = f"{home.text}[{index if value.size > 1 else 0}]" if home.is_array else home.text
+        if (home.kind, kind) == ("float", "int64_t"):  # It is small, and ARM's direct conversion goes through double.
+            text = f"(int32_t){text}"
         return text if home.kind == kind else f"({kind}){text}"
 
     def array(self, value: Value, kind: str) -> str:

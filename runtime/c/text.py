@@ -72,7 +72,9 @@ def string(text: str) -> str:
 
 
 def literal(number: float, kind: str) -> str:
-    """The shortest digits that give the nearest ``float`` or ``double``."""
+    """The shortest digits that give the nearest number of that type."""
+    if kind.startswith("int"):
+        return str(int(number))
     if not np.isfinite(number):
         return f"({kind}){'NAN' if np.isnan(number) else 'INFINITY' if number > 0 else '-INFINITY'}"
     if kind == "double":

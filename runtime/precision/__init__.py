@@ -1,6 +1,7 @@
 """Programs in the arithmetic of a target. Each is rewritten as one in float64 that gives exactly the same numbers.
 
-``formats`` lists the targets. ``float32`` rounds each result, but for ``float32_counters``.
+``formats`` lists the targets. ``float32`` rounds each result, but for ``float32_counters``, once it has rewritten the
+``float32_times`` and ``float32_tolerances``.
 
 For fixed point, ``network_building`` turns a program into one of the ``sum_networks``, with a ``register_file`` for
 what is piecewise linear and ``gate_timing`` for what follows the clock. ``word_layout`` adds the ranges of the

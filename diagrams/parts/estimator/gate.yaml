@@ -3,7 +3,7 @@
 # After a real jump every entry is far. So a long streak of rejections opens the gate, until the forecast fits again.
 format: 1
 title: Gate
-params: {m: 1, d: 0, lag: 0, gate: 5, patience: 5}
+params: {m: 1, d: 0, lag: 0, gate: 5, patience: 5, is_float: false}
 inputs: {z: m, innovation: m, variances: m, finite: m, loose: null, banned: null}      # for finite and loose, see fold
 gains:
   barred: banned * observed(z) if gate else 0
@@ -15,7 +15,7 @@ gains:
     type: diagram
     use: outvoting
     only_if: gate and m > 2
-    with: {gate: gate, m: m, d: d}
+    with: {gate: gate, m: m, d: d, is_float: is_float}
     in: {innovation: innovation, Se: finite, loose: loose, used: observed(z) * (1 - is_far) * (1 - barred)}
   outside: max(is_far, outvoted) if gate and m > 2 else is_far
   streak: {type: delay, in: "select(observed(z), (streak + 1) * outside, streak)", initial: "zeros(m)"}

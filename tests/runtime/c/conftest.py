@@ -1,4 +1,5 @@
 import itertools
+import os
 import re
 import shutil
 import subprocess
@@ -10,6 +11,8 @@ import lagflow as lf
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wshadow", "-Wconversion", "-Wdouble-promotion"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+CORTEX_M4F = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "--specs=nosys.specs"]
+TARGETS = {"arm": ["arm-none-eabi-gcc", *CORTEX_M4F, "-Os"], "avr": ["avr-gcc", "-mmcu=atmega2560", "-Os"]}
 
 DRIVER = """
 #include <stdio.h>
@@ -67,14 +70,26 @@ class Exported:
 
 
 @pytest.fixture(scope="session")
-def gcc():
-    if not shutil.which("gcc"):
-        pytest.skip("needs gcc")
+def tool():
+    """Run a compiler or one of its tools, and give what it prints."""
 
-    def compile_c(source, *flags):
-        program = source.with_suffix("")
-        done = subprocess.run(["gcc", *STRICT, *flags, source, "-o", program, "-lm"], capture_output=True, text=True)
+    def run(name, *arguments):
+        if not shutil.which(name):
+            (pytest.fail if os.environ.get("LAGFLOW_NEEDS_COMPILERS") else pytest.skip)(f"needs {name}")
+        done = subprocess.run([name, *arguments], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr[:3000]
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def gcc(tool):
+    """Build a program with warnings as errors: for this machine, or else for one of the ``TARGETS``."""
+
+    def compile_c(source, *flags, target=None):
+        program, (compiler, *machine) = source.with_suffix(""), TARGETS.get(target, ["gcc"])
+        tool(compiler, *STRICT, *machine, *flags, source, "-o", program, "-lm")
         return program
 
     return compile_c

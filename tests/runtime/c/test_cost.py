@@ -1,8 +1,6 @@
 """The figures that export prints, against the compiler's sizes and the multiplications of a run."""
 
 import re
-import shutil
-import subprocess
 
 import pytest
 
@@ -51,22 +49,15 @@ CASES = [
 ]
 
 
-def output(*command):
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[:3000]
-    return done.stdout
-
-
-@pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
 @pytest.mark.parametrize(("precision", "multiplied", "params"), CASES)
-def test_the_figures_are_those_of_the_compiler_and_of_a_run(precision, multiplied, params, tmp_path):
+def test_the_figures_are_those_of_the_compiler_and_of_a_run(precision, multiplied, params, tool, tmp_path):
     diagram, ranges = lf.load("innovation_ladder", MODEL, **params), {"z": 4}
     text = lf.export_c(diagram, tmp_path / "d.h", precision=precision, ranges=ranges, force=True)
     cost = cost_of(diagram, precision, ranges)
 
     (tmp_path / "sizes.c").write_text(SIZES)
-    output("gcc", "-c", tmp_path / "sizes.c", "-o", tmp_path / "sizes.o")
-    symbols = re.findall(r"(\w+) (\w) (\w+)\n", output("nm", "-S", "--defined-only", tmp_path / "sizes.o"))
+    tool("gcc", "-c", tmp_path / "sizes.c", "-o", tmp_path / "sizes.o")
+    symbols = re.findall(r"(\w+) (\w) (\w+)\n", tool("nm", "-S", "--defined-only", tmp_path / "sizes.o"))
     assert cost.state_bytes == next(int(size, 16) for size, _, name in symbols if name == "state")
     tables = [int(size, 16) for size, kind, name in symbols if kind == "r" and "exponents" not in name]
     assert cost.table_bytes == sum(tables)
@@ -78,16 +69,16 @@ def test_the_figures_are_those_of_the_compiler_and_of_a_run(precision, multiplie
     )
     (tmp_path / "counted.h").write_text(re.sub(r"!= 0 \? (.*) : ", r"!= 0 ? +\1 : +", counted))
     (tmp_path / "count.cpp").write_text(COUNTING)
-    output("g++", "-w", f"-DKIND={multiplied}", tmp_path / "count.cpp", "-o", tmp_path / "count")
-    assert (cost.multiplications, cost.varies) == (int(output(tmp_path / "count")), False)
+    tool("g++", "-w", f"-DKIND={multiplied}", tmp_path / "count.cpp", "-o", tmp_path / "count")
+    assert (cost.multiplications, cost.varies) == (int(tool(tmp_path / "count")), False)
 
 
 def test_the_command_prints_them(lagflow, tmp_path):
-    blocks = {"late": {"type": "delay", "in": "u"}, "y": {"type": "gain", "in": "late", "gain": [2, 3, 5]}}
+    blocks = {"late": {"type": "delay", "in": "u", "steps": 5}, "y": {"type": "gain", "in": "late", "gain": [2, 3, 5]}}
     lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "y"}).save(path := tmp_path / "taps.yaml")
-    figures = "40 bytes of state, 24 bytes of tables, 3 multiplications in a step"
-    assert lagflow("export", path, "-o", tmp_path / "taps.h") == (0, f"{figures}\n", "")
-    code, text, errors = lagflow("export", path)
+    figures = "40 bytes of state, 12 bytes of tables, 3 multiplications in a step"
+    assert lagflow("export", path, "--precision", "float", "-o", tmp_path / "taps.h") == (0, f"{figures}\n", "")
+    code, text, errors = lagflow("export", path, "--precision", "float")
     assert (code, errors) == (0, "")
     assert f" * It needs {figures}.\n" in text
 

@@ -65,10 +65,14 @@ def test_the_header_says_when_an_angle_must_count_its_turns():
 
 
 @slow
-@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9)])
+@pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-9), ("float", 1e-4)])
 def test_a_diffuse_start_is_the_exact_smoother(build, precision, tolerance):
     problems = [random_problem(seed, 2 + seed % 3, 1 + seed % 2, 14, gaps=True, controls=1) for seed in range(6)]
-    problems = [each._replace(model=each.model | {"P0": np.diag(np.inf + each.model["x0"])}) for each in problems]
+    for problem in problems:
+        problem.model["P0"] = np.diag(np.full(len(problem.model["A"]), np.inf))
+        # A second sensor that repeats the first shows nothing new, but for rounding error.
+        problem.model["H"][0] = np.round(problem.model["H"][0] * 64) / 64
+        problem.model["H"][1:] = 3 * problem.model["H"][0]
     diagrams = [lf.load("kalman_filter", lf.Model(**each.model)) for each in problems]
     for exported, problem in zip(build(*diagrams, precision=precision, flags=[]), problems, strict=True):
         found, n = exported.run(14, z=problem.z, u=problem.u), len(problem.model["A"])

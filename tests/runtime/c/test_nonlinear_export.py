@@ -1,7 +1,5 @@
 """A fixed-lag smoother of formulas as C."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +10,6 @@ import lagflow as lf
 EXAMPLES = Path(__file__).parents[3] / "examples"
 RADAR, VEHICLE = (lf.load_model(EXAMPLES / f"{name}.yaml") for name in ("radar", "vehicle"))
 EACH_ROW = np.zeros((0, 1, 1))
-CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-Os", "--specs=nosys.specs"]
-MAIN = """
-#include "smoother.h"
-static smoother_state state;
-smoother_inputs in;
-smoother_outputs out;
-int main(void) { smoother_init(&state); return smoother_step(&state, &in, &out); }
-"""
 slow = pytest.mark.slow
 
 
@@ -61,19 +51,3 @@ def test_the_c_names_a_formula_that_fails(build):
     (exported,) = build(lf.load("kalman_filter", model=RADAR.replace(x0=np.zeros(4))))
     exported.run(1, z=[[1, 2]])
     assert "radar.yaml:16: h[1] = 'atan2(east, north) * 180 / pi'" in exported.message
-
-
-@pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs gcc-arm-none-eabi, with newlib")
-@pytest.mark.parametrize(
-    ("model", "precision"),
-    [(RADAR, "float"), pytest.param(VEHICLE, "double", marks=slow)],
-)
-def test_it_builds_for_a_cortex_m4(tmp_path, model, precision):
-    diagram = lf.load("sliding_window", model=model, lag=8, dt=EACH_ROW)
-    lf.export_c(diagram, tmp_path / "smoother.h", precision=precision, force=True)
-    (tmp_path / "main.c").write_text(MAIN)
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion"]
-    command = ["arm-none-eabi-gcc", *CORTEX_M4, *strict, "main.c", "-o", "main.elf", "-lm"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[:3000]
-    assert (tmp_path / "main.elf").read_bytes()[18:20] == b"\x28\x00", "the machine of the ELF file is ARM"
