@@ -49,6 +49,8 @@ def _differences(estimator: Estimator, precision: str) -> Iterator[str]:
             f"Step k gives the estimate of row k - {lag}. For the last rows of a record, take {lag} more steps with "
             f"NAN{', in which the formulas must still have a value' * has_formulas(structure)}."
         )
+    if "u" in structure.inputs and not has_formulas(structure):
+        yield "If the model has a matrix D, then z must be the measurement less D u."
     if estimator.options.gate is not None:
         yield (
             "The gate judges each value once, as it arrives. A wild value that has only a vague forecast, at the start "

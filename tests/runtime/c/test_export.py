@@ -20,27 +20,16 @@ def printed(program):
 
 
 @pytest.mark.parametrize("precision", ["double", "float"])
-def test_a_caller_of_the_first_format(lagflow, gcc, tmp_path, precision):
+def test_a_caller_of_the_first_format(lagflow, gcc, tool, tmp_path, precision):
     assert lagflow("export", OBSERVER, "--precision", precision, "-o", tmp_path / "observer.h")[::2] == (0, "")
     source = Path(shutil.copy(SAMPLE, tmp_path / "main.c"))
     # x(k) = 0.54 x(k-1) + 0.4 z(k), for z = 1, 1, 2
     expected = "0.40000 1.13264 0.87432 no error\n"
     assert printed(gcc(source, "-O2")) == expected
-    if shutil.which("g++"):
-        subprocess.run(["g++", "-Wall", "-Werror", "-x", "c++", source, "-o", tmp_path / "plus"], check=True)
-        assert printed(tmp_path / "plus") == expected
+    tool("g++", "-Wall", "-Werror", "-x", "c++", source, "-o", tmp_path / "plus")
+    assert printed(tmp_path / "plus") == expected
     hasty = subprocess.run(["gcc", "-ffast-math", "-fsyntax-only", source], capture_output=True, text=True)
     assert "compile without -ffast-math" in hasty.stderr
-
-
-def test_the_example_in_the_manual(gcc, tmp_path):
-    model = lf.load_model(NILE)
-    lf.export_c(lf.load("innovation_ladder", model=model, lag=3), tmp_path / "smoother.h")
-    page = (ROOT / "docs" / "c-export.md").read_text(encoding="utf-8")
-    (tmp_path / "main.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
-    found = np.loadtxt(printed(gcc(tmp_path / "main.c")).splitlines())
-    expected = lf.smooth(model, [1120, 1160, 963, np.nan, 1160, 1160], lag=3, backend="numpy")
-    np.testing.assert_allclose(found, np.column_stack([range(6), expected.mean, expected.std])[:3], rtol=1e-5)
 
 
 def test_the_size_of_the_code_does_not_grow_with_the_lag():

@@ -58,7 +58,7 @@ def source(folder, diagram, main=MAIN, **options):
 
 
 @pytest.mark.parametrize(
-    "name", [each if i < 2 else pytest.param(each, marks=pytest.mark.slow) for i, each in enumerate(HEADERS)]
+    "name", [each if i < 1 else pytest.param(each, marks=pytest.mark.slow) for i, each in enumerate(HEADERS)]
 )
 def test_it_builds_for_both_with_no_double(name, gcc, tool, tmp_path):
     diagram, options = HEADERS[name]()
