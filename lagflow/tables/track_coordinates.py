@@ -25,8 +25,6 @@ AXES = ("east", "north")
 LATITUDE, LONGITUDE, EAST, NORTH, ELEVATION = range(5)
 """The columns of `Table.fixes`, of which the last may be absent."""
 _POLAR = 89.9
-_AT_ZERO = "0, 0 lies far from the track. If it marks a missing fix, add --missing=0."
-_AT_POLE = "so near a pole, east and north turn, so that a straight track looks bent."
 
 
 def _geodesy() -> ModuleType:
@@ -64,28 +62,47 @@ def positions(fixes: Floats, metres: Floats) -> Floats:
     return np.column_stack([latitude, longitude - 360 * np.floor((longitude - west_end) / 360)])
 
 
-def unrolled(chunks: Iterable[Table], has_elevation: bool) -> Iterator[Table]:
-    """The chunks come with latitude and longitude as their first columns, and any elevation as their last."""
-    unrolling, scale, nearest, said = _Unrolling(), 0.0, np.inf, set[str]()
+def unrolled(chunks: Iterable[Table], has_elevation: bool, first: Floats | None = None) -> Iterator[Table]:
+    """The chunks come with latitude and longitude as their first columns, and any elevation as their last.
+
+    They leave with east and north, which count from zero or from the fix ``first``. A gap takes the fix before it.
+    """
+    last: dict[str | None, Floats] = {}
+    for chunk, degrees in _with_degrees(chunks):
+        values, elevation = np.hsplit(chunk.values.copy(), [chunk.values.shape[1] - has_elevation])
+        known, fixes = ~np.isnan(degrees.sum(axis=1)), np.full((len(chunk), ELEVATION), np.nan)
+        if first is None and known.any():
+            first = np.append(degrees[known.argmax()], [0, 0])
+        for key, rows in series_rows(chunk):
+            if (start := last.get(key, first)) is not None:
+                path = np.vstack([start[:EAST], degrees[rows[known[rows]]]])
+                path = np.hstack([path, np.cumsum(np.vstack([start[EAST:], _step(path[:-1], path[1:])]), axis=0)])
+                if key not in last and len(path) > 1:  # Rows before a series' first fix go back from that one.
+                    path[0] = path[1]
+                fixes[rows], last[key] = path[np.cumsum(known[rows])], path[-1]
+        values[:, :2] = np.where(known[:, None], fixes[:, EAST:], np.nan)
+        yield replace(chunk, values=values, fixes=np.hstack([fixes, elevation]))
+
+
+def _with_degrees(chunks: Iterable[Table]) -> Iterator[tuple[Table, Floats]]:
+    scale, nearest, has_warned = 0.0, np.inf, False
     for chunk in chunks:
-        values, elevation = np.hsplit(chunk.values, [chunk.values.shape[1] - has_elevation])
-        scale = scale or _scale(chunk)
-        degrees = values[:, :2] / (scale or 1)
+        degrees = chunk.values[:, :2] / ((scale := scale or _scale(chunk)) or 1)
         if where := first_true(np.abs(degrees) > (90, 360)):
             raise TableOptionError(
-                f"{place(chunk, where[0])}: {values[where]:.12g} is no {('latitude', 'longitude')[where[1]]} in "
+                f"{place(chunk, where[0])}: {chunk.values[where]:.12g} is no {('latitude', 'longitude')[where[1]]} in "
                 "degrees. --track takes the latitude first, and --missing takes a number that marks a missing fix. "
                 "Divide a column that counts parts of a degree, such as 1e-7."
             )
-        # Receivers give 0, 0 when they have no fix.
-        from_zero = np.hypot(*degrees.T)
+        from_zero = np.hypot(*degrees.T)  # Receivers give 0, 0 when they have no fix.
         nearest = np.fmin.reduce(from_zero[from_zero > 0], initial=nearest)
-        doubts = {_AT_ZERO: (from_zero == 0) & (1 < nearest < np.inf), _AT_POLE: np.abs(degrees[:, LATITUDE]) > _POLAR}
-        for doubt, rows in doubts.items():
-            if doubt not in said and rows.any():
-                said.add(doubt)
-                warn(f"{place(chunk, int(rows.argmax()))}: {doubt}")
-        yield unrolling(replace(chunk, values=values), degrees, elevation)
+        if not has_warned and 1 < nearest < np.inf and (row := first_true(from_zero == 0)) is not None:
+            has_warned = True
+            warn(f"{place(chunk, row)}: 0, 0 lies far from the track. If it marks a missing fix, add --missing=0.")
+        if not has_warned and (row := first_true(np.abs(degrees[:, LATITUDE]) > _POLAR)) is not None:
+            has_warned = True
+            warn(f"{place(chunk, row)}: so near a pole, east and north turn, so that a straight track looks bent.")
+        yield chunk, degrees
 
 
 def _scale(chunk: Table) -> float:
@@ -101,35 +118,12 @@ def _scale(chunk: Table) -> float:
 
 def continued(chunks: Iterable[Table], last: Floats) -> Iterator[Table]:
     """Chunks of a track, with their metres counted on from the fix ``last`` of an earlier run."""
-    unrolling = _Unrolling(None if np.isnan(last[0]) else last[:ELEVATION])
-    for chunk in chunks:
-        assert chunk.fixes is not None
-        yield unrolling(chunk, degrees_of(chunk), chunk.fixes[:, ELEVATION:])
-
-
-class _Unrolling:
-    """Takes a track chunk by chunk. Its first fix is at zero, unless it goes on from the fix ``first``."""
-
-    def __init__(self, first: Floats | None = None) -> None:
-        self._first, self._last = first, dict[str | None, Floats]()
-
-    def __call__(self, table: Table, degrees: Floats, elevation: Floats) -> Table:
-        """The table with east and north as its first two columns. A row without a position takes the fix before."""
-        known = ~np.isnan(degrees.sum(axis=1))
-        if self._first is None and known.any():
-            self._first = np.append(degrees[known.argmax()], [0, 0])
-        values, fixes = table.values.copy(), np.full((len(table), ELEVATION), np.nan)
-        for key, rows in series_rows(table) if self._first is not None else ():
-            start = self._last.get(key, self._first)
-            assert start is not None
-            path = np.vstack([start[:EAST], degrees[rows[known[rows]]]])
-            path = np.hstack([path, np.cumsum(np.vstack([start[EAST:], _step(path[:-1], path[1:])]), axis=0)])
-            if key not in self._last and len(path) > 1:  # Rows before a series' first fix go back from that one.
-                path[0] = path[1]
-            fixes[rows] = path[np.cumsum(known[rows])]
-            self._last[key] = path[-1]
-        values[:, :2] = np.where(known[:, None], fixes[:, EAST:ELEVATION], np.nan)
-        return replace(table, values=values, fixes=np.hstack([fixes, elevation]))
+    as_read = (
+        replace(chunk, values=np.hstack([degrees_of(chunk), chunk.values[:, 2:], chunk.fixes[:, ELEVATION:]]))
+        for chunk in chunks
+        if chunk.fixes is not None
+    )
+    return unrolled(as_read, len(last) > ELEVATION, None if np.isnan(last[0]) else last[:ELEVATION])
 
 
 def degrees_of(table: Table) -> Floats:

@@ -95,10 +95,9 @@ class TableRun:
         chunks = itertools.chain([head], chunks)
         with using(path) if saved and path else contextlib.nullcontext():
             smoother = self._smoother(model, (finished(head, reader) or head)[:wanted], reader.live, saved)
-            seen = Seen(smoother.stream.delay)
+            seen = Seen(smoother.stream.delay, saved)
             if saved:
-                seen.resume(saved)
-                chunks, written = seen.unseen(chunks, reader, self.replay), saved.notes["output"]
+                chunks, written = seen.unseen(head, chunks, reader.live, self.replay), saved.notes["output"]
                 remark(f"resuming from {path}, after row {seen.count:,}")
         with open_output(self.output, smoother.column_names(), head.header.time, grows, path, written) as output:
             smoother.out = output.writer

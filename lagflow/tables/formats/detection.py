@@ -22,11 +22,11 @@ from .workbooks import WorkbookSource
 def open_source(data: Input, options: TableOptions) -> Source:
     if data.is_workbook:
         return WorkbookSource(data, options)
-    if options.sheet is not None and not data.is_archive:
+    if options.sheet is not None and data.member is None:
         raise TableOptionError(f"--sheet is for a workbook or a zip archive, and {data.name} is neither.")
     head = data.head(shows_format)
     if (is_numpy := head.startswith(b"\x93NUMPY")) or re.match(rb"PAR1[\0-\x08\x0e-\x1f]", head):
-        if data.is_packed or data.path is None:
+        if data.outer or data.path is None:
             kind = "a NumPy array" if is_numpy else "Parquet"
             raise DataError(f"{data.name} is not a text file: it is {kind}, which is read only from a file of its own.")
         return NumpySource(data.path) if is_numpy else ParquetSource(data.path)

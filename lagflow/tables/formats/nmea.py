@@ -2,9 +2,7 @@
 
 import contextlib
 import datetime
-import functools
 import itertools
-import operator
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -22,8 +20,7 @@ from .position_fixes import POSITION, FixSource
 if TYPE_CHECKING:
     from pynmeagps import NMEAMessage
 
-_SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,9},[^$*\r\n]*)(?:\*([0-9A-Fa-f]{2}))?")
-_WANTED = re.compile(rb"[^P].(?:GGA|RMC|GLL|GNS|ZDA),")
+_SENTENCE = re.compile(rb"\$[A-OQ-Z][A-Z0-9](?:GGA|RMC|GLL|GNS|ZDA),[^$*\r\n]*(?:\*[0-9A-Fa-f]{2})?")
 _FIELDS = {"lat": "latitude", "lon": "longitude", "alt": "elevation", "spd": "speed", "cog": "course"}
 _FIELDS |= {"HDOP": "hdop", "numSV": "satellites"}
 _KNOT = 1852 / 3600
@@ -92,7 +89,7 @@ class _Fix:
 
 
 def _messages(data: Input, warns: bool) -> Iterator[list["NMEAMessage"]]:
-    """The sound sentences with a time, of each read."""
+    """The sentences of each read that give a time, and whose checksum is right."""
     parse = import_extra("pynmeagps", "formats", f"{data.name}: NMEA logs").NMEAReader.parse
     rest, line, damaged, first = b"", 1, 0, 0
     while not data.ended:
@@ -101,9 +98,7 @@ def _messages(data: Input, warns: bool) -> Iterator[list["NMEAMessage"]]:
         cut = len(text) if data.ended else max(*map(text.rfind, b"\r\n$"), len(text) - _LONGEST)
         for sentence in _SENTENCE.finditer(text[:cut]):
             try:
-                if functools.reduce(operator.xor, sentence[1]) != int(sentence[2], 16):
-                    raise ValueError
-                messages += [parse(sentence[0], validate=0)] if _WANTED.match(sentence[1]) else []
+                messages.append(parse(sentence[0]))
             except Exception:  # The library has several classes of error, with no common base.
                 damaged, first = damaged + 1, first or line + text.count(b"\n", 0, sentence.start())
                 if damaged == 1 and data.size is None and not data.ended:  # A stream may never reach its end.

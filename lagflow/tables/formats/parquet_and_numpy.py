@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import contextlib
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -111,14 +110,13 @@ class ParquetSource(_BinarySource):
         with self._open() as file:
             schema, rows = file.schema_arrow, file.metadata.num_rows
         self._fields: list[str] = schema.names
-        is_timestamp = self._arrow.types.is_timestamp
-        self.zones = {index: kind.tz for index, kind in enumerate(schema.types) if is_timestamp(kind) and kind.tz}
+        self.zones = {index: kind.tz for index, kind in enumerate(schema.types) if getattr(kind, "tz", None)}
         self._periods: dict[str, str] = {}
         self._range: range | None = None
         """A named index of even steps, which is stored as its ends alone. It follows the other columns."""
         names, aliases = list(self._fields), [[field] for field in self._fields]
         with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError, SyntaxError):
-            self._follow_pandas(json.loads(schema.metadata[b"pandas"]), rows, names, aliases)
+            self._follow_pandas(schema.pandas_metadata, rows, names, aliases)
         super().__init__(path, names, rows)
         self.aliases = aliases
 

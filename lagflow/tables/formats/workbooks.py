@@ -4,13 +4,11 @@ import contextlib
 import datetime
 import functools
 import itertools
-import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -34,7 +32,6 @@ EMPTY_CELLS, EMPTY_RATIO = 2**23, 20
 _BATCH_CELLS = 2**16
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _VALUE = re.compile(r"-?\d[-+\d.,:/eET ]*$")
-_CONTENTS = "workbook.xml", "_rels/workbook.xml.rels"
 _DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
 
 
@@ -100,13 +97,16 @@ def _choose_sheet(data: Input, book: "CalamineWorkbook", wanted: str | None) -> 
     """Unless told, the first that is shown and has rows of numbers."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-    kinds = {sheet.name: sheet.visible for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet}
-    names = [name for name in kinds if kinds[name] == SheetVisibleEnum.Visible] or list(kinds)
-    if wanted is not None:
-        names = [book.sheet_names[choose_part(data.name, "sheet", book.sheet_names, wanted)]]
-    if not kinds.keys() & names:
-        raise DataError(f"{data.name}: the sheet holds a chart, and no cells. Choose another with --sheet.")
-    load = functools.partial(_load, data, book)
+    grids = {sheet.name: sheet.visible for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet}
+    shown = [name for name in grids if grids[name] == SheetVisibleEnum.Visible] or book.sheet_names
+    names = shown if wanted is None else [choose_part(data.name, "sheet", book.sheet_names, wanted)]
+
+    def load(name: str) -> "CalamineSheet":
+        if name not in grids:
+            raise DataError(f"{data.name}: the sheet {name!r} holds a chart, and no cells. Choose with --sheet.")
+        _check_extent(data, name, list(grids).index(name))
+        return book.get_sheet_by_name(name)
+
     filled = filter(_has_numbers, map(load, names))
     first = next(filled, None) or load(names[0])
     with contextlib.suppress(DataError, StopIteration):
@@ -120,18 +120,12 @@ def _has_numbers(sheet: "CalamineSheet") -> bool:
     return any(isinstance(cell, int | float) for row in rows for cell in row)
 
 
-def _load(data: Input, book: "CalamineWorkbook", name: str) -> "CalamineSheet":
-    """The cells of an .xlsx sheet are counted first. The size that it states may be wrong either way."""
-    with contextlib.suppress(zipfile.BadZipFile, LookupError, SyntaxError), zipfile.ZipFile(str(data.path)) as archive:
-        sheets, links = (ElementTree.fromstring(archive.read(f"xl/{part}")) for part in _CONTENTS)
-        own = sheets.findall(".//{*}sheet")[book.sheet_names.index(name)]
-        link = "".join(value for key, value in own.items() if key.endswith("}id"))
-        part = posixpath.join("/xl", links.findall(f"*[@Id='{link}']")[0].attrib["Target"])[1:]
-        places = np.fromiter(map(re.Match.groups, _FILLED_CELL.finditer(archive.read(part))), "S3,i4")
-        columns = {functools.reduce(lambda n, code: 26 * n + code - 64, each, 0): each for each in set(places["f0"])}
-        if columns and np.ptp(places["f1"]) * np.ptp(list(columns)) > EMPTY_CELLS + EMPTY_RATIO * len(places):
-            raise DataError(
-                f"Cannot read {data.name} as a workbook: {name!r} reaches row {places['f1'].max()} and column "
-                f"{columns[max(columns)].decode()}, past the limit on empty cells. Delete any stray cell."
-            )
-    return book.get_sheet_by_name(name)
+def _check_extent(data: Input, name: str, position: int) -> None:
+    """Of the filled cells of an .xlsx sheet. The extent that it states may be wrong either way."""
+    with contextlib.suppress(zipfile.BadZipFile, IndexError), zipfile.ZipFile(str(data.path)) as archive:
+        parts = sorted((len(part), part) for part in archive.namelist() if re.match(r"xl/worksheets/\w+\.xml$", part))
+        cells = np.fromiter(map(re.Match.groups, _FILLED_CELL.finditer(archive.read(parts[position][1]))), "S3,i4")
+        columns = {functools.reduce(lambda n, code: 26 * n + code - 64, each, 0): each for each in set(cells["f0"])}
+        if columns and np.ptp(cells["f1"]) * np.ptp(list(columns)) > EMPTY_CELLS + EMPTY_RATIO * len(cells):
+            far = f"{name!r} reaches row {cells['f1'].max()} and column {columns[max(columns)].decode()}"
+            raise DataError(f"Cannot read {data.name} as a workbook: {far}, past the limit. Delete any stray cell.")

@@ -32,22 +32,18 @@ def write_gpx(path: Path | str, table: Table, columns: Mapping[str, Column]) -> 
         times = [moment.replace(tzinfo=datetime.UTC) for moment in stamps.tolist()]
     elif table.header.time:
         warn(f"{path} gets no times, since GPX needs dates and {table.header.time!r} holds none.")
-    points = np.column_stack(
-        [columns["latitude"], columns["longitude"], columns.get("elevation", [np.nan] * len(table))]
-    )
+    elevation = columns.get("elevation", np.full(len(table), np.nan))
+    points = np.column_stack([columns["latitude"], columns["longitude"], elevation]).tolist()
     document = gpx.GPX()
     document.creator = "lagflow"
     for key, rows in series_rows(table):
-        if not document.tracks or table.header.key != "segment":
-            name = None if key is None or table.header.key == "segment" else "".join(filter(str.isprintable, key))
+        name = None if key is None or table.header.key == "segment" else "".join(filter(str.isprintable, key))
+        if name is not None or not document.tracks:
             document.tracks.append(gpx.GPXTrack(name))
-        segment = gpx.GPXTrackSegment()
-        for row, (latitude, longitude, elevation) in zip(rows.tolist(), points[rows].tolist(), strict=True):
+        document.tracks[-1].segments.append(segment := gpx.GPXTrackSegment())
+        for (latitude, longitude, height), time in ((points[row], times[row]) for row in rows):
             if math.isfinite(latitude + longitude):  # Ten decimals are a hundredth of a millimetre.
                 place = round(latitude, 10), round(math.remainder(longitude, 360), 10)
-                segment.points.append(
-                    gpx.GPXTrackPoint(*place, None if math.isnan(elevation) else elevation, times[row])
-                )
-        document.tracks[-1].segments.append(segment)
+                segment.points.append(gpx.GPXTrackPoint(*place, None if math.isnan(height) else height, time))
     with atomic_write(path) as file:
         file.write(document.to_xml("1.1") + "\n")

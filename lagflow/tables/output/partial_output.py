@@ -5,15 +5,14 @@ import hashlib
 import itertools
 import os
 import shutil
-import stat
 import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, TypedDict
+from typing import IO, NamedTuple, TypedDict
 
 from lagflow.support.errors import DataError
 from lagflow.support.messages import say
+from lagflow.tables.compression import file_size
 
 from .file_lock import locked
 from .writer import TableWriter, is_text, text_writer, write_table
@@ -30,23 +29,16 @@ class Progress(TypedDict):
     """A hash of the last bytes, by which a later run knows the file."""
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     writer: TableWriter
-    _file: IO[bytes] | None = None
-    _name: str = ""
+    is_file: bool = False
+    secure: Callable[[], Progress | None] = lambda: None
+    """Puts the rows so far on the disk, and returns what a later run needs to go on from them."""
 
-    @property
-    def is_file(self) -> bool:
-        return self._file is not None
 
-    def secure(self) -> Progress | None:
-        """Put the rows so far on the disk, and return what a later run needs to go on from them."""
-        if self._file is None:
-            return None
-        os.fsync(self._file.fileno())
-        size = self._file.tell()
-        return {"name": self._name, "bytes": size, "tail": _tail(self._file, size)}
+def _secure(file: IO[bytes], name: str) -> Progress:
+    os.fsync(file.fileno())
+    return {"name": name, "bytes": (size := file.tell()), "tail": _tail(file, size)}
 
 
 def _tail(file: IO[bytes], size: int) -> str:
@@ -56,13 +48,6 @@ def _tail(file: IO[bytes], size: int) -> str:
 
 def partial_name(path: Path) -> Path:
     return Path(f"{os.path.realpath(path)}.partial")
-
-
-def _appends_to_rows() -> bool:
-    with contextlib.suppress(OSError, ValueError):
-        status = os.fstat(sys.stdout.fileno())
-        return stat.S_ISREG(status.st_mode) and status.st_size > 0
-    return False
 
 
 @contextlib.contextmanager
@@ -79,8 +64,8 @@ def open_output(
     if path is not None and checkpoint and not is_text(path):
         raise DataError(f"--checkpoint needs an output of text, such as .csv, but it is {path}")
     if path is None or not (is_file and grows and is_text(path)):
-        header = not (checkpoint and not is_file and _appends_to_rows())
-        with write_table(path, names, time=time, header=header) as writer:
+        appends_to_rows = checkpoint and not is_file and file_size(sys.stdout)
+        with write_table(path, names, time=time, header=not appends_to_rows) as writer:
             yield Output(writer)
         return
     with locked(path), _growing(path, names, checkpoint, written) as output:
@@ -95,11 +80,14 @@ def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written:
     try:
         if target.exists() and not os.access(target, os.W_OK):
             raise DataError(f"Cannot write {path}: Permission denied.")
-        with _continued(draft, target, written) as file:
+        goes_on = written and written["name"] == target.name and written["bytes"]
+        size = _restore(draft, target, written) if written and goes_on else 0
+        with open(draft, "r+b" if size else "w+b") as file:
+            file.truncate(file.seek(size))
             if target.exists():
                 shutil.copymode(target, draft)
-            with text_writer(file, path, names, header=not file.tell()) as writer:
-                yield Output(writer, file, target.name)
+            with text_writer(file, path, names, header=not size) as writer:
+                yield Output(writer, True, lambda: _secure(file, target.name))
             os.fsync(file.fileno())
         draft.replace(target)
     except BaseException as error:
@@ -112,17 +100,12 @@ def _growing(path: Path, names: Sequence[str], checkpoint: Path | None, written:
         raise
 
 
-def _continued(draft: Path, target: Path, written: Progress | None) -> IO[bytes]:
-    """The draft, holding just the rows that were written before the checkpoint was."""
-    if not written or written["name"] != target.name or not written["bytes"]:
-        return open(draft, "w+b")
+def _restore(draft: Path, target: Path, written: Progress) -> int:
+    """Makes the draft start with the bytes that were written before the checkpoint was, and counts them."""
     source, size = draft if draft.exists() else target, written["bytes"]
     with contextlib.suppress(FileNotFoundError), open(source, "rb") as earlier:
         if _tail(earlier, size) == written["tail"]:
             if source == target:
                 shutil.copyfile(target, draft)
-            file = open(draft, "r+b")  # noqa: SIM115
-            file.truncate(size)
-            file.seek(size)
-            return file
+            return size
     raise DataError(f"{source} no longer holds the rows written before the checkpoint. Restore it, or give another -o.")

@@ -40,91 +40,62 @@ def ignoring_unfinished(chunks: Iterable[Table], reader: TableReader) -> Iterato
 
 
 class Seen:
-    """The first row that was read, the last ones, and how many there were."""
+    """What a checkpoint keeps: the ``first`` row, the ``recent`` ones, a track's last ``fix``, and the ``ends``."""
 
-    def __init__(self, lag: int) -> None:
-        self.count = 0
-        self._kept = RECENT + lag
-        self._first = self._recent = np.empty((0, 0))
-        self._floor = -np.inf
+    def __init__(self, lag: int, saved: Checkpoint | None) -> None:
+        self._kept, self._rows = RECENT + lag, saved.under("seen/") if saved else {}
+        self.count = int(self._rows["ends"][0]) if saved else 0
+        self._floor = float(self._rows["ends"][1]) if saved else -np.inf
         """The latest time among the rows before the recent ones."""
-        self._last_fix: dict[str, Array] = {}
 
     def add(self, chunk: Table) -> None:
-        keys = _keys(chunk)
-        if self.count:
-            keys = np.vstack([self._recent, keys])
-        else:
-            self._first = keys[0].copy()
-        self._floor = keys[: -self._kept, 0].max(initial=self._floor)
-        self._recent = keys[-self._kept :].copy()
-        self._last_fix = {} if chunk.fixes is None else {"seen/fix": chunk.fixes[-1]}
-        self.count += len(chunk)
+        rows, keys = self._rows, _keys(chunk)
+        rows.setdefault("first", keys[0].copy())
+        keys = np.vstack([rows.get("recent", keys[:0]), keys])
+        self.count, self._floor = self.count + len(chunk), keys[: -self._kept, 0].max(initial=self._floor)
+        rows |= {"recent": keys[-self._kept :].copy(), "ends": np.array([self.count, self._floor])}
+        rows |= {} if chunk.fixes is None else {"fix": chunk.fixes[-1]}
 
     def arrays(self) -> dict[str, Array]:
-        return {
-            "seen/first": self._first,
-            "seen/recent": self._recent,
-            "seen/ends": np.array([self.count, self._floor]),
-            **self._last_fix,
-        }
+        return {f"seen/{name}": array for name, array in self._rows.items()}
 
-    def resume(self, saved: Checkpoint) -> None:
-        own = saved.under("seen/")
-        self._last_fix = {"seen/fix": own["fix"]} if "fix" in own else {}
-        self._first, self._recent, self.count, self._floor = (
-            own["first"],
-            own["recent"],
-            int(own["ends"][0]),
-            own["ends"][1],
-        )
-
-    def unseen(self, chunks: Iterable[Table], table: TableReader, replay: bool | None) -> Iterator[Table]:
+    def unseen(self, head: Table, chunks: Iterator[Table], live: bool, replay: bool | None) -> Iterator[Table]:
         """The input may start again, or go on from where it was; with times, it may also go back part of the way."""
-        chunks = self._new_rows(chunks, table, replay)
-        return continued(chunks, self._last_fix["seen/fix"].tolist()) if self._last_fix else chunks
-
-    def _new_rows(self, chunks: Iterable[Table], table: TableReader, replay: bool | None) -> Iterator[Table]:
-        chunks = iter(chunks)
-        if (first := next(chunks, None)) is None:
-            return
-        again, chunks = np.array_equal(_keys(first)[0], self._first), itertools.chain([first], chunks)
-        if first.time is not None and first.time_text is not None:
-            is_clock = ":" in first.time_text[0][:3] or (first.header.time_pattern or "").startswith("%H")
+        again, recent = np.array_equal(_keys(head)[0], self._rows["first"]), self._rows["recent"]
+        if head.time is not None and head.time_text is not None:
+            is_clock = ":" in head.time_text[0][:3] or (head.header.time_pattern or "").startswith("%H")
             if is_clock and not again:
                 # A clock without a date does not show how many midnights have passed.
-                days = round((self._recent[-1, 0] - first.time[0]) / DAY)
+                days = round((recent[-1, 0] - head.time[0]) / DAY)
                 chunks = (replace(each, time=each.time + days * DAY) for each in chunks if each.time is not None)
-            yield from self._after_time(chunks)
-        elif again and table.live and replay is None:
+            chunks = _after_time(chunks, recent, self._floor)
+        elif again and live and replay is None:
             raise DataError(
-                f"{place(first, 0)} equals the first row of the earlier run. "
+                f"{place(head, 0)} equals the first row of the earlier run. "
                 "Add --replay if the input starts again, or --no-replay if these rows are new."
             )
         elif again if replay is None else replay:
-            yield from self._after_count(chunks)
-        else:
-            yield from chunks
+            chunks = _after_count(chunks, recent, self.count)
+        return continued(chunks, self._rows["fix"]) if "fix" in self._rows else chunks
 
-    def _after_time(self, chunks: Iterator[Table]) -> Iterator[Table]:
-        recent = Counter(map(tuple, self._recent.tolist()))
-        for chunk in chunks:
-            keys = _keys(chunk)
-            for row in np.flatnonzero(keys[:, 0] > self._floor):
-                if not recent[key := tuple(keys[row].tolist())]:
-                    yield chunk[row:]
-                    yield from chunks
-                    return
-                recent[key] -= 1
 
-    def _after_count(self, chunks: Iterator[Table]) -> Iterator[Table]:
-        position, count, recent = 0, self.count, self._recent
-        for chunk in chunks:
-            rows = np.arange(max(count - len(recent) - position, 0), min(count - position, len(chunk)))
-            if len(changed := rows[(_keys(chunk)[rows] != recent[rows + position - count]).any(axis=1)]):
-                raise DataError(
-                    f"{place(chunk, changed[0])} differs from the row that the checkpoint took in its place"
-                )
-            if position + len(chunk) > count:
-                yield chunk[max(count - position, 0) :]
-            position += len(chunk)
+def _after_time(chunks: Iterator[Table], recent: Array, floor: float) -> Iterator[Table]:
+    taken = Counter(map(tuple, recent.tolist()))
+    for chunk in chunks:
+        keys = _keys(chunk)
+        for row in np.flatnonzero(keys[:, 0] > floor):
+            if not taken[key := tuple(keys[row].tolist())]:
+                yield from itertools.chain([chunk[row:]], chunks)
+                return
+            taken[key] -= 1
+
+
+def _after_count(chunks: Iterator[Table], recent: Array, count: int) -> Iterator[Table]:
+    """``count`` rows are still to be passed over, of which the last must equal the ``recent`` ones."""
+    for chunk in chunks:
+        rows = np.arange(max(count - len(recent), 0), min(count, len(chunk)))
+        if len(changed := rows[(_keys(chunk)[rows] != recent[rows - count]).any(axis=1)]):
+            raise DataError(f"{place(chunk, changed[0])} differs from the row that the checkpoint took in its place")
+        if len(chunk) > count:
+            yield chunk[max(count, 0) :]
+        count -= len(chunk)

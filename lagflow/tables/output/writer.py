@@ -154,11 +154,9 @@ def _numpy_writer(file: IO[bytes], path: str, names: Sequence[str]) -> Iterator[
     """One float64 matrix. NumPy pads a header so that it can be written again once the rows are counted."""
     if not file.seekable():
         raise DataError(f"Cannot write {path}: a .npy file cannot go to a pipe. Use .csv or .parquet.")
-    header, rows = {"descr": "<f8", "fortran_order": False, "shape": (0, len(names))}, 0
+    header = {"descr": "<f8", "fortran_order": False, "shape": (0, len(names))}
 
     def store(arrays: list[Column]) -> None:
-        nonlocal rows
-        rows += len(arrays[0])
         try:
             file.write(np.hstack([array.astype("<f8") for array in arrays]).tobytes())
         except ValueError:
@@ -169,7 +167,9 @@ def _numpy_writer(file: IO[bytes], path: str, names: Sequence[str]) -> Iterator[
             ) from None
 
     np.lib.format.write_array_header_1_0(file, header)
+    start = file.tell()
     yield TableWriter(names, store)
+    rows = (file.tell() - start) // (8 * len(names))
     file.seek(0)
     np.lib.format.write_array_header_1_0(file, header | {"shape": (rows, len(names))})
 
@@ -179,20 +179,18 @@ def _parquet_writer(file: IO[bytes], path: str, names: Sequence[str], time: str 
     """Rows wait until they fill a row group, and the first group settles the types of the columns."""
     arrow = import_extra("pyarrow.parquet", "parquet", f"{path}: Parquet files")
     waiting: list[list[Column]] = []
-    writer, cells = None, 0
+    writer = None
 
     def store(arrays: list[Column]) -> None:
-        nonlocal cells
         waiting.append([array.copy() for array in arrays])
-        cells += len(arrays[0]) * len(names)
-        if cells >= _ROW_GROUP_CELLS or len(waiting) >= 2**14:
+        if len(waiting) * len(arrays[0]) * len(names) >= _ROW_GROUP_CELLS or len(waiting) >= 2**14:
             write_group()
 
     def write_group() -> None:
-        nonlocal writer, cells
+        nonlocal writer
         matrices = list(map(np.concatenate, zip(*waiting, strict=True))) or [np.empty((0, len(names)))]
         group = arrow.table([column for matrix in matrices for column in matrix.T], names=list(names))
-        waiting[:], cells = [], 0
+        waiting.clear()
         writer = writer or closing.enter_context(arrow.parquet.ParquetWriter(file, _schema(group, time)))
         try:
             writer.write_table(group.cast(writer.schema))
