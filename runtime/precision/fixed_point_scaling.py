@@ -8,7 +8,7 @@ input.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from lagflow.support.messages import warn
 from .formats import WORD_BITS, Scaling, wide_bits
 from .impulse_responses import ImpulseResponses, impulse_responses, zero_input_response
 from .piecewise_bounds import PiecewiseBounds
-from .sum_networks import ZERO, Gate, Network, Register
+from .sum_networks import ONE, ZERO, Gate, Network, Register
 from .word_layout import laid_out
 
 MARGIN = 1.002
@@ -123,6 +123,11 @@ def _fullest(network: Network, register: int, exponents: NDArray[np.int64], bits
 def _accumulation(network: Network, register: int, exponents: NDArray[np.int64], bits: int) -> Accumulation:
     """That of one register, whose exponent it raises if the accumulator could not otherwise hold the terms."""
     kind, _, terms, *_ = network.registers[register]
+    if (signal := network.tests_of_limits.get(register)) is not None:
+        # The threshold is rounded as the limit was, so that a signal which is held there is found to be there.
+        step = math.ldexp(1, int(exponents[signal]))
+        snapped = (t._replace(coefficient=round(t.coefficient / step) * step) if t.source == ONE else t for t in terms)
+        terms = tuple(term for term in snapped if term.coefficient)
     parts = [(*_split(term.coefficient), int(exponents[term.source])) for term in terms]
     finest, longest = min(power + exponent for _, power, exponent in parts), _operand_bits(network, register, bits)
     # Beside the terms it holds half a step of the result, for the rounding.
@@ -144,7 +149,7 @@ def _accumulation(network: Network, register: int, exponents: NDArray[np.int64],
 def _fitted(
     network: Network, bounds: Array, least: NDArray[np.int64], bits: int
 ) -> tuple[NDArray[np.int64], dict[int, Accumulation]]:
-    """The finest exponents, none below ``least``, that hold the bounds. A delay keeps the exponent of its input."""
+    """The finest exponents, none below ``least``, that hold the bounds."""
     import networkx as nx
 
     bounds = bounds.copy()
@@ -157,11 +162,20 @@ def _fitted(
     exponents[whole] = np.maximum(exponents[whole], 0)
     exponents[network.of_kind("constant", "test")] = 0
     exponents[list(points)] = list(points.values())
-    delays = nx.Graph((line.read, line.written) for line in network.lines if line.written != ZERO)
-    for group in map(list, nx.connected_components(delays)):
+    for group in map(list, nx.connected_components(nx.Graph(_sharing_a_point(network)))):
         exponents[group] = exponents[group].max()
     sums = {i: _accumulation(network, i, exponents, bits) for i, each in enumerate(network.registers) if each.terms}
     return exponents, sums
+
+
+def _sharing_a_point(network: Network) -> Iterator[tuple[int, int]]:
+    """A delay and its input. Also a choice and the limits that it takes, which are thus rounded only once."""
+    yield from ((line.read, line.written) for line in network.lines if line.written != ZERO)
+    choices = {number: network.registers[number] for number in network.of_kind("choice")}
+    limits = {number for number, choice in choices.items() if all(term.source == ONE for term in choice.terms)}
+    for number, choice in choices.items():
+        taken = (term.source for term in choice.terms if term.source in limits and term.coefficient == 1)
+        yield from ((number, source) for source in taken if choices[source].wide == choice.wide)
 
 
 def _set_points(network: Network) -> dict[int, int]:
@@ -189,6 +203,8 @@ def _linear_bounds(
     exact: Network, network: Network, ranges: Array, response: ImpulseResponses | None
 ) -> _Bounds | None:
     """None if the response to an input does not die away, even on paper."""
+    if response and response.input_tail and impulse_responses(exact, only_inputs=True) is None:
+        return None  # An integrator that leaks only by the rounding of its coefficients.
     if (on_paper := response or impulse_responses(exact, only_inputs=True)) is None:
         return None
     undriven = zero_input_response(network if response else exact, ranges, len(on_paper.from_inputs))[0]

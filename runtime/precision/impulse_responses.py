@@ -15,7 +15,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.time_response import time_response
 from lagflow.support.locks import cached_property
 
-from .slow_tails import Tail
+from .slow_tails import MOST_MODES, Tail
 from .sum_networks import ONE, Line, Network
 
 Matrix = Any
@@ -169,7 +169,7 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
     nothing = _matrix([], *first.shape)
     steps = _Steps(network, lambda step: nothing if step else first, False)
     total, squares, plain, kept = nothing, np.zeros((len(watched), len(sources))), np.zeros(1), list[Array]()
-    levels: list[float] = []
+    levels, states = list[float](), sum(line.depth for line in network.lines)
     shortest, next_try = 8 + max((line.depth for line in network.lines), default=0) // _stride(network), HEAD
     with np.errstate(all="ignore"):
         while len(kept) < LONGEST + 8 * shortest:
@@ -194,7 +194,8 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
                     plain += tail.part(leaving).total()
                     return ImpulseResponses(squares, plain, np.array(kept), total, columns, tail)
                 next_try *= 2
-            if is_level:
+            # With so few states, only a mode that lasts denies it a tail.
+            if is_level or (len(kept) > 2000 and states <= MOST_MODES and levels[-1] > 1.1 * levels[-2]):
                 break
     return None
 

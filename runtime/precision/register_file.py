@@ -19,6 +19,10 @@ def negated(operand: Operand) -> list[Term]:
     return [term._replace(coefficient=-term.coefficient) for term in operand]
 
 
+def _untested(term: Term) -> Term:
+    return term._replace(gate=term.gate._replace(test=ONE, holds=True))
+
+
 class RegisterFile:
     """Each operation returns the number of the register that holds its result."""
 
@@ -105,20 +109,36 @@ class RegisterFile:
         """``a`` where the condition is not zero, and ``b`` elsewhere."""
         if condition in (ZERO, ONE):
             return self.sum(a if condition == ONE else b)
-        if self.registers[condition].kind != "test":
-            if self.registers[self._opposites.get(condition, ZERO)].kind == "test":
-                return self.choice(self._opposites[condition], b, a)
+        opposite, otherwise = self._opposites.get(condition, ZERO), self._reaching(self.missing, b)
+        if self.registers[condition].kind == "test":
+            number, compared = self._clipped(condition, a, b), self.registers[condition].terms
+        elif self.registers[opposite].kind == "test":
+            number, compared = self._clipped(opposite, b, a), self.registers[opposite].terms
+        else:
             size = condition if condition in self._not_negative else self.differs(alone(condition), [])
-            return self.choice(self.exceeds(alone(size), []), a, b)
-        sides = ((True, a), (False, b))
-        gated = [
-            term._replace(gate=term.gate._replace(test=condition, holds=holds))
-            for holds, side in sides
-            for term in side
-        ]
+            number, compared = self._clipped(self.exceeds(alone(size), []), a, b), ()
+        if number != ZERO:  # A comparison with NaN fails, and so gives ``b``.
+            self.missing[number] = otherwise & self._reaching(self.missing, [*a, *compared])
+        return number
+
+    def _clipped(self, test: int, a: Operand, b: Operand) -> int:
+        """A choice. Between a number and a choice that has a number too, it is made with both numbers on one side.
+
+        A signal with one limit may need a far coarser word than with two, and that word would spoil the first limit.
+        """
+        inner = self.registers[b[0].source if b else ZERO]
+        if inner.kind == "choice" and list(b) == alone(b[0].source):
+            sides = [[_untested(term) for term in inner.terms if term.gate.holds == holds] for holds in (True, False)]
+            if all(term.source == ONE for term in (*a, *sides[0])) and sides[0]:
+                either = self.exceeds([*alone(test), *alone(inner.terms[0].gate.test)], [])
+                return self._switched(either, alone(self._switched(test, a, sides[0])), sides[1])
+        return self._switched(test, a, b)
+
+    def _switched(self, test: int, a: Operand, b: Operand) -> int:
+        sides = ((term, holds) for holds, side in ((True, a), (False, b)) for term in side)
+        gated = (term._replace(gate=term.gate._replace(test=test, holds=holds)) for term, holds in sides)
         if (number := self.sum(gated, "choice")) != ZERO:
-            self.missing[number] = self._reaching(self.missing, a) & self._reaching(self.missing, b)
-            self.spoilt[number] |= self.spoilt[condition]
+            self.spoilt[number] |= self.spoilt[test]
         return number
 
     def magnitude(self, register: int) -> int:

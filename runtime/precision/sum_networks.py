@@ -11,8 +11,9 @@ same steps apply. ``linear_pieces`` finds the pieces that signals reach.
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.traversal import ancestry
 from lagflow.support.errors import DiagramError
+from lagflow.support.locks import cached_property
 
 from .formats import rounded, wide_bits
 
@@ -148,13 +150,37 @@ class Network:
         return terms + [(line.written, line.read) for line in self.lines]
 
     def with_bits(self, bits: int) -> Network:
-        """With its coefficients rounded to so many significant bits, or to more in a wide register."""
+        """With its coefficients rounded to so many significant bits, or to more in a wide register.
 
-        def shortened(register: Register) -> tuple[Term, ...]:
-            kept = wide_bits(bits + 1) - 1 if register.wide else bits
-            return tuple(term._replace(coefficient=rounded(term.coefficient, kept)) for term in register.terms)
+        So are limits and thresholds, which multiply nothing, and must not be rounded twice.
+        """
 
-        return replace(self, registers=[each._replace(terms=shortened(each)) for each in self.registers])
+        def shortened(register: Register) -> Iterator[Term]:
+            for term in register.terms:
+                is_long = register.wide or (term.source == ONE and register.kind in ("choice", "test"))
+                yield term._replace(coefficient=rounded(term.coefficient, wide_bits(bits + 1) - 1 if is_long else bits))
+
+        return replace(self, registers=[each._replace(terms=tuple(shortened(each))) for each in self.registers])
+
+    @cached_property
+    def tests_of_limits(self) -> dict[int, int]:
+        """The tests that compare a register with a number at which a choice may hold it, each with that register."""
+        copied = {line.read: [line.written] for line in self.lines}
+        for number in self.of_kind("sum", "choice"):
+            copied[number] = [term.source for term in self.registers[number].terms if abs(term.coefficient) == 1]
+
+        @cache
+        def limits(register: int) -> set[float]:
+            sources = (self.registers[each] for each in ancestry([register], lambda number: copied.get(number, ())))
+            terms = (term for each in sources if each.kind == "choice" for term in each.terms)
+            return {abs(term.coefficient) for term in terms if term.source == ONE}
+
+        found = {}
+        for number in self.of_kind("test"):
+            match sorted(self.registers[number].terms, key=lambda term: term.source):
+                case [(threshold, one, _), (1 | -1, signal, _)] if one == ONE and abs(threshold) in limits(signal):
+                    found[number] = signal
+        return found
 
     def piece(self, holding: Container[int], step: float = math.inf) -> Network:
         """The linear network that it is at a step, with no gap, where just these tests hold.
