@@ -37,6 +37,7 @@ JOBS = {  # name: (module, function, arguments)
     "co2": ("processes", "main_job", []),
     "compile": ("processes", "compile_time", []),
     "stability": ("processes", "stability", []),
+    "compare": ("comparison", "every_structure", []),
     "files": ("processes", "long_files", []),
     "editor": ("editor", "updates", []),
 }

@@ -27,6 +27,9 @@ from .analysis.verification.equivalence import Equivalence as Equivalence
 from .analysis.verification.equivalence import equivalent as equivalent
 from .analysis.verification.report import Verification as Verification
 from .analysis.verification.verify import verify as verify
+from .comparison.compare import compare as compare
+from .comparison.results import Candidate as Candidate
+from .comparison.results import Comparison as Comparison
 from .estimation import Estimate as Estimate
 from .estimation import Estimates as Estimates
 from .estimation import Smoother as Smoother

@@ -17,6 +17,7 @@ LAYERS = [
     "tables",
     "estimation",
     "export",
+    "comparison",
     "editor",
     "cli",
 ]

@@ -8,13 +8,13 @@ import pytest
 import lagflow as lf
 
 NAMES = """
-    ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError Disturbances Equivalence
-    Estimate Estimates FeedbackLoop Fit Forecast FrequencyResponse GainHarm LagPerformance LagflowError LagflowWarning
-    Linearisation Margins Model ModelError NonlinearModel Panel Rounding Sensitivity Simulation SimulationError Smoother
-    Snapshot StabilityReport StateSpace StepResponse Table Trial Trials Verification Written all_lags blocks
-    change_coordinates equivalent export_c fit fixed_point forecast frequency_response lag_performance load load_model
-    margins minimal models order read_table render sample sensitivity simulate smooth smooth_parquet stability
-    state_space step_response verify
+    Candidate Comparison ContinuousLagPerformance ContinuousModel DataError Diagnostics Diagram DiagramError
+    Disturbances Equivalence Estimate Estimates FeedbackLoop Fit Forecast FrequencyResponse GainHarm LagPerformance
+    LagflowError LagflowWarning Linearisation Margins Model ModelError NonlinearModel Panel Rounding Sensitivity
+    Simulation SimulationError Smoother Snapshot StabilityReport StateSpace StepResponse Table Trial Trials Verification
+    Written all_lags blocks change_coordinates compare equivalent export_c fit fixed_point forecast frequency_response
+    lag_performance load load_model margins minimal models order read_table render sample sensitivity simulate smooth
+    smooth_parquet stability state_space step_response verify
 """
 
 
@@ -30,6 +30,7 @@ def test_the_public_names():
         "fit",
         "run",
         "simulate",
+        "compare",
         "lag",
         "check",
         "verify",

@@ -22,6 +22,7 @@ COMMANDS = (
     "fit",
     "run",
     "simulate",
+    "compare",
     "lag",
     "check",
     "verify",
@@ -52,7 +53,7 @@ def _overview(
 
     Start with: lagflow smooth DATA.csv --model velocity --time COLUMN
 
-    Exit codes: 0 success, 1 check or verify found a fault in the diagram, 2 bad input.
+    Exit codes: 0 success, 1 check or verify found a fault, or compare no structure, 2 bad input.
     """
 
 

@@ -84,6 +84,13 @@ class ModelChoice:
         }
 
     @property
+    def flags(self) -> tuple[str, ...]:
+        """The words that give another command the same model."""
+        given = [("--model", self.model), *self._numbers.items(), ("--harmonics", self.harmonics)]
+        given += [("--season", period) for period in self.season or ()]
+        return tuple(word for flag, value in given if value is not None for word in (flag, str(value)))
+
+    @property
     def file(self) -> str | None:
         return None if self.model in READY_MADE else self.model
 

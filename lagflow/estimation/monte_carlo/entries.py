@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 class Entry:
     """A structure, with those of the caller's params that it has."""
 
+    source: Structure
     structure: LoadedStructure
     params: dict[str, object]
 
@@ -36,7 +37,8 @@ def entries(structures: Structure | Sequence[Structure], params: Mapping[str, ob
     for name in params:
         if not any(name in each.defaults for each in loaded):
             raise DataError(f"none of the structures has the param {name!r}")
-    return [Entry(each, {name: params[name] for name in params if name in each.defaults}) for each in loaded]
+    own = [{name: params[name] for name in params if name in each.defaults} for each in loaded]
+    return list(map(Entry, chosen, loaded, own))
 
 
 def attempt_each(
