@@ -35,6 +35,7 @@ class ReaderFlags:
     encoding: Annotated[str | None, option("CODEC", "The text's encoding, such as cp1251.")] = None
     date_format: Annotated[str | None, option("FORMAT", "dmy, mdy, ymd, number or a strptime pattern.")] = None
     timezone: Annotated[str | None, option("ZONE", "That of times that state none, such as Europe/Berlin.")] = None
+    stamp_unit: Annotated[str | None, option("s|ms|us|ns", "What numeric times count; time is then in seconds.")] = None
     sheet: Annotated[str | None, option("NAME", "The sheet of a workbook, or the file in a zip archive.")] = None
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether the first row holds names.", show_default=False)
@@ -43,12 +44,14 @@ class ReaderFlags:
     missing: Annotated[list[str] | None, option("TEXT", "Another spelling of a missing value. Repeatable.")] = None
     empty_rows: Annotated[str | None, option("gap|skip", "What an empty row is, in a table without times.")] = None
     ragged: Annotated[bool, typer.Option("--ragged", help="Fill rows of the wrong length from the left.")] = False
+    leave_out: Annotated[str | None, option("A,B|none", "The labels of lines that are no rows; none keeps all.")] = None
 
     @contextlib.contextmanager
-    def open(self, data: str, by: str | None = None, growing: bool = False) -> Iterator[TableReader]:
+    def open(self, data: str, **job: Any) -> Iterator[TableReader]:
+        """``job`` holds the fields of `TableOptions` that follow from the command. A flag that is given comes first."""
         names = {field.name for field in fields(TableOptions)}
-        given = {name: value for name, value in vars(self).items() if name in names}
-        with open_table(data, TableOptions(by=by, growing=growing, **given)) as reader:
+        given = {name: value for name, value in vars(self).items() if name in names and value is not None}
+        with open_table(data, TableOptions(**job | given)) as reader:
             reader.live |= data == "-"  # A redirected file gives the same rows as a pipe would.
             yield reader
 
@@ -109,4 +112,6 @@ def model_and_rows(
     if model := choice.loaded:
         return model, reader.measurements(model.measurements, model.m, time_origin)
     chunks, header = reader.measurements(time_origin=time_origin), reader.header
-    return choice.ready_made(header.measurements, header.unit if reader.dated else None, bool(header.controls)), chunks
+    return choice.ready_made(
+        header.measurements, header.unit if reader.in_seconds else None, bool(header.controls)
+    ), chunks

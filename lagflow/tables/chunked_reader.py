@@ -2,38 +2,30 @@
 
 import contextlib
 import functools
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError, TableOptionError
-from lagflow.support.messages import counted, option, warn
+from lagflow.support.messages import counted, option
 
-from .calendar.compact_times import are_compact_dates
-from .cells import MISSING, Kind, is_decorated, kind_of, missing_spellings
+from .cells import MISSING, Kind, kind_of, missing_spellings
 from .column_choice import Names, choose_columns, column_index, find_column, find_columns, folded
-from .column_source import CellError, Cells, Source, as_text, column_names, shown
-from .compression import open_input
-from .formats.detection import open_source, with_implied
+from .column_source import CellError, Cells, Roles, Source, as_text, column_names, column_place, shown
+from .default_columns import default_columns
 from .missing_markers import MarkerWatch
 from .number_column import NumberReader
 from .options import SECONDS, TableOptions
+from .remedies import Remedy, Unreadable
+from .row_statistics import RowStatistics
 from .table import Header, Table, require_time_order, sort_by_time
 from .time.time_column import TimeReader
 from .track_coordinates import AXES, unrolled
 
-
-@contextlib.contextmanager
-def open_table(path: Path | str, options: TableOptions | None = None) -> Iterator["TableReader"]:
-    """Opens a file of any format, or ``-`` for standard input. On a stream, this waits for the first row."""
-    options = options or TableOptions()
-    with open_input(path, options.sheet) as data:
-        source = open_source(data, options)
-        yield TableReader(source, with_implied(options, source))
+Request = Callable[["TableReader"], Iterator[Table]]
+_ADVISED_COLUMNS = 10
 
 
 class TableReader:
@@ -48,14 +40,15 @@ class TableReader:
         self.size = source.size
         """In bytes, or ``None`` for a stream."""
         self._source, self.options = source, options
-        self.header = Header(self.name, source.row_word, self.names, ())
+        self.header = Header(self.name, source.row_word, self.names, (), guesses=source.guesses)
+        self.request: Request = TableReader.measurements
+        """What has been asked of this reader, to be asked of another with other options."""
         self._missing = missing_spellings(options.missing_texts)
         self._times: TimeReader | None = None
         self._positions = {name: index for index, name in enumerate(self.names)}
         unjoined = column_names([own[0] for own in source.aliases])
         self._aliases = [[*own, name] for own, name in zip(source.aliases, unjoined, strict=True)]
-        self._started = False
-        self._markers: set[str] = set()
+        self._started = self._is_default = False
         self._strays: dict[int, int] = {}
         """For a column that was chosen by default, the next one if that is usually filled with words."""
 
@@ -78,9 +71,14 @@ class TableReader:
         return self._times.origin if self._times else None
 
     @property
-    def dated(self) -> bool:
-        """Whether the times asked of `chunks` are dates or clock times, and so in seconds."""
-        return self._times is not None and self._times.dated
+    def in_seconds(self) -> bool:
+        """Whether the times asked of `chunks` are dates, clock times, or numbers in a known unit."""
+        return self._times is not None and self._times.in_seconds
+
+    @property
+    def settled(self) -> dict[str, str | None]:
+        """The options under which a resumed run reads the times as this one does."""
+        return self._times.settled if self._times else {}
 
     def find(self, name: str) -> str:
         """The file's spelling of a column."""
@@ -121,8 +119,9 @@ class TableReader:
         if track:
             measured = [*AXES, *("elevation" if name in track[2:] else name for name in measured[2:])]
             chunks = unrolled(sort_by_time(chunks) if options.sort else chunks, has_elevation=len(track) > 2)
-        if options.time_unit and not self.dated:
-            raise TableOptionError("--time-unit needs a --time column of dates")
+        self.request = lambda reader: reader.measurements(names, count, time_origin)
+        if options.time_unit and not self.in_seconds:
+            raise TableOptionError("--time-unit needs a --time column of dates, or one of numbers with --stamp-unit")
         self.header = replace(
             self.header,
             measurements=tuple(measured),
@@ -152,9 +151,10 @@ class TableReader:
         asked = set(map(folded, ",".join(texts).split(",")))
         for name in (name for name in self.names if folded(name) in asked and given.count(name) > 1):
             first, *others = (index for index, each in enumerate(given) if each == name)
-            warn(
-                f"{self.name}: several columns are named {name!r}, and column {first + 1} is taken. "
-                f"Choose by position, or as {' or '.join(repr(self.names[index]) for index in others[:5])}."
+            self._source.guesses.doubt(
+                self.name,
+                f"several columns are named {name!r}, and column {first + 1} is taken. "
+                f"Choose by position, or as {' or '.join(repr(self.names[index]) for index in others[:5])}.",
             )
 
     def ordered(self, chunks: Iterator[Table]) -> Iterator[Table]:
@@ -171,8 +171,7 @@ class TableReader:
     def numeric_columns(self, exclude: Iterable[str | None] = ()) -> list[str]:
         """The default choice: every column that holds mostly numbers, but for those in ``exclude``."""
         excluded = {index for name in exclude if name is not None for index in self._indices(name)}
-        numeric = [index for index in range(len(self.names)) if index not in excluded and self._is_numeric(index)]
-        names = [self.names[index] for index in numeric if index not in self._source.row_names or len(numeric) == 1]
+        names, self._is_default = [self.names[i] for i in default_columns(self._source, self.options, excluded)], True
         if not names:
             raise TableOptionError(
                 f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "
@@ -185,22 +184,6 @@ class TableReader:
                 if sum(bool(cell.strip()) for cell in sample) > len(sample) / 2:
                     self._strays[index] = after
         return names
-
-    def _is_numeric(self, index: int) -> bool:
-        source = self._source
-        unnamed = self.names[index] == f"column{index + 1}"
-        trailing = unnamed and index == len(self.names) - 1 and not any(map(str.strip, source.sample[index]))
-        if trailing and (self.live or self.names[0] != "column1"):  # A delimiter ends each row.
-            return False
-        for cells in itertools.chain([source.sample[index]], source.look_ahead(index)):
-            absent = {cell for cell in set(cells) if kind_of(cell, self._missing) in (Kind.BLANK, Kind.MISSING)}
-            if present := [cell for cell in cells if cell not in absent][:200]:
-                numbers = sum(kind_of(cell, self._missing) is Kind.NUMBER or is_decorated(cell) for cell in present)
-                # Two numbers are enough among words that repeat, such as a sensor's "wait" before its first reading.
-                words = {cell for cell in present if kind_of(cell, self._missing) is not Kind.NUMBER}
-                mostly = numbers >= len(present) / 2 or len(set(present) - words) > max(1, len(words))
-                return mostly and not are_compact_dates(present)
-        return not source.sees_all  # Later rows may fill it.
 
     def chunks(
         self,
@@ -222,6 +205,9 @@ class TableReader:
         values = [self._positions[self.find(name)] for name in columns]
         times = [] if time is None else self._indices(time)
         keys = [] if key is None else [self._positions[self.find(key)]]
+        if self.options.stamp_unit and not times:
+            raise TableOptionError("--stamp-unit needs a time column. Name it with --time.")
+        self.request = lambda reader: reader.chunks(columns, time=time, key=key, time_origin=time_origin)
         self._times = TimeReader(self._source, times, self.options, time_origin) if times else None
         self._started = True
         self.header = replace(
@@ -237,7 +223,11 @@ class TableReader:
         strays = {index: home for index, home in self._strays.items() if index in values}
         indices = sorted({*values, *times, *keys, *strays.values()}) or [0]
         watches, empty = [(index, MarkerWatch()) for index in values], True
-        for batch in self._source.batches(indices, timed=bool(times)):
+        has_labels = 0 < len(values) <= len({*values, *times, *keys}) < len(self.names)
+        statistics = RowStatistics({index: each.spell for index, each in readers}) if has_labels else None
+        for batch in self._source.batches(
+            indices, Roles(min(times, default=None), min(keys, default=None), statistics)
+        ):
             cells = dict(zip(indices, batch.columns, strict=True))
             for index, home in strays.items():
                 self._drop_strays(batch.lines, index, cells[index], cells[home])
@@ -247,10 +237,12 @@ class TableReader:
                 try:
                     chunk = self._convert(lines, cells, readers, times, keys)
                 except _BadRow as error:
-                    lines, failure = lines[lines < error.line], TableOptionError(str(error))
+                    lines, failure = lines[lines < error.line], error.refusal
             if chunk and (failure is None or self.live):
                 empty = False
                 self._name_markers(chunk, watches)
+                if statistics:
+                    statistics.add(chunk.values)
                 yield chunk
             if failure:
                 raise failure
@@ -260,12 +252,9 @@ class TableReader:
     def _name_markers(self, chunk: Table, watches: list[tuple[int, MarkerWatch]]) -> None:
         for column, (index, watch) in zip(chunk.values.T, watches, strict=True):
             for marker, line in watch.markers(column, chunk.lines):
-                if marker not in self._markers:
-                    self._markers.add(marker)
-                    warn(
-                        f"{self._place(line, index)}: {marker} lies far from the other values, and is read as a "
-                        f"measurement. If it marks a missing one, add --missing={marker}."
-                    )
+                text = f"{marker} lies far from the other values, and is read as a measurement."
+                advice = f"If it marks a missing one, add --missing={marker}."
+                self._source.guesses.doubt(column_place(self._source, index, line), f"{text} {advice}")
 
     def _drop_strays(self, lines: NDArray[np.int64], index: int, cells: Cells, home: Cells) -> None:
         """A word beside the empty cell where it belongs has moved there, so the row has no number for this column."""
@@ -274,14 +263,12 @@ class TableReader:
         for row, (cell, beside) in enumerate(zip(cells, home, strict=True)):
             if not beside.strip() and kind_of(cell, self._missing) is Kind.TEXT and not any(map(str.isdigit, cell)):
                 cells[row] = ""
-                if self._strays.pop(index, None) is not None:
-                    warn(
-                        f"{self._place(int(lines[row]), index)}: {shown(cell)} seems to have moved from the next "
-                        "column, so it and any like it count as missing. Other cells of such rows may have moved too."
-                    )
-
-    def _place(self, line: int, index: int) -> str:
-        return f"{self.name}, {self._source.row_word} {line}, column {index + 1} ({self.names[index]})"
+                self._source.guesses.doubt(
+                    column_place(self._source, index, int(lines[row])),
+                    f"{shown(cell)} seems to have moved from the next column, so it and any like it count as missing. "
+                    "Other cells of such rows may have moved too. It is refused if --columns names this column.",
+                    f"strays in {index}",
+                )
 
     def _convert(
         self,
@@ -319,14 +306,16 @@ class TableReader:
         try:
             yield
         except CellError as error:
-            line = int(lines[error.row])
-            raise _BadRow(line, f"{self._place(line, index)}: {error}") from None
+            line, remedies = int(lines[error.row]), list(error.remedies)
+            others = [name for name in self.header.measurements if name != self.names[index]]
+            if self._is_default and 0 < len(others) == len(self.header.measurements) - 1 <= _ADVISED_COLUMNS:
+                remedies.append(Remedy({"columns": ",".join(others)}, "the column is not needed"))
+            raise _BadRow(line, Unreadable(f"{column_place(self._source, index, line)}: {error}", *remedies)) from None
 
 
 class _BadRow(Exception):
-    def __init__(self, line: int, message: str) -> None:
-        super().__init__(message)
-        self.line = line
+    def __init__(self, line: int, refusal: Unreadable) -> None:
+        self.line, self.refusal = line, refusal
 
 
 def _stripped(cells: Cells) -> list[str]:

@@ -83,4 +83,5 @@ def folded(name: str) -> str:
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[ _]", "", folded(name))
+    """A header that is a comment loses its mark, which the user may give all the same."""
+    return re.sub(r"^[#%]+(?=.)|[ _]", "", folded(name))

@@ -6,6 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .guesses import Guesses
+from .remedies import Remedy
+from .row_statistics import RowStatistics
+
+SAMPLE_ROWS = 200
 Column = NDArray[np.generic]
 """One column or several, of numbers, flags, dates or text."""
 Cells = list[str] | Column
@@ -17,8 +22,17 @@ class Batch(NamedTuple):
     columns: list[Cells]
 
 
+class Roles(NamedTuple):
+    """What the reader makes of the columns. It adds each batch to the ``statistics`` before it asks for the next."""
+
+    time: int | None = None
+    key: int | None = None
+    statistics: RowStatistics | None = None
+
+
 class Source(Hashable, Protocol):
     name: str
+    guesses: Guesses
     names: list[str]
     aliases: list[list[str]]
     """What the file itself calls each column, before its names are joined or made distinct."""
@@ -45,19 +59,19 @@ class Source(Hashable, Protocol):
     @property
     def bytes_read(self) -> int: ...
 
-    def batches(self, indices: Sequence[int], *, timed: bool) -> Iterator[Batch]:
-        """The given columns, once through. ``timed`` says that the rows' times are among them."""
+    def batches(self, indices: Sequence[int], roles: Roles) -> Iterator[Batch]:
+        """The given columns, once through."""
 
-    def look_ahead(self, index: int) -> Iterator[list[str]]:
-        """As much of a column as can be seen without waiting, and without disturbing `batches`."""
+    def look_ahead(self, index: int, waits: bool = False) -> Iterator[list[str]]:
+        """As much of a column as can be seen without disturbing `batches`. A stream ``waits`` for a while, if asked."""
 
 
 class CellError(Exception):
     """A cell that cannot be read. The table adds the file, line and column."""
 
-    def __init__(self, row: int, cause: str) -> None:
+    def __init__(self, row: int, cause: str, *remedies: Remedy) -> None:
         super().__init__(cause)
-        self.row = row
+        self.row, self.remedies = row, remedies
 
 
 def as_text(cells: Cells) -> list[str]:
@@ -68,6 +82,17 @@ def shown(cell: str) -> str:
     """A cell as a message quotes it."""
     cell = cell.strip()
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
+
+
+def column_place(source: Source, index: int, line: int | None = None) -> str:
+    """Such as ``log.csv, line 14, column 2 (altitude)``."""
+    row = "" if line is None else f", {source.row_word} {line}"
+    return f"{source.name}{row}, column {index + 1} ({source.names[index]})"
+
+
+def column_title(source: Source, index: int) -> str:
+    """All that the header says of a column."""
+    return f"{source.names[index]} {source.units[index]}"
 
 
 def column_names(given: Sequence[str]) -> list[str]:

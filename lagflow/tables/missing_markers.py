@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _NINES = re.compile(r"-?9{2,}(?:\.9*)?|-9\.9+|-?[78]{4,}(?:\.[78]*)?|-(?:777|888)(?:\.[78]*)?|-?9{3,}[08]")
-_INTEGER_ENDS = frozenset({-32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1})
+_INTEGER_ENDS = frozenset({-128, -127, -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1})
 _HUGE = 1e20
 """The fill values of netCDF, and the overloads of meters, start here."""
 

@@ -11,6 +11,7 @@ from .calendar.date_fields import looks_like_date
 from .cells import decimal_marks, is_decorated, is_infinite, missing_spellings, plain_number, tidy
 from .column_source import CellError, Cells, Source, shown
 from .options import TableOptions
+from .remedies import Remedy
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _PLAIN_CHARACTERS = b"0123456789+-.eE \t\nnaN"
@@ -49,7 +50,7 @@ class NumberReader:
             row = int(infinite.argmax())
             cell = str(cells[row]).strip()
             cause = "infinite" if is_infinite(tidy(cell)) else "too large for a 64-bit number"
-            raise CellError(row, f"{shown(cell)} is {cause}. If it marks a missing value, add --missing={cell[:60]}.")
+            raise CellError(row, f"{shown(cell)} is {cause}.", _as_missing(cell))
         return values
 
     def parse(self, cells: list[str]) -> tuple[list[str], NDArray[np.float64]]:
@@ -59,6 +60,10 @@ class NumberReader:
                 return plain, np.array(_float_parser()(plain), dtype=np.float64)
         plain = [self._plain(row, cell) for row, cell in enumerate(cells)]
         return plain, np.array(list(map(float, plain)), dtype=np.float64)
+
+    def spell(self, cell: str) -> str:
+        """As `float` reads it, and NaN if it is no number. This settles nothing."""
+        return plain_number(tidy(cell), self._decimal or ".") or plain_number(tidy(cell), ",") or "nan"
 
     def _plain_together(self, cells: list[str]) -> list[str] | None:
         """The fast path, for cells with nothing unusual but gaps and decimal commas."""
@@ -84,15 +89,12 @@ class NumberReader:
             return "nan"
         if (plain := plain_number(cell, self._decimal or ".")) is not None:
             if self._decimal is None and plain_number(cell, ",") not in (None, plain):
-                raise CellError(
-                    row,
-                    f"{shown(cell)} may have a decimal mark or a thousands separator. "
-                    "Give the file's decimal mark with --decimal point or --decimal comma.",
-                )
+                marks = (Remedy({"decimal": name}) for name in _MARK_NAMES.values())
+                raise CellError(row, f"{shown(cell)} may have a decimal mark or a thousands separator.", *marks)
             return plain
         if is_infinite(cell):
             return "inf"
-        raise CellError(row, self._why_not(cell))
+        raise self._refusal(row, cell)
 
     def _settle(self, cells: list[str]) -> str | None:
         """The decimal mark that this column shows, or else the other columns, or else the usual one."""
@@ -112,21 +114,24 @@ class NumberReader:
             return any(len(digits := cell.strip(" -")) == 3 and digits.isdigit() for cell in cells)
         return self._source.delimiter == ";"
 
-    def _why_not(self, cell: str) -> str:
+    def _refusal(self, row: int, cell: str) -> CellError:
         for mark, name in _MARK_NAMES.items():
             if self._decimal and plain_number(cell, mark):
-                return (
-                    f"{shown(cell)} has a decimal {name}, but the column is being read with a decimal "
-                    f"{_MARK_NAMES[self._decimal]}. Use one mark throughout, or set it with --decimal."
+                cause = (
+                    f"has a decimal {name}, but the column is being read with a decimal {_MARK_NAMES[self._decimal]}"
                 )
+                return CellError(row, f"{shown(cell)} {cause}. Use one mark throughout.", Remedy({"decimal": name}))
         if looks_like_date(cell):
-            return f"{shown(cell)} is a date or time, not a number. A column of times belongs in --time."
+            return CellError(
+                row, f"{shown(cell)} is a date or time, not a number. A column of times belongs in --time."
+            )
         if is_decorated(cell):
-            return f"{shown(cell)} is not a plain number. Remove its unit or sign, or choose other --columns."
-        return (
-            f"{shown(cell)} is not a number. If it marks a missing value, add --missing={shown(cell)}; "
-            "if the column is not needed, name the others with --columns."
-        )
+            return CellError(row, f"{shown(cell)} is not a plain number. Remove its unit or sign.")
+        return CellError(row, f"{shown(cell)} is not a number.", _as_missing(cell))
+
+
+def _as_missing(cell: str) -> Remedy:
+    return Remedy({"missing": (cell[:60],)}, "it marks a missing value")
 
 
 @functools.lru_cache(maxsize=1)

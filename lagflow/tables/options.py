@@ -11,6 +11,7 @@ from .column_choice import Names
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMALS = {"point": ".", "comma": ","}
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365.25 * 86400}
+STAMPS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -25,6 +26,7 @@ class TableOptions:
     std_columns: Names = None
     track: Names = None
     time_unit: str | None = None
+    stamp_unit: str | None = None
     timezone: str | None = None
     sheet: str | None = None
     sort: bool = False
@@ -39,8 +41,18 @@ class TableOptions:
     missing: Sequence[str | float] = ()
     empty_rows: str | None = None
     ragged: bool = False
+    leave_out: Names = None
     growing: bool = False
-    """Whether a later run may go on with more rows of the same table. This alone is no flag, but follows from one."""
+    """Whether a later run may go on with more rows of the same table. This and the rest are no flags."""
+    saved_columns: Sequence[str] = ()
+    """The measurements of the run that this one goes on from."""
+    whole: bool = False
+    """Whether the job waits for the last row, so that a stream can be read just as its file would be."""
+
+    @property
+    def left_out(self) -> frozenset[str]:
+        labels = self.leave_out.split(",") if isinstance(self.leave_out, str) else self.leave_out or ()
+        return frozenset(label.strip().casefold() for label in labels) - {""}
 
     @property
     def missing_texts(self) -> tuple[str, ...]:
@@ -51,8 +63,11 @@ class TableOptions:
     def __post_init__(self) -> None:
         if self.timezone is not None:
             object.__setattr__(self, "timezone", find_zone(str(self.timezone)).key)
-        if self.time_unit not in (None, *SECONDS):
-            raise TableOptionError(f"--time-unit is {self.time_unit!r}. Give one of {', '.join(SECONDS)}.")
+        if self.stamp_unit in ("µs", "μs"):
+            object.__setattr__(self, "stamp_unit", "us")
+        for name, choices in ("time_unit", SECONDS), ("stamp_unit", STAMPS_PER_SECOND), ("empty_rows", ("gap", "skip")):
+            if (given := getattr(self, name)) not in (None, *choices):
+                raise TableOptionError(f"--{name.replace('_', '-')} is {given!r}. Give one of {', '.join(choices)}.")
         if self.delimiter is not None:
             delimiter = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
             if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.+-':
@@ -71,7 +86,5 @@ class TableOptions:
                 f"--date-format is {self.date_format!r}. "
                 "Give dmy, mdy, ymd, number or a pattern such as '%d/%m/%Y %H:%M'."
             )
-        if self.empty_rows not in (None, "gap", "skip"):
-            raise TableOptionError(f"--empty-rows is {self.empty_rows!r}. Give gap or skip.")
         if self.skip < 0:
             raise TableOptionError(f"--skip is {self.skip}, but a number of lines cannot be negative.")

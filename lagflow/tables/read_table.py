@@ -6,8 +6,8 @@ from numbers import Integral
 
 from lagflow.support.errors import DataError, TableOptionError
 
-from .chunked_reader import open_table
 from .column_choice import Names
+from .opening import open_table
 from .options import TableOptions
 from .table import Table, join_chunks
 
@@ -25,6 +25,7 @@ def read_table(
     std_columns: Columns = None,
     track: Columns = None,
     time_unit: str | None = None,
+    stamp_unit: str | None = None,
     timezone: str | None = None,
     sheet: str | int | None = None,
     sort: bool = False,
@@ -37,6 +38,7 @@ def read_table(
     missing: Sequence[str | float] = (),
     empty_rows: str | None = None,
     ragged: bool = False,
+    leave_out: str | Iterable[str] | None = None,
 ) -> Table:
     """Read a file of measurements: text, a workbook, GPX, NMEA, Parquet or NumPy.
 
@@ -60,6 +62,8 @@ def read_table(
         and ``north`` in metres, and any `columns`. GPX and NMEA files are tracks unless `columns` chooses otherwise.
     time_unit : {"s", "min", "h", "d", "w", "y"}, optional
         The unit in which a model counts dates; seconds unless given.
+    stamp_unit : {"s", "ms", "us", "ns"}, optional
+        What times that are numbers count. The table's times are then in seconds.
     timezone : str, optional
         The zone of times that state none, such as ``"Europe/Berlin"``.
     sheet : str or int, optional
@@ -84,11 +88,14 @@ def read_table(
         What an empty row is, in a table without times.
     ragged : bool
         Fill the columns from the left, even where a row's length suggests that its cells have moved.
+    leave_out : list of str, optional
+        The labels of lines that are no rows, such as ``"Total"``. With ``"none"``, no line is left out by a guess.
 
     Returns
     -------
     Table
         Its ``values`` have the shape (rows, columns). It can stand for ``z`` wherever measurements are taken.
+        Its ``guesses`` say what was passed over or assumed.
 
     Examples
     --------
@@ -103,10 +110,10 @@ def read_table(
         options = TableOptions(
             columns=_names("columns", columns), time=_joined_name("time", time), by=_joined_name("by", by),
             control=_names("control", control), std_columns=_names("std_columns", std_columns),
-            track=_names("track", track), time_unit=time_unit, timezone=timezone,
+            track=_names("track", track), time_unit=time_unit, stamp_unit=stamp_unit, timezone=timezone,
             sheet=None if sheet is None else str(sheet), sort=sort, delimiter=delimiter, decimal=decimal,
             encoding=encoding, date_format=date_format, header=header, skip=skip, missing=missing,
-            empty_rows=empty_rows, ragged=ragged,
+            empty_rows=empty_rows, ragged=ragged, leave_out=_names("leave_out", leave_out), whole=True,
         )  # fmt: skip
         with open_table(os.fspath(path), options) as reader:
             return join_chunks(reader.ordered(reader.measurements()))

@@ -1,7 +1,7 @@
 """Rows of a table, and their order in time."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -13,6 +13,7 @@ from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.limits import STATE_BYTES
 
 from .calendar.time_order_advice import fall_remedy
+from .guesses import Guesses
 
 _SORTED_ROWS = 2**16
 Times = NDArray[Any]
@@ -39,6 +40,8 @@ class Header:
     """False if the measurements are just all the columns of numbers, among which a model may choose by name."""
     unit: float = 1
     """How much of `Table.time` makes one unit of a model's time."""
+    stamps_per_second: int | None = None
+    """For numbers whose unit is known, so that `Table.time` is in seconds."""
     epoch: int | None = None
     """For dates, the seconds from 1970 to the zero of `Table.time`."""
     has_dates: bool = False
@@ -49,6 +52,7 @@ class Header:
     """The ``strptime`` pattern of the times, if they were read by one."""
     remedy: str | None = None
     """The advice for times that run backwards, if another reading of them would explain it."""
+    guesses: Guesses = field(default_factory=Guesses, compare=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +68,8 @@ class Table:
     lines : ndarray, shape (rows,)
         Where each row is in the file, from 1.
     time : ndarray, shape (rows,), or None
-        Numbers in their own unit and dates in seconds. Dates, and numbers from a million, count from the first row.
+        In seconds for dates and with ``stamp_unit``, else in the file's own unit. Dates, and numbers from a million,
+        count from the first row.
     time_text : ndarray, shape (rows,), or None
         The times as written, but with a decimal point if they are numbers.
     keys : ndarray, shape (rows,), or None
@@ -96,12 +101,19 @@ class Table:
         return self.header.measurements + self.header.controls + self.header.spreads
 
     @property
+    def guesses(self) -> tuple[str, ...]:
+        """A line for each guess that was made in reading the file, with the option that undoes it."""
+        return tuple(self.header.guesses.lines.values())
+
+    @property
     def t(self) -> Times | None:
-        """The times, of shape (rows,): numbers as written, or dates as ``datetime64`` in UTC."""
+        """The times, of shape (rows,): numbers as written or in seconds, or dates as ``datetime64`` in UTC."""
         if self.time is None or self.time_text is None:
             return None
         if self.header.epoch is not None:
             return np.asarray(np.datetime64(self.header.epoch, "s") + np.round(self.time * 1e6).astype("m8[us]"))
+        if (stamps := self.header.stamps_per_second or 1) > 1:
+            return self.time_text.astype(np.float64) / stamps
         try:
             return self.time_text.astype(np.int64)
         except (ValueError, OverflowError):

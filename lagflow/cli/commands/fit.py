@@ -42,7 +42,7 @@ def command(
     bounds = dict(map(_bound, bound or ()))
     refuse_overwrite(output or "-", data, choice.file)
     with narrating(flags.quiet):
-        with flags.for_model(choice.loaded).open(data, by) as reader:
+        with flags.for_model(choice.loaded).open(data, by=by, whole=True) as reader:
             model, chunks = model_and_rows(choice, reader)
             angles, table = flags.angles(reader), join_chunks(reader.ordered(chunks))
         result = fit(

@@ -162,9 +162,9 @@ def _run_table(
     measured: Iterable[str] | None,
     output: Path | None,
 ) -> None:
-    stop = Interruption()
-    with narrating(quiet=False), stop.watching(), reading.open(data) as table:
-        time, live = table.time_name, table.live and not (runner.at_once or reading.sort)
+    stop, whole = Interruption(), runner.at_once or reading.sort
+    with narrating(quiet=False), stop.watching(), reading.open(data, whole=whole) as table:
+        time, live = table.time_name, table.live and not whole
         columns = _input_columns(table, runner.shapes, inputs, measured)
         chunks: Iterable[Table] = table.ordered(table.chunks(columns, time=reading.time))
         with (

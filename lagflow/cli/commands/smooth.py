@@ -12,7 +12,7 @@ from lagflow.estimation.inputs.options import Lag, Options
 from lagflow.estimation.parallel.panels import Panel
 from lagflow.estimation.results.estimates import Estimates
 from lagflow.estimation.smoothing import smooth_with
-from lagflow.estimation.streaming.resumable_run import TableRun, saved_run
+from lagflow.estimation.streaming.resumable_run import TableRun, saved_reading, saved_run
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError
@@ -79,11 +79,13 @@ def command(
         if checkpoint:
             stack.enter_context(locked(checkpoint))
         saved = saved_run(checkpoint)
-        reader = stack.enter_context(flags.for_model(choice.loaded).open(data, by, growing=checkpoint is not None))
+        # A receiver's stream ends only by Ctrl-C, and its track is still to be written.
+        whole = any(waits.values()) and not is_gpx_name(output)
+        job = {"by": by, "whole": whole, "growing": checkpoint is not None, **saved_reading(saved, checkpoint)}
+        reader = stack.enter_context(flags.for_model(choice.loaded).open(data, **job))
         by = reader.options.by  # A track's segments are series of their own.
         _check_job(reader, output, plot, checkpoint)
         model, chunks = model_and_rows(choice, reader, saved.notes.get("origin") if saved else None)
-        # A receiver's stream ends only by Ctrl-C, and its track is still to be written.
         records_track = reader.live and is_gpx_name(output)
         reader.live &= not (any(waits.values()) or by)
         options = Options(

@@ -35,6 +35,15 @@ def saved_run(path: Path | None) -> Checkpoint | None:
     return read_checkpoint(path, KIND) if path and path.exists() else None
 
 
+def saved_reading(saved: Checkpoint | None, path: Path | None) -> dict[str, object]:
+    """The options that hold a resumed run to what the first one guessed about its table."""
+    if saved is None or path is None:
+        return {}
+    with using(path):
+        settled = {name: saved.notes.get("reading", {}).get(name) for name in ("date_format", "stamp_unit")}
+        return {**settled, "saved_columns": tuple(map(str, saved.identity["choice of columns"][1]))}
+
+
 @dataclasses.dataclass(frozen=True)
 class TableRun:
     """A run over the chunks of a table, which writes to ``output`` as it goes."""
@@ -116,7 +125,7 @@ class TableRun:
                 smoother.take(whole)
                 if self.checkpoint:
                     seen.add(whole)
-                    smoother.checkpoint(seen, reader.time_origin, output.secure()).write(self.checkpoint)
+                    smoother.checkpoint(seen, reader, output.secure()).write(self.checkpoint)
             if len(whole) < len(chunk) and output.is_file:  # The next run cuts the output back to the checkpoint.
                 with contextlib.suppress(DataError):
                     smoother.take(chunk[len(whole) :])

@@ -28,7 +28,7 @@ from lagflow.runtime.checkpoints import Checkpoint
 from lagflow.support.arrays import first_true
 from lagflow.support.errors import DataError
 from lagflow.support.messages import say, warn
-from lagflow.tables import Table, TableWriter, join_chunks
+from lagflow.tables import Table, TableReader, TableWriter, join_chunks
 from lagflow.tables.output.seen_rows import Seen
 from lagflow.tables.table import Header, line, place
 from lagflow.tables.time.forecast_times import RECENT_ROWS
@@ -192,14 +192,15 @@ class TableSmoother:
         sums = self.stream.innovation_sums if "tally" in self.job.extras else None
         return self.counts.diagnostics(self.job, self.header.measurements, sums)
 
-    def checkpoint(self, seen: Seen, time_origin: str | None, written: Mapping[str, object] | None) -> Checkpoint:
+    def checkpoint(self, seen: Seen, reader: TableReader, written: Mapping[str, object] | None) -> Checkpoint:
         recipe = self.job.model.recipe if isinstance(self.job.model, ReadyMade) else None
         notes = {
             "noise": {name: recipe.levels(name).tolist() for name in recipe.noises} if recipe else {},
             "cutoff": recipe.cutoffs().tolist() if recipe and recipe.cutoff is not None else None,
             "findings": list(recipe.findings) if recipe else [],
             "step": self.step,
-            "origin": time_origin,
+            "origin": reader.time_origin,
+            "reading": reader.settled,
             "labels": self.labels,
             "counts": dataclasses.asdict(self.counts),
             "output": written,
@@ -219,4 +220,5 @@ class TableSmoother:
 
 def table_identity(header: Header, options: Options) -> dict[str, object]:
     columns = [header.time, header.measurements, header.controls, header.spreads]
-    return {"choice of columns": columns, "unit of time": header.unit, "choice to forecast": bool(options.forecast)}
+    unit = header.unit * (header.stamps_per_second or 1)
+    return {"choice of columns": columns, "unit of time": unit, "choice to forecast": bool(options.forecast)}

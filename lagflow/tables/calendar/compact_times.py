@@ -1,179 +1,189 @@
-"""Times that are written as one number, such as 202312 for a month or 100059 for a time of day."""
+"""Times that are written as one number, such as 202312 for a month or 100059 for a time of day.
+
+Such numbers leap where a field carries, as from 59 to 100, and the times that they stand for do not. So the evidence
+for a form is how much more regular it makes the steps.
+"""
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from .date_fields import DAY
 
 Floats = NDArray[np.float64]
 
 _COMPACT_DATE = re.compile(
     r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d(?:\.\d+)?)?|\.0)?"
 )
-_DIGITS = re.compile(r"(\d{1,10})(?:\.\d*)?")
-_WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
-_RANGES = {"Y": (1800, 2199), "y": (0, 99), "m": (1, 12), "d": (1, 31), "j": (1, 366)}
-_RANGES |= {"H": (0, 23), "M": (0, 59), "S": (0, 59)}
-_CLOCK_WORDS = r"time|utc|gmt|\but\b|clock|zeit|hora|heure"
-_DATE_WORDS = r"time|date|datum|fecha|day|period"
+_NUMBER = re.compile(r"\s*\d+(?:[.,]\d*)?(?:e\+?\d+)?\s*", re.IGNORECASE)
+_FIELDS = {"Y": (4, 1800, 2199), "G": (4, 1800, 2199), "y": (2, 0, 99), "m": (2, 1, 12), "d": (2, 1, 31)}
+_FIELDS |= {"V": (2, 1, 53), "j": (3, 1, 366), "H": (2, 0, 23), "M": (2, 0, 59), "S": (2, 0, 59)}
+"""The digits of each of ``strptime``'s fields, and its range."""
 _SCANNED_ROWS = 2**17
-_WATCHED_ROWS = 64
+_PIECE_ROWS = 64
+_EVEN = 1e-3
+"""The relative spread that is allowed to steps which show none."""
+_DECISIVE, _SLIGHT = 10, 3
+"""Logarithms of the odds. Even steps pass the first with one carry of a second or a month, or two of a quarter hour.
+Of 40,000 random counters one did, whose two gaps made it an even clock."""
 
 
 def are_compact_dates(cells: list[str]) -> bool:
-    """Whether numbers are dates written as YYYYMMDD, with or without a time of day."""
+    """Whether numbers are dates written as YYYYMMDD, with or without a time of day. A counter runs on past day 31."""
     dates = [bool(_COMPACT_DATE.fullmatch(cell.strip())) for cell in cells if cell.strip()]
-    return any(dates[:1]) and sum(dates) > len(dates) / 2
+    is_counter = (
+        not all(dates) and len(set(np.diff(numbers := numbers_among(cells)))) == 1 and len(numbers) == len(dates)
+    )
+    return any(dates[:1]) and sum(dates) > len(dates) / 2 and not is_counter
 
 
 def pattern_width(pattern: str) -> int:
     """The digits of a pattern that is nothing but numbers, such as ``%H%M%S``, or else 0."""
     pattern = pattern.removesuffix(".%f")
-    return sum(_WIDTHS[field] for field in pattern[1::2]) if re.fullmatch(r"(?:%[YymdjHMS])+", pattern) else 0
+    return sum(_FIELDS[field][0] for field in pattern[1::2]) if re.fullmatch(r"(?:%[YGymdVjHMS])+", pattern) else 0
 
 
-@dataclass(frozen=True)
-class _Form:
+def numbers_among(cells: list[str]) -> Floats:
+    """A cell that is no number is refused when its turn comes."""
+    return np.array([cell.replace(",", ".") for cell in cells if _NUMBER.fullmatch(cell)], dtype=np.float64)
+
+
+class Form(NamedTuple):
     fields: str
+    name: str
     spelled: str
-    """The name of a column that says as much as --date-format would."""
-    words: str
+    """Other names of a column that say as much as --date-format would."""
+    hints: str
     """Names that suggest the form."""
 
     @property
     def pattern(self) -> str:
         return "".join(f"%{field}" for field in self.fields)
 
-    def may_start(self, digits: str) -> bool:
-        """A leading zero is lost wherever a time has been kept as a number."""
-        return pattern_width(self.pattern) - len(digits) in ((0,) if self.fields[0] == "Y" else (0, 1))
-
     def steps(self, numbers: Floats) -> Floats | None:
-        """The seconds from each row to the next, or ``None`` if a number is no such time."""
-        if not ((numbers >= 0) & (numbers < 10 ** pattern_width(self.pattern))).all():
+        """From each row to the next, in the unit of the smallest field. ``None`` if a number is no such time."""
+        if (numbers >= 10 ** pattern_width(self.pattern)).any() or ((numbers % 1).any() and "S" not in self.fields):
             return None
-        rest, fraction = numbers.astype(np.int64), numbers % 1
-        parts: dict[str, int | NDArray[np.int64]] = {"Y": 1970, "m": 1, "d": 1, "j": 1, "H": 0, "M": 0, "S": 0, "y": 0}
+        rest, parts = numbers.astype(np.int64), dict.fromkeys("mdj", np.ones(len(numbers), dtype=np.int64))
         for field in reversed(self.fields):
-            rest, parts[field] = np.divmod(rest, 10 ** _WIDTHS[field])
-            if np.min(parts[field]) < _RANGES[field][0] or np.max(parts[field]) > _RANGES[field][1]:
+            width, low, high = _FIELDS[field]
+            rest, parts[field] = np.divmod(rest, 10**width)
+            if ((parts[field] < low) | (parts[field] > high)).any():
                 return None
-        if fraction.any() and "S" not in self.fields:
-            return None
-        year = (parts["y"] + 31) % 100 + 1969 if "y" in self.fields else parts["Y"]
-        months = np.asarray((year - 1970) * 12 + parts["m"] - 1).astype("M8[M]")
-        days = months.astype("M8[D]").astype(np.int64) + parts["d"] + parts["j"]
-        steps: Floats = np.diff(days * DAY + parts["H"] * 3600 + parts["M"] * 60 + parts["S"] + fraction)
-        return (steps + DAY / 2) % DAY - DAY / 2 if self.fields[0] == "H" else steps
-
-    def carries(self, numbers: Floats) -> int | None:
-        """How often the numbers leap, as from 59 to 100, where the times take an ordinary step."""
-        if (steps := self.steps(numbers)) is None:
-            return None
-        moved = steps != 0
-        leaps, steps = np.abs(np.diff(numbers))[moved], np.abs(steps[moved])
-        if len(steps) < 2:
-            return 0
-        ratios = leaps / steps
-        carried = ratios > 1.5 * ratios.min()
-        ordinary = int((steps[carried] <= 1.2 * steps[~carried].max()).sum())
-        return ordinary if 2 * ordinary >= carried.sum() else 0
+        if self.fields[0] == "H":
+            day = 24 * 60 ** (len(self.fields) - 1)
+            clock = np.polyval([parts[field] for field in self.fields], 60) + numbers % 1
+            return np.asarray((np.diff(clock) + day / 2) % day - day / 2)
+        year = (parts["y"] + 31) % 100 + 1969 if "y" in parts else parts["Y" if "Y" in parts else "G"]
+        months = (year - 1970) * 12 + parts["m"] - 1
+        days = months.astype("M8[M]").astype("M8[D]").astype(np.int64) + parts["d"] + parts["j"] - 2
+        if "V" in parts:  # The first week is that of 4 January.
+            return np.asarray(np.diff((days + 6) // 7 + parts["V"]), np.float64)
+        return np.diff(months if self.fields == "Ym" else 24 * days + parts.get("H", 0)).astype(np.float64)
 
 
+_CLOCK_HINTS = r"utc|gmt|\but\b|clock|zeit|hora|heure"
+_DATE_HINTS = r"date|datum|fecha|day|period"
 _FORMS = (
-    _Form("Ym", "yyyymm|jjjjmm|yearmonth|yearmo|yrmo", rf"month|monat|\bmois|\bmes\b|\bym\b|{_DATE_WORDS}"),
-    _Form("HMS", "hhmmss(?:s*|f+)|hms", _CLOCK_WORDS),
-    _Form("ymd", "yymmdd", _DATE_WORDS),
-    _Form("dmy", "ddmmyy", _DATE_WORDS),
-    _Form("mdy", "mmddyy", _DATE_WORDS),
-    _Form("dmY", "ddmmyyyy", _DATE_WORDS),
-    _Form("mdY", "mmddyyyy", _DATE_WORDS),
-    _Form("YmdH", "yyyymmddhh", f"hour|{_DATE_WORDS}"),
-    _Form("Yj", "yyyyddd|yyyydoy|yeardoy", f"doy|{_DATE_WORDS}"),
-    _Form("HM", "hhmm|hrmn", _CLOCK_WORDS),
+    Form("Ym", "yyyymm", "jjjjmm|yearmonth|yearmo|yrmo", rf"month|monat|\bmois|\bmes\b|\bym\b|{_DATE_HINTS}"),
+    Form("HMS", "hhmmss", "hhmmss(?:s+|f+)|hms", _CLOCK_HINTS),
+    *(Form(order, "".join(2 * field for field in order), "", _DATE_HINTS) for order in ("ymd", "dmy", "mdy")),
+    Form("dmY", "ddmmyyyy", "", _DATE_HINTS),
+    Form("mdY", "mmddyyyy", "", _DATE_HINTS),
+    Form("YmdH", "yyyymmddhh", "", f"hour|{_DATE_HINTS}"),
+    Form("Yj", "yyyyddd", "yyyydoy|yeardoy", f"doy|{_DATE_HINTS}"),
+    Form("HM", "hhmm", "hrmn", _CLOCK_HINTS),
+    Form("GV", "ISO weeks", "", "week|woche|yyyyww"),
 )
 
 
-def _numbers(cells: list[str]) -> Floats:
-    """A cell that is no number is refused when its turn comes."""
-    try:
-        return np.array(cells, dtype=np.float64)
-    except ValueError:
-        return np.array([cell for cell in cells if _DIGITS.fullmatch(cell.strip())], dtype=np.float64)
+def _evidence(numbers: Floats, steps: Floats) -> float:
+    """The logarithm of the odds for the times' ``steps`` against those of the plain numbers.
+
+    A step's chance falls as 1 / (spread + its distance from the usual step), so a gap counts little against either.
+    """
+    if (moved := (steps != 0) & (np.diff(numbers) != 0)).sum() < 2:
+        return 0
+    sizes = np.array([np.diff(numbers)[moved], steps[moved]])
+    distances = np.abs(sizes / np.quantile(sizes, 0.5, axis=1, method="lower", keepdims=True) - 1)
+    spread = max(np.minimum(distances, 1).mean(axis=1).min(), _EVEN)
+    as_numbers, as_times = np.log1p(distances / spread).sum(axis=1)
+    return float(as_numbers - as_times)
 
 
 class CompactTimes:
-    """Tells whether a column of numbers holds such times, and else watches it for signs that it does.
+    """The evidence that a column of numbers holds such times. ``title`` is what the header says of it."""
 
-    ``pattern`` is set if the column's name spells the form, or suggests one that the carries bear out. That is never so
-    unless ``may_choose``. ``advise`` is given the advice, if the signs are there but do not settle the matter.
-    """
-
-    def __init__(
-        self, title: str, first: str, ahead: Iterable[list[str]], may_choose: bool, advise: Callable[[str], None]
-    ) -> None:
-        self.pattern: str | None = None
-        self._advise = advise
-        self._recent = np.empty(0)
-        title = title.casefold().replace("_", " ")
-        words = re.findall(r"[a-z]+", title)
+    def __init__(self, title: str, first: str) -> None:
+        self._title = title.casefold().replace("_", " ")
+        words = re.findall(r"[a-z]+", self._title)
         words.append("".join(words))
-        spelled = [form for form in _FORMS if any(re.fullmatch(form.spelled, word) for word in words)]
-        digits = _DIGITS.fullmatch(first.strip())
-        self._forms = spelled or [form for form in _FORMS if digits and form.may_start(digits[1])]
-        self._is_short = not self._forms and first.strip().isdigit() and len(first.strip()) < 4
-        """Just after midnight, a clock without its leading zeros starts as a count does. That is never settled here."""
-        if self._is_short:
-            self._forms = [form for form in _FORMS if form.fields[0] == "H"]
-        carrying, numbers = self._scan(ahead)
-        suggested = [form for form in carrying if re.search(form.words, title) and not self._is_short]
-        sure = self._forms if spelled else suggested
-        if may_choose and (len(sure) == 1 or (sure and sure[0].fields == "Ym")):
-            self.pattern = sure[0].pattern
-        elif doubtful := sure or carrying or self._named_forms(title, numbers):
-            self._doubt(doubtful)
-
-    def _scan(self, ahead: Iterable[list[str]]) -> tuple[list[_Form], Floats]:
-        carrying, numbers = list[_Form](), np.empty(0)
-        for cells in ahead if self._forms else ():
-            # Most plain numbers show in a few rows that they are no times.
-            for part in (cells[:_WATCHED_ROWS], cells[_WATCHED_ROWS:]):
-                if self._forms:
-                    carrying = self._carrying(numbers := np.append(numbers, _numbers(part)))
-            if carrying or not self._forms or len(numbers) > _SCANNED_ROWS:
-                break
-        return carrying, numbers
-
-    def _carrying(self, numbers: Floats) -> list[_Form]:
-        """Those that the carries speak for. Drops the forms that do not fit. Four digits are weak evidence."""
-        carries = {form: form.carries(numbers) if len(numbers) else 0 for form in self._forms}
-        is_possible = not (self._is_short and (numbers != np.floor(numbers)).any())
-        self._forms = [form for form in self._forms if carries[form] is not None and is_possible]
-        return [form for form in self._forms if (carries[form] or 0) > (form.fields == "HM" or self._is_short)]
-
-    def _named_forms(self, title: str, numbers: Floats) -> list[_Form]:
-        """Those that a name more telling than "time" suggests, where there is no carry to go by."""
-        title = title.replace("time", "")
-        return [
-            form for form in self._forms if len(numbers) > 1 and not self._is_short and re.search(form.words, title)
+        self._spelled = [
+            form for form in _FORMS if any(re.fullmatch(f"{form.name}|{form.spelled}", w) for w in words if w)
         ]
+        digits = len(re.split("[.,]", first.strip())[0]) if _NUMBER.fullmatch(first) else 0
+        # A number loses one leading zero, or just after midnight more. Then it starts as any count does.
+        self._full = [
+            form for form in _FORMS if 0 <= pattern_width(form.pattern) - digits <= (form.fields[0] not in "YG")
+        ]
+        clocks = [form for form in _FORMS if form.fields[0] == "H" and 0 < digits < 3]
+        self._odds = dict.fromkeys(self._spelled or self._full or clocks, 0.0)
+        """Of the forms that fit all the numbers so far."""
+        self._recent = np.empty(0)
 
-    def _doubt(self, forms: list[_Form]) -> None:
-        self._forms = []
-        kinds = " or ".join(form.spelled.partition("|")[0].partition("(")[0] for form in forms)
-        flags = " or ".join(f"--date-format {form.pattern}" for form in forms)
-        self._advise(
-            f"The times are read as plain numbers. If they are {kinds}, add {flags}; if not, --date-format number."
-        )
+    @property
+    def is_possible(self) -> bool:
+        return bool(self._odds)
+
+    @property
+    def is_hinted(self) -> bool:
+        return any(map(self._is_hinted, self._odds)) and not self._spelled
+
+    def _is_hinted(self, form: Form) -> bool:
+        return form in self._spelled or (form in self._full and bool(re.search(form.hints, self._title)))
+
+    def scan(self, ahead: Iterable[list[str]]) -> None:
+        """Takes rows, in pieces that double, until they have settled the matter."""
+        numbers = np.empty(0)
+        for cells in ahead if self._odds and not self._spelled else ():
+            while cells:
+                size = max(_PIECE_ROWS, len(numbers))
+                self._weigh(numbers := np.append(numbers, numbers_among(cells[:size])))
+                if max(self._odds.values(), default=np.inf) >= _DECISIVE or len(numbers) > _SCANNED_ROWS:
+                    return
+                cells = cells[size:]
 
     def watch(self, cells: list[str]) -> None:
         """Takes the rows that have been read as plain numbers, for the sake of those that could not be seen ahead."""
-        if self._forms:
-            numbers = np.append(self._recent, _numbers(cells))
-            self._recent = numbers[-_WATCHED_ROWS:]
-            if carrying := self._carrying(numbers):
-                self._doubt(carrying)
+        self._recent = np.append(self._recent[-_PIECE_ROWS:], numbers_among(cells))
+        self._weigh(self._recent)
+
+    def _weigh(self, numbers: Floats) -> None:
+        steps = {form: form.steps(numbers) for form in self._odds if form in self._full or not (numbers % 1).any()}
+        odds = {form: _evidence(numbers, own) for form, own in steps.items() if own is not None}
+        self._odds = {form: own for form, own in odds.items() if own > -_DECISIVE}
+
+    @property
+    def choice(self) -> Form | None:
+        """One that the name spells, or that stands out. The more the name hints, the less evidence that takes.
+
+        A week is never chosen, since not all countries count them as ISO 8601 does.
+        """
+        if self._spelled or not self._odds:
+            return self._spelled[0] if len(self._spelled) == 1 else None
+        best, *others = sorted(self._odds, key=self._odds.__getitem__, reverse=True)
+        lead = self._odds[best] - max([self._odds[form] for form in others] + [0])
+        is_named = self._is_hinted(best) or (self._odds[best] >= _DECISIVE and "time" in self._title)
+        return best if is_named and lead >= _SLIGHT and best in self._full and best.fields != "GV" else None
+
+    @property
+    def suspects(self) -> list[Form]:
+        """Those that the steps speak for, or else those that the name hints at and the steps are not against."""
+        least = max(_DECISIVE / 2, max(self._odds.values(), default=0) - _SLIGHT)
+        hinted = [form for form, odds in self._odds.items() if self._is_hinted(form) and odds > -_SLIGHT]
+        return [form for form, odds in self._odds.items() if odds >= least] or hinted
+
+    @property
+    def is_likely(self) -> bool:
+        return any(self._odds[form] >= _DECISIVE or self._is_hinted(form) for form in self.suspects)

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError
-from lagflow.tables.column_source import Batch, Cells, Column, as_text, column_names
+from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Cells, Column, Roles, as_text, column_names
+from lagflow.tables.guesses import Guesses
 from lagflow.tables.optional_imports import import_extra
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     import pyarrow.parquet as pq
 
 _BATCH_CELLS = 2**18
-_SAMPLE_ROWS = 200
 _MOST_COLUMNS = 100_000
 _PERIODS = {"Y-DEC": "12M", "A-DEC": "12M", "Q-DEC": "3M", "M": "M", "D": "D", "h": "60m", "min": "m", "s": "s"}
 
@@ -38,25 +38,25 @@ class _BinarySource:
     def __init__(self, path: Path, names: Sequence[str], rows: int) -> None:
         if not rows or not names:
             raise DataError(f"{path} has no rows of numbers.")
-        self.name = str(path)
+        self.name, self.guesses = str(path), Guesses()
         self.names, self.units = column_names(names), [""] * len(names)
         self.aliases = [[name] for name in names]
         self.size: int | None = path.stat().st_size
         self.bytes_read = 0
         self._rows = rows
-        self.sample = list(map(as_text, next(self._read(range(len(names)), _SAMPLE_ROWS))))
+        self.sample = list(map(as_text, next(self._read(range(len(names)), SAMPLE_ROWS))))
 
     def _read(self, indices: Sequence[int], rows: int) -> Iterator[list[Cells]]:
         raise NotImplementedError
 
-    def batches(self, indices: Sequence[int], *, timed: bool) -> Iterator[Batch]:
+    def batches(self, indices: Sequence[int], roles: Roles) -> Iterator[Batch]:
         done = 0
         for columns in self._read(indices, max(1, _BATCH_CELLS // max(4, len(indices)))):
             start, done = done, done + len(columns[0])
             self.bytes_read = (self.size or 0) * done // self._rows
             yield Batch(np.arange(start + 1, done + 1), columns)
 
-    def look_ahead(self, index: int) -> Iterator[list[str]]:
+    def look_ahead(self, index: int, waits: bool = False) -> Iterator[list[str]]:
         return (as_text(columns[0]) for columns in self._read([index], 2**14))
 
 

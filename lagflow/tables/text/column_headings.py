@@ -73,14 +73,16 @@ def join_rows(levels: Sequence[Sequence[str]], notes: Sequence[Sequence[str]]) -
         wider = [_spread(_padded(level, width)), *groups]
         if _repeats(wider, own) < _repeats(groups, own):
             groups = wider
-    names = list(levels[-1])
-    aliases = [list(cells) for cells in zip(own, *(_padded(level, width) for level in levels[:-1]), strict=True)]
+    names, above = list(levels[-1]), [_padded(level, width) for level in levels[:-1]]
+    aliases = [list(cells) for cells in zip(own, *map(_spread, above), strict=True)]
     counts = [Counter(row) for row in (own, *groups)]
     for column, name in enumerate(own):
         # A name that stands alone under a word of its own, as that of the first column often does, stays as it is.
         shared = any(count[row[column]] > 1 for row, count in zip((own, *groups), counts, strict=True))
         if groups and (shared or not name):
             names[column] = "_".join(filter(None, [*(row[column] for row in groups), name]))
+        elif not name and above and 1 < sum(map(bool, above[-1])) < width:  # Groups, and no title.
+            names[column] = above[-1][column]
     units = [" ".join(cells) for cells in zip(*(_padded(row, width) for row in notes), strict=True)]
     return Heading(names, aliases, units or [""] * width)
 

@@ -5,20 +5,18 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from lagflow.support.errors import DataError
-from lagflow.support.messages import warn
-from lagflow.tables.column_source import Batch, as_text, column_names, shown
+from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Roles, as_text, column_names, shown
 from lagflow.tables.compression import Input
+from lagflow.tables.guesses import Guesses
 from lagflow.tables.options import TableOptions
 
 from .block_splitter import BlockSplitter
-from .footers import TOTALS
 from .layout import SEARCHED_LINES, TextLayout, find_layout
 from .lines import LINE_LENGTH, LineReader, Lines
 
-SAMPLE_ROWS = 200
+_AWAITED_LINES = 1000
 _STARTS_WITH_NUMBER = re.compile(r'[\s"+.-]*\d')
 
 
@@ -32,7 +30,7 @@ class DelimitedSource:
     def __init__(self, data: Input, options: TableOptions) -> None:
         self.name, self.size, self.live = data.name, data.size, data.size is None
         self.unfinished: int | None = None
-        self._data, self._options = data, options
+        self._data, self._options, self.guesses = data, options, Guesses()
         self._reader = LineReader(data, options)
         self._blocks = self._lines(data)
         self._tail: Lines | None = None
@@ -46,10 +44,10 @@ class DelimitedSource:
         end = bisect.bisect_left(self._head.numbers, self._layout.first_line) + SAMPLE_ROWS
         top = Lines(self._head.numbers[:end], self._head.texts[:end])
         for batch in self._survey([top], range(len(self.names))):
-            self.sample = list(map(as_text, batch.columns))
+            self.sample = [cells + as_text(more) for cells, more in zip(self.sample, batch.columns, strict=True)]
         if self._reader.decoder.guessed and not "".join(header).isascii():
             odd = shown(next(name for name in header if not name.isascii()))
-            warn(f"{self.name} is not UTF-8 and is read as Windows-1252. If {odd} looks wrong, add --encoding.")
+            self.guesses.doubt(self.name, f"it is read as Windows-1252. If {odd} looks wrong, add --encoding.")
 
     @property
     def bytes_read(self) -> int:
@@ -65,7 +63,7 @@ class DelimitedSource:
                 self._tail = lines
 
     def _find_layout(self, head: Lines, can_wait: bool) -> TextLayout | None:
-        return find_layout(self.name, head, self._options, can_wait=can_wait)
+        return find_layout(self.name, head, self._options, self.guesses, can_wait=can_wait)
 
     def _read_head(self) -> tuple[Lines, TextLayout]:
         numbers: list[int] = []
@@ -91,23 +89,25 @@ class DelimitedSource:
         # A long banner is not searched again for each of its lines.
         return len(block.texts) == 1 and count > 50 and count % 50 > 0 and not _STARTS_WITH_NUMBER.match(block.texts[0])
 
-    def _splitter(self, options: TableOptions, indices: Sequence[int], timed: bool) -> BlockSplitter:
-        return BlockSplitter(f"{self.name}, {self.row_word}", self._layout, options, indices, timed=timed)
-
-    def batches(self, indices: Sequence[int], *, timed: bool) -> Iterator[Batch]:
-        splitter = self._splitter(self._options, indices, timed)
-        if sum(cell.strip() in TOTALS for cell in self.sample[0]) > 1:
-            splitter.totals = frozenset()  # They are labels of ordinary rows.
+    def batches(self, indices: Sequence[int], roles: Roles) -> Iterator[Batch]:
+        place = f"{self.name}, {self.row_word}"
+        splitter = BlockSplitter(place, self._layout, self._options, indices, roles, self.guesses)
         for lines in itertools.chain([self._head], self._blocks):
             yield from splitter.split(lines)
         if self._options.growing:
             self.unfinished = self._reader.unfinished
         if self._tail:
             yield from splitter.split(self._tail)
-        splitter.finish()
+        yield from splitter.finish()
 
-    def look_ahead(self, index: int) -> Iterator[list[str]]:
-        yield from (as_text(batch.columns[0]) for batch in self._survey(self._all_lines(), [index]))
+    def look_ahead(self, index: int, waits: bool = False) -> Iterator[list[str]]:
+        blocks = itertools.chain(self._all_lines(), self._awaited() if waits and self.live else ())
+        yield from (as_text(batch.columns[0]) for batch in self._survey(blocks, [index]))
+
+    def _awaited(self) -> Iterator[Lines]:
+        while len(self._head.texts) < _AWAITED_LINES and (block := next(self._blocks, None)):
+            self._head = Lines([*self._head.numbers, *block.numbers], self._head.texts + block.texts)
+            yield block
 
     def _all_lines(self) -> Iterator[Lines]:
         """A short first block spares those who need only the top."""
@@ -125,8 +125,7 @@ class DelimitedSource:
 
     def _survey(self, blocks: Iterable[Lines], indices: Sequence[int]) -> Iterator[Batch]:
         """Reads without complaint: whatever is wrong is reported when its turn comes."""
-        splitter = self._splitter(replace(self._options, ragged=True), indices, True)
-        splitter.totals, splitter.quiet = frozenset(), True
+        splitter = BlockSplitter(self.name, self._layout, self._options, indices, Roles(), None)
         with suppress(DataError):
             for lines in blocks:
                 yield from splitter.split(lines)

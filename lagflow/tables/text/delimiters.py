@@ -59,6 +59,15 @@ class Row:
         return self._split(self.text)
 
     @cached_property
+    def start(self) -> int:
+        """The column of the first cell that is filled, which is the row's label."""
+        return next((index for index, cell in enumerate(self.cells) if cell.strip()), 0)
+
+    @property
+    def label(self) -> str:
+        return self.cells[self.start].strip() if self.cells else ""
+
+    @cached_property
     def kinds(self) -> list[Kind]:
         return [kind_of(cell, self._missing) for cell in self.cells]
 
@@ -95,8 +104,8 @@ class Rows:
         self.columns = frozenset(filter(self._holds_values, range(self.width)))
         self.first = self._after_settings(self._next_full(0))
 
-    def row(self, number: int, text: str) -> Row:
-        return Row(number, text, self.split, self._missing)
+    def row(self, number: int, text: str, split: Splitter | None = None) -> Row:
+        return Row(number, text, split or self.split, self._missing)
 
     def _find_body(self) -> list[Row]:
         """Rows of data from the last upwards: as far as a header, or else the half that is safe from titles."""
@@ -120,11 +129,12 @@ class Rows:
         return next((index for index, row in rows if len(row.cells) >= self.filled and self.fits(row)), len(self.rows))
 
     def _after_settings(self, first: int) -> int:
-        """A setting such as ``Samples,12,12`` may fit the table. It shows by its word, and by a header further down."""
+        """Settings such as ``Samples,12,12`` or ``100,,`` may fit the table. They show by a header further down."""
         if any(row.kinds[0] is Kind.TEXT for row in self.body):
             return first
+        has_header = any(self.names_columns(row) for row in self.rows[:first])
         for index, row in enumerate(self.rows[first : first + _SETTINGS], first):
-            if row.is_data and row.kinds[0] is not Kind.TEXT:
+            if row.is_data and row.kinds[0] is not Kind.TEXT and (has_header or row.filled >= self.filled):
                 break
             if self.names_columns(row) and row.filled >= self.filled:
                 first = self._next_full(index + 1)
@@ -147,7 +157,7 @@ class Rows:
     def as_header(self, row: Row) -> Row | None:
         """The row, split so that it has one name for each column, if that can be done."""
         splitters = [self.split, *((split_names, split_phrases) if self.delimiter == " " else ())]
-        readings = (Row(row.number, row.text, split, self._missing) for split in splitters)
+        readings = (self.row(row.number, row.text, split) for split in splitters)
         return next((row for row in readings if self.filled <= row.filled <= self.width), None)
 
 

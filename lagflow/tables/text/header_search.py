@@ -3,14 +3,15 @@
 import re
 from itertools import pairwise, takewhile
 
-from lagflow.support.errors import TableOptionError
-from lagflow.support.messages import warn
-from lagflow.tables.cells import Kind
+from lagflow.tables.cells import Kind, plain_number
+from lagflow.tables.column_choice import folded
 from lagflow.tables.column_source import shown
+from lagflow.tables.guesses import Guesses
 from lagflow.tables.options import TableOptions
+from lagflow.tables.remedies import Remedy, Unreadable
 
 from .column_headings import Heading, are_notes, cannot_be_names, is_time_name, join_rows, note_share
-from .delimiters import RULE, Row, Rows
+from .delimiters import BODY_ROWS, RULE, Row, Rows, by_character
 
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//)(?![,;]) *(?:(?:columns|fields|names|units) ?[:=] *)?", re.IGNORECASE)
 
@@ -20,10 +21,26 @@ class HeaderRows:
 
     def __init__(self, table: Rows, comments: dict[int, str], options: TableOptions) -> None:
         self._table, self._comments, self._options = table, comments, options
+        self._first_rows = [row for row in table.rows[table.first :][:BODY_ROWS] if table.fits(row)]
         self._top = self._find_top() if table.body and options.header is not False else []
         """The rows of names, with those of units and formats among them."""
         self._levels = self._find_levels() if len(self._top) > 1 else self._top
         self.main = self._levels[-1] if self._levels else None
+        self.explained = {row.number for row in self._levels}
+        """The lines whose reading needs no further word."""
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether the header's reading rests on more rows than are in sight, so that a stream has to wait."""
+        table, main, options = self._table, self.main, self._options
+        if main is None or len(table.rows) > table.first + BODY_ROWS - 1:
+            return False
+        if not self._first_rows or any(row.has_value and row.number > main.number for row in table.rows[: table.first]):
+            return True
+        if table.body[0].kinds[0] is Kind.TEXT and options.time and not options.time[0].isdigit():
+            return folded(options.time.split(",")[0]) not in map(folded, main.cells)  # These may be settings.
+        is_unnamed = _is_unnamed(main.cells[0]) or len(self._levels) > 1 or main.filled < table.filled
+        return is_unnamed and options.columns is None and (self._counts_rows() or main.filled < table.filled)
 
     @property
     def passes_over_names(self) -> bool:
@@ -36,19 +53,29 @@ class HeaderRows:
         table, options = self._table, self._options
         if options.header and options.skip:
             return table.rows[:1]
+        if named := self._rows_of_words():
+            return self._adjoining(named)
+        first = table.rows[0]
+        if table.first == 1 and first.filled == 1 and table.width == 2 and self._is_from_r(first):
+            return [first]
+        if options.header:
+            return [row for row in table.rows if row.filled >= table.filled][:1]
+        is_row = first.is_data and 2 * first.count(table.columns, Kind.TEXT) < max(len(table.columns), 1)
+        return self._commented() if is_row or _is_notes(first) or RULE.fullmatch(first.text) else []
+
+    def _rows_of_words(self) -> list[Row]:
+        """Those that could name the columns, below the last of any settings."""
+        table = self._table
         above = table.rows[: table.first]
-        named = [row for row in above if table.names_columns(row)]
+        named = list(filter(table.names_columns, above))
         settings = [row.number for row in above if named and row.has_value and row.number < named[-1].number]
         named = [row for row in named if row.number > max(settings, default=0)]
-        if table.delimiter == " ":
-            named = list(filter(None, map(table.as_header, named))) or named
-        if not named and options.header:
-            return [row for row in table.rows if row.filled >= table.filled][:1]
-        if not named:
-            first = table.rows[0]
-            is_row = first.is_data and 2 * first.count(table.columns, Kind.TEXT) < max(len(table.columns), 1)
-            return self._commented() if is_row or _is_notes(first) or RULE.fullmatch(first.text) else []
-        top = [named.pop()]
+        return list(filter(None, map(table.as_header, named))) or named if table.delimiter == " " else named
+
+    def _adjoining(self, named: list[Row]) -> list[Row]:
+        """The lowest, with the names above it if it holds units, and then the groups directly above those."""
+        table, top = self._table, [named.pop()]
+        above = table.rows[: table.first]
         for row in reversed(named):
             adjoining = row.cells if row.number == top[0].number - 1 else ()
             if not are_notes(top[0].cells, adjoining) or row.filled < top[0].filled:
@@ -64,6 +91,8 @@ class HeaderRows:
         """``# time,x``, as NumPy writes it, directly above the data or above its units."""
         table, rows = self._table, list[Row]()
         number = table.rows[0].number - 1
+        if listed := self._listed_names(max((each for each in self._comments if each <= number), default=0)):
+            return [listed]
         while number in self._comments and "```" not in self._comments[number]:
             text = _COMMENT_MARK.sub("", self._comments[number])
             row = table.as_header(table.row(number, text))
@@ -77,6 +106,13 @@ class HeaderRows:
             if has_names or is_prose or table.width <= 2:
                 break
         return rows
+
+    def _listed_names(self, number: int) -> Row | None:
+        """A comment that lists a name for each column with commas, though the rows have spaces."""
+        table = self._table
+        row = table.row(number, _COMMENT_MARK.sub("", self._comments.get(number, "")), by_character(","))
+        fits = table.delimiter == " " and len(row.cells) == row.filled == table.width > 2
+        return row if fits and table.names_columns(row) and not are_notes(row.cells) else None
 
     def _find_levels(self) -> list[Row]:
         """The rows of names, from the groups down."""
@@ -93,23 +129,30 @@ class HeaderRows:
         main = min(named or top[-1:], key=lambda row: cannot_be_names(row.cells))
         return [*(row for row in levels if row.number < main.number), main]
 
-    def read(self, name: str) -> tuple[Heading, int, bool]:
+    def read(self, name: str, guesses: Guesses) -> tuple[Heading, int, bool]:
         """The names, the first line after the header, and whether the first column only names or numbers the rows."""
         assert self.main is not None
-        below = (row for row in self._table.rows if row.number > self._top[-1].number)
+        below = [row for row in self._table.rows if row.number > self._top[-1].number]
         under = list(takewhile(self._is_under, below))
-        shift = [""] if self._lacks_first_name(name, self.main) else []
-        self._check(name, self.main, len(shift), [*self._top, *under][-1].number)
+        last = [*self._top, *under][-1].number
+        shift = [""] if self._lacks_first_name(name, self.main, guesses) else []
+        self._check(name, self.main, len(shift), last, below[len(under) :])
+        self._doubt_title(name, self.main, guesses)
         notes = [row.cells for row in [*self._top, *under] if row not in self._levels]
         heading = join_rows([shift + row.cells for row in self._levels], notes)
-        unnamed = heading.names[0].strip() in ("", "Unnamed: 0") or heading.names != self.main.cells
+        # Over its row numbers, pandas writes what each row of a header holds, or gives them a row of their own.
+        is_index = heading.names != self.main.cells and heading.names[0] == self.main.cells[0]
+        is_index &= all(row.cells[0].strip() for row in self._levels)
         for row in under:
             if self._names_index(row):
-                heading.names[0], unnamed = row.cells[0], True
+                heading.names[0], is_index = row.cells[0], True
             elif row.has_value and note_share(row.cells) <= 0.8:
-                warn(f"{name}, line {row.number}: {shown(row.text)} is taken as a part of the header.")
-        row_names = bool(shift) or (unnamed and len(heading.names) > 1 and self._counts_rows())
-        return heading, [*self._top, *under][-1].number + 1, row_names
+                text = f"{shown(row.text)} is taken as a part of the header. If it is a row, add --leave-out none."
+                guesses.doubt(f"{name}, line {row.number}", text)
+                self.explained.add(row.number)
+        is_index &= all(row.cells[0].strip() == str(count) for count, row in enumerate(self._first_rows))
+        counts = is_index or (_is_unnamed(heading.names[0]) and self._counts_rows())
+        return heading, last + 1, bool(shift) or (counts and len(heading.names) > 1)
 
     def _names_index(self, row: Row) -> bool:
         """Under several rows of names, pandas gives that of the first column a row of its own."""
@@ -123,54 +166,90 @@ class HeaderRows:
         if _is_notes(row) or (RULE.fullmatch(row.text) and not row.is_data) or self._names_index(row):
             return True
         words = row.count(table.columns, Kind.TEXT)
-        if not (words and row.has_value):
+        if not (words and row.has_value) or "none" in self._options.left_out:
             return False
         if words == len(table.columns) > 1 or ("1" in row.cells and note_share(row.cells) > 0.8):
             return True  # The unit of a pure number is 1.
-        timed = is_time_name(self.main.cells[0]) or table.body[0].kinds[0] is Kind.DATE
-        return timed and 0 in table.columns and row.kinds[0] is Kind.TEXT and not any(map(str.isdigit, row.cells[0]))
+        if 0 not in table.columns or row.kinds[0] is not Kind.TEXT or any(map(str.isdigit, row.cells[0])):
+            return False
+        time = folded((self._options.time or "").split(",")[0])
+        is_dated = table.body[0].kinds[0] is Kind.DATE
+        if time:
+            return time in ("1", folded(self.main.cells[0])) and (is_dated or is_time_name(self.main.cells[0]))
+        return is_dated or (is_time_name(self.main.cells[0]) and not self._is_like_the_rows(row))
+
+    def _is_like_the_rows(self, row: Row) -> bool:
+        """Whether each of its numbers is no further from those of the next rows than they are spread."""
+        for column, number in _numbers(row).items():
+            if others := [each[column] for each in map(_numbers, self._first_rows) if column in each]:
+                low, high = min(others), max(others)
+                if not 2 * low - high <= number <= 2 * high - low:
+                    return False
+        return True
 
     def _counts_rows(self) -> bool:
-        numbers = [row.cells[0].strip() for row in reversed(self._table.body)]
+        numbers = [row.cells[0].strip() for row in self._first_rows]
         return all(each.isdecimal() and len(each) < 19 for each in numbers) and all(
             int(a) < int(b) for a, b in pairwise(numbers)
         )
 
-    def _lacks_first_name(self, name: str, header: Row) -> bool:
-        """R writes no name over the names of the rows. Decimal commas would also make the rows longer."""
-        table, body = self._table, self._table.body
-        if self._options.ragged or header.filled != len(header.cells) or is_time_name(header.cells[0]):
-            return False
-        if not (table.is_regular and table.filled == table.width == header.filled + 1):
-            return False
-        if len({row.cells[0] for row in body}) < len(body):
-            return False
-        ends_in_value = table.width - 1 in table.columns
-        if all(row.text.startswith('"') for row in [header, *body]) and (self._counts_rows() or ends_in_value):
-            return True
-        from_one = self._counts_rows() and table.rows[table.first].cells[0] == "1"
-        has_points = table.delimiter != "," or any("." in row.text for row in body)
-        if (body[0].kinds[0] is not Kind.NUMBER or from_one) and has_points and ends_in_value and len(body) > 1:
-            warn(f"{name}, line {header.number}: one name is lacking, so the first column is taken to name the rows.")
-            return True
-        return False
+    def _is_from_r(self, header: Row) -> bool:
+        """R puts the names of columns and of rows in quotation marks, and no measurement."""
+        return all(row.text.startswith('"') for row in [header, *self._first_rows]) and self._counts_rows()
 
-    def _check(self, name: str, header: Row, unnamed: int, last: int) -> None:
-        table = self._table
-        if table.delimiter == " " and len(header.cells) + unnamed != table.width and not self._options.ragged:
-            raise TableOptionError(
-                f"{name}, line {header.number}: this line has {len(header.cells)} words, but the rows have "
-                f"{table.width} cells. Put names with spaces in quotes, or add --skip {last} --no-header."
+    def _lacks_first_name(self, name: str, header: Row, guesses: Guesses) -> bool:
+        """R writes no name over the names of the rows. Decimal commas would also make the rows longer."""
+        table, rows = self._table, self._first_rows
+        is_one_short = table.is_regular and table.filled == table.width == header.filled + 1 == len(header.cells) + 1
+        if self._options.ragged or not is_one_short or len({row.cells[0] for row in rows}) < len(rows) or not rows:
+            return False
+        if self._is_from_r(header):
+            return True
+        if is_time_name(header.cells[0]) or table.width - 1 not in table.columns:
+            return False
+        if all(row.text.startswith('"') for row in [header, *rows]):
+            return True
+        are_names = rows[0].kinds[0] is not Kind.NUMBER or (self._counts_rows() and rows[0].cells[0] == "1")
+        has_points = table.delimiter != "," or any("." in row.text for row in rows)
+        if is_lacking := are_names and has_points and len(rows) > 1:
+            text = (
+                "one name is lacking, so the first column is taken to name the rows. If it is the last, add --ragged."
             )
+            guesses.doubt(f"{name}, line {header.number}", text)
+        return is_lacking
+
+    def _check(self, name: str, header: Row, unnamed: int, last: int, below: list[Row]) -> None:
+        table, line = self._table, header.number
+        words = [
+            row for row in takewhile(lambda row: not row.is_data, below) if row.count(table.columns, Kind.TEXT) > 1
+        ]
+        if table.delimiter == " " and len(header.cells) + unnamed != table.width and not self._options.ragged:
+            cause = f"it has {len(header.cells)} words over {table.width} cells. Put names with spaces in quotes"
+        elif table.delimiter != " " and words:
+            line, last, cause = words[0].number, words[-1].number, "its words fit neither the names above nor the rows"
+        else:
+            return
+        remedy = Remedy({"skip": last, "header": False}, "the columns can be chosen by position")
+        raise Unreadable(f"{name}, line {line}: {cause}.", remedy)
+
+    def _doubt_title(self, name: str, header: Row, guesses: Guesses) -> None:
+        table = self._table
         before = next((row for row in table.rows if row.number == header.number - 1), None)
         if before is None or are_notes(before.cells) or _has_repeats(header) or _has_repeats(before):
             return
         alike = table.names_columns(before) and before.kinds == header.kinds
         if alike and (table.width > 1 or " " not in before.text.strip()):
-            warn(
-                f"{name}: line {header.number} is taken as the header, and line {before.number} as a title. "
-                f"--skip {before.number} confirms this."
-            )
+            text = f"line {header.number} is taken as the header, and line {before.number} as a title."
+            guesses.doubt(name, f"{text} --skip {before.number} confirms this.")
+
+
+def _is_unnamed(name: str) -> bool:
+    return name.strip() in ("", "Unnamed: 0")
+
+
+def _numbers(row: Row) -> dict[int, float]:
+    plain = (plain_number(cell.strip(), ".") or plain_number(cell.strip(), ",") for cell in row.cells)
+    return {column: float(number) for column, number in enumerate(plain) if number}
 
 
 def _is_notes(row: Row) -> bool:

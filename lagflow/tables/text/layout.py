@@ -7,10 +7,12 @@ from itertools import compress
 
 from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.locks import cached_property
-from lagflow.support.messages import warn
 from lagflow.tables.cells import VALUES, Kind, missing_spellings
 from lagflow.tables.column_source import shown
+from lagflow.tables.guesses import Guesses
 from lagflow.tables.options import TableOptions
+from lagflow.tables.remedies import Remedy, Unreadable
+from lagflow.tables.row_statistics import STATISTIC
 
 from .column_headings import Heading, join_rows
 from .delimiters import (
@@ -25,13 +27,13 @@ from .delimiters import (
     split_words,
     whole_line,
 )
-from .footers import without_footer
 from .header_search import HeaderRows
 from .lines import COMMENT, SPACED_COMMENT, Lines
 
 SEARCHED_LINES = 2000
 MOST_COLUMNS = 1_000_000
 _SEPARATORS = re.compile(r"[,;\t|]| +")
+_FIRST_CELL = re.compile(r'^[\s",;]*(\d\d%|[^\d",;\t|]*)')
 _HARD_DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
@@ -104,16 +106,25 @@ class _Reading(Rows):
     @property
     def is_certain(self) -> bool:
         """Whether a live stream has shown its first row, and not merely a banner with a number in it."""
-        if self._options.header is False or self.share == 1 or len(self.body) > 2:
+        if self._options.header is False:
+            return True
+        if self._header_rows.needs_rows or (self.header is None and self.first > 0 and len(self.body) < 3):
+            return False
+        if self.share == 1 or len(self.body) > 2:
             return True
         return self.header_agrees and (self.delimiter != " " or self.body[0].kinds[0] in VALUES or self.width > 2)
 
-    def layout(self, name: str) -> TextLayout:
+    def layout(self, name: str, guesses: Guesses) -> TextLayout:
         if self.header is None:
             width = max(self.width, len(self.rows[self.first].cells) if self.first < len(self.rows) else 0)
             heading, first_line, row_names = join_rows([[""] * width], []), self._first_line_without_header(name), False
         else:
-            heading, first_line, row_names = self._header_rows.read(name)
+            heading, first_line, row_names = self._header_rows.read(name, guesses)
+        above = [row for row in self.rows if row.number < first_line and row.filled]
+        if passed := [row for row in above if row.number not in self._header_rows.explained]:
+            lines = f"line {passed[0].number}" + (f" and {len(passed) - 1} more" if len(passed) > 1 else "")
+            advice = "--skip N --header takes the names from the line after N"
+            guesses.note(f"{name}, {lines}", f"passed over as a title, settings or units; {advice}.")
         header, width = self.header.cells if self.header else None, len(heading.names)
         columns = self.columns & frozenset(range(width))
         return TextLayout(self.delimiter, self.split, header, heading, width, first_line, columns, row_names)
@@ -126,9 +137,11 @@ class _Reading(Rows):
         if self._options.header is None:
             top = [row for row in self.rows[self.first : self.first + 1] if _counts_columns(row)]
             if row := next((row for row in doubtful + top if row.has_value), None):
-                raise TableOptionError(
-                    f"{name}, line {row.number}: {shown(row.text)} may be a header or a row of data. "
-                    f"Add --header or --no-header, or pass over it with --skip {row.number}."
+                raise Unreadable(
+                    f"{name}, line {row.number}: {shown(row.text)} may be a header or a row of data.",
+                    Remedy({"header": True}, "it is the header"),
+                    Remedy({"header": False}, "it is a row"),
+                    Remedy({"skip": row.number}, "it is neither"),
                 )
             doubtful = []
         short = list(filter(self.fits, above))
@@ -143,6 +156,19 @@ def _counts_columns(row: Row) -> bool:
 def _select(lines: Lines, wanted: Callable[[str], object]) -> Lines:
     chosen = list(map(wanted, lines.texts))
     return Lines(list(compress(lines.numbers, chosen)), list(compress(lines.texts, chosen)))
+
+
+def _without_statistics(lines: Lines) -> Lines:
+    """At the end of a short table, they could pass for the rows that show what the columns hold."""
+    end, seen = len(lines.texts), set()
+    for index in range(end - 1, 1, -1):
+        label = _FIRST_CELL.findall(lines.texts[index])[0]
+        if STATISTIC.search(label) and label not in seen:
+            end = index
+            seen.add(label)
+        elif lines.texts[index].strip(" ,;\t"):
+            break
+    return Lines(lines.numbers[:end], lines.texts[:end])
 
 
 def _readings(lines: Lines, comment: re.Pattern[str], options: TableOptions, delimiter: str | None) -> list[_Reading]:
@@ -181,38 +207,45 @@ def _yields_to(spaced: _Reading, other: _Reading) -> bool:
     return any(str(other.delimiter) in cell for cell in spaced.text_cells)
 
 
-def _check_single_column(name: str, best: _Reading, readings: list[_Reading]) -> None:
+def _check_single_column(name: str, best: _Reading, readings: list[_Reading], guesses: Guesses) -> None:
     """Refuses rows such as ``1,5`` where they may as well be one number as two."""
-    single = next((one for one in readings if one.delimiter is None and one.share == 1), None)
-    double = next((one for one in readings if one.delimiter in (",", " ") and one.share == 1 and one.width > 1), None)
+    whole = [one for one in readings if one.share == 1]
+    single = next((one for one in whole if one.delimiter is None), None)
+    double = next((one for one in whole if one.delimiter in (",", " ") and one.width > 1), None)
     if not single or not double or double.header_agrees or Kind.DATE in single.body[0].kinds:
         return
     row = next(row for row in reversed(double.body) if len(row.cells) > 1)
     word = "comma" if double.delimiter == "," else "space"
-    doubt = f"{name}, line {row.number}: {shown(row.text)} may be one number or several"
-    remedy = f"Give the decimal mark of one with --decimal, or separate several with --delimiter {word}."
+    place, doubt = f"{name}, line {row.number}", f"{shown(row.text)} may be one number or several"
     if best is single or any(re.search(r"\d,0\d", row.text) for row in double.body):
-        raise TableOptionError(f"{doubt}. {remedy}")
+        marks = [Remedy({"decimal": mark}, f"it is one, with a decimal {mark}") for mark in ("comma", "point")]
+        raise Unreadable(f"{place}: {doubt}.", *marks, Remedy({"delimiter": word}, "it is several"))
     if word == "comma" and all(row.is_data for row in single.rows[single.first :][:100]):
-        warn(f"{doubt}, and is read as several. {remedy}")
+        guesses.doubt(place, f"{doubt}, and is read as several. If it is one, add --decimal comma.")
 
 
-def find_layout(name: str, lines: Lines, options: TableOptions, *, can_wait: bool) -> TextLayout | None:
-    """The layout that ``lines`` show. ``None`` asks for more lines, if the caller ``can_wait`` for them."""
-    lines = Lines(lines.numbers[:SEARCHED_LINES], lines.texts[:SEARCHED_LINES])
+def _check_width(name: str, lines: Lines) -> None:
     for number, text in zip(*lines, strict=True):
         if len(text) > MOST_COLUMNS and len(_SEPARATORS.findall(text)) >= MOST_COLUMNS:
             raise DataError(f"{name}, line {number}: more than {MOST_COLUMNS:,} cells, the limit for a row.")
-    delimiter = options.delimiter
+
+
+def find_layout(
+    name: str, lines: Lines, options: TableOptions, guesses: Guesses, *, can_wait: bool
+) -> TextLayout | None:
+    """The layout that ``lines`` show. ``None`` asks for more lines, if the caller ``can_wait`` for them."""
+    lines = Lines(lines.numbers[:SEARCHED_LINES], lines.texts[:SEARCHED_LINES])
+    _check_width(name, lines)
+    delimiter, can_wait = options.delimiter, can_wait and len(lines.texts) < SEARCHED_LINES
     if lines.texts and (declared := _DECLARATION.fullmatch(lines.texts[0].strip(" "))):
         delimiter, lines = delimiter or declared[1], Lines(lines.numbers[1:], lines.texts[1:])
-    lines = without_footer(lines)
+    lines = _without_statistics(lines)
     readings = _readings(lines, COMMENT, options, delimiter)
-    if not readings and not (can_wait and len(lines.texts) < SEARCHED_LINES - 1):  # Each row may start with #7.
+    if not readings and not can_wait:  # Each row may start with #7.
         readings = _readings(lines, SPACED_COMMENT, options, delimiter)
     readings = [one for one in readings if not any(_yields_to(one, other) for other in readings)]
     best = max(readings, key=_merit, default=None)
-    if can_wait and len(lines.texts) < SEARCHED_LINES - 1 and (best is None or not best.is_certain):
+    if can_wait and (best is None or not best.is_certain):
         return None
     if best is None:
         if not any(line.strip() for line in lines.texts):
@@ -222,5 +255,5 @@ def find_layout(name: str, lines: Lines, options: TableOptions, *, can_wait: boo
             "If it should have, see --delimiter, --skip and --encoding."
         )
     if delimiter is None and options.decimal is None:
-        _check_single_column(name, best, readings)
-    return best.layout(name)
+        _check_single_column(name, best, readings, guesses)
+    return best.layout(name, guesses)

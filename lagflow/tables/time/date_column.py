@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lagflow.support.messages import warn
 from lagflow.tables.calendar.compact_times import are_compact_dates, pattern_width
 from lagflow.tables.calendar.date_fields import DAY, Integers, Stamps, by_shape
 from lagflow.tables.calendar.time_zones import HOUR, LocalClock, find_zone, zone_that_repeats
 from lagflow.tables.cells import tidy
-from lagflow.tables.column_source import CellError, shown
+from lagflow.tables.column_source import CellError, Source, column_place, shown
 from lagflow.tables.options import DATE_ORDERS
+from lagflow.tables.remedies import Remedy
 
 from .day_month_order import DateOrder
 
@@ -23,24 +23,17 @@ _MIDNIGHT_FALL = 20 * HOUR
 
 
 class DateReader:
-    """Dates as whole seconds since 1970 and their fractions. ``title`` is all that the header says of the column."""
+    """Dates as whole seconds since 1970 and their fractions."""
 
     def __init__(
-        self,
-        form: str | None,
-        zone: str | None,
-        title: str,
-        place: str,
-        ahead: Iterable[list[str]],
-        sample: list[str],
-        live: bool,
+        self, source: Source, index: int, form: str | None, zone: str | None, ahead: Iterable[list[str]]
     ) -> None:
         self._given = form if form in DATE_ORDERS else None
         self.pattern = None if self._given else form
-        self._order = DateOrder(self._given, title, place, ahead)
+        self.order = DateOrder(self._given, source, index, ahead)
         self._zone = find_zone(zone) if zone else None
         self._local = LocalClock(self._zone) if self._zone else None
-        self._place, self._sample, self._live = place, sample, live
+        self._source, self._index, self._sample = source, index, source.sample[index]
         self._style: tuple[bool, str] | None = None
         """Whether the times have dates, and their zone."""
         self._is_span = False
@@ -53,10 +46,6 @@ class DateReader:
     @property
     def has_dates(self) -> bool:
         return bool(self._style and self._style[0])
-
-    @property
-    def remedy(self) -> str | None:
-        return self._order.remedy
 
     def read(self, cells: list[str], keys: Sequence[str] | None) -> tuple[Integers, Floats]:
         whole, fraction = self._as_written(cells)
@@ -86,13 +75,13 @@ class DateReader:
         groups = list(by_shape(cells))
         for stamps in groups:
             self._check_style(stamps, cells)
-        self._order.follow(groups, cells)
+        self.order.follow(groups, cells)
         for stamps in groups:
-            days, day_exists = stamps.days(self._order.order)
+            days, day_exists = stamps.days(self.order.order)
             seconds, fraction[stamps.rows], time_exists = stamps.clock(self._zone, days)
             if not (exists := day_exists & time_exists).all():
                 row = int(stamps.rows[exists.argmin()])
-                how = f" when read as {self._order.order}" if stamps.has_order else ""
+                how = f" when read as {self.order.order}" if stamps.has_order else ""
                 raise CellError(row, f"there is no such date or time as {shown(cells[row])}{how}. See --date-format.")
             whole[stamps.rows] = days * DAY + seconds
         return whole, fraction
@@ -105,7 +94,8 @@ class DateReader:
                 row, f"{cell} is not a time in a known form. Give its pattern, as in --date-format '%d/%m/%Y %H:%M'."
             )
         if stamps.text("unclear"):
-            raise CellError(row, f"{cell} may be hours or minutes. Add --date-format %H:%M or --date-format %M:%S.")
+            patterns = (Remedy({"date_format": pattern}) for pattern in ("%H:%M", "%M:%S"))
+            raise CellError(row, f"{cell} may be hours or minutes.", *patterns)
         self._is_span |= bool(stamps.text("span"))
         self._style = self._style or (stamps.has_day, zone)
         if stamps.has_day != self._style[0]:
@@ -139,9 +129,9 @@ class DateReader:
                     f"the hour of {shown(cells[row])} comes twice, as when the clocks go back. "
                     f"Name the time zone, as in --timezone {zone}, or give --timezone UTC if the clocks did not change."
                 )
-                if steps[step] and not self._live:
+                if steps[step] and not self._source.live:
                     raise CellError(row, cause)
-                warn(f"{self._place}: {cause}")
+                self._source.guesses.doubt(column_place(self._source, self._index), cause)
         self._recent = times[-2:]
 
     def _pass_midnights(self, clock: Integers) -> Integers:
@@ -185,14 +175,18 @@ def _read_pattern(cells: list[str], pattern: str) -> tuple[Integers, Floats]:
     whole, fraction = np.empty(len(cells), dtype=np.int64), np.zeros(len(cells))
     width = pattern_width(pattern)
     form = pattern.removesuffix(".%f") if width else pattern
+    monday = " 1" if "%V" in form and not re.search("%[aAuw]", form) else ""  # A week counts from its start.
     for row, cell in enumerate(cells):
         try:
             if width:  # As a number, it may have lost its leading zeros or gained a fraction.
                 cell, _, decimals = cell.replace(",", ".").partition(".")
-                cell, fraction[row] = cell if form.startswith("%Y") else cell.zfill(width), float(f"0.{decimals}")
+                cell, fraction[row] = (
+                    cell if form.startswith(("%Y", "%G")) else cell.zfill(width),
+                    float(f"0.{decimals}"),
+                )
                 if fraction[row] and not form.endswith("%S"):
                     raise ValueError
-            moment = datetime.datetime.strptime(cell, form)
+            moment = datetime.datetime.strptime(cell + monday, form + monday.replace("1", "%u"))
         except (ValueError, re.error):
             raise CellError(row, f"{shown(cells[row])} does not fit --date-format {pattern!r}.") from None
         whole[row] = moment.replace(microsecond=0, tzinfo=moment.tzinfo or datetime.UTC).timestamp()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagflow.support.messages import warn
 from lagflow.tables.calendar.date_fields import Integers, Stamps, by_shape
 from lagflow.tables.cells import tidy
-from lagflow.tables.column_source import CellError, shown
+from lagflow.tables.column_source import CellError, Source, column_place, column_title, shown
+from lagflow.tables.remedies import Remedy
 
 _SPELLED = re.compile(r"(yy+|jj+|aa+|mm+|mon|dd|tt)[-/. _]?(mm+|mon|dd|tt|yy+)(?:[-/. _]?(yy+|jj+|aa+|dd|tt))?")
 _PATIENCE = 2**14
@@ -82,9 +82,10 @@ class DateOrder:
     Failing all those, it may stay open for as long as the rows fall on one day.
     """
 
-    def __init__(self, given: str | None, title: str, place: str, ahead: Iterable[list[str]]) -> None:
+    def __init__(self, given: str | None, source: Source, index: int, ahead: Iterable[list[str]]) -> None:
         self.order = given or ""
-        self._given, self._title, self._place, self._ahead = given, title, place, ahead
+        self._given, self._ahead, self._guesses = given, ahead, source.guesses
+        self._title, self._place = column_title(source, index), column_place(source, index)
         self._open: list[str] = []
         self._by_custom = False
         self._first_day: int | None = None
@@ -105,10 +106,16 @@ class DateOrder:
             self._check_open(groups, cells, self._seen)
         if self._by_custom and (other := self._seen.closer_than(self.order)):
             self._by_custom = False
-            warn(
-                f"{self._place}: {shown(cells[groups[0].rows[0]])} is read with its day first, which puts the rows far "
-                f"apart. If the year comes first, add {self._flag(other)}; {self._flag(self.order)} confirms the day."
+            self._guesses.doubt(
+                self._place,
+                f"{shown(cells[groups[0].rows[0]])} is read with its day first, which puts the rows far apart. If the "
+                f"year comes first, add {self._remedy(other).flags}; {self._remedy(self.order).flags} confirms it.",
             )
+
+    @property
+    def settled(self) -> str | None:
+        """The order, once it is one that a resumed run has to keep."""
+        return self.order if len(self.order) == 3 and not self._open else None
 
     def _choose(self, first: Stamps) -> None:
         evidence = _Evidence(first.orders())
@@ -126,6 +133,9 @@ class DateOrder:
         self.order = orders[0]
         if len(orders) > 1:
             self._by_custom, self._open = customary, [] if customary else orders
+        if (others := [order for order in evidence.readings if order != self.order]) and not (self._open or named):
+            advice = f"If they are {others[0]}, add {self._remedy(others[0]).flags}."
+            self._guesses.note(self._place, f"the dates are read as {self.order}. {advice}")
 
     def _check_open(self, groups: list[Stamps], cells: list[str], seen: _Evidence) -> None:
         if [order for order in self._open if order in seen.readings] == [self.order]:
@@ -136,25 +146,22 @@ class DateOrder:
             self._first_day = int(days[0]) if self._first_day is None else self._first_day
             if (other := days != self._first_day).any():
                 row = int(stamps.rows[other.argmax()])
-                raise CellError(
-                    row,
-                    f"it is not clear which number is the day in {shown(cells[row])}. "
-                    f"Add {' or '.join(map(self._flag, self._open))}.",
-                )
+                cause = f"it is not clear which number is the day in {shown(cells[row])}."
+                raise CellError(row, cause, *map(self._remedy, self._open))
 
-    def _flag(self, order: str) -> str:
+    def _remedy(self, order: str) -> Remedy:
         if len(order) == 3 or self._example is None or self._example.form is None:
-            return f"--date-format {order}"
+            return Remedy({"date_format": order})
         pattern = re.sub("9+", "%y" if "y" in order else "%d", self._example.form.string)
         name = self._example.text("name")
-        return f"--date-format {pattern.replace(name, '%b' if len(name) == 3 else '%B')!r}"
+        return Remedy({"date_format": pattern.replace(name, "%b" if len(name) == 3 else "%B")})
 
     @property
     def remedy(self) -> str | None:
         """The advice for rows that are out of order, if they would be in order when read another way."""
         if self._seen is None or self.order in (orderly := self._seen.orderly()):
             return None
-        return f"The dates are read as {self.order}, but are in order with {self._flag(orderly[0])}."
+        return f"The dates are read as {self.order}, but are in order with {self._remedy(orderly[0]).flags}."
 
 
 def _custom_holds(evidence: _Evidence) -> bool:

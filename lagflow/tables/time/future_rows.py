@@ -24,7 +24,7 @@ def future_rows(table: Table, step: float, count: int) -> Table:
     if table.header.epoch is None:
         rows.time[:] += lead_times(step, count)
         # Decimals keep the digits that were written: 0.3 follows 0.1 and 0.2.
-        start, gap = Decimal(last_text), Decimal(f"{step:.12g}")
+        start, gap = Decimal(last_text), Decimal(f"{step * (table.header.stamps_per_second or 1):.12g}")
         rows.time_text[:] = [f"{start + k * gap:f}" for k in range(1, count + 1)]
         return rows
     recent = _local_times(table[-RECENT_ROWS:])

@@ -2,7 +2,7 @@
 
 import decimal
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError, TableOptionError
-from lagflow.support.messages import warn
-from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates
+from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates, numbers_among
+from lagflow.tables.calendar.stamp_units import epoch_unit, stated_unit
 from lagflow.tables.calendar.time_zones import known_zone
 from lagflow.tables.cells import MISSING, Kind, kind_of, tidy
-from lagflow.tables.column_source import CellError, Source, shown
+from lagflow.tables.column_source import CellError, Source, column_place, column_title, shown
 from lagflow.tables.number_column import NumberReader
-from lagflow.tables.options import DATE_ORDERS, TableOptions
+from lagflow.tables.options import DATE_ORDERS, STAMPS_PER_SECOND, TableOptions
 from lagflow.tables.table import Header
 
 from .date_column import DateReader
@@ -25,15 +25,20 @@ from .split_time_columns import other_parts, parts_of
 Floats = NDArray[np.float64]
 
 _LARGE = 1e6
+_LONGEST_FIX_STEP = 100
+"""A receiver at 10 Hz steps by so many milliseconds, and few wait so many seconds."""
 _NO_TIME = "the time is missing. Fill it in, or remove the row."
 
 
 class TimeReader:
-    """Reads numbers in their own unit and dates in seconds. ``origin`` is the cell that they count from."""
+    """Reads dates in seconds, and numbers in their own unit unless that is known.
+
+    ``origin`` is the cell that they count from. If it is given, this run goes on from another and guesses no more.
+    """
 
     def __init__(self, source: Source, indices: list[int], options: TableOptions, origin: str | None) -> None:
-        self.origin = origin
-        self._place = f"{source.name}, column {indices[0] + 1} ({source.names[indices[0]]})"
+        self.origin, self._unit = origin, options.stamp_unit
+        self._source, self._index, self._place = source, indices[0], column_place(source, indices[0])
         self._numbers = NumberReader(source, indices[0], replace(options, missing=()))
         self._dates: DateReader | None = None
         self._compact: CompactTimes | None = None
@@ -41,46 +46,93 @@ class TimeReader:
         self._zone = _named_zone(source, indices[0], options)
         self._doubt: str | None = None
         form, sample = options.date_format, source.sample[indices[0]]
-        title = f"{source.names[indices[0]]} {source.units[indices[0]]}"
-        ahead: Iterable[list[str]] = itertools.chain([[origin]] if origin else [], source.look_ahead(indices[0]))
-        self._parts = None
-        if len(indices) > 1 and form in (None, *DATE_ORDERS):
-            self._parts = parts_of(source, indices, form)
+        self._parts = parts_of(source, indices, form) if len(indices) > 1 and form in (None, *DATE_ORDERS) else None
         dated = _look_like_dates(sample) or len(indices) > 1
-        if not (dated or form) and sample:
-            # The rows to come must not change how those in a checkpoint were read.
-            self._compact = CompactTimes(title, sample[0], ahead, not options.growing, self._advise)
-            form = self._compact.pattern
+        if not (dated or form or self._unit) and sample:
+            dated, form = self._judge_numbers(sample)
         if form != "number" and (dated or form):
-            if self._parts:
-                ahead = map(self._parts.dates, ahead)
-            self._dates = DateReader(form, options.timezone, title, self._place, ahead, sample, source.live)
-        if options.timezone and not self._dates:
-            raise TableOptionError(f"--timezone needs dates, but {self._place} holds plain numbers. See --date-format.")
+            ahead = itertools.chain([[origin]] if origin else [], source.look_ahead(indices[0]))
+            days = map(self._parts.dates, ahead) if self._parts else ahead
+            self._dates = DateReader(source, indices[0], form, options.timezone, days)
+        elif options.track and not self._unit:
+            self._find_unit(numbers_among(sample))
+        self._check_options(options)
         if advice := other_parts(source, indices, form):
             self._advise(advice)
         if origin is not None:
             self._resume(origin, source.name)
 
-    def _advise(self, advice: str) -> None:
-        self._doubt = advice
-        warn(f"{self._place}: {advice[0].lower()}{advice[1:]}")
+    def _check_options(self, options: TableOptions) -> None:
+        if options.timezone and not self._dates:
+            raise TableOptionError(f"--timezone needs dates, but {self._place} holds plain numbers. See --date-format.")
+        if options.stamp_unit and self._dates:
+            raise TableOptionError(f"--stamp-unit is for times that are numbers, but {self._place} holds dates.")
+
+    def _judge_numbers(self, sample: list[str]) -> tuple[bool, str | None]:
+        """Whether they are dates or clock times after all, and by what pattern unless it is that of ISO 8601."""
+        title, undo = column_title(self._source, self._index), "If they are plain, add --date-format number."
+        if stated_unit(title):
+            return False, None
+        if are_compact_dates([self.origin] if self.origin else sample):
+            self._source.guesses.note(self._place, f"the numbers are read as yyyymmdd. {undo}")
+            return True, None
+        compact = CompactTimes(title, self.origin or sample[0])
+        compact.scan(self._source.look_ahead(self._index, waits=compact.is_hinted and not self.origin))
+        if (form := compact.choice) and not self.origin:
+            self._source.guesses.note(self._place, f"the numbers are read as {form.name}. {undo}")
+            return True, form.pattern
+        self._compact = compact
+        self._name_doubt(compact)
+        return False, None
+
+    def _name_doubt(self, compact: CompactTimes) -> None:
+        if forms := compact.suspects:
+            kinds, flags = zip(*((form.name, f"--date-format {form.pattern}") for form in forms), strict=True)
+            choice = f"If they are {' or '.join(kinds)}, add {' or '.join(flags)}; if not, --date-format number."
+            self._advise(f"The times are read as plain numbers. {choice}", compact.is_likely)
+        if compact.is_likely or not compact.is_possible:
+            self._compact = None
+
+    def _find_unit(self, times: Floats) -> None:
+        """A track's speeds are in m/s only if its times are in seconds."""
+        guesses = self._source.guesses
+        unit = stated_unit(column_title(self._source, self._index)) or epoch_unit(times.max(initial=0))
+        if unit in STAMPS_PER_SECOND and unit != "s" and self.origin:
+            guesses.doubt(self._place, f"the times seem to count {unit}, but the checkpoint took them as seconds.")
+        elif unit in STAMPS_PER_SECOND and unit != "s":
+            self._unit = unit
+            guesses.note(self._place, f"the times are taken to count {unit}. If they do not, add --stamp-unit.")
+        elif unit is None and (np.diff(times) >= _LONGEST_FIX_STEP).sum() > len(times) / 2:
+            guesses.note(self._place, "the times are taken to count seconds. If they do not, add --stamp-unit.")
+
+    def _advise(self, advice: str, doubtful: bool = True) -> None:
+        self._doubt = advice if doubtful else self._doubt
+        self._source.guesses.note(
+            self._place, advice[0].lower() + advice[1:], f"{advice} {doubtful}", doubtful=doubtful
+        )
 
     @property
-    def dated(self) -> bool:
-        return self._dates is not None
+    def in_seconds(self) -> bool:
+        return bool(self._dates or self._unit)
+
+    @property
+    def settled(self) -> dict[str, str | None]:
+        """The options under which a later run reads the times as this one does."""
+        form = self._dates.pattern or self._dates.order.settled if self._dates else None
+        return {"date_format": form, "stamp_unit": self._unit}
 
     def describe(self, header: Header) -> Header:
         """With what the rows so far have shown of the times."""
         if not (dates := self._dates):
-            return replace(header, remedy=self._doubt) if self._doubt else header
+            stamps = STAMPS_PER_SECOND.get(self._unit or "")
+            return replace(header, remedy=self._doubt, stamps_per_second=stamps) if self._doubt or stamps else header
         return replace(
             header,
             epoch=self._zero,
             has_dates=dates.has_dates,
             zone=self._zone if dates.has_dates else None,
             time_pattern=dates.pattern,
-            remedy=self._doubt or dates.remedy,
+            remedy=self._doubt or dates.order.remedy,
         )
 
     def _resume(self, origin: str, name: str) -> None:
@@ -104,6 +156,7 @@ class TimeReader:
                 times = self._read_dates(self._dates, text, keys)
             else:
                 text, times = self._read_numbers(cells)
+                times /= STAMPS_PER_SECOND[self._unit or "s"]
         except CellError as error:
             if tidy(cells[error.row]).casefold() in MISSING:
                 raise CellError(error.row, _NO_TIME) from None
@@ -122,6 +175,7 @@ class TimeReader:
             raise CellError(row := int(finite.argmin()), f"the time {shown(cells[row])} is not finite.")
         if self._compact:
             self._compact.watch(plain)
+            self._name_doubt(self._compact)
         if self._zero is None:
             self._zero = _zero_of(plain[0])
         if not (zero := self._zero):
@@ -144,7 +198,7 @@ def _named_zone(source: Source, index: int, options: TableOptions) -> ZoneInfo |
 
 def _look_like_dates(sample: list[str]) -> bool:
     kinds = [kind_of(cell, MISSING) for cell in sample]
-    return kinds.count(Kind.NUMBER) < kinds.count(Kind.DATE) + kinds.count(Kind.TEXT) or are_compact_dates(sample)
+    return kinds.count(Kind.NUMBER) < kinds.count(Kind.DATE) + kinds.count(Kind.TEXT)
 
 
 def _zero_of(first: str) -> int:
