@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lagflow as lf
+from lagflow.tables import join_chunks, open_table
 
 FLAGS = "--model", "level", "--measurement-std", 3, "--process-std", 1, "--lag", 1, "--backend", "numpy"
 FORMS = {
@@ -97,8 +98,9 @@ def test_a_stream_says_that_a_date_came_too_late(saved, feed):
     text = log(*(sentence("GGA", f"1200{k:02}") for k in range(20)), sentence("RMC", "120020"))
     assert lf.read_table(saved(text)).time_text[0] == "2023-12-31T12:00:00Z"
     feed(text)
-    with pytest.warns(lf.LagflowWarning, match="clock times only, since its first date, 2023-12-31, came too late"):
-        assert lf.read_table("-").time.tolist() == list(range(21))
+    warns = pytest.warns(lf.LagflowWarning, match="clock times only, since its first date, 2023-12-31, came too late")
+    with warns, open_table("-") as reader:
+        assert join_chunks(reader.measurements()).time.tolist() == list(range(21))
 
 
 @pytest.mark.parametrize(
