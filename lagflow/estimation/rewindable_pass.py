@@ -19,6 +19,7 @@ from .passes import lost_digits
 from .passes.forward_pass import ForwardPass, Rows, slice_rows
 from .passes.innovation_sums import no_sums
 from .passes.jobs import Job
+from .passes.undefined_estimates import warn_if_undefined
 
 Pass = ForwardPass | RobustPass
 Stamps = Sequence[float] | Array
@@ -154,6 +155,7 @@ class RewindablePass:
         self.shapes = {name: inputs[name].shape for name in sorted(inputs) if name != "dt" or not self.is_stamped}
         """Those of the inputs that a kept row holds."""
         self._has_warned = False
+        self.watches_for_nan = not job.is_shipped
         self._strays: list[tuple[int, float]] = []
         """For each of the latest rows that came too late, the rows taken by then and its stamp."""
 
@@ -196,6 +198,11 @@ class RewindablePass:
             limits["update_shrinkage"] = lost_digits.UPDATE_SHRINKAGE
         return limits | ({"review": 0.0} if job.is_gated else {})
 
+    def look_for_nan(self, x: Array, first_row: int) -> None:
+        """Warn, once, if any of these estimates is NaN."""
+        if self.watches_for_nan and warn_if_undefined(self.job, x, first_row):
+            self.watches_for_nan = False
+
     def attend(self, last: Rows) -> Rows:
         """Act on the alarms among the outputs of the newest row, and return those outputs as they then are."""
         if not (limits := self.alarms()):
@@ -235,6 +242,8 @@ class RewindablePass:
                 for name, value in self.attend(slice_rows(into, -1, None)).items():
                     into[name][-1] = value[0]
                 done, size = stop, 1
+        if "x" in outputs:
+            self.look_for_nan(outputs["x"][first:], self.taken - self.delay - count + first)
         own = {"tally": outputs["tally"]} if "tally" in outputs else {}
         return {name: outputs[name][first:] for name in LEAVING if name in outputs} | own
 
@@ -339,5 +348,6 @@ class RewindablePass:
             }
             forward.flush({name: row[None] for name, row in last.items()}, outputs)
             self.returned = self.taken
+            self.look_for_nan(outputs["x"][-waiting:], self.taken - waiting)
             self._has_warned = self._has_warned or lost_digits.warn_if_lost(forward.job, outputs, self.taken)
         return {name: outputs[name][len(outputs[name]) - waiting :] for name in LEAVING if name in outputs}

@@ -16,6 +16,7 @@ from .passes.forward_pass import Rows, lag_exceeds_rows, run_forward, slice_rows
 from .passes.independent_parts import joined, parts_of
 from .passes.iterated_smoothing import iterate, on_path
 from .passes.jobs import Job
+from .passes.undefined_estimates import warn_if_undefined
 from .passes.whole_interval import filter_of, run_interval
 from .rewindable_pass import LEAVING, RewindablePass
 
@@ -44,8 +45,12 @@ def run(job: Job, rows: Rows) -> tuple[Job, dict[str, Array]]:
     if lag_exceeds_rows(job.lag, count):
         job = job.changed(lag=None if job.structure is None else count)
     if job.is_robust:
-        return job, _robust_interval(job, rows) if job.is_interval else _robust_lag(job, rows)
-    return job, iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)
+        outputs = _robust_interval(job, rows) if job.is_interval else _robust_lag(job, rows)
+    else:
+        outputs = iterate(job, rows, _one_pass) if job.iterations > 1 and count else _one_pass(job, rows)
+    if "x" in outputs:
+        warn_if_undefined(job, outputs["x"])
+    return job, outputs
 
 
 def _robust_interval(job: Job, rows: Rows) -> dict[str, Array]:

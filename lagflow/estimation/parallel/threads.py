@@ -16,6 +16,7 @@ from lagflow.estimation.inputs.many_series import SeriesSet
 from lagflow.estimation.inputs.options import Options
 from lagflow.estimation.inputs.row_checks import check_finite
 from lagflow.estimation.passes.forward_pass import Rows
+from lagflow.estimation.passes.undefined_estimates import warn_if_undefined
 from lagflow.estimation.running import needs_care, run
 from lagflow.models.linear import StateModel
 from lagflow.support.interrupts import cores, run_each, stop_if_abandoned
@@ -62,7 +63,9 @@ class _Share:
 
 def _put_done(stack: Stack, outputs: Rows, is_done: NDArray[np.bool_], buffers: OutputBuffers) -> list[int]:
     if numbers := list(itertools.compress(stack.numbers, is_done)):
-        buffers.put(numbers, outputs if is_done.all() else {name: each[is_done] for name, each in outputs.items()})
+        done = outputs if is_done.all() else {name: each[is_done] for name, each in outputs.items()}
+        warn_if_undefined(stack.job, done["x"])
+        buffers.put(numbers, done)
     return numbers
 
 

@@ -217,6 +217,8 @@ class Smoother:
         if index >= stream.returned:
             cov = None if self._cov is None else self._cov.copy()
             estimate = Estimate(index if self._at is None else self._at, self._mean.copy(), cov)
+            if stream.watches_for_nan and math.isnan(sum(estimate.mean.tolist())):
+                stream.look_for_nan(estimate.mean[None, :, None], index)
             if not self._is_bare:
                 self._describe(estimate, self._flags)
         if has_moved:
