@@ -1,6 +1,6 @@
 # Smooth the process noise, and drive a copy of the model with it. With j = k - N,
 #
-#   w(k-i|k) = w(k-i|k-1) + D_i(k) e(k)      x(j|k) = A x(j-1|k-1) + B u(j-1) + G w(j-1|k-1) + K_N(k) e(k)
+#   w(k-i|k) = w(k-i|k-1) + M_i(k) e(k)      x(j|k) = A x(j-1|k-1) + B u(j-1) + G w(j-1|k-1) + K_N(k) e(k)
 #
 # Until step N the copy holds x(0|k). Its loop holds A with no feedback around it, so this structure is stable only
 # if the model is.
@@ -23,7 +23,7 @@ blocks:
       older: {first: "zeros(p, n) @ filter.x", next: delayed}
       cross: {first: filter.noise_cross * (step > 0 or stationary), next: stage.next_cross}
     blocks:
-      update: {type: gain, in: filter.innovation, gain: stage.K, label: "D_{$i}", at: [0, 1]}
+      update: {type: gain, in: filter.innovation, gain: stage.K, label: "M_{$i}", at: [0, 1]}
       improved: {type: sum, in: [older, update], at: [0, 2]}
       delayed: {type: delay, in: improved, at: [1, 2]}
     gains:

@@ -30,4 +30,5 @@ gains:
   late_inverse: {type: delay, in: "inverse(select(step > 0 or stationary, back.J, eye(n)))", steps: lag * tick}
   at_lag: {type: diagram, use: lag_gains, connect: filter}
 outputs: {x: lagged, P: at_lag.P, loglik: filter.loglik}
+wires: {late_prediction.in: x̂(k|k−1)}      # the factor there only keeps out x0, from which the loop starts
 terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

@@ -24,7 +24,7 @@ blocks:
       spread: {first: last_M @ filter.previous_P @ last_M.T, next: stage.next_spread}
     blocks:
       update: {type: gain, in: filter.innovation, gain: stage.K, label: "MK_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], label: "ŷ(k−$i|k)", at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "ŷ(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [1, 2]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: spread}}
@@ -34,4 +34,4 @@ outputs:
   x: ladder[lag].improved if lag else M @ filter.x
   P: ladder[lag].stage.P if lag else symmetric(M @ filter.P @ M.T)
   loglik: filter.loglik
-terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: ŷ(k−$lag|k)}}
+terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: ŷ(k−$lag|k)}}

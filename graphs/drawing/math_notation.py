@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from .typesetting import Label, Span, plain, typeset
 
@@ -17,16 +18,26 @@ GREEK |= {name.title(): GREEK[name].upper() for name in _CAPITALS.split()}
 _LETTER = "|".join([*sorted(GREEK, key=len, reverse=True), "[A-Za-zα-ω]"])
 _NUMBERED = re.compile(rf"({_LETTER})_?(\d*)")
 _SUBSCRIPTED = re.compile(rf"({_LETTER})(?:_([^\W_]+)|(max|min|ref|hat)|(?<=[A-Zk])([a-z]))")
-_QUALIFIER = re.compile(r"(?:[^\W\d]\w*(?:\[[^\]]*\])?\.)+(?!T\b)(?=[^\W\d])")
-_TOKEN = re.compile(r"(?<![\w.])([^\W\d]\w*)(?:\[([^\[\]:]+)\])?| ?\*\* ?(-?\w+(?:\.\d+)?)|((?<![\d.]e)-)")
+_WORD = r"[^\W\d]\w*"
+_PATH = re.compile(rf"(?<![\w.])((?:{_WORD}(?:\[[^\]]*\])?\.(?!T\b))*)({_WORD})")
+"""A name, after the parts that it lies in."""
+_INVERSE = re.compile(r"\binverse\(([\w.]+)\)")
+_TOKEN = re.compile(rf"{_PATH.pattern}(?:\[([^\[\]:]+)\])?| ?\*\* ?(-?\w+(?:\.\d+)?)|((?<![\d.]e)-)")
 
 Numbers = Callable[[str], str | None]
 """The number that an index stands for, if it is known."""
 
 
-def brief(expression: str) -> str:
-    """An expression without the paths in front of its names, which the wires show."""
-    return re.sub(r"\.T\b", "′", _QUALIFIER.sub("", expression)).replace(" @ ", " ").replace(" * ", " × ")
+def namesakes(expressions: Iterable[str], own: Iterable[str]) -> set[str]:
+    """The names that stand for several things in a file, such as ``P`` if it has its ``own`` and reads ``filter.P``."""
+    paths = {("", each) for each in own} | {path for text in expressions for path in _PATH.findall(text) if path[0]}
+    return {word for word, count in Counter(word for _, word in paths).items() if count > 1}
+
+
+def brief(expression: str, namesakes: Collection[str] = ()) -> str:
+    """An expression without the paths in front of its names, which the wires show. ``namesakes`` need theirs."""
+    short = _PATH.sub(lambda match: match[0] if match[2] in namesakes else match[2], expression)
+    return re.sub(r"\.T\b", "′", short).replace(" @ ", " ").replace(" * ", " × ")
 
 
 def name(text: str) -> Label:
@@ -47,16 +58,23 @@ def _param(text: str) -> Label:
     return _letter(match[1], "".join(filter(None, match.groups()[1:]))) if match else name(text)
 
 
-def expression(text: str, index: Numbers = lambda _: None, product: str = " × ") -> Label:
+def _qualified(path: str, word: str) -> Label:
+    """The part that a name lies in becomes its subscript."""
+    return _letter(word, path.rstrip(".")) if path else _param(word)
+
+
+def expression(
+    text: str, index: Numbers = lambda _: None, product: str = " × ", namesakes: Collection[str] = ()
+) -> Label:
     """With Greek letters, subscripts and powers. ``product`` stands between two factors, unless a number follows."""
     text = re.sub(r" ?(?<!\*)\*(?!\*) ?(?=([\d.-])?)", lambda m: " × " if m[1] else product, " ".join(text.split()))
-    text, label, done = brief(text), Label(), 0
+    text, label, done = brief(_INVERSE.sub(r"\1**-1", text), namesakes), Label(), 0
     for match in _TOKEN.finditer(text):
         label += Label((Span(text[done : match.start()]),))
-        word, key, power, _ = match.groups()
+        path, word, key, power, _ = match.groups()
         done = match.end()
         if word:
-            label += _param(word)
+            label += _qualified(path, word)
         if key:
             numbers = ",".join(index(part) or part.strip() for part in key.split(","))
             label += Label((Span(f"[{numbers}]"),)) if label.spans[-1].shift else typeset(f"_{{{numbers}}}")

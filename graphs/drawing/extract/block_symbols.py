@@ -1,7 +1,7 @@
 """The symbol of each type of block, and what is written in it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -48,11 +48,12 @@ _ICONS: dict[type[Block], Icon] = {
 }
 
 
-def describe(value: Value, text: str) -> str:
+def describe(value: Value, text: str, namesakes: Collection[str]) -> str:
     """What an expression does to the one wire that it reads."""
     if value.op == "slice" and value.shape[1] == value.args[0].shape[1] and not value.args[0].args:
-        return f"[{value.attr[0]}:{value.attr[0] + value.shape[0]}]"
-    short = math_notation.brief(text.lstrip("+- "))
+        first, count = value.attr[0], value.shape[0]
+        return f"[{first}]" if count == 1 else f"[{first}:{first + count}]"
+    short = math_notation.brief(text.lstrip("+- "), namesakes)
     return SOME_FUNCTION if not short or short.isidentifier() or len(short) > 24 else short
 
 
@@ -96,14 +97,17 @@ class _Content:
         self.own = node.path.removeprefix(frame.scope.context.prefix)
         self.written: Mapping[str, Written] = dict(frame.written(self.own))
         self.index = partial(frame.number, positions=positions)
-        self.name = math_notation.name(self.own)
+        self.name, self.namesakes = math_notation.name(self.own), frame.namesakes
         if (stage := frame.stage(positions)) is not None:
             self.name += typeset(f"_{{{stage}}}")
 
     def term(self, key: str, longest: int = 10, product: str = "\u2009") -> Label:
         """A key's number or expression, if that is short."""
         term = self.written[key]
-        label = math_notation.expression(term, self.index, product) if isinstance(term, str) else _number(term)
+        if isinstance(term, str):
+            label = math_notation.expression(term, self.index, product, self.namesakes)
+        else:
+            label = _number(term)
         return label if len(str(label)) <= longest else Label()
 
     def fill(self, symbol: Symbol) -> None:

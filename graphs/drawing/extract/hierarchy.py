@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import keyword
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from lagflow.blocks.base import Cell, Element
+from lagflow.blocks.base import Block, Cell, Element
 from lagflow.blocks.symbolic.errors import EquationError
 from lagflow.blocks.symbolic.values import Value, constant
+from lagflow.graphs.drawing.math_notation import namesakes
 from lagflow.graphs.drawing.sketch import Hint, Part
 from lagflow.graphs.expressions import Handle
 from lagflow.graphs.netlist import Bound, Netlist, Wire
@@ -22,6 +25,17 @@ Positions = tuple[int, ...]
 """A stage, counted from zero, of each repeat around something that stays a loop."""
 
 _NUMBER = re.compile(r"\$(?:\(([^()]*)\)|([^\W\d_][^\W_]*(?:_[^\W_]+)*))")
+_OFFSET = re.compile(rf"(?<=[^\W\d_])[−+-](?:{_NUMBER.pattern})(?=[|,)\]}}]|$)")
+"""A number that shifts an index, as in ``k−$i``."""
+
+
+def _texts(written: object) -> Iterator[str]:
+    """The expressions in the value of a block's key."""
+    if isinstance(written, str):
+        yield written
+    elif isinstance(written, list | tuple):
+        for each in written:
+            yield from _texts(each)
 
 
 @dataclass(eq=False)
@@ -102,6 +116,13 @@ class Section:
         """One of its blocks, with its expressions still in it."""
         return self.holder.blocks.get(name) or self.holder.gains[name]
 
+    @cached_property
+    def namesakes(self) -> set[str]:
+        """The names that its blocks' expressions use for more than one thing."""
+        elements = (*self.holder.blocks.values(), *self.holder.gains.values())
+        keys = [value for each in elements if isinstance(each, Block) for key, value in each if key != "label"]
+        return namesakes(_texts(keys), self.scope.makers)
+
     def number(self, text: str, positions: Positions) -> str | None:
         """The value of an expression of params and stage numbers, if it is a single number."""
 
@@ -118,7 +139,11 @@ class Section:
 
     def fill(self, label: str, positions: Positions) -> str:
         """Put the numbers in place of ``$name`` and ``$(expression)``. Whatever is not a number stays as written."""
-        return _NUMBER.sub(lambda match: self.number(match[1] or match[2] or "", positions) or match[0], label)
+
+        def number(match: re.Match[str]) -> str:
+            return self.number(match[1] or match[2] or "", positions) or match[0]
+
+        return _NUMBER.sub(number, _OFFSET.sub(lambda match: "" if number(match) == "0" else match[0], label))
 
     def wire_label(self, path: str, positions: Positions) -> str | None:
         """What the key ``wires`` calls a wire of this frame. The outermost file that names it decides."""

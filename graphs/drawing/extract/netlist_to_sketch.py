@@ -144,7 +144,7 @@ class _Sketcher:
             if self.view.gains or name not in computed or len(computed) == len(readings):
                 target = self.terminal(name, "output")
                 target.in_gains = name in computed
-                self.connect(reading, target, "", self.spec.outputs[name])
+                self.connect(reading, target, "", self.spec.outputs[name], self.hierarchy.top.namesakes)
 
     def is_computed(self, output: str, reading: PortInput) -> bool:
         """Whether an output comes from the gain computation alone."""
@@ -206,7 +206,7 @@ class _Sketcher:
         self.add(source, dots).parts = frame.parts((*outer, before + 1))
         if node.kind == "carry":
             reading = self.finder.read(node.ports["next"], (*outer, before))
-            self.connect(reading, dots, "", "")
+            self.connect(reading, dots, "")
             feeder = next((link.source for link in self.sketch.links if link.target is dots), dots)
             if feeder.hint and (hint := frame.hint((0, 0), (*outer, before + 1))):
                 dots.hint = hint[0], feeder.hint[1]
@@ -214,7 +214,7 @@ class _Sketcher:
 
     def add_inputs(self, node: Node, positions: Positions) -> None:
         assert node.block is not None
-        target, drawn = self.seen[node, positions], len(self.sketch.links)
+        target, drawn, frame = self.seen[node, positions], len(self.sketch.links), self.hierarchy.frame(node.path)
         for port, bound in node.ports.items():
             reading = self.finder.read(bound, positions)
             text = node.block.sources.get(port) or dict(node.block).get(port, "")
@@ -224,9 +224,12 @@ class _Sketcher:
                 for source in self.visible(reading, node.role(port) == "signal"):
                     self.link(source, target, port, operand=node.role(port) == "operand")
             elif not reading.value.is_zero or (reading.value.size and node.block.type not in ("sum", "switch")):
-                self.connect(reading, target, port, text if isinstance(text, str) else "")
+                self.connect(reading, target, port, text if isinstance(text, str) else "", frame.namesakes)
         if target.form == "part":
             self.name_entries(node, positions, self.sketch.links[drawn:])
+        elif (note := frame.wire_label(f"{node.path}.in", positions)) is not None:
+            for link in self.sketch.links[drawn:]:
+                link.note = note if link.target is target and link.port == "in" else link.note
 
     def is_sampled(self, node: Node, positions: Positions, initial: PortInput) -> bool:
         """Whether an integrator takes a signal's value at each reset."""
@@ -241,7 +244,7 @@ class _Sketcher:
         sampler.caption = plain("at reset")
         if label := frame.wire_label(f"{node.path}.initial", positions):
             sampler.signals[OUT] = typeset(label)
-        self.connect(initial, sampler, "in", "")
+        self.connect(initial, sampler, "in")
         self.sketch.links.append(Link(sampler, OUT, target, "initial", width=_width(initial.value.shape)))
 
     def part_around(self, node: Node) -> Section:
@@ -271,7 +274,9 @@ class _Sketcher:
             for feeder in self.finder.read(bound, source.positions, tests=False).sources
         )
 
-    def connect(self, reading: PortInput, target: Symbol, port: str, text: str) -> None:
+    def connect(
+        self, reading: PortInput, target: Symbol, port: str, text: str = "", namesakes: Collection[str] = ()
+    ) -> None:
         """Wire up a signal port. An expression of one wire is noted by the arrow, and any other gets a box."""
         sources = self.visible(reading, True)
         if target.form == "part" or (target.form == "output" and self.is_bundle(sources)):
@@ -280,14 +285,19 @@ class _Sketcher:
         elif len(sources) == 1:
             link = self.link(sources[0], target, port)
             assert link is not None
-            link.negative, link.note = reading.negative, "" if reading.direct else describe(reading.value, text)
+            link.negative, link.note = (
+                reading.negative,
+                "" if reading.direct else describe(reading.value, text, namesakes),
+            )
             if link.source.form == "part" and link.note == SOME_FUNCTION:  # The part's own output is that function.
                 link.note = ""
             if link.exit and not reading.direct and (name := self.output_name(sources[0], reading.value)):
                 link.output, link.exit, link.note, link.width = name, name, "", _width(reading.value.shape)
                 link.probe = f"{link.source.name}.{name}"
         else:
-            label = plain(math_notation.brief(text.lstrip("+- ") if reading.negative else text) or SOME_FUNCTION)
+            label = plain(
+                math_notation.brief(text.lstrip("+- ") if reading.negative else text, namesakes) or SOME_FUNCTION
+            )
             label = plain("0") if reading.value.is_zero else label
             form: Form = "box" if sources else "input"
             box = self.add(object(), Symbol(f"{target.name} ({port or 'value'})", form, label, None, None))

@@ -31,16 +31,22 @@ def _split_sources(sketch: Sketch) -> None:
     incoming = sketch.incoming()
     for symbol, links in sketch.outgoing().items():
         names, notes = str(symbol.label).split(", "), {link.note for link in links}
-        sliced = all(re.fullmatch(r"\[\d+:\d+\]", note) for note in notes)
+        sliced = all(re.fullmatch(r"\[\d+(:\d+)?\]", note) for note in notes)
         if incoming[symbol] or not sliced or not 1 < len(names) == len(notes):
             continue
-        for number, note in enumerate(sorted(notes, key=lambda note: int(note[1:].partition(":")[0]))):
+        for number, note in enumerate(sorted(notes, key=lambda note: _rows(note).start)):
             piece = symbol
             if number:
                 sketch.symbols.append(piece := replace(symbol, name=f"{symbol.name} {note}", hint=None, direction=None))
-            piece.label, (first, last) = typeset(names[number]), map(int, note[1:-1].split(":"))
+            piece.label = typeset(names[number])
             for link in (link for link in links if link.note == note):
-                link.source, link.note, link.width, link.probe = piece, "", str(last - first), link.probe + note
+                link.source, link.note, link.width, link.probe = piece, "", str(len(_rows(note))), link.probe + note
+
+
+def _rows(note: str) -> range:
+    """Those of ``[1]`` or ``[1:3]``."""
+    first, _, stop = note[1:-1].partition(":")
+    return range(int(first), int(stop or int(first) + 1))
 
 
 def _name_inputs(sketch: Sketch) -> None:

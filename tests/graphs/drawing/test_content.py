@@ -78,6 +78,36 @@ def test_the_shipped_figures_show_what_the_papers_do():
     assert str(symbols(lf.load("continuous_fixed_point"))["smoothed (initial)"].signals["out"]) == "x̂(s|s)"
 
 
+def test_the_shipped_figures_are_lettered_as_the_papers_are():
+    stages = symbols(lf.load("predictor_ladder"))
+    assert [str(stages[f"ladder[{i}].improved"].signals["out"]) for i in (0, 1)] == ["x̂(k|k)", "x̂(k−1|k)"]
+    assert {link.note for link in sketch_of(lf.load("meditch")).links} == {"", "x̂(k|k−1)"}
+    assert str(symbols(lf.load("delayed_inputs"))["ladder[2].update"].label) == "M2"
+
+
+@pytest.mark.parametrize(
+    ("label", "shown"), [("y(k+$d)", "y(k)"), ("y_{k-$(d)}", "yk"), ("1-$d", "1-0"), ("k-$d z", "k-0 z"), ("$d", "0")]
+)
+def test_a_zero_is_left_out_only_where_it_shifts_an_index(label, shown):
+    blocks = {"g": {"type": "gain", "in": "u", "gain": 2, "label": label}}
+    assert str(symbols(lf.Diagram(params={"d": 0}, inputs={"u": 1}, blocks=blocks))["g"].label) == shown
+
+
+def test_two_things_of_one_name_are_told_apart():
+    shown = symbols(lf.load(FOLDER.parents[2] / "estimation" / "diagrams" / "two_filter.yaml"))
+    assert [str(shown[name].label) for name in ("weighed", "smoothed")] == ["Pfilter−1", "P"]
+    part = {"type": "diagram", "in": "u", "use": lf.Diagram(inputs={"u": 1}, blocks={"x": "2 * u"}).spec}
+    blocks = {"a": part, "b": part, "both": "a.x * b.x", "late": {"type": "delay", "in": "a.x / b.x"}}
+    shown = symbols(lf.Diagram(inputs={"u": 1}, blocks=blocks, outputs={"y": "both + late"}))
+    assert [str(shown[name].label) for name in ("both", "late (in)")] == ["xa × xb", "a.x / b.x"]
+
+
+@pytest.mark.parametrize("index", ["[1]", "[0]", "[1:3]"])
+def test_an_index_is_noted_as_it_is_written(index):
+    diagram = lf.Diagram(inputs={"park": 3}, blocks={"late": {"type": "delay", "in": f"park{index}"}})
+    assert [link.note for link in sketch_of(diagram).links] == [index]
+
+
 def test_tikz_has_a_node_for_each_block_and_an_arrow_for_each_input(tmp_path):
     lf.render(FOLDER / "state_space.yaml", tmp_path / "a.tex")
     code = (tmp_path / "a.tex").read_text(encoding="utf-8")
