@@ -1,24 +1,27 @@
-# A scalar ladder for a model with one noise input.
+# A ladder with one signal for each noise input.
 #
-# In companion coordinates the state is T x(k) = [s(k), s(k+1), ..., s(k+n-1)]', where s = t' x. So the smoothed
-# values of s alone, shifted into the filtered state, hold all of x(k-N|k). A control input shifts them by a known sum.
+# With one input, the state in companion coordinates is T x(k) = [s(k), s(k+1), ..., s(k+n-1)]', where s = t' x. So the
+# smoothed values of s alone, shifted into the filtered state, hold all of x(k-N|k). With several, s has an entry for
+# each, and T x follows each entry for as many steps as its controllability index. A control input adds a known sum.
 format: 1
 title: Canonical ladder
-description: One scalar ladder smooths every state; needs a single noise input
+description: A ladder as wide as the process noise smooths every state
 citation: Moore 1973, section 6
 shares: model
 params:
   reach: krylov(A, G)
-  t: solve(reach.T, eye(n)[:, -1])
-  T: krylov(A.T, t).T
+  indices: controllability_indices(A, G)
+  width: rows(indices)             # of s, which is the rank of G
+  T: companion_basis(A, G)
+  t: T[:width].T
+  shift: companion_shift(indices)
+  even: indices[0] - indices[-1] <= 1      # then a shift drops just the last entries
 requires:
-  - that: p == 1
-    otherwise: canonical_ladder needs a model with one noise input (G with one column). Use innovation_ladder
   - that: constant(A, G)
     otherwise: canonical_ladder needs a constant A and G for its change of coordinates. Use innovation_ladder
-  - that: rank(reach) == n
+  - that: total(indices) == n
     otherwise: >-
-      canonical_ladder needs a noise input that reaches every state, or there is no companion form.
+      canonical_ladder needs process noise that reaches every state, or there is no companion form.
       Use innovation_ladder
 inputs: {z: m, u: r}
 blocks:
@@ -37,24 +40,28 @@ blocks:
       cross: {first: filter.cross @ t, next: stage.next_cross}
     blocks:
       update: {type: gain, in: filter.innovation, gain: stage.K, label: "k_{$i}", at: [0, 1]}
-      improved: {type: sum, in: [older, update], label: "ŝ(k−$i|k)", at: [0, 2]}
+      improved: {type: sum, in: [older, update], label: "ŝ(k−$i|k)", at: [0, 2]}
       delayed: {type: delay, in: improved, at: [2, 2]}
-      shifted: {type: stack, in: [improved, "register[:-1]"], at: [1, 4]}
+      shifted:
+        {type: stack, in: [improved, "register[:-width] if even else shift[width:] @ register"], label: shift in,
+          at: [1, 4]}
     gains:
       stage: {type: diagram, use: stage_gains, connect: filter, in: {cross: cross, spread: 0}}
   known:
     type: repeat
     at: [6, 4]
-    count: min(lag, n - 1) if r else 0
+    count: min(lag, indices[0] - 1) if r else 0
     index: i
     start: 1
     chain:
       partial: {first: ladder.register, next: added}
+      shifts: {first: shift, next: shift @ shifts}
     blocks:
       late: {type: delay, in: T @ B @ u, steps: lag - i + 1, at: [0, 1]}
-      added: {type: sum, in: [partial, "-vcat(0 * late[:i], late[:n - i])"], at: [0, 0]}
+      added: {type: sum, in: [partial, -(shifts @ late)], at: [0, 0]}
   smoothed: {type: gain, in: known.partial, gain: inverse(T), label: "T^{-1}", boxed: true, at: [7, 4]}
 gains:
   at_lag: {type: diagram, use: lag_gains, connect: filter}
 outputs: {x: smoothed, P: at_lag.P, loglik: filter.loglik}
+wires: {companion: T x̂(k|k)}
 terminals: {z: {label: z(k)}, u: {label: u(k)}, x: {label: x̂(k−$lag|k)}}

@@ -11,22 +11,25 @@ description: A rational approximation in place of the delay; stable, but subopti
 citation: Moore 1973, section 7
 shares: continuous_model
 params:
-  order: 4
+  settles: constant(F, H, Q, G, R_density, S)
+  order: pade_order(F, H, process_noise, R_density, G @ S, L, dt) if lag and settles else 4
   network: pade(order, L if lag else 100 * order * dt, n)     # with no lag it is unused, and any slow one will do
   Ad: network[:-n, :-n]
   Bd: network[:-n, -n:]
   Cd: network[-n:, :-n]
   Dd: network[-n:, -n:]
   rest: -solve(Ad, Bd)             # the network starts as if x had always been x(0)
-  steady_loop: F - steady_P @ H.T @ precision(R_density) @ H
+  start: pade_start(Ad, Bd, F, L) if lag and constant(F) else rest      # but x0, which may be large, had kept its speed
+  steady_loop: F - coupling @ H - steady_P @ H.T @ precision(R_density) @ H
   steady_cross: sylvester(Ad, steady_loop.T, -Bd @ steady_P)
   steady_drive: Bd @ steady_cross.T - steady_cross @ H.T @ precision(R_density) @ H @ steady_cross.T / 2
-  excess: pade_excess(F, H, process_noise, R_density, order, L) if constant(F, H, Q, G, R_density) else 0
+  excess: pade_excess(F, H, process_noise, R_density, order, L, G @ S) if settles else 0
 requires:
   - that: dt * fastest_pole(Ad) < 1.3
     otherwise: the step dt is too long for the fastest pole of the Padé network. Lower its order, or raise the lag
-  - that: constant(S) and not any(S)
-    otherwise: pade needs independent noises, without S. Use switched_shared_delay
+  # A high order is far from normal. With independent noises the variances were right at 10.7, and 3 times off at 12.6.
+  - that: not lag or dt * pade_norm(order, L) < (10 if constant(S) and not any(S) else 2.7)
+    otherwise: the step dt is too long to integrate a Padé network of this order. Lower the order, or shorten the step
 time_step: dt
 inputs: {z: m, u: r}
 blocks:
@@ -34,7 +37,7 @@ blocks:
   driven: {type: gain, in: filter.x, gain: Bd, label: B_d, at: [4, 2]}
   update: {type: gain, in: filter.innovation, gain: cross @ filter.sensing, label: K_d, at: [5, 1]}
   rate: {type: sum, in: [driven, update, feedback], at: [5, 2]}
-  state: {type: integrator, in: rate, initial: rest @ x0, at: [6, 2]}
+  state: {type: integrator, in: rate, initial: start @ x0, at: [6, 2]}
   feedback: {type: gain, in: state, gain: Ad, label: A_d, at: [6, 3]}
   delayed: {type: gain, in: state, gain: Cd, label: C_d, at: [7, 2]}
   direct: {type: gain, in: filter.x, gain: Dd, label: D_d, at: [7, 4]}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from lagflow.blocks.continuous import Integrator
 from lagflow.blocks.symbolic.operations import Shape
 from lagflow.blocks.symbolic.traversal import ancestry
+from lagflow.blocks.symbolic.values import Value
 from lagflow.support.errors import DiagramError
 from lagflow.support.locks import no_fork
 from lagflow.support.yaml_documents import located
@@ -49,6 +50,12 @@ def flatten(spec: Spec, *, unroll: bool = False, probes: Iterable[str] = ()) -> 
             if not work.sought:
                 return netlist
             widths = {node.path: netlist.values[Wire(node)].shape for node in work.sought}
+
+
+def param_value(spec: Spec, name: str) -> Value:
+    """One of a diagram's constant params, worked out with only the others that it reads."""
+    with reading(spec.place("params", name), f"param {name!r}"):
+        return open_top(Flattening(lambda _: False, _composite), spec).scope.fixed(name, name)
 
 
 def _composite(scope: Scope, path: str, element: Subdiagram | Repeat, context: Context) -> Handle:

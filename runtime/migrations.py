@@ -10,6 +10,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.graphs.diagram_files import find, shipped
 from lagflow.graphs.schema import Spec
+from lagflow.graphs.subdiagrams import defaults
 
 from .checkpoints import fingerprint, meaning
 from .engine import Engine
@@ -36,7 +37,7 @@ FIRST_RELEASE: dict[str, dict[tuple[str | int, ...], object]] = {
         ],
     },
 }
-"""For each diagram that has changed since, what stood at each place. None is nothing."""
+"""For each diagram that changed between the first two releases, what stood at each place. None is nothing."""
 
 MOVED = {
     "unwrapped": ("last_angle", "any_angle"),
@@ -51,17 +52,38 @@ MOVED = {
 BAN_MARK = 1e300
 """Those releases had no mask. They took any measurement of this size or more for one that the gate had banned."""
 
+REWRITTEN = ("canonical_ladder", "pade", "switched_min_delay")
+"""The structures that have changed since the second release. Its text of each stands beside this file."""
+
+
+def released_fingerprints(diagram: Diagram) -> list[str]:
+    """Those that the same diagram and params had in the releases."""
+    return [released_fingerprint(diagram) or fingerprint(diagram.spec), fingerprint(_as_in_second_release(diagram))]
+
+
+def _is_shipped(diagram: Diagram, names: Collection[str]) -> bool:
+    return diagram.name in names and diagram.spec.gains is shipped(diagram.name).gains
+
+
+def _as_in_second_release(diagram: Diagram) -> Spec:
+    """Its text then, with the params that have been set, as far as it had them."""
+    if not _is_shipped(diagram, REWRITTEN):
+        return diagram.spec
+    old, own = find(Path(__file__).with_name(f"released_{diagram.name}.yaml")), shipped(diagram.name).params
+    given = {name: value for name, value in diagram.spec.params.items() if value is not own.get(name)}
+    return old.model_copy(update={"params": old.params | {k: v for k, v in given.items() if k in defaults(old)}})
+
 
 def released_fingerprint(diagram: Diagram) -> str | None:
-    """The fingerprint that the same diagram and params had, if it has changed."""
-    if diagram.name == "estimator" and diagram.spec.gains is shipped("estimator").gains:
+    """The fingerprint that the same diagram and params first had, if it has changed."""
+    if _is_shipped(diagram, ["estimator"]):
         return fingerprint(_undivided_estimator(diagram.spec))
-    if diagram.name not in FIRST_RELEASE:
+    if diagram.name not in (*FIRST_RELEASE, *REWRITTEN):
         return None
-    contents = meaning(diagram.spec)
+    contents = meaning(_as_in_second_release(diagram))
     if diagram.name == "adaptive" and contents["params"].get("track_Q") is shipped("adaptive").params["track_Q"]:
         contents["params"]["track_Q"] = False  # The default then.
-    for (*path, key), old in FIRST_RELEASE[diagram.name].items():
+    for (*path, key), old in FIRST_RELEASE.get(diagram.name, {}).items():
         holder = contents
         for part in path:
             holder = holder.get(part, {})
@@ -78,6 +100,23 @@ def _undivided_estimator(estimator: Spec) -> Spec:
     later = {name: shipped("estimator").params[name] for name in added}
     params = {name: value for name, value in estimator.params.items() if name not in later or value is not later[name]}
     return find(Path(__file__).with_name("released_estimator.yaml")).model_copy(update={"params": params})
+
+
+def saved_choices(
+    name: str, params: Mapping[str, object], saved: Mapping[str, Array], fresh: Mapping[str, Array]
+) -> dict[str, int]:
+    """The params with which a structure must go on, where it has chosen otherwise than the saved run.
+
+    The releases always gave ``pade`` the order 4, and had no moving origin in ``switched_min_delay``. A number among
+    the ``params`` was given and not chosen, so it stands.
+    """
+    choices = {}
+    for path, state in fresh.items():
+        if name == "pade" and path.endswith("state:state") and path in saved and saved[path].shape != state.shape:
+            choices["order"] = saved[path].shape[1] // saved[path.replace("state:", "filter.estimate:")].shape[1]
+        if name == "switched_min_delay" and path.endswith("origin.origin:state") and path not in saved:
+            choices["centred"] = 0
+    return {param: value for param, value in choices.items() if isinstance(params.get(param), str)}
 
 
 def relocated(saved: Mapping[str, Array], present: Collection[str]) -> dict[str, Array]:

@@ -23,7 +23,7 @@ from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, usi
 from .engine import Engine, Stepper
 from .engine_cache import engine_for
 from .error_watch import ErrorWatch
-from .migrations import released_fingerprint, upgraded, with_scout
+from .migrations import released_fingerprints, saved_choices, upgraded, with_scout
 from .precision import default_outputs, in_precision
 from .precision.fixed_point_runs import WIDE, FixedRun
 from .precision.formats import WORD_BITS, Points, Ranges, Scaling, Wide
@@ -375,16 +375,32 @@ class Simulation:
     def _restore_file(self, path: FilePath) -> None:
         saved = read_checkpoint(path, "Simulation")
         with using(path):
-            identity, released = self._identity(), released_fingerprint(self.diagram)
-            was_released = released in saved.identity.values()
-            if was_narrow := WIDE not in saved.identity:
-                identity.pop(WIDE, None)
-            saved.require(identity | {"diagram or model": released} if released and was_released else identity)
-            fresh = take_snapshot(self._program, self._program.initial_state()).states
-            states = with_scout(upgraded(saved.under("states/"), fresh), fresh, self._engine)
-            if was_narrow and isinstance(self._watch, FixedRun):
-                states = self._watch.widened(states)
-            restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], states))
+            name, params = self.diagram.name, self.diagram.spec.params
+            choices = saved_choices(name, params, saved.under("states/"), self.snapshot().states)
+            resumed = self._with_params(choices) if choices else self
+            resumed._resume(saved)
+        self.diagram, self._engine, self._watch = resumed.diagram, resumed._engine, resumed._watch
+        self._program, self._space = resumed._program, resumed._space
+
+    def _with_params(self, params: Mapping[str, int]) -> "Simulation":
+        (outputs, probes), (precision, ranges, wide, bits) = self._wanted, self._arithmetic
+        return Simulation(
+            self.diagram.with_params(None, **params), self.backend, outputs=outputs, probes=probes,
+            precision=precision, ranges=ranges, wide=wide, fraction_bits=bits,
+        )  # fmt: skip
+
+    def _resume(self, saved: Checkpoint) -> None:
+        identity = self._identity()
+        if saved.identity.get("diagram or model") in released_fingerprints(self.diagram):
+            del identity["diagram or model"]
+        if was_narrow := WIDE not in saved.identity:
+            identity.pop(WIDE, None)
+        saved.require(identity)
+        fresh = take_snapshot(self._program, self._program.initial_state()).states
+        states = with_scout(upgraded(saved.under("states/"), fresh), fresh, self._engine)
+        if was_narrow and isinstance(self._watch, FixedRun):
+            states = self._watch.widened(states)
+        restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], states))
 
     def save(self, path: FilePath) -> None:
         """Write the state to a checkpoint file, which ``restore`` reads.

@@ -10,6 +10,7 @@ from lagflow.blocks.symbolic.operations import Array
 
 from .constant_arguments import count_of, on_constants
 from .steady_riccati import steady_filter
+from .switched_errors import state_range, switched_excess
 from .van_loan_sampling import sample_varying
 
 
@@ -36,12 +37,14 @@ def _unsampled(_: Array) -> Array:
 _DESIGNS: dict[str, Callable[..., ArrayLike]] = {
     "continuous_riccati": lambda F, H, noise, R: steady_filter(F, H, noise, R)[0],
     "fastest_pole": lambda F: np.abs(np.linalg.eigvals(F)).max(),
+    "state_range": state_range,
     "stepped_transition": _stepped,
     "sylvester": _sylvester,
     "unsampled": _unsampled,
 }
 FUNCTIONS = {name: on_constants(name, function) for name, function in _DESIGNS.items()}
 FUNCTIONS |= {
+    "switched_excess": switched_excess,
     "varying_transition": lambda F, density, B, dt: sample_varying(F, density, B, dt)[0],
     "varying_noise": lambda F, density, B, dt: sample_varying(F, density, B, dt)[1],
     "varying_control": lambda F, density, B, dt: sample_varying(F, density, B, dt)[2],

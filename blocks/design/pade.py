@@ -1,7 +1,8 @@
-"""Padé networks in place of a delay, and the error that they add to a smoother."""
+"""Padé networks in place of a delay, the error that they add to a smoother, and the order that keeps it small."""
 
-import math
+import bisect
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,24 @@ from .constant_arguments import constant_entries, count_of, on_constants
 from .steady_riccati import steady_filter
 from .van_loan_sampling import transition_and_gramian
 
-LARGEST_PADE = 40
+USUAL_PADE, LARGEST_PADE = 4, 40
 TOO_MUCH, LITTLE = 0.1, 0.01
 """Shares of the improvement over the filter: a network that loses the first gets a warning, the second suffices."""
+POLE_STEP, NORM_STEP = 1.3, 2.7
+"""The longest step, times a network's fastest pole and times its norm, as pade.yaml requires. With correlated noises,
+at a lag of 100 steps, the variances were 9% over the optimum's where the second was 2.7, and 160% where it was 4.4."""
+SLOW = 0.1
+"""A mode that changes by less than this share within the delay is like a polynomial, which a network delays exactly."""
+
+
+class Plant(NamedTuple):
+    """A constant model with a continuous sensor. ``noise`` is ``G Q G'``, and ``GS`` its density with the sensor's."""
+
+    F: Array
+    H: Array
+    noise: Array
+    R: Array
+    GS: Array
 
 
 def pade_network(order: int, delay: float) -> tuple[Array, Array, Array, Array]:
@@ -31,23 +47,26 @@ def pade_network(order: int, delay: float) -> tuple[Array, Array, Array, Array]:
     return np.asarray(A, float), B, 2 * first.T @ inverse @ weights, np.full((1, 1), (-1.0) ** order)
 
 
-def _networks(order: int, delay: float, width: int) -> list[Array]:
+def networks(order: int, delay: float, width: int) -> list[Array]:
+    """The same for a signal of that width."""
     return [np.asarray(np.kron(part, np.eye(width)), float) for part in pade_network(order, delay)]
 
 
-def pade_errors(F: Array, H: Array, noise: Array, R: Array, order: int, delay: float) -> tuple[Array, Array]:
+def pade_errors(plant: Plant, order: int, delay: float) -> tuple[Array, Array]:
     """The converged covariance that the Padé smoother believes in, and that of its error against ``x(t - delay)``."""
     from scipy.linalg import block_diag
 
+    F, H, noise, R, GS = plant
     n = len(F)
-    A, B, C, D = _networks(order, delay, n)
+    A, B, C, D = networks(order, delay, n)
     state, output = np.eye(n, n + len(A)), np.hstack([D, C])
-    extended, driving = np.block([[F, np.zeros_like(C)], [B, A]]), state.T @ noise @ state
-    P, loop = steady_filter(extended, H @ state, driving, R)
+    extended, driving, shared = np.block([[F, np.zeros_like(C)], [B, A]]), state.T @ noise @ state, state.T @ GS
+    P, loop = steady_filter(extended, H @ state, driving, R, shared)
     # The error is x(t - delay) - output @ (extended state - its error). Noise older than the delay reaches all terms.
-    K = P @ np.linalg.solve(R, H @ state).T
+    K = np.linalg.solve(R, H @ state @ P + shared.T).T
     joint, reading = block_diag(extended, loop), np.hstack([-output, output])
-    density = np.block([[driving, driving], [driving, driving + K @ R @ K.T]])
+    mixed = driving - K @ shared.T
+    density = np.block([[driving, mixed.T], [mixed, mixed - shared @ K.T + K @ R @ K.T]])
     transition, recent = transition_and_gramian(joint, density, delay)
     older = reading @ transition + np.hstack([state, 0 * state])
     true = reading @ recent @ reading.T + older @ transition_and_gramian(joint, density, _memory(F, loop))[1] @ older.T
@@ -62,7 +81,7 @@ def _memory(F: Array, loop: Array) -> float:
     return 1 / max(-filtering / 20, growth)
 
 
-def _keeps_moving(F: Array) -> bool:
+def keeps_moving(F: Array) -> bool:
     """Whether a mode grows or swings for ever. A network is exact only for polynomials, so its error then grows too."""
     poles = np.linalg.eigvals(F)
     moving = np.abs(poles) > 1e-4 * np.abs(F).max()
@@ -71,95 +90,121 @@ def _keeps_moving(F: Array) -> bool:
 
 def _pade(order: Array, delay: Array, width: Array) -> Array:
     """``[[A, B], [C, D]]`` for a signal of that width."""
-    if not 1 <= count_of(order) <= LARGEST_PADE or not delay.item() > 0:
-        raise EquationError(f"a Padé approximation needs an order from 1 to {LARGEST_PADE} and a positive delay")
-    A, B, C, D = _networks(count_of(order), delay.item(), count_of(width))
+    A, B, C, D = networks(*_checked_order(order, delay), count_of(width))
     return np.block([[A, B], [C, D]])
 
 
-def _steady_excess(F: Array, H: Array, noise: Array, R: Array, order: Array, delay: Array) -> Array:
-    """Zero if it does not settle."""
+def _norm(order: int, delay: float) -> float:
+    """How fast a network can move, in the coordinates of its energy. At a high order this far exceeds its poles."""
+    weights = np.sqrt(2.0 * np.arange(order) + 1)
+    return float(np.linalg.norm(weights[:, None] * pade_network(order, delay)[0] / weights, 2))
+
+
+def _checked_order(order: Array, delay: Array) -> tuple[int, float]:
+    if not 1 <= count_of(order) <= LARGEST_PADE or not delay.item() > 0:
+        raise EquationError(f"a Padé approximation needs an order from 1 to {LARGEST_PADE} and a positive delay")
+    return count_of(order), delay.item()
+
+
+def _start(A: Array, B: Array, F: Array, delay: Array) -> Array:
+    """A network's state for each unit of its input x, if the slow modes of x have always moved and the rest stood."""
+    from scipy.linalg import schur, solve_sylvester
+
+    _, basis, count = schur(F * delay.item(), sort=lambda real, imaginary: np.hypot(real, imaginary) < SLOW)
+    return np.asarray(solve_sylvester(A, -F @ basis[:, :count] @ basis[:, :count].T, -B))
+
+
+class _Losses:
+    """How much of the optimum's improvement over the filter each order loses. It needs a filter that converges."""
+
+    def __init__(self, plant: Plant, delay: float) -> None:
+        self.plant, self.delay = plant, delay
+        P, loop = steady_filter(*plant)
+        information = plant.H.T @ np.linalg.solve(plant.R, plant.H)
+        self.filtered = P.diagonal()
+        self.best = (P - P @ transition_and_gramian(loop.T, information, delay)[1] @ P).diagonal()
+
+    def variances(self, order: int) -> Array:
+        return pade_errors(self.plant, order, self.delay)[1].diagonal()
+
+    def is_within(self, order: int, share: float) -> bool:
+        allowed = share * (self.filtered - self.best) + 1e-3 * self.best
+        return bool((self.variances(order) - self.best <= allowed).all())
+
+    def enough(self, orders: range) -> int | None:
+        """The lowest of them that suffices, if any does."""
+        if self.is_within(orders[0], LITTLE):
+            return orders[0]
+        place = bisect.bisect(orders, False, lo=1, key=lambda order: self.is_within(order, LITTLE))
+        return orders[place] if place < len(orders) else None
+
+
+def _order(F: Array, H: Array, noise: Array, R: Array, GS: Array, delay: Array, dt: Array) -> int:
+    """The lowest that suffices, from the usual one up, as far as the step can follow the network."""
+
+    def is_too_fast(order: int) -> bool:
+        pole = np.abs(np.linalg.eigvals(pade_network(order, delay.item())[0])).max()
+        is_delicate = order > USUAL_PADE or GS.any()
+        return bool(dt * pole >= POLE_STEP or (is_delicate and dt * _norm(order, delay.item()) >= NORM_STEP))
+
+    highest = max(bisect.bisect(range(1, LARGEST_PADE + 1), False, key=is_too_fast), 1)
+    orders = range(min(USUAL_PADE, highest), highest + 1)
     try:
-        believed, true = pade_errors(F, H, noise, R, count_of(order), delay.item())
+        return _Losses(Plant(F, H, noise, R, GS), delay.item()).enough(orders) or highest
     except EquationError:
-        return np.zeros_like(F)
-    return np.zeros_like(F) if _keeps_moving(F) else true - believed
+        return orders[0]
+
+
+def _arguments(values: tuple[Array, ...]) -> tuple[Plant, int, float]:
+    """Those of ``pade_excess``, of which the last may be left out."""
+    F, H, noise, R, order, delay, *GS = values
+    return Plant(F, H, noise, R, GS[0] if GS else 0 * H.T), count_of(order), delay.item()
+
+
+def _steady_excess(*values: Array) -> Array:
+    """Zero if it does not settle."""
+    plant, order, delay = _arguments(values)
+    try:
+        believed, true = pade_errors(plant, order, delay)
+    except EquationError:
+        return np.zeros_like(plant.F)
+    return np.zeros_like(plant.F) if keeps_moving(plant.F) else true - believed
 
 
 @lru_cache(16)
 def _shortfall(*values: Value) -> str:
     """What to say if the order is too low for the lag."""
-    F, H, noise, R, order, delay = (constant_entries(value, "pade_excess") for value in values)
+    plant, order, delay = _arguments(tuple(constant_entries(value, "pade_excess") for value in values))
     try:
-        P, loop = steady_filter(F, H, noise, R)
-        improvement = (P @ transition_and_gramian(loop.T, H.T @ np.linalg.solve(R, H), delay.item())[1] @ P).diagonal()
-        best = P.diagonal() - improvement
-
-        def errors(tried: int) -> Array:
-            return pade_errors(F, H, noise, R, tried, delay.item())[1].diagonal()
-
-        def loses(tried: int, share: float) -> bool:
-            return bool((errors(tried) - best > share * improvement + 1e-3 * best).any())
-
-        if not loses(count_of(order), TOO_MUCH):
+        losses = _Losses(plant, delay)
+        if losses.is_within(order, TOO_MUCH):
             return ""
-        enough = next((each for each in range(count_of(order), LARGEST_PADE + 1) if not loses(each, LITTLE)), None)
+        enough = losses.enough(range(order, LARGEST_PADE + 1))
     except EquationError:
         return ""
     cure = f"order={enough} comes within 1% of the optimum's improvement" if enough else "no order up to 40 suffices"
     return (
-        f"a Padé network of order {count_of(order)} is too short for the lag {delay.item():.6g}: the summed variance "
-        f"of the error is {errors(count_of(order)).sum():.3g}, against {P.trace():.3g} for the filter and "
-        f"{best.sum():.3g} at best; {cure}"
+        f"a Padé network of order {order} is too short for the lag {delay:.6g}: the summed variance of the error is "
+        f"{losses.variances(order).sum():.3g}, against {losses.filtered.sum():.3g} for the filter and "
+        f"{losses.best.sum():.3g} at best; {cure}"
     )
 
 
 _excess = on_constants("pade_excess", _steady_excess)
 
 
-def pade_excess(F: Value, H: Value, noise: Value, R: Value, order: Value, delay: Value) -> Value:
-    excess = _excess(F, H, noise, R, order, delay)
-    if message := _shortfall(F, H, noise, R, order, delay):
+def pade_excess(*values: Value) -> Value:
+    """Of ``F, H, G Q G', R, order, delay`` and, for correlated noises, ``G S``."""
+    excess = _excess(*values)
+    if message := _shortfall(*values):
         warn(message)
     return excess
 
 
-def _switched_excess(F: Array, G: Array, H: Array, Q: Array, R: Array, order: Array, dt: Array, lag: Array) -> Array:
-    """What a network for its delay adds to the covariance of ``switched_min_delay``: a row for each step since a reset.
-
-    An impulse in the innovation leaves the network and the true delay a little differently. The older integrator
-    gathers that difference from the moment that it takes over, and the optimum's error is independent of it.
-    """
-    from scipy.linalg import expm
-
-    if _keeps_moving(F):
-        raise EquationError(
-            "with a mode that grows or swings for ever, a network's error has no bound; leave order at 0"
-        )
-    steps, step, n = max(count_of(lag), 1), dt.item(), len(F)
-    P, loop = steady_filter(F, H, G @ Q @ G.T, R)
-    A, B, C, D = _networks(count_of(order), steps * step, len(Q))
-    reading = Q @ np.linalg.solve(P, G).T
-    joint = np.block([[F, np.zeros((n, len(A)))], [B @ reading, A]])
-    rates = -np.linalg.eigvals(joint).real
-    count = 2 * steps + math.ceil(min(10 / rates[rates > 1e-4 * np.abs(F).max()].min(), 200 * steps * step) / step)
-    states, transition = [np.eye(len(joint), n) @ P @ np.linalg.solve(np.linalg.cholesky(R), H).T], expm(joint * step)
-    while len(states) < count:
-        states.append(transition @ states[-1])
-    middles = expm(joint * step / 2) @ np.array(states)
-    difference = np.hstack([D @ reading, C]) @ middles
-    difference[steps:] -= reading @ middles[:-steps, :n]
-    entering = expm(-loop.T * step / 2) @ np.linalg.solve(P, G) @ difference * step
-    gathered, growth, rows = np.zeros((count + steps, *entering.shape[1:])), expm(-loop.T * step), []
-    for age in range(steps):
-        rows.append((P @ np.einsum("tik,tjk->ij", gathered, gathered) @ P * step).ravel())
-        gathered = growth @ gathered
-        gathered[steps - age :][:count] += entering
-    return np.array(rows)
-
-
 FUNCTIONS = {
     "pade": on_constants("pade", _pade),
+    "pade_norm": on_constants("pade_norm", lambda order, delay: _norm(*_checked_order(order, delay))),
+    "pade_start": on_constants("pade_start", _start),
+    "pade_order": on_constants("pade_order", _order),
     "pade_excess": pade_excess,
-    "switched_excess": on_constants("switched_excess", _switched_excess),
 }

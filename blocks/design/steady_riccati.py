@@ -46,10 +46,13 @@ def riccati(A: Value, H: Value, noise: Value, R: Value) -> Value:
     return derive(steady_prediction, *(require_constant(value, "a stationary filter") for value in (A, H, noise, R)))
 
 
-def steady_filter(F: Array, H: Array, noise: Array, R: Array) -> tuple[Array, Array]:
+def steady_filter(F: Array, H: Array, noise: Array, R: Array, GS: Array | None = None) -> tuple[Array, Array]:
     """The converged covariance ``P`` of the Kalman-Bucy filter and its loop ``F - K H``. ``noise`` is ``G Q G'``."""
     from scipy.linalg import solve_continuous_are
 
+    if GS is not None:  # What the sensor's noise reveals of the process noise is as good as a known input.
+        coupling = np.linalg.solve(R, GS.T).T
+        F, noise = F - coupling @ H, noise - coupling @ GS.T
     sensed = np.linalg.solve(np.linalg.cholesky(R), H)
     unit = float(np.abs(sensed).max()) or 1.0
     try:

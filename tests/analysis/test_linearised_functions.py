@@ -34,6 +34,7 @@ FORMULAS = {
     "quotient": "u / (2 + u[1])",
 }
 OF_CONSTANTS = {"eye", "ones", "zeros", "rank", "riccati", "krylov", "nonlinear", *continuous_functions.FUNCTIONS}
+OF_CONSTANTS |= {"controllability_indices", "companion_basis", "companion_shift"}
 OF_CONSTANTS |= {"sampled_transition", "sampled_noise", "sampled_control", *pade.FUNCTIONS}
 
 

@@ -151,10 +151,10 @@ def test_fixed_point():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "P0", "level"),
-    [("switched_pair", 1e12, 1e4), ("switched_shared_delay", "diffuse", 1e4), ("switched_min_delay", "diffuse", 10)],
+    [("switched_pair", 1e12, 1e4), ("switched_shared_delay", "diffuse", 1e4), ("switched_min_delay", "diffuse", 1e4)],
 )
 def test_a_diffuse_start_follows_data_far_from_zero(structure, P0, level):
-    """Against the discretised smoother, extrapolated to a step of zero. The error of Fig. 3 grows with the level."""
+    """Against the discretised smoother, extrapolated to a step of zero."""
     plant = lf.ContinuousModel(F=[[0, 1], [0, 0]], G=[0, 1], H=[1, 0], Q=1, R_density=0.1, P0=P0)
     z = noise(3000) + level
     found = lf.smooth(plant, z, 100, dt=0.01, structure=structure)

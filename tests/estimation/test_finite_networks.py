@@ -14,7 +14,15 @@ RINGING = lf.ContinuousModel(F=[[0, 1], [-25, -0.4]], G=[0, 1], H=[1, 0], Q=1, R
 
 def test_too_low_an_order_gets_a_warning_that_names_one_that_suffices():
     with pytest.warns(lf.LagflowWarning, match=r"order 4 is too short.* 1\.15, against 0\.907.*order=(\d+)") as caught:
-        lf.smooth(RINGING, np.zeros(400), 304, dt=0.02, structure="pade", backend="numpy", params={"stationary": True})
+        lf.smooth(
+            RINGING,
+            np.zeros(400),
+            304,
+            dt=0.02,
+            structure="pade",
+            backend="numpy",
+            params={"stationary": True, "order": 4},
+        )
     order = int(str(caught[0].message).partition("order=")[2].split()[0])
     P = lf.Simulation(lf.load("pade", RINGING, lag=304, dt=0.02, order=order, stationary=True), "numpy").step(z=0)["P"]
     theory = lf.lag_performance(RINGING)
@@ -58,7 +66,7 @@ def test_pade_claims_its_true_error_where_that_does_not_settle(F):
 def test_a_varying_model_gets_the_warning_and_the_true_error_from_smooth():
     model = RINGING.replace(Q=1 + 1e-6 * np.sin(np.arange(1000))[:, None, None], P0="diffuse")
     with pytest.warns(lf.LagflowWarning, match="order 4 is too short"):
-        estimates = lf.smooth(model, np.zeros(1000), 152, dt=0.04, structure="pade")
+        estimates = lf.smooth(model, np.zeros(1000), 152, dt=0.04, structure="pade", params={"order": 4})
     assert estimates.cov[800].trace() == pytest.approx(1.15, abs=0.01)
 
 

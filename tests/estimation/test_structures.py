@@ -109,11 +109,6 @@ def test_a_singular_prediction_is_refused_with_an_alternative(structure):
         lf.smooth(SINGULAR, [1, 2, 3], None if structure == "rts" else 1, structure=structure, backend="numpy")
 
 
-def test_canonical_ladder_refuses_two_noises():
-    with pytest.raises(lf.LagflowError, match=r"one noise input.*innovation_ladder"):
-        lf.smooth(SINGULAR, [1, 2, 3], 1, structure="canonical_ladder")
-
-
 @pytest.mark.parametrize("name", ["augmented_model", "delayed_input_model"])
 @pytest.mark.parametrize("lag", [0, 1, 3])
 def test_delayed_models_give_the_earlier_state(name, lag):

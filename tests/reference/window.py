@@ -45,13 +45,16 @@ def varying_window(model, z, dt, lag, u=None):
         push = 0 if u is None else at["B"] @ np.atleast_1d(u[k])
         seen, start = ~np.isnan(row), np.concatenate([x, np.zeros(n), P.ravel(), np.eye(n).ravel(), np.zeros(n * n)])
         H = at["H"][seen]
+        inverse_R = np.linalg.inv(at["R_density"][seen][:, seen])
+        # Correlated noise is taken out as in Moore's section 7: the part that z reveals becomes a known input.
+        shared = at["G"] @ at["S"][:, seen] if "S" in at else 0 * H.T
         given = (
-            at["F"],
-            at["G"] @ at["Q"] @ at["G"].T,
+            at["F"] - shared @ inverse_R @ H,
+            at["G"] @ at["Q"] @ at["G"].T - shared @ inverse_R @ shared.T,
             H,
-            H.T @ np.linalg.inv(at["R_density"][seen][:, seen]),
+            H.T @ inverse_R,
             row[seen],
-            push,
+            push + shared @ inverse_R @ row[seen],
         )
         end = solve_ivp(_rates, (0, dt), start, "DOP853", args=given, rtol=1e-12, atol=1e-14, first_step=dt).y[:, -1]
         following, Phi, W = end[2 * n :].reshape(3, n, n)

@@ -8,17 +8,23 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.blocks.symbolic.values import whole_number
 from lagflow.graphs.diagram import set_params
 from lagflow.graphs.diagram_files import shipped
+from lagflow.graphs.flatten import param_value
 from lagflow.graphs.schema import Spec, Subdiagram
 from lagflow.models.continuous import ContinuousModel
 from lagflow.models.linear import StateModel
-from lagflow.support.errors import DataError
+from lagflow.support.errors import DataError, LagflowError
 
 from .diffuse_prior import Split, split_prior
 
 WIDE = 4.0
 """A prior this many times wider than what the first measurements leave would make the integration stiff."""
+CHOICES = ("order", "centred")
+"""The params by which a continuous structure suits itself to its model. A larger value always serves too."""
+TRIED_ROWS = 5
+"""Of a model that varies, evenly spaced. Each may cost several Riccati equations of the network's size."""
 
 
 def has_continuous_sensor(model: StateModel) -> bool:
@@ -50,6 +56,23 @@ def split_for_integration(model: StateModel) -> Split | None:
 
 def _varying(spec: Spec) -> dict[str, Array]:
     return {name: value for name, value in spec.params.items() if isinstance(value, np.ndarray) and value.ndim == 3}
+
+
+def design_choices(structure: Spec) -> dict[str, int]:
+    """Those of the `CHOICES` that a structure leaves to a formula, made from the whole model.
+
+    Inside the estimator it would see only a moderate part of a wide prior, and a matrix that varies only as a signal.
+    So each is worked out here, also for the matrices of some rows as if they were constant, and the largest is taken.
+    """
+    tables = {name: table for name, table in _varying(structure).items() if len(table)}
+    places = np.linspace(0, 1, TRIED_ROWS if tables else 0)
+    rows = [{name: table[round(place * (len(table) - 1))] for name, table in tables.items()} for place in places]
+    variants = [structure, *(set_params(structure, None, row) for row in rows)]
+    names = [name for name in CHOICES if isinstance(structure.params.get(name), str)]
+    try:
+        return {name: max(whole_number(param_value(each, name)) for each in variants) for name in names}
+    except LagflowError:
+        return {}  # The run says what is wrong, and where.
 
 
 def less_feedthrough(

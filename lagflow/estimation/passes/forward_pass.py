@@ -96,7 +96,7 @@ class ForwardPass:
         """Drop the extra columns once they have stayed negligible for long enough to have left every delay line."""
         if self.step % _spacing(self.step - 1):
             return
-        if may_absorb and absorb_unknowns(self.job, self._states()):
+        if may_absorb and absorb_unknowns(self.job, self.states()):
             self.collapse()
         elif not share <= COLLAPSE_TOLERANCE:
             self.negligible_since = None
@@ -109,6 +109,12 @@ class ForwardPass:
         self.diffuse = False
         self._move_to(self.job.engine())
 
+    def start_with(self, params: Mapping[str, object]) -> None:
+        """Start afresh, with these params of the structure."""
+        self.job = self.job.changed(params={**self.job.params, **params})
+        self.engine = self._engine_for(self.job)
+        self.space = self.engine.workspace()
+
     def take_roots(self) -> None:
         """Go on with the filter's covariance as its square root."""
         self.job = with_roots(self.job)
@@ -117,12 +123,12 @@ class ForwardPass:
         covariance = held.within(self.space.state)[0]
         covariance[:] = cholesky(constant(covariance)).T.data
 
-    def _states(self) -> dict[str, Array]:
+    def states(self) -> dict[str, Array]:
         return {memory.name: memory.within(self.space.state) for memory in self.engine.program.memories}
 
     def _move_to(self, engine: Engine) -> None:
         """Go on with another engine. A memory that only it has starts afresh."""
-        held, space = self._states(), engine.workspace()
+        held, space = self.states(), engine.workspace()
         for memory in engine.program.memories:
             if memory.name in held:
                 memory.within(space.state)[:] = held[memory.name][:, : memory.shape[0], : memory.shape[1]]

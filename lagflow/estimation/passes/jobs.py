@@ -35,6 +35,7 @@ from lagflow.support.messages import diagram_name
 from .continuous_jobs import (
     around_continuous,
     averaged_params,
+    design_choices,
     fixed_step,
     has_continuous_sensor,
     less_feedthrough,
@@ -142,7 +143,10 @@ class Job:
     def settings(self) -> dict[str, object]:
         """The params that the model, the lag and the caller set. A file is read in, since its name is no cache key."""
         params = {name: read_if_file(value) for name, value in self.params.items()}
-        return {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **params}
+        settings = {**self._model_params(), **({} if self.lag is None else {"lag": self.lag}), **params}
+        if self.is_continuous and self.is_standard:
+            return design_choices(self._bound(settings)) | settings
+        return settings
 
     def array(self, name: str) -> Array:
         """A setting that holds numbers, and not an expression or a diagram."""

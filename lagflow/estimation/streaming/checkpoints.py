@@ -12,7 +12,7 @@ from lagflow.estimation.passes.innovation_sums import completed
 from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.rewindable_pass import Pass, RewindablePass, SavePoint, unpacked
 from lagflow.runtime.checkpoints import Checkpoint, fingerprint, meaning
-from lagflow.runtime.migrations import BAN_MARK, relocated, upgraded, with_scout
+from lagflow.runtime.migrations import BAN_MARK, relocated, saved_choices, upgraded, with_scout
 from lagflow.runtime.simulation import Snapshot, restore_snapshot, take_snapshot
 
 _NAMES = ("states", "measurements")
@@ -82,7 +82,10 @@ def _restore_filter(forward: ForwardPass, saved: Checkpoint, is_partial: bool) -
 
     The second release's robust streams are partial: they kept a filter alone, from before the rows of their lag.
     """
-    own = saved.notes["stream"]
+    own, job = saved.notes["stream"], forward.job
+    params = {**job.source.spec.params, **job.params}
+    if choices := saved_choices(job.name, params, saved.under("states/"), forward.states()):
+        forward.start_with(choices)
     if forward.diffuse and not own["wide"]:
         forward.collapse()
     if own.get("square_root"):
