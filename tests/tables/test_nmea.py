@@ -47,6 +47,7 @@ def read_both(saved, trickle):
     return read_both
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("top", ["", "u-blox 7 ready\r\n", "# Version: 3\n# Raw,utc,svid\n", "0,M,,*47\r\n"])
 @pytest.mark.parametrize("form", ["{}", "NMEA,{},1700000000123", "1700000000.5;N;{}", "10:00:01\t{}", "[1.5] {}"])
 def test_sentences_after_a_prefix(read_both, top, form):
@@ -67,6 +68,7 @@ def test_a_table_that_holds_sentences_stays_a_table(saved, text, options):
     assert lf.read_table(saved(text.format(sentence("GLL", "120000"))), **options).values.tolist() == [[0, 1.5]]
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize(("fine", "coarse"), [(".303", ".30"), (".307", ".31"), (".303", ""), (".350", ".3")])
 def test_one_fix_with_two_spellings_of_its_time(read_both, fine, coarse, order):
@@ -115,6 +117,7 @@ def test_a_position_that_was_not_measured_is_a_gap(saved, kind, mode, is_gap):
     assert np.isnan(lf.read_table(saved(text)).values).tolist() == [[False, False], [is_gap, is_gap]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", [("RMC", "GGA"), ("GGA", "ZDA")])
 def test_a_checkpoint_may_stop_within_a_fix(lagflow, saved, tmp_path, kinds):
     text = log(*(sentence(kind, f"12000{k}", k * k) for k in range(4) for kind in kinds))

@@ -11,6 +11,7 @@ from openpyxl.chart import LineChart, Reference
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from lagflow import read_table
+from lagflow.tables.formats import workbooks
 
 
 @pytest.fixture
@@ -52,6 +53,16 @@ def test_a_stray_cell_far_out_is_named(attempt):
     table, said = attempt("stray-cell.xlsx")
     assert table is None
     assert "'Sheet' reaches row 1048576 and column CL" in said
+
+
+def test_a_long_run_of_empty_rows_is_cut(written, attempt, monkeypatch):
+    monkeypatch.setattr(workbooks, "_LONGEST_GAP", 3)
+    path = written([["t", "x"], [0, 1], [1, 2], *[[]] * 9, [2, 3]])
+    table, said = attempt(path, time="t")
+    assert (table.lines.tolist(), said) == ([2, 3, 13], "")
+    table, said = attempt(path)
+    assert (len(table), "cut to 3. To keep all, add --empty-rows gap" in said) == (6, True)
+    assert len(read_table(path, empty_rows="gap")) == 12
 
 
 def test_far_cells_cost_nothing_if_they_are_empty_or_on_another_sheet(written):

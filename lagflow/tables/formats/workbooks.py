@@ -6,7 +6,7 @@ import functools
 import itertools
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 EMPTY_CELLS, EMPTY_RATIO = 2**23, 20
 """The library takes 32 bytes for each cell between the filled ones. So many are allowed, or so many times those."""
 _BATCH_CELLS = 2**16
+_LONGEST_GAP = 5000  # A million empty rows took 20 s to read.
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _VALUE = re.compile(r"-?\d[-+\d.,:/eET ]*$")
 _DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
@@ -46,8 +47,13 @@ class WorkbookSource(DelimitedSource):
                 sheet = _choose_sheet(data, calamine.CalamineWorkbook.from_filelike(file), options.sheet)
         except (calamine.CalamineError, OSError) as error:
             raise DataError(f"Cannot read {data.name} as a workbook: {str(error).rstrip('.')}.") from None
-        self._texts, self._step = list(_texts(sheet, options.decimal or ".")), 1 + _BATCH_CELLS // max(sheet.width, 1)
+        rows = _rows(sheet, longest_gap=sheet.total_height if options.empty_rows == "gap" else _LONGEST_GAP)
+        numbers = [number for number in rows if number > options.skip]
+        self._all = Lines(numbers, list(_texts(map(rows.__getitem__, numbers), options.decimal or ".")))
+        self._step = 1 + _BATCH_CELLS // max(sheet.width, 1)
         super().__init__(data, replace(options, delimiter=","))
+        if len(numbers) <= numbers[-1] - numbers[0] and not (options.time or options.empty_rows):
+            warn(f"{self.name}: a run of empty rows is cut to {_LONGEST_GAP:,}. To keep all, add --empty-rows gap.")
         if sheet.merged_cell_ranges is None and "" in self._first_cells(options.by):
             warn(f"{self.name}: some keys are blank. If their cells are merged, save it as .xlsx, which shows that.")
         if _are_rounded(self._first_cells(options.time), may_repeat=options.by is not None):
@@ -58,23 +64,30 @@ class WorkbookSource(DelimitedSource):
         return self.sample[index] if isinstance(index, int) else []
 
     def _lines(self, data: Input) -> Iterator[Lines]:
-        for start in range(self._options.skip, len(self._texts), self._step):
-            texts = self._texts[start : start + self._step]
-            data.bytes_read = (self.size or 0) * (start + len(texts)) // len(self._texts)
-            yield Lines(range(start + 1, start + 1 + len(texts)), texts)
+        numbers, texts = self._all
+        for start in range(0, len(texts), self._step):
+            data.bytes_read = (self.size or 0) * min(start + self._step, len(texts)) // len(texts)
+            yield Lines(numbers[start : start + self._step], texts[start : start + self._step])
 
 
-def _texts(sheet: "CalamineSheet", decimal: str) -> Iterator[str]:
-    """A merged cell holds for all its rows, unless they are a header's, which have no numbers."""
-    rows: list[list[object]] = [[*row] for row in sheet.iter_rows()] if sheet.start else []
+def _rows(sheet: "CalamineSheet", longest_gap: int) -> dict[int, list[object]]:
+    """By their numbers. A merged cell holds for all its rows, unless they are a header's, which have no numbers."""
+    rows, gap = dict[int, list[object]](), 0
+    for number, cells in enumerate(sheet.iter_rows() if sheet.start else (), 1):
+        if (gap := gap + 1 if cells.count("") == len(cells) else 0) <= longest_gap:
+            rows[number] = [*cells]
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
-        own, span = column - (sheet.start or (0, 0))[1], rows[top : bottom + 1]
+        own, span = column - (sheet.start or (0, 0))[1], list(filter(None, map(rows.get, range(top + 1, bottom + 2))))
         if 0 <= own < sheet.width and any(_VALUE.match(str(cell)) for row in span for cell in row):
             for row in span:
                 row[own] = span[0][own]
+    return rows
+
+
+def _texts(rows: Iterable[list[object]], decimal: str) -> Iterator[str]:
     clocks = set()
     for row in rows:
-        for column, cell in enumerate(row) if (is_filled := row.count("") < len(row)) else ():
+        for column, cell in enumerate(row):
             if isinstance(cell, int | float):
                 row[column] = repr(float(cell)).removesuffix(".0").replace(".", decimal)
             elif isinstance(cell, datetime.time):
@@ -82,7 +95,7 @@ def _texts(sheet: "CalamineSheet", decimal: str) -> Iterator[str]:
             elif column in clocks and isinstance(cell, datetime.date) and cell.year in _DAY_ZERO and cell.month < 3:
                 # A clock that has passed midnight comes as one of the workbook's first dates.
                 row[column] = datetime.datetime.fromisoformat(str(cell)) - _DAY_ZERO[cell.year]
-        yield csv_line(row) if is_filled else "," * (len(row) - 1)
+        yield "" if row == [""] else csv_line(row)
 
 
 def _are_rounded(times: list[str], may_repeat: bool) -> bool:
