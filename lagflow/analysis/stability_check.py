@@ -14,7 +14,7 @@ from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.integrator import too_long
 from lagflow.runtime.precision.formats import Points, Ranges, Scaling, Wide
 from lagflow.support.errors import DataError, DiagramError, LagflowError
-from lagflow.support.messages import diagram_name, option, warn
+from lagflow.support.messages import diagram_name, option, spelled, warn
 
 from .equilibrium.operating_points import At
 from .gain_sensitivity import tolerance
@@ -135,16 +135,18 @@ def built_report(
 
 def _usable_precision(diagram: Diagram, precision: str, scaling: Scaling, at: At, outputs: list[str] | None) -> str:
     """A sentence on the first of the costlier precisions that is usable. None can mend a fault on paper."""
-    others = BY_COST[BY_COST.index(precision) + 1 :]
-    if not others or loops_report(diagram, "double", at).verdict in ("marginal", "unstable"):
+    tries = [(other, other, scaling) for other in BY_COST[BY_COST.index(precision) + 1 :]]
+    if not tries or (on_paper := loops_report(diagram, "double", at).verdict) == "unstable":
         return ""
-    for other in others:
-        with contextlib.suppress(DiagramError):
-            report = built_report(diagram, other, scaling, at, outputs=outputs)
+    if precision == "fixed16" and scaling.wide is not True:
+        tries.insert(0, (f"fixed16 with {spelled('wide=True', '--wide all')}", precision, replace(scaling, wide=True)))
+    for name, other, words in tries:
+        with contextlib.suppress(DiagramError, DataError):
+            report = built_report(diagram, other, words, at, outputs=outputs)
             if report.usable and report.rounding:
                 digits = min(report.rounding.digits, MOST_DIGITS)
-                return f"It is not usable in {precision}, but it is in {other}, which leaves {digits:.1f} digits."
-    return f"It is not usable in {report_text.listed([precision, *others])}."
+                return f"It is not usable as it is, but it is in {name}, which leaves {digits:.1f} digits."
+    return "" if on_paper == "marginal" else "It is not usable in any precision."
 
 
 def loops_report(

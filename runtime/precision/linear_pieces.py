@@ -25,13 +25,13 @@ def linear_pieces(network: Network, ranges: Array) -> list[Network]:
     sizes = 10 ** random.uniform(*DECADES, TRIALS)
     values[states] = random.uniform(-1, 1, (len(states), TRIALS)) * sizes * (ranges.max(initial=0) or 1)
     values[network.entering] = random.uniform(-1, 1, (len(ranges), TRIALS)) * np.minimum(sizes, 1) * ranges[:, None]
-    _take_step(network, values, steps)
+    take_step(network, values, steps)
     answers = (tuple(np.compress(column, tests).tolist()) for column in values[tests].T)
     found = Counter(zip(answers, steps.tolist(), strict=True))
     return [network.piece(set(holding), step) for (holding, step), _ in found.most_common(MOST_PIECES)]
 
 
-def _take_step(network: Network, values: Array, steps: Array) -> None:
+def take_step(network: Network, values: Array, steps: Array) -> None:
     """Fill in the other registers from the inputs and the states. Each column is a trial, at a step of its own."""
     distinct, which = np.unique(steps, return_inverse=True)
     is_open = {gate: np.array([gate.is_open(step) for step in distinct])[which] for gate in network.gates}

@@ -70,12 +70,14 @@ class Reach:
         C[:, self.oldest] = dense(D[:, [line.read for line in self.lines]])
         A[self.newest], B[self.newest] = C[written], dense(D[written])
 
-        def only_holds(register: Register) -> bool:
+        delays = {(line.read, line.written) for line in self.network.lines}
+
+        def only_holds(number: int, register: Register) -> bool:
             terms = [term for term in register.terms if term.gate.is_open(step)]
             is_copy = register.kind == "sum" and len(terms) == 1 and terms[0].coefficient == 1
-            return is_copy and registers[terms[0].source].kind == "state"
+            return is_copy and (terms[0].source, number) in delays
 
-        return _Step(A, B, C, D, ~np.array(list(map(only_holds, registers))))
+        return _Step(A, B, C, D, ~np.array([only_holds(*each) for each in enumerate(registers)]))
 
     def _round_trip(self) -> Array:
         product = np.eye(len(self.reads))

@@ -50,7 +50,12 @@ def smoother(rng):
     return lf.load(str(rng.choice(SMOOTHERS)), model, lag=3, stationary=True)
 
 
-KINDS = [direct_form, sections, state_space, formulas, smoother]
+def multirate(rng):
+    fast, slow = ({"type": "filter", "b": rng.normal(size=2), "a": [1, rng.uniform(-0.9, 0.9)]} for _ in range(2))
+    return diagram_of(first=fast | {"in": "z"}, y=slow | {"in": "first", "sample_time": int(rng.integers(2, 6))})
+
+
+KINDS = [direct_form, sections, state_space, formulas, smoother, multirate]
 
 
 def errors_at_rest(diagram, precision, levels, steps, size=2):
@@ -68,10 +73,10 @@ def report_on(diagram, precision, size=2):
     return lf.stability(diagram, precision=precision, ranges={"z": size})
 
 
-@pytest.mark.sweep(17)
-@pytest.mark.parametrize("seed", range(75))
+@pytest.mark.sweep(23)
+@pytest.mark.parametrize("seed", range(90))
 def test_no_constant_input_leaves_more_than_the_dead_band(seed):
-    rng, precision = np.random.default_rng(seed), PRECISIONS[seed % 3]
+    rng, precision = np.random.default_rng(seed), PRECISIONS[seed // len(KINDS) % 3]
     diagram = KINDS[seed % len(KINDS)](rng)
     worst = errors_at_rest(diagram, precision, [*[0] * 20, 2, -2, *rng.uniform(-2, 2, 200)], 1500).max(axis=0)
     band = report_on(diagram, precision).rounding.dead_band["x"]
@@ -114,13 +119,13 @@ def test_a_filter_with_no_digit_left_is_not_usable(lagflow, tmp_path):
     code, out, _ = lagflow("check", path, *options)
     assert code == 1
     assert out.splitlines()[0].endswith("NOT USABLE")
-    assert "but it is in fixed32" in out
+    assert "but it is in fixed16 with --wide all" in out
     assert "not usable" in lagflow("export", path, *options)[2]
 
     z = np.random.default_rng(0).uniform(-1, 1, 50_000)
-    code, out, _ = lagflow("check", path, "--precision", "fixed32", "--json")
+    code, out, _ = lagflow("check", path, *options[:-1], "all", "--json")
     exact, found = signal.lfilter(b, a, z), json.loads(out)
-    error = lf.Simulation(lf.load(path), precision="fixed32", ranges={"z": 1}).run(z=z)["x"][:, 0] - exact
+    error = lf.Simulation(lf.load(path), precision="fixed16", ranges={"z": 1}, wide=True).run(z=z)["x"][:, 0] - exact
     assert (code, found["usable"], found["remedy"]) == (0, True, "")
     assert found["rounding"]["digits"] == pytest.approx(np.log10(exact.std() / np.sqrt(np.mean(error**2))), abs=0.2)
 

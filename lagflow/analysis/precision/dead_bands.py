@@ -14,13 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.runtime.precision.fixed_point_scaling import MARGIN, FixedPoint, rounding_errors
+from lagflow.runtime.precision.fixed_point_scaling import HEADROOM, MARGIN, FixedPoint, rounding_errors
 from lagflow.runtime.precision.formats import SIGNIFICANT_BITS
 from lagflow.runtime.precision.impulse_responses import ImpulseResponses
+from lagflow.runtime.precision.piecewise_bounds import PiecewiseBounds
 from lagflow.runtime.precision.sum_networks import Network
+from lagflow.support.errors import DiagramError
 
-from .float_errors import float_errors
-from .rest_values import links, rest_values
+from .float_errors import errors_within, float_errors
+from .jumps import Borders, borders
+from .piecewise_dead_bands import piecewise_dead_band
+from .rest_values import in_loops, links, rest_sizes, rest_values
 
 
 class DeadBand(NamedTuple):
@@ -28,27 +32,63 @@ class DeadBand(NamedTuple):
 
     total: Array
     from_coefficients: Array
+    drift: Array
+    needs_rest: bool = False
+    """Whether it holds only once a loop with a limit has come to rest."""
 
     @classmethod
     def without_bound(cls, count: int) -> DeadBand:
-        return cls(np.full(count, math.inf), np.zeros(count))
+        return cls(np.full(count, math.inf), np.zeros(count), np.full(count, math.inf))
 
 
-def in_fixed_point(exact: Network, words: FixedPoint, response: ImpulseResponses) -> DeadBand:
-    """``response`` is that of the network with its coefficients rounded."""
+def in_fixed_point(exact: Network, words: FixedPoint, response: ImpulseResponses | None) -> DeadBand:
+    """``response`` is that of the network with its coefficients rounded, if it is linear and that dies away."""
     if not words.is_safe:
         return DeadBand.without_bound(len(exact.leaving))
     errors = rounding_errors(words.network, words.exponents, words.sums)
-    return _summed(exact, response, errors, rest_values(exact, words.network, words.ranges)[1])
+    errors[exact.of_kind("state")] = 0  # An initial value is rounded only once.
+    errors[exact.entering] = np.maximum(errors[exact.entering], words.ranges - _full_scale(words, exact.entering))
+    if response:
+        on_paper, misfit = rest_values(exact, words.network, words.ranges)
+        band, sizes = _summed(exact, response, errors, misfit), np.abs(on_paper).sum(axis=1)
+    else:
+        sizes = PiecewiseBounds(exact, words.ranges).signals
+        band = _in_pieces(exact, words.network, sizes, errors, borders(exact, sizes))
+    has_point = [exact.registers[number].exponent is not None for number in exact.leaving]
+    cut_off = np.where(has_point, sizes[exact.leaving] - _full_scale(words, exact.leaving), 0)
+    return band._replace(total=np.maximum(band.total, cut_off))
 
 
-def in_floats(exact: Network, precision: str, divides: bool, ranges: Array, response: ImpulseResponses) -> DeadBand:
+def _full_scale(words: FixedPoint, registers: list[int]) -> Array:
+    """A port whose binary point is set may be asked for more."""
+    return np.array([math.ldexp(words.limit(number), words.exponents[number]) for number in registers])
+
+
+def in_floats(
+    exact: Network, precision: str, divides: bool, ranges: Array, response: ImpulseResponses | None
+) -> DeadBand:
     rounded = exact.with_bits(SIGNIFICANT_BITS[precision])
+    if response is None:
+        try:
+            sizes = PiecewiseBounds(exact, ranges).signals
+        except DiagramError:  # A float's error is a share of its signal, which has no bound.
+            return DeadBand.without_bound(len(exact.leaving))
+        found = borders(exact, sizes)
+        errors = errors_within(rounded, precision, divides, HEADROOM * rest_sizes(exact, sizes), found.tables)
+        return _in_pieces(exact, rounded, sizes, errors, found)
     on_paper, misfit = rest_values(exact, rounded, ranges)
     if not np.isfinite(misfit).all():
         return DeadBand.without_bound(len(exact.leaving))
     errors = float_errors(rounded, precision, divides, on_paper + misfit, MARGIN * response.absolute)
     return _summed(exact, response, errors, misfit)
+
+
+def _in_pieces(exact: Network, rounded: Network, sizes: Array, errors: Array, found: Borders) -> DeadBand:
+    # float64 rounds to whole numbers too, so the two may end up a whole step further apart.
+    downwards, nearest = exact.of_kind("floor"), exact.of_kind("round")
+    errors[downwards], errors[nearest] = np.maximum(errors[downwards], 1), np.maximum(errors[nearest], 0.5) + 0.5
+    total, drift, needs_rest = piecewise_dead_band(exact, rounded, sizes, errors, found)
+    return DeadBand(total, 0 * total, drift, needs_rest)
 
 
 def _summed(network: Network, response: ImpulseResponses, errors: Array, misfit: Array) -> DeadBand:
@@ -57,13 +97,13 @@ def _summed(network: Network, response: ImpulseResponses, errors: Array, misfit:
     from_coefficients, is_constant = np.abs(misfit[network.leaving]).sum(axis=1), ~_fed_by_a_loop(network)
     # What is cut off a response is within the margin of the sum of its sizes, however small its plain sum is.
     moving = (response.absolute @ (errors * (MARGIN - is_constant)))[network.leaving]
-    return DeadBand(moving + np.abs(response.plain) @ (errors * is_constant) + from_coefficients, from_coefficients)
+    total = moving + np.abs(response.plain) @ (errors * is_constant) + from_coefficients
+    return DeadBand(total, from_coefficients, 0 * total)
 
 
 def _fed_by_a_loop(network: Network) -> NDArray[np.bool_]:
     import networkx as nx
 
     graph: nx.DiGraph[int] = nx.DiGraph(list(zip(*links(network).T.nonzero(), strict=True)))
-    looped = {each for part in nx.strongly_connected_components(graph) if len(part) > 1 for each in part}
-    fed = [each for layer in nx.bfs_layers(graph, [*looped, *nx.nodes_with_selfloops(graph)]) for each in layer]
+    fed = [each for layer in nx.bfs_layers(graph, [*in_loops(network) & graph.nodes]) for each in layer]
     return np.isin(range(len(network.registers)), fed)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.runtime.precision.fixed_point_scaling import MARGIN
 from lagflow.runtime.precision.formats import SIGNIFICANT_BITS
 from lagflow.runtime.precision.impulse_responses import Matrix
-from lagflow.runtime.precision.sum_networks import ONE, Network, Register
+from lagflow.runtime.precision.sum_networks import ONE, Network, Register, Term
 
 from .rest_values import lasting_terms, weights
 
@@ -44,9 +45,40 @@ def float_errors(network: Network, precision: str, divides: bool, at_rest: Array
             break
         before, sizes = sizes, resting + (gains @ (spread @ errors(sizes)))[owners]
         if (sizes <= before * (1 + 1e-6)).all():
-            leading_bits = np.ldexp(0.5 * (sizes > 0), np.frexp(sizes * (1 + 1e-3))[1])
-            return errors(leading_bits)
+            return errors(_leading_bits(MARGIN * sizes))
     return np.full(count, math.inf)
+
+
+def errors_within(network: Network, precision: str, divides: bool, sizes: Array, tables: Container[int]) -> Array:
+    """The same from a bound on each register. A choice or one of the ``tables`` only passes a number."""
+    rounded = np.zeros(len(sizes))
+    rounded[network.entering] = _leading_bits(sizes[network.entering])
+    for number in (number for number in network.of_kind("sum") if number not in tables):
+        terms = network.registers[number].terms
+        for together in {tuple(term for term in terms if term.gate.is_open(step)) for step in _steps_of(terms)}:
+            products = np.array([abs(term.coefficient) * sizes[term.source] for term in together])
+            partial_sums = np.append(products.cumsum()[1:-1], sizes[number] * (len(together) > 1))
+            in_products = _leading_bits(products) @ [_roundings(term, divides) for term in together]
+            rounded[number] = max(rounded[number], in_products + _leading_bits(partial_sums).sum())
+    return np.ldexp(rounded, -SIGNIFICANT_BITS[precision])
+
+
+def _leading_bits(sizes: Array) -> Array:
+    """The power of two below each, which sets a float's last bit."""
+    return np.asarray(np.ldexp(0.5 * (sizes > 0), np.frexp(sizes)[1]))
+
+
+def _steps_of(terms: Sequence[Term]) -> range:
+    """A period after their start-up."""
+    start = max((term.gate.first for term in terms), default=0)
+    return range(start, start + math.lcm(*(term.gate.period for term in terms)))
+
+
+def _roundings(term: Term, divides: bool) -> int:
+    """Those of a product. A division rounds the divisor and not its inverse, each by up to the product's last bit."""
+    if term.source == ONE or abs(math.frexp(term.coefficient)[0]) == 0.5:
+        return 0
+    return 5 if divides else 1
 
 
 def _rounded_results(register: Register, own: Array, at_rest: Array, divides: bool) -> Iterator[float]:
@@ -57,8 +89,6 @@ def _rounded_results(register: Register, own: Array, at_rest: Array, divides: bo
     for position, term in enumerate(lasting_terms(register)):
         product = term.coefficient * at_rest[term.source]
         total = total + product
-        if term.source != ONE and abs(math.frexp(term.coefficient)[0]) != 0.5:
-            # A division rounds the divisor and not its inverse. Each is off by up to a whole last bit of the product.
-            yield from [np.abs(product).sum()] * (5 if divides else 1)
+        yield from [np.abs(product).sum()] * _roundings(term, divides)
         if position:
             yield np.abs(total).sum()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -17,14 +16,14 @@ from lagflow.blocks.symbolic.rewriting import rebuilt
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
-from lagflow.runtime.precision.fixed_point_scaling import scaled
+from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, has_plain_scaling, scaled
 from lagflow.runtime.precision.float32_counters import all_values
 from lagflow.runtime.precision.formats import SIGNIFICANT_BITS, WORD_BITS, Scaling, rounded
-from lagflow.runtime.precision.network_building import network_of
-from lagflow.runtime.precision.sum_networks import NoNetwork
+from lagflow.runtime.precision.impulse_responses import ImpulseResponses
+from lagflow.runtime.precision.sum_networks import Network, NoNetwork
 from lagflow.runtime.precision.word_layout import laid_out
 from lagflow.runtime.program import Program
-from lagflow.runtime.simulation import program_for, program_to_scale
+from lagflow.runtime.simulation import program_to_scale
 from lagflow.support.errors import DiagramError
 
 from .dead_bands import in_fixed_point, in_floats
@@ -32,7 +31,7 @@ from .measured_noise import START_STEPS, by_output, measured
 from .noise_prediction import Noise, Predictor
 from .rounding_report import ENOUGH_DIGITS, LONGEST_WORD, Bounds, Rounding, digits_left
 
-MEASURED_STEPS, MOST_MEASURED_STEPS = 2000, 2**20
+MEASURED_STEPS, PIECEWISE_STEPS, MOST_MEASURED_STEPS = 2000, 20_000, 2**20
 MEASURED_RESPONSES = 30
 """A run so many times as long as the impulse response finds the noise to within about half a decibel."""
 MOST_MEASURED_NUMBERS = 10**8
@@ -68,28 +67,57 @@ def rounding(
     """An input with no range has the range one. ``is_stable`` is the verdict of the rounded poles."""
     outputs = main_outputs(diagram) if outputs is None else outputs
     program, scaling = program_to_scale(diagram, scaling, outputs), replace(scaling, default_range=1)
+    sizes = scaling.input_ranges({name: value for name, value in program.inputs.items() if name not in program.feeds})
+    ranges = np.concatenate([np.zeros(0), *sizes.values()])
     converged = None if precision in WORD_BITS else stationary(diagram)
-    inputs = {name: value for name, value in program.inputs.items() if name not in program.feeds}
-    sizes = scaling.input_ranges(inputs)
-    network, words = None, None
-    if precision in WORD_BITS:
-        network, ranges = laid_out(program, precision, scaling)
-        words = None if network.is_linear else scaled(network, WORD_BITS[precision], ranges)
-    else:
-        with contextlib.suppress(NoNetwork):
-            network = network_of(program_for(converged, outputs) if converged else program)
-    if network is None or not network.is_linear:
-        longest = max((memory.slots * max(memory.node.every, 1) for memory in program.memories), default=0)
-        return measured(program, precision, sizes, max(MEASURED_STEPS, 8 * longest), words)
+    try:
+        network = _network(program_to_scale(converged, scaling, outputs) if converged else program, precision, scaling)
+    except NoNetwork:
+        if precision in WORD_BITS:
+            raise
+        return measured(program, precision, sizes, _steps_to_fill(program))
     if converged and precision == "float":
         # A wide prior can use up all digits before the gains converge.
         start = measured(program, precision, sizes, START_STEPS + diagram.params.get("lag", 0))
         if start.digits < ENOUGH_DIGITS:
             return start
-    found = _predicted(Predictor(network, np.concatenate([np.zeros(0), *sizes.values()])), program, precision, sizes)
+    if not network.is_linear:
+        return _in_pieces(network, program, precision, sizes, ranges)
+    predictor = Predictor(network, ranges)
+    if predictor.on_paper is None and not has_plain_scaling(network):
+        return _in_pieces(network, program, precision, sizes, ranges)  # Only its range bounds an integrator.
+    found = _predicted(predictor, program, precision, sizes)
     if is_stable and precision not in WORD_BITS and not found.measured and found.digits == -math.inf:
         return measured(program, precision, sizes, MOST_MEASURED_STEPS)  # It does die away, but too slowly to sum.
     return found
+
+
+def _network(program: Program, precision: str, scaling: Scaling) -> Network:
+    """That of a float has the ranges of its wires too, which bound its errors."""
+    if precision in WORD_BITS:
+        return laid_out(program, precision, scaling)[0]
+    return laid_out(program, "fixed32", replace(scaling, fraction_bits={}))[0]
+
+
+def _steps_to_fill(program: Program) -> int:
+    longest = max((memory.slots * max(memory.node.every, 1) for memory in program.memories), default=0)
+    return max(MEASURED_STEPS, 8 * longest)
+
+
+def _affordable(steps: int, network: Network) -> int:
+    return max(min(steps, MOST_MEASURED_STEPS, MOST_MEASURED_NUMBERS // len(network.registers)), MEASURED_STEPS)
+
+
+def _in_pieces(
+    network: Network, program: Program, precision: str, sizes: Mapping[str, Array], ranges: Array
+) -> Rounding:
+    words = scaled(network, WORD_BITS[precision], ranges) if precision in WORD_BITS else None
+    steps = max(_steps_to_fill(program), _affordable(PIECEWISE_STEPS * network.period, network))
+    return replace(
+        measured(program, precision, sizes, steps, words),
+        can_overflow=words is not None and not words.is_safe,
+        _bound=partial(_bounds, network, program, precision, ranges, words, None),
+    )
 
 
 def _predicted(predictor: Predictor, program: Program, precision: str, sizes: Mapping[str, Array]) -> Rounding:
@@ -109,12 +137,12 @@ def _predicted(predictor: Predictor, program: Program, precision: str, sizes: Ma
         can_overflow=noise.words is not None and not noise.words.is_safe,
         _search=search,
         _swamped=noise.swamped if tried == bits else frozenset(),
-        _bound=partial(_bounds, predictor, program, precision, noise),
+        _bound=partial(_bounds, predictor.exact, program, precision, predictor.ranges, noise.words, noise.response),
     )
     has_inputs = bool(predictor.exact.entering)
     if has_inputs and (noise.is_white or tried < bits):
         return found
-    return _from_a_run(found, program, sizes, noise) if has_inputs or not found.can_overflow else found
+    return _from_a_run(found, predictor.exact, program, sizes, noise) if has_inputs or not found.can_overflow else found
 
 
 def _bits(precision: str) -> int:
@@ -129,20 +157,28 @@ def _shares(noise: Noise) -> dict[str, float]:
     return {name: powers[name] / sum(powers.values()) for name in sorted(powers, key=lambda name: -powers[name])}
 
 
-def _bounds(predictor: Predictor, program: Program, precision: str, noise: Noise) -> Bounds:
-    if noise.words:
-        band = in_fixed_point(predictor.exact, noise.words, noise.response)
-    else:
-        divides = any(value.op == "div" for value in all_values(program))
-        band = in_floats(predictor.exact, precision, divides, predictor.ranges, noise.response)
-    return Bounds(*(by_output(program, each) for each in band))
+def _bounds(
+    network: Network,
+    program: Program,
+    precision: str,
+    ranges: Array,
+    words: FixedPoint | None,
+    response: ImpulseResponses | None,
+) -> Bounds:
+    divides = any(value.op == "div" for value in all_values(program))
+    band = (
+        in_fixed_point(network, words, response) if words else in_floats(network, precision, divides, ranges, response)
+    )
+    total, from_coefficients, drift = (by_output(program, each) for each in band[:3])
+    return Bounds(total, from_coefficients, drift, band.needs_rest)
 
 
-def _from_a_run(predicted: Rounding, program: Program, sizes: Mapping[str, Array], noise: Noise) -> Rounding:
+def _from_a_run(
+    predicted: Rounding, network: Network, program: Program, sizes: Mapping[str, Array], noise: Noise
+) -> Rounding:
     """For errors that are not white, as those of a state are that moves by few of its last bits, or has settled."""
     precision, length = predicted.precision, noise.response.length
-    most = max(MOST_MEASURED_NUMBERS // len(noise.response.from_inputs[0]), MEASURED_STEPS)
-    steps = min(max(length * (MEASURED_RESPONSES if sizes else 1), MEASURED_STEPS), MOST_MEASURED_STEPS, most)
+    steps = _affordable(length * (MEASURED_RESPONSES if sizes else 1), network)
     run = measured(program, precision, sizes, steps, noise.words)
     if not sizes:
         found = replace(predicted, noise=run.noise, signal=run.signal, causes={}, measured=True)

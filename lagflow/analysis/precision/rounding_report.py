@@ -25,6 +25,8 @@ class Bounds(NamedTuple):
 
     dead_band: Mapping[str, Array]
     from_coefficients: Mapping[str, Array]
+    drift: Mapping[str, Array]
+    needs_rest: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +84,26 @@ class Rounding:
     def _bounds(self) -> Bounds:
         if self._bound:
             return self._bound()
-        return Bounds({name: np.full(len(noise), math.inf) for name, noise in self.noise.items()}, {})
+        unknown = {name: np.full(len(noise), math.inf) for name, noise in self.noise.items()}
+        return Bounds(unknown, {}, unknown)
 
     @property
     def dead_band(self) -> Mapping[str, Array]:
         """For each entry of each output, a bound on the error that a constant input leaves for ever.
 
         It holds for any input within range and from any earlier state, whether a state sticks or runs in a limit
-        cycle. It includes the rounding of the input and of the coefficients. It is infinite if no bound is known.
+        cycle. It includes the rounding of the input and of the coefficients. It is infinite if no bound is known. A
+        loop that passes a limit is taken to come to rest, and an output that has a ``drift`` is bounded by its range.
         """
         return self._bounds.dead_band
+
+    @property
+    def drift(self) -> Mapping[str, Array]:
+        """For each entry of each output, the most that a step adds to its error for good, as in an integrator.
+
+        It is zero where errors die away, and infinite if no bound is known.
+        """
+        return self._bounds.drift
 
     @cached_property
     def word_length(self) -> int | None:
@@ -125,11 +137,17 @@ class Rounding:
         band = self.dead_band[name]
         if not np.isfinite(band).all():
             return f"No bound is known on the dead band of {name}, the error that a constant input can leave for ever."
+        if drift := self.drift[name].max():
+            pace = f"by up to {rounded_up(drift)} a step" if drift < math.inf else "ever faster"
+            return (
+                f"The error in {name} can drift {pace}, since a state adds up its rounding errors. Only limits and "
+                f"ranges bound its dead band, at {rounded_up(band.max())}."
+            )
         text = f"The dead band of {name} is {rounded_up(band.max())}: a constant input can leave it stuck, or in a "
         text += "limit cycle, up to that far off."
         if (misfit := self._bounds.from_coefficients[name][band.argmax()]) > band.max() / 100:
             text += f" Of that, {misfit:.2g} is from the rounded coefficients."
-        return text
+        return text + " That holds once the loops with a limit have come to rest." * self._bounds.needs_rest
 
     def word_length_sentence(self) -> str:
         """The ``word_length`` in words. It takes several more predictions, so a report leaves it out."""
@@ -141,8 +159,8 @@ class Rounding:
         return "The word length is known only for a linear diagram with constant gains, whose response dies away."
 
     def to_dict(self) -> dict[str, object]:
-        """The attributes by name, with ``digits``, ``usable``, ``dead_band`` and ``word_length``."""
-        names = "precision noise signal causes measured can_overflow digits usable dead_band word_length"
+        """The attributes by name, with ``digits``, ``usable``, ``dead_band``, ``drift`` and ``word_length``."""
+        names = "precision noise signal causes measured can_overflow digits usable dead_band drift word_length"
         return {name: getattr(self, name) for name in names.split()}
 
 
