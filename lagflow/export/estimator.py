@@ -64,7 +64,7 @@ def estimator_around(structure: Diagram, options: Options, precision: str) -> Es
         raise DataError(f"{diagram_name(structure.name)} gives M x and not the states, so it cannot wrap angles")
     model = recovered_model(structure)
     if model is None and not has_formulas(structure):
-        raise DiagramError("a matrix that varies in time needs a typical row here, from which scales are judged")
+        raise DiagramError("a matrix of the model varies in time but has no rows; give it one, to judge scales from")
     return _assembled(structure, model, _split(structure, model) if has_prior else None, options, precision)
 
 

@@ -27,6 +27,9 @@ def check_stability(diagram: Diagram, precision: str, scaling: Scaling, outputs:
     def judge(linear: Diagram, _: object) -> StabilityReport:
         if precision == "double":
             return loops_report(linear, precision)
+        for name, node in linear.netlist.inputs.items():
+            if node.feed is not None and not len(node.feed):
+                raise DiagramError(f"{name} varies in time, but has no rows to try it on")
         return built_report(linear, precision, scaling, outputs=outputs)
 
     try:

@@ -35,7 +35,7 @@ def generate(
 
 
 def cost_of(diagram: Diagram, precision: str, ranges: Ranges = None, outputs: Iterable[str] | None = None) -> Cost:
-    """That of the header which ``export_c`` writes with the same arguments. Its stability is not checked."""
+    """That of the diagram's header, with no estimator around it. Its stability is not checked."""
     scaling = Scaling.of(precision, ranges)
     program = program_to_scale(diagram, scaling, default_outputs(diagram, precision) if outputs is None else outputs)
     return generate(program, precision, scaling, "diagram").cost

@@ -73,8 +73,8 @@ class _Rounder:
 
     def as_float(self, old: Value, new: Value) -> Value:
         """Constants and counters are rounded only where a signal meets them."""
-        may_be_double = old in self.counters or old.data is not None or old.op in ("carry", "last", "stack")
-        return single(new) if may_be_double else new
+        may_be_wide = old in self.counters or old.data is not None or old.op in ("carry", "last", "stack")
+        return single(new) if may_be_wide else new
 
     def change(self, value: Value, args: list[Value]) -> Value | None:
         if value.op == "read":

@@ -114,7 +114,12 @@ class Counters:
         times = self._after([STEP], constants) - self.bounds.keys()
         delicate = [value for value in times if self._is_delicate(value)]
         delicate += [arg for value in self.clock if self._joins_counts(value) for arg in value.args if arg in times]
-        return self._after(ancestry(delicate, lambda value: [arg for arg in _passed_on(value) if arg in times]))
+        # A time that meets a double must be one too, for the two may cancel.
+        doubles: set[Value] = set()
+        while not doubles.issuperset(delicate):
+            doubles = self._after(delicate)
+            delicate = [*doubles, *(arg for value in doubles for arg in _passed_on(value) if arg in times)]
+        return doubles
 
     def _is_delicate(self, value: Value) -> bool:
         return value.op == "floor" or (value.op in PERIODIC and value.args[0] not in self.forms)

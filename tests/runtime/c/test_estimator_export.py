@@ -51,6 +51,26 @@ def test_a_gated_bearing_tracker_matches_smooth_across_the_wrap(build, structure
 
 
 @slow
+def test_on_messy_rows_only_the_review_sets_it_apart(build, monkeypatch):
+    """Three sensors of one angle, of which one reads backwards, beside a position and a control input."""
+    H = [[1, 0, 0, 0], [0, 0, -1, 0], [0, 0, 1, 0], [0, 0, 1, 0]]
+    model = lf.Model(np.kron(np.eye(2), [[1, 1], [0, 1]]), H, 0.01, 1, B=[0, 0, 0, 1])
+    screening = {"gate": 4, "patience": 3, "angles": dict.fromkeys([1, 2, 3], 360)}
+    (exported,) = build(lf.load("kalman_filter", model), precision="float", flags=[], **screening)
+    rng, rows, reviews = np.random.default_rng(0), np.arange(30)[:, None], []
+    monkeypatch.setattr("lagflow.estimation.outliers.gate_review.review", lambda *asked: reviews.append(asked) or [])
+    for _ in range(3):
+        z = [0, -100, 100, 100] + rows * [3, -40, 40, 40] + rng.normal(size=(30, 4))
+        z += np.where(rng.random(z.shape) < 0.08, rng.uniform(20, 60, z.shape), 0)
+        z[rng.random(z.shape) < 0.1] = np.nan
+        z[:, 1:] %= 360
+        u = rng.normal(size=30) / 100
+        expected = lf.smooth(model, z, u=u, lag=0, backend="numpy", **screening).mean
+        assert turned(exported.run(30, z=z, u=u)["x"] - expected).max() < 1e-3
+    assert reviews
+
+
+@slow
 def test_a_float_keeps_its_digits_over_any_number_of_turns(build):
     z = bearings(300_000, rate=97.0)
     (exported,) = build(lf.load("innovation_ladder", BEARING, lag=2), precision="float", angles=360, gate=5, flags=[])

@@ -53,6 +53,12 @@ def test_a_marginal_realization_gets_a_warning():
         assert "diagram_step" in lf.export_c(total)
 
 
+@pytest.mark.slow
+def test_a_param_with_no_rows_gets_a_warning():
+    with pytest.warns(lf.LagflowWarning, match="R varies in time, but has no rows"):
+        assert "float R[1];" in lf.export_c(lf.load("kalman_filter", R=np.zeros((0, 1, 1))), precision="float")
+
+
 def test_standard_output_with_a_name_and_some_outputs(lagflow):
     code, text, _ = lagflow("export", "kalman_filter", "--name", "tracker", "--outputs", "x, loglik")
     fields = re.search(r"{([^{]*)} tracker_outputs;", text)[1]

@@ -60,6 +60,7 @@ def test_times_need_no_double(build, seed):
 @pytest.mark.slow
 def test_a_time_that_is_rounded_down_keeps_its_double(build):
     outputs = {"square": "step / 100 % 1 < 0.5", "saw": "(step * 0.3) % 2 + u", "chirp": "sin((step / 1e5)**2)"}
+    outputs["cancelled"] = "step * 0.9 - 3 * floor(step * 0.3)"
     diagram, u, start = lf.Diagram(inputs={"u": 1}, outputs=outputs), np.ones(STEPS), 10**9 + 44
     found = build(diagram, precision="float")[0].run(STEPS, start, u=u)
     for name, expected in run_from(start, diagram, "double", u).items():
