@@ -113,5 +113,5 @@ def model_and_rows(
         return model, reader.measurements(model.measurements, model.m, time_origin)
     chunks, header = reader.measurements(time_origin=time_origin), reader.header
     return choice.ready_made(
-        header.measurements, header.unit if reader.in_seconds else None, bool(header.controls)
+        header.measurements, header.unit if reader.times and reader.times.in_seconds else None, bool(header.controls)
     ), chunks

@@ -45,7 +45,7 @@ def progress(title: str, total: int | None, shown: bool) -> Iterator[Callable[[i
 
 def tracked(chunks: Iterable[Table], table: TableReader, update: Callable[[int], None]) -> Iterator[Table]:
     for chunk in chunks:
-        update(table.bytes_read)
+        update(table.source.bytes_read)
         yield chunk
 
 

@@ -59,6 +59,11 @@ def plain_number(cell: str, decimal: str) -> str | None:
     return cell.translate(_TO_PLAIN[decimal]) if _NUMBER[decimal].fullmatch(cell) else None
 
 
+def any_number(cell: str, decimal: str | None = None) -> str:
+    """As `float` reads it, with the likelier decimal mark or else the other, and NaN if it is no number."""
+    return plain_number(tidy(cell), decimal or ".") or plain_number(tidy(cell), ",") or "nan"
+
+
 def decimal_marks(cells: Iterable[str]) -> list[str]:
     """The decimal mark of each cell that can be read in only one way: 12,5 can, and 1,234 cannot."""
     marks = []

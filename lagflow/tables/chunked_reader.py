@@ -32,53 +32,22 @@ class TableReader:
     """An open file or stream. Its rows can be read once."""
 
     def __init__(self, source: Source, options: TableOptions) -> None:
-        self.name = source.name
+        self.source, self.options, self.name, self.size = source, options, source.name, source.size
         self.names = tuple(source.names)
         """Without a header these are ``column1``, ``column2`` and so on."""
         self.live = source.live
         """Whether this is a pipe or a device, whose rows may have to be waited for."""
-        self.size = source.size
-        """In bytes, or ``None`` for a stream."""
-        self._source, self.options = source, options
         self.header = Header(self.name, source.row_word, self.names, (), guesses=source.guesses)
         self.request: Request = TableReader.measurements
         """What has been asked of this reader, to be asked of another with other options."""
-        self._missing = missing_spellings(options.missing_texts)
-        self._times: TimeReader | None = None
+        self.times: TimeReader | None = None
+        """Set by `chunks`. A run that resumes on the rest of a stream passes its ``origin`` on."""
         self._positions = {name: index for index, name in enumerate(self.names)}
         unjoined = column_names([own[0] for own in source.aliases])
         self._aliases = [[*own, name] for own, name in zip(source.aliases, unjoined, strict=True)]
-        self._started = self._is_default = False
+        self._is_default = False
         self._strays: dict[int, int] = {}
         """For a column that was chosen by default, the next one if that is usually filled with words."""
-
-    @property
-    def bytes_read(self) -> int:
-        return self._source.bytes_read
-
-    @property
-    def unfinished(self) -> int | None:
-        """In a growing table, a last line that has no line end, once all the rows before it have been handed over."""
-        return self._source.unfinished
-
-    @property
-    def time_origin(self) -> str | None:
-        """The first time, as text, once a chunk has been read.
-
-        Dates, and numbers that start at a million or more, count from its whole part. Other numbers count from zero.
-        A run that resumes on the rest of a stream gets the same `Table.time` by passing this to `chunks`.
-        """
-        return self._times.origin if self._times else None
-
-    @property
-    def in_seconds(self) -> bool:
-        """Whether the times asked of `chunks` are dates, clock times, or numbers in a known unit."""
-        return self._times is not None and self._times.in_seconds
-
-    @property
-    def settled(self) -> dict[str, str | None]:
-        """The options under which a resumed run reads the times as this one does."""
-        return self._times.settled if self._times else {}
 
     def find(self, name: str) -> str:
         """The file's spelling of a column."""
@@ -86,11 +55,6 @@ class TableReader:
 
     def find_all(self, names: Names) -> list[str]:
         return find_columns(self.name, self.names, names, self._aliases)
-
-    @property
-    def time_name(self) -> str | None:
-        """The heading of the time column in an output."""
-        return " ".join(self.find_all(self.options.time)) or None
 
     def choose(self, names: Sequence[str] = (), count: int | None = None, others: Sequence[str] = ()) -> list[str]:
         """Those of the option ``columns``, else those with the ``names``, else all of numbers but the ``others``."""
@@ -120,7 +84,7 @@ class TableReader:
             measured = [*AXES, *("elevation" if name in track[2:] else name for name in measured[2:])]
             chunks = unrolled(sort_by_time(chunks) if options.sort else chunks, has_elevation=len(track) > 2)
         self.request = lambda reader: reader.measurements(names, count, time_origin)
-        if options.time_unit and not self.in_seconds:
+        if options.time_unit and not (self.times and self.times.in_seconds):
             raise TableOptionError("--time-unit needs a --time column of dates, or one of numbers with --stamp-unit")
         self.header = replace(
             self.header,
@@ -145,13 +109,13 @@ class TableReader:
 
     def _warn_of_twins(self, names: Names) -> None:
         """A repeated name is that of the first of its columns, which the user may not expect."""
-        options, given = self.options, [own[0].strip() for own in self._source.aliases]
+        options, given = self.options, [own[0].strip() for own in self.source.aliases]
         lists = options.columns or names, options.time, options.by, options.control, options.std_columns, options.track
         texts = [each if isinstance(each, str) else ",".join(map(str, each or ())) for each in lists]
         asked = set(map(folded, ",".join(texts).split(",")))
         for name in (name for name in self.names if folded(name) in asked and given.count(name) > 1):
             first, *others = (index for index, each in enumerate(given) if each == name)
-            self._source.guesses.doubt(
+            self.source.guesses.doubt(
                 self.name,
                 f"several columns are named {name!r}, and column {first + 1} is taken. "
                 f"Choose by position, or as {' or '.join(repr(self.names[index]) for index in others[:5])}.",
@@ -171,7 +135,7 @@ class TableReader:
     def numeric_columns(self, exclude: Iterable[str | None] = ()) -> list[str]:
         """The default choice: every column that holds mostly numbers, but for those in ``exclude``."""
         excluded = {index for name in exclude if name is not None for index in self._indices(name)}
-        names, self._is_default = [self.names[i] for i in default_columns(self._source, self.options, excluded)], True
+        names, self._is_default = [self.names[i] for i in default_columns(self.source, self.options, excluded)], True
         if not names:
             raise TableOptionError(
                 f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "
@@ -180,7 +144,7 @@ class TableReader:
         for index in (self._positions[name] for name in names):
             after = index + 1
             if after < len(self.names) and after not in excluded and self.names[after] not in names:
-                sample = self._source.sample[after]
+                sample = self.source.sample[after]
                 if sum(bool(cell.strip()) for cell in sample) > len(sample) / 2:
                     self._strays[index] = after
         return names
@@ -198,18 +162,14 @@ class TableReader:
         ``columns`` defaults to `numeric_columns`. ``time`` may name two columns as ``date,clock``. ``key`` is a column
         to keep as text. On a stream, the rows before a bad one are handed over before it is refused.
         """
-        if self._started:
-            raise RuntimeError("A table can be read only once.")
-        if columns is None:
-            columns = self.numeric_columns(exclude=[time, key])
+        columns = self.numeric_columns(exclude=[time, key]) if columns is None else columns
         values = [self._positions[self.find(name)] for name in columns]
         times = [] if time is None else self._indices(time)
         keys = [] if key is None else [self._positions[self.find(key)]]
         if self.options.stamp_unit and not times:
             raise TableOptionError("--stamp-unit needs a time column. Name it with --time.")
         self.request = lambda reader: reader.chunks(columns, time=time, key=key, time_origin=time_origin)
-        self._times = TimeReader(self._source, times, self.options, time_origin) if times else None
-        self._started = True
+        self.times = TimeReader(self.source, times, self.options, time_origin) if times else None
         self.header = replace(
             self.header,
             measurements=tuple(self.names[index] for index in values),
@@ -219,15 +179,13 @@ class TableReader:
         return self._read(values, times, keys)
 
     def _read(self, values: list[int], times: list[int], keys: list[int]) -> Iterator[Table]:
-        readers = [(index, NumberReader(self._source, index, self.options)) for index in values]
+        readers = [(index, NumberReader(self.source, index, self.options)) for index in values]
         strays = {index: home for index, home in self._strays.items() if index in values}
         indices = sorted({*values, *times, *keys, *strays.values()}) or [0]
         watches, empty = [(index, MarkerWatch()) for index in values], True
         has_labels = 0 < len(values) <= len({*values, *times, *keys}) < len(self.names)
         statistics = RowStatistics({index: each.spell for index, each in readers}) if has_labels else None
-        for batch in self._source.batches(
-            indices, Roles(min(times, default=None), min(keys, default=None), statistics)
-        ):
+        for batch in self.source.batches(Roles(indices, min(times, default=None), min(keys, default=None), statistics)):
             cells = dict(zip(indices, batch.columns, strict=True))
             for index, home in strays.items():
                 self._drop_strays(batch.lines, index, cells[index], cells[home])
@@ -236,8 +194,8 @@ class TableReader:
             while chunk is None and len(lines):
                 try:
                     chunk = self._convert(lines, cells, readers, times, keys)
-                except _BadRow as error:
-                    lines, failure = lines[lines < error.line], error.refusal
+                except Unreadable as error:
+                    lines, failure = lines[lines < error.line], error
             if chunk and (failure is None or self.live):
                 empty = False
                 self._name_markers(chunk, watches)
@@ -254,17 +212,18 @@ class TableReader:
             for marker, line in watch.markers(column, chunk.lines):
                 text = f"{marker} lies far from the other values, and is read as a measurement."
                 advice = f"If it marks a missing one, add --missing={marker}."
-                self._source.guesses.doubt(column_place(self._source, index, line), f"{text} {advice}")
+                self.source.guesses.doubt(column_place(self.source, index, line), f"{text} {advice}")
 
     def _drop_strays(self, lines: NDArray[np.int64], index: int, cells: Cells, home: Cells) -> None:
         """A word beside the empty cell where it belongs has moved there, so the row has no number for this column."""
         if not isinstance(cells, list) or not isinstance(home, list) or all(map(str.strip, home)):
             return
+        missing = missing_spellings(self.options.missing_texts)
         for row, (cell, beside) in enumerate(zip(cells, home, strict=True)):
-            if not beside.strip() and kind_of(cell, self._missing) is Kind.TEXT and not any(map(str.isdigit, cell)):
+            if not beside.strip() and kind_of(cell, missing) is Kind.TEXT and not any(map(str.isdigit, cell)):
                 cells[row] = ""
-                self._source.guesses.doubt(
-                    column_place(self._source, index, int(lines[row])),
+                self.source.guesses.doubt(
+                    column_place(self.source, index, int(lines[row])),
                     f"{shown(cell)} seems to have moved from the next column, so it and any like it count as missing. "
                     "Other cells of such rows may have moved too. It is refused if --columns names this column.",
                     f"strays in {index}",
@@ -285,7 +244,7 @@ class TableReader:
                 values[:, position] = reader.read(cells[index][:rows])
         labels = np.array(_stripped(cells[keys[0]][:rows]), dtype=object) if keys else None
         chunk = Table(values, lines, None, None, labels, self.header)
-        if self._times is None:
+        if self.times is None:
             return chunk
         given = [_stripped(cells[index][:rows]) for index in times]
         void = np.flatnonzero(np.isnan(values).all(axis=1)).tolist()
@@ -297,8 +256,8 @@ class TableReader:
         if not chunk:
             return chunk
         with self._placing(chunk.lines, times[0]):
-            text, time = self._times.read(given, None if chunk.keys is None else chunk.keys.tolist())
-        header = self._times.describe(self.header)
+            text, time = self.times.read(given, None if chunk.keys is None else chunk.keys.tolist())
+        header = self.times.describe(self.header)
         return Table(chunk.values, chunk.lines, time, np.array(text, dtype=object), chunk.keys, header)
 
     @contextlib.contextmanager
@@ -310,12 +269,9 @@ class TableReader:
             others = [name for name in self.header.measurements if name != self.names[index]]
             if self._is_default and 0 < len(others) == len(self.header.measurements) - 1 <= _ADVISED_COLUMNS:
                 remedies.append(Remedy({"columns": ",".join(others)}, "the column is not needed"))
-            raise _BadRow(line, Unreadable(f"{column_place(self._source, index, line)}: {error}", *remedies)) from None
-
-
-class _BadRow(Exception):
-    def __init__(self, line: int, refusal: Unreadable) -> None:
-        self.line, self.refusal = line, refusal
+            refusal = Unreadable(f"{column_place(self.source, index, line)}: {error}", *remedies)
+            refusal.line = line
+            raise refusal from None
 
 
 def _stripped(cells: Cells) -> list[str]:

@@ -1,7 +1,8 @@
 """What every file format gives the table: named columns of cells, in batches."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +26,15 @@ class Batch(NamedTuple):
 class Roles(NamedTuple):
     """What the reader makes of the columns. It adds each batch to the ``statistics`` before it asks for the next."""
 
+    wanted: Sequence[int]
     time: int | None = None
     key: int | None = None
     statistics: RowStatistics | None = None
 
 
-class Source(Hashable, Protocol):
+class Source(ABC):
+    """The defaults are those of a file that stores its numbers as numbers."""
+
     name: str
     guesses: Guesses
     names: list[str]
@@ -38,30 +42,30 @@ class Source(Hashable, Protocol):
     """What the file itself calls each column, before its names are joined or made distinct."""
     units: list[str]
     """What other rows of the header say of each column, such as ``dd.mm.yy``."""
-    row_names: frozenset[int]
-    """The columns that only name or number the rows."""
-    zones: Mapping[int, str]
-    """The time zone of each column for which the format stores one."""
-    typed: bool
-    """Whether numbers are stored as numbers, so that a point in one is always a decimal point."""
-    row_word: str
-    """What the numbers in `Batch.lines` count."""
-    delimiter: str | None
-    live: bool
-    unfinished: int | None
-    """In a growing table, a last line without a line end. It is set once all the lines before it are handed over."""
-    size: int | None
-    sees_all: bool
-    """Whether `look_ahead` reaches the last row."""
     sample: list[list[str]]
     """The first cells of each column."""
+    size: int | None
+    bytes_read = 0
+    row_names: frozenset[int] = frozenset()
+    """The columns that only name or number the rows."""
+    zones: Mapping[int, str] = {}
+    """The time zone of each column for which the format stores one."""
+    typed = True
+    """Whether a point in a number is always a decimal point."""
+    row_word = "row"
+    """What the numbers in `Batch.lines` count."""
+    delimiter: str | None = None
+    live = False
+    unfinished: int | None = None
+    """In a growing table, a last line without a line end. It is set once all the lines before it are handed over."""
+    sees_all = True
+    """Whether `look_ahead` reaches the last row."""
 
-    @property
-    def bytes_read(self) -> int: ...
+    @abstractmethod
+    def batches(self, roles: Roles) -> Iterator[Batch]:
+        """The wanted columns, once through."""
 
-    def batches(self, indices: Sequence[int], roles: Roles) -> Iterator[Batch]:
-        """The given columns, once through."""
-
+    @abstractmethod
     def look_ahead(self, index: int, waits: bool = False) -> Iterator[list[str]]:
         """As much of a column as can be seen without disturbing `batches`. A stream ``waits`` for a while, if asked."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .calendar.date_fields import looks_like_date
-from .cells import decimal_marks, is_decorated, is_infinite, missing_spellings, plain_number, tidy
+from .cells import any_number, decimal_marks, is_decorated, is_infinite, missing_spellings, plain_number, tidy
 from .column_source import CellError, Cells, Source, shown
 from .options import TableOptions
 from .remedies import Remedy
@@ -62,8 +62,7 @@ class NumberReader:
         return plain, np.array(list(map(float, plain)), dtype=np.float64)
 
     def spell(self, cell: str) -> str:
-        """As `float` reads it, and NaN if it is no number. This settles nothing."""
-        return plain_number(tidy(cell), self._decimal or ".") or plain_number(tidy(cell), ",") or "nan"
+        return any_number(cell, self._decimal)
 
     def _plain_together(self, cells: list[str]) -> list[str] | None:
         """The fast path, for cells with nothing unusual but gaps and decimal commas."""

@@ -21,12 +21,16 @@ class Remedy(NamedTuple):
         return " ".join(_flag(name.replace("_", "-"), value) for name, value in self.changes.items())
 
     def then(self, later: "Remedy") -> "Remedy":
-        missing = [each for one in (self, later) for each in _spellings(one.changes)]
-        changes = {**self.changes, **later.changes, **({"missing": tuple(missing)} if missing else {})}
+        earlier, more = (one.changes.get("missing") for one in (self, later))
+        both = {"missing": earlier + more} if isinstance(earlier, tuple) and isinstance(more, tuple) else {}
+        changes = {**self.changes, **later.changes, **both}
         return Remedy(changes, " and ".join(dict.fromkeys(filter(None, (self.case, later.case)))))
 
 
 class Unreadable(TableOptionError):
+    line = 0
+    """That of the bad cell, if that is the cause."""
+
     def __init__(self, cause: str, *remedies: Remedy) -> None:
         super().__init__(cause, *remedies)
         self.cause, self.remedies = cause, remedies
@@ -59,10 +63,6 @@ def _completed(
                     yield from _completed(remedy.then(later), read, obstacles, steps - 1)
     else:
         yield remedy
-
-
-def _spellings(changes: Changes) -> tuple[str, ...]:
-    return missing if isinstance(missing := changes.get("missing"), tuple) else ()
 
 
 def _flag(name: str, value: str | int | bool | tuple[str, ...]) -> str:

@@ -14,6 +14,7 @@ from lagflow.support.limits import STATE_BYTES
 
 from .calendar.time_order_advice import fall_remedy
 from .guesses import Guesses
+from .remedies import Remedy, Unreadable
 
 _SORTED_ROWS = 2**16
 Times = NDArray[Any]
@@ -193,8 +194,9 @@ def require_time_order(chunks: Iterable[Table]) -> Iterator[Table]:
             if faults:
                 row, before, after, step, rows = min(faults)
                 metres = None if chunk.fixes is None else chunk.values[rows, :2]
-                remedy = chunk.header.remedy or fall_remedy(before, after, step, chunk.time[rows], metres)
-                raise TableOptionError(f"{place(chunk, row)}: time runs backwards, from {before} to {after}. {remedy}")
+                cause = f"{place(chunk, row)}: time runs backwards, from {before} to {after}."
+                advice = chunk.header.remedy or fall_remedy(before, after, step, chunk.time[rows], metres)
+                raise Unreadable(f"{cause} {advice}") if advice else Unreadable(cause, Remedy({"sort": True}))
         yield chunk
 
 

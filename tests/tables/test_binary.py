@@ -88,7 +88,7 @@ def test_parquet_columns(read, parquet):
     assert_array_equal(chunk.time, np.arange(50))
     assert chunk.keys.tolist() == ["a", "b"] * 25
     with open_table(path) as table:
-        progress = [table.bytes_read for _ in table.chunks(["x"])]
+        progress = [table.source.bytes_read for _ in table.chunks(["x"])]
     assert progress[0] < progress[-1] == table.size
 
 

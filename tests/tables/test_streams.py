@@ -126,7 +126,7 @@ def test_memory_does_not_grow_and_progress_does(saved, monkeypatch, pack):
         path = saved(pack(("t,x\n" + "".join(f"{k:06},{k % 10}.5\n" for k in range(rows))).encode()))
         tracemalloc.start()
         with open_table(path) as table:
-            progress = [table.bytes_read for _ in table.chunks(time="t")]
+            progress = [table.source.bytes_read for _ in table.chunks(time="t")]
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]

@@ -139,8 +139,8 @@ def test_a_resumed_run_keeps_its_origin(saved, cells):
     with open_table(saved(f"t,x\n{cells[0]},1\n")) as first:
         list(first.chunks(time="t"))
     with open_table(saved(f"t,x\n{cells[1]},1\n")) as rest:
-        assert next(rest.chunks(time="t", time_origin=first.time_origin)).time.tolist() == [7.5]
-        assert rest.in_seconds == (":" in cells[0])
+        assert next(rest.chunks(time="t", time_origin=first.times.origin)).time.tolist() == [7.5]
+        assert rest.times.in_seconds == (":" in cells[0])
 
 
 @pytest.mark.parametrize("cut", [1, 2, 3])

@@ -164,7 +164,7 @@ def _run_table(
 ) -> None:
     stop, whole = Interruption(), runner.at_once or reading.sort
     with narrating(quiet=False), stop.watching(), reading.open(data, whole=whole) as table:
-        time, live = table.time_name, table.live and not whole
+        time, live = " ".join(table.find_all(reading.time)) or None, table.live and not whole
         columns = _input_columns(table, runner.shapes, inputs, measured)
         chunks: Iterable[Table] = table.ordered(table.chunks(columns, time=reading.time))
         with (

@@ -129,10 +129,10 @@ class TableRun:
             if len(whole) < len(chunk) and output.is_file:  # The next run cuts the output back to the checkpoint.
                 with contextlib.suppress(DataError):
                     smoother.take(chunk[len(whole) :])
-        if reader.unfinished:
+        if reader.source.unfinished:
             outcome = "the checkpoint stops before it" if output.is_file else "it is left for the next run"
             state = "has no line end and may be half written" if reader.header.row_word == "line" else "may lack a part"
-            warn(f"{reader.name}, {reader.header.row_word} {reader.unfinished} {state}, so {outcome}.")
+            warn(f"{reader.name}, {reader.header.row_word} {reader.source.unfinished} {state}, so {outcome}.")
 
 
 def _with_saved_levels(model: ReadyMade, saved: Checkpoint) -> ReadyMade:

@@ -21,8 +21,8 @@ def is_stuck(times: Sequence[object]) -> bool:
     return max(Counter(times).values(), default=0) > max(0.8 * len(times), 4)
 
 
-def fall_remedy(before: str, after: str, step: float, times: Floats, metres: Floats | None) -> str:
-    """``step`` led to ``before``, or is 0. Sorting is tried on the ``times`` around, and on a track's ``metres``."""
+def fall_remedy(before: str, after: str, step: float, times: Floats, metres: Floats | None) -> str | None:
+    """``None`` if sorting suits the ``times`` around and a track's ``metres``. ``step`` led to ``before``, or is 0."""
     even = "or leave out --time and give the step with --dt"
     with contextlib.suppress(ValueError):
         high, low = float(before), float(after)
@@ -42,7 +42,7 @@ def fall_remedy(before: str, after: str, step: float, times: Floats, metres: Flo
         return f"The clock stands still. Put the times right, {even}."
     if metres is not None and _length(metres[np.argsort(times, kind="stable")]) > _DETOUR * _length(metres):
         return f"In the order of these times the track would jump to and fro. Put them right, {even}."
-    return "Add --sort to put the rows in time order."
+    return None
 
 
 def _length(metres: Floats) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError
-from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Cells, Column, Roles, as_text, column_names
+from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Cells, Column, Roles, Source, as_text, column_names
 from lagflow.tables.guesses import Guesses
 from lagflow.tables.optional_imports import import_extra
 
@@ -25,33 +25,22 @@ _MOST_COLUMNS = 100_000
 _PERIODS = {"Y-DEC": "12M", "A-DEC": "12M", "Q-DEC": "3M", "M": "M", "D": "D", "h": "60m", "min": "m", "s": "s"}
 
 
-class _BinarySource:
-    row_word = "row"
-    delimiter: str | None = None
-    live = False
-    sees_all = True
-    typed = True
-    unfinished: int | None = None
-    row_names: frozenset[int] = frozenset()
-    zones: Mapping[int, str] = {}
-
+class _BinarySource(Source):
     def __init__(self, path: Path, names: Sequence[str], rows: int) -> None:
         if not rows or not names:
             raise DataError(f"{path} has no rows of numbers.")
         self.name, self.guesses = str(path), Guesses()
         self.names, self.units = column_names(names), [""] * len(names)
         self.aliases = [[name] for name in names]
-        self.size: int | None = path.stat().st_size
-        self.bytes_read = 0
-        self._rows = rows
+        self.size, self._rows = path.stat().st_size, rows
         self.sample = list(map(as_text, next(self._read(range(len(names)), SAMPLE_ROWS))))
 
     def _read(self, indices: Sequence[int], rows: int) -> Iterator[list[Cells]]:
         raise NotImplementedError
 
-    def batches(self, indices: Sequence[int], roles: Roles) -> Iterator[Batch]:
+    def batches(self, roles: Roles) -> Iterator[Batch]:
         done = 0
-        for columns in self._read(indices, max(1, _BATCH_CELLS // max(4, len(indices)))):
+        for columns in self._read(roles.wanted, max(1, _BATCH_CELLS // max(4, len(roles.wanted)))):
             start, done = done, done + len(columns[0])
             self.bytes_read = (self.size or 0) * done // self._rows
             yield Batch(np.arange(start + 1, done + 1), columns)

@@ -27,7 +27,7 @@ def _keys(chunk: Table) -> Array:
 
 def finished(chunk: Table, reader: TableReader) -> Table:
     """The rows whose lines have ended."""
-    return chunk if reader.unfinished is None else chunk[chunk.lines < reader.unfinished]
+    return chunk if reader.source.unfinished is None else chunk[chunk.lines < reader.source.unfinished]
 
 
 def ignoring_unfinished(chunks: Iterable[Table], reader: TableReader) -> Iterator[Table]:
@@ -35,7 +35,7 @@ def ignoring_unfinished(chunks: Iterable[Table], reader: TableReader) -> Iterato
     try:
         yield from chunks
     except DataError:
-        if reader.unfinished is None:
+        if reader.source.unfinished is None:
             raise
 
 

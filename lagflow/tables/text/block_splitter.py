@@ -1,10 +1,9 @@
 """Blocks of lines to columns of cells, without the comments, footers and other lines that are no rows."""
 
-import bisect
 import csv
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -35,16 +34,10 @@ class BlockSplitter:
     """
 
     def __init__(
-        self,
-        place: str,
-        layout: TextLayout,
-        options: TableOptions,
-        indices: Sequence[int],
-        roles: Roles,
-        guesses: Guesses | None,
+        self, place: str, layout: TextLayout, options: TableOptions, roles: Roles, guesses: Guesses | None
     ) -> None:
         self._place, self._layout, self._options, self._guesses = place, layout, options, guesses
-        self._indices, self._timed = indices, roles.time is not None or guesses is None
+        self._indices, self._timed = roles.wanted, roles.time is not None or guesses is None
         self._footers = Footers(layout, options, roles, self._doubt)
         self._missing = missing_spellings(options.missing_texts)
         self._header = [cell.strip() for cell in layout.header or ()]
@@ -56,10 +49,7 @@ class BlockSplitter:
         self._started = False
 
     def split(self, lines: Lines) -> Iterator[Batch]:
-        if lines.numbers[0] < self._layout.first_line:
-            start = bisect.bisect_left(lines.numbers, self._layout.first_line)
-            lines = Lines(lines.numbers[start:], lines.texts[start:])
-        if not lines.texts:
+        if not (lines := lines.since(self._layout.first_line)).texts:
             return
         if self._holds_lines or (columns := self._split_together(lines.texts)) is None:
             yield from self._split_line_by_line(lines)

@@ -1,13 +1,12 @@
 """Text tables: lines to columns of cells."""
 
-import bisect
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from lagflow.support.errors import DataError
-from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Roles, as_text, column_names, shown
+from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Roles, Source, as_text, column_names, shown
 from lagflow.tables.compression import Input
 from lagflow.tables.guesses import Guesses
 from lagflow.tables.options import TableOptions
@@ -20,16 +19,14 @@ _AWAITED_LINES = 1000
 _STARTS_WITH_NUMBER = re.compile(r'[\s"+.-]*\d')
 
 
-class DelimitedSource:
-    """A `Source` for a text file or stream. Other formats use it by giving their rows as `_lines`."""
+class DelimitedSource(Source):
+    """A text file or stream. Other formats use it by giving their rows as `_lines`."""
 
     row_word = "line"
     typed = False
-    zones: Mapping[int, str] = {}
 
     def __init__(self, data: Input, options: TableOptions) -> None:
         self.name, self.size, self.live = data.name, data.size, data.size is None
-        self.unfinished: int | None = None
         self._data, self._options, self.guesses = data, options, Guesses()
         self._reader = LineReader(data, options)
         self._blocks = self._lines(data)
@@ -40,18 +37,13 @@ class DelimitedSource:
         header, self.aliases, self.units = self._layout.heading
         self.names = column_names(header)
         self.row_names = frozenset([0] if self._layout.row_names else [])
-        self.sample: list[list[str]] = [[] for _ in self.names]
-        end = bisect.bisect_left(self._head.numbers, self._layout.first_line) + SAMPLE_ROWS
-        top = Lines(self._head.numbers[:end], self._head.texts[:end])
+        self.sample = [[] for _ in self.names]
+        top = self._head.since(self._layout.first_line).part(0, SAMPLE_ROWS)
         for batch in self._survey([top], range(len(self.names))):
             self.sample = [cells + as_text(more) for cells, more in zip(self.sample, batch.columns, strict=True)]
         if self._reader.decoder.guessed and not "".join(header).isascii():
             odd = shown(next(name for name in header if not name.isascii()))
             self.guesses.doubt(self.name, f"it is read as Windows-1252. If {odd} looks wrong, add --encoding.")
-
-    @property
-    def bytes_read(self) -> int:
-        return self._data.bytes_read
 
     def _lines(self, data: Input) -> Iterator[Lines]:
         options = self._options
@@ -89,10 +81,11 @@ class DelimitedSource:
         # A long banner is not searched again for each of its lines.
         return len(block.texts) == 1 and count > 50 and count % 50 > 0 and not _STARTS_WITH_NUMBER.match(block.texts[0])
 
-    def batches(self, indices: Sequence[int], roles: Roles) -> Iterator[Batch]:
+    def batches(self, roles: Roles) -> Iterator[Batch]:
         place = f"{self.name}, {self.row_word}"
-        splitter = BlockSplitter(place, self._layout, self._options, indices, roles, self.guesses)
+        splitter = BlockSplitter(place, self._layout, self._options, roles, self.guesses)
         for lines in itertools.chain([self._head], self._blocks):
+            self.bytes_read = self._data.bytes_read
             yield from splitter.split(lines)
         if self._options.growing:
             self.unfinished = self._reader.unfinished
@@ -111,21 +104,14 @@ class DelimitedSource:
 
     def _all_lines(self) -> Iterator[Lines]:
         """A short first block spares those who need only the top."""
-        numbers, texts = self._head
-        yield Lines(numbers[:SEARCHED_LINES], texts[:SEARCHED_LINES])
-        if len(texts) > SEARCHED_LINES:
-            yield Lines(numbers[SEARCHED_LINES:], texts[SEARCHED_LINES:])
-        if self._data.path is None:
-            return
-        with self._data.again() as data:
-            for lines in self._lines(data):
-                if lines.numbers[-1] > numbers[-1]:
-                    start = bisect.bisect_right(lines.numbers, numbers[-1])
-                    yield Lines(lines.numbers[start:], lines.texts[start:])
+        yield from (self._head.part(0, SEARCHED_LINES), self._head.part(SEARCHED_LINES))
+        if self._data.path:
+            with self._data.again() as data:
+                yield from (lines.since(self._head.numbers[-1] + 1) for lines in self._lines(data))
 
     def _survey(self, blocks: Iterable[Lines], indices: Sequence[int]) -> Iterator[Batch]:
         """Reads without complaint: whatever is wrong is reported when its turn comes."""
-        splitter = BlockSplitter(self.name, self._layout, self._options, indices, Roles(), None)
+        splitter = BlockSplitter(self.name, self._layout, self._options, Roles(indices), None)
         with suppress(DataError):
             for lines in blocks:
                 yield from splitter.split(lines)

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from lagflow.support.locks import cached_property
 from lagflow.tables.cells import VALUES, Kind, kind_of
 
-from .lines import Lines
-
 Splitter = Callable[[str], list[str]]
+Texts = dict[int, str]
+"""Lines by their numbers."""
 
 BODY_ROWS = 20
 _SETTINGS = 100
@@ -47,6 +47,13 @@ def whole_line(line: str) -> list[str]:
 
 split_words, split_stamps = _by_pattern(_WORD), _by_pattern(_WORD_OR_STAMP)
 split_phrases, split_names = _by_pattern(_PHRASE), _by_pattern(_NAME_WITH_UNIT)
+
+
+def splitters(delimiter: str | None) -> list[Splitter]:
+    """The more usual first. A space stands for runs of white space, and ``None`` for a single column."""
+    if delimiter == " ":
+        return [split_words, split_stamps, split_phrases]
+    return [by_character(delimiter) if delimiter else whole_line]
 
 
 class Row:
@@ -95,9 +102,9 @@ class Rows:
     data.
     """
 
-    def __init__(self, lines: Lines, delimiter: str | None, split: Splitter, missing: frozenset[str]) -> None:
+    def __init__(self, lines: Texts, delimiter: str | None, split: Splitter, missing: frozenset[str]) -> None:
         self.delimiter, self.split, self._missing = delimiter, split, missing
-        self.rows = [self.row(*line) for line in zip(*lines, strict=True)]
+        self.rows = [self.row(*line) for line in lines.items()]
         self.body = self._find_body()
         self.width = _commonest([len(row.cells) for row in self.body])
         self.filled = _commonest([row.filled for row in self.body])
@@ -156,8 +163,8 @@ class Rows:
 
     def as_header(self, row: Row) -> Row | None:
         """The row, split so that it has one name for each column, if that can be done."""
-        splitters = [self.split, *((split_names, split_phrases) if self.delimiter == " " else ())]
-        readings = (self.row(row.number, row.text, split) for split in splitters)
+        ways = [self.split, *((split_names, split_phrases) if self.delimiter == " " else ())]
+        readings = (self.row(row.number, row.text, split) for split in ways)
         return next((row for row in readings if self.filled <= row.filled <= self.width), None)
 
 

@@ -98,7 +98,7 @@ class Footers:
 
     def _evidence(self, line: Row) -> bool | None:
         """Whether the numbers are the statistic. A row with a time or a key is a row whatever they are."""
-        time, key, statistics = self._roles
+        _, time, key, statistics = self._roles
         if statistics is None or time is not None or line.start == key or Kind.DATE in line.kinds:
             return False
         return line.label not in self._kept and statistics.confirm(line.label, line.cells)

@@ -1,9 +1,11 @@
 """Finds the rows of a text table's header, above the first row of its data."""
 
 import re
-from itertools import pairwise, takewhile
+from itertools import pairwise, takewhile, zip_longest
 
-from lagflow.tables.cells import Kind, plain_number
+import numpy as np
+
+from lagflow.tables.cells import Kind, any_number
 from lagflow.tables.column_choice import folded
 from lagflow.tables.column_source import shown
 from lagflow.tables.guesses import Guesses
@@ -11,15 +13,15 @@ from lagflow.tables.options import TableOptions
 from lagflow.tables.remedies import Remedy, Unreadable
 
 from .column_headings import Heading, are_notes, cannot_be_names, is_time_name, join_rows, note_share
-from .delimiters import BODY_ROWS, RULE, Row, Rows, by_character
+from .delimiters import BODY_ROWS, RULE, Row, Rows, Texts, by_character
 
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//)(?![,;]) *(?:(?:columns|fields|names|units) ?[:=] *)?", re.IGNORECASE)
 
 
 class HeaderRows:
-    """``main`` is the lowest row of names, if there is one. ``comments`` are the comment lines by their numbers."""
+    """``main`` is the lowest row of names, if there is one."""
 
-    def __init__(self, table: Rows, comments: dict[int, str], options: TableOptions) -> None:
+    def __init__(self, table: Rows, comments: Texts, options: TableOptions) -> None:
         self._table, self._comments, self._options = table, comments, options
         self._first_rows = [row for row in table.rows[table.first :][:BODY_ROWS] if table.fits(row)]
         self._top = self._find_top() if table.body and options.header is not False else []
@@ -179,19 +181,15 @@ class HeaderRows:
         return is_dated or (is_time_name(self.main.cells[0]) and not self._is_like_the_rows(row))
 
     def _is_like_the_rows(self, row: Row) -> bool:
-        """Whether each of its numbers is no further from those of the next rows than they are spread."""
-        for column, number in _numbers(row).items():
-            if others := [each[column] for each in map(_numbers, self._first_rows) if column in each]:
-                low, high = min(others), max(others)
-                if not 2 * low - high <= number <= 2 * high - low:
-                    return False
-        return True
+        """Whether none of its numbers is further from those of the next rows than they are spread."""
+        cells = zip_longest(*(each.cells for each in [row, *self._first_rows]), fillvalue="")
+        columns = np.array([[float(any_number(cell)) for cell in column] for column in cells])
+        low, high = (each.reduce(columns[:, 1:], axis=1, initial=np.nan) for each in (np.fmin, np.fmax))
+        return not (np.abs(columns[:, 0] - (low + high) / 2) > 1.5 * (high - low)).any()
 
     def _counts_rows(self) -> bool:
-        numbers = [row.cells[0].strip() for row in self._first_rows]
-        return all(each.isdecimal() and len(each) < 19 for each in numbers) and all(
-            int(a) < int(b) for a, b in pairwise(numbers)
-        )
+        counts = [int(row.cells[0]) for row in self._first_rows if re.fullmatch(r"\s*\d{1,18}\s*", row.cells[0])]
+        return len(counts) == len(self._first_rows) and all(a < b for a, b in pairwise(counts))
 
     def _is_from_r(self, header: Row) -> bool:
         """R puts the names of columns and of rows in quotation marks, and no measurement."""
@@ -212,17 +210,14 @@ class HeaderRows:
         are_names = rows[0].kinds[0] is not Kind.NUMBER or (self._counts_rows() and rows[0].cells[0] == "1")
         has_points = table.delimiter != "," or any("." in row.text for row in rows)
         if is_lacking := are_names and has_points and len(rows) > 1:
-            text = (
-                "one name is lacking, so the first column is taken to name the rows. If it is the last, add --ragged."
-            )
+            text = "a name is lacking, so the first column is taken to name the rows. If not, add --ragged."
             guesses.doubt(f"{name}, line {header.number}", text)
         return is_lacking
 
     def _check(self, name: str, header: Row, unnamed: int, last: int, below: list[Row]) -> None:
         table, line = self._table, header.number
-        words = [
-            row for row in takewhile(lambda row: not row.is_data, below) if row.count(table.columns, Kind.TEXT) > 1
-        ]
+        unread = takewhile(lambda row: not row.is_data, below)
+        words = [row for row in unread if row.count(table.columns, Kind.TEXT) > 1]
         if table.delimiter == " " and len(header.cells) + unnamed != table.width and not self._options.ragged:
             cause = f"it has {len(header.cells)} words over {table.width} cells. Put names with spaces in quotes"
         elif table.delimiter != " " and words:
@@ -245,11 +240,6 @@ class HeaderRows:
 
 def _is_unnamed(name: str) -> bool:
     return name.strip() in ("", "Unnamed: 0")
-
-
-def _numbers(row: Row) -> dict[int, float]:
-    plain = (plain_number(cell.strip(), ".") or plain_number(cell.strip(), ",") for cell in row.cells)
-    return {column: float(number) for column, number in enumerate(plain) if number}
 
 
 def _is_notes(row: Row) -> bool:

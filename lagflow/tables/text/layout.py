@@ -1,9 +1,7 @@
 """Finds a text table's delimiter, header and first row, from as few lines as show them."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import compress
 
 from lagflow.support.errors import DataError, TableOptionError
 from lagflow.support.locks import cached_property
@@ -15,18 +13,7 @@ from lagflow.tables.remedies import Remedy, Unreadable
 from lagflow.tables.row_statistics import STATISTIC
 
 from .column_headings import Heading, join_rows
-from .delimiters import (
-    BODY_ROWS,
-    FRAGMENT,
-    Row,
-    Rows,
-    Splitter,
-    by_character,
-    split_phrases,
-    split_stamps,
-    split_words,
-    whole_line,
-)
+from .delimiters import BODY_ROWS, FRAGMENT, Row, Rows, Splitter, Texts, splitters
 from .header_search import HeaderRows
 from .lines import COMMENT, SPACED_COMMENT, Lines
 
@@ -58,19 +45,17 @@ class _Reading(Rows):
     """The rows with their header, and the signs of whether their way of splitting is the right one."""
 
     def __init__(
-        self, lines: Lines, comments: Lines, delimiter: str | None, split: Splitter, options: TableOptions
+        self, lines: Texts, comments: Texts, delimiter: str | None, split: Splitter, options: TableOptions
     ) -> None:
         super().__init__(lines, delimiter, split, missing_spellings(options.missing_texts))
         self._options = options
-        self._header_rows = HeaderRows(self, dict(zip(*comments, strict=True)), options)
+        self._header_rows = HeaderRows(self, comments, options)
         self.header = self._header_rows.main
 
     @property
     def header_agrees(self) -> bool:
-        if self.header is None:
-            return False
-        if self.delimiter is None:
-            return not any(mark in self.header.text for mark in _HARD_DELIMITERS)
+        if self.header is None or self.delimiter is None:
+            return self.header is not None and not any(mark in self.header.text for mark in _HARD_DELIMITERS)
         return self.header.filled > 1 and (self.header.filled >= self.filled > 1 or self.delimiter != " ")
 
     @property
@@ -153,11 +138,6 @@ def _counts_columns(row: Row) -> bool:
     return len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
 
 
-def _select(lines: Lines, wanted: Callable[[str], object]) -> Lines:
-    chosen = list(map(wanted, lines.texts))
-    return Lines(list(compress(lines.numbers, chosen)), list(compress(lines.texts, chosen)))
-
-
 def _without_statistics(lines: Lines) -> Lines:
     """At the end of a short table, they could pass for the rows that show what the columns hold."""
     end, seen = len(lines.texts), set()
@@ -168,23 +148,16 @@ def _without_statistics(lines: Lines) -> Lines:
             seen.add(label)
         elif lines.texts[index].strip(" ,;\t"):
             break
-    return Lines(lines.numbers[:end], lines.texts[:end])
+    return lines.part(0, end)
 
 
 def _readings(lines: Lines, comment: re.Pattern[str], options: TableOptions, delimiter: str | None) -> list[_Reading]:
     """The ways to split the lines that find data, the more usual first."""
-    comments = _select(lines, comment.match)
-    lines = _select(lines, lambda line: line.strip() and not comment.match(line))
-    text = "\n".join(line.strip(" ") for line in lines.texts).replace("\t\t", "\t ")  # Tabs may align, as spaces do.
-    ways: list[tuple[str | None, Splitter]] = []
-    for mark in delimiter or [mark for mark in _HARD_DELIMITERS + " " if mark in text]:
-        if mark == " ":
-            ways += [(mark, split) for split in (split_words, split_stamps, split_phrases)]
-        else:
-            ways.append((mark, by_character(mark)))
-    if delimiter is None:
-        ways.append((None, whole_line))
-    readings = [_Reading(lines, comments, *way, options) for way in ways]
+    comments = {number: text for number, text in zip(*lines, strict=True) if comment.match(text)}
+    rows = {number: text for number, text in zip(*lines, strict=True) if text.strip() and number not in comments}
+    text = "\n".join(row.strip(" ") for row in rows.values()).replace("\t\t", "\t ")  # Tabs may align, as spaces do.
+    marks = [delimiter] if delimiter else [*(mark for mark in _HARD_DELIMITERS + " " if mark in text), None]
+    readings = (_Reading(rows, comments, mark, split, options) for mark in marks for split in splitters(mark))
     return [
         one for one in readings if one.body and (delimiter or not one.delimiter or one.width > 1 or one.header_agrees)
     ]
@@ -234,11 +207,11 @@ def find_layout(
     name: str, lines: Lines, options: TableOptions, guesses: Guesses, *, can_wait: bool
 ) -> TextLayout | None:
     """The layout that ``lines`` show. ``None`` asks for more lines, if the caller ``can_wait`` for them."""
-    lines = Lines(lines.numbers[:SEARCHED_LINES], lines.texts[:SEARCHED_LINES])
+    lines = lines.part(0, SEARCHED_LINES)
     _check_width(name, lines)
     delimiter, can_wait = options.delimiter, can_wait and len(lines.texts) < SEARCHED_LINES
     if lines.texts and (declared := _DECLARATION.fullmatch(lines.texts[0].strip(" "))):
-        delimiter, lines = delimiter or declared[1], Lines(lines.numbers[1:], lines.texts[1:])
+        delimiter, lines = delimiter or declared[1], lines.part(1)
     lines = _without_statistics(lines)
     readings = _readings(lines, COMMENT, options, delimiter)
     if not readings and not can_wait:  # Each row may start with #7.

@@ -1,5 +1,6 @@
 """A byte stream as blocks of numbered lines, each handed over as soon as it is complete."""
 
+import bisect
 import re
 from collections.abc import Iterator, Sequence
 from itertools import repeat
@@ -25,6 +26,12 @@ class Lines(NamedTuple):
     numbers: Sequence[int]
     texts: list[str]
 
+    def part(self, start: int, stop: int | None = None) -> "Lines":
+        return Lines(self.numbers[start:stop], self.texts[start:stop])
+
+    def since(self, number: int) -> "Lines":
+        return self.part(bisect.bisect_left(self.numbers, number)) if self.texts and self.numbers[0] < number else self
+
 
 class LineReader:
     """Iterates over a file in blocks. A quoted cell that holds line ends stays within one entry."""
@@ -42,8 +49,7 @@ class LineReader:
         for lines, text in self._blocks():
             if "\0" in text:  # What a logger leaves when it loses power.
                 lines = Lines(lines.numbers, [line.strip("\0") for line in lines.texts])
-            skipped = max(0, self._skip + 1 - lines.numbers[0])
-            lines = Lines(lines.numbers[skipped:], lines.texts[skipped:])
+            lines = lines.since(self._skip + 1)
             if self._open or ('"' in text and _has_lone_quote(lines.texts)):
                 lines = self._join_quoted(lines)
             if lines.texts:
