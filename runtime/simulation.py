@@ -25,7 +25,7 @@ from .engine_cache import engine_for
 from .error_watch import ErrorWatch
 from .migrations import released_fingerprints, saved_choices, upgraded, with_scout
 from .precision import default_outputs, in_precision
-from .precision.fixed_point_runs import WIDE, FixedRun
+from .precision.fixed_point_runs import FixedRun
 from .precision.formats import WORD_BITS, Points, Ranges, Scaling, Wide
 from .precision.named_wires import named_wires
 from .program import Memory, Program, Watch
@@ -393,13 +393,11 @@ class Simulation:
         identity = self._identity()
         if saved.identity.get("diagram or model") in released_fingerprints(self.diagram):
             del identity["diagram or model"]
-        if was_narrow := WIDE not in saved.identity:
-            identity.pop(WIDE, None)
         saved.require(identity)
         fresh = take_snapshot(self._program, self._program.initial_state()).states
         states = with_scout(upgraded(saved.under("states/"), fresh), fresh, self._engine)
-        if was_narrow and isinstance(self._watch, FixedRun):
-            states = self._watch.widened(states)
+        if isinstance(self._watch, FixedRun):
+            states = self._watch.rescaled(states, saved.notes.get("exponents"))
         restore_snapshot(self._program, self._space.state, Snapshot(saved.notes["step"], states))
 
     def save(self, path: FilePath) -> None:
@@ -412,7 +410,8 @@ class Simulation:
         """
         snapshot = self.snapshot()
         states = {f"states/{name}": state for name, state in snapshot.states.items()}
-        Checkpoint("Simulation", self._identity(), {"step": snapshot.step}, states).write(path)
+        words = {"exponents": self._watch.exponents()} if isinstance(self._watch, FixedRun) else {}
+        Checkpoint("Simulation", self._identity(), {"step": snapshot.step, **words}, states).write(path)
 
     def _identity(self) -> dict[str, str]:
         words = self._watch.identity() if isinstance(self._watch, FixedRun) else {}

@@ -12,10 +12,11 @@ from lagflow.runtime.program import Program
 from lagflow.support.messages import warn
 
 from .fixed_point_program import delay_memories, integer_program, saturation_tally
-from .fixed_point_scaling import fixed_point, realized
+from .fixed_point_scaling import FixedPoint, fixed_point, realized
 from .formats import Scaling
 
-RANGES, WIDE = "precision or ranges", "set of wide blocks"
+Exponents = dict[str, list[int]]
+"""Those of the rows of each state."""
 
 
 class FixedRun:
@@ -61,22 +62,29 @@ class FixedRun:
             )
 
     def identity(self) -> dict[str, str]:
-        """What a checkpoint must share with it, since its states are integers that mean nothing otherwise."""
+        """What a checkpoint must share with it."""
         scaling, inputs = self._scaling, self._original.inputs
         sizes = [each.tolist() for each in scaling.input_ranges(inputs).values()]
         others = [scaling.wire_ranges(inputs), scaling.fraction_bits]
         given = [sorted((name, np.ravel(each).astype(float).tolist()) for name, each in own.items()) for own in others]
-        wide = sorted(self._realization.network.wide_blocks)
-        return {RANGES: repr([self._precision, *sizes, *(given if any(given) else ())]), WIDE: repr(wide)}
+        return {"precision or ranges": repr([self._precision, *sizes, *(given if any(given) else ())])}
 
-    def widened(self, states: Mapping[str, Array]) -> dict[str, Array]:
-        """Its states, from those of a checkpoint in which no block was wide."""
-        if not self._realization.network.wide_blocks:
-            return dict(states)
-        new, converted = self._realization, dict(states)
-        old = realized(self._original, self._precision, replace(self._scaling, wide=False))
-        for (memory, lines), before in zip(delay_memories(new).items(), delay_memories(old).values(), strict=True):
-            powers = [[old.exponents[a.read] - new.exponents[b.read]] for a, b in zip(before, lines, strict=True)]
-            limits = np.array([[new.limit(line.read)] for line in lines])
-            converted[memory.name] = np.ldexp(states[memory.name], powers).round().clip(-limits, limits)
+    def exponents(self) -> Exponents:
+        return _exponents(self._realization)
+
+    def rescaled(self, states: Mapping[str, Array], saved: Exponents | None) -> dict[str, Array]:
+        """Its states, from the words of a checkpoint. One that does not give their exponents had no wide block."""
+        realization, converted = self._realization, dict(states)
+        if saved is None:
+            saved = _exponents(realized(self._original, self._precision, replace(self._scaling, wide=False)))
+        for memory, lines in delay_memories(realization).items():
+            if np.shape(states.get(memory.name, ()))[1:] == memory.shape:  # Restoring refuses any other.
+                powers = np.subtract(saved[memory.name], [realization.exponents[line.read] for line in lines])
+                limits = np.array([[realization.limit(line.read)] for line in lines])
+                converted[memory.name] = np.ldexp(states[memory.name], powers[:, None]).round().clip(-limits, limits)
         return converted
+
+
+def _exponents(realization: FixedPoint) -> Exponents:
+    memories = delay_memories(realization).items()
+    return {memory.name: [realization.exponents[line.read] for line in lines] for memory, lines in memories}

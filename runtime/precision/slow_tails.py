@@ -115,7 +115,7 @@ class Tail:
         total, X = np.zeros((len(self.C), self.X.shape[1])), self.X
         count = min(max(ENTRIES_AT_ONCE // max(entries, 1), 1), 4096)
         readers, leap = (self.C @ self.powers(count)).reshape(-1, len(X)), np.linalg.matrix_power(self.T, count)
-        done = min(length // 4, EXACT_ENTRIES // max(entries, 100)) // count * count
+        done = min(length // 2, EXACT_ENTRIES // max(entries, 100)) // count * count
         for _ in range(0, done, count):
             block, X = (readers @ X).reshape(count, -1), leap @ X
             total += (np.ones(count) @ np.abs(block, out=block)).reshape(total.shape)

@@ -211,17 +211,17 @@ def test_ports_take_the_binary_points_of_their_converters():
         assert fixed(diagram_of({"y": "3 * u"}), fraction_bits={"y": 14}).step(u=-1)["y"] == -2 + 2**-14
 
 
-def test_checkpoints_know_the_words(tmp_path):
+@pytest.mark.parametrize("is_released", [False, True])
+def test_a_checkpoint_of_narrow_words_opens_in_wide_ones(is_released, tmp_path):
     diagram, path, u = diagram_of({"y": AVERAGE}), tmp_path / "state.npz", np.ones(40)
     narrow, wide = fixed(diagram, wide=False), fixed(diagram)
     narrow.run(u=u)
     narrow.save(path)
-    for other, message in ((wide, "wide blocks"), (fixed(diagram, wide=False, ranges={"y": 9}), "ranges")):
-        with pytest.raises(lf.DataError, match=message):
-            other.restore(path)
-    saved = read_checkpoint(path, "Simulation")
-    as_released = {name: text for name, text in saved.identity.items() if "wide" not in name}
-    Checkpoint("Simulation", as_released, saved.notes, saved.arrays).write(path)
+    with pytest.raises(lf.DataError, match="ranges"):
+        fixed(diagram, ranges={"y": 9}).restore(path)
+    if is_released:
+        saved = read_checkpoint(path, "Simulation")
+        Checkpoint("Simulation", saved.identity, {"step": 40}, saved.arrays).write(path)
     wide.restore(path)
     copies = [pickle.loads(pickle.dumps(each)) for each in (narrow, wide)]
     results = [each.step(u=1)["y"][0] for each in (narrow, wide, *copies)]
