@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,6 @@ Conditions = dict[Direction, tuple[float, bool]]
 Way = tuple[bool, list[Term]]
 """What a register's test says, and terms of it that then count together."""
 
-CASES_OF_A_TERM = 5
-"""A table has one case for each of its lines, and four while the tests of a line are being written out."""
 CANCELLED = 1e-13
 """A sum that is this share of its terms is only their rounding error."""
 
@@ -62,7 +60,11 @@ def _require(conditions: Conditions, form: Form, may_be_zero: bool) -> bool:
         return offset < 0 or (may_be_zero and offset == 0)
     scale = abs(terms[0][1])
     direction = tuple((register, coefficient / scale) for register, coefficient in terms)
-    most = conditions[direction] = min((-offset / scale, may_be_zero), conditions.get(direction, (math.inf, True)))
+    return _bound(conditions, direction, (-offset / scale, may_be_zero))
+
+
+def _bound(conditions: Conditions, direction: Direction, most: tuple[float, bool]) -> bool:
+    most = conditions[direction] = min(most, conditions.get(direction, (math.inf, True)))
     least = conditions.get(tuple((register, -coefficient) for register, coefficient in direction), (math.inf, True))
     return -least[0] < most[0] or (-least[0] == most[0] and least[1] and most[1])
 
@@ -144,20 +146,38 @@ class Cases:
                 yield self._form(terms), {}, True
 
     def of(self, number: int, most: int) -> list[Case]:
-        """Split on what switches, the latest first, while there are at most so many cases and a few for each term."""
-        is_table = number in self.whole and len(ways := self._ways_of(number)) == 1
-        cases = [Case(self._form(ways[0][1] if is_table else [Term(1.0, number)]), self.assumptions)]
-        most += CASES_OF_A_TERM * len(cases[0].value)
-        pending = {
-            *cases[0].value,
-            *(each for direction in self.assumptions for each, _ in direction),
-        } & self.ways.keys()
+        """Those of a register. They are told apart until there are more than ``most``."""
+        if number in self.whole and len(ways := self._ways_of(number)) == 1:
+            return self._of_table(ways[0][1], most)
+        return self._told_apart(Case(self._form([Term(1.0, number)]), self.assumptions), most, self.ways.keys())
+
+    def _told_apart(self, case: Case, most: int, switches: Set[int]) -> list[Case]:
+        """Split a case on the switches that it reads, the latest first."""
+        cases = [case]
+        pending = {*case.value, *(each for direction in case.conditions for each, _ in direction)} & switches
         while pending and len(cases) <= most:
-            pending.remove(latest := max(pending))
+            pending = pending - {latest := max(pending)}
             alternatives = list(self._alternatives(latest))
-            pending |= {each for value, below, _ in alternatives for each in (*value, *below)} & self.ways.keys()
+            pending |= {each for value, below, _ in alternatives for each in (*value, *below)} & switches
             cases = [part for case in cases for part in _split(case, latest, alternatives)]
         return cases
+
+    def _of_table(self, lines: Sequence[Term], most: int) -> list[Case]:
+        """Each line is split on its own tests alone, and joined to those cases of the others that it agrees with."""
+        cases, tests = [Case({}, {})], self.ways.keys() & self.network.of_kind("test")
+        for count, line in enumerate(lines):
+            switches = tests | ({line.source} & self.ways.keys()) if len(cases) <= most + 2 * count else set()
+            parts = self._told_apart(Case(self._form([line]), {}), most, switches)
+            cases = [joined for case in cases for part in parts if (joined := _joined(case, part))]
+        return cases
+
+
+def _joined(a: Case, b: Case) -> Case | None:
+    """Their sum, where both hold. None if that is nowhere."""
+    conditions = dict(a.conditions)
+    if all(_bound(conditions, direction, most) for direction, most in b.conditions.items()):
+        return Case(_plus(a.value, 1.0, b.value), conditions)
+    return None
 
 
 def _split(case: Case, register: int, alternatives: Sequence[tuple[Form, Form, bool]]) -> Iterator[Case]:

@@ -27,7 +27,7 @@ from .sum_networks import ONE, Network
 LONGEST_LINE = 64
 """A longer delay is cut too, since each of its slots would be a state of a dense matrix."""
 CASES_OF_A_STATE, CASES_OF_A_WIRE = 400, 16
-"""The most that are told apart. A limited PID has 20, and over the four stages of a Runge-Kutta step about 300."""
+"""The most that are told apart. The first is enough for a limited PID over a Runge-Kutta step."""
 WIDENINGS = (1.25,) * 48 + (4.0,) * 7
 """Bounds that keep growing are multiplied by each of these in turn. One that outgrows a factor of 1e9 has no end."""
 TURNS, NARROWINGS = 8, 50
@@ -129,17 +129,24 @@ class PiecewiseBounds:
             found = np.where(found > before * SETTLED, found * factor, found)
         raise self._unbounded(self._extents(found) > 2 * self._extents(before))
 
-    def _unbounded(self, is_growing: NDArray[np.bool_]) -> DiagramError:
-        """It names a state that grows though all that feeds it is bounded."""
+    def _first_to_grow(self, growing: set[int]) -> int:
+        """A state that grows though all that feeds its loop is bounded. An integrator comes before what it drives."""
         import networkx as nx
 
-        network, growing = self.network, np.flatnonzero(is_growing.any(axis=0)).tolist()
-        parts = nx.condensation(nx.DiGraph(network.links()).subgraph(growing))
-        upstream = (number for part in nx.topological_sort(parts) for number in sorted(parts.nodes[part]["members"]))
-        state = next((number for number in upstream if number in self.carried), self.carried[0])
-        name = network.registers[state].block
-        if name in network.wires:
-            name = next(key for key, entries in network.wires.items() if state in entries and is_state(key))
+        loops = nx.condensation(nx.DiGraph(self.network.links()).subgraph(growing))
+        for loop in nx.topological_sort(loops):
+            if states := loops.nodes[loop]["members"].intersection(self.carried):
+                return int(min(states, key=lambda state: (state not in self.sought, state)))
+        return self.carried[0]
+
+    def _unbounded(self, is_growing: NDArray[np.bool_]) -> DiagramError:
+        """It names that state's block or, if a range for the block's output would not help, the state itself."""
+        network, growing = self.network, set(np.flatnonzero(is_growing.any(axis=0)).tolist())
+        name = network.registers[state := self._first_to_grow(growing)].block
+        used = {source for source, user in network.links() if network.registers[user].block != name}
+        shows = any(network.registers[number].block == name for number in growing & {*used, *network.leaving})
+        if name in network.wires or not shows:
+            name = next((key for key, entries in network.wires.items() if state in entries and is_state(key)), name)
         return DiagramError(
             f"{name!r} needs a range, since the response of its loop does not die away, or no limit could be shown to "
             f"bound it. {how_to_give(name)}, or give the loop a limit or some decay; 'lagflow check' shows it"

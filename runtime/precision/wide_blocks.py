@@ -27,11 +27,7 @@ def wide_blocks(network: Network, ranges: Array, asked: Collection[str]) -> set[
     """Their paths. A name that is ``asked`` for stands for a block, or for all within a sub-diagram."""
     piled = np.zeros(len(network.registers))
     """For each register, how many times over its rounding error ends up in a state."""
-    pieces = linear_pieces(network, ranges)
-    if whole := set(network.of_kind("floor", "round")):  # Between its jumps, a rounding passes nothing on.
-        level = [each._replace(terms=()) if i in whole else each for i, each in enumerate(network.registers)]
-        pieces += linear_pieces(replace(network, registers=level), ranges)
-    for piece in pieces:
+    for piece in _pieces(network, ranges) if _loops(network) else ():
         for loop, memory in _memories(piece):
             piled[loop] = np.maximum(piled[loop], memory)
     own = (i for i, register in enumerate(network.registers) if register.terms or register.kind == "state")
@@ -45,6 +41,13 @@ def wide_blocks(network: Network, ranges: Array, asked: Collection[str]) -> set[
     sums = [number for number in np.flatnonzero(piled > SLOW).tolist() if network.registers[number].terms]
     states = [line.read for line in network.lines if piled[[line.read, line.written]].min() > SLOW]
     return {network.registers[number].block for number in (*sums, *states, *named)}
+
+
+def _pieces(network: Network, ranges: Array) -> Iterator[Network]:
+    yield from linear_pieces(network, ranges)
+    if whole := set(network.of_kind("floor", "round")):  # Between its jumps, a rounding passes nothing on.
+        level = [each._replace(terms=()) if i in whole else each for i, each in enumerate(network.registers)]
+        yield from linear_pieces(replace(network, registers=level), ranges)
 
 
 def _loops(network: Network) -> list[list[int]]:

@@ -122,11 +122,13 @@ def test_the_error_names_the_first_of_the_states_that_grow():
     assert error_of(diagram_of(blocks), [1, 1, -1, -1, 0.5], ranges={"speed": 3, "y": 8}) < 1e-3
 
 
-def test_a_state_that_its_wire_does_not_show_takes_a_range_by_name():
-    diagram = diagram_of({"y": {"type": "pid", "in": "u", "ki": 0.1, "high": "4 * abs(u)"}})
-    assert error_of(diagram, [0.5, -1, 1], ranges={"y:integral": 2}) < 1e-3
-    with pytest.raises(lf.DataError, match=r"no state 'y:integrl'.*'y:integral'"):
-        fixed(diagram, ranges={"y:integrl": 2})
+def test_a_state_that_its_wire_does_not_show_is_named_itself():
+    diagram = diagram_of({"y": {"type": "filter", "in": "u", "A": [[1, 0], [0, 0.5]], "B": [[1], [1]], "C": [[0, 1]]}})
+    with pytest.raises(lf.DiagramError, match="'y:state' needs a range"):
+        fixed(diagram, ranges={"y": 2})
+    assert error_of(diagram, [1, 0.5, -1, 0], ranges={"y:state": 2}) < 1e-3
+    with pytest.raises(lf.DataError, match=r"no state 'y:stat'.*'y:state'"):
+        fixed(diagram, ranges={"y:stat": 2})
 
 
 def test_a_wire_saturates_at_its_range_and_comes_back(backend):
