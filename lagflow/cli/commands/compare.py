@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from lagflow.cli.model_flags import RequiredModel, SetOption, model_and_params, option
-from lagflow.cli.precision_flags import PrecisionOption, RangeOption, by_name
+from lagflow.cli.precision_flags import PrecisionOption, by_name
 from lagflow.cli.terminal import narrating
 from lagflow.comparison.compare import compare_for, requirements
 from lagflow.models.ready_made_matrices import READY_MADE
@@ -18,14 +18,17 @@ def command(
     *,
     diagrams: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[DIAGRAM]...", help="Shipped names or files; every shipped smoother unless given."),
+        typer.Argument(metavar="DIAGRAM", help="Shipped names or files; every shipped smoother unless given."),
     ] = None,
     choice: RequiredModel,
     lag: Annotated[int, typer.Option(metavar="N", min=0, help="The lag, in rows.")],
     dt: Annotated[float | None, option("STEP", "The time between rows, for a continuous model.")] = None,
     settings: SetOption = None,
     precision: PrecisionOption = "double",
-    ranges: RangeOption = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option("--range", metavar="INPUT=SIZE", help="The largest size of an input, as in z=4. Repeatable."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Judge every structure for a model, a lag and a precision, and recommend one to export.
