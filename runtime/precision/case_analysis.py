@@ -110,7 +110,8 @@ class Cases:
         register = self.network.registers[number]
         gates = {term.gate for term in register.terms}
         is_timed = any(gate.first or gate.stop < math.inf or gate.period > 1 for gate in gates)
-        opened = {frozenset(gate for gate in gates if gate.is_open(k)): k for k in (self.steps if is_timed else [0])}
+        steps = self.steps if is_timed else [0]
+        opened = dict.fromkeys(frozenset(gate for gate in gates if gate.is_open(step)) for step in steps)
         return [
             (holds, [t for t in register.terms if t.gate in now and (t.gate.test == ONE or t.gate.holds == holds)])
             for now in opened

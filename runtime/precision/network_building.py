@@ -194,9 +194,9 @@ class _Builder:
                 return file.magnitude(first[0].source)
             case "floor":
                 return file.sum(first, "floor")
-            case "mul" if file.is_stepwise(first[0].source):
+            case "mul" if first[0].source in file.stepwise:
                 return file.times(first[0].source, last[0].source)
-            case "mul" if file.is_stepwise(last[0].source):
+            case "mul" if last[0].source in file.stepwise:
                 return file.times(last[0].source, first[0].source)
         raise refusal(self.node, NOT_LINEAR)
 

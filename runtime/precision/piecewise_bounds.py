@@ -93,10 +93,8 @@ class PiecewiseBounds:
     def _bounds_in_a_step(self) -> list[CaseBounds]:
         """Each is a bound, and none is always the least."""
         network = self.network
-        cases, lines = (
-            Cases(network, self.carried, self.whole),
-            [line for line in network.lines if line.read in self.carried],
-        )
+        cases = Cases(network, self.carried, self.whole)
+        lines = [line for line in network.lines if line.read in self.carried]
         deep = {number: cases.of(number, CASES_OF_A_WIRE) for number in self.bent}
         deep |= {line.read: cases.of(line.written, CASES_OF_A_STATE) for line in lines}
         shallow = {number: cases.branches(number) for number in self.bent}

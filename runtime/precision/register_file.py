@@ -34,6 +34,8 @@ class RegisterFile:
         """For each register, the inputs whose gaps make it NaN in float64."""
         self.spoilt: list[frozenset[int]] = [frozenset(), frozenset()]
         """And those during whose gaps it may differ from float64, as a comparison with NaN does."""
+        self.stepwise = {ZERO, ONE}
+        """The registers that are numbers which tests and the clock choose among, as a truth value or a sign is."""
         self._tests: dict[frozenset[Term], int] = {}
         self._opposites = {ZERO: ONE, ONE: ZERO}
         self._not_negative = {ZERO, ONE}
@@ -70,6 +72,8 @@ class RegisterFile:
         number = self._added(register, self._reaching(self.missing, terms), self._reaching(self.spoilt, terms))
         if all(term.coefficient > 0 and term.source in self._not_negative for term in terms):
             self._not_negative.add(number)
+        if kind in ("sum", "choice") and self.stepwise.issuperset(term.source for term in terms):
+            self.stepwise.add(number)
         return number
 
     def _infinity(self, terms: Operand) -> float:
@@ -93,6 +97,7 @@ class RegisterFile:
         if (key := frozenset(terms)) not in self._tests or len(key) < len(terms):
             self._tests[key] = self._added(Register("test", self.block, terms), (), self._reaching(self.spoilt, terms))
             self._not_negative.add(self._tests[key])
+            self.stepwise.add(self._tests[key])
         return self._tests[key]
 
     def opposite(self, truth: int) -> int:
@@ -157,13 +162,6 @@ class RegisterFile:
         self.missing[number] |= inputs
         self.spoilt[number] |= inputs
         return number
-
-    def is_stepwise(self, register: int) -> bool:
-        """Whether it is a number that tests and the clock choose among, as a truth value or a sign is."""
-        kind, _, terms, *_ = self.registers[register]
-        if kind in ("sum", "choice"):
-            return all(self.is_stepwise(term.source) for term in terms)
-        return kind in ("test", "constant")
 
     def times(self, stepwise: int, signal: int) -> int:
         """Their product, as the same choices among multiples of the signal."""

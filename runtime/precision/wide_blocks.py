@@ -20,7 +20,7 @@ SLOW = 32
 LONGEST_MEMORY = 1024
 """The errors that an integrator is taken to pile up, in judging what feeds it."""
 LARGEST_LOOP = 600
-"""The most states of a loop whose poles are found, which takes about a second."""
+"""The most states of a loop whose poles are found, since that takes a dense matrix."""
 
 
 def wide_blocks(network: Network, ranges: Array, asked: Collection[str]) -> set[str]:

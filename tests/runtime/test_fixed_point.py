@@ -31,7 +31,7 @@ def error_of(diagram, u, backend="numpy", **options):
     return np.abs(fixed(diagram, backend, **options).run(u=u)["y"] - exact).max()
 
 
-@pytest.mark.sweep(20)
+@pytest.mark.sweep(30)
 @pytest.mark.parametrize("seed", range(60))
 def test_random_diagrams_follow_float64_and_never_saturate(seed):
     """In 16 bits a signal now and then lies on the other side of a jump, so there most of the steps are judged."""
@@ -96,6 +96,21 @@ def test_the_worst_input_for_a_sampled_loop_overflows_nothing():
     impulse = lf.Simulation(diagram, "numpy", probes=["c"]).run(u=np.eye(120, 1))["c"][::3, 0]
     worst = np.repeat(np.sign(impulse[::-1]), 3)
     assert error_of(diagram, worst) < 2e-3
+
+
+@pytest.mark.parametrize(
+    "formula", ["sign(u - 0.2) * u", "u * select(u > 0, 2, -3)", "largest(vcat(u, -2 * u, 0.3))", "u % 0.25 + u // 0.5"]
+)
+def test_other_formulas_that_are_linear_in_pieces(formula):
+    assert error_of(diagram_of({"y": formula}), [-0.9, -0.1, 0.1, 0.6]) < 5e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["switched_pair", "switched_shared_delay", "switched_min_delay"])
+def test_the_switched_smoothers_run(name):
+    smoother, z = lf.load(name, lag=6, stationary=True), np.repeat([2, -2, 2, 0], 15)
+    x = lf.Simulation(smoother, "numpy", precision="fixed16", ranges={"z": 2}).run(z=z)["x"]
+    assert x == pytest.approx(lf.Simulation(smoother, "numpy", outputs="x").run(z=z)["x"], abs=1e-3)
 
 
 @pytest.mark.parametrize(

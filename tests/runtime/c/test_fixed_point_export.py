@@ -87,7 +87,7 @@ def both_ways(seed, folder, execute):
     return printed.view(np.int32).reshape(-1, 3), simulated(diagram, options, values, steps_of(text, "output"))
 
 
-@pytest.mark.sweep(24)
+@pytest.mark.sweep(36)
 @pytest.mark.parametrize("seed", range(36))
 def test_random_diagrams_are_the_same_bit_for_bit(seed, gcc, tool, tmp_path):
     found, expected = both_ways(seed, tmp_path, lambda main: tool(gcc(main, *UBSAN)))
