@@ -12,8 +12,8 @@ import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
 
-from .impulse_responses import GAIN_ROUNDING, MARGIN, Flags, NudgedResponses, variances
 from .joined_systems import System, difference
+from .mean_squares import GAIN_ROUNDING, Flags, MeanSquares, variances
 from .optimal_smoother import CONTROL, INSTANT, NOISE, OFFSET, START, Innovations
 from .settled_equations import DiagramEquations
 from .two_sided import past_and_future
@@ -64,19 +64,21 @@ class ExcessError:
         reads_control, has_offset = len(smoothing.equations.inputs) > 1, bool(smoothing.equations.offsets)
         source, groups = innovations.source(signal, reads_control, has_offset)
         taps, cross = innovations.taps(signal, lag)
-        late = System.delay(len(signal), lag)
+        late, lead = System.delay(len(signal), lag), None
+        if smoothing.lead:
+            late, holding = _holding(len(signal), lag)
+            lead = difference(source, holding, smoothing.lead)
 
         def parts(error: System) -> list[System]:
             past, *future = past_and_future(error)
             return [past, *(_with_optimal_future(each, innovations, cross) for each in future)]
 
-        lead = smoothing.lead and difference(source, late, smoothing.lead)
-        found = NudgedResponses(parts, difference(source, late, smoothing.system), groups, lead, taps)
-        floor = smoothing.gain_rounding**2 * variances(np.abs(signal) @ np.abs(innovations.P) @ np.abs(signal).T)
+        found = MeanSquares(parts, difference(source, late, smoothing.system), groups, lead, taps)
+        floor = (smoothing.gain_rounding * np.abs(signal) @ innovations.deviations) ** 2
         is_passed, is_kept = (np.asarray(flags.any(axis=1)) for flags in (found.decaying(floor), found.lasting(floor)))
         return cls(
-            found.sums.cov[NOISE] + found.sums.lasting[OFFSET] * np.outer(is_kept[OFFSET], is_kept[OFFSET]),
-            MARGIN**2 * found.rounding[NOISE] + floor,
+            found.squares.cov[NOISE] + found.squares.lasting[OFFSET] * np.outer(is_kept[OFFSET], is_kept[OFFSET]),
+            found.rounding[NOISE] + floor,
             floor,
             is_kept[NOISE] | is_kept[START],
             is_passed[CONTROL] | is_kept[CONTROL],
@@ -89,6 +91,15 @@ class ExcessError:
         """Whether it changes through the period by more than rounding."""
         added = variances(self.cov)
         return bool((np.ptp(added, axis=0) > self.rounding.max(axis=0) + STEADY * added.max(axis=0)).any())
+
+
+def _holding(width: int, ticks: int) -> tuple[System, System]:
+    """A register before it is loaded, and from the tick at which it is."""
+    empty, loading, keeping = (
+        np.kron(each, np.eye(width)) for each in ([[0, 0], [0, 0]], [[0, 1], [0, 1]], [[1, 0], [1, 0]])
+    )
+    memories = System.delay(width, 1).memories
+    return System(memories, [empty]), System(memories, [loading, *[keeping] * ticks])
 
 
 def _with_optimal_future(future: System, innovations: Innovations, cross: Array) -> System:

@@ -12,12 +12,14 @@ from lagflow.blocks.symbolic.operations import Array
 
 from . import report_text
 from .excess_error import ExcessError
-from .impulse_responses import Flags, variances
+from .mean_squares import Flags, variances
 from .report import Verdict, Verification
 from .smoothing_problem import LinearModel, SmoothingProblem
 
 RESOLVED = 1e-9
 """A diagram is called optimal only if rounding could hide no larger excess than this."""
+KNOWN_EXACTLY = 1e6
+"""An optimal variance within this factor of the floor of rounding is what a subtraction has left of zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +33,9 @@ class Findings:
 
     def _shares(self, added: Array) -> Array:
         """Of the optimal variances. Beside one that is zero, only what exceeds rounding counts."""
-        least, is_real = variances(self.optimal), added > self.excess.rounding.max(axis=0)
-        return np.where(least > 0, added / np.where(least > 0, least, 1), np.where(is_real, np.inf, 0))
+        least, is_real = variances(self.optimal), ~(added <= self.excess.rounding.max(axis=0))
+        is_zero = least <= KNOWN_EXACTLY * self.excess.floor
+        return np.where(is_zero, np.where(is_real, np.inf, 0), added / np.where(is_zero, 1, least))
 
     @property
     def _is_worse(self) -> bool:
@@ -87,7 +90,11 @@ class Findings:
             cov=_without_bound(self.optimal + added, has_no_bound),
             optimal_cov=self.optimal,
             claimed_cov=self.claim,
-            excess=float(added.trace() / least if least > 0 and not has_no_bound.any() else excesses.max()),
+            excess=float(
+                added.trace() / least
+                if least > KNOWN_EXACTLY * self.excess.floor.sum() and not has_no_bound.any()
+                else excesses.max()
+            ),
             excesses=excesses,
             paper_cov=_without_bound(self.optimal + added, self.excess.grows),
             entries=problem.entries,

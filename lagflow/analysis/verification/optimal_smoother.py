@@ -47,9 +47,15 @@ class Innovations:
     terms: Array | None = None
     """In continuous time, each coefficient's polynomial at the start of a tick."""
 
+    @property
+    def deviations(self) -> Array:
+        """Of the prediction's error. A state that is known exactly takes the largest, for want of a scale."""
+        own = np.sqrt(np.abs(self.P.diagonal()))
+        return np.where(own > 0, own, own.max() or 1.0)
+
     def source(self, signal: Array, reads_control: bool, has_offset: bool) -> tuple[System, list[Indices]]:
         """From the groups of inputs, whose entries come with it, to ``signal @ xp`` and then to a diagram's inputs."""
-        n, deviations = len(self.A), np.sqrt(self.P.diagonal())
+        n, deviations = len(self.A), self.deviations
         terms = np.ones(1) if self.terms is None else self.terms
         instants = 0 if self.terms is None else len(self.H) // len(terms)
         widths = [self.drive.shape[1], self.B.shape[1], n, instants, int(has_offset)]
@@ -57,7 +63,6 @@ class Innovations:
             np.eye(n + has_offset + sum(widths)), np.cumsum([n, has_offset, *widths[:-1]])
         )
         # Each test moves the state by about as much as it is in doubt, so that units do not count.
-        deviations = np.where(deviations > 0, deviations, 1.0)
         effects = np.abs(self.B / deviations[:, None]).reshape(n, -1, len(terms)).max(axis=(0, 2), initial=0.0)
         u = u / np.repeat(np.where(effects > 0, effects, 1.0), len(terms))[:, None]
         following = self.A @ state + self.drive @ w + self.B @ u + deviations[:, None] * start

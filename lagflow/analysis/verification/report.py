@@ -16,7 +16,7 @@ from lagflow.support.errors import DataError
 from lagflow.support.figures import Target
 
 from . import report_text
-from .impulse_responses import variances
+from .mean_squares import variances
 from .plots import FACTORS, plot_against_noise
 from .smoothing_problem import LinearModel
 

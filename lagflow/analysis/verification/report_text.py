@@ -12,7 +12,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.support.messages import spelled
 
 from .excess_error import ExcessError
-from .impulse_responses import Flags
+from .mean_squares import Flags
 
 
 def report(

@@ -11,8 +11,9 @@ from lagflow.analysis.linear.poles import Indices
 from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.blocks.symbolic.operations import Array
 
-from .impulse_responses import GAIN_ROUNDING, MARGIN, ImpulseResponses, NudgedResponses, variances
+from .impulse_responses import ImpulseResponses
 from .joined_systems import System, difference
+from .mean_squares import GAIN_ROUNDING, MARGIN, MeanSquares, Squares, variances
 from .settled_equations import SettledEquations, Ticks
 from .two_sided import past_and_future
 
@@ -45,11 +46,11 @@ class ResponseDifference:
         groups = [*self._moving, *np.arange(moving, first.inputs)[:, None]]
         source = _source(first.inputs, bool(a.offsets or b.offsets))
         with np.errstate(all="ignore"):
-            self._found = NudgedResponses(past_and_future, difference(source, first, second), groups)
+            self._found = MeanSquares(past_and_future, difference(source, first, second), groups)
             sizes = _sizes(source, first, groups)
             self._floor = GAIN_ROUNDING**2 * sizes
             self._differs, self._keeps = self._found.decaying(self._floor, MARGIN), self._found.lasting(self._floor)
-        is_resolved = (MARGIN**2 * self._found.rounding <= RESOLVED**2 * sizes) | (sizes == 0)
+        is_resolved = (self._found.rounding <= RESOLVED**2 * sizes) | (sizes == 0)
         if not (is_resolved[:-1].all() or self._differs[:-1].any() or self._keeps.any()):
             raise Unanalysable("their terms cancel so closely that rounding would hide a difference")
 
@@ -63,21 +64,19 @@ class ResponseDifference:
         if not (self._differs | self._keeps)[:-1].any():
             return None
         with np.errstate(all="ignore"):
-            pairs = zip(self._found.pairs, (1, -1), strict=False)
-            return min(
-                place for (exact, nudged), direction in pairs for place in self._places(exact, nudged, direction)
-            )
+            return min(place for part in range(len(self._found.parts)) for place in self._places(part))
 
-    def _places(self, exact: ImpulseResponses, nudged: ImpulseResponses, direction: int) -> Iterator[Place]:
-        """The first for each group of inputs, and for each few ticks of the period."""
-        ages, period = exact.telling_ages, len(exact.system.matrices)
-        for response, other in zip(exact.responses(ages), nudged.responses(ages), strict=True):
-            length, lasting = min(len(response.head), len(other.head)), exact.left_out(response)
+    def _places(self, part: int) -> Iterator[Place]:
+        """In the past or in the future: the first for each group of inputs, and for each few ticks of the period."""
+        exact, direction = self._found.parts[part], -1 if part else 1
+        period = len(exact.system.matrices)
+        for response, change in self._found.responses(part):
+            lasting = exact.left_out(response)
             for number, group in enumerate(exact.groups[:-1]):
-                keeps, differs = (each[number, response.ticks % each.shape[1]] for each in (self._keeps, self._differs))
-                terms = response.head[:length, group] + np.where(keeps, lasting[:length, group], 0)
+                keeps, differs = self._keeps[number, response.ticks], self._differs[number, response.ticks]
+                terms = response.head[:, group] + np.where(keeps, lasting[:, group], 0)
                 sizes = np.abs(terms).max(axis=1) * (keeps | differs)
-                doubts = np.abs(response.head[:length, group] - other.head[:length, group]).max(axis=(0, 1))
+                doubts = np.abs(change.head[:, group]).max(axis=(0, 1))
                 # A slow mode can differ in sum though none of its terms does by itself.
                 least = np.minimum(MARGIN * doubts + np.sqrt(self._floor[number]), sizes.max(axis=0) / 2)
                 for age, column, output in np.argwhere((sizes > least) & (sizes > 0))[:1].tolist():
@@ -98,7 +97,8 @@ def _source(inputs: int, has_offset: bool) -> System:
 def _sizes(source: System, system: System, groups: Sequence[Indices]) -> Array:
     """Of a response: each group's size times each output's, so that a pair joined only by rounding has one too."""
     alone = difference(source, system, System([], [np.zeros((system.outputs, system.inputs))]))
-    parts = [ImpulseResponses(part, groups).sums() for part in past_and_future(alone)]
-    sizes = np.sum([variances(part.cov + part.lasting).max(axis=1) for part in parts], axis=0)
+    parts = [ImpulseResponses(part, groups) for part in past_and_future(alone)]
+    squares = Squares.joined([[Squares.of(part.response(ticks), groups) for ticks in part.batches] for part in parts])
+    sizes = variances(squares.cov + squares.lasting).max(axis=1)
     outputs = sizes.max(axis=0)
     return np.outer((sizes / np.where(outputs > 0, outputs, 1)).max(axis=1), outputs)[:, None]

@@ -18,7 +18,7 @@ from lagflow.support.errors import DiagramError
 from .excess_error import ExcessError, Smoothing
 from .findings import Findings
 from .fixed_points import FixedPoint
-from .impulse_responses import GAIN_ROUNDING
+from .mean_squares import GAIN_ROUNDING
 from .optimal_smoother import ContinuousOptimum, DiscreteOptimum
 from .report import Verification
 from .settled_equations import FEWEST_INSTANTS, DiagramEquations, Ports, SettledEquations, common_ticks
