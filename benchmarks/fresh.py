@@ -63,6 +63,16 @@ def stability(lag: str) -> None:
     print(time.perf_counter() - start, verdict)
 
 
+def verification(name: str) -> None:
+    """Print the time taken to load and verify a structure, and the verdict."""
+    import lagflow as lf
+
+    model = lf.Model(**workloads.model("W2")._asdict())
+    start = time.perf_counter()
+    verdict = lf.verify(lf.load(name, model=model, lag=workloads.LAG)).verdict
+    print(time.perf_counter() - start, verdict)
+
+
 def fixed_interval(library: str, data: str, out: str) -> None:
     """Smooth a saved series, and save a sample of the answer."""
     model, z = workloads.model("W2"), np.load(data)
@@ -78,5 +88,5 @@ def fixed_interval(library: str, data: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    tasks = (first_call, first_answer, many_models, stability, fixed_interval)
+    tasks = (first_call, first_answer, many_models, stability, verification, fixed_interval)
     {task.__name__: task for task in tasks}[sys.argv[1]](*sys.argv[2:])

@@ -38,6 +38,7 @@ JOBS = {  # name: (module, function, arguments)
     "compile": ("processes", "compile_time", []),
     "stability": ("processes", "stability", []),
     "compare": ("comparison", "every_structure", []),
+    "verify": ("processes", "verification", []),
     "files": ("processes", "long_files", []),
     "editor": ("editor", "updates", []),
 }

@@ -46,6 +46,14 @@ def stability(scale: int) -> Iterator[Row]:
     yield Row("Loading and checking a lag-1000 ladder, W2", seconds, "s", at_most=2, failure=failure)
 
 
+def verification(scale: int) -> Iterator[Row]:
+    for name in ("innovation_ladder", "sliding_window"):
+        runs = [run.output.split() for run in _cold(*FRESH, "verification", name)]
+        seconds, verdict = min((float(seconds), verdict) for seconds, verdict in runs)
+        failure = "" if verdict == "optimal" else f"an exact structure was called {verdict}"
+        yield Row(f"Loading and verifying `{name}`, lag 20, W2, cache cold", seconds, "s", at_most=1, failure=failure)
+
+
 def memory(scale: int) -> Iterator[Row]:
     steps, peaks, answers = 1_000_000 // scale, [], []
     with TemporaryDirectory() as folder:

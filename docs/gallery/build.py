@@ -61,6 +61,8 @@ def plots() -> None:
     lf.lag_performance(velocity, dt=0.1).plot(images / "lag.png")
     structures = ["kalman_filter", "innovation_ladder", "rts", "meditch"]
     lf.simulate(lf.Model(0.9, 1, 0.19, 1, 0, 1), structures, 5, steps=150).plot(images / "simulate.png")
+    tracking = lf.Model([[1, 1], [0, 1]], [[1, 0]], 0.01, 1, G=[[0.5], [1]], states=["position", "speed"])
+    lf.verify(lf.load("innovation_ladder"), tracking, 5).plot(images / "verify.png")
     for script in ("papers", "lecture", "equaliser", "fm_demodulator"):
         subprocess.run([sys.executable, EXAMPLES / f"{script}.py"], cwd=images, check=True, capture_output=True)
 

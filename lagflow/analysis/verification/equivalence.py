@@ -83,7 +83,7 @@ class Equivalence:
 
 
 def equivalent(a: Diagram, b: Diagram, outputs: Names = None) -> Equivalence:
-    """Whether two linear diagrams give the same outputs for the same inputs, once their gains have settled.
+    """Whether two linear diagrams have the same response, once their gains have settled. Initial values do not count.
 
     Inputs and outputs are matched by name or, if each diagram has only one, whatever it is called.
 
@@ -211,4 +211,4 @@ def _same_or_offset(side: _Side, offset: Indices) -> str:
     if len(offset):
         where = listed([side.entries("output")[entry] for entry in offset])
         return f"They respond alike to their inputs, but the constants that they add leave a difference in {where}."
-    return f"Once their gains have settled, any input gives both the same {listed(side.ports.outputs)}."
+    return f"Their settled responses at {listed(side.ports.outputs)} are the same. How they start is not compared."

@@ -41,7 +41,7 @@ class ExcessError:
     cov: Array
     """At each tick of the period, the mean square of the difference, without the modes that last."""
     rounding: Array
-    """At each tick and for each entry, the part of that which could be rounding error."""
+    """For each entry, the part of that which could be rounding error."""
     floor: Array
     """For each entry, the least that ``rounding`` is taken to be."""
     grows: Flags
@@ -56,7 +56,7 @@ class ExcessError:
     def unknown(cls, size: int) -> ExcessError:
         """Where rounding has left nothing of it."""
         nothing, none = np.full((1, size, size), np.nan), np.zeros(size, bool)
-        return cls(nothing, nothing[0, :1], nothing[0, 0], none, none, none, False)
+        return cls(nothing, nothing[0, 0], nothing[0, 0], none, none, none, False)
 
     @classmethod
     def of(cls, smoothing: Smoothing, signal: Array) -> ExcessError:
@@ -78,7 +78,7 @@ class ExcessError:
         is_passed, is_kept = (np.asarray(flags.any(axis=1)) for flags in (found.decaying(floor), found.lasting(floor)))
         return cls(
             found.squares.cov[NOISE] + found.squares.lasting[OFFSET] * np.outer(is_kept[OFFSET], is_kept[OFFSET]),
-            found.rounding[NOISE] + floor,
+            found.rounding[NOISE, 0] + floor,
             floor,
             is_kept[NOISE] | is_kept[START],
             is_passed[CONTROL] | is_kept[CONTROL],
@@ -90,14 +90,13 @@ class ExcessError:
     def swings(self) -> bool:
         """Whether it changes through the period by more than rounding."""
         added = variances(self.cov)
-        return bool((np.ptp(added, axis=0) > self.rounding.max(axis=0) + STEADY * added.max(axis=0)).any())
+        return bool((np.ptp(added, axis=0) > self.rounding + STEADY * added.max(axis=0)).any())
 
 
 def _holding(width: int, ticks: int) -> tuple[System, System]:
     """A register before it is loaded, and from the tick at which it is."""
-    empty, loading, keeping = (
-        np.kron(each, np.eye(width)) for each in ([[0, 0], [0, 0]], [[0, 1], [0, 1]], [[1, 0], [1, 0]])
-    )
+    held, given = np.split(np.eye(2 * width), 2)
+    empty, loading, keeping = (np.vstack([each, each]) for each in (0 * held, given, held))
     memories = System.delay(width, 1).memories
     return System(memories, [empty]), System(memories, [loading, *[keeping] * ticks])
 

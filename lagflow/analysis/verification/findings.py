@@ -33,7 +33,7 @@ class Findings:
 
     def _shares(self, added: Array) -> Array:
         """Of the optimal variances. Beside one that is zero, only what exceeds rounding counts."""
-        least, is_real = variances(self.optimal), ~(added <= self.excess.rounding.max(axis=0))
+        least, is_real = variances(self.optimal), ~(added <= self.excess.rounding)
         is_zero = least <= KNOWN_EXACTLY * self.excess.floor
         return np.where(is_zero, np.where(is_real, np.inf, 0), added / np.where(is_zero, 1, least))
 

@@ -5,6 +5,7 @@ The adjoint system is run, so that one trial gives the weight of every earlier i
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -86,12 +87,14 @@ class ImpulseResponses:
         basis = np.hstack([self._lasting.basis, self._slow.basis])
         dual = np.vstack([self._lasting.dual, self._slow.dual])
         slow, peaks = self._slow.dual @ state, np.zeros(len(state))
-        fewest = fewest if exactly else max(fewest, len(dual)) + 1
+        last = fewest if exactly else math.inf
         outputs: list[Array] = []
-        for periods in range(fewest + LONGEST * (self.loops.flush + 3)):
+        for periods in range(max(fewest, 0) + len(dual) + LONGEST * (self.loops.flush + 3)):
             state = state - basis @ (dual @ state)  # Again in each period, since rounding excites them.
             peaks = np.maximum(peaks, sizes := np.abs(state).max(axis=1))
-            if periods >= fewest and (exactly or (sizes <= DIED_AWAY * peaks).all()):
+            if last == math.inf and (sizes <= DIED_AWAY * peaks).all():
+                last = max(fewest, periods + len(dual))  # A slow mode may show only after the last of the delays.
+            if periods >= last:
                 return outputs, slow
             if not np.isfinite(peaks).all():
                 break

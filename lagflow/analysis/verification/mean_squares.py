@@ -75,7 +75,9 @@ class MeanSquares:
             [[Squares.of(each, groups) for each in pair] for pair in self.responses(number)]
             for number in range(len(self.parts))
         ]
-        self.squares, self.nudge = (Squares.joined([[pair[i] for pair in part] for part in found]) for i in (0, 1))
+        self.squares, changes = (Squares.joined([[pair[i] for pair in part] for part in found]) for i in (0, 1))
+        # At one tick among many, a nudge's effects could cancel by chance.
+        self._nudge = Squares(*(variances(each).max(axis=1, keepdims=True) for each in changes))
 
     def responses(self, number: int) -> Iterator[tuple[Response, Response]]:
         """Those of one part, each with the change that the nudge makes in it."""
@@ -94,18 +96,18 @@ class MeanSquares:
 
     @property
     def rounding(self) -> Array:
-        """The part of each variance that could be rounding error."""
-        return MARGIN**2 * variances(self.nudge.cov)
+        """For each group and output, the part of the variance that could be rounding error."""
+        return MARGIN**2 * self._nudge.cov
 
     def decaying(self, floor: Array, margin: float = WIDE_MARGIN) -> Flags:
         """Where the modes that decay leave more than rounding error."""
-        return np.asarray(variances(self.squares.cov) > margin**2 * variances(self.nudge.cov) + floor)
+        return np.asarray(variances(self.squares.cov) > margin**2 * self._nudge.cov + floor)
 
     def lasting(self, floor: Array) -> Flags:
         """Where the others do. One that grows is smaller in the sums than where it leaves the delay lines."""
         loops = self.parts[0].loops
         floor = floor * max(loops.radius, 1.0) ** (-2.0 * loops.flush)
-        return np.asarray(variances(self.squares.lasting) > WIDE_MARGIN**2 * variances(self.nudge.lasting) + floor)
+        return np.asarray(variances(self.squares.lasting) > WIDE_MARGIN**2 * self._nudge.lasting + floor)
 
 
 def variances(cov: Array) -> Array:

@@ -10,11 +10,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag, schur
+from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsyl
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -33,6 +34,11 @@ SLOW = 1e-3, 1e-1
 """A mode is slow if more than a share between these is left of it once the delay lines have been passed. A faster one
 would be far larger at the end of a line than at its start, and is soon run to its end instead."""
 FEWEST_PERIODS = 3
+CONVERGED = 1e-13
+"""Each correction is exact but for rounding, so one as small as this was the last."""
+
+Band = tuple[float, float]
+"""Of the sizes of poles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,51 +123,77 @@ class Loops:
         """The modes that decay, but slowly."""
         return self._modes(period, [(self._slow_from, _lasting_from(part)) for part in self._parts])
 
-    def _modes(self, period: Period, bands: Sequence[tuple[float, float]]) -> Modes:
+    def _modes(self, period: Period, bands: Sequence[Band]) -> Modes:
         block, size = period.within(self._states), len(period.aged)
         ends = np.cumsum([0, *(len(part.states) for part in self._parts)])
         parts = [slice(first, last) for first, last in itertools.pairwise(ends)]
-        right = _sorted_schur(block, self._scales, parts, bands)
-        if not right[2].any():
+        right = _SchurForms(block, self._scales, parts, bands)
+        if not right.chosen.any():
             return Modes(np.zeros((size, 0)), np.zeros((0, size)), np.zeros((0, 0)))
-        basis, transition = self._followed(period, self._scales, *right)
-        left = _sorted_schur(block.T, 1 / self._scales, parts, bands)
-        if left[2].sum() != right[2].sum():
+        basis, transition = self._followed(period, right)
+        left = _SchurForms(block.T, 1 / self._scales, parts, bands)
+        if left.chosen.sum() != right.chosen.sum():
             raise Unanalysable("its poles lie too close together to tell those that decay from those that do not")
-        dual = self._followed(period.adjoint(), 1 / self._scales, *left)[0].T
+        dual = self._followed(period.adjoint(), left)[0].T
         return Modes(basis, np.asarray(np.linalg.solve(dual @ basis, dual), float), transition)
 
-    def _followed(
-        self, period: Period, scales: Array, form: Array, vectors: Array, chosen: NDArray[np.bool_]
-    ) -> tuple[Array, Array]:
-        """The chosen modes of each loop, with what they drive. Each round takes them through one more loop."""
-        states, into, back = self._states, scales[:, None] * vectors, vectors.T / scales
-        own, others = form[np.ix_(chosen, chosen)], form[np.ix_(~chosen, ~chosen)]
-        basis, transition, unexplained = np.zeros((len(period.aged), len(own))), own, math.inf
-        basis[states] = into[:, chosen]
-        for _ in range(2 * len(self._parts) + 2):
+    def _followed(self, period: Period, form: _SchurForms) -> tuple[Array, Array]:
+        """The chosen modes of each loop with all that they drive, and their transition."""
+        basis, transition = np.zeros((len(period.aged), len(form.own))), form.own
+        basis[self._states] = form.into[:, form.chosen]
+        # Each round takes them through one more delay line between two loops.
+        for number in range(len(self._parts) + 2):
+            transition, change = self._through_loops(period, form, basis, transition)
+            if number and change < CONVERGED:
+                break
             inverse = np.linalg.inv(transition)
             for _ in range(self.flush):
-                in_loops, basis = basis[states], period.run(basis)[0] @ inverse
-                basis[states] = in_loops
-            moved = back @ period.run(basis)[0][states]
-            before, transition = transition, moved[chosen]
-            change = np.zeros((len(others), len(own)))
-            if len(others):
-                residual = back[~chosen] @ basis[states] @ transition - moved[~chosen]
-                change, scale, _ = dtrsyl(others, own, residual, isgn=-1)
-                change = into[:, ~chosen] @ change / scale
-                basis[states] += change
-            was, unexplained = unexplained, max(_share(change, basis[states]), _share(transition - before, transition))
-            if unexplained == 0 or max(was, unexplained) < 1e-12:
-                break
+                in_loops, basis = basis[self._states], period.run(basis)[0] @ inverse
+                basis[self._states] = in_loops
         return basis, transition
+
+    def _through_loops(self, period: Period, form: _SchurForms, basis: Array, transition: Array) -> tuple[Array, float]:
+        """Correct the basis within the loops. The results are the transition, and the largest relative correction."""
+        states, chosen, changes = self._states, form.chosen, [math.inf]
+        for _ in range(2 * len(self._parts) + 2):
+            moved = form.back @ period.run(basis)[0][states]
+            before, transition = transition, moved[chosen]
+            correction = form.solved(form.back[~chosen] @ basis[states] @ transition - moved[~chosen])
+            basis[states] += correction
+            changes.append(max(_share(correction, basis[states]), _share(transition - before, transition)))
+            if max(changes[-2:]) < CONVERGED:
+                break
+        return transition, max(changes[1:])
+
+
+class _SchurForms:
+    """Of each loop by itself, in its own units. The poles of a size within its band are ``chosen``."""
+
+    def __init__(self, block: Array, scales: Array, parts: Sequence[slice], bands: Sequence[Band]) -> None:
+        balanced = block * scales / scales[:, None]
+        form, vectors, self.chosen = np.zeros_like(block), np.zeros_like(block), np.zeros(len(block), bool)
+        for part, band in zip(parts, bands, strict=True):
+            form[part, part], vectors[part, part], count = schur(balanced[part, part], sort=partial(_is_within, band))
+            self.chosen[part.start : part.start + count] = True
+        self.into, self.back = scales[:, None] * vectors, vectors.T / scales
+        self.own, self._others = form[np.ix_(self.chosen, self.chosen)], form[np.ix_(~self.chosen, ~self.chosen)]
+
+    def solved(self, residual: Array) -> Array:
+        """What the other modes must add to the chosen ones to remove a residual, by Sylvester's equation."""
+        if not len(residual):
+            return np.zeros_like(self.into)
+        solution, scale, _ = dtrsyl(self._others, self.own, residual, isgn=-1)
+        return np.asarray(self.into[:, ~self.chosen] @ solution / scale)
+
+
+def _is_within(band: Band, real: float, imaginary: float = 0.0) -> bool:
+    return band[0] < math.hypot(real, imaginary) <= band[1]
 
 
 def _share(change: Array, whole: Array) -> float:
     """The largest change in a row, beside that row."""
     sizes = np.abs(whole).max(axis=1)
-    return float((np.abs(change).max(axis=1) / np.where(sizes > 0, sizes, 1)).max()) if len(change) else 0.0
+    return float((np.abs(change).max(axis=1) / np.where(sizes > 0, sizes, 1)).max())
 
 
 def _ports_in_loops(system: System) -> NDArray[np.bool_]:
@@ -179,21 +211,3 @@ def _lasting_from(part: StrongComponent) -> float:
     sizes = np.abs(part.poles)
     lasts = sizes >= np.minimum(DECAYING, 1 - part.doubts)
     return float(sizes[~lasts].max(initial=0.0) + 1) / 2 if lasts.any() else math.inf
-
-
-def _sorted_schur(
-    block: Array, scales: Array, parts: Sequence[slice], bands: Sequence[tuple[float, float]]
-) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """The Schur form and vectors of each loop by itself, and which of them have poles of a size within its band."""
-    balanced = block * scales / scales[:, None]
-    forms, vectors, chosen = [np.zeros((0, 0))], [np.zeros((0, 0))], [np.zeros(0, bool)]
-    for part, (low, high) in zip(parts, bands, strict=True):
-
-        def is_within(real: float, imaginary: float = 0.0, low: float = low, high: float = high) -> bool:
-            return low < math.hypot(real, imaginary) <= high
-
-        form, basis, count = schur(balanced[part, part], sort=is_within)
-        forms.append(form)
-        vectors.append(basis)
-        chosen.append(np.arange(len(form)) < count)
-    return block_diag(*forms), block_diag(*vectors), np.concatenate(chosen)

@@ -73,13 +73,17 @@ class SmoothingProblem:
         assumes = signal is None and linear.m == size != linear.n
         matrix, entries = _signal(linear, linear.H if assumes else signal, output, size)
         point = estimand.row if estimand else None
-        if lag is None or point:
-            lag = 0 if point or diagram.netlist.backward else _own_lag(diagram)
+        # A backward pass makes no use of the param that it shares with the other structures.
+        if point or (diagram.netlist.backward and (lag is None or "lag" in diagram.params)):
+            lag = 0
+        lag = _own_lag(diagram) if lag is None else lag
         return cls(as_analysed(diagram), linear, _inputs(diagram, linear), output, matrix, entries, lag, point, assumes)
 
     @property
     def name(self) -> str:
         kind = "fixed point" if self.point else "whole interval" if self.horizon is None else f"lag {self.lag}"
+        if self.horizon and self.diagram.netlist.time_step:
+            kind += f" (a time of {self.lag * self.time_step:g})"
         return f"{self.diagram.name or self.diagram.title or 'diagram'}, {kind}"
 
     @property

@@ -10,9 +10,12 @@ import numpy as np
 from lagflow.analysis.discretisation.periodic_systems import Overflows
 from lagflow.analysis.linear.converged_gains import GainRecord
 from lagflow.analysis.linear.signal_flow import Unanalysable
+from lagflow.analysis.stability.continuous_loops import is_stiff
 from lagflow.analysis.stability.diagram_verdict import judge_diagram
+from lagflow.analysis.stability.feedback_loop import FeedbackLoop
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.models.linear import Model
+from lagflow.runtime.integrator import too_long
 from lagflow.support.errors import DiagramError
 
 from .excess_error import ExcessError, Smoothing
@@ -42,7 +45,7 @@ class Verifier:
         self._ports = Ports(problem.inputs, [problem.output], "P" if is_claimed else None)
         self._settled = None if problem.point else SettledEquations(diagram, self._ports)
         self._claim = _settled_claim(self._settled) if self._settled else None
-        self._loops = list(judge_diagram(diagram, None)[1].values())
+        self._loops = [_as_run(loop) for loop in judge_diagram(diagram, None)[1].values()]
 
     def under(self, truth: LinearModel, is_other: bool = True) -> Verification:
         problem = replace(self._problem, truth=truth)
@@ -97,6 +100,12 @@ class Verifier:
                 "noise has none. Integrate it first, or give a model with a sampled sensor"
             )
         return excess
+
+
+def _as_run(loop: FeedbackLoop) -> FeedbackLoop:
+    if is_stiff(loop):
+        return replace(loop, verdict="unstable", reason=too_long(loop.time_step or 1.0, loop.fastest))
+    return loop
 
 
 def _settled_claim(equations: SettledEquations) -> Array | None:
