@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from piecewise_diagrams import RANGES, random_diagram
 
 import lagflow as lf
 
@@ -50,6 +51,25 @@ def test_a_diagram_without_jumps_has_a_close_bound(name, precision):
     worst, band = error_of(diagram, u.ravel(), **options).reshape(u.shape)[:, -200:].max(), rounding.dead_band["y"][0]
     assert worst <= band < max(30 * worst, 0.002 if "quantiser" in name else 0)
     assert rounding.drift["y"][0] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_random_diagrams_stay_within_their_dead_bands(seed):
+    diagram, rng = random_diagram(seed), np.random.default_rng(seed)
+    options = {"precision": ["fixed16", "fixed32", "float"][seed % 3], "ranges": RANGES}
+    inputs = {name: stairs(size, rng).ravel() for name, size in RANGES.items()}
+    exact, short = (lf.Simulation(diagram, **each).run(**inputs) for each in ({}, options))
+    for name, band in lf.stability(diagram, **options).rounding.dead_band.items():
+        assert np.abs(short[name] - exact[name]).reshape(100, -1)[:, -200:].max() <= band[0] < np.inf
+
+
+@pytest.mark.slow
+def test_separate_loops_are_bounded_one_by_one():
+    blocks = SMOOTH["a PI in a loop"]
+    one, five = (lf.Diagram(inputs={"u": count}, blocks=blocks, outputs={"y": "y"}) for count in (1, 5))
+    alone, together = (lf.stability(each, precision="float").rounding.dead_band["y"] for each in (one, five))
+    np.testing.assert_allclose(together, np.repeat(alone, 5), rtol=1e-6)
 
 
 @pytest.mark.parametrize("precision", ["fixed16", pytest.param("float", marks=pytest.mark.slow)])

@@ -26,6 +26,11 @@ from .jumps import Borders, borders
 from .piecewise_dead_bands import piecewise_dead_band
 from .rest_values import in_loops, links, rest_sizes, rest_values
 
+MOST_TESTS = 300
+"""In float. A table of 100 points has 200, and takes several seconds."""
+FAR_BEYOND = 100
+"""A bound of so many times the largest output says only that none was found."""
+
 
 class DeadBand(NamedTuple):
     """For each entry of the outputs."""
@@ -54,13 +59,15 @@ def in_fixed_point(exact: Network, words: FixedPoint, response: ImpulseResponses
     else:
         sizes = PiecewiseBounds(exact, words.ranges).signals
         band = _in_pieces(exact, words.network, sizes, errors, borders(exact, sizes))
+    full_scale, on_outputs = _full_scale(words, exact.leaving), sizes[exact.leaving]
     has_point = [exact.registers[number].exponent is not None for number in exact.leaving]
-    cut_off = np.where(has_point, sizes[exact.leaving] - _full_scale(words, exact.leaving), 0)
-    return band._replace(total=np.maximum(band.total, cut_off))
+    return band._replace(
+        total=band.total.clip(np.where(has_point, on_outputs - full_scale, 0), on_outputs + full_scale)
+    )
 
 
 def _full_scale(words: FixedPoint, registers: list[int]) -> Array:
-    """A port whose binary point is set may be asked for more."""
+    """The most that each holds. A port whose binary point is set may be asked for more."""
     return np.array([math.ldexp(words.limit(number), words.exponents[number]) for number in registers])
 
 
@@ -69,18 +76,26 @@ def in_floats(
 ) -> DeadBand:
     rounded = exact.with_bits(SIGNIFICANT_BITS[precision])
     if response is None:
-        try:
-            sizes = PiecewiseBounds(exact, ranges).signals
-        except DiagramError:  # A float's error is a share of its signal, which has no bound.
-            return DeadBand.without_bound(len(exact.leaving))
-        found = borders(exact, sizes)
-        errors = errors_within(rounded, precision, divides, HEADROOM * rest_sizes(exact, sizes), found.tables)
-        return _in_pieces(exact, rounded, sizes, errors, found)
+        return _in_pieces_of_floats(exact, rounded, precision, divides, ranges)
     on_paper, misfit = rest_values(exact, rounded, ranges)
     if not np.isfinite(misfit).all():
         return DeadBand.without_bound(len(exact.leaving))
     errors = float_errors(rounded, precision, divides, on_paper + misfit, MARGIN * response.absolute)
     return _summed(exact, response, errors, misfit)
+
+
+def _in_pieces_of_floats(exact: Network, rounded: Network, precision: str, divides: bool, ranges: Array) -> DeadBand:
+    """A float's error is a share of its signal, so that needs a bound, and one that the errors do not upset."""
+    if len(exact.of_kind("test")) > MOST_TESTS:
+        return DeadBand.without_bound(len(exact.leaving))
+    try:
+        sizes = PiecewiseBounds(exact, ranges).signals
+    except DiagramError:
+        return DeadBand.without_bound(len(exact.leaving))
+    found = borders(exact, sizes)
+    errors = errors_within(rounded, precision, divides, HEADROOM * rest_sizes(exact, sizes), found.tables)
+    band = _in_pieces(exact, rounded, sizes, errors, found)
+    return band._replace(total=np.where(band.total > FAR_BEYOND * sizes[exact.leaving], math.inf, band.total))
 
 
 def _in_pieces(exact: Network, rounded: Network, sizes: Array, errors: Array, found: Borders) -> DeadBand:

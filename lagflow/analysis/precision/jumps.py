@@ -18,7 +18,7 @@ from lagflow.runtime.precision.sum_networks import ONE, Network
 
 from .rest_values import term_sizes
 
-FEWEST_TRIALS, TRIALS_OF_A_TEST, HALVINGS = 2000, 40, 42
+FEWEST_TRIALS, TRIALS_OF_A_TEST, HALVINGS = 2000, 10, 42
 TIE = 1e-11
 """Where both ``a > b`` and ``b > a`` are tested, numbers within this share are equal, as two words often are."""
 JUMP = 1e-7

@@ -45,22 +45,22 @@ def with_answers(network: Network, answers: Answers) -> Network:
     return replace(network, registers=[decided(*each) for each in enumerate(network.registers)])
 
 
-def _tests_in_loops(network: Network) -> set[int]:
+def tests_in_loops(network: Network) -> set[int]:
     """Those that a loop goes through, or whose choices it does."""
     looped = in_loops(network)
     choosing = (network.registers[number].terms[0].gate.test for number in looped & {*network.of_kind("choice")})
     return {*choosing, *looped.intersection(network.of_kind("test"))}
 
 
-def rest_pieces(network: Network, sizes: Array, errors: Array) -> list[Answers]:
-    """The answers of the tests in loops, in each such piece. There are none if they are too many to find."""
-    if not (tests := _tests_in_loops(network)) or not can_rest(network):
+def rest_pieces(network: Network, outputs: list[int], sizes: Array, errors: Array) -> list[Answers]:
+    """In each such piece, the answers of the tests in loops that the outputs need. None if they are too many."""
+    if not can_rest(network):
         return []
-    found, pending = list[Answers](), list[Answers]([{}])
+    tests, found, pending = tests_in_loops(network), list[Answers](), list[Answers]([{}])
     for _ in range(MOST_PROGRAMS):
         answers = pending.pop()
         if _is_feasible(network, answers, sizes, errors):
-            if open_tests := tests & _needed(network, answers) - answers.keys():
+            if open_tests := tests & needed(network, outputs, answers) - answers.keys():
                 pending += [{**answers, min(open_tests): holds} for holds in (True, False)]
             else:
                 found.append(answers)
@@ -69,8 +69,8 @@ def rest_pieces(network: Network, sizes: Array, errors: Array) -> list[Answers]:
     return []
 
 
-def _needed(network: Network, answers: Answers) -> set[int]:
-    """The registers that the outputs need, but for the sides of choices that are not taken."""
+def needed(network: Network, outputs: list[int], answers: Answers) -> set[int]:
+    """The registers that some outputs need, but for the sides of choices that are not taken."""
     written = {line.read: [line.written] for line in network.lines}
 
     def needs(number: int) -> list[int]:
@@ -78,7 +78,7 @@ def _needed(network: Network, answers: Answers) -> set[int]:
         taken = (term for term in terms if answers.get(term.gate.test, term.gate.holds) == term.gate.holds)
         return written.get(number) or [*(term.gate.test for term in terms), *(term.source for term in taken)]
 
-    return set(ancestry(network.leaving, needs))
+    return set(ancestry(outputs, needs))
 
 
 def _is_feasible(network: Network, answers: Answers, sizes: Array, errors: Array) -> bool:
