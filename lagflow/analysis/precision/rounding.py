@@ -34,6 +34,8 @@ from .rounding_report import ENOUGH_DIGITS, LONGEST_WORD, Bounds, Rounding, digi
 MEASURED_STEPS, PIECEWISE_STEPS, MOST_MEASURED_STEPS = 2000, 20_000, 2**20
 MEASURED_RESPONSES = 30
 """A run so many times as long as the impulse response finds the noise to within about half a decibel."""
+COARSE_DIGITS = 2
+"""With fewer, signals span so few steps of a word that theory was found up to 4 dB short of a run."""
 MOST_MEASURED_NUMBERS = 10**8
 """Registers times steps, which take a second or so."""
 
@@ -140,7 +142,8 @@ def _predicted(predictor: Predictor, program: Program, precision: str, sizes: Ma
         _bound=partial(_bounds, predictor.exact, program, precision, predictor.ranges, noise.words, noise.response),
     )
     has_inputs = bool(predictor.exact.entering)
-    if has_inputs and (noise.is_white or tried < bits):
+    is_coarse = is_fixed and found.digits < COARSE_DIGITS
+    if has_inputs and (tried < bits or (noise.is_white and not is_coarse)):
         return found
     return _from_a_run(found, predictor.exact, program, sizes, noise) if has_inputs or not found.can_overflow else found
 

@@ -48,7 +48,7 @@ class Rounding:
         its own rounding, and ``(coefficients)`` for theirs. Only theory gives them, so there may be none.
     measured : bool
         Whether the noise comes from a seeded run and not from theory, as it does if the diagram is not linear or has
-        gains that vary or no input, if its rounding errors are not white, or if a filter's start leaves few digits.
+        gains that vary or no input, if its rounding errors are not white, or if few digits are left.
     can_overflow : bool
         In fixed point, whether rounding errors may grow until a word overflows.
 
