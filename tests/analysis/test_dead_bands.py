@@ -130,6 +130,7 @@ def test_a_filter_with_no_digit_left_is_not_usable(lagflow, tmp_path):
     assert found["rounding"]["digits"] == pytest.approx(np.log10(exact.std() / np.sqrt(np.mean(error**2))), abs=0.2)
 
 
+@pytest.mark.slow
 def test_check_names_a_form_that_is_usable_in_the_same_precision(lagflow, tmp_path):
     b, a = signal.butter(6, 0.02)
     filtered(b=b, a=a).save(path := tmp_path / "lowpass.yaml")

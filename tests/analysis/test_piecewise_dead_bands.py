@@ -54,6 +54,7 @@ def test_a_diagram_without_jumps_has_a_close_bound(name, precision):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*opens the loop")
 @pytest.mark.parametrize("seed", range(16))
 def test_random_diagrams_stay_within_their_dead_bands(seed):
     diagram, rng = random_diagram(seed), np.random.default_rng(seed)

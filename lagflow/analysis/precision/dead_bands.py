@@ -61,9 +61,8 @@ def in_fixed_point(exact: Network, words: FixedPoint, response: ImpulseResponses
         band = _in_pieces(exact, words.network, sizes, errors, borders(exact, sizes))
     full_scale, on_outputs = _full_scale(words, exact.leaving), sizes[exact.leaving]
     has_point = [exact.registers[number].exponent is not None for number in exact.leaving]
-    return band._replace(
-        total=band.total.clip(np.where(has_point, on_outputs - full_scale, 0), on_outputs + full_scale)
-    )
+    cut_off = np.where(has_point, on_outputs - full_scale, 0)
+    return band._replace(total=band.total.clip(cut_off, on_outputs + full_scale))
 
 
 def _full_scale(words: FixedPoint, registers: list[int]) -> Array:
@@ -112,7 +111,7 @@ def _summed(network: Network, response: ImpulseResponses, errors: Array, misfit:
     from_coefficients, is_constant = np.abs(misfit[network.leaving]).sum(axis=1), ~_fed_by_a_loop(network)
     # What is cut off a response is within the margin of the sum of its sizes, however small its plain sum is.
     moving = (response.absolute @ (errors * (MARGIN - is_constant)))[network.leaving]
-    total = moving + np.abs(response.plain) @ (errors * is_constant) + from_coefficients
+    total = moving + np.abs(response.plain) @ (errors * is_constant) + MARGIN * from_coefficients
     return DeadBand(total, from_coefficients, 0 * total)
 
 

@@ -53,7 +53,7 @@ def tests_in_loops(network: Network) -> set[int]:
 
 
 def rest_pieces(network: Network, outputs: list[int], sizes: Array, errors: Array) -> list[Answers]:
-    """In each such piece, the answers of the tests in loops that the outputs need. None if they are too many."""
+    """In each such piece, the answers of the tests in loops that the outputs need. Empty if there are too many."""
     if not can_rest(network):
         return []
     tests, found, pending = tests_in_loops(network), list[Answers](), list[Answers]([{}])
