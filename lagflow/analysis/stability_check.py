@@ -14,7 +14,7 @@ from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.integrator import too_long
 from lagflow.runtime.precision.formats import Points, Ranges, Scaling, Wide
 from lagflow.support.errors import DataError, DiagramError, LagflowError
-from lagflow.support.messages import diagram_name, option, spelled, warn
+from lagflow.support.messages import diagram_name, option, warn
 
 from .equilibrium.operating_points import At
 from .gain_sensitivity import tolerance
@@ -139,7 +139,7 @@ def _usable_precision(diagram: Diagram, precision: str, scaling: Scaling, at: At
     if not tries or (on_paper := loops_report(diagram, "double", at).verdict) == "unstable":
         return ""
     if precision == "fixed16" and scaling.wide is not True:
-        tries.insert(0, (f"fixed16 with {spelled('wide=True', '--wide all')}", precision, replace(scaling, wide=True)))
+        tries.insert(0, ("fixed16 with --wide all (wide=True)", precision, replace(scaling, wide=True)))
     for name, other, words in tries:
         with contextlib.suppress(DiagramError, DataError):
             report = built_report(diagram, other, words, at, outputs=outputs)
