@@ -135,7 +135,8 @@ class TableReader:
     def numeric_columns(self, exclude: Iterable[str | None] = ()) -> list[str]:
         """The default choice: every column that holds mostly numbers, but for those in ``exclude``."""
         excluded = {index for name in exclude if name is not None for index in self._indices(name)}
-        names, self._is_default = [self.names[i] for i in default_columns(self.source, self.options, excluded)], True
+        names = [self.names[index] for index in default_columns(self.source, self.options, excluded)]
+        self._is_default = not self.options.saved_columns
         if not names:
             raise TableOptionError(
                 f"{self.name} has no {'other ' if excluded else ''}column of numbers among {', '.join(self.names)}. "

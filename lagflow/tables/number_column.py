@@ -32,6 +32,8 @@ class NumberReader:
         self._source = source
         self._index = index
         self._decimal = options.decimal
+        self._has_points = source.typed and options.decimal is None
+        """A stored number has a decimal point, whatever mark the text cells beside it have."""
         self._missing = missing_spellings(options.missing_texts)
         # The spellings met so far, padding and all, so that later gaps do not leave the fast path.
         self._gaps = {"": "nan"}
@@ -86,6 +88,9 @@ class NumberReader:
             if len(self._gaps) < 1000:
                 self._gaps[given] = "nan"
             return "nan"
+        if self._has_points and self._decimal == "," and "." in cell and "," not in cell:
+            cause = f"{shown(cell)} stands among text with decimal commas."
+            raise CellError(row, cause, Remedy({"decimal": "comma"}))
         if (plain := plain_number(cell, self._decimal or ".")) is not None:
             if self._decimal is None and plain_number(cell, ",") not in (None, plain):
                 marks = (Remedy({"decimal": name}) for name in _MARK_NAMES.values())

@@ -18,7 +18,7 @@ _STATISTICS: dict[str, Callable[[Floats], list[float]]] = {
     "min|minimum": lambda x: [x.min()],
     "mean|average|avg|ave|mittel|mittelwert|moyenne|promedio": lambda x: [x.mean()],
     "count|anzahl": lambda x: [len(x)],
-    (_TOTAL := "totals?|subtotal|sum|summe|gesamt"): lambda x: [x.sum()],
+    (_TOTAL := r"(?:sub)?totaa?l[es]?|sum|summe|(?:ins)?gesamt\w*"): lambda x: [x.sum()],
     "^range": lambda x: [np.ptp(x)],
     "rms": lambda x: [np.sqrt(np.mean(x**2))],
     "median|50%": lambda x: [float(np.median(x))],
@@ -32,6 +32,8 @@ STATISTIC, TOTAL = (
     re.compile(rf"(?im)(?<![^\W_])(?:({words}))(?![^\W_])") for words in (")|(".join(_STATISTICS), _TOTAL)
 )
 _KEPT_NUMBERS = 2**21
+SECTION_ROWS = 5
+"""The fewest rows whose sum is evidence by itself. Fewer small integers may add up by chance."""
 
 
 class RowStatistics:
@@ -65,6 +67,13 @@ class RowStatistics:
             agrees.append(np.isclose(values, float(cell), rtol=1e-9, atol=unit / 2).any())
         # A row of totals may give some columns as means or shares, and no sum agrees by chance.
         return (any if TOTAL.search(label) else all)(agrees) if agrees else None
+
+    def ends_in_totals(self) -> bool:
+        """Whether the last row is the sum of those above it, whatever its label and language."""
+        rows = np.array(self._kept).reshape(-1, len(self._spellers))
+        if not (self.is_complete and len(rows) > SECTION_ROWS and rows[:-1].any(axis=1).sum() > 2):
+            return False
+        return bool(np.isclose(np.nansum(rows[:-1], axis=0), rows[-1], rtol=1e-9, atol=0).all())
 
     def holds_greatest(self, cells: list[str]) -> bool:
         return not any((column > float(cell)).any() for column, cell in self._columns(cells))

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -217,3 +218,27 @@ def test_an_option_that_cannot_help_is_not_advised(attempt):
     assert "add --" not in said
     assert "line 3, column 1 (x): 'ERR' is not a number" in said
     assert "line 5, column 1 (x): '3 m' is not a plain number" in said
+
+
+def test_a_label_may_follow_the_number_of_its_row(attempt):
+    rows = [f"{k},{line}" for k, line in enumerate(f"{ROWS}Mean,12\nTotal,48".splitlines()[1:])]
+    assert attempt(",v\n0,1.5\n1,2.5\n2,4\nTotal,8\n")[0].values[:, 0].tolist() == [1.5, 2.5, 4]
+    assert attempt("\n".join([",name,v", *rows, ""]))[0].values[:, 0].tolist() == [12.5, 13.25, 11.75, 10.5]
+
+
+def test_a_label_to_leave_out_may_stand_in_any_column_of_text(attempt):
+    text = "v,site\n1,weir\n2,All\n3,weir\n"
+    table, said = attempt(text, leave_out="all")
+    assert (said, table.values.tolist()) == ("", [[1], [3]])
+    assert "no line up to here has the label 'al'" in attempt(text, leave_out="al")[1]
+
+
+@pytest.mark.parametrize("label", ["Razem", "All", ""])
+def test_totals_under_any_label_are_pointed_out(attempt, label):
+    table, said = attempt(f"{ROWS}e,2\n{label},50\n")
+    assert (len(table), "line 7: this is read as a row, but holds the totals" in said) == (6, True)
+
+
+def test_a_workbooks_numbers_do_not_follow_the_decimal_mark_of_its_text(advised, tmp_path):
+    pd.DataFrame({"v": [1.234, "2,5", 2.125]}).to_excel(tmp_path / "log.xlsx", index=False)
+    assert advised(tmp_path / "log.xlsx").values[:, 0].tolist() == [1.234, 2.5, 2.125]

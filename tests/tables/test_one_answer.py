@@ -107,3 +107,10 @@ def test_a_live_stream_says_what_it_assumed(feed):
         said = " ".join(join_chunks(reader.measurements()).guesses)
     assert "(late): it has no value yet" in said
     assert "--date-format %H%M%S" in said
+
+
+def test_a_checkpoint_of_plain_numbers_does_not_go_on_with_dates(lagflow, saved, tmp_path):
+    flags = *VELOCITY, "--time", "month", "--checkpoint", tmp_path / "state.npz"
+    assert "--date-format %Y%m" in lagflow("smooth", saved("month,v\n202310,1\n202311,2\n"), *flags)[2]
+    code, _, said = lagflow("smooth", saved("month,v\n202312,3\n202401,4\n"), *flags, "--date-format", "%Y%m")
+    assert (code, "saved with a different reading of the times" in said) == (2, True)

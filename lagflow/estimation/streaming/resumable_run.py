@@ -25,7 +25,7 @@ from lagflow.tables import Table, TableReader, join_chunks
 from lagflow.tables.output.partial_output import Output, open_output
 from lagflow.tables.output.seen_rows import Seen, finished, ignoring_unfinished
 
-from .table_smoother import KIND, TableSmoother, needs_even_rows, table_identity
+from .table_smoother import KIND, TIME_READING, TableSmoother, needs_even_rows, table_identity, time_reading
 
 LIVE_FIT_ROWS, LIVE_STEP_ROWS = 200, 5
 """The rows that a stream is held for, to fit a model and to see the time step."""
@@ -76,6 +76,8 @@ class TableRun:
             return TableSmoother(job, options, data, table_step(head), live, self.checkpoint is not None)
         # What the first run chose for itself is taken over.
         saved.require(table_identity(head.header, options))
+        if saved.identity.get(TIME_READING, reading := time_reading(head.header)) != reading:
+            raise DataError(f"it was saved with a different {TIME_READING}, so it cannot be resumed here")
         if isinstance(model := data.model, ReadyMade):
             model = _with_saved_levels(model, saved)
         options = dataclasses.replace(options, lag=saved.identity["lag"] if options.lag == "auto" else options.lag)

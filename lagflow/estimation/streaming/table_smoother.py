@@ -37,6 +37,8 @@ from .checkpoints import checkpoint, resume
 from .divided_pass import DividedPass
 
 KIND = "smooth command"
+TIME_READING = "reading of the times"
+"""A part of the identity that the checkpoints of the first releases lack."""
 MOST_REPORTS = 100
 NUMBERS_AT_ONCE = 2**21
 """Bounds the rows of one call, for a large model's sake."""
@@ -208,6 +210,7 @@ class TableSmoother:
         assert isinstance(self.stream, RewindablePass)
         saved = checkpoint(self.stream, KIND, notes)
         identity = saved.identity | table_identity(self.header, self.options)
+        identity[TIME_READING] = time_reading(self.header)
         track = {} if self.fixes is None else {"track/fixes": self.fixes}
         return dataclasses.replace(saved, identity=identity, arrays=saved.arrays | seen.arrays() | track)
 
@@ -216,6 +219,10 @@ class TableSmoother:
         resume(self.stream, saved)
         self.fixes = None if self.fixes is None else saved.arrays["track/fixes"]
         self.labels, self.counts = list(map(str, saved.notes["labels"])), Counts(**saved.notes["counts"])
+
+
+def time_reading(header: Header) -> str:
+    return "number" if header.epoch is None else header.time_pattern or "date"
 
 
 def table_identity(header: Header, options: Options) -> dict[str, object]:

@@ -29,6 +29,8 @@ def open_source(data: Input, options: TableOptions) -> Source:
         if data.outer or data.path is None:
             kind = "a NumPy array" if is_numpy else "Parquet"
             raise DataError(f"{data.name} is not a text file: it is {kind}, which is read only from a file of its own.")
+        if options.left_out - {"none"}:
+            raise TableOptionError(f"--leave-out is for text and workbooks, and {data.name} is neither.")
         return NumpySource(data.path) if is_numpy else ParquetSource(data.path)
     if options.delimiter is None and is_gpx(head):
         return GpxSource(data, options)

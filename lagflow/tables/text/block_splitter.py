@@ -46,7 +46,9 @@ class BlockSplitter:
         self._rows: list[tuple[int, list[str]]] = []
         self._empty: list[int] = []
         """Lines of the empty rows since the last row of data. Those that end the file are dropped."""
-        self._started = False
+        self._label_column = int(layout.row_names and 0 in layout.value_columns)
+        self._last = 0
+        """The line of the last row, once there is one."""
 
     def split(self, lines: Lines) -> Iterator[Batch]:
         if not (lines := lines.since(self._layout.first_line)).texts:
@@ -54,13 +56,13 @@ class BlockSplitter:
         if self._holds_lines or (columns := self._split_together(lines.texts)) is None:
             yield from self._split_line_by_line(lines)
             return
-        self._started = True
         first, last = lines.numbers[0], lines.numbers[-1]
+        self._last = last
         unbroken = last - first + 1 == len(lines.texts)
         yield Batch(np.arange(first, last + 1) if unbroken else np.array(lines.numbers), columns)
 
     def finish(self) -> Iterator[Batch]:
-        for line in self._footers.finish():
+        for line in self._footers.finish(self._last):
             self._add(line)
             yield from self._batch()
 
@@ -77,17 +79,18 @@ class BlockSplitter:
     def _split_line_by_line(self, lines: Lines) -> Iterator[Batch]:
         """The rows above a bad line are handed over before it is refused, since a stream must not lose them."""
         is_clear, split, width = False, self._layout.split, self._layout.width
-        special = {*self._options.left_out, *self._header[:1]}
         try:
             for number, text in zip(*lines, strict=True):
                 cells = split(text)
                 # Most lines are plain rows, even in a block that has others.
-                is_plain = len(cells) == width and cells[0][:1].isdigit() and cells[0][-1].isdigit()
-                if is_plain and is_clear and cells[0] not in special and not _UNUSUAL.search(text):
+                label = "".join(cells[: self._label_column + 1]) if len(cells) == width else ""
+                is_plain = label[:1].isdigit() and label[-1].isdigit() and cells[:1] != self._header[:1]
+                if is_plain and is_clear and not _UNUSUAL.search(text):
                     self._rows.append((number, cells))
+                    self._last = number
                 else:
                     yield from self._take(Row(number, text, split, self._missing))
-                    is_clear = self._started and not self._holds_lines
+                    is_clear = self._last > 0 and not (self._holds_lines or self._options.left_out)
         except DataError:
             yield from self._batch()
             raise
@@ -98,8 +101,9 @@ class BlockSplitter:
             return
         if self._layout.width - 1 in self._layout.value_columns and ("#" in line.text or "//" in line.text):
             line = Row(line.number, _TRAILING_COMMENT.sub("", line.text), self._layout.split, self._missing)
+        line.is_numbered = self._label_column > 0
         if not line.label:
-            self._footers.is_apart |= self._started
+            self._footers.is_apart |= self._last > 0
             self._empty_row(line)
         elif [cell.strip() for cell in line.cells] == self._header:
             self._doubt(line.number, "repeats of the header are skipped.", doubtful=False)
@@ -116,11 +120,11 @@ class BlockSplitter:
         marked = any(mark in text for mark in ("#", "%", "//", "`"))
         if marked and (any(map(COMMENT.match, texts)) or any(map(_TRAILING_COMMENT.search, texts))):
             return None
-        if (cells := self._all_cells(texts, text)) is None:
+        if self._options.left_out or (cells := self._all_cells(texts, text)) is None:
             return None
-        first = cells[::width]
+        first = cells[::width] + (cells[1::width] if self._label_column else [])
         is_numeric = all(first) and not "".join(first).encode().translate(None, _NO_WORDS)
-        if not is_numeric or self._options.left_out or (self._header and self._header[0] in first):
+        if not is_numeric or (self._header and self._header[0] in first):
             labels = set(map(str.strip, first))
             if self._footers.may_be_among(labels) or not labels.isdisjoint(self._header[:1]):
                 return None
@@ -162,7 +166,7 @@ class BlockSplitter:
             cells = self._layout.split(_FUSED_STARS.sub(" ", text))
         if len(cells) != width and self._guesses and not self._options.ragged:
             self._check_length(number, cells)
-        self._started = True
+        self._last = number
         self._release_empty_rows()
         self._rows.append((number, cells + [""] * (width - len(cells))))
 
@@ -179,7 +183,7 @@ class BlockSplitter:
         if choice == "gap" or (width == 1 and '"' in line.text):
             self._release_empty_rows()
             self._rows.append((line.number, [""] * width))
-        elif (self._started and width == 1) or (width > 1 and self._layout.delimiter != " " and line.text.strip(" ")):
+        elif (self._last and width == 1) or (width > 1 and self._layout.delimiter != " " and line.text.strip(" ")):
             self._empty.append(line.number)
 
     def _release_empty_rows(self) -> None:
@@ -205,7 +209,7 @@ class BlockSplitter:
         remedies = [Remedy({"ragged": True}, "its cells fill the columns from the left")]
         if len(cells) > layout.width and "".join(cells[layout.width :]).strip() and numbers - layout.value_columns:
             cause = "cells may have moved. Check for a decimal comma or a stray delimiter"
-            if not self._started and layout.header:
+            if not self._last and layout.header:
                 remedies.append(Remedy({"header": False}, "the line above is a title"))
         elif len(cells) <= min(layout.value_columns, default=0) and 0 in numbers:
             cause = "its number stands in a column of text"

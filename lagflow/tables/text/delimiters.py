@@ -57,6 +57,8 @@ def splitters(delimiter: str | None) -> list[Splitter]:
 
 
 class Row:
+    is_numbered = False
+
     def __init__(self, number: int, text: str, split: Splitter, missing: frozenset[str]) -> None:
         self.number, self.text = number, text
         self._split, self._missing = split, missing
@@ -67,8 +69,9 @@ class Row:
 
     @cached_property
     def start(self) -> int:
-        """The column of the first cell that is filled, which is the row's label."""
-        return next((index for index, cell in enumerate(self.cells) if cell.strip()), 0)
+        """The column of the row's label: the first cell that is filled, after any number of the row."""
+        filled = [index for index, cell in enumerate(self.cells) if cell.strip()] or [0]
+        return filled[self.is_numbered and len(filled) > 1 and self.cells[0].strip().isdigit()]
 
     @property
     def label(self) -> str:

@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterator
 from lagflow.tables.cells import VALUES, Kind
 from lagflow.tables.column_source import Roles, shown
 from lagflow.tables.options import TableOptions
-from lagflow.tables.row_statistics import STATISTIC, TOTAL
+from lagflow.tables.row_statistics import SECTION_ROWS, STATISTIC, TOTAL
 
 from .delimiters import Row
 from .layout import TextLayout
 
 _FOOTER_LINES = 200
-_SECTION_ROWS = 5
-"""The fewest rows whose total is believed although more rows follow. Fewer small integers may add up by chance."""
 _UNDO = "If it is data, add --leave-out none."
 
 
@@ -27,20 +25,23 @@ class Footers:
         """The lines since the last row, if they look like a footer. They are one if no row follows."""
         self._layout, self._roles, self._doubt = layout, roles, doubt
         self._named, self._guesses = options.left_out - {"none"}, "none" not in options.left_out
-        self._is_confirmed = False
+        self._unmet, self._is_confirmed = set(self._named), False
         self._kept: dict[str, tuple[Row, bool]] = {}
         """Each row with the label of a statistic, and whether it stood apart."""
         self._ordinary: set[str] = set()
         """The labels of more than one such row."""
 
     def may_be_among(self, labels: set[str]) -> bool:
-        is_named = bool(self._named) and not self._named.isdisjoint(map(str.casefold, labels))
-        return is_named or bool(self._guesses and STATISTIC.search("\n".join(labels - self._ordinary)))
+        return bool(self._guesses and STATISTIC.search("\n".join(labels - self._ordinary)))
 
     def rows(self, line: Row) -> Iterator[Row]:
         """The lines that this one shows to be rows: any that were held, and itself."""
         is_statistic = self.may_be_among({line.label})
-        if line.label.casefold() in self._named or (self._guesses and self._takes_remark(line, is_statistic)):
+        words = (cell for index, cell in enumerate(line.cells) if index not in self._layout.value_columns)
+        if self._named and (named := self._named & {cell.strip().casefold() for cell in (line.label, *words)}):
+            self._unmet -= named
+            return
+        if self._guesses and self._takes_remark(line, is_statistic):
             return
         if is_statistic and self.held and self._evidence(line) is False:
             self.is_apart |= self._is_confirmed
@@ -50,14 +51,23 @@ class Footers:
             yield from self._release()
             self.is_apart = False
 
-    def finish(self) -> Iterator[Row]:
-        """The held lines, if nothing has shown them to be a footer."""
+    def finish(self, last: int) -> Iterator[Row]:
+        """The held lines, if nothing has shown them to be a footer. ``last`` is the line of the last row."""
+        for label in sorted(self._unmet):
+            self._doubt(last, f"no line up to here has the label {label!r} of --leave-out.")
         if self._is_confirmed:
             self._doubt(self.held[0].number, f"the footer from {shown(self.held[0].text)} on is skipped. {_UNDO}")
         else:
             yield from self._release()
         if (statistics := self._roles.statistics) is None:
             return
+        if (
+            self._guesses
+            and not self._kept
+            and self._roles.time is self._roles.key is None
+            and statistics.ends_in_totals()
+        ):
+            self._doubt(last, "this is read as a row, but holds the totals of the others. See --leave-out.")
         for label, (line, was_apart) in self._kept.items():
             is_total = TOTAL.search(label) and statistics.holds_greatest(line.cells)
             if was_apart or is_total or not statistics.is_complete:
@@ -105,7 +115,7 @@ class Footers:
 
     def _takes_statistic(self, line: Row) -> bool:
         found, statistics, is_total = self._evidence(line), self._roles.statistics, bool(TOTAL.search(line.label))
-        if statistics and found and is_total and statistics.rows >= _SECTION_ROWS and not self.held:
+        if statistics and found and is_total and statistics.rows >= SECTION_ROWS and not self.held:
             statistics.section = statistics.rows
             return self._skips_statistic(line)
         return found is not False and self._holds(line, found or is_total)
