@@ -9,9 +9,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from .date_fields import Floats, first_day, full_year
 
 _COMPACT_DATE = re.compile(
     r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d(?:\.\d+)?)?|\.0)?"
@@ -36,6 +35,16 @@ def are_compact_dates(cells: list[str]) -> bool:
         not all(dates) and len(set(np.diff(numbers := numbers_among(cells)))) == 1 and len(numbers) == len(dates)
     )
     return any(dates[:1]) and sum(dates) > len(dates) / 2 and not is_counter
+
+
+def separated(cell: str, order: str | None) -> str:
+    """A date of digits alone, such as 310124 or 20240131, with marks between its fields. Other cells stay."""
+    if not ((digits := cell.removesuffix(".0")).isdigit() and 5 <= len(digits) <= 8):
+        return cell
+    if len(digits) == 8 and (order in (None, "ymd") or digits[4:6] <= "12"):  # A month, and no century.
+        return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+    digits = digits.zfill(len(digits) + len(digits) % 2)
+    return f"{digits[:2]}/{digits[2:4]}/{digits[4:]}"
 
 
 def pattern_width(pattern: str) -> int:
@@ -75,12 +84,12 @@ class Form(NamedTuple):
             day = 24 * 60 ** (len(self.fields) - 1)
             clock = np.polyval([parts[field] for field in self.fields], 60) + numbers % 1
             return np.asarray((np.diff(clock) + day / 2) % day - day / 2)
-        year = (parts["y"] + 31) % 100 + 1969 if "y" in parts else parts["Y" if "Y" in parts else "G"]
-        months = (year - 1970) * 12 + parts["m"] - 1
-        days = months.astype("M8[M]").astype("M8[D]").astype(np.int64) + parts["d"] + parts["j"] - 2
+        year = full_year(next(parts[field] for field in "YGy" if field in parts))
+        days = first_day(year, parts["m"]) + parts["d"] + parts["j"] - 2
         if "V" in parts:  # The first week is that of 4 January.
             return np.asarray(np.diff((days + 6) // 7 + parts["V"]), np.float64)
-        return np.diff(months if self.fields == "Ym" else 24 * days + parts.get("H", 0)).astype(np.float64)
+        counts = 12 * year + parts["m"] if self.fields == "Ym" else 24 * days + parts.get("H", 0)
+        return np.diff(counts).astype(np.float64)
 
 
 _CLOCK_HINTS = r"utc|gmt|\but\b|clock|zeit|hora|heure"
@@ -133,10 +142,6 @@ class CompactTimes:
         self._recent = np.empty(0)
 
     @property
-    def is_possible(self) -> bool:
-        return bool(self._odds)
-
-    @property
     def is_hinted(self) -> bool:
         return any(map(self._is_hinted, self._odds)) and not self._spelled
 
@@ -156,8 +161,9 @@ class CompactTimes:
 
     def watch(self, cells: list[str]) -> None:
         """Takes the rows that have been read as plain numbers, for the sake of those that could not be seen ahead."""
-        self._recent = np.append(self._recent[-_PIECE_ROWS:], numbers_among(cells))
-        self._weigh(self._recent)
+        if self._odds:
+            self._recent = np.append(self._recent[-_PIECE_ROWS:], numbers_among(cells))
+            self._weigh(self._recent)
 
     def _weigh(self, numbers: Floats) -> None:
         steps = {form: form.steps(numbers) for form in self._odds if form in self._full or not (numbers % 1).any()}
@@ -177,13 +183,14 @@ class CompactTimes:
         is_named = self._is_hinted(best) or (self._odds[best] >= _DECISIVE and "time" in self._title)
         return best if is_named and lead >= _SLIGHT and best in self._full and best.fields != "GV" else None
 
-    @property
-    def suspects(self) -> list[Form]:
-        """Those that the steps speak for, or else those that the name hints at and the steps are not against."""
+    def doubt(self) -> tuple[list[Form], bool]:
+        """The forms that numbers which are read as plain may yet have, and whether one is likely.
+
+        They are those that the steps speak for, or else those that the name hints at and the steps are not against.
+        """
         least = max(_DECISIVE / 2, max(self._odds.values(), default=0) - _SLIGHT)
         hinted = [form for form, odds in self._odds.items() if self._is_hinted(form) and odds > -_SLIGHT]
-        return [form for form, odds in self._odds.items() if odds >= least] or hinted
-
-    @property
-    def is_likely(self) -> bool:
-        return any(self._odds[form] >= _DECISIVE or self._is_hinted(form) for form in self.suspects)
+        forms = [form for form, odds in self._odds.items() if odds >= least] or hinted
+        if is_likely := any(self._odds[form] >= _DECISIVE or self._is_hinted(form) for form in forms):
+            self._odds = {}  # There is nothing more to watch for.
+        return forms, is_likely

@@ -8,7 +8,7 @@ import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,6 +18,8 @@ from .month_names import month_number
 from .time_zones import named_offsets, zone_named
 
 Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Year = TypeVar("Year", int, Integers)
 
 DAY = 86400
 
@@ -137,16 +139,11 @@ class Stamps(NamedTuple):
         return Stamps(self.rows[new], self.form, self.characters[new])
 
     def _roles(self, order: str) -> dict[str, str]:
-        fields = {"y": "year", "m": "month", "d": "day"}
-        if self.text("name") and self.has_order:
-            given = [field for field in ("first", "last") if self.text(field)]
-            roles = order.replace("m", "")
-            if len(roles) > len(given):  # Told dmy or mdy, 23-Nov starts with its day, and Nov-23 ends in its year.
-                roles = roles[0] if given == ["first"] else roles[-1]
-            fields |= zip(roles, given, strict=False)
-        elif self.has_order:
-            fields |= zip(order, ("first", "middle", "last"), strict=False)
-        return fields
+        """The fields that hold the year, the month and the day. Told dmy or mdy, Nov-23 ends in its year."""
+        given = [field for field in ("first", "middle", "last") if self.text(field)]
+        letters = order.replace("m", "") if self.text("name") else order
+        placed = zip(letters[-1:] if given == ["last"] else letters, given, strict=False)
+        return {"y": "year", "m": "month", "d": "day"} | dict(placed)
 
     def days(self, order: str) -> tuple[Integers, NDArray[np.bool_]]:
         """Days since 1970, and which of them exist. ``order`` is that of a date such as 01/02/03."""
@@ -154,22 +151,22 @@ class Stamps(NamedTuple):
         # A day and month without a year may be those of a leap year.
         year, day = self.number(fields["y"], 1970 + 2 * self.has_order), self.number(fields["d"], 1)
         if len(self.text(fields["y"])) in (1, 2):
-            year = year + np.where(year < 69, 2000, 1900)
+            year = full_year(year)
         if self.text("quarter"):
             month = 3 * self.number("quarter") - 2
         else:
             month = self.number(fields["m"], month_number(self.text("name")) or 1 if self.text("name") else 1)
-        start, end = _first_day(year, month), _first_day(year, month + 1)
+        start, end = first_day(year, month), first_day(year, month + 1)
         if self.text("ordinal"):
-            day, end = self.number("ordinal"), _first_day(year + 1, month)
+            day, end = self.number("ordinal"), first_day(year + 1, month)
         if self.text("week"):  # The first week is that of 4 January, and a week is in the year of its Thursday.
             monday = start + 3 - (start + 6) % 7 + 7 * (self.number("week") - 1)
             weekday = self.number("weekday", 1)
-            in_year = (monday + 3 >= start) & (monday + 3 < _first_day(year + 1, month))
+            in_year = (monday + 3 >= start) & (monday + 3 < first_day(year + 1, month))
             return monday + weekday - 1, in_year & (weekday >= 1) & (weekday <= 7)
         return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
 
-    def clock(self, local: ZoneInfo | None, days: Integers) -> tuple[Integers, NDArray[np.float64], NDArray[np.bool_]]:
+    def clock(self, local: ZoneInfo | None, days: Integers) -> tuple[Integers, Floats, NDArray[np.bool_]]:
         """Whole seconds since midnight at Greenwich, their fractions, and which of them exist."""
         hour, minute, second = self.number("hour"), self.number("minute"), self.number("second")
         valid = ((second <= 60) & ((minute < 60) | (not self.text("hour")))) | bool(self.text("span"))
@@ -189,7 +186,13 @@ class Stamps(NamedTuple):
         return (-whole, -fraction, valid) if self.text("minus") else (whole, fraction, valid)
 
 
-def _first_day(year: Integers, month: Integers) -> Integers:
+def full_year(year: Year) -> Year:
+    """One of two digits lies from 1969 to 2068, as in POSIX."""
+    full: Year = year + 1900 * (year < 100) + 100 * (year < 69)
+    return full
+
+
+def first_day(year: Integers, month: Integers) -> Integers:
     return ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 

@@ -12,7 +12,7 @@ from lagflow.support.errors import TableOptionError, suggest
 from lagflow.tables.column_source import CellError, shown
 
 HOUR = 3600
-_EPOCH = datetime.datetime(1970, 1, 1)
+EPOCH = datetime.datetime(1970, 1, 1)
 _GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
 _EXAMPLES = ("Europe/Berlin", "Europe/London", "America/New_York", "Australia/Sydney", "Europe/Moscow", "Asia/Seoul")
 """Where several zones would do, these come first."""
@@ -72,7 +72,7 @@ def named_offsets(name: str, zone: zoneinfo.ZoneInfo | None, local: NDArray[np.i
 
 
 def _moment(local: int) -> datetime.datetime:
-    return _EPOCH + datetime.timedelta(seconds=min(max(local, -6 * 10**10), 2 * 10**11))
+    return EPOCH + datetime.timedelta(seconds=min(max(local, -6 * 10**10), 2 * 10**11))
 
 
 def _offsets(zone: zoneinfo.ZoneInfo, local: int) -> list[int]:

@@ -3,74 +3,72 @@
 import datetime
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lagflow.tables.calendar.compact_times import are_compact_dates, pattern_width
-from lagflow.tables.calendar.date_fields import DAY, Integers, Stamps, by_shape
-from lagflow.tables.calendar.time_zones import HOUR, LocalClock, find_zone, zone_that_repeats
+from lagflow.tables.calendar.compact_times import are_compact_dates, pattern_width, separated
+from lagflow.tables.calendar.date_fields import DAY, Floats, Integers, Stamps, by_shape
+from lagflow.tables.calendar.time_zones import HOUR, LocalClock, known_zone, zone_that_repeats
 from lagflow.tables.cells import tidy
 from lagflow.tables.column_source import CellError, Source, column_place, shown
 from lagflow.tables.options import DATE_ORDERS
 from lagflow.tables.remedies import Remedy
+from lagflow.tables.table import Header
 
 from .day_month_order import DateOrder
-
-Floats = NDArray[np.float64]
 
 _MIDNIGHT_FALL = 20 * HOUR
 
 
 class DateReader:
-    """Dates as whole seconds since 1970 and their fractions."""
+    """Dates as seconds since the first. ``form`` is an order such as dmy, or a pattern."""
 
     def __init__(
         self, source: Source, index: int, form: str | None, zone: str | None, ahead: Iterable[list[str]]
     ) -> None:
-        self._given = form if form in DATE_ORDERS else None
-        self.pattern = None if self._given else form
-        self.order = DateOrder(self._given, source, index, ahead)
-        self._zone = find_zone(zone) if zone else None
+        self._source, self._index = source, index
+        self.pattern = None if form in DATE_ORDERS else form
+        self.order = DateOrder(None if self.pattern else form, source, index, ahead)
+        self._zone = known_zone(zone) if zone else None
         self._local = LocalClock(self._zone) if self._zone else None
-        self._source, self._index, self._sample = source, index, source.sample[index]
         self._style: tuple[bool, str] | None = None
         """Whether the times have dates, and their zone."""
-        self._is_span = False
-        self._is_compact: bool | None = None
+        if self.pattern:
+            self._style = bool(re.search("%[YyGdjmbBcx]", self.pattern)), "UTC" if "%z" in self.pattern else ""
+        self._epoch: int | None = None
         self._recent = np.empty(0, dtype=np.int64)
         """The last two times, as the clock showed them."""
-        self._midnights = 0
+        self._is_span, self._midnights = False, 0
         self._newest_first: bool | None = None
 
-    @property
-    def has_dates(self) -> bool:
-        return bool(self._style and self._style[0])
+    def describe(self, header: Header) -> Header:
+        has_dates = bool(self._style and self._style[0])
+        zone, remedy = self._zone if has_dates else None, header.remedy or self.order.remedy
+        return replace(
+            header, epoch=self._epoch, has_dates=has_dates, zone=zone, time_pattern=self.pattern, remedy=remedy
+        )
 
-    def read(self, cells: list[str], keys: Sequence[str] | None) -> tuple[Integers, Floats]:
-        whole, fraction = self._as_written(cells)
+    def read(self, cells: list[str], keys: Sequence[str] | None) -> Floats:
+        cells = cells if "".join(cells).isascii() else list(map(tidy, cells))
+        whole, fraction = _read_pattern(cells, self.pattern) if self.pattern else self._read_forms(cells)
         assert self._style is not None
         has_day, zone = self._style
         if not has_day:
-            return whole if self._is_span else self._pass_midnights(whole), fraction
-        if zone == "UTC":
-            return whole, fraction
-        if self._local:
-            return self._local.universal(whole, cells, keys), fraction
-        self._check_clocks(whole, cells, keys is None)
-        return whole, fraction
+            whole = whole if self._is_span else self._pass_midnights(whole)
+        elif zone != "UTC" and self._local:
+            whole = self._local.universal(whole, cells, keys)
+        elif zone != "UTC":
+            self._check_clocks(whole, cells, keys is None)
+        self._epoch = int(whole[0]) if self._epoch is None else self._epoch
+        return np.asarray((whole - self._epoch) + fraction, dtype=np.float64)
 
-    def _as_written(self, cells: list[str]) -> tuple[Integers, Floats]:
-        if self.pattern:
-            zone = "UTC" if "%z" in self.pattern else ""
-            self._style = bool(re.search("%[YyGdjmbBcx]", self.pattern)), zone
-            return _read_pattern(cells, self.pattern)
-        if cells[0].endswith(".0") and len(cells[0]) <= 10 and cells[0][:-2].isdigit():  # A date stored as a float.
+    def _read_forms(self, cells: list[str]) -> tuple[Integers, Floats]:
+        """Whole seconds since 1970, and their fractions."""
+        if re.fullmatch(r"\d{1,8}\.0", cells[0]):  # A date stored as a float.
             cells = [cell.removesuffix(".0") for cell in cells]
-        if self._given and self._is_compact is None:
-            self._is_compact = _are_compact(self._sample or cells, self._given)
-        if self._is_compact:
-            cells = [_separated(cell) if cell.isdigit() else cell for cell in cells]
+        if self.order.is_given and cells[0].isdigit() and not are_compact_dates(cells[:1]):
+            cells = [separated(cell, self.order.order) for cell in cells]
         whole, fraction = np.empty(len(cells), dtype=np.int64), np.empty(len(cells))
         groups = list(by_shape(cells))
         for stamps in groups:
@@ -115,9 +113,7 @@ class DateReader:
         if self._newest_first is False and steps.min() > 0:
             self._recent = times[-2:]
             return
-        if self._newest_first is None and steps.any():
-            self._newest_first = bool((steps < 0).sum() > 1 + (steps > 0).sum())
-        steps = -steps if self._newest_first else steps
+        steps = -steps if self._runs_back(steps) else steps
         suspects = (steps <= -HOUR // 2) & (steps >= -HOUR)
         if one_series:  # An hourly log only stands still.
             around = np.concatenate([[0], steps, [HOUR]])
@@ -136,39 +132,20 @@ class DateReader:
 
     def _pass_midnights(self, clock: Integers) -> Integers:
         """A clock without a date that falls back by more than 20 hours has passed midnight."""
-        if self._newest_first is None:
-            self._newest_first = self._sample_falls()
-        steps = np.diff(clock, prepend=self._recent[-1] if len(self._recent) else clock[0])
-        midnights = np.zeros(len(clock), dtype=np.int64)
-        for row in np.flatnonzero((np.abs(steps) > _MIDNIGHT_FALL) & (np.abs(steps) < DAY)):
-            # A rise is a midnight too, for a late row from the day before.
-            if steps[row] < 0 or self._newest_first or self._midnights + midnights[row] > 0:
-                midnights[row:] -= np.sign(steps[row])
-        midnights += self._midnights
+        steps = np.diff(clock, prepend=self._recent if len(self._recent) else clock[0])
+        passes = np.sign(steps) * ((np.abs(steps) > _MIDNIGHT_FALL) & (np.abs(steps) < DAY))
+        midnights = self._midnights - np.cumsum(passes)
+        # In a log that runs forward, a rise only undoes a midnight, for a late row from the day before.
+        if not self._runs_back(steps - passes * DAY):
+            midnights -= np.minimum.accumulate(np.minimum(midnights, 0))
         self._recent, self._midnights = clock[-1:], int(midnights[-1])
-        return clock + midnights * DAY
+        return np.asarray(clock + midnights * DAY)
 
-    def _sample_falls(self) -> bool:
-        """Whether the newest row comes first."""
-        try:
-            clock = self._as_written([cell for cell in map(tidy, self._sample) if cell] or ["?"])[0]
-        except CellError:
-            return False
-        steps = np.diff(clock)
-        return bool(np.sign(steps[np.abs(steps) <= _MIDNIGHT_FALL]).sum() < 0)
-
-
-def _are_compact(cells: list[str], order: str) -> bool:
-    """Whether they are dates such as 310124 or 31012024. Eight digits that do not fit the order are YYYYMMDD."""
-    dates = [digits for cell in cells if (digits := cell.strip().removesuffix(".0")).isdigit()]
-    if not dates or not 5 <= len(dates[0]) <= (6 if order == "ymd" else 8):
-        return False
-    return len(dates[0]) < 8 or not are_compact_dates(dates) or all(date[-4:-2] in ("19", "20") for date in dates)
-
-
-def _separated(digits: str) -> str:
-    digits = digits.zfill(len(digits) + len(digits) % 2)
-    return f"{digits[:2]}/{digits[2:4]}/{digits[4:]}"
+    def _runs_back(self, steps: Integers) -> bool:
+        """Whether the newest row comes first, as the first steps that move show. One late row does not."""
+        if self._newest_first is None and steps.any():
+            self._newest_first = bool((steps < 0).sum() > max((steps > 0).sum(), 1))
+        return bool(self._newest_first)
 
 
 def _read_pattern(cells: list[str], pattern: str) -> tuple[Integers, Floats]:
@@ -180,10 +157,8 @@ def _read_pattern(cells: list[str], pattern: str) -> tuple[Integers, Floats]:
         try:
             if width:  # As a number, it may have lost its leading zeros or gained a fraction.
                 cell, _, decimals = cell.replace(",", ".").partition(".")
-                cell, fraction[row] = (
-                    cell if form.startswith(("%Y", "%G")) else cell.zfill(width),
-                    float(f"0.{decimals}"),
-                )
+                cell = cell if form.startswith(("%Y", "%G")) else cell.zfill(width)
+                fraction[row] = float(f"0.{decimals}")
                 if fraction[row] and not form.endswith("%S"):
                     raise ValueError
             moment = datetime.datetime.strptime(cell + monday, form + monday.replace("1", "%u"))

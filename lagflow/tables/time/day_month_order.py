@@ -83,85 +83,75 @@ class DateOrder:
     """
 
     def __init__(self, given: str | None, source: Source, index: int, ahead: Iterable[list[str]]) -> None:
-        self.order = given or ""
-        self._given, self._ahead, self._guesses = given, ahead, source.guesses
+        self.order, self.is_given = given or "", bool(given)
+        self._ahead, self._guesses = ahead, source.guesses
         self._title, self._place = column_title(source, index), column_place(source, index)
+        self._remedies: dict[str, Remedy] = {}
+        self._seen = _Evidence([])
         self._open: list[str] = []
-        self._by_custom = False
-        self._first_day: int | None = None
-        self._seen: _Evidence | None = None
-        self._example: Stamps | None = None
+        self._by_custom, self._first_day = False, 0
 
     def follow(self, groups: list[Stamps], cells: list[str]) -> None:
         """Takes the rows that are about to be read in `order`."""
-        groups = [stamps for stamps in groups if stamps.has_order]
-        if not groups:
+        if not (groups := [stamps for stamps in groups if stamps.has_order]):
             return
-        if self._seen is None:
-            self._example, self._seen = groups[0], _Evidence(groups[0].orders())
-            if not self._given:
+        if not self._remedies:
+            self._remedies = {order: _remedy(order, groups[0]) for order in groups[0].orders()}
+            self._seen = _Evidence(groups[0].orders())
+            if not self.is_given:
                 self._choose(groups[0])
         self._seen.add(groups)
-        if self._open:
-            self._check_open(groups, cells, self._seen)
-        if self._by_custom and (other := self._seen.closer_than(self.order)):
+        if [order for order in self._open if order in self._seen.readings] == [self.order]:
+            self._open = []
+        for stamps in groups if self._open else ():
+            if len(later := stamps.rows[stamps.days(self.order)[0] != self._first_day]):
+                cause = f"it is not clear which number is the day in {shown(cells[later[0]])}."
+                raise CellError(int(later[0]), cause, *(self._remedies[order] for order in self._open))
+        if self._by_custom and self._seen.closer_than(self.order):
             self._by_custom = False
             self._guesses.doubt(
                 self._place,
                 f"{shown(cells[groups[0].rows[0]])} is read with its day first, which puts the rows far apart. If the "
-                f"year comes first, add {self._remedy(other).flags}; {self._remedy(self.order).flags} confirms it.",
+                "year comes first, add --date-format ymd; --date-format dmy confirms it.",
             )
+
+    def _choose(self, first: Stamps) -> None:
+        evidence, customary = _Evidence(first.orders()), first.orders() == ["dmy", "ymd"]
+        for cells in self._ahead if len(evidence.readings) > 1 else ():
+            evidence.add(by_shape(list(map(str.strip if "".join(cells).isascii() else tidy, cells))))
+            if len(evidence.readings) == 1 or (customary and _custom_holds(evidence)):
+                break
+        spelled = _SPELLED.findall(self._title.casefold())
+        named = "".join(field[:1] for field in spelled[0]).translate(str.maketrans("jat", "yyd")) if spelled else ""
+        orders = [named] if named in evidence.readings else evidence.orderly()
+        if len(orders[0]) == 2:  # Nov-23 and Dec-23 are months, but Nov-23 and Nov-24 may be days.
+            orders = [order for order in orders if "y" in order and not evidence.closer_than(order)] or first.orders()
+        self.order, self._first_day = orders[0], first.days(orders[0])[0][0]
+        if len(orders) > 1:
+            self._by_custom, self._open = customary, [] if customary else orders
+        if (others := [order for order in evidence.readings if order != self.order]) and not (self._open or named):
+            advice = f"If they are {others[0]}, add {self._remedies[others[0]].flags}."
+            self._guesses.note(self._place, f"the dates are read as {self.order}. {advice}")
 
     @property
     def settled(self) -> str | None:
         """The order, once it is one that a resumed run has to keep."""
         return self.order if len(self.order) == 3 and not self._open else None
 
-    def _choose(self, first: Stamps) -> None:
-        evidence = _Evidence(first.orders())
-        customary = first.orders() == ["dmy", "ymd"]
-        for cells in self._ahead if len(evidence.readings) > 1 else ():
-            evidence.add(by_shape(cells if "".join(cells).isascii() else list(map(tidy, cells))))
-            if len(evidence.readings) == 1 or (customary and _custom_holds(evidence)):
-                break
-        spelled = _SPELLED.search(self._title.casefold())
-        named = "".join(field[0] for field in spelled.groups() if field) if spelled else ""
-        named = named.translate(str.maketrans("jat", "yyd"))
-        orders = [named] if named in evidence.readings else evidence.orderly()
-        if len(orders[0]) == 2:  # Nov-23 and Dec-23 are months, but Nov-23 and Nov-24 may be days.
-            orders = [order for order in orders if "y" in order and not evidence.closer_than(order)] or first.orders()
-        self.order = orders[0]
-        if len(orders) > 1:
-            self._by_custom, self._open = customary, [] if customary else orders
-        if (others := [order for order in evidence.readings if order != self.order]) and not (self._open or named):
-            advice = f"If they are {others[0]}, add {self._remedy(others[0]).flags}."
-            self._guesses.note(self._place, f"the dates are read as {self.order}. {advice}")
-
-    def _check_open(self, groups: list[Stamps], cells: list[str], seen: _Evidence) -> None:
-        if [order for order in self._open if order in seen.readings] == [self.order]:
-            self._open = []
-            return
-        for stamps in groups:
-            days = stamps.days(self.order)[0]
-            self._first_day = int(days[0]) if self._first_day is None else self._first_day
-            if (other := days != self._first_day).any():
-                row = int(stamps.rows[other.argmax()])
-                cause = f"it is not clear which number is the day in {shown(cells[row])}."
-                raise CellError(row, cause, *map(self._remedy, self._open))
-
-    def _remedy(self, order: str) -> Remedy:
-        if len(order) == 3 or self._example is None or self._example.form is None:
-            return Remedy({"date_format": order})
-        pattern = re.sub("9+", "%y" if "y" in order else "%d", self._example.form.string)
-        name = self._example.text("name")
-        return Remedy({"date_format": pattern.replace(name, "%b" if len(name) == 3 else "%B")})
-
     @property
     def remedy(self) -> str | None:
         """The advice for rows that are out of order, if they would be in order when read another way."""
-        if self._seen is None or self.order in (orderly := self._seen.orderly()):
+        if not self._remedies or self.order in (orderly := self._seen.orderly()):
             return None
-        return f"The dates are read as {self.order}, but are in order with {self._remedy(orderly[0]).flags}."
+        return f"The dates are read as {self.order}, but are in order with {self._remedies[orderly[0]].flags}."
+
+
+def _remedy(order: str, example: Stamps) -> Remedy:
+    """An order of two letters has to be given as a pattern."""
+    if len(order) == 3 or example.form is None:
+        return Remedy({"date_format": order})
+    pattern, name = re.sub("9+", "%y" if "y" in order else "%d", example.form.string), example.text("name")
+    return Remedy({"date_format": pattern.replace(name, "%b" if len(name) == 3 else "%B")})
 
 
 def _custom_holds(evidence: _Evidence) -> bool:

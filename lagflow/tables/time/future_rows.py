@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from lagflow.tables.calendar.compact_times import pattern_width
+from lagflow.tables.calendar.time_zones import EPOCH
 from lagflow.tables.table import Header, Table
 from lagflow.tables.track_coordinates import ELEVATION
 
@@ -41,47 +42,34 @@ def future_rows(table: Table, step: float, count: int) -> Table:
 
 def _local_times(rows: Table) -> Moments:
     """In the table's zone, unless the rows state offsets that are not that zone's."""
-    dates, texts, header = rows.t, rows.time_text, rows.header
+    dates, texts = rows.t, rows.time_text
     assert dates is not None
     assert texts is not None
-    moments = in_zone(dates, header.zone or datetime.UTC)
-    offsets = [_stated_offset(text, header) for text in texts]
-    if all(offset in (None, moment.utcoffset()) for offset, moment in zip(offsets, moments, strict=True)):
+    moments = in_zone(dates, rows.header.zone or datetime.UTC)
+    stated = [(moment, _stated_zone(text)) for moment, text in zip(moments, texts, strict=True)]
+    if all(not zone or zone.utcoffset(None) == moment.utcoffset() for moment, zone in stated):
         return moments
-    return [
-        moment if offset is None else moment.astimezone(datetime.timezone(offset))
-        for offset, moment in zip(offsets, moments, strict=True)
-    ]
+    return [moment.astimezone(zone or moment.tzinfo) for moment, zone in stated]
 
 
-def _stated_offset(text: str, header: Header) -> datetime.timedelta | None:
+def _stated_zone(text: str) -> datetime.tzinfo | None:
     try:
-        return None if _digits_pattern(header) else datetime.datetime.fromisoformat(text).utcoffset()
+        return datetime.datetime.fromisoformat(text).tzinfo
     except ValueError:
         return None
 
 
-def _digits_pattern(header: Header) -> str:
-    """That of times which are digits alone, such as 202401, unless they start as an ISO date does."""
-    pattern = header.time_pattern or ""
-    return pattern.removesuffix(".%f") if pattern_width(pattern) and not pattern.startswith("%Y%m%d") else ""
-
-
 def _written_like(text: str, header: Header, moments: Moments) -> list[str]:
-    """As digits, durations, clock times, dates, or dates with times, whichever ``text`` is."""
-    if _stated_offset(text, header) is None:
+    """As digits such as 202401, durations as pandas writes them, clock times or ISO dates, whichever ``text`` is."""
+    if _stated_zone(text) is None:
         moments = [moment.replace(tzinfo=None) for moment in moments]
-    if pattern := _digits_pattern(header):
+    pattern = (header.time_pattern or "").removesuffix(".%f")
+    if pattern_width(pattern) and not pattern.startswith("%Y%m%d"):
         return [moment.strftime(pattern) + f".{moment.microsecond:06}".rstrip("0").rstrip(".") for moment in moments]
-    if not header.has_dates and not header.time_pattern and ("day" in text or "P" in text[:2]):
-        return list(map(_as_duration, moments))
+    if not header.has_dates and not pattern and ("day" in text or "P" in text[:2]):
+        return [f"{(moment - EPOCH).days} days {moment.time()}" for moment in moments]
     if ":" in text[:3]:
         return [moment.time().isoformat() for moment in moments]
     if ":" in text or any(moment.time() != datetime.time() for moment in moments):
         return [moment.isoformat("T" if text[10:11] == "T" else " ") for moment in moments]
     return [moment.date().isoformat() for moment in moments]
-
-
-def _as_duration(moment: datetime.datetime) -> str:
-    """The time since 1970, as pandas writes it."""
-    return f"{(moment - datetime.datetime(1970, 1, 1)).days} days {moment.time()}"

@@ -4,15 +4,13 @@ import decimal
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lagflow.support.errors import DataError, TableOptionError
 from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates, numbers_among
+from lagflow.tables.calendar.date_fields import Floats
 from lagflow.tables.calendar.stamp_units import epoch_unit, stated_unit
-from lagflow.tables.calendar.time_zones import known_zone
 from lagflow.tables.cells import MISSING, Kind, kind_of, tidy
 from lagflow.tables.column_source import CellError, Source, column_place, column_title, shown
 from lagflow.tables.number_column import NumberReader
@@ -21,8 +19,6 @@ from lagflow.tables.table import Header
 
 from .date_column import DateReader
 from .split_time_columns import other_parts, parts_of
-
-Floats = NDArray[np.float64]
 
 _LARGE = 1e6
 _LONGEST_FIX_STEP = 100
@@ -42,8 +38,6 @@ class TimeReader:
         self._numbers = NumberReader(source, indices[0], replace(options, missing=()))
         self._dates: DateReader | None = None
         self._compact: CompactTimes | None = None
-        self._zero: int | None = None
-        self._zone = _named_zone(source, indices[0], options)
         self._doubt: str | None = None
         form, sample = options.date_format, source.sample[indices[0]]
         self._parts = parts_of(source, indices, form) if len(indices) > 1 and form in (None, *DATE_ORDERS) else None
@@ -53,7 +47,7 @@ class TimeReader:
         if form != "number" and (dated or form):
             ahead = itertools.chain([[origin]] if origin else [], source.look_ahead(indices[0]))
             days = map(self._parts.dates, ahead) if self._parts else ahead
-            self._dates = DateReader(source, indices[0], form, options.timezone, days)
+            self._dates = DateReader(source, indices[0], form, options.timezone or source.zones.get(indices[0]), days)
         elif options.track and not self._unit:
             self._find_unit(numbers_among(sample))
         self._check_options(options)
@@ -86,12 +80,11 @@ class TimeReader:
         return False, None
 
     def _name_doubt(self, compact: CompactTimes) -> None:
-        if forms := compact.suspects:
+        forms, is_likely = compact.doubt()
+        if forms:
             kinds, flags = zip(*((form.name, f"--date-format {form.pattern}") for form in forms), strict=True)
             choice = f"If they are {' or '.join(kinds)}, add {' or '.join(flags)}; if not, --date-format number."
-            self._advise(f"The times are read as plain numbers. {choice}", compact.is_likely)
-        if compact.is_likely or not compact.is_possible:
-            self._compact = None
+            self._advise(f"The times are read as plain numbers. {choice}", is_likely)
 
     def _find_unit(self, times: Floats) -> None:
         """A track's speeds are in m/s only if its times are in seconds."""
@@ -107,9 +100,8 @@ class TimeReader:
 
     def _advise(self, advice: str, doubtful: bool = True) -> None:
         self._doubt = advice if doubtful else self._doubt
-        self._source.guesses.note(
-            self._place, advice[0].lower() + advice[1:], f"{advice} {doubtful}", doubtful=doubtful
-        )
+        text = advice[0].lower() + advice[1:]
+        self._source.guesses.note(self._place, text, f"{text} {doubtful}", doubtful=doubtful)
 
     @property
     def in_seconds(self) -> bool:
@@ -123,24 +115,17 @@ class TimeReader:
 
     def describe(self, header: Header) -> Header:
         """With what the rows so far have shown of the times."""
-        if not (dates := self._dates):
-            stamps = STAMPS_PER_SECOND.get(self._unit or "")
-            return replace(header, remedy=self._doubt, stamps_per_second=stamps) if self._doubt or stamps else header
-        return replace(
-            header,
-            epoch=self._zero,
-            has_dates=dates.has_dates,
-            zone=self._zone if dates.has_dates else None,
-            time_pattern=dates.pattern,
-            remedy=self._doubt or dates.order.remedy,
-        )
+        if self._doubt or self._unit:
+            header = replace(header, remedy=self._doubt, stamps_per_second=STAMPS_PER_SECOND.get(self._unit or ""))
+        return self._dates.describe(header) if self._dates else header
 
     def _resume(self, origin: str, name: str) -> None:
+        """Reads the origin as if it were the first row."""
         try:
             if self._dates:
-                self._zero = int(self._dates.read([tidy(origin)], None)[0][0])
+                self._dates.read([tidy(origin)], None)
             else:
-                self._zero = _zero_of(origin)
+                _zero_of(origin)
         except (CellError, ArithmeticError, ValueError):
             raise DataError(f"{name}: its times are not of the same kind as the earlier {shown(origin)}.") from None
 
@@ -153,7 +138,7 @@ class TimeReader:
         try:
             if self._dates:
                 text = self._parts.join(columns) if self._parts else cells
-                times = self._read_dates(self._dates, text, keys)
+                times = self._dates.read(text, keys)
             else:
                 text, times = self._read_numbers(cells)
                 times /= STAMPS_PER_SECOND[self._unit or "s"]
@@ -176,24 +161,11 @@ class TimeReader:
         if self._compact:
             self._compact.watch(plain)
             self._name_doubt(self._compact)
-        if self._zero is None:
-            self._zero = _zero_of(plain[0])
-        if not (zero := self._zero):
+        if not (zero := _zero_of(self.origin or plain[0])):
             return plain, times
         if "".join(plain).isdigit():
             return plain, np.array([int(cell) - zero for cell in plain], dtype=np.float64)
         return plain, np.array([float(decimal.Decimal(cell) - zero) for cell in plain])
-
-    def _read_dates(self, dates: DateReader, cells: list[str], keys: Sequence[str] | None) -> Floats:
-        whole, fraction = dates.read(cells if "".join(cells).isascii() else list(map(tidy, cells)), keys)
-        if self._zero is None:
-            self._zero = int(whole[0])
-        return np.asarray((whole - self._zero) + fraction, dtype=np.float64)
-
-
-def _named_zone(source: Source, index: int, options: TableOptions) -> ZoneInfo | None:
-    name = options.timezone or source.zones.get(index)
-    return known_zone(name) if name else None
 
 
 def _look_like_dates(sample: list[str]) -> bool:
