@@ -17,6 +17,7 @@ from lagflow.support.errors import DataError, TableOptionError, suggest
 from lagflow.support.text_encodings import reading
 
 from .column_choice import column_index
+from .guesses import Guesses
 
 UNPACKED_BYTES = 2**29
 UNPACKED_RATIO = 100
@@ -31,7 +32,7 @@ class Input:
     """The bytes of ``file``, which may unpack those of ``outer``. A stream has no ``size``."""
 
     def __init__(self, file: io.BufferedIOBase, name: str, path: Path | None, outer: "Input | None" = None) -> None:
-        self.name, self.outer, self._file = name, outer, file
+        self.name, self.outer, self._file, self.guesses = name, outer, file, Guesses()
         self.size: int | None = outer.size if outer else file_size(file)
         self.path = None if self.size is None else path
         """Set if the file can be opened a second time."""
@@ -100,10 +101,10 @@ class Input:
 
     @contextlib.contextmanager
     def again(self) -> Iterator["Input"]:
-        """The same bytes from their start, for a file that has a `path`."""
+        """The same bytes from their start, for a file that has a `path`. No guess about them is said twice."""
         assert self.path is not None
         with open_input(self.path, self.member) as other:
-            other._limit_checked = self._limit_checked
+            other.name, other.guesses, other._limit_checked = self.name, Guesses(is_silent=True), self._limit_checked
             yield other
 
 

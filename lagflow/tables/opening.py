@@ -66,6 +66,5 @@ def _try(data: Input, options: TableOptions, request: Request, changes: Changes)
     if changes.get("header") is False:
         changed, request = _NO_NAMES | {"sort": False, "timezone": None} | changed, TableReader.measurements
     with data.again() as again:
-        again.name = data.name
         reader = _reader(again, replace(options, **changed))  # type: ignore[arg-type]
         deque(reader.ordered(request(reader)), maxlen=0)

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from lagflow.support.arrays import first_true
 from lagflow.support.errors import TableOptionError
-from lagflow.support.messages import warn
 
 from .optional_imports import import_extra
 from .table import Table, place, series_rows
@@ -85,7 +84,7 @@ def unrolled(chunks: Iterable[Table], has_elevation: bool, first: Floats | None 
 
 
 def _with_degrees(chunks: Iterable[Table]) -> Iterator[tuple[Table, Floats]]:
-    scale, nearest, has_warned = 0.0, np.inf, False
+    scale, nearest = 0.0, np.inf
     for chunk in chunks:
         degrees = chunk.values[:, :2] / ((scale := scale or _scale(chunk)) or 1)
         if where := first_true(np.abs(degrees) > (90, 360)):
@@ -96,12 +95,11 @@ def _with_degrees(chunks: Iterable[Table]) -> Iterator[tuple[Table, Floats]]:
             )
         from_zero = np.hypot(*degrees.T)  # Receivers give 0, 0 when they have no fix.
         nearest = np.fmin.reduce(from_zero[from_zero > 0], initial=nearest)
-        if not has_warned and 1 < nearest < np.inf and (row := first_true(from_zero == 0)) is not None:
-            has_warned = True
-            warn(f"{place(chunk, row)}: 0, 0 lies far from the track. If it marks a missing fix, add --missing=0.")
-        if not has_warned and (row := first_true(np.abs(degrees[:, LATITUDE]) > _POLAR)) is not None:
-            has_warned = True
-            warn(f"{place(chunk, row)}: so near a pole, east and north turn, so that a straight track looks bent.")
+        doubt = chunk.header.guesses.doubt
+        if 1 < nearest < np.inf and (row := first_true(from_zero == 0)) is not None:
+            doubt(place(chunk, row), "0, 0 lies far from the track. If it marks a missing fix, add --missing=0.")
+        if (row := first_true(np.abs(degrees[:, LATITUDE]) > _POLAR)) is not None:
+            doubt(place(chunk, row), "so near a pole, east and north turn, so that a straight track looks bent.")
         yield chunk, degrees
 
 
@@ -112,7 +110,8 @@ def _scale(chunk: Table) -> float:
     fix = chunk.values[row, :2]
     if (fix % 1).any() or (np.abs(fix) <= (90e6, 180e6)).all() or (np.abs(fix) > (90e7, 180e7)).any():
         return 1  # Smaller whole numbers may as well be millionths of a degree, or metres.
-    warn(f"{place(chunk, row)}: positions are read as degrees times 1e7, from {fix[0] / 1e7:.9g}, {fix[1] / 1e7:.9g}.")
+    text = f"positions are read as degrees times 1e7, from {fix[0] / 1e7:.9g}, {fix[1] / 1e7:.9g}."
+    chunk.header.guesses.doubt(place(chunk, row), text)
     return 1e7
 
 

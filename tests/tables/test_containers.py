@@ -117,6 +117,14 @@ def test_a_choice_of_sheets_is_pointed_out(workbook, attempt):
     assert "--sheet is for a workbook" in attempt("x\n1\n", sheet="1")[1]
 
 
+@pytest.mark.parametrize(("first", "taken"), [([["x"], [1]], "'One'"), ([["Notes"]], "'Two'")])
+def test_the_choice_of_a_sheet_is_a_guess(workbook, attempt, first, taken):
+    path = workbook(One=first, Two=[["x"], [2]])
+    (guess,) = attempt(path)[0].guesses
+    assert (f"the sheet {taken} is read" in guess, "--sheet" in guess) == (True, True)
+    assert read_table(path, sheet="Two").guesses == ()
+
+
 def test_a_sheet_too_wide_to_hold_is_refused(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1

@@ -69,9 +69,25 @@ def test_a_stuck_clock_is_set_aside(lagflow, attempt):
 
 @pytest.mark.parametrize(("seconds", "keeps_times"), [((0, 1, 2, 3), True), ((5, 6, 0, 1), False)])
 def test_a_step_stands_in_for_times_that_run_backwards(lagflow, saved, seconds, keeps_times):
-    frame = pd.read_csv(io.StringIO(lagflow("smooth", saved(gpx(*at(*seconds))), *FLAGS, "--dt", 2)[1]))
+    _, out, err = lagflow("smooth", saved(gpx(*at(*seconds))), *FLAGS, "--dt", 2)
+    frame = pd.read_csv(io.StringIO(out))
     assert_allclose(frame.north_velocity, NORTH / 2, rtol=1e-6)
-    assert ("time" in frame) == keeps_times
+    assert ("time" in frame) == keeps_times == ("--dt stands in" not in err)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        (gpx(*at(0), "", *at(2)), {}, "left out 1 point"),
+        (gpx("<time>noon</time>"), {}, "read without times"),
+        ("stuck-clock.gpx", {}, "set aside"),
+        ("scaled-degrees.csv", {"track": "lat,lon"}, "degrees times 1e7"),
+        ("lat,lon\n47,8\n0,0\n0,0\n", {"track": "lat,lon"}, "add --missing=0"),
+    ],
+)
+def test_each_guess_about_a_track_is_on_its_table(attempt, content, options, words):
+    table, said = attempt(content, **options)
+    assert (table.guesses, words in said) == ((said,), True)
 
 
 def test_sorting_is_advised_only_where_it_gives_a_track(attempt):

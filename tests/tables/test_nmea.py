@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lagflow as lf
-from lagflow.tables import join_chunks, open_table
+from lagflow.tables import TableOptions, join_chunks, open_table
 
 FLAGS = "--model", "level", "--measurement-std", 3, "--process-std", 1, "--lag", 1, "--backend", "numpy"
 FORMS = {
@@ -94,6 +94,14 @@ def test_a_date_holds_for_the_days_before_it(read_both):
     fixes = [sentence("GGA", f"{7 * k % 24:02}0000") for k in range(8)]
     expected = pd.date_range(end="2023-12-31 08:00", periods=9, freq="7h")
     assert_array_equal(read_both(log(*fixes, sentence("RMC", "080000"))).t, expected)
+
+
+def test_a_bad_checksum_is_one_guess_however_often_the_file_is_read(saved):
+    text = log(sentence("RMC", "120000"), sentence("RMC", "120001").replace("4700", "4800"), sentence("RMC", "120002"))
+    with pytest.warns(lf.LagflowWarning) as caught, open_table(saved(text), TableOptions(dt=1)) as reader:
+        (guess,) = join_chunks(reader.measurements()).guesses
+    assert [str(each.message) for each in caught] == [guess]
+    assert "skipped 1 sentence with a bad checksum" in guess
 
 
 def test_a_stream_says_that_a_date_came_too_late(saved, feed):

@@ -47,7 +47,10 @@ def with_implied(options: TableOptions, source: Source) -> TableOptions:
     names = source.names
     chosen = POSITION if options.columns is None else find_columns(source.name, names, options.columns)
     is_track = set(POSITION[:2]) <= set(chosen)
-    is_timed = "time" in names and not (options.dt and not options.sort and _runs_backwards(source))
+    is_timed = "time" in names
+    if is_timed and options.dt and not (options.sort or options.time) and _runs_backwards(source):
+        is_timed = False
+        source.guesses.note(source.name, "its times run backwards, so --dt stands in for them.")
     return replace(
         options,
         time=options.time or ("time" if is_timed else None),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from lagflow.support.errors import DataError
-from lagflow.support.messages import counted, option, warn
+from lagflow.support.messages import counted, option
 from lagflow.support.text_encodings import TextDecoder
 from lagflow.tables.calendar.time_order_advice import is_stuck
 from lagflow.tables.compression import Input
@@ -27,7 +27,7 @@ class GpxSource(FixSource):
 
     def __init__(self, data: Input, options: TableOptions) -> None:
         points = [(segment, point) for segment, each in enumerate(_segments(data, options), 1) for point in each]
-        rows = _timed(data.name, {number: _cells(*point) for number, point in enumerate(points, 1)})
+        rows = _timed(data, {number: _cells(*point) for number, point in enumerate(points, 1)})
         names = dict.fromkeys(name for row in rows.values() for name in row)
         if len({row["segment"] for row in rows.values()}) == 1:
             del names["segment"]
@@ -35,7 +35,8 @@ class GpxSource(FixSource):
         if options.time is None and is_stuck(hundredths):
             del names["time"]
             if options.dt is None:
-                warn(f"{data.name}: its clock stands still, so its times are set aside. Give {option('dt')}, the step.")
+                text = f"its clock stands still, so its times are set aside. Give {option('dt')}, the step."
+                data.guesses.doubt(data.name, text)
         self.fields = list(names)[:_MOST_COLUMNS]
         self._rows = Lines(list(rows), [csv_line(map(row.get, self.fields)) for row in rows.values()])
         super().__init__(data, options)
@@ -81,7 +82,7 @@ def _name_and_text(element: ElementTree.Element) -> tuple[str, str]:
     return element.tag.rpartition("}")[2], (element.text or "").strip()
 
 
-def _timed(name: str, rows: dict[int, dict[str, str]]) -> dict[int, dict[str, str]]:
+def _timed(data: Input, rows: dict[int, dict[str, str]]) -> dict[int, dict[str, str]]:
     """If any row has a time, then those that have, all spelled alike."""
     unread = ""
     for row in rows.values():
@@ -94,7 +95,8 @@ def _timed(name: str, rows: dict[int, dict[str, str]]) -> dict[int, dict[str, st
                 del row["time"]
     timed = {number: row for number, row in rows.items() if "time" in row}
     if timed and (others := rows.keys() - timed.keys()):
-        warn(f"{name}: left out {counted(len(others), 'point')} with no time, from point {min(others)}.{unread}")
+        points = counted(len(others), "point")
+        data.guesses.doubt(data.name, f"left out {points} with no time, from point {min(others)}.{unread}")
     elif unread:
-        warn(f"{name} is read without times.{unread}")
+        data.guesses.doubt(data.name, f"it is read without times.{unread}")
     return timed or rows

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lagflow.support.errors import DataError
-from lagflow.support.messages import counted, warn
+from lagflow.support.messages import counted
 from lagflow.tables.calendar.date_fields import DAY
 from lagflow.tables.compression import Input
 from lagflow.tables.optional_imports import import_extra
@@ -35,7 +35,7 @@ class NmeaSource(FixSource):
 
     def _lines(self, data: Input) -> Iterator[Lines]:
         count, is_read = 0, data is self._data
-        for fixes, is_dated in _dated(_fixes(_messages(data, warns=is_read), data), data):
+        for fixes, is_dated in _dated(_fixes(_messages(data), data), data):
             rows = Lines(range(count + 1, (count := count + len(fixes)) + 1), [fix.row(is_dated) for fix in fixes])
             if is_read and data.ended and self._options.growing:
                 # The last fix may still get sentences, and a file's first fixes may still get their date.
@@ -88,7 +88,7 @@ class _Fix:
         return ",".join([time, *("" if self.is_estimated else str(self.values.get(n, "")) for n in _FIELDS.values())])
 
 
-def _messages(data: Input, warns: bool) -> Iterator[list["NMEAMessage"]]:
+def _messages(data: Input) -> Iterator[list["NMEAMessage"]]:
     """The sentences of each read that give a time, and whose checksum is right."""
     parse = import_extra("pynmeagps", "formats", f"{data.name}: NMEA logs").NMEAReader.parse
     rest, line, damaged, first = b"", 1, 0, 0
@@ -102,12 +102,12 @@ def _messages(data: Input, warns: bool) -> Iterator[list["NMEAMessage"]]:
             except Exception:  # The library has several classes of error, with no common base.
                 damaged, first = damaged + 1, first or line + text.count(b"\n", 0, sentence.start())
                 if damaged == 1 and data.size is None and not data.ended:  # A stream may never reach its end.
-                    warn(f"{data.name}, line {first}: sentences with a bad checksum are skipped.")
+                    data.guesses.doubt(f"{data.name}, line {first}", "sentences with a bad checksum are skipped.")
         rest, line = text[cut:], line + text.count(b"\n", 0, cut)
         yield [message for message in messages if isinstance(getattr(message, "time", None), datetime.time)]
-    if damaged and warns:
+    if damaged:
         damage = f"{counted(damaged, 'sentence')} with a bad checksum or cut short"
-        warn(f"{data.name}: skipped {damage}, the first on line {first}.")
+        data.guesses.doubt(data.name, f"skipped {damage}, the first on line {first}.")
 
 
 def _fixes(reads: Iterable[list["NMEAMessage"]], data: Input) -> Iterator[list[_Fix]]:
@@ -137,7 +137,7 @@ def _fixes(reads: Iterable[list["NMEAMessage"]], data: Input) -> Iterator[list[_
 def _dated(reads: Iterable[list[_Fix]], data: Input) -> Iterator[tuple[list[_Fix], bool]]:
     """Each fix on the day that puts it nearest to the last known date and time, and whether any is known."""
     held: list[_Fix] = []
-    last, is_dated, is_told = None, False, False
+    last, is_dated = None, False
     for fixes in reads:
         held += fixes
         first = next((fix.near for fix in fixes if fix.near), None)
@@ -145,9 +145,9 @@ def _dated(reads: Iterable[list[_Fix]], data: Input) -> Iterator[tuple[list[_Fix
             last, is_dated = first or datetime.datetime(1970, 1, 1), first is not None
             for fix in reversed(list(itertools.takewhile(lambda fix: not fix.near, held))):
                 last = _nearest(fix.moment, last)
-        if first and not (is_dated or is_told):
-            is_told = True
-            warn(f"{data.name} is read with clock times only, since its first date, {first.date()}, came too late.")
+        if first and not is_dated:
+            text = f"it is read with clock times only, since its first date, {first.date()}, came too late."
+            data.guesses.doubt(data.name, text, "late date")
         if last and held:
             for fix in held:
                 last = fix.moment = _nearest(fix.moment, fix.near or last)

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lagflow.support.errors import DataError
-from lagflow.support.messages import warn
 from lagflow.tables.column_choice import column_index
 from lagflow.tables.compression import Input, choose_part
 from lagflow.tables.optional_imports import import_extra
@@ -52,22 +51,23 @@ class WorkbookSource(DelimitedSource):
         self._all = Lines(numbers, list(_texts(map(rows.__getitem__, numbers), options.decimal or ".")))
         self._step = 1 + _BATCH_CELLS // max(sheet.width, 1)
         super().__init__(data, replace(options, delimiter=","))
+        doubt = functools.partial(self.guesses.doubt, self.name)
         if len(numbers) <= numbers[-1] - numbers[0] and not (options.time or options.empty_rows):
-            warn(f"{self.name}: a run of empty rows is cut to {_LONGEST_GAP:,}. To keep all, add --empty-rows gap.")
+            doubt(f"a run of empty rows is cut to {_LONGEST_GAP:,}. To keep all, add --empty-rows gap.")
         if sheet.merged_cell_ranges is None and "" in self._first_cells(options.by):
-            warn(f"{self.name}: some keys are blank. If their cells are merged, save it as .xlsx, which shows that.")
+            doubt("some keys are blank. If their cells are merged, save it as .xlsx, which shows that.")
         if _are_rounded(self._first_cells(options.time), may_repeat=options.by is not None):
-            warn(f"{self.name}: times are read to 1 ms, and these seem finer. Format them as numbers, or save as CSV.")
+            doubt("times are read to 1 ms, and these seem finer. Format them as numbers, or save as CSV.")
 
     def _first_cells(self, name: str | None) -> list[str]:
         index = name and column_index(self.name, self.names, name.split(",")[-1], self.aliases)
         return self.sample[index] if isinstance(index, int) else []
 
     def _lines(self, data: Input) -> Iterator[Lines]:
-        numbers, texts = self._all
-        for start in range(0, len(texts), self._step):
-            data.bytes_read = (self.size or 0) * min(start + self._step, len(texts)) // len(texts)
-            yield Lines(numbers[start : start + self._step], texts[start : start + self._step])
+        count = len(self._all.texts)
+        for start in range(0, count, self._step):
+            data.bytes_read = (self.size or 0) * min(start + self._step, count) // count
+            yield self._all.part(start, start + self._step)
 
 
 def _rows(sheet: "CalamineSheet", longest_gap: int) -> dict[int, list[object]]:
@@ -122,9 +122,11 @@ def _choose_sheet(data: Input, book: "CalamineWorkbook", wanted: str | None) -> 
 
     filled = filter(_has_numbers, map(load, names))
     first = next(filled, None) or load(names[0])
+    taken, undo = f"the sheet {first.name!r} is read", "Choose with --sheet."
     with contextlib.suppress(DataError, StopIteration):
-        other = next(filled).name
-        warn(f"{data.name}: the sheet {first.name!r} is read, but {other!r} holds numbers too. Choose with --sheet.")
+        data.guesses.doubt(data.name, f"{taken}, but {next(filled).name!r} holds numbers too. {undo}", "sheet")
+    if first.name != names[0]:
+        data.guesses.note(data.name, f"{taken}, as the first that holds numbers. {undo}", "sheet")
     return first
 
 

@@ -8,7 +8,6 @@ from contextlib import suppress
 from lagflow.support.errors import DataError
 from lagflow.tables.column_source import SAMPLE_ROWS, Batch, Roles, Source, as_text, column_names, shown
 from lagflow.tables.compression import Input
-from lagflow.tables.guesses import Guesses
 from lagflow.tables.options import TableOptions
 
 from .block_splitter import BlockSplitter
@@ -27,7 +26,7 @@ class DelimitedSource(Source):
 
     def __init__(self, data: Input, options: TableOptions) -> None:
         self.name, self.size, self.live = data.name, data.size, data.size is None
-        self._data, self._options, self.guesses = data, options, Guesses()
+        self._data, self._options, self.guesses = data, options, data.guesses
         self._reader = LineReader(data, options)
         self._blocks = self._lines(data)
         self._tail: Lines | None = None
