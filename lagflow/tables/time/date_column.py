@@ -110,7 +110,7 @@ class DateReader:
         """Looks for an hour that comes twice, on a night when some zone's clocks went back."""
         times = np.concatenate([self._recent, local])
         steps = times[1:] - times[:-1]
-        if self._newest_first is False and steps.min() > 0:
+        if self._newest_first is False and (steps > 0).all():
             self._recent = times[-2:]
             return
         steps = -steps if self._runs_back(steps) else steps
@@ -144,7 +144,7 @@ class DateReader:
     def _runs_back(self, steps: Integers) -> bool:
         """Whether the newest row comes first, as the first steps that move show. One late row does not."""
         if self._newest_first is None and steps.any():
-            self._newest_first = bool((steps < 0).sum() > max((steps > 0).sum(), 1))
+            self._newest_first = bool((steps < 0).sum() > 1 + (steps > 0).sum())
         return bool(self._newest_first)
 
 
