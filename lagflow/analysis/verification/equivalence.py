@@ -122,7 +122,7 @@ def equivalent(a: Diagram, b: Diagram, outputs: Names = None) -> Equivalence:
     try:
         ticks = _ticks(sides)
         difference = ResponseDifference(sides[0].equations, sides[1].equations, ticks)
-    except Unanalysable as error:
+    except (Unanalysable, np.linalg.LinAlgError) as error:
         raise DiagramError(f"the diagrams cannot be compared: {error}") from None
     if (place := difference.first()) is None:
         note = _same_or_offset(sides[0], difference.offset_outputs)

@@ -47,6 +47,9 @@ class ExcessError:
     grows: Flags
     """For each entry, whether a mode that does not decay is left in it."""
     follows_control: Flags
+    """Whether the control input leaves an error in it, which ``cov`` does not include."""
+    sums_control: Flags
+    """Whether that error goes on adding up."""
     is_biased: Flags
     """Whether it keeps a constant, which ``cov`` then includes."""
     samples_noise: bool
@@ -56,7 +59,7 @@ class ExcessError:
     def unknown(cls, size: int) -> ExcessError:
         """Where rounding has left nothing of it."""
         nothing, none = np.full((1, size, size), np.nan), np.zeros(size, bool)
-        return cls(nothing, nothing[0, 0], nothing[0, 0], none, none, none, False)
+        return cls(nothing, nothing[0, 0], nothing[0, 0], none, none, none, none, False)
 
     @classmethod
     def of(cls, smoothing: Smoothing, signal: Array) -> ExcessError:
@@ -82,6 +85,7 @@ class ExcessError:
             floor,
             is_kept[NOISE] | is_kept[START],
             is_passed[CONTROL] | is_kept[CONTROL],
+            is_kept[CONTROL],
             is_kept[OFFSET],
             bool(is_passed[INSTANT].any()),
         )

@@ -38,9 +38,14 @@ class Findings:
         return np.where(is_zero, np.where(is_real, np.inf, 0), added / np.where(is_zero, 1, least))
 
     @property
+    def worst(self) -> float:
+        """The largest excess of any entry, at any tick."""
+        return float(self._shares(variances(self.excess.cov)).max())
+
+    @property
     def _is_worse(self) -> bool:
         allowed = np.maximum(self.excess.rounding, self.tolerance * variances(self.optimal))
-        return bool((variances(self.excess.cov) > allowed).any())
+        return bool((variances(self.excess.cov) > allowed).any() or self.excess.follows_control.any())
 
     @property
     def _hidden_by_rounding(self) -> float:
@@ -50,7 +55,7 @@ class Findings:
     @property
     def _has_no_bound(self) -> Flags:
         excess = self.excess
-        return excess.grows | excess.follows_control | (excess.is_biased & bool(self.loops))
+        return excess.grows | excess.sums_control | (excess.is_biased & bool(self.loops))
 
     @property
     def verdict(self) -> Verdict:

@@ -22,7 +22,7 @@ Flags = NDArray[np.bool_]
 
 GAIN_ROUNDING = 1e-10
 """The share of a response that may be left by rounding in the gains, which a nudge of the finished matrices does not
-show. The shipped structures left up to 2e-12, on a random walk whose filter had a time constant of 100,000 steps."""
+show. The shipped structures left up to 3e-11 on 32 random models of up to six states."""
 MARGIN, WIDE_MARGIN = 16, 1000
 """How many nudges' worth counts as real. To say falsely that an error has no bound is worse, so that needs more."""
 

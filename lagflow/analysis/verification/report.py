@@ -37,10 +37,11 @@ class Verification:
     name : str
         The diagram's name, with its lag.
     verdict : {"optimal", "suboptimal", "unbounded", "unstable", "marginal", "unresolved"}
-        ``unbounded``: the error grows, or follows the control input. ``unstable``: only rounding errors do.
+        ``unbounded``: the error grows. ``unstable``: only rounding errors do.
         ``marginal``: optimal on paper, but rounding errors add up. ``unresolved``: rounding hides the answer.
     cov : ndarray, shape (o, o)
-        The true steady mean square of the error, averaged over a period. It is infinite where it has no bound.
+        The true steady mean square of the error, averaged over a period and with no control input. It is infinite
+        where it has no bound.
     optimal_cov : ndarray, shape (o, o)
         The least that any estimate could have, at this lag and under the truth.
     claimed_cov : ndarray of shape (o, o), or None
@@ -50,7 +51,7 @@ class Verification:
     excesses : ndarray, shape (o,)
         The same for each entry, which shows one whose units are too small for the trace.
     paper_cov : ndarray, shape (o, o)
-        What ``cov`` would be in exact arithmetic, and with no control input.
+        What ``cov`` would be in exact arithmetic.
     entries : tuple of str
         The names of the o entries of the estimate.
     lag : int or None

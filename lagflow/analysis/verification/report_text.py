@@ -24,8 +24,8 @@ def report(
     notes: Sequence[str],
 ) -> str:
     columns = [["", *entries]]
-    columns += [[title, *(_number(each, 6) for each in row)] for title, row in variances.items() if row is not None]
-    columns += [["excess", *(_number(each, 3) for each in excesses)]]
+    columns += [[title, *(_variance(each) for each in row)] for title, row in variances.items() if row is not None]
+    columns += [["excess", *(f"{each:.3g}" for each in excesses)]]
     widths = [max(map(len, column)) for column in columns]
     rows = [
         "  ".join(["", entry.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
@@ -38,8 +38,8 @@ def paragraphs(notes: Sequence[str]) -> list[str]:
     return [line for note in notes for line in textwrap.wrap(note, WIDTH, initial_indent="  ", subsequent_indent="  ")]
 
 
-def _number(value: float, digits: int) -> str:
-    return "no bound" if value == math.inf else f"{value:.{digits}g}"
+def _variance(value: float) -> str:
+    return "no bound" if value == math.inf else f"{value:.6g}"
 
 
 def faults(entries: Sequence[str], excess: ExcessError, has_lasting_loop: bool) -> Iterator[str]:
@@ -53,10 +53,8 @@ def faults(entries: Sequence[str], excess: ExcessError, has_lasting_loop: bool) 
             "decay, and the diagram does not follow it exactly."
         )
     if excess.follows_control.any():
-        yield (
-            f"The error in {named(excess.follows_control)} depends on the control input u, so it has no bound unless "
-            "u has. The optimal smoother's does not."
-        )
+        effect = "It adds up without bound" if excess.sums_control.any() else "The figures are for u = 0"
+        yield f"The control input u leaves an error in {named(excess.follows_control)}, unlike the optimum. {effect}."
     if excess.is_biased.any():
         yield f"A constant in the diagram biases {named(excess.is_biased)}, and the error includes that."
 

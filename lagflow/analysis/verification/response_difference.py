@@ -33,6 +33,8 @@ class Place(NamedTuple):
     output: int
     input: int
     size: float
+    is_clear: bool
+    """Whether it is beyond rounding by itself."""
 
 
 class ResponseDifference:
@@ -64,10 +66,12 @@ class ResponseDifference:
         if not (self._differs | self._keeps)[:-1].any():
             return None
         with np.errstate(all="ignore"):
-            return min(place for part in range(len(self._found.parts)) for place in self._places(part))
+            places = [place for part in range(len(self._found.parts)) for place in self._places(part)]
+        # A slow mode can differ in sum though none of its terms does by itself.
+        return min((place for place in places if place.is_clear), default=max(places, key=lambda place: place.size))
 
     def _places(self, part: int) -> Iterator[Place]:
-        """In the past or in the future: the first for each group of inputs, and for each few ticks of the period."""
+        """In the past or the future, for each group of inputs and few ticks: the first clear one, or the largest."""
         exact, direction = self._found.parts[part], -1 if part else 1
         period = len(exact.system.matrices)
         for response, change in self._found.responses(part):
@@ -77,13 +81,13 @@ class ResponseDifference:
                 terms = response.head[:, group] + np.where(keeps, lasting[:, group], 0)
                 sizes = np.abs(terms).max(axis=1) * (keeps | differs)
                 doubts = np.abs(change.head[:, group]).max(axis=(0, 1))
-                # A slow mode can differ in sum though none of its terms does by itself.
-                least = np.minimum(MARGIN * doubts + np.sqrt(self._floor[number]), sizes.max(axis=0) / 2)
-                for age, column, output in np.argwhere((sizes > least) & (sizes > 0))[:1].tolist():
-                    start = direction * (age - (number < len(self._moving)))
-                    when = int(response.ticks[column]) * self._steps, period * self._steps if period > 1 else 1
-                    size = float(sizes[age, column, output])
-                    yield Place(abs(start), start, *when, output, number % self._entries, size)
+                is_clear = sizes > MARGIN * doubts + np.sqrt(self._floor[number])
+                where = np.unravel_index((is_clear if is_clear.any() else sizes).argmax(), sizes.shape)
+                age, column, output = map(int, where)
+                start = direction * (age - (number < len(self._moving)))
+                when = int(response.ticks[column]) * self._steps, period * self._steps if period > 1 else 1
+                entry, size = number % self._entries, float(sizes[where])
+                yield Place(abs(start), start, *when, output, entry, size, bool(is_clear[where]))
 
 
 def _source(inputs: int, has_offset: bool) -> System:

@@ -15,9 +15,11 @@ import numpy as np
 
 from lagflow.analysis.discretisation.hybrid_systems import HybridSystem
 from lagflow.analysis.linear.converged_gains import GainRecord, at_converged_gains, check_requirements
+from lagflow.analysis.linear.detectability import DECAYING
 from lagflow.analysis.linear.differential_equations import is_transport
 from lagflow.analysis.linear.poles import Complex
 from lagflow.analysis.linear.signal_flow import Nonlinear, SignalFlow, Unanalysable
+from lagflow.analysis.linear.signal_model import model_conditions
 from lagflow.analysis.linear.sources_as_inputs import source_levels
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import StateLayout
@@ -26,6 +28,7 @@ from lagflow.analysis.stability.loop_verdict import matrices_over, method_and_st
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value, symbol
 from lagflow.graphs import Diagram
+from lagflow.support.errors import DiagramError
 
 from .collocation import RADIANS, EvenCells
 from .joined_systems import System
@@ -36,6 +39,10 @@ FEWEST_INSTANTS = 50
 
 def as_analysed(diagram: Diagram) -> Diagram:
     """With its converged gains from the start, and with none that makes up for the error of a run's integration."""
+    for condition in model_conditions(diagram, None) if diagram.params.get("stationary") is False else ():
+        # The gain on such a mode falls as 1/k. Its limit of zero does not do what the diagram does.
+        if any(abs(pole) <= 2 - DECAYING for pole in condition.poles):
+            raise DiagramError(f"the diagram's gains never settle, since {condition}")
     diagram = at_converged_gains(diagram)
     return diagram.with_params(solved_exactly=True) if "solved_exactly" in diagram.params else diagram
 
@@ -79,7 +86,9 @@ class DiagramEquations:
         offsets = {}
         for source, level in source_levels(flow, sources)[0].items():
             if level is None or source.loops:
-                raise Unanalysable(f"{flow.blame(source)} adds a signal of its own, which keeps changing")
+                raise Unanalysable(
+                    f"{flow.blame(source)} adds a signal of its own that keeps changing; make that an input"
+                )
             if level.any():
                 offsets[source] = level
         return offsets

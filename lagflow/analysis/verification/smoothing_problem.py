@@ -70,7 +70,7 @@ class SmoothingProblem:
         size = _size(diagram, output)
         if signal is None and output in (linear.states or ()) and size == 1:
             signal = [output]
-        assumes = signal is None and linear.m == size != linear.n
+        assumes = signal is None and linear.m == size != linear.n and size != _own_states(diagram, model)
         matrix, entries = _signal(linear, linear.H if assumes else signal, output, size)
         point = estimand.row if estimand else None
         # A backward pass makes no use of the param that it shares with the other structures.
@@ -157,7 +157,18 @@ def _own_model(diagram: Diagram) -> LinearModel:
     known = constant_params(diagram, {name: name for name in names})
     given = {name: known[name] if name in known else _constant(diagram, name) for name in names}
     kind = Model if "A" in needed else ContinuousModel
-    return kind(**{name: value for name, value in given.items() if value.size and (name != "S" or value.any())})  # type: ignore[arg-type]
+    matrices = {name: value for name, value in given.items() if value.size and (name != "S" or value.any())}
+    try:
+        return kind(**matrices, states=None, measurements=None)
+    except ModelError as error:
+        raise ModelError(f"the diagram's params {', '.join(matrices)} do not make a model: {error}") from None
+
+
+def _own_states(diagram: Diagram, model: StateModel | None) -> int | None:
+    """How many it was designed for, if that is known."""
+    if model is not None:
+        return model.n
+    return len(_constant(diagram, _needed(diagram)[0])) if holds_model(diagram) else None
 
 
 def _own_lag(diagram: Diagram) -> int:

@@ -19,13 +19,14 @@ from lagflow.runtime.integrator import too_long
 from lagflow.support.errors import DiagramError
 
 from .excess_error import ExcessError, Smoothing
-from .findings import Findings
+from .findings import RESOLVED, Findings
 from .fixed_points import FixedPoint
+from .joined_systems import NUDGE
 from .mean_squares import GAIN_ROUNDING
 from .optimal_smoother import ContinuousOptimum, DiscreteOptimum
 from .report import Verification
 from .settled_equations import FEWEST_INSTANTS, DiagramEquations, Ports, SettledEquations, common_ticks
-from .smoothing_problem import LinearModel, SmoothingProblem
+from .smoothing_problem import LinearModel, SmoothingProblem, holds_model
 
 Optimum = DiscreteOptimum | ContinuousOptimum
 
@@ -33,6 +34,9 @@ MOST_INSTANTS = 500
 """The most steps of a period at each of which an error that swings is found. The work grows with their square."""
 COARSEST_GAINS = 1e-6
 """The most that is put down to the integration of a gain, as a share of it."""
+REPEATABLE = 0.01
+"""An excess that a nudge of the model changes by more than this share is rounding in the gains. A structure that
+inverts a nearly singular covariance left up to 2e-11 so, in 3 of 60 models with one noise and four to eight states."""
 
 
 class Verifier:
@@ -48,6 +52,22 @@ class Verifier:
         self._loops = [_as_run(loop) for loop in judge_diagram(diagram, None)[1].values()]
 
     def under(self, truth: LinearModel, is_other: bool = True) -> Verification:
+        findings = self._findings(truth)
+        if findings.verdict == "suboptimal" and findings.worst < RESOLVED and self._is_gain_rounding(findings):
+            findings = replace(findings, tolerance=RESOLVED)
+        return findings.verification(self._problem.name + ", under another truth" * is_other, self.under)
+
+    def _is_gain_rounding(self, findings: Findings) -> bool:
+        """Whether the excess is another once the diagram has worked its gains out again, from a nudged model."""
+        diagram = self._problem.diagram
+        sensor = "R_density" if "R_density" in diagram.params else "R"
+        if not holds_model(diagram) or isinstance(noise := diagram.params[sensor], str):
+            return False
+        nudged = diagram.with_params(None, **{sensor: np.multiply(noise, 1 + NUDGE)})
+        other = Verifier(replace(self._problem, diagram=nudged), self._tolerance)._findings(findings.problem.truth)
+        return abs(other.worst - findings.worst) > REPEATABLE * findings.worst
+
+    def _findings(self, truth: LinearModel) -> Findings:
         problem = replace(self._problem, truth=truth)
         optimum = DiscreteOptimum(truth) if isinstance(truth, Model) else ContinuousOptimum(truth, problem.time_step)
         equations: DiagramEquations
@@ -62,8 +82,7 @@ class Verifier:
         blocks = {memory.node.path for memory in equations.memories}
         loops = [loop for loop in self._loops if loop.verdict not in harmless and not blocks.isdisjoint(loop.blocks)]
         optimal = problem.signal @ optimum.cov(problem.horizon) @ problem.signal.T
-        findings = Findings(problem, optimal, claim, excess, loops, self._tolerance)
-        return findings.verification(problem.name + ", under another truth" * is_other, self.under)
+        return Findings(problem, optimal, claim, excess, loops, self._tolerance)
 
     def _over_a_period(
         self, equations: SettledEquations, optimum: Optimum, instants: int = FEWEST_INSTANTS

@@ -62,10 +62,7 @@ def verify(
     problem = SmoothingProblem.of(diagram, model, lag, truth, output, signal)
     try:
         return Verifier(problem, tolerance).under(problem.truth, is_other=truth is not None)
+    except Nonlinear as error:
+        raise DiagramError(f"only a linear diagram has an exact error, but {error}; {use_simulate()}") from None
     except Unanalysable as error:
-        reason = (
-            "only a linear diagram has an exact error, but"
-            if isinstance(error, Nonlinear)
-            else "the diagram's steady error cannot be found exactly:"
-        )
-        raise DiagramError(f"{reason} {error}; {use_simulate()}") from None
+        raise DiagramError(f"the diagram's steady error cannot be found exactly: {error}; {use_simulate()}") from None

@@ -22,6 +22,7 @@ from lagflow.graphs import Diagram, load
 from lagflow.models.model_files import load_model
 from lagflow.support.errors import DataError
 from lagflow.support.figures import check_target
+from lagflow.support.messages import warn
 from lagflow.support.yaml_documents import parse_document
 
 NOT_SO = 1
@@ -85,9 +86,16 @@ def command(
         found = equivalent(with_settings(diagrams[0]), with_settings(diagrams[1]), split_names(output))
     print(json.dumps(found.to_dict(), indent=2) if as_json else found)
     if plot is not None and isinstance(found, Verification):
-        found.plot(plot)
+        _plot(found, plot)
     if not found:
         raise typer.Exit(NOT_SO)
+
+
+def _plot(found: Verification, path: Path) -> None:
+    if found.verdict in ("unbounded", "unstable"):
+        warn(f"{path} is not drawn, since the error has no bound")
+    else:
+        found.plot(path)
 
 
 def _signal(text: str | None) -> Signal:

@@ -75,11 +75,11 @@ def test_periodic_gains():
 
 
 def test_a_difference_in_the_future():
-    def ahead(gain):
+    def ahead(gain, now):
         one, two = {"type": "advance", "in": "u"}, {"type": "advance", "in": "one"}
-        return diagram({"one": one, "two": two, "out": f"u + one + {gain} * two"})
+        return diagram({"one": one, "two": two, "out": f"{now} * u + one + {gain} * two"})
 
-    assert lf.equivalent(ahead(1), ahead(2)).after == -2
+    assert lf.equivalent(ahead(1, now=0.3), ahead(2, now=0.1 + 0.2)).after == -2
 
 
 def test_continuous_time_whatever_the_step():

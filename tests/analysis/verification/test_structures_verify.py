@@ -103,6 +103,17 @@ def test_a_long_lag(name, lag):
 
 
 @pytest.mark.slow
+def test_rounding_in_the_gains_is_told_from_a_wrong_model():
+    """One noise hardly reaches the last of seven fast modes, so the covariance that is inverted is nearly singular."""
+    rng = np.random.default_rng(3)
+    model = lf.Model(0.1 * rng.normal(size=(7, 7)), rng.normal(size=(2, 7)), 1e3, np.eye(2), G=rng.normal(size=(7, 1)))
+    found = lf.verify(lf.load("correction_ladder", model=model))
+    assert (found.verdict, 1e-20 < found.excess < 1e-9) == ("optimal", True)
+    found = lf.verify(lf.load("innovation_ladder"), truth=lf.Model(0.9, 1, 0.19 + 1e-8, 1))
+    assert (found.verdict, found.excess < 1e-14) == ("suboptimal", True)
+
+
+@pytest.mark.slow
 def test_what_rounding_hides_is_not_called_optimal():
     """Through the window's period, this plant grows by 1e15."""
     assert lf.verify(lf.load("sliding_window", model=lf.Model(2, 1, 1, 1), lag=50)).verdict == "unresolved"
@@ -176,6 +187,7 @@ def with_each_gain_wrong(name, folder):
 def test_every_wrong_gain_that_changes_the_output_is_found(name, tmp_path):
     is_continuous = "dt" in lf.load(name).params and "R_density" in lf.load(name).params
     model = random_continuous_model("switched_min_delay", 0) if is_continuous else random_model(name, 1)
+    model = model.replace(B=0 * model.B) if name == "pade" else model  # Its network delays u's effect only roughly.
     lag, steps = (5, {"dt": 0.1}) if is_continuous else (4, {})
     inputs = {port: np.random.default_rng(0).normal(size=(50, size)) for port, size in [("z", model.m), ("u", 1)]}
 

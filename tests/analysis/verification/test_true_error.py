@@ -105,6 +105,39 @@ def test_any_filter_against_its_impulse_response(seed):
     assert found.cov.item() == pytest.approx(0.5 * from_noise @ from_noise + 2 * from_sensor @ from_sensor, rel=1e-10)
 
 
+@pytest.mark.sweep(6)
+@pytest.mark.parametrize("seed", range(6))
+def test_any_periodic_diagram_against_its_run(seed):
+    """Periodic gains, a slower rate, a reversal and a loop through a delay. In odd cases it follows a random walk."""
+    rng = np.random.default_rng(seed)
+    a, lag, every, frame, steps = 1.0 if seed % 2 else 0.7, *rng.integers(1, 4, 4).tolist()
+    blocks = {
+        "gate": {"type": "periodic", "values": rng.uniform(0.3, 0.9, 2).tolist()},
+        "slow": {"type": "delay", "in": "z", "sample_time": every},
+        "turned": {"type": "reverse", "in": "slow", "frame": frame},
+        "back": {"type": "delay", "in": "estimate", "steps": steps},
+        "estimate": "gate * (0.5 * z + 0.5 * turned) + (1 - gate) * back",
+    }
+    length, period = 240, np.lcm.reduce([2, every, 2 * frame])
+    weights = np.zeros((length, length))
+    for row in range(period):
+        response = lf.Simulation(diagram(blocks), backend="numpy").run(z=np.eye(length)[row])["x"].ravel()
+        for shift in range(0, length - row, period):
+            weights[shift:, row + shift] = response[: length - shift]
+    states = linalg.toeplitz(a ** np.arange(length), np.eye(length)[0])
+    errors = np.hstack([0.3**0.5 * (np.roll(states, lag, axis=0) - weights @ states), weights])[-period:]
+    found = lf.verify(diagram(blocks), lf.Model(a, 1, 0.3, 1), lag)
+    assert found.cov.item() == pytest.approx((errors**2).sum() / period, rel=1e-9)
+
+
+def test_a_held_filter_in_continuous_time():
+    """The optimal filter's error is 1, and a hold adds what the state moves in it."""
+    blocks = {"filter": {"type": "integrator", "in": "z - filter"}}
+    blocks["estimate"] = {"type": "sample_hold", "in": "filter", "period": 0.5}
+    found = lf.verify(diagram(blocks, time_step=0.1), lf.ContinuousModel(0, 1, 1, R_density=1), 0)
+    assert found.cov.item() == pytest.approx(1 + np.mean([0, 0.1, 0.2, 0.3, 0.4]), rel=1e-12)
+
+
 def test_a_held_measurement_ages_through_its_period():
     held = diagram({"estimate": {"type": "sample_hold", "in": "z", "period": 4}})
     found = lf.verify(held, WALK, 0)
@@ -182,15 +215,20 @@ def test_a_state_too_small_for_the_trace():
 
 def test_a_control_input_that_is_ignored():
     found = lf.verify(fir(0.5, 0.5), WALK.replace(B=1e-9), 0)
-    assert (found.verdict, found.cov.item()) == ("unbounded", np.inf)
-    assert found.paper_cov.item() == pytest.approx(0.525)
-    assert "control input" in str(found)
+    assert (found.cov.item(), "control input" in str(found)) == (pytest.approx(0.525), True)
+    found = lf.verify(lf.load("kalman_filter"), truth=lf.Model(0.9, 1, 0.19, 1, B=1))
+    assert (found.verdict, found.excess < 1e-20, "figures are for u = 0" in " ".join(found.notes)) == (
+        "suboptimal",
+        True,
+        True,
+    )
 
 
 def test_a_sensor_that_reads_the_control_input():
     model = WALK.replace(B=1, D=2)
-    assert lf.verify(diagram({"estimate": "z - 2 * u"}, {"z": 1, "u": 1}), model, 0).cov.item() == pytest.approx(1)
-    assert lf.verify(diagram({"estimate": "z + 0 * u"}, {"z": 1, "u": 1}), model, 0).verdict == "unbounded"
+    for factor in (2, 1):
+        found = lf.verify(diagram({"estimate": f"z - {factor} * u"}, {"z": 1, "u": 1}), model, 0)
+        assert ("control input" in str(found)) == (factor != 2)
     assert lf.verify(lf.load("kalman_filter"), model).optimal
 
 

@@ -87,5 +87,9 @@ def test_shipped_diagrams_that_have_no_exact_error():
     for diagram in (lf.load("adaptive"), lf.load("innovation_ladder", model=bent)):
         with pytest.raises(lf.DiagramError, match=r"not linear.*simulate"):
             lf.verify(diagram)
+    with pytest.raises(lf.DiagramError, match=r"never settle.*give it some process noise"):
+        lf.verify(lf.load("kalman_filter", A=1, Q=0))
+    with pytest.raises(lf.DataError, match="Say what it estimates"):
+        lf.verify(lf.load("kalman_filter"), truth=MODEL)
     with pytest.raises(lf.ModelError, match="R varies in time"):
         lf.verify(lf.load("innovation_ladder", R=np.ones((9, 1, 1))))
