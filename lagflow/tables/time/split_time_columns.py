@@ -1,7 +1,6 @@
 """A time that is spread over several columns, such as year, month, day and hour, as one ISO 8601 text."""
 
 import contextlib
-import functools
 import itertools
 import re
 import shlex
@@ -31,7 +30,6 @@ _SMALLER = {"hour": "minute", "minute": "second", "second": "milli"}
 _NUMBER = re.compile(r"(\d{1,8})(?:[.,](\d*))?")
 
 
-@functools.lru_cache(maxsize=4096)
 def _padded(cell: str, width: int, may_have_fraction: bool = False) -> str:
     """A number with so many digits before any decimal point."""
     number = _NUMBER.fullmatch(cell)
@@ -42,7 +40,7 @@ def _padded(cell: str, width: int, may_have_fraction: bool = False) -> str:
 
 
 def _with_colons(digits: str) -> str:
-    return ":".join(filter(None, [digits[:2], digits[2:4], digits[4:]]))
+    return f"{digits[:2]}:{digits[2:4]}:{digits[4:]}".removesuffix(":")
 
 
 _SPELLINGS: dict[str, Callable[[str], str]] = {
@@ -162,27 +160,32 @@ class TimeParts:
     def __init__(self, roles: list[str], names: list[str], order: str | None) -> None:
         self._roles, self._order = roles, order
         self._taken = ", ".join(f"{name} as the {role}" for name, role in zip(names, roles, strict=True))
-        self._zeros = {"minute": "0", "second": "0"} if "hour" in roles else {"second": "0"} if "hhmm" in roles else {}
-        self._spelled = [role for role in _SPELLINGS if role in roles or role in self._zeros]
+        zeros = ["minute", "second"] if "hour" in roles else ["second"] if "hhmm" in roles else []
+        self._spelled = [role for role in _SPELLINGS if role in roles or role in zeros]
         self._is_time = len(set(roles)) == len(roles) and _GRAMMAR.fullmatch(" ".join([*self._spelled, ""]))
         self.reads_well = roles in (["date", "hhmm"], ["date", "hhmmss"])
         """Whether the cells side by side are as good a label for a row as the ISO text."""
 
     def join(self, columns: Sequence[list[str]]) -> list[str]:
-        return [self._text(row, cells) for row, cells in enumerate(zip(*columns, strict=True))]
-
-    def _text(self, row: int, cells: Sequence[str]) -> str:
-        parts = self._zeros | dict(zip(self._roles, map(tidy, cells), strict=True))
-        if "date" in parts:
-            parts["date"] = separated(parts["date"], self._order)
-        with contextlib.suppress(ValueError):
-            if self._is_time:
-                return "".join([_SPELLINGS[role](parts[role]) for role in self._spelled]).strip()
+        given, zeros = dict(zip(self._roles, columns, strict=True)), ["0"] * len(columns[0])
+        pieces = [self._spell(role, given.get(role, zeros)) for role in self._spelled]
+        texts = ["".join(row).strip() if all(row) else "" for row in zip(*pieces, strict=True)]
+        if self._is_time and all(texts):
+            return texts
+        row = texts.index("") if self._is_time else 0
         raise CellError(
             row,
-            f"{shown(' '.join(cells))} is no time, with {self._taken}. Name the columns from the year down to "
-            "the second, or give their pattern, as in --date-format '%d %m %Y %H'.",
+            f"{shown(' '.join(cells[row] for cells in columns))} is no time, with {self._taken}. Name the columns from "
+            "the year down to the second, or give their pattern, as in --date-format '%d %m %Y %H'.",
         )
+
+    def _spell(self, role: str, cells: list[str]) -> list[str]:
+        """Each distinct cell is spelled once. One that does not fit its role gives nothing."""
+        spelled = dict.fromkeys(cells, "")
+        for cell in spelled:
+            with contextlib.suppress(ValueError):
+                spelled[cell] = _SPELLINGS[role](separated(tidy(cell), self._order) if role == "date" else tidy(cell))
+        return list(map(spelled.__getitem__, cells))
 
     def dates(self, cells: list[str]) -> list[str]:
         """What the first column alone shows of the order of day and month."""
