@@ -1,7 +1,6 @@
 """Opening a table, and trying on it any remedy that a refusal would advise."""
 
 import contextlib
-import contextvars
 import tempfile
 import warnings
 from collections import deque
@@ -36,8 +35,8 @@ def open_table(path: Path | str, options: TableOptions | None = None) -> Iterato
             if not error.remedies or data.path is None or (data.size or 0) > _TRIED_BYTES:
                 raise
             trial = partial(_try, data, options, reader.request if reader else TableReader.measurements)
-            with warnings.catch_warnings(action="ignore"):  # Nor has a new context a command to make remarks to.
-                raise contextvars.Context().run(error.tried, trial) from None
+            with warnings.catch_warnings(action="ignore"):
+                raise error.tried(trial) from None
 
 
 @contextlib.contextmanager

@@ -242,3 +242,25 @@ def test_totals_under_any_label_are_pointed_out(attempt, label):
 def test_a_workbooks_numbers_do_not_follow_the_decimal_mark_of_its_text(advised, tmp_path):
     pd.DataFrame({"v": [1.234, "2,5", 2.125]}).to_excel(tmp_path / "log.xlsx", index=False)
     assert advised(tmp_path / "log.xlsx").values[:, 0].tolist() == [1.234, 2.5, 2.125]
+
+
+def test_the_parts_of_a_time_go_by_their_names_or_are_reported(attempt):
+    rows = "2023,1,1.5\n2023,2,2.5\n"
+    for name, days in ("week", 7), ("Quartal", 90):
+        table, _ = attempt(f"year,{name},v\n{rows}", time=f"year,{name}")
+        assert (table.time[1], table.guesses) == (days * 86400, ())
+    assert "Period as the month" in attempt(f"year,Period,v\n{rows}", time="year,Period")[0].guesses[0]
+
+
+@pytest.mark.parametrize(
+    ("form", "parts"), [("{:02}{:02}", 12), ("20{:02}{}", 4), ("20{:02}{:02}", 4), ("19{}.{:02}", 12)]
+)
+def test_a_form_that_is_not_known_shows_by_its_carries(attempt, form, parts):
+    cells = [form.format(year, part + 1) for year in range(15, 24) for part in range(parts)]
+    table, said = attempt(column("time", cells), time="time")
+    assert table.t.tolist() == list(map(float, cells))
+    assert f"leap from {cells[parts - 1]} to {cells[parts]} as dates would" in said
+
+
+def test_a_track_in_minutes_says_that_its_speeds_are_not_in_seconds(attempt):
+    assert "not in seconds" in attempt("Time (min),lat,lon\n0,47,8\n1,47.0006,8\n", time=1, track="lat,lon")[1]

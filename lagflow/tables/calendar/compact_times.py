@@ -31,9 +31,7 @@ Of 40,000 random counters one did, whose two gaps made it an even clock."""
 def are_compact_dates(cells: list[str]) -> bool:
     """Whether numbers are dates written as YYYYMMDD, with or without a time of day. A counter runs on past day 31."""
     dates = [bool(_COMPACT_DATE.fullmatch(cell.strip())) for cell in cells if cell.strip()]
-    is_counter = (
-        not all(dates) and len(set(np.diff(numbers := numbers_among(cells)))) == 1 and len(numbers) == len(dates)
-    )
+    is_counter = not all(dates) and len(set(np.diff(numbers_among(cells)))) == 1 and all(map(_NUMBER.fullmatch, cells))
     return any(dates[:1]) and sum(dates) > len(dates) / 2 and not is_counter
 
 
@@ -69,6 +67,9 @@ class Form(NamedTuple):
     @property
     def pattern(self) -> str:
         return "".join(f"%{field}" for field in self.fields)
+
+    def is_spelled_by(self, word: str) -> bool:
+        return bool(re.fullmatch(f"{self.name}|{self.spelled}", word))
 
     def steps(self, numbers: Floats) -> Floats | None:
         """From each row to the next, in the unit of the smallest field. ``None`` if a number is no such time."""
@@ -118,7 +119,18 @@ def _evidence(numbers: Floats, steps: Floats) -> float:
     distances = np.abs(sizes / np.quantile(sizes, 0.5, axis=1, method="lower", keepdims=True) - 1)
     spread = max(np.minimum(distances, 1).mean(axis=1).min(), _EVEN)
     as_numbers, as_times = np.log1p(distances / spread).sum(axis=1)
-    return float(as_numbers - as_times)
+    # Quarters read as months leap less than their numbers do, but they leap all the same.
+    is_mended = ((distances[1] <= 1) & (distances[1] < distances[0])).any()
+    return float(as_numbers - as_times if is_mended else min(as_numbers - as_times, 0))
+
+
+def carry(numbers: Floats) -> tuple[float, float] | None:
+    """Two numbers between which even steps leap, if they do so again and again from the same last digits."""
+    steps = np.round(np.diff(numbers), 9)
+    if len(sizes := np.unique(steps)) != 2 or sizes[0] <= 0 or len(leaps := np.flatnonzero(steps == sizes[1])) < 2:
+        return None
+    is_decimal = np.allclose(np.diff(numbers[leaps]), 10 ** np.ceil(np.log10(sizes[1])))
+    return (numbers[leaps[0]], numbers[leaps[0] + 1]) if is_decimal else None
 
 
 class CompactTimes:
@@ -128,9 +140,7 @@ class CompactTimes:
         self._title = title.casefold().replace("_", " ")
         words = re.findall(r"[a-z]+", self._title)
         words.append("".join(words))
-        self._spelled = [
-            form for form in _FORMS if any(re.fullmatch(f"{form.name}|{form.spelled}", w) for w in words if w)
-        ]
+        self._spelled = [form for form in _FORMS if any(map(form.is_spelled_by, filter(None, words)))]
         digits = len(re.split("[.,]", first.strip())[0]) if _NUMBER.fullmatch(first) else 0
         # A number loses one leading zero, or just after midnight more. Then it starts as any count does.
         self._full = [

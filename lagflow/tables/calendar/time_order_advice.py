@@ -9,7 +9,7 @@ import numpy as np
 from .date_fields import DAY, Floats, by_shape
 from .time_zones import HOUR
 
-_WRAPS = {60: "a minute", HOUR: "an hour", DAY: "a day", 7 * DAY: "a week"}
+_WRAPS = {24: "a day", 60: "a minute", HOUR: "an hour", DAY: "a day", 7 * DAY: "a week"}
 _WRAPS |= {2**bits: f"a counter of {bits} bits" for bits in (16, 24, 32)}
 _DETOUR = 2  # Rows that are only out of order give no longer a path when sorted, and two runs mixed give a far longer.
 

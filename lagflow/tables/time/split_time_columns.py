@@ -14,7 +14,8 @@ from lagflow.tables.column_source import CellError, Source, shown
 
 _NAMES = {
     "year": "year|yr|yy|yyyy|jahr|a[nñ]o|ann[ée]e|anno",
-    "quarter": "quarter|qtr|q",
+    "quarter": "quarter|qtr|q|quartal|trimestre",
+    "week": "(?:iso|epi)?week|wk|woche|kw|semaine|semana",
     "ordinal": "doy|dayofyear|jday|yday|ddd|julianday|jd",
     "month": "month|mon|mo|mm|mn|monat|mes|mois|mese",
     "day": "day|dd|dy|da|tag|d[ií]a|jour|giorno",
@@ -47,6 +48,7 @@ _SPELLINGS: dict[str, Callable[[str], str]] = {
     "date": str,
     "year": lambda cell: str(full_year(int(_padded(cell, 4)))),
     "quarter": lambda cell: "-Q" + _padded(cell.lstrip("Qq"), 1),
+    "week": lambda cell: "-W" + _padded(cell, 2),
     "ordinal": lambda cell: "-" + _padded(cell, 3),
     "month": lambda cell: "-" + _padded(str(month_number(cell.rstrip("."))) if cell[:1].isalpha() else cell, 2),
     "day": lambda cell: "-" + _padded(cell, 2),
@@ -62,7 +64,8 @@ _SPELLINGS: dict[str, Callable[[str], str]] = {
 }
 """What a column in each role adds to the text, in this order. A stamp is a date with its clock time."""
 _GRAMMAR = re.compile(
-    "(date |year (quarter |ordinal |month (day )?))?((stamp|clock|hhmmss|(hhmm|hour minute) second) (milli )?)?(zone )?"
+    "(date |year (quarter |week |ordinal |month (day )?))?"
+    "((stamp|clock|hhmmss|(hhmm|hour minute) second) (milli )?)?(zone )?"
 )
 """The roles that together make a time."""
 
@@ -101,7 +104,10 @@ def parts_of(source: Source, indices: list[int], order: str | None) -> "TimePart
         roles.append(_role_after(roles, source, index, cell, ordered))
     if "day" in roles and "month" not in roles:
         roles[roles.index("day")] = "ordinal"
-    return TimeParts(roles, [source.names[index] for index in indices], order)
+    parts = TimeParts(roles, [source.names[index] for index in indices], order)
+    if not ordered and None in map(_own_role, [source] * len(indices), indices, ["", *roles]):
+        source.guesses.note(source.name, f"the time is read with {parts.taken}. If that is wrong, add --date-format.")
+    return parts
 
 
 def _role_after(roles: list[str], source: Source, index: int, cell: str, ordered: list[str]) -> str:
@@ -159,7 +165,7 @@ def _changes(source: Source, index: int) -> bool:
 class TimeParts:
     def __init__(self, roles: list[str], names: list[str], order: str | None) -> None:
         self._roles, self._order = roles, order
-        self._taken = ", ".join(f"{name} as the {role}" for name, role in zip(names, roles, strict=True))
+        self.taken = ", ".join(f"{name} as the {role}" for name, role in zip(names, roles, strict=True))
         zeros = ["minute", "second"] if "hour" in roles else ["second"] if "hhmm" in roles else []
         self._spelled = [role for role in _SPELLINGS if role in roles or role in zeros]
         self._is_time = len(set(roles)) == len(roles) and _GRAMMAR.fullmatch(" ".join([*self._spelled, ""]))
@@ -175,7 +181,7 @@ class TimeParts:
         row = texts.index("") if self._is_time else 0
         raise CellError(
             row,
-            f"{shown(' '.join(cells[row] for cells in columns))} is no time, with {self._taken}. Name the columns from "
+            f"{shown(' '.join(cells[row] for cells in columns))} is no time, with {self.taken}. Name the columns from "
             "the year down to the second, or give their pattern, as in --date-format '%d %m %Y %H'.",
         )
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagflow.support.errors import DataError, TableOptionError
-from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates, numbers_among
+from lagflow.tables.calendar.compact_times import CompactTimes, are_compact_dates, carry, numbers_among
 from lagflow.tables.calendar.date_fields import Floats
 from lagflow.tables.calendar.stamp_units import epoch_unit, stated_unit
 from lagflow.tables.cells import MISSING, Kind, kind_of, tidy
@@ -77,6 +77,11 @@ class TimeReader:
             return True, form.pattern
         self._compact = compact
         self._name_doubt(compact)
+        if not self._doubt and (leap := carry(numbers_among(sample))):
+            text = (
+                f"The times are read as plain numbers, but leap from {leap[0]:.15g} to {leap[1]:.15g} as dates would."
+            )
+            self._advise(f"{text} If the rows are evenly spaced, add --dt; if not, --date-format number.")
         return False, None
 
     def _name_doubt(self, compact: CompactTimes) -> None:
@@ -95,6 +100,8 @@ class TimeReader:
         elif unit in STAMPS_PER_SECOND and unit != "s":
             self._unit = unit
             guesses.note(self._place, f"the times are taken to count {unit}. If they do not, add --stamp-unit.")
+        elif unit == "other":
+            guesses.doubt(self._place, "the times are not in seconds, so speeds are in metres for each of their units.")
         elif unit is None and (np.diff(times) >= _LONGEST_FIX_STEP).sum() > len(times) / 2:
             guesses.note(self._place, "the times are taken to count seconds. If they do not, add --stamp-unit.")
 
