@@ -7,6 +7,7 @@ import numpy as np
 
 import lagflow as lf
 from lagflow.runtime import simulation
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.engine import Engine
 
 from .measure import best_time
@@ -33,9 +34,7 @@ def _compare(job: str, backend: str, how: Callable[[lf.Simulation, np.ndarray], 
     diagram = lf.Diagram(time_step=0.01, inputs={"target": 1}, blocks=BLOCKS, outputs={"y": "y"})
     target = np.random.default_rng(0).uniform(-1, 1, steps // 1000 + 1).repeat(1000)[:steps]
     watched = lf.Simulation(diagram, backend)
-    with patch.object(
-        simulation, "engine_and_watch", return_value=(Engine(simulation.program_for(diagram), backend), None)
-    ):
+    with patch.object(simulation, "engine_and_watch", return_value=(Engine(program_for(diagram), backend), None)):
         plain = lf.Simulation(diagram, backend)
     ours, theirs = (best_time(lambda loop=loop: how(loop, target)) for loop in (watched, plain))
     times = [1e6 * each.seconds / steps for each in (ours, theirs)]

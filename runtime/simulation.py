@@ -1,177 +1,30 @@
 """Stepping a diagram."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lagflow.blocks.symbolic.operations import Array
-from lagflow.blocks.symbolic.tunables import Tunables
 from lagflow.graphs import Diagram
-from lagflow.graphs.flatten import flatten
-from lagflow.graphs.netlist import Bound, Netlist
-from lagflow.graphs.schema import Spec
-from lagflow.graphs.templates import with_tunables
-from lagflow.support.arrays import as_floats
-from lagflow.support.errors import DataError, DiagramError, suggest
+from lagflow.support.errors import DataError, suggest
 
 from .arrays import many_steps, one_step, published
 from .checkpoints import Checkpoint, FilePath, fingerprint, read_checkpoint, using
-from .engine import Engine, Stepper
-from .engine_cache import engine_for
-from .error_watch import ErrorWatch
+from .diagram_programs import listed_names
+from .engine import Stepper
+from .engine_choice import engine_and_watch
 from .migrations import released_fingerprints, saved_choices, upgraded, with_scout
-from .precision import default_outputs, in_precision
+from .precision import default_outputs
 from .precision.fixed_point_runs import FixedRun
-from .precision.formats import WORD_BITS, Points, Ranges, Scaling, Wide
-from .precision.named_wires import named_wires
-from .program import Memory, Program, Watch
-from .scheduler import schedule
+from .precision.formats import Points, Ranges, Scaling, Wide
+from .program import Watch
+from .snapshots import Snapshot, restore_snapshot, take_snapshot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """The whole state of a simulation between two steps. Either back end can restore it.
-
-    Attributes
-    ----------
-    step : int
-        The number of steps taken.
-    states : mapping of str to ndarray
-        By ``block:state``, each of shape (slots, rows, columns). A delay of ten steps has ten slots.
-
-    Examples
-    --------
-    >>> sim = lf.Simulation(lf.load("kalman_filter"), "numpy")
-    >>> start = sim.snapshot()
-    >>> first = sim.step(z=1.0)["x"]
-    >>> sim.restore(start)
-    >>> start.step, bool(sim.step(z=1.0)["x"] == first)
-    (0, True)
-    """
-
-    step: int
-    states: Mapping[str, Array]
-    """By ``block:state``, each of shape (slots, rows, columns)."""
-
-
-def _remembered(program: Program) -> list[Memory]:
-    return [memory for memory in program.memories if not memory.is_tally]
-
-
-def take_snapshot(program: Program, state: Array) -> Snapshot:
-    return Snapshot(int(state[0]), {memory.name: memory.within(state).copy() for memory in _remembered(program)})
-
-
-def restore_snapshot(program: Program, state: Array, snapshot: Snapshot) -> None:
-    """Either all of the state is replaced or none of it."""
-    if not isinstance(snapshot, Snapshot) or not (isinstance(snapshot.step, int) and 0 <= snapshot.step < 2**53):
-        raise DataError("restore takes what snapshot returned")
-    wanted = {memory.name: memory.within(state).shape for memory in _remembered(program)}
-    for name in sorted({*wanted, *snapshot.states}):
-        if name not in snapshot.states or np.shape(snapshot.states[name]) != wanted.get(name):
-            raise DataError(f"the snapshot is of a different diagram, or of other outputs: the state {name!r} differs")
-    numbers = {name: as_floats(f"the state {name!r}", snapshot.states[name], DataError) for name in wanted}
-    for memory in _remembered(program):
-        memory.within(state)[:] = numbers[memory.name]
-    state[0] = snapshot.step
-
-
-def _names(given: Iterable[str]) -> list[str]:
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(name, str) for name in names):
-        raise DataError(f"outputs and probes are lists of names, but this is {given!r}")
-    return names
-
-
-def check_diagram(diagram: Diagram) -> None:
-    if not isinstance(diagram, Diagram):
-        raise DiagramError(f"expected a Diagram, but got {type(diagram).__name__}; lagflow.load reads a name or a file")
-
-
-def _results(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None) -> dict[str, Bound]:
-    names = list(netlist.outputs) if outputs is None else _names(outputs)
-    for name in names:
-        if name not in netlist.outputs:
-            raise DiagramError(f"the diagram has no output {name!r}.{suggest(name, netlist.outputs)}")
-        if name in netlist.probes and spec.outputs[name] != name:
-            raise DiagramError(f"{name!r} is both an output and a wire; probe it as '({name})'")
-    return {name: netlist.outputs[name] for name in names} | netlist.probes
-
-
-def _probed(diagram: Diagram, probes: Iterable[str]) -> Netlist:
-    check_diagram(diagram)
-    probes = _names(probes)
-    return flatten(diagram.spec, probes=probes) if probes else diagram.netlist
-
-
-def program_of(spec: Spec, netlist: Netlist, outputs: Iterable[str] | None = None) -> Program:
-    """The program that gives some of a netlist's outputs (by default all), and its probes."""
-    return schedule(netlist, _results(spec, netlist, outputs))
-
-
-def program_for(diagram: Diagram, outputs: Iterable[str] | None = None, probes: Iterable[str] = ()) -> Program:
-    """A diagram's program, with its numbers as plain constants."""
-    netlist = _probed(diagram, probes)
-    return program_of(diagram.spec, netlist, outputs)
-
-
-def program_to_scale(
-    diagram: Diagram, scaling: Scaling, outputs: Iterable[str] | None = None, probes: Sequence[str] = ()
-) -> Program:
-    """The same, and it knows the wires that have a range."""
-    check_diagram(diagram)
-    wires = named_wires(diagram, scaling)
-    inner = [name for name in wires if name not in diagram.spec.outputs and name not in probes]
-    netlist = _probed(diagram, [*probes, *inner])
-    results = {name: bound for name, bound in _results(diagram.spec, netlist, outputs).items() if name not in inner}
-    bounds = netlist.probes | netlist.outputs
-    program = schedule(netlist, results | {f"range of {name}": bounds[name] for name in wires})
-    values = program.outputs
-    return replace(
-        program,
-        outputs={name: values[name] for name in results},
-        wires={name: values[f"range of {name}"] for name in wires},
-    )
-
-
-def engine_and_watch(
-    diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str], precision: str, scaling: Scaling
-) -> tuple[Engine, ErrorWatch | FixedRun | None]:
-    """What runs a diagram and, in continuous time or in fixed point, the watch through which to run it."""
-    check_diagram(diagram)
-    if precision in WORD_BITS:
-        run = FixedRun(program_to_scale(diagram, scaling, outputs, probes), precision, scaling, backend)
-        return run.engine, run
-    if precision != "double":
-        return Engine(in_precision(program_for(diagram, outputs, probes), precision, scaling), backend), None
-    if diagram._tuning.template.netlist.time_step is None:  # Its own netlist would be flattened anew for new numbers.
-        return _shared_engine(diagram, backend, outputs, probes), None
-    netlist = _probed(diagram, probes)
-    watch = ErrorWatch(netlist, _results(diagram.spec, netlist, outputs), backend)
-    return watch.engine, watch
-
-
-def _shared_engine(diagram: Diagram, backend: str, outputs: list[str] | None, probes: list[str]) -> Engine:
-    """One that is shared with the diagram's copies that have other numbers, as far as they allow."""
-    structure, numbers, template, is_own = diagram._tuning
-    if not numbers:
-        return Engine(program_for(diagram, outputs, probes), backend)
-
-    def trace() -> tuple[Program, Tunables]:
-        netlist, tunables = template.netlist, template.tunables
-        if probes or not is_own:
-            tunables = Tunables(numbers)
-            netlist = flatten(with_tunables(diagram.spec, tunables), probes=probes)
-        return program_of(diagram.spec, netlist, outputs), tunables
-
-    return engine_for((structure, None if outputs is None else tuple(outputs), tuple(probes)), numbers, backend, trace)
 
 
 class Simulation:
@@ -225,7 +78,10 @@ class Simulation:
         fraction_bits: Points = None,
     ) -> None:
         scaling = Scaling.of(precision, ranges, wide, fraction_bits)
-        self._wanted = (default_outputs(diagram, precision) if outputs is None else _names(outputs), _names(probes))
+        self._wanted = (
+            default_outputs(diagram, precision) if outputs is None else listed_names(outputs),
+            listed_names(probes),
+        )
         self._arithmetic = (precision, ranges, None if wide is None else scaling.wide, fraction_bits)
         self._engine, self._watch = engine_and_watch(diagram, backend, *self._wanted, precision, scaling)
         self._program = self._engine.program

@@ -9,9 +9,10 @@ from lagflow.estimation.inputs.options import PATIENCE, Options
 from lagflow.graphs import Diagram
 from lagflow.graphs.smoother_outputs import main_outputs
 from lagflow.runtime.c import Code, generate, identifier
+from lagflow.runtime.diagram_programs import check_diagram, program_for
 from lagflow.runtime.precision import default_outputs
 from lagflow.runtime.precision.formats import WORD_BITS, Points, Ranges, Scaling, Wide
-from lagflow.runtime.simulation import check_diagram, program_for, program_to_scale
+from lagflow.runtime.precision.named_wires import program_to_scale
 from lagflow.support.errors import DataError
 from lagflow.support.safe_writing import atomic_write
 from lagflow.support.version import __version__

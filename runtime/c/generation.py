@@ -6,8 +6,8 @@ from lagflow.graphs import Diagram
 from lagflow.runtime.precision import default_outputs
 from lagflow.runtime.precision.fixed_point_scaling import fixed_point
 from lagflow.runtime.precision.formats import WORD_BITS, Ranges, Scaling
+from lagflow.runtime.precision.named_wires import program_to_scale
 from lagflow.runtime.program import Program
-from lagflow.runtime.simulation import program_to_scale
 
 from .cost import Code, Cost
 from .fixed_point import fixed_header

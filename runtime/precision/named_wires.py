@@ -1,9 +1,13 @@
-"""Checking the names that a user's scaling gives, against the diagram."""
+"""The names that a user's scaling gives: checked against the diagram, and kept in its program."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 from lagflow.graphs import Diagram
+from lagflow.runtime.diagram_programs import check_diagram, probed_netlist, wanted_results
+from lagflow.runtime.program import Program
+from lagflow.runtime.scheduler import schedule
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.messages import option
 
@@ -40,3 +44,24 @@ def named_wires(diagram: Diagram, scaling: Scaling) -> list[str]:
 def is_state(name: str) -> bool:
     """Whether it has the form ``block:state``."""
     return ":" in re.sub(r"\[.*?\]", "", name)
+
+
+def program_to_scale(
+    diagram: Diagram, scaling: Scaling, outputs: Iterable[str] | None = None, probes: Sequence[str] = ()
+) -> Program:
+    """A diagram's program, which knows the wires that have a range."""
+    check_diagram(diagram)
+    wires = named_wires(diagram, scaling)
+    inner = [name for name in wires if name not in diagram.spec.outputs and name not in probes]
+    netlist = probed_netlist(diagram, [*probes, *inner])
+    results = {
+        name: bound for name, bound in wanted_results(diagram.spec, netlist, outputs).items() if name not in inner
+    }
+    bounds = netlist.probes | netlist.outputs
+    program = schedule(netlist, results | {f"range of {name}": bounds[name] for name in wires})
+    values = program.outputs
+    return replace(
+        program,
+        outputs={name: values[name] for name in results},
+        wires={name: values[f"range of {name}"] for name in wires},
+    )

@@ -10,9 +10,9 @@ from apytypes import APyFixed, APyFloat, OverflowMode, QuantizationMode
 from scipy import signal
 
 import lagflow as lf
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.precision.fixed_point_scaling import fixed_point
 from lagflow.runtime.precision.formats import Scaling
-from lagflow.runtime.simulation import program_for
 
 FILES = Path(__file__).parent / "diagrams"
 MODEL = lf.Model([[0.8, 0.2], [-0.1, 0.7]], [[1, 0]], 1, 1, x0=[0.5, -0.25], P0=1, G=[0, 1])

@@ -7,9 +7,9 @@ import pytest
 from scipy import signal
 
 import lagflow as lf
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.precision.impulse_responses import impulse_responses, zero_input_response
 from lagflow.runtime.precision.network_building import network_of
-from lagflow.runtime.simulation import program_for
 
 FILES = Path(__file__).parent / "diagrams"
 

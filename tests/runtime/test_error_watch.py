@@ -14,10 +14,10 @@ from reference.mistimed_diagrams import EVENTS, TIME_STEP, WAVES, event, wave
 from scipy.integrate import solve_ivp
 
 import lagflow as lf
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.engine import Engine
 from lagflow.runtime.error_watch.grid import Grid
 from lagflow.runtime.error_watch.substeps import carried_over, subdivided
-from lagflow.runtime.simulation import program_for
 
 FILES = Path(__file__).parent / "diagrams"
 pytestmark = pytest.mark.filterwarnings("error::lagflow.LagflowWarning")

@@ -9,7 +9,7 @@ import pytest
 import lagflow as lf
 from lagflow.blocks.symbolic.values import Value
 from lagflow.graphs import templates
-from lagflow.runtime import engine_cache, simulation
+from lagflow.runtime import diagram_programs, engine_cache
 from lagflow.runtime.engine import Engine
 from lagflow.support.interrupts import map_on_threads
 
@@ -66,14 +66,14 @@ def outcome(run):
 
 def plainly(keys, params, backend):
     """With every number a plain constant, as the analyses and the C export see it."""
-    engine = Engine(simulation.program_for(lf.Diagram(**keys, params=params)), backend)
+    engine = Engine(diagram_programs.program_for(lf.Diagram(**keys, params=params)), backend)
     return engine.run(engine.workspace(), {"u": U[:, :, None]}, len(U))["y"][:, :, 0]
 
 
 @pytest.fixture
 def traces(monkeypatch):
-    calls, schedule = [], simulation.schedule
-    monkeypatch.setattr(simulation, "schedule", lambda *given: calls.append(1) or schedule(*given))
+    calls, schedule = [], diagram_programs.schedule
+    monkeypatch.setattr(diagram_programs, "schedule", lambda *given: calls.append(1) or schedule(*given))
     return calls
 
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 import lagflow as lf
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.llvm.generator import Generator
-from lagflow.runtime.simulation import program_for
 
 U = np.random.default_rng(0).normal(size=20)
 

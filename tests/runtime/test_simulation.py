@@ -7,8 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 import lagflow as lf
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.engine import Engine, Stepper
-from lagflow.runtime.simulation import program_for
 
 OBSERVER = Path(__file__).parents[1] / "samples" / "diagram-format-1.yaml"
 Z = np.random.default_rng(0).normal(size=30)

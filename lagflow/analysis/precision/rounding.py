@@ -20,10 +20,10 @@ from lagflow.runtime.precision.fixed_point_scaling import FixedPoint, has_plain_
 from lagflow.runtime.precision.float32_counters import all_values
 from lagflow.runtime.precision.formats import SIGNIFICANT_BITS, WORD_BITS, Scaling, rounded
 from lagflow.runtime.precision.impulse_responses import ImpulseResponses
+from lagflow.runtime.precision.named_wires import program_to_scale
 from lagflow.runtime.precision.sum_networks import Network, NoNetwork
 from lagflow.runtime.precision.word_layout import laid_out
 from lagflow.runtime.program import Program
-from lagflow.runtime.simulation import program_to_scale
 from lagflow.support.errors import DiagramError
 
 from .dead_bands import in_fixed_point, in_floats

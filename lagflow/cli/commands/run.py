@@ -25,11 +25,11 @@ from lagflow.cli.terminal import Interruption, narrating, progress, shows_progre
 from lagflow.graphs import Diagram
 from lagflow.runtime.arrays import entry_names
 from lagflow.runtime.engine import Engine
+from lagflow.runtime.engine_choice import engine_and_watch
 from lagflow.runtime.error_watch import ErrorWatch
 from lagflow.runtime.plots import plot_signals
 from lagflow.runtime.precision import default_outputs
 from lagflow.runtime.precision.fixed_point_runs import FixedRun
-from lagflow.runtime.simulation import engine_and_watch
 from lagflow.support.errors import DataError, suggest
 from lagflow.support.figures import check_target
 from lagflow.support.safe_writing import refuse_overwrite

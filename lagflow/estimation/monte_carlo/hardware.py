@@ -13,13 +13,13 @@ from lagflow.analysis.precision.gain_errors import Gains, check_error
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.graphs import Diagram
 from lagflow.graphs.flatten import flatten
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.engine import Engine
 from lagflow.runtime.precision import in_precision
 from lagflow.runtime.precision.fixed_point_program import saturation_tally
 from lagflow.runtime.precision.formats import Ranges, Scaling, range_of
 from lagflow.runtime.program import Program
 from lagflow.runtime.scheduler import schedule
-from lagflow.runtime.simulation import program_for
 from lagflow.support.errors import (
     DataError,
     LagflowError,

@@ -21,8 +21,8 @@ from lagflow.estimation.passes.whole_interval import run_interval
 from lagflow.graphs import Diagram
 from lagflow.models.linear import StateModel
 from lagflow.runtime import Simulation
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.precision.formats import Ranges, check_precision
-from lagflow.runtime.simulation import program_for
 from lagflow.support import limits
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import (

@@ -6,7 +6,7 @@ from lagflow.blocks.symbolic.operations import Array
 from lagflow.estimation.passes.forward_pass import ForwardPass
 from lagflow.graphs.diagram_files import shipped
 from lagflow.runtime.checkpoints import Checkpoint
-from lagflow.runtime.simulation import Snapshot, restore_snapshot, take_snapshot
+from lagflow.runtime.snapshots import Snapshot, restore_snapshot, take_snapshot
 
 from .robust_pass import RobustPass
 from .row_log import RowLog

@@ -24,10 +24,10 @@ from lagflow.graphs.templates import frozen, with_tunables
 from lagflow.graphs.user_equations import DiagramCache
 from lagflow.models.linear import StateModel
 from lagflow.models.nonlinear import NonlinearModel
+from lagflow.runtime.diagram_programs import program_of
 from lagflow.runtime.engine import Engine
 from lagflow.runtime.engine_cache import engine_for
 from lagflow.runtime.program import Program
-from lagflow.runtime.simulation import program_of
 from lagflow.support.errors import DataError, DiagramError, ModelError
 from lagflow.support.locks import cached_property
 from lagflow.support.messages import diagram_name

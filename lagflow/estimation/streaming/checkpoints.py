@@ -13,7 +13,7 @@ from lagflow.estimation.passes.jobs import Job
 from lagflow.estimation.rewindable_pass import Pass, RewindablePass, SavePoint, unpacked
 from lagflow.runtime.checkpoints import Checkpoint, fingerprint, meaning
 from lagflow.runtime.migrations import BAN_MARK, relocated, saved_choices, upgraded, with_scout
-from lagflow.runtime.simulation import Snapshot, restore_snapshot, take_snapshot
+from lagflow.runtime.snapshots import Snapshot, restore_snapshot, take_snapshot
 
 _NAMES = ("states", "measurements")
 

@@ -8,8 +8,8 @@ from reference.criterion import Moments
 import lagflow as lf
 from lagflow.blocks.symbolic.operations import ELEMENTWISE
 from lagflow.graphs.diagram_files import shipped, shipped_names
+from lagflow.runtime.diagram_programs import program_for
 from lagflow.runtime.precision.float32_counters import all_values
-from lagflow.runtime.simulation import program_for
 
 STEPS = 24
 TOLERANCES = {"double": 1e-11, "float": 2e-4}
