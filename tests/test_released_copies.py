@@ -52,7 +52,7 @@ def outputs(source, params):
 
 
 @pytest.mark.parametrize(("name", "params"), CASES.values(), ids=list(CASES))
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 def test_a_copy_of_a_part_runs_as_the_shipped_one(name, params, linked):
     shipped = outputs(name, params)
     for folder in (COPIES / "parts", linked):

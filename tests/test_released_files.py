@@ -36,7 +36,7 @@ def finish(run, live):
 
 
 @pytest.mark.parametrize("name", runs.STREAMS)
-@pytest.mark.sweep(4)
+@pytest.mark.sweep(8)
 def test_a_stream_goes_on_as_if_unbroken(name):
     run = runs.STREAMS[name]
     lives = resumed(name, run), unbroken(run)
@@ -72,7 +72,7 @@ def assert_near_told(mean, std, weights, z, told_mean, told_std):
 
 
 @pytest.mark.parametrize("name", runs.ROBUST)
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 def test_a_robust_stream_goes_on_like_the_smoother_that_is_told_the_wild_values(name):
     run = runs.ROBUST[name]
     found, lag, stop = finish(run, resumed(name, run)), run.options["lag"], run.saved + FURTHER
@@ -135,6 +135,7 @@ def resumed_output(lagflow, folder, name):
     return table(output.read_text("utf-8"))
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("name", ["gated_banned", "track"])
 def test_the_command_goes_on_as_if_unbroken(name, lagflow, tmp_path):
     command, found = runs.COMMANDS[name], resumed_output(lagflow, tmp_path, name)
@@ -151,6 +152,7 @@ def test_the_robust_command_goes_on_like_the_smoother_that_is_told_the_wild_valu
     assert_near_told(found["z"], found["z_std"], found["z_weight"], z, *told_smoother(z, t, Q=0.01, lag=4))
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", runs.MODELS)
 def test_a_model_file_gives_the_model_that_was_saved(name):
     models = lf.load_model(SAMPLES / "models-2" / name), runs.MODELS[name]

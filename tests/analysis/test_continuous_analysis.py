@@ -21,7 +21,7 @@ def diagram(dt=0.1, **blocks):
     return lf.Diagram(time_step=dt, inputs={"u": 1}, blocks=blocks, outputs={"y": "y"})
 
 
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("stationary", [True, False])
 @pytest.mark.parametrize("name", SWITCHED)
 def test_switched_structures_are_bounded(name, stationary):
@@ -35,6 +35,7 @@ def test_switched_structures_are_bounded(name, stationary):
     assert not report.advice
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("integrator", ["first", "second"])
 @pytest.mark.parametrize("name", SWITCHED)
 def test_without_its_reset_wire_a_switched_structure_is_unstable(name, integrator):
@@ -45,6 +46,7 @@ def test_without_its_reset_wire_a_switched_structure_is_unstable(name, integrato
     assert [integrator in loop.blocks for loop in report.loops if loop.verdict == "unstable"] == [True]
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("rows", [30, 400])
 def test_resets_bound_a_model_that_varies(rows):
     plant = PLANT.replace(Q=np.linspace(1, 2, rows)[:, None, None], P0=1)
@@ -189,6 +191,7 @@ def test_a_random_walk_has_a_closed_form(rate):
     np.testing.assert_allclose(drifting.cov(None), np.diag([rate / 2, 0]), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_commands(lagflow, tmp_path):
     PLANT.save(model := tmp_path / "plant.yaml")
     code, out, _ = lagflow("lag", "--model", model)

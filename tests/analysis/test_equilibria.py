@@ -140,7 +140,7 @@ def test_networks_with_many_wells_in_any_units(seed):
 
 
 @pytest.mark.filterwarnings("ignore:.*flat stretch")
-@pytest.mark.sweep(20)
+@pytest.mark.sweep(40)
 @pytest.mark.parametrize("seed", range(40))
 def test_sampled_loops_around_a_wavy_table(seed):
     rng = np.random.default_rng(seed)

@@ -75,6 +75,7 @@ def test_verdicts_and_margins_are_exact(seed):
         check_by_the_curve(found, loop)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.filterwarnings("ignore:.*opens the loop")
 @pytest.mark.parametrize("seed", seeds(60, 1))
 def test_an_integrator_outside_the_cut_gives_no_false_edge(seed):

@@ -21,6 +21,7 @@ rng = np.random.default_rng(0)
 MODEL = lf.Model(0.4 * rng.normal(size=(n, n)), rng.normal(size=(m, n)), 1, 1, P0=1, G=rng.normal(size=(n, p)))
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", TABLE)
 @pytest.mark.parametrize(("lag", "stationary"), [(1, False), (2, True), (1000, False)])
 def test_order_is_that_of_moores_table(name, lag, stationary):

@@ -67,6 +67,7 @@ def test_a_sine_that_enters_the_plant_is_not_held(time_step):
     np.testing.assert_allclose(lf.frequency_response(loop, s.imag).response[:, 0, 0], expected)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("time_step", "delay"), [(0.01, 0.37), (1e-4, 0.3701)])
 @pytest.mark.parametrize("where", ["before", "between", "after"])
 def test_a_fraction_of_a_period_is_the_same_anywhere(where, time_step, delay):

@@ -55,6 +55,7 @@ def test_meditch_grows_as_predicted():
     assert (error > 1).argmax() == pytest.approx(loop.swamped_after["float64"], rel=0.2)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     "name",
     [

@@ -126,6 +126,7 @@ def test_random_periodic_gains_have_their_floquet_exponent(seed):
     assert found.poles[0].real * unit == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("time_step", [0.01, 1e-6])
 @pytest.mark.parametrize(
     ("gain", "verdict"),

@@ -175,6 +175,7 @@ def test_a_saturating_pid_is_judged_where_it_rests(Kp, verdict):
     assert (report.verdict, "only near the equilibrium r = 0" in str(report)) == (verdict, True)
 
 
+@pytest.mark.slow
 def test_the_operating_point_decides():
     with pytest.warns(lf.LagflowWarning, match="'u' is saturated"):
         (loop,) = lf.stability(load("pid_antiwindup"), at={"r": 50}).loops

@@ -18,6 +18,7 @@ def command(*arguments, **options):
     )
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 @pytest.mark.parametrize("arguments", [("check", "kalman_filter"), ("schema",), ("--version",)])
 def test_a_full_disk(arguments):

@@ -9,6 +9,7 @@ import pytest
 FLAGS = "--model", "level", "--measurement-std", 1, "--process-std", 1, "--lag", 1, "--backend", "numpy"
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("timed", [True, False])
 def test_a_log_may_be_cut_anywhere_in_its_last_line(lagflow, tmp_path, timed):
     top, rest = 't,x,note\n10,1000,a\n11,1001,b\n12,1002,"c"\n', '13,1.003e3,"é"\n14,1004,d\n'

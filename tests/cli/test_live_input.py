@@ -77,6 +77,7 @@ def test_rows_leave_at_once_and_a_signal_flushes_the_rest(start, name):
     assert process.stderr.read().startswith("3 rows, 0 gaps, lag 2;")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_it_quietly(start):
     process = start(*OPTIONS)
     process.stdout.close()
@@ -103,6 +104,7 @@ def test_a_killed_process_resumes_with_the_same_rows(start, piped):
     assert not Path("out.csv.partial").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.sweep(4)
 @pytest.mark.parametrize("again", [0, 20, 290, 300])
 def test_the_input_may_go_back_any_distance(piped, again):

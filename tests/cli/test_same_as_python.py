@@ -80,7 +80,7 @@ def log(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:fitted to")
 @pytest.mark.parametrize("job", JOBS)
-@pytest.mark.sweep(2)
+@pytest.mark.sweep(4)
 def test_the_same_job_gives_the_same_table_and_summary(job, lagflow):
     flags, model, reading, options = JOBS[job]
     code, _, err = lagflow("smooth", "log.csv", "--model", *flags, "-o", "command.csv")

@@ -40,6 +40,7 @@ def test_the_main_job(lagflow, tmp_path):
     np.testing.assert_allclose(table.iloc[:, 2::2], expected.std, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_long_file_goes_through_in_chunks_with_the_same_result(smooth):
     rng = np.random.default_rng(0)
     t = np.cumsum(rng.uniform(0.5, 1.5, 30_000))
@@ -122,6 +123,7 @@ def test_doubtful_times_get_a_warning(smooth):
     assert "line 5: the times are uneven" in smooth("year,volume\n1,1\n2,1\n3,1\n7,1\n", *NILE[1:], *LEVEL[-2:])[1]
 
 
+@pytest.mark.slow
 def test_a_bad_cell_is_placed_and_the_earlier_output_survives(smooth):
     Path("out.csv").write_text("earlier")
     _, err = smooth(
@@ -167,6 +169,7 @@ def test_refusals_name_the_cause(smooth, options, message):
     assert Path("log.csv").read_text() == "a,b\n1,2\n"
 
 
+@pytest.mark.slow
 def test_a_ready_made_model_fits_itself_past_wild_values(smooth):
     rng = np.random.default_rng(3)
     z = np.cumsum(rng.normal(0, 0.5, 1500)) + rng.normal(0, 2, 1500)

@@ -30,6 +30,7 @@ def errors(x, z, **options):
     return np.mean((result.mean[CHANGE:, 0] - x[CHANGE:]) ** 2), result.cov[CHANGE:].mean()
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("factor", [10, 0.1, 100])
 def test_it_follows_a_change_of_measurement_noise_and_beats_the_fixed_model(factor):
     x, z = walk(sensor=factor)
@@ -60,6 +61,7 @@ def test_correlated_sensors_with_gaps():
     np.testing.assert_allclose(found[1000:].mean(axis=0), R, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_a_diffuse_start_does_not_take_the_first_values_for_noise():
     model = lf.models.velocity(measurement_std=1, process_std=0.1)
     z, options = walk()[1][:400], {"structure": "adaptive", "params": {"track_Q": True}}
@@ -124,6 +126,7 @@ def test_linked_noises_keep_their_correlation():
     assert last[2, 2] < 1 < last[0, 0]
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(("process", "params"), [(1e-2, {}), (1e-4, {"track_Q": True})])
 def test_a_process_noise_that_is_far_too_small_is_not_taken_for_sensor_noise(process, params):
     found = wrong_noise.errors("velocity", process, 1, **params)

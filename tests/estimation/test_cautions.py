@@ -47,6 +47,6 @@ def test_an_untitled_structure_is_called_the_diagram():
     with pytest.warns(lf.LagflowWarning) as caught:
         lf.smooth(MODEL, [1, 2], **untitled(2), **OPTIONS)
     starts = sorted(" ".join(str(each.message).split()[:4]) for each in caught)
-    assert starts == ["the diagram has no", "the diagram is unstable,"]
+    assert starts == ["the diagram gives estimates", "the diagram has no", "the diagram is unstable,"]
     with pytest.raises(lf.DiagramError, match=r"^the diagram is not a smoother"):
         lf.smooth(MODEL, [1, 2], **untitled(0.5, "y"), **OPTIONS)

@@ -102,6 +102,7 @@ def test_a_worker_killed_in_mid_run(client, tmp_path):
     client.wait_for_workers(2, timeout=60)
 
 
+@pytest.mark.slow
 def test_folders_as_keys_dates_a_gate_and_a_ready_made_model(tmp_path):
     frame = table(3).drop(columns="push")
     frame["time"] = pd.to_datetime(frame.time, unit="s", utc=True)

@@ -70,5 +70,5 @@ def test_doubtful_choices_get_a_warning():
     with pytest.warns(lf.LagflowWarning, match="add t='day'"):
         lf.smooth(level, pd.DataFrame({"day": pd.date_range("2020", periods=2), "z": z}), 0, backend="numpy")
     wire = lf.Diagram(inputs={"z": 1}, outputs={"x": "z"})
-    with pytest.warns(lf.LagflowWarning, match="no param 'lag'"):
+    with pytest.warns(lf.LagflowWarning, match="are NaN"), pytest.warns(lf.LagflowWarning, match="no param 'lag'"):
         lf.smooth(lf.Model(1, 1, 1, 1), z, 1, structure=wire, cov=False, backend="numpy")

@@ -247,6 +247,7 @@ def test_the_default_is_the_exact_smoother_of_the_averages(varies, lag):
         assert_matches(found, expected.smooth(lag), 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unchecked")
 def test_a_gate_turns_an_outlier_into_a_gap():
     z = noise(120)

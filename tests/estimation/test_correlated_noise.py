@@ -39,7 +39,7 @@ def likeliest(model, z, **options):
     return quietly(lf.fit, model, z, bounds={"process_std[z]": (0, None)}, **options).model
 
 
-@pytest.mark.sweep(2)
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("kind", NOISES)
 def test_each_noise_is_smoothed_as_well_as_by_hand(kind):
     case = sines(kind, 9 if kind == "exponential" else 4)
@@ -60,6 +60,7 @@ def test_generated_cases_are_mostly_right_and_seldom_wrong_in_silence():
     assert (is_far_off & is_content).mean() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.sweep(24)
 @pytest.mark.parametrize("seed", range(24))
 def test_white_noise_loses_nothing(seed):
@@ -70,7 +71,7 @@ def test_white_noise_loses_nothing(seed):
 
 @pytest.mark.parametrize(("order", "spread"), [(1, 0), (1, 0.2), (2, 0)])
 @pytest.mark.parametrize("sums", [1, 2])
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 def test_a_random_walk_is_not_smoothed_away(order, spread, sums):
     rng = np.random.default_rng(order)
     walk = np.cumsum(rng.normal(size=3000))
@@ -87,6 +88,7 @@ def test_steps_and_pulses_are_not_taken_for_noise(shape):
     assert "allow for correlated" not in str(quietly(lf.smooth, lf.models.velocity(), z).diagnostics())
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("z", [noise("butterworth", 10, 2000, np.random.default_rng(0)), np.cumsum(np.sin(K**2))])
 def test_it_says_when_noise_cannot_be_told_from_signal(z):
     with pytest.warns(lf.LagflowWarning) as caught:
@@ -96,6 +98,7 @@ def test_it_says_when_noise_cannot_be_told_from_signal(z):
     assert "--cutoff" in str(report)
 
 
+@pytest.mark.slow
 @pytest.mark.sweep(3)
 @pytest.mark.parametrize("shape", ["sine", "ramp", "cooling"])
 def test_coarsely_rounded_values_give_a_usable_derivative(shape):

@@ -38,6 +38,7 @@ def test_half_passes_into_the_trend_beside_a_season():
     assert gain(lf.smooth(model, cosine(2), dt=0.01).mean[:, 0], T, 2) == pytest.approx(0.5, abs=1e-6)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("order", MODELS)
 def test_it_is_close_to_a_butterworth_filter_run_both_ways(order):
     z = SLOW + np.random.default_rng(0).normal(size=len(T))
@@ -45,6 +46,7 @@ def test_it_is_close_to_a_butterworth_filter_run_both_ways(order):
     assert rms((est.mean[:, 0] - signal.sosfiltfilt(signal.butter(order, 2, fs=100, output="sos"), z))[200:-200]) < 0.01
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("rows", ["gaps", "a break", "random times", "dates"])
 def test_rows_of_any_kind(rows):
     rng, t = np.random.default_rng(0), T
@@ -96,6 +98,7 @@ def test_a_series_that_is_too_sparse_fails_alone():
     assert gain(many[0].mean[:, 0], T, 2) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_each_column_has_its_cutoff_and_each_series_its_step():
     columns = quietly(lf.smooth, lf.models.velocity(cutoff=[2, 6]), np.column_stack([cosine(2), cosine(6)]), t=T)
     assert [gain(columns.mean[:, 2 * i], T, f) for i, f in enumerate((2, 6))] == pytest.approx([0.5, 0.5])

@@ -84,6 +84,7 @@ def test_the_switched_smoother_with_a_network_has_an_error_that_swings():
     assert (lf.order(diagram), lf.stability(diagram).delay_channels) == (2 + 4 + 4, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*the time_step 0.05 is too long")
 @pytest.mark.parametrize("name", ["pade", "switched_min_delay"])
 def test_a_released_checkpoint_of_the_diagram_resumes(name):
     resumed, unbroken = (lf.Simulation(lf.load(name, lag=8, dt=0.05), "numpy") for _ in range(2))

@@ -84,6 +84,7 @@ def test_rescaling_the_units_rescales_the_answer(states, sensors, lag):
         assert after.loglik + jacobian == pytest.approx(before.loglik, rel=1e-9)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "P0",
@@ -106,6 +107,7 @@ def test_diffuse_start_in_mixed_units(seed):
     check(problem._replace(model=problem.model | {"P0": "diffuse"}), units)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("singular", ["A", "Q", "R"])
 def test_diffuse_start_of_a_rank_deficient_model(singular, seed):
@@ -113,10 +115,12 @@ def test_diffuse_start_of_a_rank_deficient_model(singular, seed):
     check(problem._replace(model=problem.model | {"P0": "diffuse"}))
 
 
+@pytest.mark.slow
 def test_diffuse_start_outlasts_a_leading_gap_longer_than_the_lag():
     check((VELOCITY | {"P0": "diffuse"}, np.array([[np.nan]] * 4 + [[3], [np.nan], [4], [6]]), None))
 
 
+@pytest.mark.slow
 def test_a_state_that_no_sensor_sees_stays_undetermined():
     model = VELOCITY | {"A": np.eye(2), "P0": "diffuse"}
     z = np.array([[2.0], [0.0], [4.0], [1.0]])

@@ -109,6 +109,7 @@ VELOCITY = {"A": [[1, 1], [0, 1]], "H": [[1, 0]], "Q": [[1 / 3, 0.5], [0.5, 1]],
 TRACK = np.random.default_rng(0).normal(size=1100).cumsum().cumsum() + 500
 
 
+@pytest.mark.slow
 @pytest.mark.sweep(2)
 @pytest.mark.parametrize("lag", [6, None])
 def test_a_diffuse_start_is_dropped_without_a_trace(lag):

@@ -129,6 +129,7 @@ def test_rows_with_their_own_noise_give_the_weighted_mean():
             live.step(1, R=bad)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("stop", [0, 3, 70, 250])
 def test_a_checkpoint_resumes_with_identical_results(stop, tmp_path):
     given, first, second = rows(280), lf.Smoother(DRIVEN, 5, gate=6), lf.Smoother(DRIVEN, 5, gate=6)

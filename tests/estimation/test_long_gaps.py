@@ -26,6 +26,7 @@ def check(estimates, rows, expected):
     assert (np.abs(estimates.mean[rows] - mean)[known] <= 1e-5 * (std + np.abs(mean))[known]).all()
 
 
+@pytest.mark.slow
 def test_an_hour_at_one_hertz():
     expected = [26.6187, 17.8342, 11.0575, 6.1046, 2.7780, 0.8523]
     np.testing.assert_allclose(lf.smooth(ACCELERATION, HOUR, 10).std[3614:3620, 0], expected, atol=5e-5)

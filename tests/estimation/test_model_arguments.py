@@ -31,6 +31,7 @@ def test_an_unpickled_model_cannot_be_changed():
         pickle.loads(pickle.dumps(WALK)).Q[0, 0] = 2
 
 
+@pytest.mark.slow
 def test_a_result_is_kept_for_one_model_and_goes_with_it():
     cache, model, equal = LifetimeCache(), WALK.replace(), WALK.replace()
     kept = weakref.ref(cache.get(model, "key", lambda: np.ones(1)))

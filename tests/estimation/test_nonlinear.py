@@ -24,6 +24,7 @@ def scalar(f=lambda x: x, h=lambda x: x, **options):
     return lf.NonlinearModel(f, h, **{"Q": 1, "R": 1, "x0": [1], "P0": 1} | options)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("method", METHODS)
 def test_a_linear_model_gives_the_linear_answers(method, backend):
     model, expected, (_, z, u) = disguised(LINEAR, method=method), condition(*LINEAR), LINEAR

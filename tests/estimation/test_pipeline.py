@@ -94,6 +94,7 @@ def test_a_smoother_chooses_its_lag():
     assert lf.Smoother(lf.Model(1, 1, 1, 1), "auto", **NUMPY).lag == 3
 
 
+@pytest.mark.slow
 def test_the_interpreter_needs_no_llvm_to_fit():
     calls = "lf.forecast(m, z, 1, **o); lf.smooth(m, [np.c_[z]] * 2, **o)"
     setting = "m, z, o = lf.models.level(), [1, 3, 2, 5, 4, 6], {'backend': 'numpy'}"

@@ -37,6 +37,7 @@ def problems(kind):
         yield lf.Model(**model), z, u, condition(model, z, u)
 
 
+@pytest.mark.sweep(3)
 @each_kind
 @pytest.mark.parametrize("lag", LAGS)
 def test_batch(kind, backend, lag):

@@ -49,7 +49,7 @@ def test_a_simulation_resumes(structure):
     assert_matches(Moments(found["x"], found["P"]), Moments(mean[SAVED - LAG : -LAG], cov[SAVED - LAG : -LAG]), 1e-9)
 
 
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 @pytest.mark.filterwarnings("ignore:.*is unstable")
 @pytest.mark.parametrize("name", [name for name in runs.RUNS if name != "adaptive"])
 def test_every_kind_of_run_resumes_as_if_unbroken(name):

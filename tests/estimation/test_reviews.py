@@ -22,6 +22,7 @@ def with_wild(z, rows, size=500):
     return z + size * np.isin(np.arange(len(z)), rows)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("lag", [None, 10])
 @pytest.mark.parametrize("wild", [[0], [1], [0, 1]])
 def test_wild_first_rows_are_left_out_and_no_others(wild, lag):

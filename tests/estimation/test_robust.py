@@ -36,6 +36,7 @@ def track(kind, seed, count=300):
     return x[:, 0], x[:, 0] + rng.normal(size=count) + wild * (np.abs(off) if kind == "high burst" else off), wild
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("kind", "lag", "target"),
     [
@@ -109,6 +110,7 @@ def test_each_estimate_is_the_exact_one_without_the_wild_values():
         assert np.array_equal(est.weights, abs(z) < 99)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("length", [1, 4, 8, 12, 17, 40])
 @pytest.mark.parametrize("size", [15, 1e6])
 @pytest.mark.parametrize(
@@ -256,6 +258,7 @@ def test_a_real_step_is_followed(lag, late):
     assert len(wrong) <= late
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("lag", [120, 500])
 def test_a_lag_longer_than_the_record_gives_the_whole_interval(lag):
     z = np.random.default_rng(0).normal(0, 0.5, 120)
@@ -321,6 +324,7 @@ def test_a_step_within_a_gap_may_have_come_at_any_time():
     np.testing.assert_allclose(timed.mean, est.mean, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [None, 20])
 @pytest.mark.sweep(2)
 def test_the_summary_does_not_vouch_for_a_model_that_needs_exceptions(lag):

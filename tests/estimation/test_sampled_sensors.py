@@ -59,6 +59,7 @@ def test_discretise(F, dt):
         np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-15 * (np.abs(F).max() < 10))
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("P0", [2, "diffuse"])
 @pytest.mark.parametrize("lag", [0, 2, 6, None])
 def test_uneven_and_equal_stamps_with_control_and_a_gap(lag, P0, backend):

@@ -48,6 +48,7 @@ def test_an_angle_just_below_its_range_does_not_round_to_the_top():
     assert lf.smooth(lf.Model(A=1, H=1, Q=1, R=1), [-1e-20], angles=360, backend="numpy").mean[0, 0] == 0
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("lag", [None, 0, 6])
 def test_the_gate_treats_wild_entries_as_missing(lag):
     t, z = track()

@@ -35,6 +35,7 @@ def test_fixed_interval(structure, problem, backend):
     assert_matches(smooth(problem, None, structure=structure, backend=backend), condition(*problem).smooth(), 1e-9)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("structure", [*GENERAL, "meditch"])
 def test_correlated_noise(structure):
     problem = CORRELATED._replace(z=CORRELATED.z[:6], u=CORRELATED.u[:6])

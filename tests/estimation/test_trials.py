@@ -18,6 +18,7 @@ GIVEN = {
 }
 
 
+@pytest.mark.slow
 def test_measured_errors_match_the_predicted_ones():
     structures = {"kalman_filter": 0, "innovation_ladder": 3, "canonical_ladder": 3, "rts": None}
     trials = lf.simulate(lf.Model(**GIVEN), list(structures), 3, steps=40, runs=600, seed=1)
@@ -39,6 +40,7 @@ def test_a_mistuned_smoother_does_worse_than_it_predicts():
     assert trial.measured > 2 * trial.predicted
 
 
+@pytest.mark.slow
 def test_the_command_shows_an_unstable_structure_taking_off(lagflow, tmp_path):
     arguments = ["simulate", "innovation_ladder", "meditch", "--runs", 3, "--steps", 2000]
     code, out, _ = lagflow(*arguments, "--plot", tmp_path / "errors.png")

@@ -93,6 +93,7 @@ def test_a_sub_diagram_checks_the_width_of_its_input(tmp_path):
         lf.load(tmp_path / "top.json")
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", shipped_names())
 def test_a_shipped_diagram_survives_saving(name, tmp_path):
     diagram = lf.load(name)
@@ -110,6 +111,7 @@ def test_a_structure_saved_with_its_model_runs_the_same(tmp_path):
     np.testing.assert_equal(*runs)
 
 
+@pytest.mark.slow
 def test_the_schema_accepts_every_shipped_file_and_refuses_a_misspelling(lagflow):
     validator = Draft202012Validator(json.loads(lagflow("schema")[1]))
     for path in FOLDER.rglob("*.yaml"):

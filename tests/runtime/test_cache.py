@@ -55,6 +55,7 @@ def test_a_folder_that_cannot_be_written_is_no_error(compilations, tmp_path, mon
     assert len(compilations) == 2
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_folder(tmp_path):
     script = (
         "import lagflow as lf\n"

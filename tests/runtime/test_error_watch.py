@@ -164,6 +164,7 @@ def assert_warned_of_and_cured(case):
     assert not said
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("kind", "share"), [("sawtooth", 0.3), ("sawtooth", 0.7), ("square", 0.718), ("second", 0.9)])
 def test_an_event_late_in_its_step_is_warned_of_and_cured(kind, share):
     assert_warned_of_and_cured(event(kind, share))

@@ -42,6 +42,7 @@ def check(formulas, inputs, backend, rtol=1e-11):
         np.testing.assert_allclose(found[name].ravel(), np.ravel(expected), rtol=rtol, atol=rtol, err_msg=text)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("shape", [(1, 1), (4, 4), (3, 5), (12, 1), (2, 13), (7, 9), (13, 26), (33, 8), (200, 210)])
 def test_operations(shape, backend):
     rng = np.random.default_rng(0)

@@ -82,7 +82,7 @@ def assert_same(actual, expected):
         np.testing.assert_allclose(actual[name], expected[name], rtol=1e-11, atol=1e-12, err_msg=name)
 
 
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("seed", range(16))
 def test_random_diagram(seed, backend, tmp_path):
     keys, inputs, widths = random_diagram(seed)

@@ -6,7 +6,6 @@ import keyword
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from lagflow.blocks.base import Block, Cell, Element
 from lagflow.blocks.symbolic.errors import EquationError
@@ -20,6 +19,7 @@ from lagflow.graphs.schema import Repeat, Spec, Subdiagram
 from lagflow.graphs.scopes import Context, Flattening, Scope
 from lagflow.graphs.subdiagrams import open_subdiagram, open_top
 from lagflow.support.errors import DiagramError
+from lagflow.support.locks import cached_property
 
 Positions = tuple[int, ...]
 """A stage, counted from zero, of each repeat around something that stays a loop."""

@@ -44,7 +44,7 @@ def random_diagram(seed, size):
     return lf.Diagram(inputs=dict.fromkeys(inputs, 1), blocks=blocks, outputs=outputs), expected
 
 
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("name", shipped_names())
 def test_shipped_diagrams(name):
     check(picture_of(lf.load(name)))
@@ -61,6 +61,7 @@ def test_without_their_hints_the_shipped_diagrams_have_no_more_crossings_and_few
     assert total["bare"] <= 1.25 * total["hinted"]
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     "name", ["augmented_model", "canonical_ladder", "delayed_innovations", "estimate_fir", "predictor_ladder"]
 )
@@ -73,7 +74,7 @@ def test_other_views(view):
     check(picture_of(lf.load("innovation_ladder", lag=2), **view))
 
 
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("seed", [*range(18), 108, 165])
 def test_random_diagrams_show_exactly_the_connections_of_their_files(seed):
     diagram, expected = random_diagram(seed, 3 + seed % 10)

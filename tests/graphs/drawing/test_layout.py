@@ -24,6 +24,7 @@ def in_a_row(at, *names):
     return (np.diff(xs) > 0).all() and not np.ptp(ys)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     "name",
     [p.stem if p.stem in QUICK else pytest.param(p.stem, marks=pytest.mark.slow) for p in sorted(FOLDER.iterdir())],

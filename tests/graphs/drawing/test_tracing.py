@@ -51,6 +51,7 @@ def test_the_ladder_has_the_wires_of_its_equations_and_no_others():
     }
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("name", shipped_names())
 def test_drawn_wires_agree_with_the_diagram_written_out(name):
     diagram = lf.load(name)

@@ -44,6 +44,7 @@ def test_the_controller_leaves_its_limit_and_reaches_its_target(walk, gcc, tmp_p
         gcc(tmp_path / "main.c", target=target)
 
 
+@pytest.mark.slow
 def test_the_smoother_prints_what_smooth_gives(walk):
     lines = walk("A smoother")
     z = [341, 346, 349, 355, 359, 4, 187, np.nan, 17, 22]

@@ -84,6 +84,7 @@ def test_these_diagrams_use_every_operation():
     assert used >= {*ELEMENTWISE, *others.split()} - {"single"}
 
 
+@pytest.mark.sweep(2)
 @both
 def test_operations_rings_and_loops(build, precision):
     diagrams = [everything(shape) for shape in ((1, 1), (3, 5))]
