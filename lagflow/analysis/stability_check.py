@@ -21,14 +21,14 @@ from .gain_sensitivity import tolerance
 from .linear.converged_gains import runnable
 from .linear.detectability import Condition
 from .linear.differential_equations import delay_channels
-from .linear.signal_flow import SignalFlow
+from .linear.signal_flow import Feedback, SignalFlow
 from .linear.signal_model import model_conditions
 from .precision.rounding import rounding, wide_blocks_of, with_rounded_gains
 from .stability import report_text
 from .stability.continuous_loops import DISCRETISED, continuous_advice, digits_warning, is_stiff
 from .stability.coupled_loops import Findings, with_coupling
 from .stability.diagram_verdict import judge_diagram, judge_each_loop, non_decaying
-from .stability.feedback_loop import FeedbackLoop
+from .stability.feedback_loop import FeedbackLoop, Verdict
 from .stability.linearised_model import report_on_linearised
 from .stability.nonlinear_loops import at_operating_points, warn_if_opened
 from .stability.report import StabilityReport
@@ -38,6 +38,11 @@ GLANCE = 1000
 BY_COST = ("fixed16", "fixed32", "float", "double")
 MOST_DIGITS = 16
 UNDAMPED = "it is stable on paper, but rounding its coefficients takes away all damping, so rounding errors pile up"
+NEAR_THE_EDGE = 1e-3
+"""A loop whose largest pole is this near the unit circle is judged on paper too, in case rounding has moved it."""
+MOVED = "it is marginal on paper, but rounding its coefficients moves its largest pole to {}"
+LEAKS = f"{MOVED}, so it slowly loses what it should hold"
+GROWS = f"{MOVED}, so errors grow. An integrator with a state of its own, as in a pid, keeps its pole at 1"
 SWAMPED = (
     "its largest pole is {}, but its rounding errors grow with the signal and outweigh it, so they feed on themselves"
 )
@@ -116,21 +121,40 @@ def built_report(
     outputs: list[str] | None = None,
 ) -> StabilityReport:
     """In a precision. Rounding can make a loop unstable though no pole is outside the unit circle."""
-    report = loops_report(diagram, precision, at, states, wide_blocks_of(diagram, precision, scaling, outputs))
+    for name, node in diagram.netlist.inputs.items():
+        if node.feed is not None and not len(node.feed):
+            raise DiagramError(f"{name} varies in time, but has no rows to try it on")
+    flow, findings = _judged(diagram, precision, at, wide_blocks_of(diagram, precision, scaling, outputs))
+    if any(loop.verdict == "marginal" or abs(loop.growth - 1) < NEAR_THE_EDGE for loop in findings.values()):
+        paper = {_states_of(key): loop.verdict for key, loop in _judged(diagram, "double", at)[1].items()}
+        findings = {key: _beside_paper(loop, paper.get(_states_of(key))) for key, loop in findings.items()}
+    report = _reported(diagram, precision, at, states, flow, findings)
     noise = rounding(diagram, precision, scaling, outputs, report.verdict == "stable")
-    marginal = any(loop.verdict == "marginal" for loop in report.loops)
-    paper = loops_report(diagram, "double", at).loops if marginal else ()
-    damped = {loop.blocks for loop in paper if loop.verdict == "stable"}
 
-    def as_built(loop: FeedbackLoop) -> FeedbackLoop:
-        if loop.verdict == "marginal" and loop.blocks in damped:
-            return replace(loop, verdict="unstable", growth=1.0, reason=UNDAMPED)
+    def with_noise(loop: FeedbackLoop) -> FeedbackLoop:
         if loop.verdict == "stable" and not noise._swamped.isdisjoint(loop.blocks):
             return replace(loop, verdict="unstable", reason=SWAMPED.format(report_text.pole_size(loop.growth)))
         return loop
 
     remedy = partial(_usable_precision, diagram, precision, scaling, at, outputs)
-    return replace(report, loops=tuple(map(as_built, report.loops)), rounding=noise, _remedy=remedy)
+    return replace(report, loops=tuple(map(with_noise, report.loops)), rounding=noise, _remedy=remedy)
+
+
+def _beside_paper(loop: FeedbackLoop, on_paper: Verdict | None) -> FeedbackLoop:
+    """A loop whose pole rounding has moved onto the unit circle, or off it."""
+    match on_paper, loop.verdict:
+        case "stable", "marginal":
+            return replace(loop, verdict="unstable", growth=1.0, reason=UNDAMPED)
+        case "marginal", "stable":
+            return replace(loop, verdict="marginal", reason=LEAKS.format(report_text.pole_size(loop.growth)))
+        case "marginal", "unstable" if loop.doubling_time:
+            return replace(loop, reason=GROWS.format(report_text.pole_size(loop.growth)))
+    return loop
+
+
+def _states_of(key: Feedback) -> frozenset[str]:
+    """They tell a loop in any precision. Its blocks do not, since one block may hold several loops, as a PID does."""
+    return frozenset(memory.name for memory in key.memories)
 
 
 def _usable_precision(diagram: Diagram, precision: str, scaling: Scaling, at: At, outputs: list[str] | None) -> str:
@@ -150,11 +174,21 @@ def _usable_precision(diagram: Diagram, precision: str, scaling: Scaling, at: At
 
 
 def loops_report(
-    diagram: Diagram, precision: str, at: At = None, states: Sequence[str] | None = None, wide: Collection[str] = ()
+    diagram: Diagram, precision: str, at: At = None, states: Sequence[str] | None = None
 ) -> StabilityReport:
-    """With the coefficients rounded, but not the signals. Those of the ``wide`` blocks have 32 bits."""
+    """With the coefficients rounded, but not the signals."""
+    return _reported(diagram, precision, at, states, *_judged(diagram, precision, at))
+
+
+def _judged(diagram: Diagram, precision: str, at: At, wide: Collection[str] = ()) -> tuple[SignalFlow, Findings]:
+    """The coefficients of the ``wide`` blocks have 32 bits."""
     flow, findings = judge_diagram(diagram, at, partial(with_rounded_gains, precision, wide))
-    findings = at_operating_points(flow, findings, at)
+    return flow, at_operating_points(flow, findings, at)
+
+
+def _reported(
+    diagram: Diagram, precision: str, at: At, states: Sequence[str] | None, flow: SignalFlow, findings: Findings
+) -> StabilityReport:
     loops, conditions, channels = tuple(findings.values()), model_conditions(diagram, states), 0
     if (time_step := flow.netlist.time_step) is None:
         live = _feeding_an_output(flow, findings)

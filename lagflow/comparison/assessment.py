@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagflow.analysis import stability
+from lagflow.analysis.precision.rounding_report import Rounding
 from lagflow.analysis.stability.continuous_loops import is_stiff
 from lagflow.analysis.stability.report import StabilityReport
 from lagflow.analysis.stability.report_text import cycle
@@ -17,6 +18,8 @@ from lagflow.estimation.inputs.options import Options
 from lagflow.export.c_export import export
 from lagflow.export.estimator import estimator_around
 from lagflow.graphs import Diagram
+from lagflow.runtime.c.cost import Cost
+from lagflow.runtime.c.fixed_point import fixed_header
 from lagflow.runtime.integrator import too_long
 from lagflow.runtime.precision.formats import WORD_BITS, Scaling
 from lagflow.support.errors import DataError
@@ -43,9 +46,7 @@ def assess(build: Build) -> Candidate:
         return replace(rounded, verdict="not usable", reason=f"{needs.precision} leaves it less than one digit")
     if stiff := next(filter(is_stiff, report.loops), None):
         return replace(rounded, verdict="not usable", reason=too_long(stiff.time_step or 1.0, stiff.fastest))
-    scaling = Scaling.of(needs.precision, needs.ranges)
-    # Its check would only repeat the above.
-    cost = export(diagram, None, None, needs.precision, scaling, ["x"], Options(), force=True).cost
+    cost = _cost(diagram, needs, report.rounding)
     return replace(
         rounded,
         excess=_excess_with_rounding(found, report.rounding.noise["x"]),
@@ -76,6 +77,14 @@ def _as_built(diagram: Diagram, needs: Requirements) -> StabilityReport:
     """For a diffuse start, export runs the structure from a moderate prior, which keeps more digits than a wide one."""
     estimator = None if needs.precision in WORD_BITS else estimator_around(diagram, Options(), needs.precision)
     return stability(estimator.structure if estimator else diagram, precision=needs.precision, ranges=needs.ranges)
+
+
+def _cost(diagram: Diagram, needs: Requirements, rounding: Rounding) -> Cost:
+    """An export's check, and its search for the scales, would only repeat what found the ``rounding``."""
+    if rounding._words:
+        return fixed_header(rounding._words, "smoother").cost
+    scaling = Scaling.of(needs.precision, needs.ranges)
+    return export(diagram, None, None, needs.precision, scaling, ["x"], Options(), force=True).cost
 
 
 def _excess_with_rounding(found: Verification, noise: Array) -> float:

@@ -11,14 +11,20 @@ from lagflow.models.linear import Model, StateModel
 
 def known_params(diagram: Diagram, *names: str) -> dict[str, Array]:
     """Those of the params whose numbers are known before a run, with expressions worked out."""
-    netlist, written = flatten(diagram.spec, probes=names), diagram.params
-    known = {}
+    written = diagram.params
+    if all(isinstance(written[name], bool) or _is_matrix(written[name]) for name in names):
+        return {name: np.array(written[name], float, ndmin=2) for name in names}  # Flattening takes far longer.
+    netlist, known = flatten(diagram.spec, probes=names), {}
     for name in names:
         if (data := netlist.probes[name].evaluate(netlist.values.__getitem__).data) is not None:
             known[name] = data
         elif np.ndim(written[name]) == 3 and len(written[name]):
             known[name] = written[name]
     return known
+
+
+def _is_matrix(param: object) -> bool:
+    return isinstance(param, np.ndarray) and param.ndim == 2
 
 
 def has_formulas(diagram: Diagram) -> bool:

@@ -1,8 +1,13 @@
 """The check before an export: refuse what is unstable in the precision, and warn of what may be."""
 
+import numpy as np
+
 from lagflow.analysis.linear.converged_gains import runnable
+from lagflow.analysis.linear.poles import ON_CIRCLE
+from lagflow.analysis.precision.rounding import is_bounded_by_limits
 from lagflow.analysis.precision.rounding_report import ENOUGH_DIGITS
 from lagflow.analysis.stability.continuous_loops import digits_warning, is_stiff
+from lagflow.analysis.stability.feedback_loop import FeedbackLoop
 from lagflow.analysis.stability.linearised_model import report_on_linearised
 from lagflow.analysis.stability.report import StabilityReport
 from lagflow.analysis.stability.report_text import opening
@@ -27,9 +32,6 @@ def check_stability(diagram: Diagram, precision: str, scaling: Scaling, outputs:
     def judge(linear: Diagram, _: object) -> StabilityReport:
         if precision == "double":
             return loops_report(linear, precision)
-        for name, node in linear.netlist.inputs.items():
-            if node.feed is not None and not len(node.feed):
-                raise DiagramError(f"{name} varies in time, but has no rows to try it on")
         return built_report(linear, precision, scaling, outputs=outputs)
 
     try:
@@ -40,7 +42,22 @@ def check_stability(diagram: Diagram, precision: str, scaling: Scaling, outputs:
         warn(f"its stability could not be checked: {error}")
         return
     _refuse_unstable(report, precision)
-    _warn_of_doubts(report)
+    # An integrator between limits is meant to hold its value, until a plant closes its loop.
+    is_meant = _has_only_integrators(report) and is_bounded_by_limits(diagram, scaling, outputs)
+    if report.verdict in DOUBTS and not is_meant:
+        warn(f"{DOUBTS[report.verdict]}:\n{report}")
+    else:
+        _warn_of_errors(report)
+
+
+def _has_only_integrators(report: StabilityReport) -> bool:
+    """Whether it is marginal, and only by poles that do not oscillate, in loops that are not linear."""
+
+    def integrates(loop: FeedbackLoop) -> bool:
+        per_step = np.exp(loop.poles * loop.time_step) if loop.time_step else loop.poles
+        return loop.point is not None and not np.angle(per_step[np.abs(per_step) > 1 - ON_CIRCLE]).any()
+
+    return report.verdict == "marginal" and all(integrates(loop) for loop in report.loops if loop.verdict == "marginal")
 
 
 def _refuse_unstable(report: StabilityReport, precision: str) -> None:
@@ -55,10 +72,7 @@ def _refuse_unstable(report: StabilityReport, precision: str) -> None:
         raise DiagramError(f"{too_long(stiff.time_step or 1.0, stiff.fastest)}. It is exported only with {FORCE}")
 
 
-def _warn_of_doubts(report: StabilityReport) -> None:
-    if report.verdict in DOUBTS:
-        warn(f"{DOUBTS[report.verdict]}:\n{report}")
-        return
+def _warn_of_errors(report: StabilityReport) -> None:
     for found in (loop.linearisation for loop in report.loops):
         if found and found.opened and found.closed_verdict != "stable":
             warn(opening(found))
@@ -66,5 +80,7 @@ def _warn_of_doubts(report: StabilityReport) -> None:
         warn(f"the header is not usable, since too few digits are left:\n{report}")
     elif report.rounding and report.rounding.digits < ENOUGH_DIGITS:
         warn(f"few digits are left. {' '.join(report.rounding.sentences())}")
+    elif report.rounding and report.rounding._short:
+        warn(" ".join(map(str, report.rounding._short)))
     elif lost := digits_warning(report.loops):
         warn(lost)

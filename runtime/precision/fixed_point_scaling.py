@@ -8,7 +8,7 @@ input.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -71,6 +71,10 @@ class FixedPoint:
         own = self.network.registers[register]
         size = float(self.ranges[self.network.entering.index(register)]) if own.kind == "input" else own.limit
         return math.ceil(min(math.ldexp(size, -self.exponents[register]), largest_word(_length(own, self.bits))))
+
+    def full_scales(self, registers: Iterable[int]) -> Array:
+        """The most that each holds. A port whose binary point is set may be asked for more."""
+        return np.array([math.ldexp(self.limit(number), self.exponents[number]) for number in registers])
 
     def slack(self, register: int) -> int:
         """How far it may be saturated without a word of it: a port with a set point may be asked for its full scale."""
@@ -199,9 +203,7 @@ class _Bounds(NamedTuple):
     """What the largest rounding errors add to that. None if they have no bound."""
 
 
-def _linear_bounds(
-    exact: Network, network: Network, ranges: Array, response: ImpulseResponses | None
-) -> _Bounds | None:
+def linear_bounds(exact: Network, network: Network, ranges: Array, response: ImpulseResponses | None) -> _Bounds | None:
     """None if the response to an input does not die away, even on paper."""
     if response and response.input_tail and impulse_responses(exact, only_inputs=True) is None:
         return None  # An integrator that leaks only by the rounding of its coefficients.
@@ -237,7 +239,7 @@ def scaled(exact: Network, bits: int, ranges: Array, response: ImpulseResponses 
     Where rounding errors have no bound, the scaling is that for the signals on paper, with a bit to spare.
     """
     network = exact.with_bits(bits - 1)
-    plain = _linear_bounds(exact, network, ranges, response) if has_plain_scaling(exact) else None
+    plain = linear_bounds(exact, network, ranges, response) if has_plain_scaling(exact) else None
     signals, from_errors = plain or _piecewise_bounds(exact, network, ranges)
     for is_safe in (True, False) if from_errors else (False,):
         exponents = np.full(len(signals), FINEST, np.int64)

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.runtime.time_response import time_response
 from lagflow.support.locks import cached_property
 
-from .slow_tails import MOST_MODES, Tail
+from .slow_tails import LARGEST_LOOP, LASTING, Tail
 from .sum_networks import ONE, Line, Network
 
 Matrix = Any
@@ -33,12 +34,12 @@ MOST_STATES, MOST_REGISTERS = 3000, 2000
 
 
 def _matrix(entries: Sequence[tuple[float, int, int]], rows: int, columns: int) -> Matrix:
-    """From values with their rows and columns. It is dense if the network has few rows."""
+    """From values with their rows and columns. It is dense if it has few entries, zero or not."""
     from scipy.sparse import coo_array
 
     values, i, j = np.array(entries, float).reshape(-1, 3).T
     matrix = coo_array((values, (i.astype(int), j.astype(int))), shape=(rows, columns))
-    return matrix.toarray() if rows <= DENSE else matrix.tocsr()
+    return matrix.toarray() if rows * columns <= DENSE**2 else matrix.tocsr()
 
 
 def dense(matrix: Matrix) -> Array:
@@ -104,13 +105,32 @@ class _Steps:
         size, age = int(depths.sum()), self.done - int(depths.sum())
         if not (0 < size <= MOST_STATES and len(self.network.registers) <= MOST_REGISTERS and age > 0):
             return None
-        C = np.zeros((len(self.network.registers), size))
-        C[:, depths.cumsum() - depths] = dense(
-            within_step(self.network, math.inf)[:, [each.read for each in self._lines]]
-        )
-        A = np.eye(size, k=1)
-        A[depths.cumsum() - 1] = C[[line.written for line in self._lines]]
-        return Tail.of(A, C, self.state() if state is None else state, age)
+        reads, writes = [line.read for line in self._lines], [line.written for line in self._lines]
+        effects = dense(within_step(self.network, math.inf)[:, reads])
+        C = np.zeros((len(effects), size))
+        C[:, depths.cumsum() - depths] = effects
+        return Tail.of(_transition(effects[writes], depths), C, self.state() if state is None else state, age)
+
+
+def _transition(trip: Array, depths: NDArray[np.int64]) -> Array:
+    """Of all slots of some lines. ``trip`` goes from what they give to what they take."""
+    A, newest = np.eye(depths.sum(), k=1), depths.cumsum() - 1
+    A[newest] = 0
+    A[np.ix_(newest, newest - depths + 1)] = trip
+    return A
+
+
+def _has_lasting_mode(network: Network) -> bool:
+    """Whether some loop is known to have a pole on or outside the unit circle. A very large one is not tried."""
+    effects, stride = within_step(network, math.inf), _stride(network)
+    for loop in network.loops():
+        lines = [line for line in network.lines if line.read in loop]
+        depths = np.array([line.depth // stride for line in lines], int)
+        if 0 < depths.sum() <= LARGEST_LOOP:
+            trip = dense(effects[[line.written for line in lines]][:, [line.read for line in lines]])
+            if np.abs(np.linalg.eigvals(_transition(trip, depths))).max() > 1 - LASTING:
+                return True
+    return False
 
 
 @dataclass(frozen=True)
@@ -169,7 +189,7 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
     nothing = _matrix([], *first.shape)
     steps = _Steps(network, lambda step: nothing if step else first, False)
     total, squares, plain, kept = nothing, np.zeros((len(watched), len(sources))), np.zeros(1), list[Array]()
-    levels, states = list[float](), sum(line.depth for line in network.lines)
+    levels, lasts = list[float](), False
     shortest, next_try = 8 + max((line.depth for line in network.lines), default=0) // _stride(network), HEAD
     with np.errstate(all="ignore"):
         while len(kept) < LONGEST + 8 * shortest:
@@ -193,9 +213,9 @@ def impulse_responses(network: Network, only_inputs: bool = False) -> ImpulseRes
                     squares += (tail.part(watched).condensed() ** 2).sum(axis=0) * (squares > 0)
                     plain += tail.part(leaving).total()
                     return ImpulseResponses(squares, plain, np.array(kept), total, columns, tail)
-                next_try *= 2
-            # With so few states, only a mode that lasts denies it a tail.
-            if is_level or (len(kept) > 2000 and states <= MOST_MODES and levels[-1] > 1.1 * levels[-2]):
+                next_try, lasts = 2 * next_try, _has_lasting_mode(network)
+            # An impulse in its own state is sure to excite a lasting mode, but the inputs may not reach it.
+            if is_level or (lasts and (not only_inputs or (len(kept) > 2000 and levels[-1] > 1.1 * levels[-2]))):
                 break
     return None
 

@@ -1,6 +1,8 @@
 """The linear pieces that a network's signals reach, found by trying one step of it on seeded random numbers."""
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +31,14 @@ def linear_pieces(network: Network, ranges: Array) -> list[Network]:
     answers = (tuple(np.compress(column, tests).tolist()) for column in values[tests].T)
     found = Counter(zip(answers, steps.tolist(), strict=True))
     return [network.piece(set(holding), step) for (holding, step), _ in found.most_common(MOST_PIECES)]
+
+
+def all_pieces(network: Network, ranges: Array) -> Iterator[Network]:
+    """Those, and the ones between the jumps of its roundings to whole numbers, which there pass nothing on."""
+    yield from linear_pieces(network, ranges)
+    if whole := set(network.of_kind("floor", "round")):
+        level = [each._replace(terms=()) if i in whole else each for i, each in enumerate(network.registers)]
+        yield from linear_pieces(replace(network, registers=level), ranges)
 
 
 def take_step(network: Network, values: Array, steps: Array) -> None:

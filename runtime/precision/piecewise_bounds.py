@@ -8,6 +8,7 @@ no run then does.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from functools import reduce
@@ -29,7 +30,8 @@ LONGEST_LINE = 64
 CASES_OF_A_STATE, CASES_OF_A_WIRE = 400, 16
 """The most that are told apart. The first is enough for a limited PID over a Runge-Kutta step."""
 WIDENINGS = (1.25,) * 48 + (4.0,) * 7
-"""Bounds that keep growing are multiplied by each of these in turn. One that outgrows a factor of 1e9 has no end."""
+"""Bounds that keep growing are multiplied by each of these in turn. One that outgrows a factor of 1e9, and every
+limit in a loop, has no end."""
 TURNS, NARROWINGS = 8, 50
 """The turns from one widening to the next, besides one for each state, and those that take back what was too much."""
 SETTLED, ENDLESS = 1 + 1e-12, 1e100
@@ -114,8 +116,8 @@ class PiecewiseBounds:
             extents = self._extents(found)
             return np.maximum(initial, reduce(np.minimum, (bound(extents) for bound in bounds)))
 
-        found = initial
-        for factor in WIDENINGS:
+        found, limit = initial, self._largest_limit()
+        for count, factor in enumerate(itertools.chain(WIDENINGS, itertools.repeat(WIDENINGS[-1])), 1):
             before = found
             for _ in range(TURNS + len(self.carried)):
                 if ((following := turn(found)) <= found * SETTLED).all():
@@ -124,8 +126,19 @@ class PiecewiseBounds:
                     return np.asarray(self._extents(found).max(axis=0))
                 if (found := np.maximum(found, following)).max() > ENDLESS:
                     raise self._unbounded(self._extents(found) > math.sqrt(ENDLESS))
-            found = np.where(found > before * SETTLED, found * factor, found)
+            is_growing = found > before * SETTLED
+            found = np.where(is_growing, found * factor, found)
+            if count >= len(WIDENINGS) and not 0 < (before * is_growing).max() < limit:
+                break
         raise self._unbounded(self._extents(found) > 2 * self._extents(before))
+
+    def _largest_limit(self) -> float:
+        """Of those that a loop passes. A slow integrator may still be on its way there."""
+        registers = self.network.registers
+        looped = {number for loop in self.network.loops() for number in loop if registers[number].kind == "choice"}
+        taken = (registers[each] for number in looped for each in (number, *registers[number].needs()))
+        numbers = (term for each in taken if each.kind == "choice" for term in each.terms if term.source == ONE)
+        return max((abs(term.coefficient) for term in numbers), default=0.0)
 
     def _first_to_grow(self, growing: set[int]) -> int:
         """A state that grows though all that feeds its loop is bounded. An integrator comes before what it drives."""

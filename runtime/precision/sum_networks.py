@@ -149,6 +149,12 @@ class Network:
         terms = [(term.source, number) for number, each in enumerate(self.registers) for term in each.terms]
         return terms + [(line.written, line.read) for line in self.lines]
 
+    def loops(self) -> list[list[int]]:
+        """The registers of each."""
+        import networkx as nx
+
+        return [sorted(part) for part in nx.strongly_connected_components(nx.DiGraph(self.links())) if len(part) > 1]
+
     def with_bits(self, bits: int) -> Network:
         """With its coefficients rounded to so many significant bits, or to more in a wide register.
 

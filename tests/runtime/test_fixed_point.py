@@ -277,3 +277,20 @@ def test_check_run_and_export_take_the_same_flags(lagflow, tmp_path):
         assert "int32_t wide_delay1" in header
         assert "output_exponents = {{-3}}" in header
         assert "noise in y is 0.03" in lagflow("check", path, *flags[:4], *flags[6:])[1]
+
+
+@pytest.mark.parametrize(
+    ("blocks", "expected"),
+    [
+        ({"y": "n == 59999"}, lambda n: n == 59999),
+        ({"left": "59999 - n", "y": "abs(left) < 0.5"}, lambda n: n == 59999),
+        ({"end": "select(u > 0, 59995, 7)", "y": "n == end"}, lambda n: n == 59995),
+        ({"old": {"type": "delay", "in": "n", "initial": 59989}, "y": "old == 59993"}, lambda n: n == 59994),
+        ({"y": "clip(n - 59993, 0, 3)"}, lambda n: np.clip(n - 59993, 0, 3)),
+        ({"y": "n - 4 * floor(n / 4) == 1"}, lambda n: n % 4 == 1),
+    ],
+)
+def test_a_decision_sees_every_bit_of_a_wide_wire(blocks, expected):
+    counter = {"type": "delay", "in": "select(u > 0.5 and n < 59999, n + 1, 0)", "initial": 59990}
+    y = fixed(diagram_of({"n": counter} | blocks)).run(u=np.ones(14))["y"]
+    np.testing.assert_array_equal(y[:, 0], expected(np.arange(59990, 60004) % 60000))

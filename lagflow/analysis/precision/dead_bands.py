@@ -8,6 +8,7 @@ with the plain sum. So does that of a rounded coefficient, which multiplies a si
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +20,14 @@ from lagflow.runtime.precision.formats import SIGNIFICANT_BITS
 from lagflow.runtime.precision.impulse_responses import ImpulseResponses
 from lagflow.runtime.precision.piecewise_bounds import PiecewiseBounds
 from lagflow.runtime.precision.sum_networks import Network
-from lagflow.support.errors import DiagramError
 
 from .float_errors import errors_within, float_errors
 from .jumps import Borders, borders
 from .piecewise_dead_bands import piecewise_dead_band
-from .rest_values import in_loops, links, rest_sizes, rest_values
+from .rest_pieces import needed
+from .rest_values import in_loops, lasting_terms, links, rest_sizes, rest_values
+from .worst_cases import known_bounds
 
-MOST_TESTS = 300
-"""In float. A table of 100 points has 200, and takes several seconds."""
 FAR_BEYOND = 100
 """A bound of so many times the largest output says only that none was found."""
 
@@ -52,22 +52,17 @@ def in_fixed_point(exact: Network, words: FixedPoint, response: ImpulseResponses
         return DeadBand.without_bound(len(exact.leaving))
     errors = rounding_errors(words.network, words.exponents, words.sums)
     errors[exact.of_kind("state")] = 0  # An initial value is rounded only once.
-    errors[exact.entering] = np.maximum(errors[exact.entering], words.ranges - _full_scale(words, exact.entering))
+    errors[exact.entering] = np.maximum(errors[exact.entering], words.ranges - words.full_scales(exact.entering))
     if response:
         on_paper, misfit = rest_values(exact, words.network, words.ranges)
         band, sizes = _summed(exact, response, errors, misfit), np.abs(on_paper).sum(axis=1)
     else:
         sizes = PiecewiseBounds(exact, words.ranges).signals
         band = _in_pieces(exact, words.network, sizes, errors, borders(exact, sizes))
-    full_scale, on_outputs = _full_scale(words, exact.leaving), sizes[exact.leaving]
+    full_scale, on_outputs = words.full_scales(exact.leaving), sizes[exact.leaving]
     has_point = [exact.registers[number].exponent is not None for number in exact.leaving]
     cut_off = np.where(has_point, on_outputs - full_scale, 0)
     return band._replace(total=band.total.clip(cut_off, on_outputs + full_scale))
-
-
-def _full_scale(words: FixedPoint, registers: list[int]) -> Array:
-    """The most that each holds. A port whose binary point is set may be asked for more."""
-    return np.array([math.ldexp(words.limit(number), words.exponents[number]) for number in registers])
 
 
 def in_floats(
@@ -85,11 +80,7 @@ def in_floats(
 
 def _in_pieces_of_floats(exact: Network, rounded: Network, precision: str, divides: bool, ranges: Array) -> DeadBand:
     """A float's error is a share of its signal, so that needs a bound, and one that the errors do not upset."""
-    if len(exact.of_kind("test")) > MOST_TESTS:
-        return DeadBand.without_bound(len(exact.leaving))
-    try:
-        sizes = PiecewiseBounds(exact, ranges).signals
-    except DiagramError:
+    if (sizes := known_bounds(exact, ranges)) is None:
         return DeadBand.without_bound(len(exact.leaving))
     found = borders(exact, sizes)
     errors = errors_within(rounded, precision, divides, HEADROOM * rest_sizes(exact, sizes), found.tables)
@@ -113,6 +104,13 @@ def _summed(network: Network, response: ImpulseResponses, errors: Array, misfit:
     moving = (response.absolute @ (errors * (MARGIN - is_constant)))[network.leaving]
     total = moving + np.abs(response.plain) @ (errors * is_constant) + MARGIN * from_coefficients
     return DeadBand(total, from_coefficients, 0 * total)
+
+
+def can_stick(network: Network, registers: list[int]) -> bool:
+    """Whether a loop feeds one of them. One that only holds a sample until the next does not count."""
+    lasting = [each._replace(terms=tuple(lasting_terms(each))) for each in network.registers]
+    running = replace(network, registers=lasting)
+    return not in_loops(running).isdisjoint(needed(running, registers, {}))
 
 
 def _fed_by_a_loop(network: Network) -> NDArray[np.bool_]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping
 
@@ -30,9 +31,17 @@ def by_output(program: Program, entries: Array) -> dict[str, Array]:
 
 
 def measured(
-    program: Program, precision: str, sizes: Mapping[str, Array], steps: int, words: FixedPoint | None = None
+    program: Program,
+    precision: str,
+    sizes: Mapping[str, Array],
+    steps: int,
+    words: FixedPoint | None = None,
+    is_start: bool = False,
 ) -> Rounding:
-    """Fixed point runs in its ``words``. float64 has nothing finer, so it gets the noise of float, scaled down."""
+    """Fixed point runs in its ``words``. float64 has nothing finer, so it gets the noise of float, scaled down.
+
+    In a smoother's start, the prior is as much a signal as the inputs are.
+    """
     steps, random = min([steps, *map(len, program.feeds.values())]), np.random.default_rng(0)
     white = {
         name: (size * random.uniform(-1, 1, (steps, len(size)))).reshape(steps, *program.inputs[name].shape)
@@ -49,13 +58,17 @@ def measured(
     except SimulationError:
         found = np.full((1, 1), math.inf)
     try:
-        exact = _run(Engine(program, backend), inputs, steps)[0]
+        exact = _run(engine := Engine(program, backend), inputs, steps)[0]
     except SimulationError:
         return Rounding(precision, {}, {}, {}, True)
     error = (found - exact) * (1 if words else 2.0 ** (SIGNIFICANT_BITS["float"] - SIGNIFICANT_BITS[precision]))
+    undriven = np.zeros(1)
+    with contextlib.suppress(SimulationError):  # It may divide by an input.
+        undriven = undriven if is_start else _run(engine, {name: 0 * each for name, each in white.items()}, steps)[0]
     with np.errstate(all="ignore"):
-        noise, signal = (by_output(program, np.sqrt((each**2).mean(axis=0))) for each in (error, exact))
-    return Rounding(precision, noise, signal, {}, True)
+        parts = (error, exact, exact - undriven)
+        noise, signal, driven = (by_output(program, np.sqrt((each**2).mean(axis=0))) for each in parts)
+    return Rounding(precision, noise, signal, {}, True, _driven=driven)
 
 
 def _run(engine: Engine, inputs: Mapping[str, Array], steps: int) -> tuple[Array, bool]:

@@ -40,6 +40,8 @@ class Noise(NamedTuple):
     """Mean squares, for each entry of the outputs."""
 
     signal: Array
+    driven: Array
+    """The part of the signal that comes from the inputs."""
     total: Array
     by_block: dict[str, Array]
     swamped: frozenset[str]
@@ -85,11 +87,13 @@ class Predictor:
         by_block = {
             name: variances[:, own].sum(axis=1) + offsets[:, own].sum(axis=1) ** 2 for name, own in members.items()
         }
-        signal = (wanted**2).sum(axis=(0, 2)) + exact_level[leaving] ** 2
+        driven = (wanted**2).sum(axis=(0, 2))
+        signal = driven + exact_level[leaving] ** 2
         total = variances.sum(axis=1) + misfit + (offsets.sum(axis=1) + shift) ** 2
         is_white = bool((variances @ (persistence - 1) <= (WHITE - 1) * total).all())
         by_block[COEFFICIENTS] = misfit + shift**2
-        return Noise(signal, total, by_block, frozenset(() if is_fixed else swamped), is_white, response, words)
+        feeding_back = frozenset(() if is_fixed else swamped)
+        return Noise(signal, driven, total, by_block, feeding_back, is_white, response, words)
 
     def _errors(self, step: Callable[[Array], tuple[Array, Array]], samples: Array) -> tuple[Array, Array]:
         """Samples of each register's error, and the most by which its correlation in time may raise its power.

@@ -26,10 +26,12 @@ from lagflow.runtime.precision.word_layout import laid_out
 from lagflow.runtime.program import Program
 from lagflow.support.errors import DiagramError
 
-from .dead_bands import in_fixed_point, in_floats
+from .dead_bands import can_stick, in_fixed_point, in_floats
+from .lost_increments import lost_increments
 from .measured_noise import START_STEPS, by_output, measured
 from .noise_prediction import Noise, Predictor
-from .rounding_report import ENOUGH_DIGITS, LONGEST_WORD, Bounds, Rounding, digits_left
+from .rounding_report import ENOUGH_DIGITS, LONGEST_WORD, Bounds, Rounding, counted_against, digits_left
+from .worst_cases import known_bounds, short_ranges
 
 MEASURED_STEPS, PIECEWISE_STEPS, MOST_MEASURED_STEPS = 2000, 20_000, 2**20
 MEASURED_RESPONSES = 30
@@ -80,9 +82,27 @@ def rounding(
         return measured(program, precision, sizes, _steps_to_fill(program))
     if converged and precision == "float":
         # A wide prior can use up all digits before the gains converge.
-        start = measured(program, precision, sizes, START_STEPS + diagram.params.get("lag", 0))
+        start = measured(program, precision, sizes, START_STEPS + diagram.params.get("lag", 0), is_start=True)
         if start.digits < ENOUGH_DIGITS:
             return start
+    found = _of_network(network, program, precision, sizes, ranges, is_stable)
+    short = list(short_ranges(network, WORD_BITS[precision], ranges)) if precision in WORD_BITS else []
+    return replace(found, _short=short, _is_of_converged_gains=converged is not None)
+
+
+def is_bounded_by_limits(diagram: Diagram, scaling: Scaling, outputs: list[str]) -> bool:
+    """Whether its own limits are known to bound all its states, with no help from the ranges of wires."""
+    of_inputs = replace(scaling.of_ports(diagram.inputs), default_range=1)
+    try:
+        network, ranges = laid_out(program_to_scale(diagram, of_inputs, outputs), "fixed32", of_inputs)
+    except NoNetwork:
+        return False
+    return known_bounds(network, ranges) is not None
+
+
+def _of_network(
+    network: Network, program: Program, precision: str, sizes: Mapping[str, Array], ranges: Array, is_stable: bool
+) -> Rounding:
     if not network.is_linear:
         return _in_pieces(network, program, precision, sizes, ranges)
     predictor = Predictor(network, ranges)
@@ -119,6 +139,8 @@ def _in_pieces(
         measured(program, precision, sizes, steps, words),
         can_overflow=words is not None and not words.is_safe,
         _bound=partial(_bounds, network, program, precision, ranges, words, None),
+        _lost=lost_increments(network, precision, ranges, words),
+        _words=words,
     )
 
 
@@ -140,6 +162,8 @@ def _predicted(predictor: Predictor, program: Program, precision: str, sizes: Ma
         _search=search,
         _swamped=noise.swamped if tried == bits else frozenset(),
         _bound=partial(_bounds, predictor.exact, program, precision, predictor.ranges, noise.words, noise.response),
+        _driven=by_output(program, np.sqrt(noise.driven)),
+        _words=noise.words,
     )
     has_inputs = bool(predictor.exact.entering)
     is_coarse = is_fixed and found.digits < COARSE_DIGITS
@@ -155,7 +179,8 @@ def _bits(precision: str) -> int:
 def _shares(noise: Noise) -> dict[str, float]:
     if not noise.total.any():
         return {}
-    worst = (noise.total / np.where(noise.signal > 0, noise.signal, noise.signal.max() or 1)).argmax()
+    signal = counted_against(noise.signal, noise.driven)
+    worst = (noise.total / np.where(signal > 0, signal, signal.max() or 1)).argmax()
     powers = {name: float(power[worst]) for name, power in noise.by_block.items() if power[worst] > 0}
     return {name: powers[name] / sum(powers.values()) for name in sorted(powers, key=lambda name: -powers[name])}
 
@@ -173,7 +198,8 @@ def _bounds(
         in_fixed_point(network, words, response) if words else in_floats(network, precision, divides, ranges, response)
     )
     total, from_coefficients, drift = (by_output(program, each) for each in band[:3])
-    return Bounds(total, from_coefficients, drift, band.needs_rest)
+    sticking = {name for name, entries in network.outputs.items() if can_stick(network, entries.ravel().tolist())}
+    return Bounds(total, from_coefficients, drift, sticking, band.needs_rest)
 
 
 def _from_a_run(
@@ -204,7 +230,7 @@ def _word_length(predictor: Predictor, is_fixed: bool, bits: int, noise: Noise |
     """A search between a length that is too short and one that is enough. Each bit is worth 0.3 digits."""
     too_short, enough = 3, LONGEST_WORD + 1
     while True:
-        digits = -math.inf if noise is None else digits_left(noise.signal, noise.total)
+        digits = -math.inf if noise is None else digits_left(counted_against(noise.signal, noise.driven), noise.total)
         too_short, enough = (too_short, bits) if digits >= ENOUGH_DIGITS else (bits, enough)
         if enough - too_short <= 1:
             return enough if enough <= LONGEST_WORD else None

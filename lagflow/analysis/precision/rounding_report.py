@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lagflow.blocks.symbolic.operations import Array
+from lagflow.runtime.precision.fixed_point_scaling import FixedPoint
 from lagflow.runtime.precision.formats import WORD_BITS
 from lagflow.support.locks import cached_property
 
 USABLE_DIGITS, ENOUGH_DIGITS = 1, 3
 LONGEST_WORD = 48
 """Beyond it, float64 can no longer tell the rounding from its own."""
+RESOLVED = 1e-13
+"""A change by a smaller share of a signal may be float64's own rounding."""
 COEFFICIENTS = "(coefficients)"
+OWN_GAINS = "These figures are those of its stationary form, and leave out the errors in working out its gains."
 
 
 class Bounds(NamedTuple):
@@ -26,7 +30,37 @@ class Bounds(NamedTuple):
     dead_band: Mapping[str, Array]
     from_coefficients: Mapping[str, Array]
     drift: Mapping[str, Array]
+    sticking: Container[str]
+    """The outputs that a loop feeds."""
     needs_rest: bool = False
+
+
+class LostIncrement(NamedTuple):
+    block: str
+    most: float
+    last_bit: float
+
+    def __str__(self) -> str:
+        return (
+            f"Rounding leaves no digit of what a step adds to the state of {self.block}: that is at most "
+            f"{self.most:.2g}, and its last bit is worth up to {self.last_bit:.2g}."
+        )
+
+
+class ShortRange(NamedTuple):
+    """A wire that was given less room than its worst case."""
+
+    wire: str
+    worst: float
+    held: float
+    is_reached: bool
+    """Whether some input is sure to take it there. Otherwise it is only a bound."""
+
+    def __str__(self) -> str:
+        return (
+            f"The wire {self.wire} {'can' if self.is_reached else 'may'} reach {self.worst:.4g}, but its word holds "
+            f"only {self.held:.4g}. It saturates beyond that, which the noise leaves out."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +102,24 @@ class Rounding:
     _search: Callable[[], int | None] | None = field(default=None, repr=False)
     _swamped: frozenset[str] = field(default=frozenset(), repr=False)
     _bound: Callable[[], Bounds] | None = field(default=None, repr=False)
+    _driven: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    """The root mean square of what the inputs add to each output, as `counted_against` takes it."""
+    _lost: Sequence[LostIncrement] = field(default=(), repr=False)
+    _short: Sequence[ShortRange] = field(default=(), repr=False)
+    _is_of_converged_gains: bool = field(default=False, repr=False)
+    _words: FixedPoint | None = field(default=None, repr=False)
 
     @property
     def digits(self) -> float:
-        """How many decimal digits of the worst output are right."""
-        each = (digits_left(self.signal[name] ** 2, noise**2) for name, noise in self.noise.items())
-        return min(each, default=math.inf)
+        """How many decimal digits are right, of what the inputs do to the worst output.
+
+        An offset does not count as signal. There are none if an integrator's increments are lost to rounding.
+        """
+        return min([*map(self._digits, self.noise), 0.0 if self._lost else math.inf])
+
+    def _digits(self, name: str) -> float:
+        signal = self.signal[name]
+        return digits_left(counted_against(signal**2, self._driven.get(name, signal) ** 2), self.noise[name] ** 2)
 
     @property
     def usable(self) -> bool:
@@ -85,7 +131,7 @@ class Rounding:
         if self._bound:
             return self._bound()
         unknown = {name: np.full(len(noise), math.inf) for name, noise in self.noise.items()}
-        return Bounds(unknown, {}, unknown)
+        return Bounds(unknown, {}, unknown, ())
 
     @property
     def dead_band(self) -> Mapping[str, Array]:
@@ -120,18 +166,26 @@ class Rounding:
         yield from map(self._noise_sentence, self.noise)
         if causes := [f"{share:.0%} from {name}" for name, share in list(self.causes.items())[:4] if share >= 0.005]:
             yield f"Its power is {', '.join(causes).replace(COEFFICIENTS, 'the rounded coefficients')}."
+        yield from map(str, (*self._lost, *self._short))
         if self.can_overflow:
             yield "No scaling can rule out that rounding errors overflow a word."
-        yield from (self._dead_band_sentence(name) for name, noise in self.noise.items() if np.isfinite(noise).all())
+        finite = [name for name, noise in self.noise.items() if np.isfinite(noise).all()]
+        yield from map(self._dead_band_sentence, finite)
+        if finite and self._is_of_converged_gains:
+            yield OWN_GAINS
 
     def _noise_sentence(self, name: str) -> str:
         noise = self.noise[name]
         if not np.isfinite(noise).all():
             return f"In {self.precision}, the rounding errors in {name} do not die away."
-        digits, how = digits_left(self.signal[name] ** 2, noise**2), "measured" if self.measured else "predicted"
+        if self.measured and not (noise.any() or self.signal[name].any()):
+            return f"In {self.precision}, the rounding noise in {name} is unknown: it stayed at zero in a trial run."
+        digits, how = self._digits(name), "measured" if self.measured else "predicted"
+        text = f"In {self.precision}, the rounding noise in {name} is {noise.max():.2g} ({how})"
+        if self._lost:  # The run may not have gone where that happens.
+            return f"{text}."
         left = f"leaves {digits:.1f} digits" if digits >= USABLE_DIGITS else "leaves no digit"
-        outcome = left if digits < math.inf else "is none"
-        return f"In {self.precision}, the rounding noise in {name} is {noise.max():.2g} ({how}), which {outcome}."
+        return f"{text}, which {left if digits < math.inf else 'is none'}."
 
     def _dead_band_sentence(self, name: str) -> str:
         band = self.dead_band[name]
@@ -143,8 +197,9 @@ class Rounding:
                 f"The error in {name} can drift {pace}, since a state adds up its rounding errors. Only limits and "
                 f"ranges bound its dead band, at {rounded_up(band.max())}."
             )
-        text = f"The dead band of {name} is {rounded_up(band.max())}: a constant input can leave it stuck, or in a "
-        text += "limit cycle, up to that far off."
+        how = "stuck, or in a limit cycle, " * (name in self._bounds.sticking)
+        text = f"The dead band of {name} is {rounded_up(band.max())}: a constant input can leave it {how}"
+        text += "up to that far off."
         if (misfit := self._bounds.from_coefficients[name][band.argmax()]) > band.max() / 100:
             text += f" Of that, {misfit:.2g} is from the rounded coefficients."
         return text + " That holds once the loops with a limit have come to rest." * self._bounds.needs_rest
@@ -167,6 +222,11 @@ class Rounding:
 def rounded_up(bound: float) -> str:
     """With two digits, and still a bound."""
     return f"{float(Context(2, ROUND_CEILING).create_decimal(str(bound))):.2g}"
+
+
+def counted_against(signal: Array, driven: Array) -> Array:
+    """The mean square that digits are counted against: the part that the inputs drive, or all if they drive none."""
+    return np.where(driven > RESOLVED**2 * signal, np.minimum(driven, signal), signal)
 
 
 def digits_left(signal: Array, noise: Array) -> float:
