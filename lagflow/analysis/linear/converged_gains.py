@@ -17,9 +17,11 @@ from lagflow.graphs.subdiagrams import defaults, shared_file
 from lagflow.runtime.engine import Engine
 from lagflow.runtime.gain_periods import timing_of
 from lagflow.runtime.planner import plan
-from lagflow.runtime.program import Guard, Program, Watch
+from lagflow.runtime.program import Guard, Memory, Program, Watch
 from lagflow.support.errors import LagflowError
+from lagflow.support.locks import cached_property
 
+from .poles import EPSILON
 from .signal_flow import SignalFlow, Unanalysable, checked, nesting
 
 LONGEST = 2**18
@@ -33,6 +35,10 @@ change by less than this share in as long again as it has run."""
 WINDOW, LONG_WINDOW = 128, 4096
 INTERPRETED_WORK, COMPILED_WORK, NUMBERS = 300_000, 2 * 10**9, 2**25
 WIDE_PRIOR = 1e6
+HORIZONS = [FAR * 16**power for power in range(7)]
+"""How many steps ahead a state that never comes to rest is carried at its pace, to see whether a gain then changes."""
+STILL = 1e-14
+"""A gain that changes by less in a step gives no sign of what it may do later."""
 
 
 def runnable(diagram: Diagram) -> Diagram:
@@ -101,10 +107,17 @@ def _feed_period(data: Array) -> int | None:
 
 
 class GainRecord:
-    """Some gains over a window of steps, taken after the start-up and, if they ever do, after they have settled."""
+    """Some gains over a window of steps, taken after the start-up and, if they ever do, after they have settled.
+
+    They have not settled while a state that feeds them is moving, so those states are recorded with them.
+    """
 
     def __init__(self, flow: SignalFlow, gains: Iterable[Value], longest: int | None = None) -> None:
         self._stacks = {value: stacked(value) for value in gains if value.data is None}
+        self._gains, behind = set(self._stacks), set(flow.behind(self._stacks))
+        loops = [loop for loop in flow.feedback if not loop.values.isdisjoint(behind)]
+        self._states = {memory: flow.writes[memory].value for loop in loops for memory in loop.memories}
+        self._stacks |= {value: stacked(value) for value in self._states.values()}
         self.timing = timing_of(flow.writes, list(self._stacks))
         self.first, self.count = 0, 1
         """The window."""
@@ -114,9 +127,11 @@ class GainRecord:
         self.overflowed: set[Value] = set()
         self.settled, self.whole_run = True, False
         self._is_continuous = flow.netlist.time_step is not None
-        self.is_recursive = False
+        self.is_recursive = bool(loops)
         """Whether the gains come from feedback, so that they only approach their limits."""
         self._peaks: dict[Value, float] = {}
+        self._moving: list[Memory] = []
+        """The states that were followed for as long as any are, and did not come to rest."""
         if self._stacks:
             self._prepare(flow)
             self._record(longest)
@@ -125,7 +140,7 @@ class GainRecord:
         outputs = {str(number): stack for number, (stack, _) in enumerate(self._stacks.values())}
         self._program = _program(flow, outputs)
         behind = set(flow.behind(outputs.values()))
-        self.is_recursive = any(not loop.values.isdisjoint(behind) for loop in flow.feedback)
+        self._is_fixed = not any(value.op in ("step", "read", "symbol") for value in behind)
         passes = (math.prod(each.count for each in value.loops if isinstance(each.count, int)) for value in behind)
         self._cost = sum(passes)
         self._most = max(NUMBERS // sum(stack.size for stack in outputs.values()), 2)
@@ -153,13 +168,19 @@ class GainRecord:
                 self._run(min(self._most, skip - done))
             first, results = int(self._space.state[0]), self._run(count)
         window = dict(zip(self._stacks, results.values(), strict=True))
-        self.overflowed = {value for value, rows in window.items() if not np.isfinite(rows).all()}
+        infinite = {value for value, rows in window.items() if not np.isfinite(rows).all()}
+        self.overflowed = infinite & self._gains
         if not (self.overflowed and self.window):
             self.earlier, self.window, self.first, self.count = self.window, window, first, count
-        for value in window.keys() - self.overflowed:
+        for value in window.keys() - infinite:
             self._peaks[value] = max(self._peaks.get(value, 0.0), float(np.abs(window[value]).max()))
 
     def _record(self, longest: int | None) -> None:
+        if self._is_fixed:
+            self._take(0, 1)
+            self.window = {value: rows.repeat(2, axis=0) for value, rows in self.window.items()}
+            self.count, self.settled = 2, not self.overflowed
+            return None
         timing, periods = self.timing, {name: _feed_period(data) for name, data in self._feeds.items()}
         if None in periods.values():
             length = min(*map(len, self._feeds.values()), longest or self._most, self._most)
@@ -182,6 +203,8 @@ class GainRecord:
             earlier = self.earlier
             self._take(0, min(max(count, LONG_WINDOW), self._most))
             self.earlier = earlier
+            if longest is None and len(self._program.passes) == 1:
+                self._moving = [memory for memory, value in self._states.items() if not self._period([value], 1e-9)]
 
     def _start_up(self) -> int:
         """The steps to run before the gains are in their final regime. A long wait is jumped over."""
@@ -197,10 +220,42 @@ class GainRecord:
         return 0
 
     def _repeats(self, tolerance: float) -> bool:
-        return self.period(self._stacks, tolerance) is not None
+        return self._period(self._stacks, tolerance) is not None
+
+    @cached_property
+    def _changing_later(self) -> set[Value]:
+        """What leaves its range in as long again, or once the moving states are carried far ahead at their pace."""
+        before, steps = self._space.state.copy(), min(self._done, self._most)
+        changing = self._out_of_range(self._run(steps), 1e-9)
+        after, pace = self._space.state.copy(), np.zeros_like(before)
+        for memory in self._moving:
+            old, new = memory.within(before), memory.within(after)
+            memory.within(pace)[:] = np.where(np.isclose(old, new, rtol=1e-9, atol=0), 0, (new - old) / steps)
+        for horizon in HORIZONS:
+            self._space.state[:] = after + horizon * pace
+            # A gain from which a growing state cancels keeps that state's rounding.
+            changing |= self._out_of_range(self._run(self.count), 16 * EPSILON * horizon)
+        return changing
+
+    def _out_of_range(self, results: Mapping[str, Array], share: float) -> set[Value]:
+        def is_within(rows: Array, known: Array) -> bool:
+            margin = share * np.abs(known).max()
+            return bool(((rows >= known.min(axis=0) - margin) & (rows <= known.max(axis=0) + margin)).all())
+
+        later = zip(self._stacks, results.values(), strict=True)
+        return {value for value, rows in later if value in self._gains and not is_within(rows, self.window[value])}
 
     def period(self, gains: Iterable[Value], tolerance: float = 1e-9) -> int | None:
         """The shortest period of some of the gains. It is one if they are constant."""
+        gains = list(gains)
+        if self._moving and self._period(gains, STILL) and not self._changing_later.isdisjoint(gains):
+            raise Unanalysable(
+                f"its gains stand still at step {self.first:,}, but block {self._moving[0].node.path!r} keeps moving "
+                "and changes them later"
+            )
+        return self._period(gains, tolerance)
+
+    def _period(self, gains: Iterable[Value], tolerance: float) -> int | None:
         rows = {value: self.window[value] for value in gains if value.data is None}
         tolerance = 1e-14 if self.timing.irregular else tolerance  # Far out, a gain such as 1 - 1/k barely moves.
 

@@ -46,7 +46,7 @@ def reset_interval(flow: SignalFlow, key: Feedback) -> int | None:
     if len(clocks) != 1 or any(value.op in ("read", "symbol") for value in flow.behind(clocks)):
         return None
     record = GainRecord(flow, clocks)
-    return record.period(clocks) if any(rows.any() for rows in record.window.values()) else None
+    return record.period(clocks) if any(record.window[each].any() for each in clocks if each.data is None) else None
 
 
 def _along_a_run(loop: FeedbackLoop, linear: StepEquations, record: GainRecord, interval: int) -> FeedbackLoop:
