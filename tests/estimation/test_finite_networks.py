@@ -1,5 +1,6 @@
 """Smoothers with a Padé network in place of the delay claim the error that they have."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -91,3 +92,26 @@ def test_a_released_checkpoint_of_the_diagram_resumes(name):
     resumed.restore(Path(__file__).parents[1] / "samples" / "continuous-1" / f"{name}-simulation.npz")
     z = np.sin(np.arange(20.0))
     np.testing.assert_allclose(resumed.run(z=z[12:])["x"], unbroken.run(z=z)["x"][12:], rtol=1e-9)
+
+
+def test_the_switched_smoother_warns_of_too_low_an_order():
+    model = lf.ContinuousModel(**EXAMPLE)
+    filtered = lf.lag_performance(model).cov(0).trace()
+    with pytest.warns(lf.LagflowWarning, match=f"order 4 is too short for the lag 4.* against {filtered:.3g} for"):
+        lf.load("switched_min_delay", model, order=4, lag=40, dt=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:a Padé network")
+@pytest.mark.parametrize("order", [2, 4])
+def test_pade_on_an_unstable_plant_is_right_or_infinite(order):
+    """The mode exp(t) leaves the network with the gain of its approximation to exp(-1), and the rest stays bounded."""
+    model = lf.ContinuousModel(F=[[0, 1], [1, 0]], G=[0, 1], H=[1, 0], Q=1, R_density=0.1, P0=0.1)
+    found = lf.Simulation(lf.load("pade", model, order=order, lag=40, dt=0.025)).run(z=np.zeros(16_000))["P"][:, 0, 0]
+    terms = np.array([math.comb(order, k) / math.perm(2 * order, k) for k in range(order + 1)])
+    mismatch = terms @ (-1.0) ** np.arange(order + 1) / terms.sum() - np.exp(-1)
+    rows = np.arange(200, 2000)
+    expected = lf.lag_performance(model).cov(1.0)[0, 0] + mismatch**2 * (0.2 + 0.5) / 4 * np.exp(2 * 0.025 * rows)
+    is_finite = np.isfinite(found[rows])
+    np.testing.assert_allclose(found[rows][is_finite], expected[is_finite], rtol=2e-3)
+    assert (is_finite[:280].all(), is_finite.all(), found[-1]) == (True, order == 2, np.inf)
