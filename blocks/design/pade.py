@@ -114,7 +114,7 @@ def _start(A: Array, B: Array, F: Array, delay: Array) -> Array:
     return np.asarray(solve_sylvester(A, -F @ basis[:, :count] @ basis[:, :count].T, -B))
 
 
-class _Losses:
+class Losses:
     """How much of the optimum's improvement over the filter each order loses. It needs a filter that converges."""
 
     def __init__(self, plant: Plant, delay: float) -> None:
@@ -127,9 +127,18 @@ class _Losses:
     def variances(self, order: int) -> Array:
         return pade_errors(self.plant, order, self.delay)[1].diagonal()
 
+    def allows(self, variances: Array, share: float) -> bool:
+        return bool((variances - self.best <= share * (self.filtered - self.best) + 1e-3 * self.best).all())
+
     def is_within(self, order: int, share: float) -> bool:
-        allowed = share * (self.filtered - self.best) + 1e-3 * self.best
-        return bool((self.variances(order) - self.best <= allowed).all())
+        return self.allows(self.variances(order), share)
+
+    def too_short(self, order: int, variances: Array) -> str:
+        return (
+            f"a Padé network of order {order} is too short for the lag {self.delay:.6g}: the summed variance of the "
+            f"error is {variances.sum():.3g}, against {self.filtered.sum():.3g} for the filter and "
+            f"{self.best.sum():.3g} at best"
+        )
 
     def enough(self, orders: range) -> int | None:
         """The lowest of them that suffices, if any does."""
@@ -150,7 +159,7 @@ def _order(F: Array, H: Array, noise: Array, R: Array, GS: Array, delay: Array, 
     highest = max(bisect.bisect(range(1, LARGEST_PADE + 1), False, key=is_too_fast), 1)
     orders = range(min(USUAL_PADE, highest), highest + 1)
     try:
-        return _Losses(Plant(F, H, noise, R, GS), delay.item()).enough(orders) or highest
+        return Losses(Plant(F, H, noise, R, GS), delay.item()).enough(orders) or highest
     except EquationError:
         return orders[0]
 
@@ -176,18 +185,14 @@ def _shortfall(*values: Value) -> str:
     """What to say if the order is too low for the lag."""
     plant, order, delay = _arguments(tuple(constant_entries(value, "pade_excess") for value in values))
     try:
-        losses = _Losses(plant, delay)
+        losses = Losses(plant, delay)
         if losses.is_within(order, TOO_MUCH):
             return ""
         enough = losses.enough(range(order, LARGEST_PADE + 1))
     except EquationError:
         return ""
     cure = f"order={enough} comes within 1% of the optimum's improvement" if enough else "no order up to 40 suffices"
-    return (
-        f"a Padé network of order {order} is too short for the lag {delay:.6g}: the summed variance of the error is "
-        f"{losses.variances(order).sum():.3g}, against {losses.filtered.sum():.3g} for the filter and "
-        f"{losses.best.sum():.3g} at best; {cure}"
-    )
+    return f"{losses.too_short(order, losses.variances(order))}; {cure}"
 
 
 _excess = on_constants("pade_excess", _steady_excess)

@@ -10,7 +10,7 @@ from lagflow.blocks.symbolic.values import Value, zeros
 from lagflow.support.messages import warn
 
 from .constant_arguments import constant_entries, count_of, on_constants
-from .pade import keeps_moving, networks
+from .pade import TOO_MUCH, Losses, Plant, keeps_moving, networks
 from .steady_riccati import steady_filter
 
 
@@ -83,14 +83,27 @@ def _excess_rows(
 _excess = on_constants("switched_excess", _excess_rows)
 
 
+def _shortfall(*values: Array) -> str:
+    """What to say if the order is too low for the lag. It takes the arguments of `_excess_rows`, and its result."""
+    F, G, H, Q, R, order, dt, _, S, rows = values
+    losses = Losses(Plant(F, H, G @ Q @ G.T, R, G @ S), len(rows) * dt.item())
+    variances = losses.best + rows.mean(axis=0).reshape(F.shape).diagonal()
+    if losses.allows(variances, TOO_MUCH):
+        return ""
+    return f"{losses.too_short(count_of(order), variances)}; raise the order, shorten the lag, or leave order at 0"
+
+
 def switched_excess(
     F: Value, G: Value, H: Value, Q: Value, R: Value, order: Value, dt: Value, lag: Value, S: Value | None = None
 ) -> Value:
     """What a network for the delay adds to the covariance: a row for each step since a reset."""
-    excess = _excess(F, G, H, Q, R, order, dt, lag, zeros(G.shape[1], H.shape[0]) if S is None else S)
+    values = F, G, H, Q, R, order, dt, lag, zeros(G.shape[1], H.shape[0]) if S is None else S
+    excess = _excess(*values)
     if _wanders(constant_entries(F, "switched_excess")):
         warn(
             "this model's state can wander far from zero. At the start and around a gap, a network in place of the "
             "delay then makes an error in proportion to the state, which P does not show; leave order at 0"
         )
+    if message := _shortfall(*(constant_entries(each, "switched_excess") for each in (*values, excess))):
+        warn(message)
     return excess

@@ -34,7 +34,7 @@ def assess(build: Build) -> Candidate:
     found = verify(diagram, lag=needs.lag, truth=build.truth)
     signal = entry.structure.estimand.signal
     on_paper = Candidate(entry.name, found.verdict, error=float(found.cov.trace()), signal=signal, diagram=diagram)
-    if found.verdict not in ("optimal", "suboptimal"):
+    if found.verdict not in ("optimal", "suboptimal") or np.isnan(found.cov).any():
         return replace(on_paper, reason=_fault_on_paper(found))
     report = _as_built(diagram, needs)
     if unstable := [loop for loop in report.loops if loop.verdict == "unstable"]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagflow.analysis.verification.smoothing_problem import sampled_model
 from lagflow.estimation.monte_carlo.entries import Entry
 from lagflow.graphs import Diagram, load
 from lagflow.models.continuous import ContinuousModel
@@ -35,12 +36,10 @@ class Requirements:
         return isinstance(self.model, ContinuousModel) and self.model.R is None
 
     def sampled(self) -> Model:
-        """The model of the rows. Averaging a continuous sensor over a step adds to its ``D``."""
         if isinstance(self.model, Model):
             return self.model
         assert self.dt is not None
-        sampled, direct = self.model.discretise(self.dt), self.model.feedthrough(self.dt)
-        return sampled.replace(D=direct + (0 if sampled.D is None else sampled.D)) if direct.any() else sampled
+        return sampled_model(self.model, self.dt)
 
 
 @dataclass(frozen=True, eq=False)

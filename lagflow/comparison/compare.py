@@ -115,12 +115,18 @@ def compare_for(
     signals = (entry.structure.estimand.signal for entry in chosen if entry.structure.estimand.signal in entry.params)
     in_order, best = ranked(candidates, next(signals, None))
     recommended, why = advice(best, needs.precision)
-    is_stationary = any(entry.params.get("stationary") for entry in chosen)
-    title = f"Lag {needs.lag} in {needs.precision}, with {'stationary' if is_stationary else 'time-varying'} gains"
+    title = f"Lag {needs.lag} in {needs.precision}{_kind_of_gains(chosen)}"
     notes = [why]
     if recommended and (D := Build(chosen[candidates.index(recommended)], needs).truth.D) is not None and D.any():
         notes.append(f"Its input z must be the measurement less D u, with D = {D.tolist()}.")
     return Comparison(title, in_order, recommended, tuple(notes))
+
+
+def _kind_of_gains(chosen: Sequence[Entry]) -> str:
+    """Only a structure with the param ``stationary`` has a choice."""
+    settings = [{**entry.structure.defaults, **entry.params} for entry in chosen]
+    choices = [each["stationary"] for each in settings if "stationary" in each]
+    return f", with {'stationary' if any(choices) else 'time-varying'} gains" if choices else ""
 
 
 def _entries(

@@ -59,3 +59,20 @@ def test_against(lagflow, model):
     code, out, _ = lagflow("verify", "meditch", "--against", "innovation_ladder", "--lag", 2)
     assert (code, "meditch hides an UNSTABLE mode" in out) == (0, True)
     assert "does not go with --against" in lagflow("verify", "meditch", "--against", "rts", "--truth", model)[2]
+
+
+def test_the_time_between_rows(lagflow, tmp_path):
+    """A wire's error is the sensor's noise, and what a random walk moves meanwhile."""
+    lf.Diagram(inputs={"z": 1}, blocks={"x": "z"}, outputs={"x": "x"}).save(wire := tmp_path / "wire.yaml")
+    lf.ContinuousModel(0, 1, 2, R=3).save(sampled := tmp_path / "sampled.yaml")
+    lf.ContinuousModel(0, 1, 2, R_density=3).save(averaged := tmp_path / "averaged.yaml")
+    for model, lag, variance in ((sampled, 1, 3 + 2 * 0.1), (averaged, 0, 3 / 0.1 + 2 * 0.1 / 3)):
+        arguments = "verify", wire, "--model", model, "--lag", lag
+        assert json.loads(lagflow(*arguments, "--dt", 0.1, "--json")[1])["cov"] == [[pytest.approx(variance)]]
+        assert "--dt" in lagflow(*arguments)[2]
+    assert lagflow("verify", "kalman_filter", "--model", averaged, "--dt", 0.1)[0] == 0
+    assert "--dt must be a positive number" in lagflow(*arguments, "--dt", 0)[2]
+
+
+def test_plain_numbers_are_not_said_to_vary(lagflow, model):
+    assert lagflow("compare", OBSERVER, "--model", model, "--lag", 0)[1].splitlines()[0] == "Lag 0 in double"

@@ -83,8 +83,9 @@ class Equivalence:
 
 
 def equivalent(a: Diagram, b: Diagram, outputs: Names = None) -> Equivalence:
-    """Whether two linear diagrams have the same response, once their gains have settled. Initial values do not count.
+    """Whether two linear diagrams have the same response, once their gains have settled.
 
+    Of initial values, only what never dies away counts.
     Inputs and outputs are matched by name or, if each diagram has only one, whatever it is called.
 
     Parameters
@@ -119,14 +120,17 @@ def equivalent(a: Diagram, b: Diagram, outputs: Names = None) -> Equivalence:
     hiding = [f"In {side.name}: {report_text.lasting_loop(loop)}" for side in sides for loop in side.hidden]
     if mismatch := next(_mismatches(*sides), None):
         return Equivalence(names, False, hidden, (mismatch, *hiding))
+    starting = [side for side in sides if side.lasting and side.equations.has_start_up]
     try:
         ticks = _ticks(sides)
-        difference = ResponseDifference(sides[0].equations, sides[1].equations, ticks)
+        difference = ResponseDifference(sides[0].equations, sides[1].equations, ticks, counts_start=not starting)
     except (Unanalysable, np.linalg.LinAlgError) as error:
         raise DiagramError(f"the diagrams cannot be compared: {error}") from None
     if (place := difference.first()) is None:
-        note = _same_or_offset(sides[0], difference.offset_outputs)
-        return Equivalence(names, not len(difference.offset_outputs), hidden, (note, *hiding))
+        notes = [_same_or_offset(sides[0], difference.offset_outputs)]
+        notes += [f"In {side.name}: {report_text.START_UP}" for side in starting]
+        notes += _drift(sides)
+        return Equivalence(names, not len(difference.offset_outputs), hidden, (*notes, *hiding))
     source, output = sides[0].entries("input")[place.input], sides[0].entries("output")[place.output]
     after = place.age * ticks.duration if ticks else place.age
     when = f"from a time of {after:.6g} after" if ticks else _steps_from(place.age)
@@ -141,6 +145,8 @@ class _Side(NamedTuple):
     ports: Ports
     equations: SettledEquations
     hidden: tuple[FeedbackLoop, ...]
+    lasting: list[FeedbackLoop]
+    """The loops on the way to its outputs that have a mode that does not decay, hidden or not."""
 
     def sizes(self, kind: str) -> dict[str, int]:
         names, values = (
@@ -164,9 +170,9 @@ def _side(name: str, diagram: Diagram, ports: Ports) -> _Side:
     except Unanalysable as error:
         advice = f"{spelled('Simulation', 'lagflow run')} can run both on the same data"
         raise DiagramError(f"{name} has no settled linear response to compare: {error}; {advice}") from None
-    loops = judge_diagram(diagram, None)[1].values()
-    hidden = (loop for loop in loops if loop.verdict in ("marginal", "unstable") and loop.hidden is not False)
-    return _Side(name, ports, equations, tuple(hidden))
+    loops = [loop for loop in judge_diagram(diagram, None)[1].values() if loop.verdict in ("marginal", "unstable")]
+    hidden = tuple(loop for loop in loops if loop.hidden is not False)
+    return _Side(name, ports, equations, hidden, equations.own(loops))
 
 
 def _compared(diagram: Diagram, both: Sequence[Diagram]) -> list[str]:
@@ -207,8 +213,16 @@ def _steps_from(age: int) -> str:
     return f"{counted(abs(age), 'step')} {'after' if age > 0 else 'before'}" if age else "at the step of"
 
 
+def _drift(sides: Sequence[_Side]) -> list[str]:
+    shown = [(side.name, loop) for side in sides for loop in side.lasting if loop.hidden is False]
+    warning = "In a mode that does not decay, even a difference too small to tell from rounding adds up."
+    return [warning] * bool(shown) + [f"In {name}: {report_text.lasting_loop(loop)}" for name, loop in shown]
+
+
 def _same_or_offset(side: _Side, offset: Indices) -> str:
     if len(offset):
         where = listed([side.entries("output")[entry] for entry in offset])
-        return f"They respond alike to their inputs, but the constants that they add leave a difference in {where}."
-    return f"Their settled responses at {listed(side.ports.outputs)} are the same. How they start is not compared."
+        return (
+            f"They respond alike to their inputs, but their constants or initial values leave a difference in {where}."
+        )
+    return f"Their settled responses at {listed(side.ports.outputs)} are the same. What dies away is not compared."

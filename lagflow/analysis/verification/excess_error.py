@@ -7,19 +7,31 @@ the optimum's covariance, plus that of its difference from the optimum, which is
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from lagflow.analysis.linear.detectability import covariance_root
 from lagflow.blocks.symbolic.operations import Array
 
+from .free_response import FreeResponse
 from .joined_systems import System, difference
 from .mean_squares import GAIN_ROUNDING, Flags, MeanSquares, variances
-from .optimal_smoother import CONTROL, INSTANT, NOISE, OFFSET, START, Innovations
+from .optimal_smoother import CONTROL, INSTANT, NOISE, START, Innovations
 from .settled_equations import DiagramEquations
 from .two_sided import past_and_future
 
 STEADY = 1e-6
 """An excess that changes by no more than this share of itself through a period is taken as constant."""
+
+
+class Start(NamedTuple):
+    """The truth's prior."""
+
+    x0: Array
+    P0: Array
+    is_followed: bool
+    """Whether ``x0`` and the diagram's initial values count. They cannot if its start-up changes what they leave."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +43,7 @@ class Smoothing:
     innovations: Innovations
     lag: int
     """In ticks."""
+    start: Start
     lead: System | None = None
     """If the gains never repeat, the ticks up to the output that counts. ``system`` then holds before those."""
     gain_rounding: float = GAIN_ROUNDING
@@ -39,7 +52,7 @@ class Smoothing:
 @dataclass(frozen=True, eq=False)
 class ExcessError:
     cov: Array
-    """At each tick of the period, the mean square of the difference, without the modes that last."""
+    """At each tick of the period, the mean square of the difference, without what grows."""
     rounding: Array
     """For each entry, the part of that which could be rounding error."""
     floor: Array
@@ -51,7 +64,11 @@ class ExcessError:
     sums_control: Flags
     """Whether that error goes on adding up."""
     is_biased: Flags
-    """Whether it keeps a constant, which ``cov`` then includes."""
+    """Whether constants or initial values leave an error that lasts, which ``cov`` then includes."""
+    follows_start: Flags
+    """Whether the model's initial state can leave one."""
+    is_unknown: Flags
+    """Whether a state with a diffuse prior does. ``cov`` is then for that state at ``x0``."""
     samples_noise: bool
     """Whether it takes a continuous sensor's value at an instant."""
 
@@ -59,7 +76,7 @@ class ExcessError:
     def unknown(cls, size: int) -> ExcessError:
         """Where rounding has left nothing of it."""
         nothing, none = np.full((1, size, size), np.nan), np.zeros(size, bool)
-        return cls(nothing, nothing[0, 0], nothing[0, 0], none, none, none, none, False)
+        return cls(nothing, nothing[0, 0], nothing[0, 0], none, none, none, none, none, none, False)
 
     @classmethod
     def of(cls, smoothing: Smoothing, signal: Array) -> ExcessError:
@@ -76,17 +93,22 @@ class ExcessError:
             past, *future = past_and_future(error)
             return [past, *(_with_optimal_future(each, innovations, cross) for each in future)]
 
-        found = MeanSquares(parts, difference(source, late, smoothing.system), groups, lead, taps)
+        error = difference(source, late, smoothing.system)
+        found = MeanSquares(parts, error, groups, lead, taps)
         floor = (smoothing.gain_rounding * np.abs(signal) @ innovations.deviations) ** 2
         is_passed, is_kept = (np.asarray(flags.any(axis=1)) for flags in (found.decaying(floor), found.lasting(floor)))
+        starts, known = _starts(error, smoothing.start, has_offset, bool(is_kept[START].any()))
+        free = FreeResponse.of(found, starts, floor)
         return cls(
-            found.squares.cov[NOISE] + found.squares.lasting[OFFSET] * np.outer(is_kept[OFFSET], is_kept[OFFSET]),
+            found.squares.cov[NOISE] + free.cov[:known].sum(axis=0),
             found.rounding[NOISE, 0] + floor,
             floor,
-            is_kept[NOISE] | is_kept[START],
+            is_kept[NOISE] | free.grows.any(axis=(0, 1)),
             is_passed[CONTROL] | is_kept[CONTROL],
             is_kept[CONTROL],
-            is_kept[OFFSET],
+            np.asarray(free.lasts[:known].any(axis=0)),
+            is_kept[START],
+            np.asarray(free.lasts[known:].any(axis=0)),
             bool(is_passed[INSTANT].any()),
         )
 
@@ -95,6 +117,22 @@ class ExcessError:
         """Whether it changes through the period by more than rounding."""
         added = variances(self.cov)
         return bool((np.ptp(added, axis=0) > self.rounding + STEADY * added.max(axis=0)).any())
+
+
+def _starts(error: System, start: Start, has_offset: bool, is_prior_kept: bool) -> tuple[Array, int]:
+    """States at step zero, and how many are of a known size: the mean, a root of ``P0``, and each diffuse state.
+
+    In the end the optimum knows a mode that nothing drives exactly, so there ``xp`` has the prior of the state itself.
+    """
+    n, is_diffuse = len(start.x0), np.isinf(start.P0.diagonal())
+    mean = error.layout.initial() * start.is_followed
+    mean[n : n + has_offset] = 1
+    if not is_prior_kept:
+        return mean[None], 1
+    mean[:n] = start.x0 * start.is_followed
+    root = covariance_root(np.where(is_diffuse | is_diffuse[:, None], 0, start.P0)).T
+    spread = np.vstack([root, np.eye(n)[is_diffuse]]) @ np.eye(n, len(mean))
+    return np.vstack([mean, spread]), 1 + len(root)
 
 
 def _holding(width: int, ticks: int) -> tuple[System, System]:

@@ -30,6 +30,8 @@ class Findings:
     excess: ExcessError
     loops: Sequence[FeedbackLoop]
     tolerance: float
+    counts_start: bool
+    """Whether the excess has what initial values leave for good."""
 
     def _shares(self, added: Array) -> Array:
         """Of the optimal variances. Beside one that is zero, only what exceeds rounding counts."""
@@ -45,7 +47,8 @@ class Findings:
     @property
     def _is_worse(self) -> bool:
         allowed = np.maximum(self.excess.rounding, self.tolerance * variances(self.optimal))
-        return bool((variances(self.excess.cov) > allowed).any() or self.excess.follows_control.any())
+        is_left_out = self.excess.follows_control | self.excess.is_unknown
+        return bool((variances(self.excess.cov) > allowed).any() or is_left_out.any())
 
     @property
     def _hidden_by_rounding(self) -> float:
@@ -54,8 +57,7 @@ class Findings:
 
     @property
     def _has_no_bound(self) -> Flags:
-        excess = self.excess
-        return excess.grows | excess.sums_control | (excess.is_biased & bool(self.loops))
+        return self.excess.grows | self.excess.sums_control
 
     @property
     def verdict(self) -> Verdict:
@@ -76,7 +78,9 @@ class Findings:
         if is_exact and not self._hidden_by_rounding <= max(RESOLVED, self.tolerance):
             yield report_text.unresolved(self._hidden_by_rounding)
         elif is_exact and self.loops:
-            yield "On paper it is the optimal smoother, but rounding errors do not die away in it."
+            yield report_text.optimal_on_paper(self.counts_start)
+        if not self.counts_start and self.verdict in ("suboptimal", "marginal"):
+            yield report_text.START_UP
         yield from map(report_text.lasting_loop, self.loops)
         if self.verdict == "suboptimal" and excess.swings:
             yield report_text.swing(self._shares(variances(excess.cov)).max(axis=1))
@@ -84,7 +88,8 @@ class Findings:
             yield report_text.assumed_signal(problem.output)
 
     def verification(self, name: str, under: Callable[[LinearModel], Verification]) -> Verification:
-        added, problem = self.excess.cov.mean(axis=0), self.problem
+        problem, is_unknown = self.problem, self.excess.is_unknown
+        added = np.where(is_unknown | is_unknown[:, None], np.nan, self.excess.cov.mean(axis=0))
         is_unstable = any(loop.verdict == "unstable" for loop in self.loops)
         has_no_bound = self._has_no_bound | is_unstable
         excesses = np.where(has_no_bound, np.inf, self._shares(variances(added)))

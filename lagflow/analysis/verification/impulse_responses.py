@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,14 +42,28 @@ class Response:
     """By age and input: the first terms of those modes, without their growth. If these are zero, all are."""
 
 
+class FreeModes(NamedTuple):
+    """The modes that last. After k periods they give ``excited @ transition^k @ held``, by tick and output."""
+
+    excited: Array
+    transition: Array
+    held: Array
+
+
 class ImpulseResponses:
     """``groups`` are sets of inputs. ``lead`` stands for the newest period, and then only its last outputs count.
 
-    ``loops`` are those of a system that differs from this one only in its last digits.
+    ``loops`` are those of a system that differs from this one only in its last digits. Only the ``first``
+    ticks of the period are looked at, if that is given.
     """
 
     def __init__(
-        self, system: System, groups: Sequence[Indices], lead: System | None = None, loops: Loops | None = None
+        self,
+        system: System,
+        groups: Sequence[Indices],
+        lead: System | None = None,
+        loops: Loops | None = None,
+        first: int | None = None,
     ) -> None:
         self.system, self.groups = system, groups
         self._period = period = Period.of(system).adjoint()
@@ -57,7 +72,7 @@ class ImpulseResponses:
         self._lasting, self._slow = self.loops.lasting(period), self.loops.slow(period)
         self._lasting_outputs, self._slow_outputs = (period.run(each.basis)[1] for each in (self._lasting, self._slow))
         self._tail_roots = [self._tail_root(group) for group in groups]
-        ticks = np.arange(len(self._newest.matrices))[-1 if lead else 0 :]
+        ticks = np.arange(len(self._newest.matrices))[-1 if lead else 0 : first]
         self.batches = np.array_split(ticks, min(-(-len(ticks) * system.outputs // TRIALS), len(ticks)))
         """The ticks of the outputs, a few at a time."""
 
@@ -67,13 +82,28 @@ class ImpulseResponses:
             return np.zeros((0, count))
         return gramian_root(self._slow.transition.T, self._slow_outputs[:, group].reshape(-1, count).T).T
 
-    def response(self, ticks: Indices, ages: int = 0, exactly: bool = False) -> Response:
-        """With a head of so many ages or, unless ``exactly``, as many more as it takes to show every mode."""
+    def _through_newest(self, ticks: Indices) -> tuple[Array, Array]:
+        """The weights in the outputs of the state at the start of their period, and of the inputs within it."""
         outputs, length = self.system.outputs, len(self._newest.matrices)
         impulses = np.zeros((length, outputs, len(ticks), outputs))
         impulses[length - 1 - ticks, :, np.arange(len(ticks))] = np.eye(outputs)
         rest = np.zeros((len(self._newest.aged), len(ticks) * outputs))
-        state, newest = self._newest.run(rest, impulses.reshape(length, outputs, -1))
+        return self._newest.run(rest, impulses.reshape(length, outputs, -1))
+
+    def free_modes(self, starts: Array) -> FreeModes:
+        """From the states at step zero in the rows of ``starts``."""
+        lasting, ticks = self._lasting, np.concatenate(self.batches)
+        held = np.zeros((len(lasting.dual), len(ticks), self.system.outputs))
+        if (excited := starts @ lasting.basis).any():
+            held = np.hstack([lasting.dual @ self._through_newest(each)[0] for each in self.batches]).reshape(
+                held.shape
+            )
+        return FreeModes(excited, lasting.transition, held)
+
+    def response(self, ticks: Indices, ages: int = 0, exactly: bool = False) -> Response:
+        """With a head of so many ages or, unless ``exactly``, as many more as it takes to show every mode."""
+        outputs, length = self.system.outputs, len(self._newest.matrices)
+        state, newest = self._through_newest(ticks)
         periods = -(-(ages - length) // len(self._period.matrices))
         older, slow = self._until_died_away(state, periods, exactly)
         held, shape = self._lasting.dual @ state, (len(ticks), outputs)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from lagflow.analysis.linear.poles import EPSILON, Indices
@@ -74,6 +75,10 @@ class System:
     @property
     def looks_ahead(self) -> bool:
         return any(memory.state.order == "backward" for memory in self.memories)
+
+    @property
+    def backward_states(self) -> NDArray[np.bool_]:
+        return np.array([memory.state.order == "backward" for memory in self.memories], bool)[self.layout.owners]
 
     def nudged(self) -> System:
         """With each number changed in its last digits. What that changes in a result, rounding has made doubtful."""

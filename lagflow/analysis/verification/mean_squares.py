@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from lagflow.analysis.linear.poles import Indices
 from lagflow.blocks.symbolic.operations import Array
 
-from .impulse_responses import ImpulseResponses, Response
-from .joined_systems import System
+from .impulse_responses import FreeModes, ImpulseResponses, Response
+from .joined_systems import NUDGE, System
 
 Flags = NDArray[np.bool_]
 
@@ -25,6 +25,8 @@ GAIN_ROUNDING = 1e-10
 show. The shipped structures left up to 3e-11 on 32 random models of up to six states."""
 MARGIN, WIDE_MARGIN = 16, 1000
 """How many nudges' worth counts as real. To say falsely that an error has no bound is worse, so that needs more."""
+CANCELLING = GAIN_ROUNDING / NUDGE
+"""How many nudges' worth the rounding in gains may leave of terms that cancel."""
 
 
 class Squares(NamedTuple):
@@ -64,10 +66,12 @@ class MeanSquares:
         groups: Sequence[Indices],
         lead: System | None = None,
         added: Array | None = None,
+        first_ticks: int | None = None,
     ) -> None:
-        self.parts = [ImpulseResponses(part, groups, lead) for part in parts(system)]
+        self._is_forward = ~system.backward_states
+        self.parts = [ImpulseResponses(part, groups, lead, first=first_ticks) for part in parts(system)]
         self._nudged = [
-            ImpulseResponses(nudged, groups, lead and lead.nudged(), part.loops)
+            ImpulseResponses(nudged, groups, lead and lead.nudged(), part.loops, first_ticks)
             for part, nudged in zip(self.parts, parts(system.nudged()), strict=True)
         ]
         self._added = np.zeros((0, 0, system.outputs)) if added is None else added
@@ -94,6 +98,11 @@ class MeanSquares:
             exact.head[: len(added), : added.shape[1]] += added[:, :, None]
             yield exact, change
 
+    def free_modes(self, starts: Array) -> tuple[FreeModes, FreeModes]:
+        """Those of the forward pass from some states of the whole system, without the nudge and with it."""
+        forward = starts[:, self._is_forward]
+        return self.parts[0].free_modes(forward), self._nudged[0].free_modes(forward)
+
     @property
     def rounding(self) -> Array:
         """For each group and output, the part of the variance that could be rounding error."""
@@ -104,10 +113,16 @@ class MeanSquares:
         return np.asarray(variances(self.squares.cov) > margin**2 * self._nudge.cov + floor)
 
     def lasting(self, floor: Array) -> Flags:
-        """Where the others do. One that grows is smaller in the sums than where it leaves the delay lines."""
-        loops = self.parts[0].loops
+        """Where the others do."""
+        return np.asarray(variances(self.squares.lasting) > self.lasting_rounding(floor))
+
+    def lasting_rounding(self, floor: Array) -> Array:
+        """However faint a mode that lasts, it outgrows the rest. So the floor goes by the terms of such modes alone."""
+        loops, terms = self.parts[0].loops, CANCELLING**2 * self._nudge.lasting
+        # One that grows is smaller in the sums than where it leaves the delay lines.
         floor = floor * max(loops.radius, 1.0) ** (-2.0 * loops.flush)
-        return np.asarray(variances(self.squares.lasting) > WIDE_MARGIN**2 * self._nudge.lasting + floor)
+        share = min(float((terms / np.where(floor > 0, floor, np.inf)).max(initial=0.0)), 1.0)
+        return np.asarray(WIDE_MARGIN**2 * self._nudge.lasting + share * floor)
 
 
 def variances(cov: Array) -> Array:

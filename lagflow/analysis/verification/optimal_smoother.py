@@ -28,9 +28,9 @@ from lagflow.models.linear import Model
 from .joined_systems import System
 from .settled_equations import Ticks
 
-NOISE, CONTROL, START, INSTANT, OFFSET = range(5)
+NOISE, CONTROL, START, INSTANT = range(4)
 """The groups of inputs of `Innovations.source`. Only the first is random; each of the others is there to test that it
-leaves no error: the control input, the first state, the value of a continuous sensor at an instant, and a constant."""
+leaves no error: the control input, the first state, and the value of a continuous sensor at an instant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +54,15 @@ class Innovations:
         return np.where(own > 0, own, own.max() or 1.0)
 
     def source(self, signal: Array, reads_control: bool, has_offset: bool) -> tuple[System, list[Indices]]:
-        """From the groups of inputs, whose entries come with it, to ``signal @ xp`` and then to a diagram's inputs."""
+        """From the groups of inputs, whose entries come with it, to ``signal @ xp`` and then to a diagram's inputs.
+
+        Its states are ``xp`` and, for a diagram with an offset, one that keeps its initial value.
+        """
         n, deviations = len(self.A), self.deviations
         terms = np.ones(1) if self.terms is None else self.terms
         instants = 0 if self.terms is None else len(self.H) // len(terms)
-        widths = [self.drive.shape[1], self.B.shape[1], n, instants, int(has_offset)]
-        state, one, w, u, start, instant, offset = np.split(
+        widths = [self.drive.shape[1], self.B.shape[1], n, instants]
+        state, one, w, u, start, instant = np.split(
             np.eye(n + has_offset + sum(widths)), np.cumsum([n, has_offset, *widths[:-1]])
         )
         # Each test moves the state by about as much as it is in doubt, so that units do not count.
@@ -70,8 +73,7 @@ class Innovations:
         if self.terms is not None:
             at_start = [np.kron(np.eye(len(each) // len(terms)), terms) @ each for each in given]
             given += [at_start[0] + instant * np.abs(self.spread).max(), at_start[1]]
-        level = one + offset
-        whole = np.vstack([following, level, signal @ state, *given, level.sum(axis=0)])
+        whole = np.vstack([following, one, signal @ state, *given, one.sum(axis=0)])
         size = n + has_offset
         system = System.constant(whole[:size, :size], whole[:size, size:], whole[size:, :size], whole[size:, size:])
         return system, np.split(np.arange(sum(widths)), np.cumsum(widths[:-1]))

@@ -41,7 +41,7 @@ class Verification:
         ``marginal``: optimal on paper, but rounding errors add up. ``unresolved``: rounding hides the answer.
     cov : ndarray, shape (o, o)
         The true steady mean square of the error, averaged over a period and with no control input. It is infinite
-        where it has no bound.
+        where it has no bound, and NaN where it depends on an initial state whose prior is diffuse.
     optimal_cov : ndarray, shape (o, o)
         The least that any estimate could have, at this lag and under the truth.
     claimed_cov : ndarray of shape (o, o), or None
@@ -126,7 +126,7 @@ class Verification:
             By default from 0.01 to 100.
         """
         if not np.isfinite(self.cov.diagonal()).any():
-            raise DataError(f"the error of {self.name} has no bound, so there is nothing to plot")
+            raise DataError(f"the error of {self.name} has no bound or is not known, so there is nothing to plot")
 
         def errors(noise: str, factor: float) -> tuple[Array, Array]:
             found = self.scaled(**{noise: factor})

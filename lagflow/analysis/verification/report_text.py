@@ -14,6 +14,11 @@ from lagflow.support.messages import spelled
 from .excess_error import ExcessError
 from .mean_squares import Flags
 
+START_UP = (
+    "Its first steps differ from the later ones. What they and the initial values leave in a mode that does not decay "
+    "is not counted."
+)
+
 
 def report(
     name: str,
@@ -25,7 +30,7 @@ def report(
 ) -> str:
     columns = [["", *entries]]
     columns += [[title, *(_variance(each) for each in row)] for title, row in variances.items() if row is not None]
-    columns += [["excess", *(f"{each:.3g}" for each in excesses)]]
+    columns += [["excess", *("unknown" if math.isnan(each) else f"{each:.3g}" for each in excesses)]]
     widths = [max(map(len, column)) for column in columns]
     rows = [
         "  ".join(["", entry.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
@@ -39,7 +44,7 @@ def paragraphs(notes: Sequence[str]) -> list[str]:
 
 
 def _variance(value: float) -> str:
-    return "no bound" if value == math.inf else f"{value:.6g}"
+    return "no bound" if value == math.inf else "unknown" if math.isnan(value) else f"{value:.6g}"
 
 
 def faults(entries: Sequence[str], excess: ExcessError, has_lasting_loop: bool) -> Iterator[str]:
@@ -55,8 +60,22 @@ def faults(entries: Sequence[str], excess: ExcessError, has_lasting_loop: bool) 
     if excess.follows_control.any():
         effect = "It adds up without bound" if excess.sums_control.any() else "The figures are for u = 0"
         yield f"The control input u leaves an error in {named(excess.follows_control)}, unlike the optimum. {effect}."
-    if excess.is_biased.any():
-        yield f"A constant in the diagram biases {named(excess.is_biased)}, and the error includes that."
+    unfollowed = "The model has a mode that neither decays nor is driven, and the diagram does not follow it."
+    if (is_unknown := excess.is_unknown & ~excess.grows).any():
+        yield (
+            f"{unfollowed} The error in {named(is_unknown)} is bounded, but depends on the initial state, whose prior "
+            "is diffuse. Give the model x0 and a finite P0 for a figure."
+        )
+    is_biased = excess.is_biased & ~(excess.is_unknown | excess.grows)
+    if (by_model := is_biased & excess.follows_start).any():
+        yield f"{unfollowed} From x0 and P0, that biases {named(by_model)}, and the error includes that."
+    if (by_diagram := is_biased & ~excess.follows_start).any():
+        yield f"A constant or an initial value in the diagram biases {named(by_diagram)}, and the error includes that."
+
+
+def optimal_on_paper(counts_start: bool) -> str:
+    proviso = "" if counts_start else ", its start aside"
+    return f"On paper it is the optimal smoother{proviso}, but rounding errors do not die away in it."
 
 
 def lasting_loop(loop: FeedbackLoop) -> str:

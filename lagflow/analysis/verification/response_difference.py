@@ -11,6 +11,7 @@ from lagflow.analysis.linear.poles import Indices
 from lagflow.analysis.linear.signal_flow import Unanalysable
 from lagflow.blocks.symbolic.operations import Array
 
+from .free_response import FreeResponse
 from .impulse_responses import ImpulseResponses
 from .joined_systems import System, difference
 from .mean_squares import GAIN_ROUNDING, MARGIN, MeanSquares, Squares, variances
@@ -38,7 +39,7 @@ class Place(NamedTuple):
 
 
 class ResponseDifference:
-    def __init__(self, a: SettledEquations, b: SettledEquations, ticks: Ticks | None) -> None:
+    def __init__(self, a: SettledEquations, b: SettledEquations, ticks: Ticks | None, counts_start: bool) -> None:
         first, second = a.system(ticks), b.system(ticks)
         self._entries = sum(each.size for each in a.inputs)
         self._steps = round(ticks.duration / (a.flow.netlist.time_step or 1)) if ticks else 1
@@ -47,19 +48,23 @@ class ResponseDifference:
         """For each entry of the inputs, its coefficients."""
         groups = [*self._moving, *np.arange(moving, first.inputs)[:, None]]
         source = _source(first.inputs, bool(a.offsets or b.offsets))
+        whole = difference(source, first, second)
+        start = whole.layout.initial() * counts_start
+        start[: source.ports] = 1
+        # Sequences of the periods p and q that agree in p + q places agree in all (Fine and Wilf's theorem).
+        enough = len(first.matrices) + len(second.matrices)
         with np.errstate(all="ignore"):
-            self._found = MeanSquares(past_and_future, difference(source, first, second), groups)
+            self._found = MeanSquares(past_and_future, whole, groups, first_ticks=enough)
             sizes = _sizes(source, first, groups)
             self._floor = GAIN_ROUNDING**2 * sizes
             self._differs, self._keeps = self._found.decaying(self._floor, MARGIN), self._found.lasting(self._floor)
+            self.offset_outputs = np.flatnonzero(FreeResponse.of(self._found, start[None], self._floor[-1, 0]).lasts)
+            """The entries of the outputs in which constants and initial values leave a lasting difference."""
         is_resolved = (self._found.rounding <= RESOLVED**2 * sizes) | (sizes == 0)
-        if not (is_resolved[:-1].all() or self._differs[:-1].any() or self._keeps.any()):
+        if not (
+            is_resolved[:-1].all() or self._differs[:-1].any() or self._keeps[:-1].any() or len(self.offset_outputs)
+        ):
             raise Unanalysable("their terms cancel so closely that rounding would hide a difference")
-
-    @property
-    def offset_outputs(self) -> Indices:
-        """The entries of the outputs in which their constants leave a lasting difference."""
-        return np.flatnonzero(self._keeps[-1].any(axis=0))
 
     def first(self) -> Place | None:
         """The entry nearest to its impulse, or None if they respond alike to their inputs."""
@@ -73,7 +78,7 @@ class ResponseDifference:
     def _places(self, part: int) -> Iterator[Place]:
         """In the past or the future, for each group of inputs and few ticks: the first clear one, or the largest."""
         exact, direction = self._found.parts[part], -1 if part else 1
-        period = len(exact.system.matrices)
+        period, faintest = len(exact.system.matrices), np.sqrt(self._found.lasting_rounding(self._floor))
         for response, change in self._found.responses(part):
             lasting = exact.left_out(response)
             for number, group in enumerate(exact.groups[:-1]):
@@ -82,6 +87,9 @@ class ResponseDifference:
                 sizes = np.abs(terms).max(axis=1) * (keeps | differs)
                 doubts = np.abs(change.head[:, group]).max(axis=(0, 1))
                 is_clear = sizes > MARGIN * doubts + np.sqrt(self._floor[number])
+                if not is_clear.any():  # A faint mode that lasts shows from where nothing else cancels it.
+                    own = np.abs(lasting[:, group]).max(axis=1)
+                    is_clear = (own > faintest[number]) & (2 * sizes > own)
                 where = np.unravel_index((is_clear if is_clear.any() else sizes).argmax(), sizes.shape)
                 age, column, output = map(int, where)
                 start = direction * (age - (number < len(self._moving)))

@@ -24,10 +24,12 @@ from lagflow.analysis.linear.sources_as_inputs import source_levels
 from lagflow.analysis.linear.step_matrices import StepEquations
 from lagflow.analysis.linear.transition_matrices import StateLayout
 from lagflow.analysis.linear.wire_taps import add_moving_inputs, tapped, within
+from lagflow.analysis.stability.feedback_loop import FeedbackLoop
 from lagflow.analysis.stability.loop_verdict import matrices_over, method_and_steps
 from lagflow.blocks.symbolic.operations import Array
 from lagflow.blocks.symbolic.values import Value, symbol
 from lagflow.graphs import Diagram
+from lagflow.runtime.gain_periods import timing_of
 from lagflow.support.errors import DiagramError
 
 from .collocation import RADIANS, EvenCells
@@ -57,6 +59,9 @@ class Ports(NamedTuple):
 class DiagramEquations:
     """From some inputs of a diagram to some of its wires."""
 
+    has_start_up = False
+    """Whether its first steps may differ from these equations, which then do not tell what its states keep."""
+
     def __init__(self, diagram: Diagram, ports: Ports) -> None:
         netlist, taps = tapped(diagram, ports.inputs, [*ports.outputs, *filter(None, [ports.claim])])
         add_moving_inputs(netlist, taps)
@@ -82,9 +87,9 @@ class DiagramEquations:
     def _offsets(self, needed: Sequence[Value]) -> dict[Value, Array]:
         flow = self.flow
         added = flow.sources(value for value in needed if value in flow.signals)
-        sources = list(dict.fromkeys([*added, *(value for value in self.outputs if value not in flow.signals)]))
+        self._sources = list(dict.fromkeys([*added, *(value for value in self.outputs if value not in flow.signals)]))
         offsets = {}
-        for source, level in source_levels(flow, sources)[0].items():
+        for source, level in source_levels(flow, self._sources)[0].items():
             if level is None or source.loops:
                 raise Unanalysable(
                     f"{flow.blame(source)} adds a signal of its own that keeps changing; make that an input"
@@ -92,6 +97,11 @@ class DiagramEquations:
             if level.any():
                 offsets[source] = level
         return offsets
+
+    def own(self, loops: Sequence[FeedbackLoop]) -> list[FeedbackLoop]:
+        """Those of the diagram's loops that are on the way to the outputs."""
+        blocks = {memory.node.path for memory in self.memories}
+        return [loop for loop in loops if not blocks.isdisjoint(loop.blocks)]
 
     def with_one_offset(self, matrices: Array) -> Array:
         """The last columns, those of the ``offsets``, become one, for an input that is one."""
@@ -118,6 +128,8 @@ class SettledEquations(DiagramEquations):
         method, self.steps = method_and_steps(record, self.linear.gains, StateLayout(self.memories))
         if method == "run":
             raise Unanalysable("its gains neither settle nor repeat")
+        timing = timing_of(self.flow.writes, [*self.linear.gains, *self._sources])
+        self.has_start_up = bool(timing.start or timing.flush or timing.irregular or self.flow.netlist.backward)
         self.hybrid = self._hybrid(record) if self.is_continuous else None
         if self.hybrid is None:
             matrices = np.roll(matrices_over(self.linear, record, method, self.steps), record.first, 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,7 +19,7 @@ from lagflow.models.continuous import ContinuousModel
 from lagflow.models.linear import Model, StateModel, varying_matrices
 from lagflow.support.arrays import as_count
 from lagflow.support.errors import DataError, DiagramError, ModelError, suggest
-from lagflow.support.messages import option, spelled
+from lagflow.support.messages import option, spelled, warn
 
 from .settled_equations import as_analysed
 
@@ -59,11 +60,14 @@ class SmoothingProblem:
         truth: StateModel | None,
         output: str | None,
         signal: Signal,
+        dt: float | None,
     ) -> SmoothingProblem:
         lag = None if lag is None else as_count(option("lag"), lag, otherwise=", in steps")
-        diagram = _designed(checked(diagram), model, lag)
+        diagram = _designed(checked(diagram), model, lag, dt)
         truth = model if truth is None else truth
-        linear = _own_model(diagram) if truth is None else _in_the_time_of(diagram, truth)
+        linear = _own_model(diagram) if truth is None else _in_the_time_of(diagram, truth, dt)
+        if dt is not None and "dt" not in diagram.params and not any(each and each.is_timed for each in (model, truth)):
+            raise DataError(f"{option('dt')} is for a continuous model, but this one takes one step for each row")
         output, estimand = output or _only_output(diagram), diagram.spec.estimates
         if signal is None and estimand and estimand.signal:
             signal = _constant(diagram, estimand.signal)
@@ -106,14 +110,18 @@ def holds_model(diagram: Diagram) -> bool:
     return diagram.params.keys() >= set(_needed(diagram))
 
 
-def _designed(diagram: Diagram, model: StateModel | None, lag: int | None) -> Diagram:
-    """A diagram that works its gains out from a model and a lag is given them. Any other is left as it is."""
+def _designed(diagram: Diagram, model: StateModel | None, lag: int | None, dt: float | None) -> Diagram:
+    """A diagram that works its gains out from a model, a lag and a step is given them. Any other is left as it is."""
+    if dt is not None and (isinstance(dt, bool) or not isinstance(dt, numbers.Real) or not 0 < dt < np.inf):
+        raise DataError(f"{option('dt')} must be a positive number, but it is {dt!r}")
+    if dt is not None and "dt" not in diagram.params and diagram.netlist.time_step not in (None, dt):
+        raise DataError(f"{option('dt')} is {dt:g}, but the diagram's time_step is {diagram.netlist.time_step:g}")
     if model is not None:
-        _linear(model)
+        model = averaged_for(diagram, model, dt)
     if diagram.params.get("transition_function") or diagram.params.get("has_formulas"):
         raise DiagramError(f"the diagram's model is not linear, so its error has no exact formula; {use_simulate()}")
     takes_model = model is not None and holds_model(diagram)
-    settings = {"lag": lag, "shifted_by_lag": True}
+    settings = {"lag": lag, "dt": dt, "shifted_by_lag": True}
     settings = {name: value for name, value in settings.items() if name in diagram.params and value is not None}
     return diagram.with_params(model if takes_model else None, **settings) if takes_model or settings else diagram
 
@@ -127,16 +135,35 @@ def _linear(model: object) -> LinearModel:
     return model
 
 
-def _in_the_time_of(diagram: Diagram, model: StateModel) -> LinearModel:
-    """A model with a sampled sensor is taken at the diagram's step."""
+def sampled_model(model: ContinuousModel, dt: float) -> Model:
+    """The model of the rows. Averaging a continuous sensor over a step adds to its ``D``."""
+    sampled, direct = model.discretise(dt), model.feedthrough(dt)
+    return sampled.replace(D=direct + (0 if sampled.D is None else sampled.D)) if direct.any() else sampled
+
+
+def averaged_for(diagram: Diagram, model: StateModel, dt: float | None) -> LinearModel:
+    """A diagram in discrete time reads a continuous sensor's average over each step."""
     model = _linear(model)
+    if isinstance(model, Model) or model.R is not None or diagram.netlist.time_step is not None:
+        return model
+    if dt is None:
+        raise ModelError(
+            "the model has a continuous sensor, but the diagram has no time_step. To average the sensor over each "
+            f"row, give the time between rows with {spelled('dt=', '--dt')}"
+        )
+    return sampled_model(model, dt)
+
+
+def _in_the_time_of(diagram: Diagram, model: StateModel, dt: float | None) -> LinearModel:
+    """A model with a sampled sensor is taken at the diagram's step."""
+    model = averaged_for(diagram, model, dt)
     if isinstance(model, ContinuousModel) and model.R is not None:
-        step = diagram.netlist.time_step or (_constant(diagram, "dt").item() if "dt" in diagram.params else 1.0)
-        model = model.discretise(step)
+        step = diagram.netlist.time_step or (_constant(diagram, "dt").item() if "dt" in diagram.params else dt)
+        if step is None:
+            warn(f"taking the time between rows to be 1; give another with {spelled('dt=', '--dt')}")
+        model = model.discretise(step or 1.0)
     if is_smoother(diagram) and model.D is not None:  # D u is taken out of z before such a structure gets it.
         model = model.replace(D=0 * model.D)
-    if isinstance(model, ContinuousModel) and diagram.netlist.time_step is None:
-        raise ModelError("the model has a continuous sensor, but the diagram has no time_step; discretise the model")
     return model
 
 

@@ -27,14 +27,15 @@ def past_and_future(system: System) -> list[System]:
     if layout.size > MOST_STATES:
         raise Unanalysable(f"it has a backward pass and {layout.size:,} states, and the limit is {MOST_STATES:,}")
     step, D = one_step(layout.depths, matrix), matrix[system.ports :, system.ports :]
-    back = np.array([memory.state.order == "backward" for memory in system.memories])[layout.owners]
+    back = system.backward_states
     (A11, A12), (A21, A22) = ([step.A.toarray()[np.ix_(i, j)] for j in (~back, back)] for i in (~back, back))
     B1, B2, C1, C2 = step.B[~back], step.B[back], step.C[:, ~back], step.C[:, back]
-    X, closed = np.zeros_like(A21), np.eye(len(A11))
+    X = np.zeros_like(A21)
+    closed: Array = np.eye(len(A11))
     # No loop runs both ways, so each round takes in one more turn from a forward pass to a backward one.
     for _ in range(len(system.memories) if A12.any() else 1):
         X = _stein(A22, closed @ A11, A21)
-        closed = np.linalg.inv(np.eye(len(A11)) - A12 @ X)
+        closed = np.asarray(np.linalg.inv(np.eye(len(A11)) - A12 @ X), float)
     forward, from_future, from_input = closed @ A11, closed @ A12, closed @ B1
     backward, backward_input = A22 + A22 @ X @ from_future, B2 + A22 @ X @ from_input
     Y = _stein(backward.T, forward.T, from_future.T).T

@@ -18,7 +18,7 @@ from lagflow.models.linear import Model
 from lagflow.runtime.integrator import too_long
 from lagflow.support.errors import DiagramError
 
-from .excess_error import ExcessError, Smoothing
+from .excess_error import ExcessError, Smoothing, Start
 from .findings import RESOLVED, Findings
 from .fixed_points import FixedPoint
 from .joined_systems import NUDGE
@@ -70,34 +70,38 @@ class Verifier:
     def _findings(self, truth: LinearModel) -> Findings:
         problem = replace(self._problem, truth=truth)
         optimum = DiscreteOptimum(truth) if isinstance(truth, Model) else ContinuousOptimum(truth, problem.time_step)
+        start = Start(truth.x0, truth.P0, is_followed=True)
         equations: DiagramEquations
         if self._settled:
-            equations, claim, excess = self._settled, self._claim, self._over_a_period(self._settled, optimum)
+            start = start._replace(is_followed=not (self._settled.has_start_up and self._lasting_loops(self._settled)))
+            equations, claim, excess = self._settled, self._claim, self._over_a_period(self._settled, optimum, start)
         else:
             assert problem.point
             equations = FixedPoint.settled(problem.diagram, problem.point, optimum.time_constant, self._ports)
-            claim, excess = equations.claimed_cov, self._at_a_point(equations, optimum)
-        # A fixed point's estimate is meant to be held.
-        harmless = ("stable", "bounded", "marginal") if problem.point else ("stable", "bounded")
-        blocks = {memory.node.path for memory in equations.memories}
-        loops = [loop for loop in self._loops if loop.verdict not in harmless and not blocks.isdisjoint(loop.blocks)]
+            claim, excess = equations.claimed_cov, self._at_a_point(equations, optimum, start)
         optimal = problem.signal @ optimum.cov(problem.horizon) @ problem.signal.T
-        return Findings(problem, optimal, claim, excess, loops, self._tolerance)
+        loops = self._lasting_loops(equations)
+        return Findings(problem, optimal, claim, excess, loops, self._tolerance, start.is_followed)
+
+    def _lasting_loops(self, equations: DiagramEquations) -> list[FeedbackLoop]:
+        # A fixed point's estimate is meant to be held.
+        harmless = ("stable", "bounded", "marginal") if self._problem.point else ("stable", "bounded")
+        return equations.own([loop for loop in self._loops if loop.verdict not in harmless])
 
     def _over_a_period(
-        self, equations: SettledEquations, optimum: Optimum, instants: int = FEWEST_INSTANTS
+        self, equations: SettledEquations, optimum: Optimum, start: Start, instants: int = FEWEST_INSTANTS
     ) -> ExcessError:
         problem = self._problem
         if isinstance(optimum, DiscreteOptimum):
-            return self._excess(Smoothing(equations, equations.system(), optimum.innovations, problem.lag))
+            return self._excess(Smoothing(equations, equations.system(), optimum.innovations, problem.lag, start))
         ticks = common_ticks([equations], optimum.rates, problem.lag, instants)
         lag = round(problem.lag * problem.time_step / ticks.duration)
-        excess = self._excess(Smoothing(equations, equations.system(ticks), optimum.in_ticks(ticks), lag))
+        excess = self._excess(Smoothing(equations, equations.system(ticks), optimum.in_ticks(ticks), lag, start))
         if excess.swings and len(excess.cov) < equations.steps and instants < MOST_INSTANTS:
-            return self._over_a_period(equations, optimum, MOST_INSTANTS)
+            return self._over_a_period(equations, optimum, start, MOST_INSTANTS)
         return excess
 
-    def _at_a_point(self, equations: FixedPoint, optimum: Optimum) -> ExcessError:
+    def _at_a_point(self, equations: FixedPoint, optimum: Optimum, start: Start) -> ExcessError:
         if isinstance(optimum, DiscreteOptimum):
             (before, after), innovations, doubt = equations.systems(None), optimum.innovations, GAIN_ROUNDING
         else:
@@ -105,7 +109,7 @@ class Verifier:
             # Its gains are known only as the Runge-Kutta rule gives them.
             radians = float(np.abs(optimum.rates).max()) * self._problem.time_step
             doubt = min(max(radians**4, GAIN_ROUNDING), COARSEST_GAINS)
-        return self._excess(Smoothing(equations, before, innovations, len(after.matrices) - 1, after, doubt))
+        return self._excess(Smoothing(equations, before, innovations, len(after.matrices) - 1, start, after, doubt))
 
     def _excess(self, smoothing: Smoothing) -> ExcessError:
         try:

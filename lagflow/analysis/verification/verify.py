@@ -22,6 +22,7 @@ def verify(
     output: str | None = None,
     signal: Signal = None,
     tolerance: float = 0.0,
+    dt: float | None = None,
 ) -> Verification:
     """The true steady error of a linear smoother, and whether it is the optimal one. No random numbers are used.
 
@@ -42,6 +43,8 @@ def verify(
         default it is what the diagram's ``estimates`` says, or else the state or ``H x``, whichever has its size.
     tolerance : float
         The excess in each entry that still counts as optimal. By default only rounding error does.
+    dt : float, optional
+        The time between rows, for a continuous model. By default the diagram's own step, which this otherwise sets.
 
     Returns
     -------
@@ -59,7 +62,7 @@ def verify(
     """
     if isinstance(tolerance, bool) or not isinstance(tolerance, int | float) or not 0 <= tolerance < math.inf:
         raise DataError(f"{option('tolerance')} must be a number, zero or more, as in 1e-6, but it is {tolerance!r}")
-    problem = SmoothingProblem.of(diagram, model, lag, truth, output, signal)
+    problem = SmoothingProblem.of(diagram, model, lag, truth, output, signal, dt)
     try:
         return Verifier(problem, tolerance).under(problem.truth, is_other=truth is not None)
     except Nonlinear as error:

@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -6,7 +7,7 @@ import typer
 
 from lagflow.analysis.verification.equivalence import Equivalence, equivalent
 from lagflow.analysis.verification.report import Verification
-from lagflow.analysis.verification.smoothing_problem import Signal, holds_model
+from lagflow.analysis.verification.smoothing_problem import Signal, averaged_for, holds_model
 from lagflow.analysis.verification.verify import verify
 from lagflow.cli.model_flags import (
     DiagramArgument,
@@ -34,6 +35,7 @@ def command(
     diagram: DiagramArgument,
     choice: ModelChoice,
     lag: LagOption = None,
+    dt: Annotated[float | None, option("STEP", "The time between rows, for a continuous model.")] = None,
     settings: SetOption = None,
     against: Annotated[str | None, option("DIAGRAM", "Say whether it is equivalent to this one instead.")] = None,
     truth: Annotated[Path | None, option("MODEL_FILE", "The model that gives the data, if it is another.")] = None,
@@ -60,16 +62,17 @@ def command(
     """
     if plot is not None:
         check_target(plot)
-    model, params = model_and_params(choice, None, settings)
+    model, params = model_and_params(choice, None, [*(settings or ()), *([] if dt is None else [f"dt={dt}"])])
+    dt = params.pop("dt", None)
     diagrams = [load(source) for source in (diagram, against) if source is not None]
     for name in params:
         if not any(name in each.params for each in diagrams):
             diagrams[0].with_params(**{name: params[name]})  # Its error names the place, and a param that is near.
 
     def with_settings(loaded: Diagram) -> Diagram:
-        given = params if lag is None else params | {"lag": lag}
+        given = params | {name: value for name, value in {"lag": lag, "dt": dt}.items() if value is not None}
         own = {name: value for name, value in given.items() if name in loaded.params}
-        return loaded.with_params(model if holds_model(loaded) else None, **own)
+        return loaded.with_params(averaged_for(loaded, model, dt) if model and holds_model(loaded) else None, **own)
 
     found: Verification | Equivalence
     if against is None:
@@ -77,12 +80,14 @@ def command(
         if model and holds_model(designed) and params.keys() & model.params().keys():
             model = None  # What --set has changed of it, only the diagram holds.
         found = verify(
-            designed, model, lag, truth=data, output=output, signal=_signal(signal), tolerance=tolerance or 0
+            designed, model, lag, truth=data, output=output, signal=_signal(signal), tolerance=tolerance or 0, dt=dt
         )
     else:
         for flag, value in {"--truth": truth, "--signal": signal, "--tolerance": tolerance, "--plot": plot}.items():
             if value is not None:
                 raise DataError(f"{flag} is for judging one diagram, so it does not go with --against")
+        if dt is not None and not any("dt" in each.params for each in diagrams):
+            raise DataError("neither diagram has a param dt to set")
         found = equivalent(with_settings(diagrams[0]), with_settings(diagrams[1]), split_names(output))
     print(json.dumps(found.to_dict(), indent=2) if as_json else found)
     if plot is not None and isinstance(found, Verification):
@@ -92,8 +97,8 @@ def command(
 
 
 def _plot(found: Verification, path: Path) -> None:
-    if found.verdict in ("unbounded", "unstable"):
-        warn(f"{path} is not drawn, since the error has no bound")
+    if found.verdict in ("unbounded", "unstable") or math.isnan(found.excess):
+        warn(f"{path} is not drawn, since the error has no bound or is not known")
     else:
         found.plot(path)
 

@@ -194,12 +194,13 @@ def test_only_the_entries_that_wander_have_no_bound():
     [
         (lf.Model(1.0001, 1, 0.1, 1), 3),
         (lf.Model(1, 1.001, 0.1, 1), 3),
-        (lf.Model(1, 0.5, 0, 1), 3),
+        (lf.Model([[1, 1], [0, 1]], [[0.5, 0]], np.zeros((2, 2)), 1), 3),
         (lf.Model(2, 1, 1, 1), 80),
     ],
 )
 def test_a_truth_that_wanders_otherwise(truth, lag):
-    assert lf.verify(lf.load("innovation_ladder", model=WALK, lag=lag), truth=truth).verdict == "unbounded"
+    found = lf.verify(lf.load("innovation_ladder", model=WALK, lag=lag), truth=truth, signal=np.eye(1, truth.n))
+    assert found.verdict == "unbounded"
 
 
 def test_a_state_too_small_for_the_trace():
