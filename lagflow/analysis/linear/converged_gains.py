@@ -140,7 +140,8 @@ class GainRecord:
         outputs = {str(number): stack for number, (stack, _) in enumerate(self._stacks.values())}
         self._program = _program(flow, outputs)
         behind = set(flow.behind(outputs.values()))
-        self._is_fixed = not any(value.op in ("step", "read", "symbol") for value in behind)
+        # Constants that only pass through delays are final as soon as they have.
+        self._shortest = WINDOW if self.is_recursive or any(value.op in ("step", "symbol") for value in behind) else 2
         passes = (math.prod(each.count for each in value.loops if isinstance(each.count, int)) for value in behind)
         self._cost = sum(passes)
         self._most = max(NUMBERS // sum(stack.size for stack in outputs.values()), 2)
@@ -176,11 +177,6 @@ class GainRecord:
             self._peaks[value] = max(self._peaks.get(value, 0.0), float(np.abs(window[value]).max()))
 
     def _record(self, longest: int | None) -> None:
-        if self._is_fixed:
-            self._take(0, 1)
-            self.window = {value: rows.repeat(2, axis=0) for value, rows in self.window.items()}
-            self.count, self.settled = 2, not self.overflowed
-            return None
         timing, periods = self.timing, {name: _feed_period(data) for name, data in self._feeds.items()}
         if None in periods.values():
             length = min(*map(len, self._feeds.values()), longest or self._most, self._most)
@@ -191,11 +187,11 @@ class GainRecord:
         for name, period in periods.items():
             self._feeds[name] = self._feeds[name][:period]
             timing.period = math.lcm(timing.period, period or 1)
-        count = min(max(2 * timing.period, WINDOW), self._most)
+        count = min(max(2 * timing.period, self._shortest), self._most)
         if 2 * timing.period > min(count, 4 * LONGEST):
             raise Unanalysable(f"its gains repeat only every {timing.period:,} steps, which is too long to follow")
         limit = min(longest or LONGEST, COMPILED_WORK // self._cost)
-        self._take(self._start_up() + timing.flush + WINDOW // 2, count)
+        self._take(self._start_up() + timing.flush + self._shortest // 2, count)
         while self.is_recursive and not (self.overflowed or self._repeats(1e-12)) and self._done < limit:
             self._take(self._done, count)
         self.settled = not self.overflowed and self._repeats(1e-9)

@@ -257,3 +257,14 @@ def test_scaling_the_noises(tmp_path):
     np.testing.assert_allclose(against_Q.lines[0].get_ydata(), [0.5025, 0.75])
     np.testing.assert_allclose(against_R.lines[0].get_ydata(), [0.075, 5.025])
     assert (tmp_path / "errors.svg").exists()
+
+
+@pytest.mark.slow
+def test_a_tracker_on_a_target_ten_times_as_rough():
+    """It claims a summed variance of 0.130, and has over three times that."""
+    design = {"A": [[1, 1], [0, 1]], "H": [[1, 0]], "Q": [[0.01]], "R": [[1]], "G": [[0.5], [1]]}
+    design = {name: np.array(each, float) for name, each in (design | {"x0": [0, 0], "P0": np.eye(2)}).items()}
+    truth = design | {"Q": 10 * design["Q"]}
+    found = lf.verify(lf.load("innovation_ladder", model=lf.Model(**design), lag=5), truth=lf.Model(**truth))
+    np.testing.assert_allclose(found.cov, by_conditioning(design, truth, 100, 106)[0], rtol=1e-6)
+    assert (found.claimed_cov.trace(), found.cov.trace()) == pytest.approx((0.130, 0.435), abs=5e-4)
