@@ -264,3 +264,9 @@ def test_a_form_that_is_not_known_shows_by_its_carries(attempt, form, parts):
 
 def test_a_track_in_minutes_says_that_its_speeds_are_not_in_seconds(attempt):
     assert "not in seconds" in attempt("Time (min),lat,lon\n0,47,8\n1,47.0006,8\n", time=1, track="lat,lon")[1]
+
+
+def test_first_rows_of_marks_are_no_header(advised):
+    table = advised("site,a,b\nweir,**,**\nmill,**,**\nford,1,2\nlock,3,4\n")
+    assert table.names == ("a", "b")
+    assert_array_equal(table.values[:, 0], [np.nan, np.nan, 1, 3])

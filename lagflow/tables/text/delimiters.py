@@ -94,6 +94,11 @@ class Row:
     def is_data(self) -> bool:
         return self.has_value or (Kind.MISSING in self.kinds and Kind.TEXT not in self.kinds)
 
+    def has_only_marks(self, columns: frozenset[int]) -> bool:
+        """Whether they all hold one mark such as ``**``, which stands for missing values and names nothing."""
+        cells = [cell.strip() for index, cell in enumerate(self.cells) if index in columns]
+        return len(cells) > 1 == len(set(cells)) and not any(map(str.isalnum, cells[0]))
+
     def count(self, columns: frozenset[int], *kinds: Kind) -> int:
         return sum(kind in kinds for index, kind in enumerate(self.kinds) if index in columns)
 
@@ -162,7 +167,12 @@ class Rows:
         wide = row.filled >= min(self.filled, 2)
         if any(FRAGMENT.fullmatch(cell.strip()) for cell in row.cells) or RULE.fullmatch(row.text):
             return False
-        return wide and not row.has_value and named > 0 and named >= len(self.columns) / 2
+        return (
+            wide
+            and not (row.has_value or row.has_only_marks(self.columns))
+            and named > 0
+            and named >= len(self.columns) / 2
+        )
 
     def as_header(self, row: Row) -> Row | None:
         """The row, split so that it has one name for each column, if that can be done."""

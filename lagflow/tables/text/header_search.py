@@ -216,7 +216,7 @@ class HeaderRows:
 
     def _check(self, name: str, header: Row, unnamed: int, last: int, below: list[Row]) -> None:
         table, line = self._table, header.number
-        unread = takewhile(lambda row: not row.is_data, below)
+        unread = takewhile(lambda row: not (row.is_data or row.has_only_marks(table.columns)), below)
         words = [row for row in unread if row.count(table.columns, Kind.TEXT) > 1]
         if table.delimiter == " " and len(header.cells) + unnamed != table.width and not self._options.ragged:
             cause = f"it has {len(header.cells)} words over {table.width} cells. Put names with spaces in quotes"
