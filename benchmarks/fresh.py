@@ -64,13 +64,15 @@ def stability(lag: str) -> None:
 
 
 def verification(name: str) -> None:
-    """Print the time taken to load and verify a structure, and the verdict."""
+    """Print the time taken to load and verify a structure, then the same with all imports done, and the verdict."""
     import lagflow as lf
 
-    model = lf.Model(**workloads.model("W2")._asdict())
-    start = time.perf_counter()
-    verdict = lf.verify(lf.load(name, model=model, lag=workloads.LAG)).verdict
-    print(time.perf_counter() - start, verdict)
+    first = lf.Model(**workloads.model("W2")._asdict())
+    for model in first, first.replace(Q=2 * first.Q):
+        start = time.perf_counter()
+        verdict = lf.verify(lf.load(name, model=model, lag=workloads.LAG)).verdict
+        print(time.perf_counter() - start, end=" ")
+    print(verdict)
 
 
 def fixed_interval(library: str, data: str, out: str) -> None:

@@ -48,10 +48,11 @@ def stability(scale: int) -> Iterator[Row]:
 
 def verification(scale: int) -> Iterator[Row]:
     for name in ("innovation_ladder", "sliding_window"):
-        runs = [run.output.split() for run in _cold(*FRESH, "verification", name)]
-        seconds, verdict = min((float(seconds), verdict) for seconds, verdict in runs)
-        failure = "" if verdict == "optimal" else f"an exact structure was called {verdict}"
-        yield Row(f"Loading and verifying `{name}`, lag 20, W2, cache cold", seconds, "s", at_most=1, failure=failure)
+        *times, verdicts = zip(*(run.output.split() for run in _cold(*FRESH, "verification", name)), strict=True)
+        failure = "" if set(verdicts) == {"optimal"} else f"an exact structure was called {verdicts[0]}"
+        for when, seconds in zip(("with the imports, cache cold", "again with new numbers"), times, strict=True):
+            job = f"Loading and verifying `{name}`, lag 20, W2, {when}"
+            yield Row(job, min(map(float, seconds)), "s", at_most=1, failure=failure)
 
 
 def memory(scale: int) -> Iterator[Row]:

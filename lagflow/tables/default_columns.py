@@ -44,7 +44,7 @@ def _holds_numbers(source: Source, options: TableOptions, index: int) -> bool:
             break
     else:
         # A log that has only just begun may have no more than a mark for the value that is to come.
-        is_early = options.growing and not is_blank and len(sample) < _FIRST_ROWS
+        is_early = options.growing and not (is_blank or options.saved_columns) and len(sample) < _FIRST_ROWS
         if is_awaited := is_early or not source.sees_all:
             note("it has no value yet, and is taken to be a column of numbers.")
         elif not is_blank or options.growing:
