@@ -270,3 +270,11 @@ def test_first_rows_of_marks_are_no_header(advised):
     table = advised("site,a,b\nweir,**,**\nmill,**,**\nford,1,2\nlock,3,4\n")
     assert table.names == ("a", "b")
     assert_array_equal(table.values[:, 0], [np.nan, np.nan, 1, 3])
+
+
+def test_labels_that_all_name_a_statistic_are_not_each_checked(attempt, monkeypatch):
+    checked, confirm = [], row_statistics.RowStatistics.confirm
+    monkeypatch.setattr(row_statistics.RowStatistics, "confirm", lambda *given: checked.append(1) or confirm(*given))
+    table, _ = attempt("name,v\n" + "".join(f"count {k},0.25\n" for k in range(1000)) + "Total,250\n")
+    assert table.values[:, 0].tolist() == [0.25] * 1000
+    assert len(checked) < 250

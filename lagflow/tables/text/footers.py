@@ -32,7 +32,11 @@ class Footers:
         """The labels of more than one such row."""
 
     def may_be_among(self, labels: set[str]) -> bool:
-        return bool(self._guesses and STATISTIC.search("\n".join(labels - self._ordinary)))
+        """A check goes through all rows. So once many have had labels such as ``count 17``, only bare words count."""
+        labels = labels - self._ordinary if self._guesses else set()
+        if len(self._kept) == _FOOTER_LINES:
+            return any(map(STATISTIC.fullmatch, labels))
+        return bool(STATISTIC.search("\n".join(labels)))
 
     def rows(self, line: Row) -> Iterator[Row]:
         """The lines that this one shows to be rows: any that were held, and itself."""
