@@ -10,7 +10,6 @@ from .column_source import SAMPLE_ROWS, Source, column_place, column_title
 from .options import TableOptions
 
 _FIRST_ROWS = 20
-_TO_CHOOSE = "Choose others with --columns."
 
 
 def default_columns(source: Source, options: TableOptions, excluded: Container[int]) -> list[int]:
@@ -24,39 +23,52 @@ def default_columns(source: Source, options: TableOptions, excluded: Container[i
         return saved
     for index in source.row_names.intersection(numeric) if len(numeric) > 1 else ():
         numeric.remove(index)
-        source.guesses.note(column_place(source, index), f"left out, as it names the rows. {_TO_CHOOSE}")
+        _note(source, index, "left out, as it names the rows.")
     return numeric
 
 
 def _holds_numbers(source: Source, options: TableOptions, index: int) -> bool:
-    missing, sample = missing_spellings(options.missing_texts), source.sample[index]
-
-    def note(text: str) -> None:
-        source.guesses.note(column_place(source, index), f"{text} {_TO_CHOOSE}", f"{index} {text}")
-
-    is_blank = not any(map(str.strip, sample))
-    ends_rows = is_blank and source.names[index:] == [f"column{index + 1}"]  # As when a delimiter ends each.
-    if ends_rows and (source.live or source.names[0] != "column1"):
+    ends_rows = _is_blank(source, index) and source.names[index:] == [f"column{index + 1}"]
+    if ends_rows and (source.live or source.names[0] != "column1"):  # A delimiter ends each row.
         return False
-    for cells in itertools.chain([sample], source.look_ahead(index)):
-        absent = {cell for cell in set(cells) if kind_of(cell, missing) in (Kind.BLANK, Kind.MISSING)}
-        if present := [cell for cell in cells if cell not in absent][:SAMPLE_ROWS]:
-            break
-    else:
-        # A log that has only just begun may have no more than a mark for the value that is to come.
-        is_early = options.growing and not (is_blank or options.saved_columns) and len(sample) < _FIRST_ROWS
-        if is_awaited := is_early or not source.sees_all:
-            note("it has no value yet, and is taken to be a column of numbers.")
-        elif not is_blank or options.growing:
-            note("left out, as it has no value.")
-        return is_awaited
+    missing = missing_spellings(options.missing_texts)
+    if not (present := _first_values(source, index, missing)):
+        return _awaits_numbers(source, options, index)
     words = {cell for cell in present if kind_of(cell, missing) is not Kind.NUMBER}
     numbers = sum(cell not in words or is_decorated(cell) for cell in present)
     # Two numbers are enough among words that repeat, such as a sensor's "wait" before its first reading.
     if numbers < len(present) / 2 and len(set(present) - words) <= max(1, len(words)):
         if numbers:
-            note("left out, as it holds mostly words.")
+            _note(source, index, "left out, as it holds mostly words.")
         return False
     if are_dates := are_compact_dates(present) and not stated_unit(column_title(source, index)):
-        note("left out, as its numbers are dates.")
+        _note(source, index, "left out, as its numbers are dates.")
     return not are_dates
+
+
+def _first_values(source: Source, index: int, missing: frozenset[str]) -> list[str]:
+    for cells in itertools.chain([source.sample[index]], source.look_ahead(index)):
+        absent = {cell for cell in set(cells) if kind_of(cell, missing) in (Kind.BLANK, Kind.MISSING)}
+        if present := [cell for cell in cells if cell not in absent][:SAMPLE_ROWS]:
+            return present
+    return []
+
+
+def _awaits_numbers(source: Source, options: TableOptions, index: int) -> bool:
+    """Whether rows still to come may fill a column that has no value. A log that has just begun may only mark one."""
+    is_marked = not _is_blank(source, index)
+    is_early = options.growing and is_marked and not options.saved_columns and len(source.sample[index]) < _FIRST_ROWS
+    if is_early or not source.sees_all:
+        _note(source, index, "it has no value yet, and is taken to be a column of numbers.")
+        return True
+    if is_marked or options.growing:
+        _note(source, index, "left out, as it has no value.")
+    return False
+
+
+def _is_blank(source: Source, index: int) -> bool:
+    return not any(map(str.strip, source.sample[index]))
+
+
+def _note(source: Source, index: int, text: str) -> None:
+    source.guesses.note(column_place(source, index), f"{text} Choose others with --columns.", f"{index} {text}")
